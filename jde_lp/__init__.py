@@ -1,0 +1,1 @@
+"""Optimal sequential tests with estimation."""

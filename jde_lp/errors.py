@@ -1,0 +1,54 @@
+"""The errors that users see, each with the exit code of the command line."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class JdeLpError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(JdeLpError, ValueError):
+    """A model, file, option or observation is not valid."""
+
+    exit_code = 2
+
+
+class InfeasibleError(JdeLpError):
+    """No test within the horizon meets the limits.
+
+    Attributes:
+        conflict: limits that cannot hold together, as (hypothesis name, "max_error" or "max_mse").
+        factor: multiplying every limit by this makes the problem feasible.
+        horizon: the smallest horizon that meets the limits, or None if none up to `max_horizon` does.
+        max_horizon: how far the search for a horizon went.
+    """
+
+    exit_code = 3
+
+    def __init__(
+        self, message: str, conflict: list[tuple[str, str]], factor: float, horizon: int | None, max_horizon: int
+    ) -> None:
+        super().__init__(message, conflict, factor, horizon, max_horizon)
+        self.conflict = conflict
+        self.factor = factor
+        self.horizon = horizon
+        self.max_horizon = max_horizon
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class SolverError(JdeLpError, RuntimeError):
+    """A solver is missing, failed, ran out of time or did not converge."""
+
+    exit_code = 4
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the closest of `choices`, with a leading space, or nothing."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[close[0]]!r}?" if close else ""
