@@ -1,0 +1,90 @@
+"""Files as bytes, and bytes as text in whichever encoding an editor or a spreadsheet saved them."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from jde_lp.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_DOS_END_OF_FILE = "\x1a"
+_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_CHUNK_BYTES = 1 << 20
+
+
+def read_bytes(path: str | os.PathLike[str], what: str, max_bytes: int) -> bytes:
+    """The content of a file or pipe. `what` names its role in messages, such as "model file"."""
+    file = Path(path)
+    subject = f"The {what} {os.fspath(path)}"
+    too_large = InputError(f"{subject} is larger than the limit of {max_bytes / 1e6:g} MB.")
+    chunks = []
+    try:
+        if file.is_dir():
+            raise InputError(f"{subject} is a folder. Name a file.")
+        if file.stat().st_size > max_bytes:
+            raise too_large
+        with file.open("rb") as stream:
+            size = 0  # A pipe reports no size, so count as well.
+            while chunk := stream.read(_CHUNK_BYTES):
+                size += len(chunk)
+                if size > max_bytes:
+                    raise too_large
+                chunks.append(chunk)
+    except FileNotFoundError:
+        raise InputError(f"{subject} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{subject} cannot be read: {error.strerror or error}.") from None
+    return b"".join(chunks)
+
+
+def decode_text(raw: bytes, source: str, encoding: str | None = None) -> str:
+    """Text without a byte-order mark, with every line end as a line feed.
+
+    A byte-order mark decides the encoding, then `encoding`. Without either, the text is UTF-16 if its zero bytes
+    show that, else UTF-8 if it is valid as such, else Windows-1252. `source` names the file in messages.
+    """
+    codec = known_encoding(raw, source, encoding)
+    try:
+        text = raw.decode(codec or "utf-8")
+    except UnicodeError:
+        if codec:
+            raise InputError(f"{source} is not valid {codec} text. Save it as text in UTF-8.") from None
+        text = codecs.charmap_decode(raw, "strict", _WINDOWS_1252)[0]  # type: ignore[arg-type]
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    if _CONTROL_CHARACTER.search(text):
+        raise InputError(f"{source} holds binary data, not text. Save it as text in UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def known_encoding(start: bytes, source: str, encoding: str | None) -> str | None:
+    """The codec that the first bytes or the caller settle, or None for UTF-8 or a code page."""
+    requested = None if encoding is None else _codec_name(encoding, source)
+    for mark, codec in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return codec
+    if requested not in (None, "utf-16"):
+        return requested
+    sample = start[:4096]
+    even_zeros, odd_zeros = sample[0::2].count(0), sample[1::2].count(0)
+    if requested or 8 * max(even_zeros, odd_zeros) > len(sample):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
+
+
+def _codec_name(encoding: str, source: str) -> str:
+    try:
+        "a".encode(encoding)  # Unlike the look-up, this refuses codecs that are not for text, such as hex.
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{source}: the encoding {encoding!r} is unknown. Use a name such as utf-8, utf-16, cp1252 or cp1251."
+        ) from None
