@@ -58,7 +58,7 @@ def decode_text(raw: bytes, source: str, encoding: str | None = None) -> str:
     except UnicodeError:
         if codec:
             raise InputError(f"{source} is not valid {codec} text. Save it as text in UTF-8.") from None
-        text = codecs.charmap_decode(raw, "strict", _WINDOWS_1252)[0]  # type: ignore[arg-type]
+        text = codecs.charmap_decode(raw, "strict", _WINDOWS_1252)[0]
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{source} holds binary data, not text. Save it as text in UTF-8.")
