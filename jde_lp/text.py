@@ -17,7 +17,8 @@ _BYTE_ORDER_MARKS = {
 }
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _DOS_END_OF_FILE = "\x1a"
-_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+# From the surrogates that stand for bytes which are not UTF-8.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _CHUNK_BYTES = 1 << 20
 
 
@@ -50,7 +51,7 @@ def decode_text(raw: bytes, source: str, encoding: str | None = None) -> str:
     """Text without a byte-order mark, with every line end as a line feed.
 
     A byte-order mark decides the encoding, then `encoding`. Without either, the text is UTF-16 if its zero bytes
-    show that, else UTF-8 if it is valid as such, else Windows-1252. `source` names the file in messages.
+    show that, else UTF-8, with Windows-1252 for the other bytes. `source` names the file in messages.
     """
     codec = known_encoding(raw, source, encoding)
     try:
@@ -58,7 +59,7 @@ def decode_text(raw: bytes, source: str, encoding: str | None = None) -> str:
     except UnicodeError:
         if codec:
             raise InputError(f"{source} is not valid {codec} text. Save it as text in UTF-8.") from None
-        text = codecs.charmap_decode(raw, "strict", _WINDOWS_1252)[0]
+        text = raw.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{source} holds binary data, not text. Save it as text in UTF-8.")

@@ -53,6 +53,7 @@ def workbook(**sheets):
         ("x\n1,5;\n-2,25;\n3;\n", None),
         ("# made today\nx\n1.5\n  # pause, 5\n-2.25\n3\n", None),
         ("Rings of lot 7\n\nx\n1.5\n-2.25\n3\n", None),
+        ('Ring report\n""\nx\n1.5\n-2.25\n3\n', "x"),
         ("Rings\nx\n1.5\n-2.25\n3\n", "x"),
         ("id,x\n1,1.5\n2,-2.25\n3,3\n", " X"),
         ("id, x \n1, 1.5\n2, -2.25\n3, 3\n", "2"),
@@ -82,6 +83,7 @@ def test_files_and_streams_read_as_the_clean_file(read, text, column):
     ("text", "options", "expected"),
     [
         ("name,x,ok\na,1.5,TRUE\nb,-2.25,TRUE\nc,3,FALSE\n", {}, VALUES),
+        ('Ring report\n""\nx\n1.5\n-2.25\n3\n', {}, VALUES),
         ("1,5\n-2,25\n3\n", {}, VALUES),
         (",0\n0,1.5\n1,-2.25\n2,3\n", {}, VALUES),
         ('x,note\n1.5,"a\n\n# b"\n-2.25,5" pipe\n3,\n', {"column": "x"}, VALUES),
@@ -94,6 +96,7 @@ def test_files_and_streams_read_as_the_clean_file(read, text, column):
         ("x;n\n74,030;1\n74,002;1\n", {"column": "x"}, [74.03, 74.002]),
         ("x;n\n1.234,5;1\n1\xa0000,5;1\n", {"column": "x"}, [1234.5, 1000.5]),
         ("x\nTRUE\nno\n Yes\n0\nmaybe\n", {"binary": True}, [1, 0, 1, 0, None]),
+        ("id,x\na,1.5\nb,２．５\nTotal:,4\n", {}, [1.5, 2.5, None]),
         ("true\nfalse\n", {"binary": True}, [1, 0]),
         ("true\n1\n", {}, [None, 1]),
         ("x\n1.5\n2.5\n2,5\n1,234\n1_0\n1e999\n", {}, [1.5, 2.5, None, None, None, None]),
@@ -111,7 +114,9 @@ def test_encodings(read, codec):
     assert stream(raw, column="maß", by="Größe") == expected
 
 
-@pytest.mark.parametrize("bad", ["NaN", "NA", "-inf", "1.2x", "O.5", "<0.1", "#N/A", "#DIV/0!", '""', "?", "1.2 mm"])
+@pytest.mark.parametrize(
+    "bad", ["NaN", "NA", "-inf", "1.2x", "O.5", "<0.1", "#N/A", "#DIV/0!", '""', "?", "1.2 mm", "ca. 5", "USD 1.2"]
+)
 @pytest.mark.parametrize("header", ["", "x\n"])
 def test_bad_first_value_is_neither_header_nor_comment(read, bad, header):
     assert values(read(f"{header}{bad}\n1.5\n2\n")) == [None, 1.5, 2]

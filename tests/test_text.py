@@ -24,6 +24,10 @@ def test_byte_order_mark_outranks_named_encoding():
     assert decode_text(TEXT.encode("utf-8-sig"), "a.txt", "cp1252") == TEXT
 
 
+def test_stray_byte_leaves_the_utf_8_around_it_intact():
+    assert decode_text("Köln ".encode() + "Köln".encode("cp1252"), "a.txt") == "Köln Köln"
+
+
 def test_bytes_outside_windows_1252_are_kept():
     assert decode_text(b"\x81\x80", "a.txt") == "\x81€"
 

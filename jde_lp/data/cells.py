@@ -6,16 +6,19 @@ import unicodedata
 TRUTH_VALUES = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 MISSING_WORDS = {"", "na", "n/a", "n.a.", "<na>", "#n/a", "nan", "null", "none", "nil", "missing", "-", "--", ".", "?"}
 _FAILURE_WORDS = {"inf", "infinity", "err", "n.d.", "∞"}
+SUMMARY_WORDS = {"total", "totals", "subtotal", "grand total", "sum", "mean", "average"}
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+\s*$)")
 
-_PLAIN_SIGNS = str.maketrans("−–‐‑－", "-----")
+_PLAIN_SIGNS = str.maketrans("−–‐‑－＋．，", "-----+.,")
 _BLANK_GROUPED = re.compile(r"[+-]?\d{1,3}(['’\xa0\u2009\u202f]\d{3})+([.,]\d*)?")
 _NUMBER = re.compile(
     r"[+-]?(\d+([.,]\d+|\.)?|\.\d+)([eE][+-]?\d+)?|[+-]?\d{1,3}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?)",
 )
-# Starts as a number does (1.2x, <5), or is a decimal with a slip in front (O.5, x1.2).
-_DAMAGED_NUMBER = re.compile(r"\W*\d|[OoIl][.,]\d|\w\d+[.,]\d+$")
-_DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d{1,2}:\d\d|\d{4}-\d\d$")
+# Starts as a number does (1.2x, <5), has a slip in front (O.5, x1.2), or has a word in front (USD 1.2, about 5).
+_DAMAGED_NUMBER = re.compile(
+    r"\W*\d|[OoIl][.,]\d|(\w|\S+ [+-]?)\d+[.,]\d+$|(?i:about|approx|around|ca|circa|over|under)\.? ?[+-]?\d"
+)
+_DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d\d?\.? [^\W\d]+\.? \d{4}|\d{1,2}:\d\d|\d{4}-\d\d$")
 
 
 class StoredNumber(str):

@@ -56,7 +56,9 @@ class Columns:
         numeric = [
             index
             for index in usable
-            if any(is_data(cell) and (binary or not is_truth_value(cell)) for cell in cells[index])
+            if any(
+                is_data(cell) and not is_date(cell) and (binary or not is_truth_value(cell)) for cell in cells[index]
+            )
         ]
         if len(usable) == 1:
             return usable[0]

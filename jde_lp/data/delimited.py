@@ -94,7 +94,7 @@ def choose_delimiter(sample: list[Line], data_format: DataFormat, source: str) -
     best = max(_DELIMITERS, key=fits.__getitem__)
     rows = [(number, line) for number, line in sample if _is_table_row(split_line(line, best))]
     if not rows:
-        return ONE_COLUMN
+        return next((d for d in "\t;|," if all(len(split_line(line, d)) > 1 for _, line in sample)), ONE_COLUMN)
     if best == "," and all(is_number(line) for _, line in rows):
         return "," if _commas_divide_columns(sample, rows, data_format, source) else ONE_COLUMN
     if sum(is_data(line.strip('"')) and len(split_line(line, best)) == 1 for _, line in sample) >= len(rows):

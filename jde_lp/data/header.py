@@ -81,9 +81,8 @@ def _is_set_apart(sample: list[Row], index: int) -> bool:
     line = sample[index][0]
     above = [cell for cell in sample[0][1] if cell.strip()]
     is_phrase = len(above) == 1 and len(above[0].split()) > 1
-    return (
-        is_phrase and sample[index - 1][0] < line - 1 and index + 1 < len(sample) and sample[index + 1][0] == line + 1
-    )
+    follows_blank = sample[index - 1][0] < line - 1 or not any(sample[index - 1][1])
+    return is_phrase and follows_blank and index + 1 < len(sample) and sample[index + 1][0] == line + 1
 
 
 def _check_title(sample: list[Row], index: int, source: str) -> None:
@@ -93,7 +92,7 @@ def _check_title(sample: list[Row], index: int, source: str) -> None:
         filled = [cell for cell in cells if cell.strip()]
         fits = adjoins and filled_width(cells) == filled_width(names)
         values = sum(map(is_value, filled))
-        if values == len(filled) or (fits and 2 * values >= len(filled)):
+        if values and (values == len(filled) or (fits and 2 * values >= len(filled))):
             raise line_error(
                 source,
                 line,

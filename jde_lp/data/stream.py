@@ -47,7 +47,7 @@ def _ends_in_data(sample: list[Line], data_format: DataFormat) -> bool:
     is_as_wide = len(words) == len(previous_words) and not declared_delimiter(previous)
     if any(map(is_data, words)):
         return is_data(words[0]) or is_as_wide or len(names) < len(options)
-    return not words or (is_as_wide and len(words) == 1 and not names and number == previous_number + 1)
+    return not names and (not words or (is_as_wide and len(words) == 1 and number == previous_number + 1))
 
 
 def _words(text: str) -> list[str]:

@@ -1,8 +1,9 @@
 """Rows of cells to observations, for text files, workbooks and live input alike."""
 
+import math
 from collections.abc import Iterable, Iterator
 
-from jde_lp.data.cells import filled_width, is_name, is_number, is_value
+from jde_lp.data.cells import SUMMARY_WORDS, filled_width, is_name, is_number, is_value
 from jde_lp.data.columns import Columns
 from jde_lp.data.delimited import ONE_COLUMN, Line, choose_delimiter, declared_delimiter, split_lines
 from jde_lp.data.header import find_header
@@ -67,16 +68,18 @@ class Table:
     def observations(self, rows: Iterable[Row]) -> list[Observation]:
         """The observations in `rows`, without the title and the header if these are among them."""
         picked = list(self._pick(rows))
-        self._values.settle_mark((line, cell) for line, cell, _ in picked)
+        self._values.settle_mark((line, cell) for line, cell, _, _ in picked)
         observations = []
-        for line, cell, group in picked:
+        for line, cell, group, is_summary in picked:
             value, fault = self._values.read(cell)
-            if fault and line == self._doubtful_line and is_name(cell):
+            if is_summary:
+                value, fault = math.nan, "this row is a total or a mean, not an observation"
+            elif fault and line == self._doubtful_line and is_name(cell):
                 fault += " (if this line is the header, pass its name with --column)"
             observations.append(Observation(line, value, group, fault))
         return observations
 
-    def _pick(self, rows: Iterable[Row]) -> Iterator[tuple[int, str, str | None]]:
+    def _pick(self, rows: Iterable[Row]) -> Iterator[tuple[int, str, str | None, bool]]:
         for line, cells in rows:
             if line < self._first_line:
                 continue
@@ -86,7 +89,7 @@ class Table:
             if self._group is not None and not group:
                 label = self._columns.label(self._group)
                 raise line_error(self._source, line, f"the group in column {label} is missing. Fill it in.")
-            yield line, cells[self._value], group
+            yield line, cells[self._value], group, cells[0].strip(" :").lower() in SUMMARY_WORDS
 
     def _check_width(self, line: int, cells: list[str]) -> None:
         count = max(filled_width(cells), min(len(cells), self._width))
