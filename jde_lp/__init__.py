@@ -1,1 +1,93 @@
-"""Optimal sequential tests with estimation."""
+"""Optimal sequential tests with estimation, designed by linear programming.
+
+The names in `__all__` are the public interface; everything in the submodules is internal. They load on first use,
+which keeps `jde-lp --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jde_lp.errors import InfeasibleError, InputError, JdeLpError, SolverError
+
+if TYPE_CHECKING:
+    from jde_lp.design_file import load_design
+    from jde_lp.designer import design
+    from jde_lp.exchange.lp_file import export, pyomo_model
+    from jde_lp.exchange.warm_start_file import WarmStart
+    from jde_lp.exchange.warm_starts import warm_start
+    from jde_lp.families import Bernoulli, Exponential, NormalMean, NormalVariance, Poisson
+    from jde_lp.families.custom import Family
+    from jde_lp.model.grid import Grid
+    from jde_lp.model.hypothesis import Hypothesis
+    from jde_lp.model.prior import Prior
+    from jde_lp.model_file import load_problem
+    from jde_lp.monitoring import Monitor, State
+    from jde_lp.optimise.gradient import Gradient
+    from jde_lp.problem import Problem
+    from jde_lp.result import Design
+    from jde_lp.simulation import Simulation
+    from jde_lp.sweeps import Sweep, sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bernoulli",
+    "Design",
+    "Exponential",
+    "Family",
+    "Gradient",
+    "Grid",
+    "Hypothesis",
+    "InfeasibleError",
+    "InputError",
+    "JdeLpError",
+    "Monitor",
+    "NormalMean",
+    "NormalVariance",
+    "Poisson",
+    "Prior",
+    "Problem",
+    "Simulation",
+    "SolverError",
+    "State",
+    "Sweep",
+    "WarmStart",
+    "design",
+    "export",
+    "load_design",
+    "load_problem",
+    "pyomo_model",
+    "sweep",
+    "warm_start",
+]
+
+_HOMES = {
+    "design_file": ["load_design"],
+    "designer": ["design"],
+    "exchange.lp_file": ["export", "pyomo_model"],
+    "exchange.warm_start_file": ["WarmStart"],
+    "exchange.warm_starts": ["warm_start"],
+    "families": ["Bernoulli", "Exponential", "NormalMean", "NormalVariance", "Poisson"],
+    "families.custom": ["Family"],
+    "model.grid": ["Grid"],
+    "model.hypothesis": ["Hypothesis"],
+    "model.prior": ["Prior"],
+    "model_file": ["load_problem"],
+    "monitoring": ["Monitor", "State"],
+    "optimise.gradient": ["Gradient"],
+    "problem": ["Problem"],
+    "result": ["Design"],
+    "simulation": ["Simulation"],
+    "sweeps": ["Sweep", "sweep"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"jde_lp.{module}"), name)
+    raise AttributeError(f"module 'jde_lp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,32 @@
+"""Limits on size. They are listed for users in docs/model-file.md."""
+
+import os
+
+from jde_lp.errors import InputError
+
+MAX_HORIZON = 100_000
+MAX_HYPOTHESES = 32
+MAX_GRID_POINTS = 1_000_000
+MAX_TRIALS = 1_000_000_000
+MIN_ERROR_LIMIT = 1e-9
+MAX_MODEL_BYTES = 1_000_000
+MAX_STORED_BYTES = 2_000_000_000
+MEMORY_VARIABLE = "JDE_LP_MAX_MEMORY_GB"
+DEFAULT_MEMORY_GB = 8.0
+
+
+def memory_limit() -> float:
+    """The most bytes that one piece of work may plan to use."""
+    text = os.environ.get(MEMORY_VARIABLE, str(DEFAULT_MEMORY_GB))
+    try:
+        return float(text) * 1e9
+    except ValueError:
+        raise InputError(f"{MEMORY_VARIABLE} must be a number of gigabytes, not {text!r}.") from None
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    if needed > memory_limit():
+        raise InputError(
+            f"{what} would need about {needed / 1e9:,.1f} GB of memory; the limit is {memory_limit() / 1e9:g} GB. "
+            f"{remedy}, or set {MEMORY_VARIABLE} higher."
+        )

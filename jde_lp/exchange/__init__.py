@@ -1,0 +1,1 @@
+"""Files for other tools: the LP, its solutions, and warm starts."""

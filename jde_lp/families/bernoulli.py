@@ -1,0 +1,84 @@
+"""Successes in a fixed number of trials; θ is the success probability."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from jde_lp import checks
+from jde_lp.arrays import Array
+from jde_lp.capacity import MAX_TRIALS
+from jde_lp.families.counts import NOISE_WIDENING, CountProcess
+from jde_lp.families.one_parameter import SCORES
+from jde_lp.families.process import Likelihood, Posterior, Process
+from jde_lp.model.hypothesis import Hypothesis
+
+_LOG_ODDS_RANGE = (-50.0, 35.0)  # stands in for shares of 0 and 1
+
+
+@dataclass(frozen=True)
+class Bernoulli(Likelihood):
+    """x ~ Binomial(trials, θ)."""
+
+    trials: int = 1
+    name = "bernoulli"
+    parameter = "success probability"
+    parameter_range = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trials", checks.whole(self.trials, "trials", 1, MAX_TRIALS))
+
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
+        return BernoulliProcess(hypotheses, self.trials)
+
+
+class BernoulliProcess(CountProcess):
+    def __init__(self, hypotheses: Sequence[Hypothesis], trials: int) -> None:
+        super().__init__(hypotheses)
+        self.most = self._trials = trials
+        self.binary = trials == 1
+
+    def expected_values(self) -> str:
+        return "0 or 1" if self.binary else f"a count: a whole number from 0 to {self._trials} (trials)"
+
+    def average(self, n: int, statistic: Array) -> Array:
+        return statistic[0] / (n * self._trials)
+
+    def deviance(self, t: Array, theta: Array) -> Array:
+        theta = np.clip(theta, 1e-200, 1 - 1e-16)
+        return self._trials * (special.rel_entr(t, theta) + special.rel_entr(1 - t, 1 - theta))
+
+    def around_peak(self, t: Array, distance: Array) -> Array:
+        return np.sin(np.clip(np.arcsin(np.sqrt(t)) + distance / (2 * math.sqrt(self._trials)), 0, np.pi / 2)) ** 2
+
+    def coordinate(self, t: Array) -> Array:
+        return np.clip(special.logit(t), *_LOG_ODDS_RANGE)
+
+    def from_coordinate(self, u: Array) -> Array:
+        return special.expit(u)
+
+    def table_edges(self) -> Array:
+        return np.r_[_LOG_ODDS_RANGE[0], -25, -16, -8, -4, -2, 0, 2, 4, 8, 16, 25, _LOG_ODDS_RANGE[1]]
+
+    def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
+        share = self.around_peak(np.minimum(theta, 1), NOISE_WIDENING * SCORES[score] / math.sqrt(n))
+        return np.round(n * self._trials * share)
+
+    def log_ways(self, count: int, total: Array) -> Array:
+        return -special.gammaln(total + 1) - special.gammaln(count * self._trials - total + 1)
+
+    def log_peak(self, n: int, total: Array) -> Array:
+        share = total / (n * self._trials)
+        return -n * self._trials * (special.entr(share) + special.entr(1 - share))
+
+    def predictive_moments(self, count: int, posterior: Posterior) -> tuple[Array, Array]:
+        trials, mean = count * self._trials, np.minimum(posterior.mean, 1)
+        return trials * mean, trials * mean * (1 - mean) + trials**2 * posterior.variance
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        trials = count * self._trials
+        return statistic + (rng.random(len(theta)) < theta if trials == 1 else rng.binomial(trials, theta))

@@ -1,0 +1,162 @@
+"""Families that users supply, and the adapter that makes a `Process` of one."""
+
+import dataclasses
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from jde_lp.arrays import Array
+from jde_lp.errors import InputError
+from jde_lp.families.process import Likelihood, Moments, Moves, Posterior, Process
+from jde_lp.model.hypothesis import Hypothesis
+
+_PATHS = 2000  # per hypothesis, to see where the statistic goes
+_MARGINAL_PATHS = 30_000
+
+
+class Family(Likelihood):
+    """Base class for a family of your own. docs/custom-families.md has an example.
+
+    A statistic is an array of shape (len(labels), states), with one or two components. Every method works on all
+    states at once, and `n` is the number of observations behind the statistic.
+    """
+
+    name = "custom"
+    labels: tuple[str, ...] = ("statistic",)
+
+    @abstractmethod
+    def start(self) -> Sequence[float]:
+        """The statistic before any observation."""
+
+    @abstractmethod
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        """The statistic after one more observation x."""
+
+    @abstractmethod
+    def posterior(self, n: int, statistic: Array, hypothesis: Hypothesis) -> tuple[Array, Array, Array]:
+        """log p(data | H) up to a term that all hypotheses share, and the posterior mean and variance of θ."""
+
+    @abstractmethod
+    def predictive(self, n: int, statistic: Array, hypothesis: Hypothesis, points: int) -> tuple[Array, Array]:
+        """A quadrature of the next observation given H: values and weights, about `points` in each state's row."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, n: int, statistic: Array, hypothesis: Hypothesis, theta: Array) -> Array:
+        """Draw the next observation for each state, given its θ."""
+
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
+        return CustomProcess(hypotheses, self)
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else vars(self)
+        plain = {key: value for key, value in settings.items() if isinstance(value, str | int | float)}
+        return {"family": "custom", "class": type(self).__name__, "settings": plain}
+
+
+class CustomProcess(Process):
+    jumps = False
+    marginal_error = 0.03
+    farthest_look = 500
+
+    def __init__(self, hypotheses: Sequence[Hypothesis], family: Family) -> None:
+        super().__init__(hypotheses)
+        self._family, self._hypotheses = family, hypotheses
+        self.labels = tuple(family.labels)
+        if len(self.labels) not in (1, 2) or len(family.start()) != len(self.labels):
+            raise InputError("A family needs one or two labels, and start() must give one value for each.")
+        self._scouts = _Paths(self, _PATHS, widening=2.0)
+        self._crowd = _Paths(self, _MARGINAL_PATHS, widening=1.0)
+
+    def _checked(self, method: str, value: Any, shape: tuple[int, ...]) -> Array:
+        try:
+            array = np.broadcast_to(np.asarray(value, dtype=float), shape)
+        except ValueError:
+            array = np.array(np.nan)
+        if not np.isfinite(array).all():
+            raise InputError(f"{type(self._family).__name__}.{method} must return finite values of shape {shape}.")
+        return array
+
+    def start(self, count: int) -> Array:
+        return np.repeat(np.array(self._family.start(), dtype=float)[:, None], count, axis=1)
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        return self._checked("update", self._family.update(n, statistic, x), statistic.shape)
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        parts = self._family.posterior(n, statistic, self._hypotheses[m])
+        return Moments(*(self._checked("posterior", part, statistic.shape[1:]) for part in parts))
+
+    def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
+        values, weights = [], []
+        for hypothesis, probability in zip(self._hypotheses, posterior.probability, strict=True):
+            x, weight = self._family.predictive(n, statistic, hypothesis, round(24 * fineness))
+            shape = (statistic.shape[1], np.shape(x)[-1])
+            weight = self._checked("predictive", weight, shape)
+            if (weight < 0).any() or (weight.sum(axis=1) <= 0).any():
+                raise InputError(f"{type(self._family).__name__}.predictive must return positive weights.")
+            values.append(self._checked("predictive", x, shape))
+            weights.append(weight * (probability / weight.sum(axis=1))[:, None])
+        x = np.concatenate(values, axis=1)
+        source = np.repeat(np.arange(len(x)), x.shape[1])
+        return Moves(source, self.update(n, statistic[:, source], x.ravel()), np.concatenate(weights, axis=1).ravel())
+
+    def opening(self, n: int, nodes: Array) -> Moves:
+        return self.step(0, 1, self.start(1), self.posterior(0, self.start(1)), fineness=max(len(nodes) / 8, 8))
+
+    def marginal(self, n: int) -> Moves:
+        statistic = self._crowd.at(n)
+        weight = np.repeat(self.probability / _MARGINAL_PATHS, _MARGINAL_PATHS)
+        return Moves(np.zeros(len(weight), dtype=np.intp), statistic, weight)
+
+    def landmarks(self, n: int, m: int) -> Array:
+        return self._scouts.at(n)[:, m * _PATHS : (m + 1) * _PATHS]
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        for seen in range(n, n + count):
+            x = np.empty(len(theta))
+            for m in np.unique(truth):
+                mine = truth == m
+                drawn = self._family.sample(rng, seen, statistic[:, mine], self._hypotheses[m], theta[mine])
+                x[mine] = self._checked("sample", drawn, theta[mine].shape)
+            statistic = self.update(seen, statistic, x)
+        return statistic
+
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
+        """The normal approximation: a family gives only the posterior's mean and variance."""
+        _, mean, variance = self.moments(n, statistic, m)
+        half = float(special.ndtri((1 + level) / 2) * np.sqrt(variance[0]))
+        return float(mean[0]) - half, float(mean[0]) + half
+
+    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
+        seen = self._scouts.at(n)
+        low, high = seen.min(axis=1), seen.max(axis=1)
+        far = (statistic[:, 0] < low - (high - low) / 2) | (statistic[:, 0] > high + (high - low) / 2)
+        return f"its {self.labels[far.argmax()]} is far outside the model's range" if far.any() else None
+
+
+class _Paths:
+    """Seeded paths under every hypothesis, with θ spread evenly over its prior or, widened, into its tails."""
+
+    def __init__(self, process: Process, count: int, widening: float) -> None:
+        self._process, self._count, self._widening = process, count, widening
+        self._saved: dict[int, Array] = {}
+        self._theta: Array | None = None
+
+    def at(self, n: int) -> Array:
+        process = self._process
+        if self._theta is None:
+            scores = self._widening * special.ndtri((np.arange(self._count) + 0.5) / self._count)
+            self._theta = np.concatenate([prior.at_score(np.clip(scores, -7, 7)) for prior in process.priors])
+        truth = np.repeat(np.arange(len(process.priors)), self._count)
+        saved = dict(self._saved)
+        known = max((count for count in saved if count <= n), default=0)
+        statistic = saved[known] if known else process.start(len(truth))
+        for seen in range(known, n):
+            statistic = process.advance(np.random.default_rng(seen), seen, 1, statistic, truth, self._theta)
+        self._saved = dict([*saved.items(), (n, statistic)][-8:])
+        return statistic

@@ -1,0 +1,1 @@
+"""From a problem to a chain: where the nodes go, and how probability moves between them."""

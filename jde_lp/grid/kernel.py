@@ -1,0 +1,65 @@
+"""Transition matrices: a quadrature of the next statistic, spread over the next stage's nodes.
+
+Linear interpolation keeps the mean and adds variance, which would pile up over the stages. So each state's
+quadrature points are first drawn towards their mean, by just enough to cancel it. Points that land on nodes, as
+counts do, add nothing and are not moved. Probability that leaves the grid stays on its edge.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from jde_lp.arrays import Array, run_starts
+
+_LEAST_PROBABILITY = 1e-15
+_LEAST_SHRINKAGE = 0.2
+
+
+def transition_matrix(
+    source: Array, coordinates: Array, weight: Array, axes: Sequence[Array], *, folded: bool, match_variance: bool
+) -> Any:
+    """One row per source. Columns number the tensor grid in C order; if `folded`, only its lower half."""
+    kept = weight > _LEAST_PROBABILITY
+    source, coordinates, weight = source[kept], coordinates[:, kept], weight[kept]
+    starts = run_starts(source)
+    weight /= np.add.reduceat(weight, starts)[source]
+    corners = [(np.zeros(1, dtype=np.intp), weight)]
+    columns = 1
+    for axis, (nodes, points) in enumerate(zip(axes, coordinates, strict=True)):
+        if len(nodes) == 1:
+            continue
+        points = np.clip(points, nodes[0], nodes[-1])
+        cell, share = _locate(nodes, points)
+        if match_variance:
+            added = np.add.reduceat(weight * share * (1 - share) * (np.diff(nodes) ** 2).take(cell), starts)
+            if added.any():
+                cell, share = _locate(nodes, _shrunk(points, weight, source, starts, added))
+        size, below, above = len(nodes), cell, cell + 1
+        if folded and axis == 0:
+            size, below, above = size // 2, np.minimum(below, size - 1 - below), np.minimum(above, size - 1 - above)
+        sides = ((below, 1 - share), (above, share))
+        corners = [(index * size + node, mass * part) for index, mass in corners for node, part in sides]
+        columns *= size
+    indices, data = np.empty((len(weight), len(corners)), dtype=np.int32), np.empty((len(weight), len(corners)))
+    for corner, (index, mass) in enumerate(corners):
+        indices[:, corner], data[:, corner] = index, mass
+    pointers = (np.r_[starts, len(weight)] * len(corners)).astype(np.int32)
+    matrix = sparse.csr_array((data.ravel(), indices.ravel(), pointers), shape=(len(starts), columns))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix.copy()  # frees the room of the duplicates
+
+
+def _locate(nodes: Array, points: Array) -> tuple[Array, Array]:
+    place = np.interp(points, nodes, np.arange(len(nodes), dtype=float))
+    cell = np.minimum(place.astype(np.intp), len(nodes) - 2)
+    return cell, place - cell
+
+
+def _shrunk(points: Array, weight: Array, source: Array, starts: Array, added: Array) -> Array:
+    offset = points - np.add.reduceat(weight * points, starts)[source]
+    variance = np.add.reduceat(weight * offset**2, starts)
+    factor = np.sqrt(np.maximum(1 - added / np.maximum(variance, added + 1e-300), _LEAST_SHRINKAGE**2))
+    return points - offset * (1 - factor)[source]

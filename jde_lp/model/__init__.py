@@ -1,0 +1,1 @@
+"""What the user states: priors, hypotheses, limits and the grid."""

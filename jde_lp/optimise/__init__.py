@@ -1,0 +1,1 @@
+"""Solving the LP of a chain. Nothing here knows a likelihood."""

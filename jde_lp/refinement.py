@@ -1,0 +1,202 @@
+"""Choosing the grid: solve on a coarse one, move the nodes, and refine until E[τ] stands still."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jde_lp.arrays import Array
+from jde_lp.errors import InputError, SolverError
+from jde_lp.feasibility import infeasibility, is_borderline, require_feasible
+from jde_lp.grid.adapt import adapted_spreads
+from jde_lp.grid.discretise import Discretisation, discretise, require_room
+from jde_lp.grid.layout import lattice_axes, lattice_window, place_nodes, prior_spreads, stage_counts, usable_mirror
+from jde_lp.optimise.budget import Budget
+from jde_lp.optimise.induction import hesitant_visits
+from jde_lp.optimise.search import Search, UnboundedError
+from jde_lp.problem import Problem, limits_of, process_of, varied
+from jde_lp.watch import Watch
+
+GRID_TOLERANCE = 1e-3
+
+# Nominal nodes per axis at each level, by the statistic's dimension, and the first level that may be the last.
+_LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 40, 60, 90, 135, 200)}
+_FIRST_FINAL_LEVEL = {1: 2, 2: 3}
+_REFERENCE_POINTS = {1: 200, 2: 80}  # where the quadrature has its standard fineness
+_MOST_EXACT_STATES, _MOST_EXACT_NONZEROS = 2.5e6, 3e7
+_LEVEL_TOLERANCE = 3e-5
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The final grid with a search that has nearly converged on it.
+
+    Attributes:
+        coarser: the level before, or None on an exact lattice.
+        error: the relative change of E[τ] from that level.
+        coarse_coefficients: the solution on the first level.
+        earlier_sweeps: spent on the levels before.
+    """
+
+    grid: Discretisation
+    search: Search
+    coarser: Discretisation | None
+    error: float | None
+    coarse_coefficients: Array
+    earlier_sweeps: int
+
+
+def budget_for(problem: Problem, grid: Discretisation) -> Budget:
+    return Budget.of(limits_of(problem), grid.chain.probability, grid.chain.partner)
+
+
+def refine(problem: Problem, start: Array | None, watch: Watch, *, use_mirror: bool = True) -> Refined:
+    levels = _levels(problem, start)
+    _require_room(problem, levels[-1] if problem.grid.points else levels[_FIRST_FINAL_LEVEL[len(levels[0])]])
+    require_feasible(problem, watch)
+    if not _fits_exact_lattice(problem):
+        return _climb(problem, levels, start, watch, use_mirror)
+    layout = [lattice_axes(process_of(problem), n) for n in stage_counts(problem)[1:].tolist()]
+    grid = discretise(problem, layout, None, math.inf, watch)
+    search, bounded = _search(problem, grid, start, 0.1, watch)
+    if not bounded:
+        raise infeasibility(problem, watch)
+    return Refined(grid, search, None, 0.0, search.coefficients if start is None else start, 0)
+
+
+def refine_coarsely(problem: Problem, points: tuple[int, ...] | None, watch: Watch) -> Refined:
+    """A quick solution on a grid of the given size, or of a size that is good to about 1 %."""
+    dimension = len(process_of(problem).labels)
+    final = np.array(points or (_LEVELS[dimension][1],) * dimension)
+    _require_room(problem, final)
+    require_feasible(problem, watch)
+    coarse = replace(problem.grid, points=tuple(final))
+    return _climb(varied(problem, grid=coarse), [np.clip(final // 2, 4, _LEVELS[dimension][0]), final], None, watch, True)
+
+
+def reuse(problem: Problem, earlier: Refined, watch: Watch) -> Refined | None:
+    """Solve a neighbouring problem on the earlier one's grids, if they serve it as well."""
+    stages = len(stage_counts(problem))
+    if stages > len(earlier.grid.layout) or (earlier.grid.mirror and not usable_mirror(problem)):
+        return None
+    require_feasible(problem, watch)
+    start, searches, grids = earlier.search.coefficients, [], []
+    for grid in filter(None, (earlier.coarser, earlier.grid)):
+        grids.append(replace(grid, chain=grid.chain.truncated(stages), layout=grid.layout[:stages]))
+        search, bounded = _search(problem, grids[-1], start, 0.02 if searches else 0.1, watch)
+        if not bounded:
+            return None
+        start = search.coefficients
+        searches.append(search)
+    error = _change(searches[0], searches[-1])
+    if error > GRID_TOLERANCE and not problem.grid.points:
+        return None
+    coarser, sweeps = (grids[0], searches[0].sweeps) if earlier.coarser else (None, 0)
+    return Refined(grids[-1], searches[-1], coarser, error, searches[0].coefficients, sweeps)
+
+
+def _levels(problem: Problem, start: Array | None) -> list[Array]:
+    process = process_of(problem)
+    ladder = [np.full(len(process.labels), points) for points in _LEVELS[len(process.labels)]]
+    if not problem.grid.points or process.lattice:
+        return ladder
+    points = np.array(problem.grid.points)
+    wants_pilot = (points >= 4 * ladder[0]).all() and (start is None or problem.grid.spacing == "adaptive")
+    return [*ladder[: int(wants_pilot)], np.maximum(points // 2, 3), points]
+
+
+def _climb(problem: Problem, levels: list[Array], start: Array | None, watch: Watch, use_mirror: bool) -> Refined:
+    process, grid_wishes = process_of(problem), problem.grid
+    fixed = len(levels) < len(_LEVELS[1])
+    mirror = usable_mirror(problem) if use_mirror else None
+    spreads = priors = [prior_spreads(problem, n) for n in stage_counts(problem)[1:].tolist()]
+    factors = np.ones((len(priors), len(process.labels)))
+    latest: tuple[Discretisation, Search] | None = None
+    refined, first, sweeps, failures = None, start, 0, 0
+    for level, points in enumerate(levels):
+        if refined and not fixed and not _has_room(problem, points * factors.prod(axis=1).mean() ** (1 / len(points))):
+            break
+        layout = [
+            place_nodes(spread, points if fixed else _node_counts(points, factor, spread), process.lattice, mirror)
+            for spread, factor in zip(spreads, factors, strict=True)
+        ]
+        grid = discretise(problem, layout, mirror, _fineness(points), watch)
+        search, bounded = _search(problem, grid, start, 0.03 if level > 1 else 0.1, watch)
+        if bounded:
+            start = search.coefficients
+            first = start if first is None else first
+            coarser, error = (latest[0], _change(latest[1], search)) if latest else (None, None)
+            refined = Refined(grid, search, coarser, error, first, sweeps)
+            if not fixed and level >= _FIRST_FINAL_LEVEL[len(points)] and error is not None and error <= GRID_TOLERANCE:
+                break
+        else:  # a coarse grid blurs the data, so only a fine one is believed
+            refined, failures = None, failures + 1
+            if failures > 4:
+                break
+        latest, sweeps = (grid, search) if bounded else None, sweeps + search.sweeps
+        if (grid_wishes.spacing == "adaptive" or process.lattice) and level + 1 < len(levels):
+            values = search.values()
+            spreads, factors = adapted_spreads(grid, hesitant_visits(grid.chain, values), values.value, priors)
+    if refined:
+        return refined
+    if is_borderline(problem, watch):
+        raise infeasibility(problem, watch)
+    raise SolverError(
+        "The limits can be met, but not on this grid. "
+        + ("Raise its points, widen its bounds, or let it be chosen automatically." if fixed or grid_wishes.bounds
+           else "Loosen the limits a little, or set more points in [grid].")
+    )  # fmt: skip
+
+
+def _search(
+    problem: Problem, grid: Discretisation, start: Array | None, radius: float, watch: Watch
+) -> tuple[Search, bool]:
+    search = Search(grid.chain, budget_for(problem, grid), start, radius, watch)
+    try:
+        search.converge(_LEVEL_TOLERANCE)
+    except UnboundedError:
+        return search, False
+    return search, True
+
+
+def _change(coarse: Search, fine: Search) -> float:
+    return abs(fine.lower - coarse.lower) / max(fine.lower, 0.01)
+
+
+def _fineness(points: Array) -> float:
+    return float(np.clip((points.prod() ** (1 / len(points)) / _REFERENCE_POINTS[len(points)]) ** 0.5, 0.8, 3))
+
+
+def _node_counts(points: Array, factors: Array, spreads: list[tuple[Array, Array]]) -> Array:
+    flat = len(spreads[-1][0]) == 1  # after one observation there is no sample variance, so its nodes are spare
+    return np.maximum(points * factors * (4 if flat else 1), 8).astype(int)
+
+
+def _require_room(problem: Problem, points: Array) -> None:
+    process = process_of(problem)
+    if process.lattice and problem.grid.points:
+        return
+    per_state = min(points.prod(), 35 * 2 ** (len(points) - 1) * _fineness(points), 3 if process.binary else math.inf)
+    require_room(problem, len(stage_counts(problem)) * float(points.prod()), per_state)
+
+
+def _has_room(problem: Problem, points: Array) -> bool:
+    try:
+        _require_room(problem, points)
+    except InputError:
+        return False
+    return True
+
+
+def _fits_exact_lattice(problem: Problem) -> bool:
+    process, looks = process_of(problem), problem.looks[1:]
+    if not process.lattice:
+        return False
+    sampled = looks[np.linspace(0, len(looks) - 1, 9).astype(int)].tolist()
+    widths = [high - low + 1 for low, high in (lattice_window(process, n) for n in sampled)]
+    states = np.mean(widths) * len(looks)
+    if states > _MOST_EXACT_STATES:
+        return False
+    totals = np.round(np.linspace(*lattice_window(process, sampled[4]), 5))[None]
+    moves = process.step(sampled[4], problem.batch, totals, process.posterior(sampled[4], totals), math.inf)
+    return bool(states * (moves.weight > 1e-15).sum() / 5 <= _MOST_EXACT_NONZEROS)

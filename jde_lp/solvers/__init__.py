@@ -1,0 +1,30 @@
+"""Solvers, all reached through Pyomo. Pyomo is imported in this folder only, and only when an LP is solved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from jde_lp.linear_program import Answer, Basis, LinearProgram
+from jde_lp.solvers.table import UnboundedAnswerError, kind_of
+from jde_lp.watch import Watch
+
+__all__ = ["Solver", "UnboundedAnswerError"]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A solver's name with the user's options. If `log` is set, its log goes to standard error."""
+
+    name: str = "highs"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    log: bool = False
+
+    def require(self, rows: int = 0) -> None:
+        """Fail now, before long work, if the solver is missing or cannot take this many rows."""
+        kind_of(self.name).require(self.name, self.options, rows)
+
+    def solve(self, program: LinearProgram, watch: Watch, basis: Basis | None = None) -> Answer:
+        from jde_lp.solvers.interfaces import solve
+
+        self.require(len(program.upper))
+        return solve(self.name, self.options, self.log, program, basis, watch)

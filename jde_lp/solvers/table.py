@@ -1,0 +1,118 @@
+"""What differs between solvers."""
+
+import importlib.util
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from jde_lp.errors import SolverError, suggestion
+
+GUROBI_FREE_ROWS = 2000
+
+
+class UnboundedAnswerError(Exception):
+    """The solver says that the LP has no optimum."""
+
+
+@dataclass(frozen=True)
+class SolverKind:
+    """Attributes:
+    locate: where the solver is, given its name, or None.
+    install: how to get it.
+    in_process: Pyomo calls its Python library; otherwise it runs a program on a file.
+    options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
+    takes_basis: whether `full-lp` can start it from the optimal basis.
+    most_rows: what its licence allows.
+    """
+
+    locate: Callable[[str], str | None]
+    install: str
+    in_process: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    takes_basis: bool = False
+    most_rows: Callable[[], float] = lambda: float("inf")
+
+    def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
+        if "executable" in options and not self.in_process:
+            if not shutil.which(str(options["executable"])):
+                raise SolverError(f"The solver program {options['executable']} was not found. Check its path.")
+        elif not self.locate(name):
+            hint = "" if name in SOLVERS else suggestion(name, SOLVERS)
+            raise SolverError(f"The solver {name!r} is not available.{hint} {self.install}")
+        if rows > self.most_rows():
+            raise SolverError(
+                f"The size-limited licence of {name} allows {self.most_rows():,.0f} rows, and this LP has {rows:,}. "
+                "Use --method lp, --solver highs, or a full licence."
+            )
+
+
+def _library(module: str) -> Callable[[str], str | None]:
+    return lambda _: module if importlib.util.find_spec(module) else None
+
+
+def _cbc_program(_: str) -> str | None:
+    if importlib.util.find_spec("cbcbox"):
+        import cbcbox
+
+        return str(cbcbox.cbc_bin_path())
+    return shutil.which("cbc")
+
+
+def _known_to_pyomo(name: str) -> str | None:
+    from jde_lp.solvers.interfaces import is_available
+
+    return name if is_available(name) else None
+
+
+@cache
+def _gurobi_rows() -> float:
+    """Gurobi tells the size of its licence only by refusing a model."""
+    import gurobipy
+
+    try:
+        with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
+            model.addVars(GUROBI_FREE_ROWS + 1)
+            model.optimize()
+    except gurobipy.GurobiError as error:
+        if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
+            return GUROBI_FREE_ROWS
+        raise SolverError(f"Gurobi has no usable licence ({error}). Renew it, or use --solver highs.") from None
+    return float("inf")
+
+
+SOLVERS = {
+    "highs": SolverKind(
+        _library("highspy"),
+        "Install it with: pip install highspy",
+        in_process=True,
+        options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+        takes_basis=True,
+    ),
+    "gurobi": SolverKind(
+        _library("gurobipy"),
+        "Install it with: pip install gurobipy (the extra 'gurobi'), or use --solver highs.",
+        in_process=True,
+        options={"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
+        takes_basis=True,
+        most_rows=_gurobi_rows,
+    ),
+    "cbc": SolverKind(
+        _cbc_program,
+        "Install it with: pip install cbcbox (the extra 'cbc'), put a cbc on PATH, or use --solver highs.",
+        # Our rows and columns are scaled already; CBC 2.10's own scaling gives wrong "optimal" answers.
+        options={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "scaling": "off"},
+        takes_basis=True,
+    ),
+    "glpk": SolverKind(
+        lambda _: shutil.which("glpsol"),
+        "Put glpsol on PATH (Debian: glpk-utils), or use --solver highs.",
+        options={"noscale": "", "nopresol": ""},
+    ),
+}
+_ANY_OTHER = SolverKind(_known_to_pyomo, "Pyomo does not know it or cannot find it; `jde-lp solvers` lists ours.")
+
+
+def kind_of(name: str) -> SolverKind:
+    return SOLVERS.get(name, _ANY_OTHER)
