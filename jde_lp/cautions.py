@@ -69,10 +69,12 @@ def _from_simulation(problem: Problem, grid: Discretisation, rule: Rule, perform
     uncovered = outside > _MATERIAL * np.where(np.isfinite(limits[1]), limits[1], performance.mse)[:, None] + 1e-300
     found = [
         _tail_warning(problem, side, covered[side], np.flatnonzero(uncovered[:, side]), outside[:, side], seen)
-        for side in np.flatnonzero(uncovered.any(axis=0))
+        for side in np.flatnonzero(uncovered.any(axis=0)).tolist()
     ]
     designed = np.maximum(limits, [performance.error, performance.mse])
-    broken = np.array([seen.error, seen.mse]) > designed * (1 + _MATERIAL) + 4.5 * np.array([seen.error_se, seen.mse_se])
+    broken = np.array([seen.error, seen.mse]) > designed * (1 + _MATERIAL) + 4.5 * np.array(
+        [seen.error_se, seen.mse_se]
+    )
     broken[1] &= ~uncovered.any(axis=1)
     for row, m in np.argwhere(broken):
         key, value = (("max_error", seen.error), ("max_mse", seen.mse))[row]

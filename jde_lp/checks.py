@@ -3,13 +3,13 @@
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, cast
 
 from jde_lp.errors import InputError, suggestion
 
 
 def number(value: Any, field: str, *, above: float = -math.inf, below: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e300:
         raise InputError(f"{field} must be a finite number, not {value!r}.")
     if not above < float(value) < below:
         wanted = f"between {above:g} and {below:g}, both excluded" if below < math.inf else f"greater than {above:g}"

@@ -81,7 +81,9 @@ def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array]) 
 def _rule(arrays: dict[str, Array], shape: tuple[int, int], actions: int) -> Rule:
     shapes, chances = arrays["shapes"].reshape(shape), arrays["chances"].reshape(-1, actions)
     *edges, spare_edges = np.split(arrays["edges"], np.cumsum(shapes - 1))
-    *choices, spare_choices = np.split(arrays["choices"].astype(np.int32, casting="same_kind"), np.cumsum(shapes.prod(1)))
+    *choices, spare_choices = np.split(
+        arrays["choices"].astype(np.int32, casting="same_kind"), np.cumsum(shapes.prod(1))
+    )
     if len(spare_edges) or len(spare_choices) or [len(part) + 1 for part in edges] != shapes.ravel().tolist():
         raise ValueError("the rule's arrays do not fit together")
     if not (np.isfinite(arrays["edges"]).all() and all((np.diff(part) >= 0).all() for part in edges)):

@@ -1,6 +1,6 @@
 """The one entry point from a problem to a design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -111,8 +111,8 @@ def finish(
     watch: Watch,
     method: str,
     solver: str | None,
-    deterministic: bool,
-    notes: list[str],
+    deterministic: bool = False,
+    notes: Sequence[str] = (),
     sweeps: int | None = None,
 ) -> Design:
     """Turn a solution on the chain into a rule for real data, with its figures and warnings."""
@@ -124,7 +124,10 @@ def finish(
         optimum, found = found, without_coins(grid.chain, refined.search.budget, found, watch)
         rule = rule_of(grid, found.policy)
         cost = max(found.outcome.samples - optimum.outcome.samples, 0.0)
-        notes = [*notes, f"The deterministic rule costs {cost:.4g} samples more on average than the randomised optimum."]
+        notes = [
+            *notes,
+            f"The deterministic rule costs {cost:.4g} samples more on average than the randomised optimum.",
+        ]
     performance = performance_of(grid.chain, found)
     watch.tick("Checking the rule on the continuous model")
     lam, mu = np.split(np.where(np.isfinite(limits_of(problem)), found.coefficients, np.nan), 2)
@@ -143,7 +146,7 @@ def finish(
         grid_points=grid.points,
         grid_error=refined.error,
         sweeps=sweeps or refined.earlier_sweeps + refined.search.sweeps,
-        warnings=cautions(problem, refined, rule, performance) + notes,
+        warnings=cautions(problem, refined, rule, performance) + list(notes),
         _rule=rule,
         _run_length=performance.run_length,
     )

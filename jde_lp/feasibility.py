@@ -88,9 +88,7 @@ def infeasibility(problem: Problem, watch: Watch) -> InfeasibleError:
         if horizon
         else f". No horizon up to {farthest:,} would do: the priors overlap too much, or a limit is too tight."
     )
-    message = (
-        f"The limits cannot be met with at most {last} observations.\nIn conflict: {listing}.\n{loosen}{lengthen}"
-    )
+    message = f"The limits cannot be met with at most {last} observations.\nIn conflict: {listing}.\n{loosen}{lengthen}"
     return InfeasibleError(message, conflict, factor, horizon, farthest)
 
 

@@ -11,6 +11,8 @@ from jde_lp.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_scratch_folders: set[Path] = set()
+
 
 def check_writable(path: PathLike) -> None:
     """Refuse a hopeless output path before long work begins."""
@@ -25,11 +27,14 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, and move it over `path` if the block succeeds."""
+    """Yield a scratch path of the same name in a folder of its own, and move it over `path` if the block succeeds."""
     check_writable(path)
     target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")
+    folder = target.with_name(f".jde-lp-{secrets.token_hex(6)}")
+    scratch = folder / Path(path).name
+    _scratch_folders.add(folder)
     try:
+        folder.mkdir()
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
@@ -39,7 +44,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)
+        _scratch_folders.discard(folder)
+
+
+def discard_unfinished() -> None:
+    """For a process that must end without unwinding."""
+    for folder in list(_scratch_folders):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

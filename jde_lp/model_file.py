@@ -111,6 +111,7 @@ def _hypothesis(table: Any, position: int) -> Hypothesis:
         label += f" ({table['name']!r})"
     entries = checks.table(table, label, _field_names(Hypothesis), ("name", "prior", "max_error"))
     try:
-        return Hypothesis(**entries | {"prior": Prior.from_dict(entries["prior"])})
+        entries["prior"] = Prior.from_dict(entries["prior"])
+        return Hypothesis(**entries)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None

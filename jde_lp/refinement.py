@@ -20,7 +20,7 @@ from jde_lp.watch import Watch
 GRID_TOLERANCE = 1e-3
 
 # Nominal nodes per axis at each level, by the statistic's dimension, and the first level that may be the last.
-_LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 40, 60, 90, 135, 200)}
+_LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190, 270)}
 _FIRST_FINAL_LEVEL = {1: 2, 2: 3}
 _REFERENCE_POINTS = {1: 200, 2: 80}  # where the quadrature has its standard fineness
 _MOST_EXACT_STATES, _MOST_EXACT_NONZEROS = 2.5e6, 3e7
@@ -71,7 +71,9 @@ def refine_coarsely(problem: Problem, points: tuple[int, ...] | None, watch: Wat
     _require_room(problem, final)
     require_feasible(problem, watch)
     coarse = replace(problem.grid, points=tuple(final))
-    return _climb(varied(problem, grid=coarse), [np.clip(final // 2, 4, _LEVELS[dimension][0]), final], None, watch, True)
+    return _climb(
+        varied(problem, grid=coarse), [np.clip(final // 2, 4, _LEVELS[dimension][0]), final], None, watch, True
+    )
 
 
 def reuse(problem: Problem, earlier: Refined, watch: Watch) -> Refined | None:
@@ -79,8 +81,8 @@ def reuse(problem: Problem, earlier: Refined, watch: Watch) -> Refined | None:
     stages = len(stage_counts(problem))
     if stages > len(earlier.grid.layout) or (earlier.grid.mirror and not usable_mirror(problem)):
         return None
-    require_feasible(problem, watch)
-    start, searches, grids = earlier.search.coefficients, [], []
+    searches: list[Search] = []
+    start, grids = earlier.search.coefficients, []
     for grid in filter(None, (earlier.coarser, earlier.grid)):
         grids.append(replace(grid, chain=grid.chain.truncated(stages), layout=grid.layout[:stages]))
         search, bounded = _search(problem, grids[-1], start, 0.02 if searches else 0.1, watch)

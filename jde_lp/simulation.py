@@ -91,7 +91,9 @@ def simulate(
     """The simulation, and the part of each β that comes from θ below and above `covered` (hypotheses × 2)."""
     process = process_of(problem)
     counts = _allocation(process.probability, checks.whole(runs, "runs", 2 * len(process.priors), 1e12))
-    samplers = [TailSampler(prior) if importance_sampling and process.scale_parameter else None for prior in process.priors]
+    samplers = [
+        TailSampler(prior) if importance_sampling and process.scale_parameter else None for prior in process.priors
+    ]
     samplers = [sampler if sampler and sampler.is_heavy else None for sampler in samplers]
 
     def tasks() -> Iterator[tuple]:

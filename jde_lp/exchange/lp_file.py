@@ -3,7 +3,6 @@
 import gzip
 import json
 import shutil
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -111,7 +110,14 @@ def _loaded(program: LinearProgram, columns: list[str], rows: list[str]) -> Any:
     highs = highspy.Highs()
     highs.silent()
     status = highs.passModel(
-        *(len(columns), len(rows), matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(
+            len(columns),
+            len(rows),
+            matrix.nnz,
+            int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+        ),
         np.r_[-program.objective, 0.0],
         np.r_[program.lower_bounds, 1.0],
         np.r_[np.full(len(columns) - 1, np.inf), 1.0],
@@ -131,18 +137,17 @@ def _loaded(program: LinearProgram, columns: list[str], rows: list[str]) -> Any:
 
 
 def _write_model(highs: Any, scratch: Path, suffix: str) -> None:
-    with tempfile.TemporaryDirectory(dir=scratch.parent, prefix=".") as folder:
-        plain = Path(folder, "jde_lp" + suffix)  # HiGHS takes the format from the name, and does not compress
-        _succeed(highs.writeModel(str(plain)), "write the LP")
-        with plain.open("rb") as written:
-            written.seek(-8, 2)
-            if written.read().strip().upper()[-3:] not in (b"ATA", b"END"):  # HiGHS does not notice a full disk
-                raise OSError("the file was cut short; is the disk full?")
-        if scratch.suffix.casefold() != ".gz":
-            plain.replace(scratch)
-            return
-        with plain.open("rb") as source, gzip.open(scratch, "wb", compresslevel=1) as packed:
-            shutil.copyfileobj(source, packed)
+    plain = scratch.with_name("jde_lp" + suffix)  # HiGHS takes the format from the name, and does not compress
+    _succeed(highs.writeModel(str(plain)), "write the LP")
+    with plain.open("rb") as written:
+        written.seek(-8, 2)
+        if not written.read().strip().upper().endswith((b"ENDATA", b"END")):  # HiGHS does not notice a full disk
+            raise OSError("the file was cut short; is the disk full?")
+    if scratch.suffix.casefold() != ".gz":
+        plain.replace(scratch)
+        return
+    with plain.open("rb") as source, gzip.open(scratch, "wb", compresslevel=1) as packed:
+        shutil.copyfileobj(source, packed)
 
 
 def _succeed(status: Any, action: str) -> None:

@@ -38,9 +38,9 @@ class NormalMeanProcess(ContinuousProcess):
         super().__init__(hypotheses)
         self._deviation = deviation
         self._centre = float(np.mean([prior.quantile_ladder[1][14] for prior in self.priors]))
-        if np.abs(self.prior_range()).max() > 1e11 * deviation:
+        if (reach := np.abs(self.prior_range()).max()) > 1e11 * deviation:
             raise InputError(
-                f"variance ({deviation**2:g}) is too small beside priors that reach {np.abs(self.prior_range()).max():g}"
+                f"variance ({deviation**2:g}) is too small beside priors that reach {reach:g}"
                 " for double precision. Subtract an offset from the data, or truncate the priors."
             )
 
@@ -57,7 +57,8 @@ class NormalMeanProcess(ContinuousProcess):
         return self._centre + self._deviation * u
 
     def table_edges(self) -> Array:
-        return np.sinh(np.linspace(*np.arcsinh(self.coordinate(self.prior_range()) + np.array([-20, 20])), 9))
+        low, high = self.coordinate(self.prior_range())
+        return np.sinh(np.linspace(math.asinh(low - 20), math.asinh(high + 20), 9))
 
     def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
         return theta + SCORES[score] * self._deviation / math.sqrt(n)

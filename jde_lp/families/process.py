@@ -148,7 +148,7 @@ class Process(ABC):
     def estimate(self, n: int, statistic: Array, decision: Array) -> Array:
         """The posterior mean of θ under each state's accepted hypothesis."""
         estimate = np.empty(len(decision))
-        for m in np.flatnonzero(np.bincount(decision)):
+        for m in np.flatnonzero(np.bincount(decision)).tolist():
             chosen = decision == m
             estimate[chosen] = self.moments(n, statistic[:, chosen], m).mean
         return estimate

@@ -69,7 +69,9 @@ def _spread(marks: Array, bounds: Array | None, spacing: str) -> Spread:
         return centre + unit * np.sinh(first + levels * (last - first)), levels
     knots = np.unique(np.r_[low, np.clip(marks.ravel(), low, high), high])
     # The share by rank fills the gaps between hypotheses, where the decisions are made.
-    below = np.mean([np.interp(knots, row, _KNOT_LEVELS) for row in marks], axis=0) + 0.3 * np.linspace(0, 1, len(knots))
+    below = np.mean([np.interp(knots, row, _KNOT_LEVELS) for row in marks], axis=0) + 0.3 * np.linspace(
+        0, 1, len(knots)
+    )
     return knots, (below - below[0]) / (below[-1] - below[0])
 
 

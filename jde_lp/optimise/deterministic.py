@@ -36,7 +36,9 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, watch: Watch)
         watch.tick(f"Choosing pure actions at {count} states")
         if margin:  # start again from a policy that has room to spare
             try:
-                search = Search(chain, Budget(budget.members, budget.allowance * (1 - margin)), coefficients, 0.2, watch)
+                search = Search(
+                    chain, Budget(budget.members, budget.allowance * (1 - margin)), coefficients, 0.2, watch
+                )
                 search.converge(1e-5)
             except UnboundedError:
                 break

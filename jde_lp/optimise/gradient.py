@@ -78,7 +78,7 @@ def ascend(
         if iteration >= _PURE_ITERATIONS:
             # On a lattice the errors jump, so the iterates circle the optimum; a mixture of them can reach it.
             weights = model.peak(np.zeros(budget.size), 2 * best[1] + 1).weights
-            close = relative_gap(weights @ model.intercepts, best[0]) <= _MIXTURE_GAP
+            close = relative_gap(float(weights @ model.intercepts), best[0]) <= _MIXTURE_GAP
             if close and (weights @ model.slopes <= tolerance).all():
                 mixed = _mix(chain, budget, visited, weights)
                 return assess(chain, budget, budget.coefficients(best[1]), mixed), iteration

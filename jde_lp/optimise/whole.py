@@ -57,7 +57,7 @@ def solve_whole(
     regularisation: float,
     watch: Watch,
 ) -> Solution:
-    """`warm` is the reduced LP's solution with its open states. Regularisation adds ε · (mean of ρ) to the objective."""
+    """`warm` is the reduced LP's solution and open states. Regularisation adds ε · (mean of ρ) to the objective."""
     watch.tick("Building the whole LP")
     program = whole_program(chain, budget, 1 / budget.allowance, PYOMO_BYTES_PER_ENTRY)
     entering = np.full(chain.states, regularisation / chain.states)

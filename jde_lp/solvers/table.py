@@ -23,7 +23,6 @@ class SolverKind:
     install: how to get it.
     in_process: Pyomo calls its Python library; otherwise it runs a program on a file.
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
-    takes_basis: whether `full-lp` can start it from the optimal basis.
     most_rows: what its licence allows.
     """
 
@@ -31,7 +30,6 @@ class SolverKind:
     install: str
     in_process: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
-    takes_basis: bool = False
     most_rows: Callable[[], float] = lambda: float("inf")
 
     def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
@@ -88,14 +86,12 @@ SOLVERS = {
         "Install it with: pip install highspy",
         in_process=True,
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
-        takes_basis=True,
     ),
     "gurobi": SolverKind(
         _library("gurobipy"),
         "Install it with: pip install gurobipy (the extra 'gurobi'), or use --solver highs.",
         in_process=True,
         options={"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
-        takes_basis=True,
         most_rows=_gurobi_rows,
     ),
     "cbc": SolverKind(
@@ -103,7 +99,6 @@ SOLVERS = {
         "Install it with: pip install cbcbox (the extra 'cbc'), put a cbc on PATH, or use --solver highs.",
         # Our rows and columns are scaled already; CBC 2.10's own scaling gives wrong "optimal" answers.
         options={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "scaling": "off"},
-        takes_basis=True,
     ),
     "glpk": SolverKind(
         lambda _: shutil.which("glpsol"),
@@ -116,3 +111,20 @@ _ANY_OTHER = SolverKind(_known_to_pyomo, "Pyomo does not know it or cannot find 
 
 def kind_of(name: str) -> SolverKind:
     return SOLVERS.get(name, _ANY_OTHER)
+
+
+def availability() -> list[dict[str, Any]]:
+    entries = []
+    for name, kind in SOLVERS.items():
+        try:
+            kind.require(name, {}, 0)
+        except SolverError as error:
+            entries.append(
+                {"name": name, "available": False, "note": str(error) if kind.locate(name) else kind.install}
+            )
+            continue
+        note = "" if kind.in_process else str(kind.locate(name))
+        if kind.most_rows() <= GUROBI_FREE_ROWS:
+            note = f"size-limited licence: up to {kind.most_rows()} rows, enough for --method lp"
+        entries.append({"name": name, "available": True, "note": note})
+    return entries

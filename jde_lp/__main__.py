@@ -1,0 +1,3 @@
+from jde_lp.cli import main
+
+main()

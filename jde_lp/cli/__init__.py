@@ -1,0 +1,47 @@
+"""The command line. It parses, calls the library and prints; the library is imported only when a command runs."""
+
+from typing import Annotated
+
+import typer
+
+import jde_lp
+from jde_lp.cli import designing, exchanging, running, showing
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit codes: 0 done, 2 bad input, 3 limits cannot be met, 4 solver missing, failed or not converged.",
+)
+for command in (
+    designing.init,
+    designing.design,
+    showing.simulate,
+    running.run,
+    showing.report,
+    showing.boundaries,
+    designing.sweep,
+    exchanging.export,
+    exchanging.warm_start,
+    exchanging.solvers,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jde-lp {jde_lp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Design and run optimal sequential tests with estimation. Try: jde-lp design shift_in_mean"""
+
+
+def main() -> None:
+    app(prog_name="jde-lp")

@@ -1,0 +1,92 @@
+"""What surrounds every command: progress, one clean result on standard output, and errors as messages."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+from jde_lp.cli.interrupts import INTERRUPTED, MESSAGE, prompt_interrupts
+from jde_lp.errors import InfeasibleError, JdeLpError, SolverError
+from jde_lp.wording import printable
+
+_QUIET_SECONDS = 10  # between progress lines when standard error is a log
+
+
+class Console:
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+        self._status: Any = None
+        self._reported = time.monotonic()
+
+    def progress(self, message: str) -> None:
+        if sys.stderr.isatty():
+            from rich.console import Console as Terminal
+            from rich.text import Text
+
+            if self._status is None:
+                # Its own copy of the terminal, since Pyomo captures descriptor 2 while a solver runs.
+                terminal = os.fdopen(os.dup(sys.stderr.fileno()), "w", errors="replace")
+                self._status = Terminal(file=terminal).status("")
+                self._status.start()
+            self._status.update(Text(message))
+        elif time.monotonic() - self._reported > _QUIET_SECONDS:
+            self._reported = time.monotonic()
+            print(message, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._status is not None:
+            self._status.stop()
+            self._status = None
+
+    def say(self, *lines: str) -> None:
+        """For people; left out with --json."""
+        self.clear()
+        if not self.as_json:
+            print("\n".join(map(printable, lines)), flush=True)
+
+    def note(self, text: str) -> None:
+        self.clear()
+        print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+
+    def result(self, entries: dict[str, Any], *lines: str) -> None:
+        if self.as_json:
+            self.clear()
+            print(json.dumps(entries, allow_nan=False), flush=True)
+        else:
+            self.say(*lines)
+
+
+@contextlib.contextmanager
+def command(as_json: bool = False) -> Iterator[Console]:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy code page has no τ
+    console = Console(as_json)
+    try:
+        with prompt_interrupts():
+            yield console
+    except (JdeLpError, MemoryError) as error:
+        failure = error if isinstance(error, JdeLpError) else SolverError("Out of memory. Lower horizon or the grid.")
+        console.note(f"Error: {failure}")
+        if as_json:
+            console.result(_described(failure))
+        raise typer.Exit(failure.exit_code) from None
+    except KeyboardInterrupt:
+        console.note(MESSAGE)
+        raise typer.Exit(INTERRUPTED) from None
+    finally:
+        console.clear()
+
+
+def _described(error: JdeLpError) -> dict[str, Any]:
+    if not isinstance(error, InfeasibleError):
+        return {"status": "error", "message": str(error)}
+    conflict = [{"hypothesis": name, "limit": key} for name, key in error.conflict]
+    advice = {"conflict": conflict, "factor": error.factor, "horizon": error.horizon, "max_horizon": error.max_horizon}
+    return {"status": "infeasible", "message": str(error)} | advice

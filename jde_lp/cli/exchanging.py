@@ -1,0 +1,74 @@
+"""Commands for other tools: export, warm-start and solvers."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import jde_lp
+from jde_lp.cli import options, summaries
+from jde_lp.cli.console import command
+from jde_lp.cli.options import Json, Model, output_option, refuse_overwriting
+
+
+def export(
+    model: Model,
+    output: Annotated[Path, output_option("The LP file: .mps, .mps.gz or .lp.")],
+    reduced: Annotated[bool, Option("--reduced", help="Only the states that the search leaves open.")] = False,
+    basis: Annotated[Path | None, Option(metavar="FILE", help="Also write an optimal starting basis.")] = None,
+    basis_format: Annotated[str, Option(help="mps (Gurobi, CBC) or highs.")] = "mps",
+    as_json: Json = False,
+) -> None:
+    """Write the LP for another solver, as a minimisation."""
+    with command(as_json) as console:
+        for target in (output, basis):
+            refuse_overwriting(target, model)
+        problem = jde_lp.load_problem(model)
+        made = jde_lp.export(
+            problem, output, reduced=reduced, basis=basis, basis_format=basis_format, progress=console.progress
+        )
+        console.result(
+            made,
+            f"Wrote {', '.join(made[key] for key in ('file', 'map', 'basis') if key in made)}.",
+            f"{made['rows']:,} rows, {made['columns']:,} columns, {made['nonzeros']:,} non-zeros. "
+            f"Its minimum is −E[τ] = {made['objective']:.9g}.",
+        )
+
+
+def warm_start(
+    model: Model,
+    output: Annotated[Path, output_option("The warm start: .json, or .npz or .mat with rho and the nodes.")],
+    points: Annotated[str | None, Option(metavar="N[,N]", help="Nodes per stage of the coarse grid.")] = None,
+    interpolate: Annotated[str | None, Option(metavar="N[,N]", help="Give rho on this many nodes.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Solve on a coarse grid, as a start for this or another tool."""
+    with command(as_json) as console:
+        from jde_lp.exchange.warm_start_file import checked_suffix
+
+        refuse_overwriting(output, model)
+        if checked_suffix(output) == ".json" and interpolate:
+            raise jde_lp.InputError("--interpolate needs a .npz or .mat output; the .json form has no rho.")
+        start = jde_lp.warm_start(
+            jde_lp.load_problem(model),
+            points=options.numbers(points, "--points"),
+            interpolate=options.numbers(interpolate, "--interpolate"),
+            progress=console.progress,
+        )
+        start.save(output)
+        size = " × ".join(map(str, start.points))
+        console.result(start.to_dict(), f"Wrote {output}: E[τ] = {start.objective:.6g} on {size} points.")
+
+
+def solvers(as_json: Json = False) -> None:
+    """List the solvers and whether each is available."""
+    with command(as_json) as console:
+        from jde_lp.solvers.table import availability
+
+        found = availability()
+        cells = [[entry["name"], "yes" if entry["available"] else "no"] for entry in found]
+        notes = ["", *(entry["note"] for entry in found)]
+        lines = summaries.table(["solver", "available"], cells)
+        console.result(
+            {"solvers": found}, *(f"{line}  {note}".rstrip() for line, note in zip(lines, notes, strict=True))
+        )

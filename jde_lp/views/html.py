@@ -1,0 +1,54 @@
+"""The report page and the notebook display."""
+
+import base64
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+
+from jde_lp.files import PathLike, check_writable, write_text
+from jde_lp.problem import process_of
+from jde_lp.wording import figure, grid_note, printable
+
+if TYPE_CHECKING:
+    from jde_lp.result import Design
+
+_PAGES = jinja2.Environment(
+    loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+)
+_PAGES.filters.update(figure=figure, printable=printable)
+
+
+def notebook_view(design: "Design") -> str:
+    return _PAGES.get_template("summary.html").render(_summary(design))
+
+
+def write_report(design: "Design", path: PathLike, runs: int, seed: int) -> None:
+    from jde_lp.plots import KINDS, svg_of
+
+    check_writable(path)
+    problem = design.problem
+    simulated = design.simulate(runs, seed=seed, baseline=True)
+    msprt: Any = simulated.baseline
+    table = design.table()
+    broken = [
+        f"{key} of {name}"
+        for key, values, errors in (("max_error", msprt.error, msprt.error_se), ("max_mse", msprt.mse, msprt.mse_se))
+        for name in np.array(problem.names)[values - 3 * errors > table[key].to_numpy()]
+    ]
+    page = _PAGES.get_template("report.html").render(
+        _summary(design),
+        likelihood=problem.likelihood.to_dict(),
+        statistic=process_of(problem).labels,
+        simulated=simulated,
+        msprt=msprt,
+        msprt_breaks=broken,
+        quantiles=design.run_length_quantiles(),
+        plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS},
+    )
+    write_text(path, page)
+
+
+def _summary(design: "Design") -> dict[str, Any]:
+    rows = design.table().to_dict("records")
+    return {"design": design, "problem": design.problem, "rows": rows, "grid": grid_note(design)}
