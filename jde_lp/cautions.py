@@ -7,7 +7,7 @@ from jde_lp.grid.discretise import Discretisation
 from jde_lp.optimise.certificate import TOLERANCE
 from jde_lp.performance import Performance
 from jde_lp.problem import Problem, limits_of, process_of
-from jde_lp.refinement import GRID_TOLERANCE, Refined
+from jde_lp.refinement import DRIFT_TOLERANCE, GRID_TOLERANCE, Refined
 from jde_lp.rule import Rule
 from jde_lp.simulation import Simulation, simulate
 
@@ -41,6 +41,10 @@ def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:
         return [f"The grid's error is unknown, because the limits could not be met on a coarser one. {remedy}"]
     if refined.error > GRID_TOLERANCE * (5 if problem.grid.points else 1):
         return [f"The grid is coarse: E[τ] moved by {refined.error:.2%} in the last refinement. {remedy}"]
+    if (refined.drift or 0) > 2 * DRIFT_TOLERANCE:
+        return [
+            f"The grid is coarse: an error moved by {refined.drift:.1%} of its limit in the last refinement. {remedy}"
+        ]
     return []
 
 

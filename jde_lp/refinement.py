@@ -11,17 +11,19 @@ from jde_lp.feasibility import infeasibility, is_borderline, require_feasible
 from jde_lp.grid.adapt import adapted_spreads
 from jde_lp.grid.discretise import Discretisation, discretise, require_room
 from jde_lp.grid.layout import lattice_axes, lattice_window, place_nodes, prior_spreads, stage_counts, usable_mirror
+from jde_lp.grid.transfer import transferred_losses
 from jde_lp.optimise.budget import Budget
-from jde_lp.optimise.induction import hesitant_visits
+from jde_lp.optimise.induction import evaluate, hesitant_visits, losses_ahead
 from jde_lp.optimise.search import Search, UnboundedError
 from jde_lp.problem import Problem, limits_of, process_of, varied
 from jde_lp.watch import Watch
 
 GRID_TOLERANCE = 1e-3
+DRIFT_TOLERANCE = 0.02  # for the level before the last; the last is about three times better
 
 # Nominal nodes per axis at each level, by the statistic's dimension, and the first level that may be the last.
-_LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190, 270)}
-_FIRST_FINAL_LEVEL = {1: 2, 2: 3}
+_LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190)}
+_FIRST_FINAL_LEVEL = 2
 _REFERENCE_POINTS = {1: 200, 2: 80}  # where the quadrature has its standard fineness
 _MOST_EXACT_STATES, _MOST_EXACT_NONZEROS = 2.5e6, 3e7
 _LEVEL_TOLERANCE = 3e-5
@@ -34,6 +36,7 @@ class Refined:
     Attributes:
         coarser: the level before, or None on an exact lattice.
         error: the relative change of E[τ] from that level.
+        drift: the largest share of a limit by which that level misjudged its own rule's errors.
         coarse_coefficients: the solution on the first level.
         earlier_sweeps: spent on the levels before.
     """
@@ -42,8 +45,13 @@ class Refined:
     search: Search
     coarser: Discretisation | None
     error: float | None
+    drift: float | None
     coarse_coefficients: Array
     earlier_sweeps: int
+
+    @property
+    def settled(self) -> bool:
+        return self.error is not None and self.error <= GRID_TOLERANCE and (self.drift or 0) <= DRIFT_TOLERANCE
 
 
 def budget_for(problem: Problem, grid: Discretisation) -> Budget:
@@ -52,7 +60,7 @@ def budget_for(problem: Problem, grid: Discretisation) -> Budget:
 
 def refine(problem: Problem, start: Array | None, watch: Watch, *, use_mirror: bool = True) -> Refined:
     levels = _levels(problem, start)
-    _require_room(problem, levels[-1] if problem.grid.points else levels[_FIRST_FINAL_LEVEL[len(levels[0])]])
+    _require_room(problem, levels[-1] if problem.grid.points else levels[_FIRST_FINAL_LEVEL])
     require_feasible(problem, watch)
     if not _fits_exact_lattice(problem):
         return _climb(problem, levels, start, watch, use_mirror)
@@ -61,7 +69,7 @@ def refine(problem: Problem, start: Array | None, watch: Watch, *, use_mirror: b
     search, bounded = _search(problem, grid, start, 0.1, watch)
     if not bounded:
         raise infeasibility(problem, watch)
-    return Refined(grid, search, None, 0.0, search.coefficients if start is None else start, 0)
+    return Refined(grid, search, None, 0.0, 0.0, search.coefficients if start is None else start, 0)
 
 
 def refine_coarsely(problem: Problem, points: tuple[int, ...] | None, watch: Watch) -> Refined:
@@ -81,20 +89,19 @@ def reuse(problem: Problem, earlier: Refined, watch: Watch) -> Refined | None:
     stages = len(stage_counts(problem))
     if stages > len(earlier.grid.layout) or (earlier.grid.mirror and not usable_mirror(problem)):
         return None
-    searches: list[Search] = []
-    start, grids = earlier.search.coefficients, []
-    for grid in filter(None, (earlier.coarser, earlier.grid)):
-        grids.append(replace(grid, chain=grid.chain.truncated(stages), layout=grid.layout[:stages]))
-        search, bounded = _search(problem, grids[-1], start, 0.02 if searches else 0.1, watch)
+    start = earlier.search.coefficients
+    solved: list[tuple[Discretisation, Search]] = []
+    for whole in filter(None, (earlier.coarser, earlier.grid)):
+        grid = replace(whole, chain=whole.chain.truncated(stages), layout=whole.layout[:stages])
+        search, bounded = _search(problem, grid, start, 0.02 if solved else 0.1, watch)
         if not bounded:
             return None
         start = search.coefficients
-        searches.append(search)
-    error = _change(searches[0], searches[-1])
-    if error > GRID_TOLERANCE and not problem.grid.points:
-        return None
-    coarser, sweeps = (grids[0], searches[0].sweeps) if earlier.coarser else (None, 0)
-    return Refined(grids[-1], searches[-1], coarser, error, searches[0].coefficients, sweeps)
+        solved.append((grid, search))
+    if grid.exact:
+        return Refined(grid, search, None, 0.0, 0.0, start, 0)
+    refined = _compared(grid, search, solved[0] if earlier.coarser else None, start, solved[0][1].sweeps)
+    return refined if refined.settled or problem.grid.points else None
 
 
 def _levels(problem: Problem, start: Array | None) -> list[Array]:
@@ -109,12 +116,12 @@ def _levels(problem: Problem, start: Array | None) -> list[Array]:
 
 def _climb(problem: Problem, levels: list[Array], start: Array | None, watch: Watch, use_mirror: bool) -> Refined:
     process, grid_wishes = process_of(problem), problem.grid
-    fixed = len(levels) < len(_LEVELS[1])
+    fixed = len(levels) < len(_LEVELS[len(process.labels)])
     mirror = usable_mirror(problem) if use_mirror else None
     spreads = priors = [prior_spreads(problem, n) for n in stage_counts(problem)[1:].tolist()]
     factors = np.ones((len(priors), len(process.labels)))
-    latest: tuple[Discretisation, Search] | None = None
-    refined, first, sweeps, failures = None, start, 0, 0
+    refined: Refined | None = None
+    first, sweeps, failures = start, 0, 0
     for level, points in enumerate(levels):
         if refined and not fixed and not _has_room(problem, points * factors.prod(axis=1).mean() ** (1 / len(points))):
             break
@@ -127,18 +134,18 @@ def _climb(problem: Problem, levels: list[Array], start: Array | None, watch: Wa
         if bounded:
             start = search.coefficients
             first = start if first is None else first
-            coarser, error = (latest[0], _change(latest[1], search)) if latest else (None, None)
-            refined = Refined(grid, search, coarser, error, first, sweeps)
-            if not fixed and level >= _FIRST_FINAL_LEVEL[len(points)] and error is not None and error <= GRID_TOLERANCE:
+            may_end = level + 1 == len(levels) or (not fixed and level >= _FIRST_FINAL_LEVEL)
+            coarser = (refined.grid, refined.search) if refined and may_end else None
+            refined = _compared(grid, search, coarser, first, sweeps)
+            if refined.settled:
                 break
         else:  # a coarse grid blurs the data, so only a fine one is believed
             refined, failures = None, failures + 1
             if failures > 4:
                 break
-        latest, sweeps = (grid, search) if bounded else None, sweeps + search.sweeps
         if (grid_wishes.spacing == "adaptive" or process.lattice) and level + 1 < len(levels):
-            values = search.values()
-            spreads, factors = adapted_spreads(grid, hesitant_visits(grid.chain, values), values.value, priors)
+            spreads, factors = adapted_spreads(grid, *_what_matters(search), priors)
+        sweeps += search.sweeps
     if refined:
         return refined
     if is_borderline(problem, watch):
@@ -161,8 +168,26 @@ def _search(
     return search, True
 
 
-def _change(coarse: Search, fine: Search) -> float:
-    return abs(fine.lower - coarse.lower) / max(fine.lower, 0.01)
+def _compared(
+    grid: Discretisation, search: Search, coarser: tuple[Discretisation, Search] | None, first: Array, sweeps: int
+) -> Refined:
+    if coarser is None:
+        return Refined(grid, search, None, None, None, first, sweeps)
+    coarse_grid, coarse_search = coarser
+    error = abs(search.lower - coarse_search.lower) / max(search.lower, 0.01)
+    policy = coarse_search.mixture().policy
+    promised = search.budget.usage(evaluate(coarse_grid.chain, policy).losses)
+    found = search.budget.usage(transferred_losses(coarse_grid, policy, grid))
+    drift = float(np.abs(found - promised)[np.maximum(found, promised) > 0.95].max(initial=0))
+    return Refined(grid, search, coarse_grid, error, drift, first, sweeps)
+
+
+def _what_matters(search: Search) -> tuple[Array, Array]:
+    """Where the test may go, and the functions to resolve there: ρ, and the use of each limit that binds."""
+    values = search.values()
+    usage = search.budget.usage(losses_ahead(search.chain, search.mixture().policy))
+    weight = np.clip(search.lower, 1, search.chain.counts[-1]) * GRID_TOLERANCE / DRIFT_TOLERANCE
+    return hesitant_visits(search.chain, values), np.c_[values.value, weight * usage[:, usage[0] > 0.8]]
 
 
 def _fineness(points: Array) -> float:

@@ -18,7 +18,7 @@ from jde_lp.parallel import in_order
 from jde_lp.problem import Problem, process_of
 from jde_lp.rule import Strategy
 from jde_lp.runs import simulated_runs
-from jde_lp.tails import TailSampler
+from jde_lp.families.tails import Tail
 from jde_lp.watch import Watch
 
 if TYPE_CHECKING:
@@ -91,9 +91,7 @@ def simulate(
     """The simulation, and the part of each β that comes from θ below and above `covered` (hypotheses × 2)."""
     process = process_of(problem)
     counts = _allocation(process.probability, checks.whole(runs, "runs", 2 * len(process.priors), 1e12))
-    samplers = [
-        TailSampler(prior) if importance_sampling and process.scale_parameter else None for prior in process.priors
-    ]
+    samplers = [Tail(prior) if importance_sampling and process.scale_parameter else None for prior in process.priors]
     samplers = [sampler if sampler and sampler.is_heavy else None for sampler in samplers]
 
     def tasks() -> Iterator[tuple]:
@@ -138,7 +136,7 @@ def _chunk_sums(
     problem: Problem,
     strategy: Strategy,
     m: int,
-    sampler: TailSampler | None,
+    sampler: Tail | None,
     count: int,
     stream: list[int],
     covered: tuple[float, float],

@@ -68,12 +68,20 @@ def _rule(law: Law, panels: PriorPanels, counts: Array, t: Array) -> tuple[Array
         deviance = law.deviance(t[owner, None], theta)
         starts = run_starts(owner)
         steep, kept = np.zeros((2, len(owner)), dtype=bool)
-        for n in {counts[0], counts[-1]}:
+        peaks = []
+        for n in {counts[-1], counts[0]}:
             exponent = np.maximum(log_mass - n * deviance, -1e300)
             top = exponent.max(axis=1)
             depth = np.maximum.reduceat(top, starts)[owner] - top
             steep |= (depth < 20) & (top - exponent.min(axis=1) > 20 + 3 * depth)
             kept |= depth < _KEPT_NATS
+            peaks.append(depth == 0)
+        # The other counts peak between these two.
+        between = _hull(np.any(peaks, axis=0), owner)
+        kept |= between
+        ends_and_middle = log_mass[:, [0, 5, 6, 11]] - np.log(weight[:, [0, 5, 6, 11]] + 1e-300)
+        curve = np.maximum(ends_and_middle - counts[-1] * deviance[:, [0, 5, 6, 11]], -1e300)
+        steep |= between & (np.abs(curve @ [1, -1, -1, 1]) > 8 + 1e-12 * np.abs(curve[:, 0]))
         steep &= right - left > 1e3 * np.spacing(np.abs(right))
         if not steep.any() or attempt == 11:
             break
@@ -102,9 +110,16 @@ def _candidate_panels(law: Law, panels: PriorPanels, counts: Array, t: Array) ->
     for n in {counts[0], counts[-1]}:
         exponent = np.where(real, np.maximum(log_mass - n * deviance, -1e300), -np.inf)
         wanted |= exponent >= exponent.max(axis=1, keepdims=True) - _KEPT_NATS
-    owner, wanted = np.nonzero(real)[0], wanted[real]
+    owner = np.nonzero(real)[0]
+    wanted = _hull(wanted[real], owner)
     wanted |= np.roll(wanted, 1) | np.roll(wanted, -1)  # a midpoint understates a steep panel
     return owner[wanted], left[real][wanted], right[real][wanted]
+
+
+def _hull(marked: Array, owner: Array) -> Array:
+    """Every panel from an owner's first marked one to its last."""
+    after_first = np.maximum.accumulate(np.where(marked, owner, -1)) == owner
+    return after_first & (np.minimum.accumulate(np.where(marked, owner, len(owner))[::-1])[::-1] == owner)
 
 
 def _with_atoms(

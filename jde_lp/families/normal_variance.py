@@ -5,6 +5,7 @@ sample mean and the sample variance, from which each hypothesis gets its own mea
 """
 
 import math
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -68,6 +69,9 @@ class OwnMeansProcess(Process):
         self._about_mean = SharedMeanProcess(hypotheses, 0.0)
         self._floor = min(float(prior.quantile_ladder[1][12]) for prior in self.priors)
         self.mirror = self._find_mirror()
+        if (variances := self._about_mean.natural_bounds) is not None:
+            reach = 2 * math.sqrt(variances[0, 1])
+            self.natural_bounds = np.r_[[[means.min() - reach, means.max() + reach]], variances]
 
     def _find_mirror(self) -> Mirror | None:
         centre = (self._means.min() + self._means.max()) / 2
@@ -109,7 +113,7 @@ class OwnMeansProcess(Process):
         reach = np.sqrt(posterior.mean * freedom * np.expm1(reach_in_deviations(posterior.probability) ** 2 / freedom))
         low = np.arcsinh((np.nanmin(means - reach, axis=0) - centre) / unit)
         high = np.arcsinh((np.nanmax(means + reach, axis=0) - centre) / unit)
-        source, v = midpoints(low, high, 0.25 / fineness, most=120)
+        source, v = midpoints(low, high, 0.25 / fineness)
         following = self.update(n, statistic.take(source, axis=1), centre[source] + unit[source] * np.sinh(v))
         return normalised_moves(source, following, self.log_mixture(n + 1, following) + np.log(np.cosh(v)))
 

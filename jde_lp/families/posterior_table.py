@@ -17,6 +17,7 @@ _TERMS = 8
 _POINTS = chebyshev.chebpts1(_TERMS)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _TERMS - 1))
 _TO_POWERS = np.linalg.inv(np.vander(_POINTS))
+_TOLERANCE = 1e-5  # on the last terms of a series, which overstate its error
 _NATS = 20.0  # log evidence is stored as asinh(·/20): absolute accuracy where it matters, relative far out
 
 
@@ -33,7 +34,7 @@ class PosteriorTable:
     def __init__(self, law: TabulatedLaw, panels: PriorPanels, level: int, edges: Array) -> None:
         self._law, self._panels, self._level = law, panels, level
         # Counts have no grid error, so their posteriors must be better.
-        self._tolerance, terms = (2e-9, 13) if law.lattice else (1e-5, 8)
+        self._tolerance, terms = (1e-8, 13) if law.lattice else (_TOLERANCE, 8)
         places = chebyshev.chebpts2(terms)
         self._counts = 4.0 ** (level + (1 + places) / 2)
         left, right, values = self._bisect(edges[:-1], edges[1:])
@@ -82,7 +83,8 @@ class PosteriorTable:
             errors[0] *= _NATS
             errors[1] /= mean_unit.min(axis=-1)
             remoteness = np.clip(-evidence.max(axis=-1) / _NATS, 1, 1e6)
-            good = (errors.max(axis=0) < self._tolerance * remoteness**2).all(axis=0)
+            allowed = np.where(remoteness < 1.5, self._tolerance, _TOLERANCE * remoteness**2)
+            good = (errors.max(axis=0) < allowed).all(axis=0)
             # No feature is much narrower than the likelihood: what is left there is rounding noise.
             width = self._counts[-1] * self._law.deviance(t[:, 0], self._law.around_peak(t[:, -1], np.zeros(1)))
             good |= ((width < 1e-3) & (right - left < 0.25)) | (len(left) > 500) | (len(done) > 50)

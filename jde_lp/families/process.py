@@ -18,6 +18,7 @@ from jde_lp.errors import InputError
 from jde_lp.model.hypothesis import Hypothesis
 
 LOG_NEGLIGIBLE = math.log(1e-13)
+_MOST_POINTS = 600  # of one state's quadrature
 
 
 class Moments(NamedTuple):
@@ -56,6 +57,7 @@ class Process(ABC):
     jumps = True  # `step` can take a whole batch at once
     scale_parameter = False  # the estimate's error grows with θ, so the prior's far tail counts in β
     mirror: Mirror | None = None
+    natural_bounds: Array | None = None  # (low, high) per axis, where the landmarks reach too far for a grid
     marginal_error = 2e-4  # relative, in error probabilities computed from `marginal`
     farthest_look = 10_000  # how many looks ahead `marginal` is quick enough for
 
@@ -185,9 +187,9 @@ def reach_in_deviations(probability: Array) -> Array:
         return np.sqrt(2 * (np.log(probability) - LOG_NEGLIGIBLE))
 
 
-def midpoints(low: Array, high: Array, spacing: Array | float, most: int = 400) -> tuple[Array, Array]:
+def midpoints(low: Array, high: Array, spacing: Array | float) -> tuple[Array, Array]:
     """A midpoint rule on [low, high] for each state: the state of each point, and the point."""
-    counts = np.clip(np.ceil((high - low) / spacing), 4, most).astype(np.intp)
+    counts = np.clip(np.ceil((high - low) / spacing), 4, _MOST_POINTS).astype(np.intp)
     source, position = ragged_range(counts)
     return source, low[source] + (position + 0.5) * ((high - low) / counts)[source]
 

@@ -10,6 +10,8 @@ from jde_lp.arrays import Array
 from jde_lp.errors import InputError
 from jde_lp.families.one_parameter import SCORES, ContinuousProcess
 from jde_lp.families.process import LOG_NEGLIGIBLE, Moves, Posterior, midpoints
+from jde_lp.families.tails import grid_ceiling
+from jde_lp.model.hypothesis import Hypothesis
 
 _TINY = 1e-150  # stands in for a statistic of exactly 0
 _DEEP_TAIL = 140.0  # in e-folds: as far as importance sampling follows a heavy tail
@@ -27,6 +29,11 @@ class ScaleProcess(ContinuousProcess):
     scale_parameter = True
     shape: float
     power: int  # the expectation of a sufficient value is θ ** power
+
+    def __init__(self, hypotheses: Sequence[Hypothesis]) -> None:
+        super().__init__(hypotheses)
+        if ceiling := grid_ceiling(self.priors):
+            self.natural_bounds = np.array([[0, ceiling] if self.power > 0 else [1 / ceiling, math.inf]])
 
     def deviance(self, t: Array, theta: Array) -> Array:
         ratio = np.maximum(t, _TINY) * theta ** float(-self.power)

@@ -1,7 +1,8 @@
 """Moving the nodes to where a coarser solution says that they matter.
 
-Interpolating ρ between two nodes errs by its second difference, and that error counts as often as the test gets
-there. The total is least when node density follows the cube root of the product.
+Interpolating a function between two nodes errs by its second difference, and that error counts as often as the test
+gets there. The total is least when node density follows the cube root of the product. The functions that matter are
+ρ and what is still to be used of each limit: a cheap limit hardly shows in ρ, but must be met all the same.
 """
 
 import numpy as np
@@ -17,17 +18,21 @@ _MOST_ASPECT = 3.0
 
 
 def adapted_spreads(
-    coarse: Discretisation, visits: Array, value: Array, priors: list[list[Spread]]
+    coarse: Discretisation, visits: Array, functions: Array, priors: list[list[Spread]]
 ) -> tuple[list[list[Spread]], Array]:
-    """The spreads of each stage after the root, and factors (stages × axes) on the nominal number of nodes."""
+    """The spreads of each stage after the root, and factors (stages × axes) on the nominal number of nodes.
+
+    `functions` (states × any number) are what the grid must resolve, scaled so that equal errors matter equally.
+    """
     spreads, factors = [], []
-    stakes = np.add.reduceat(visits * (value + 1), coarse.chain.offsets[:-1])[1:]
+    stakes = np.add.reduceat(visits * (functions.sum(axis=1) + 1), coarse.chain.offsets[:-1])[1:]
     for stage in range(1, len(stakes)):  # a sudden coarse stage is an error that the optimiser would exploit
         stakes[stage] = max(stakes[stage], 0.7 * stakes[stage - 1])
+    shares = (stakes / max(stakes.max(), 1e-300)) ** (1 / (3 + len(priors[0])))
     for stage, prior in enumerate(priors, start=1):
-        reach, rho = coarse.on_grid(stage, visits), coarse.on_grid(stage, value)
+        reach, values = coarse.on_grid(stage, visits), coarse.on_grid(stage, functions)
         pairs = [
-            _adapted(nodes, np.moveaxis(reach, axis, -1), np.moveaxis(rho, axis, -1), prior[axis])
+            _adapted(nodes, reach.swapaxes(axis, -1), values.swapaxes(axis, -2), prior[axis])
             for axis, nodes in enumerate(coarse.layout[stage])
         ]
         spreads.append([spread for spread, _ in pairs])
@@ -36,19 +41,18 @@ def adapted_spreads(
         if len(pairs) == 2 and needs.any():
             ratio = np.clip(((needs[0] + 1e-30) / (needs[1] + 1e-30)) ** 0.75, 1 / _MOST_ASPECT, _MOST_ASPECT)
             aspect = np.array([ratio, 1 / ratio])
-        share = (stakes[stage - 1] / max(stakes.max(), 1e-300)) ** (1 / (3 + len(pairs)))
-        factors.append(aspect * max(share, _LEAST_STAGE_SHARE))
+        factors.append(aspect * max(shares[stage - 1], _LEAST_STAGE_SHARE))
     return spreads, np.array(factors)
 
 
-def _adapted(nodes: Array, reach: Array, rho: Array, prior: Spread) -> tuple[Spread, float]:
-    """The spread along the last axis of `reach` and `rho`, and how much that axis needs nodes."""
+def _adapted(nodes: Array, reach: Array, values: Array, prior: Spread) -> tuple[Spread, float]:
+    """The spread along the last axis of `reach`, and how much that axis needs nodes."""
     if len(nodes) < 3 or not reach.any():
         return prior, 0.0
     widths = np.diff(nodes)
-    bend = np.abs(np.diff(np.diff(rho) / widths)) * (widths[1:] + widths[:-1]) / 2
-    error = np.pad((reach[..., 1:-1] * bend).reshape(-1, len(nodes) - 2).sum(axis=0), 1)
-    by_curvature = _per_cell(error)
+    slopes = np.diff(values, axis=-2) / widths[:, None]
+    bend = np.abs(np.diff(slopes, axis=-2)).sum(axis=-1) * (widths[1:] + widths[:-1]) / 2
+    by_curvature = _per_cell(np.r_[0, (reach[..., 1:-1] * bend).reshape(-1, len(nodes) - 2).sum(axis=0), 0])
     by_visits = _per_cell(reach.reshape(-1, len(nodes)).sum(axis=0))
     weights = _VISIT_SHARE * by_visits / by_visits.sum()
     if by_curvature.sum() > 1e-3 * by_visits.sum():  # below this it is rounding noise
@@ -61,4 +65,5 @@ def _adapted(nodes: Array, reach: Array, rho: Array, prior: Spread) -> tuple[Spr
 
 def _per_cell(per_node: Array) -> Array:
     """Cube roots, smoothed so that the spacing changes gently and a boundary may move a little."""
-    return np.convolve(np.pad(np.cbrt(per_node), 2, mode="edge"), [1, 4, 7, 7, 4, 1], mode="valid") / 24
+    padded = np.cbrt(per_node).take(np.arange(-2, len(per_node) + 2), mode="clip")
+    return np.convolve(padded, [1, 4, 7, 7, 4, 1], mode="valid") / 24

@@ -12,13 +12,14 @@ from scipy import sparse
 from jde_lp.arrays import Array
 from jde_lp.capacity import require_memory
 from jde_lp.chain import Chain
-from jde_lp.families.process import Mirror, Posterior, Process
-from jde_lp.grid.kernel import transition_matrix
+from jde_lp.families.process import Mirror, Moves, Posterior, Process
+from jde_lp.grid.kernel import cells_skipped, transition_matrix
 from jde_lp.grid.layout import Axes, stage_counts
 from jde_lp.problem import Problem, process_of
 from jde_lp.watch import Watch
 
 _BLOCK = 2048  # states at a time, which bounds the scratch memory
+_MOST_REFINEMENT = 10.0  # of a stage's quadrature
 _THREADED_STATES = 500  # per stage; below this, threads only contend for the interpreter
 
 
@@ -42,7 +43,7 @@ class Discretisation:
     def on_grid(self, stage: int, values: Array, mirrored: Array | None = None) -> Array:
         """A stage's share of per-state `values`, as a tensor over its whole grid; `mirrored` gives the folded half."""
         shape = [len(nodes) for nodes in self.layout[stage]]
-        own = values[self.chain.stages[stage]].reshape(-1, *shape[1:])
+        own = values[self.chain.stages[stage]].reshape(-1, *shape[1:], *values.shape[1:])
         if len(own) == shape[0]:
             return own
         other = own if mirrored is None else mirrored[self.chain.stages[stage]].reshape(own.shape)
@@ -76,23 +77,8 @@ def discretise(
         posteriors.append(process.posterior(n, statistics[-1]))
 
     def kernel(stage: int) -> Any:
-        n, following, axes = counts[stage], counts[stage + 1], layout[stage + 1]
-        blocks = []
-        for start in range(0, statistics[stage].shape[1], _BLOCK):
-            block = slice(start, start + _BLOCK)
-            if stage == 0:
-                moves = process.opening(following, _to_statistic(process, following, axes)[0])
-            else:
-                posterior = Posterior(*(part[:, block] for part in posteriors[stage]))
-                moves = process.step(n, following - n, statistics[stage][:, block], posterior, fineness)
-            # The first move spans all priors; shrinking it would move every boundary.
-            coordinates = process.to_axes(following, moves.statistic)
-            blocks.append(
-                transition_matrix(
-                    moves.source, coordinates, moves.weight, axes, folded=mirror is not None, match_variance=stage > 0
-                )
-            )
-        return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
+        ends = counts[stage], counts[stage + 1]
+        return _kernel(process, *ends, statistics[stage], posteriors[stage], layout[stage + 1], mirror, fineness)
 
     offsets = np.cumsum([0, *(statistic.shape[1] for statistic in statistics)])
     kernels = []
@@ -114,6 +100,40 @@ def discretise(
         partner=mirror.partner if mirror else np.arange(len(process.probability)),
     )
     return Discretisation(chain, process, layout, mirror, exact=math.isinf(fineness))
+
+
+def _kernel(
+    process: Process,
+    n: int,
+    following: int,
+    statistic: Array,
+    posterior: Posterior,
+    axes: Axes,
+    mirror: Mirror | None,
+    fineness: float,
+) -> Any:
+    def step(states: slice, scale: float) -> Moves:
+        chosen = Posterior(*(part[:, states] for part in posterior))
+        moves = process.step(n, following - n, statistic[:, states], chosen, fineness * scale)
+        return moves._replace(statistic=process.to_axes(following, moves.statistic))
+
+    if n == 0:  # this move spans all priors; shrinking it would shift every boundary
+        source, first, weight = process.opening(following, _to_statistic(process, following, axes)[0])
+        coordinates = process.to_axes(following, first)
+        return transition_matrix(source, coordinates, weight, axes, folded=bool(mirror), match_variance=False)
+    # Quadrature points that skip cells leave the probability in stripes. In two dimensions the stripes of
+    # neighbouring states fill each other's gaps after a few stages.
+    allowed = max(len(axes[0]) / 320, 1.0) if len(axes) == 1 else float(n * n)
+    scale, states = 1.0, statistic.shape[1]
+    if math.isfinite(fineness) and (len(axes) == 1 or n <= 3):
+        probe = step(slice(None, None, max(states // 16, 1) | 1), 1.0)
+        scale = float(np.clip(cells_skipped(*probe, axes) / allowed, 1, _MOST_REFINEMENT))
+    size = int(_BLOCK / scale)
+    blocks = [
+        transition_matrix(*step(slice(start, start + size), scale), axes, folded=bool(mirror), match_variance=True)
+        for start in range(0, states, size)
+    ]
+    return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
 
 
 def features_of(posterior: Posterior) -> Array:

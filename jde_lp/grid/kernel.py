@@ -52,6 +52,14 @@ def transition_matrix(
     return matrix.copy()  # frees the room of the duplicates
 
 
+def cells_skipped(source: Array, coordinates: Array, weight: Array, axes: Sequence[Array]) -> float:
+    """How many cells lie between neighbouring quadrature points, for the sources with the finer cells ahead."""
+    places = [np.interp(points, nodes, np.arange(len(nodes))) for nodes, points in zip(axes, coordinates, strict=True)]
+    jumps = np.abs(np.diff(places)).max(axis=0) * (source[1:] == source[:-1])
+    per_source = np.sort(np.bincount(source[1:], jumps * np.minimum(weight[1:], weight[:-1]), minlength=1))
+    return float(per_source[3 * len(per_source) // 4])
+
+
 def _locate(nodes: Array, points: Array) -> tuple[Array, Array]:
     place = np.interp(points, nodes, np.arange(len(nodes), dtype=float))
     cell = np.minimum(place.astype(np.intp), len(nodes) - 2)

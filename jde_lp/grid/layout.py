@@ -45,6 +45,9 @@ def prior_spreads(problem: Problem, n: int) -> list[Spread]:
     clouds = [np.sort(process.to_axes(n, process.landmarks(n, m))) for m in range(len(process.priors))]
     marks = np.array([cloud[:, np.round(_KNOT_LEVELS * (cloud.shape[1] - 1)).astype(int)] for cloud in clouds])
     bounds = process.axis_bounds(n, np.array(grid.bounds)) if grid.bounds and not process.lattice else None
+    if bounds is None and process.natural_bounds is not None:
+        natural = process.axis_bounds(n, process.natural_bounds)
+        marks = np.clip(marks, natural[:, :1], natural[:, 1:])
     spacing = "adaptive" if process.lattice else grid.spacing
     return [
         _spread(marks[:, axis], None if bounds is None else bounds[axis], spacing) for axis in range(marks.shape[1])

@@ -73,6 +73,18 @@ def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> A
     return visits
 
 
+def losses_ahead(chain: Chain, policy: Policy) -> Array:
+    """The losses (states × 2M) expected from each state on: the paper's recursions for α_n and β_n, times p_m."""
+    pattern = np.r_[loss_pattern(chain.hypotheses), np.zeros((1, 2 * chain.hypotheses))]
+    shares = pattern[policy.action]
+    if len(policy.mixed):
+        shares[policy.mixed] = policy.chances @ pattern
+    losses, going_on = shares * chain.features.T, continuing(chain, policy)
+    for here, following, kernel in zip(chain.stages[-2::-1], chain.stages[::-1], chain.kernels[::-1], strict=False):
+        losses[here] += going_on[here, None] * (kernel @ losses[following])
+    return losses
+
+
 def hesitant_visits(chain: Chain, values: Values) -> Array:
     """Visits of a policy that also continues where that is nearly best: where a finer grid's optimum may go."""
     batch = chain.counts[chain.can_stop][1]

@@ -36,9 +36,9 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
     mixture = search.mixture()
     policy, visits = mixture.policy, mixture.visits
     least_visits = 1e-6 * budget.allowance[0]
-    room = _FIRST_ROWS // (chain.hypotheses + 1)
+    room = min(12 * budget.size, _FIRST_ROWS // (chain.hypotheses + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
-    ties = nearest_ties(search.values(), visits, least_visits, 4 * budget.size)
+    ties = nearest_ties(search.values(), visits, least_visits, room // 3)
     states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
     best: tuple[Solution, Array] | None = None
     for attempt in range(_ROUNDS):
@@ -52,11 +52,14 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
         else:
             coefficients = read_coefficients(program, budget, answer.primal)
             solution = assess(chain, budget, coefficients, read_policy(program, answer, policy))
-            if best is None or solution.fault < best[0].fault:
-                best = solution, states
+            # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
+            spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
+            for candidate in (solution, spare):
+                if best is None or candidate.fault < best[0].fault:
+                    best = candidate, states
             if best[0].fault <= (_AIM if attempt < 2 else TOLERANCE):
                 break
-            fresh = _changed(chain, solution, states, (room // 5) << max(attempt - 2, 0))
+            fresh = _changed(chain, solution, states, (room // 2) << min(attempt // 2, 4))
         if not len(fresh):
             break
         states = np.union1d(states, fresh)

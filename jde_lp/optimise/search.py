@@ -49,6 +49,7 @@ class Search:
         self._model = CutModel(budget.size)
         self._points: list[Array] = []
         self._weights = np.ones(1)
+        self._mixed: tuple[Array, Mixture] | None = None
         self._sweep(self.prices)
 
     @property
@@ -91,6 +92,11 @@ class Search:
         raise SolverError(f"The search did not converge in {self.sweeps} sweeps. Try looser limits or a finer grid.")
 
     def mixture(self) -> Mixture:
+        if self._mixed is None or self._mixed[0] is not self._weights:
+            self._mixed = self._weights, self._mix()
+        return self._mixed[1]
+
+    def _mix(self) -> Mixture:
         policies, visits = [], []
         for cut in np.flatnonzero(self._weights > 1e-14):
             policies.append(induct(self.chain, self.budget.coefficients(self._points[cut])).greedy())

@@ -1,0 +1,38 @@
+"""Following a coarse grid's rule on a finer chain, to see how far the coarse chain was off."""
+
+import numpy as np
+
+from jde_lp.arrays import Array
+from jde_lp.chain import Policy, loss_pattern
+from jde_lp.grid.discretise import Discretisation
+from jde_lp.optimise.induction import propagate
+
+
+def transferred_losses(coarse: Discretisation, policy: Policy, fine: Discretisation) -> Array:
+    """A fine cell that straddles coarse cells takes their actions in proportion."""
+    hypotheses = coarse.chain.hypotheses
+    chances = np.eye(hypotheses + 1)[policy.action]
+    chances[policy.mixed] = policy.chances
+    mirrored = chances[:, np.r_[coarse.chain.partner, hypotheses]]
+    parts = []
+    for stage, states in enumerate(fine.chain.stages):
+        shares = coarse.on_grid(stage, chances, mirrored)
+        for axis, (old, new) in enumerate(zip(coarse.layout[stage], fine.layout[stage], strict=True)):
+            shares = np.moveaxis(_averaged(np.moveaxis(shares, axis, 0), old, new), 0, axis)
+        parts.append(shares.reshape(-1, hypotheses + 1)[: states.stop - states.start])
+    shares = np.concatenate(parts)
+    decided = shares[:, :-1].T * propagate(fine.chain, shares[:, -1])
+    return ((decided @ fine.chain.features.T) * loss_pattern(hypotheses)).sum(axis=0)
+
+
+def _averaged(shares: Array, old: Array, new: Array) -> Array:
+    """Along the first axis, from the cells around the `old` nodes to those around the `new`."""
+    if len(old) == 1 or len(new) == 1:
+        return np.repeat(shares[:1], len(new), axis=0)
+    old_edges = (old[1:] + old[:-1]) / 2
+    new_edges = np.r_[new[0], (new[1:] + new[:-1]) / 2, new[-1]]
+    cuts = np.union1d(new_edges, np.clip(old_edges, new[0], new[-1]))
+    lengths = np.diff(cuts).reshape(-1, *[1] * (shares.ndim - 1))
+    pieces = shares[np.searchsorted(old_edges, cuts[:-1], side="right")] * lengths
+    starts = np.minimum(np.searchsorted(cuts, new_edges[:-1]), len(lengths) - 1)
+    return np.add.reduceat(pieces, starts) / np.add.reduceat(lengths, starts)
