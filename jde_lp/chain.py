@@ -100,7 +100,7 @@ class Policy:
         """This pure policy, but following the weights (states × actions) wherever they are not all zero."""
         used = weights.sum(axis=1) > 0
         states, chances = states[used], weights[used] / weights[used].sum(axis=1, keepdims=True)
-        chances[chances < 1e-12] = 0
+        chances[chances < 1e-8] = 0
         action = self.action.copy()
         action[states] = chances.argmax(axis=1)
         mixed = np.count_nonzero(chances, axis=1) > 1

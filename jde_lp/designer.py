@@ -158,8 +158,9 @@ def _by_gradient(
     grid = refined.grid
 
     def by_simulation(policy: Policy) -> tuple[float, Array]:
-        # The same seed in every iteration keeps the noise from moving the target.
-        seen = simulate(problem, rule_of(grid, policy), options.runs or 0, options.seed)[0]
+        # Plain sampling, as in the paper. The same seed in every iteration keeps the noise from moving the target.
+        rule = rule_of(grid, policy)
+        seen = simulate(problem, rule, options.runs or 0, options.seed, importance_sampling=False)[0]
         return seen.expected_samples, np.r_[seen.error, seen.mse] * np.tile(grid.chain.probability, 2)
 
     begin = refined.coarse_coefficients if start is None else start

@@ -14,11 +14,11 @@ import numpy as np
 
 from jde_lp import checks
 from jde_lp.arrays import Array
+from jde_lp.families.tails import Tail
 from jde_lp.parallel import in_order
 from jde_lp.problem import Problem, process_of
 from jde_lp.rule import Strategy
 from jde_lp.runs import simulated_runs
-from jde_lp.families.tails import Tail
 from jde_lp.watch import Watch
 
 if TYPE_CHECKING:

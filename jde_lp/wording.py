@@ -17,7 +17,9 @@ def _acts(character: str) -> bool:
 
 
 def figure(value: float | None, digits: int = 4) -> str:
-    return "–" if value is None or not math.isfinite(value) else f"{value:.{digits}g}"
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e7 else f"{value:.{digits}g}"
 
 
 def grid_note(design: Any) -> str:

@@ -1,5 +1,7 @@
 """The command line. It parses, calls the library and prints; the library is imported only when a command runs."""
 
+import os
+import sys
 from typing import Annotated
 
 import typer
@@ -44,4 +46,7 @@ def _options(
 
 
 def main() -> None:
+    # Solvers' own code may print; that must not mix with our results, so descriptor 1 now leads to standard error.
+    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
+    os.dup2(2, 1)
     app(prog_name="jde-lp")

@@ -1,7 +1,6 @@
 """What surrounds every command: progress, one clean result on standard output, and errors as messages."""
 
 import contextlib
-import io
 import json
 import os
 import sys
@@ -64,9 +63,6 @@ class Console:
 
 @contextlib.contextmanager
 def command(as_json: bool = False) -> Iterator[Console]:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy code page has no τ
     console = Console(as_json)
     try:
         with prompt_interrupts():

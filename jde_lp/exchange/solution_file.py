@@ -28,6 +28,7 @@ _NAME = r"(?:lam|mu)_\d+|rho_\d+_\d+|(?:whole|reduced)_[0-9a-f]{12}"
 _NAME_FIRST = re.compile(rf"^[ \t*]*(?:\d+[ \t]+)?(?P<name>{_NAME})[ \t]+(?P<value>\S+)", re.MULTILINE | re.IGNORECASE)
 _NAME_LAST = re.compile(rf"^ *\d+ .* (?P<value>\S+) +\S+ +(?:Continuous +)?(?P<name>{_NAME}) *$", re.MULTILINE)
 _GUROBI_JSON = re.compile(rf'"VarName":\s*"(?P<name>{_NAME})",\s*"X":\s*"?(?P<value>[^\s",}}]+)')
+_PRINTED_PRECISION = 1e-4  # of an objective summed from values with six digits
 _END_OF_PRIMAL = "# Dual solution values"
 
 
@@ -68,12 +69,13 @@ def solution_from_file(answer: FileAnswer, search: Search, watch: Watch) -> Solu
     primal = np.array([answer.values.get(name, 0.0) for name in program.column_names()])  # CBC leaves out zeros
     solution = assess(chain, budget, read_coefficients(program, budget, primal), own.policy)
     claimed = float(program.objective @ primal)
-    if abs(relative_gap(own.outcome.samples, claimed)) <= TOLERANCE:
-        if solution.fault <= TOLERANCE:
-            return solution
-        # A degenerate reduced LP has optimal coefficients that the whole LP does not share; ours then certify it.
-        if answer.reduced and (program.matrix @ primal - program.upper).max() <= TOLERANCE * np.abs(primal).max():
-            return own
+    mismatch = abs(relative_gap(own.outcome.samples, claimed))
+    if solution.fault <= TOLERANCE and mismatch <= _PRINTED_PRECISION:
+        return solution
+    # A degenerate reduced LP has optimal coefficients that the whole LP does not share; ours then certify it.
+    violation = (program.matrix @ primal - program.upper).max()
+    if answer.reduced and mismatch <= TOLERANCE and violation <= TOLERANCE * np.abs(primal).max():
+        return own
     raise SolverError(
         f"The certificate rejected {answer.source}: it claims E[τ] = {claimed:.9g} and its coefficients prove "
         f"{solution.lower_bound:.9g}, but the optimum is {own.outcome.samples:.9g}. Solve the LP to optimality, with "

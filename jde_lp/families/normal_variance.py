@@ -5,7 +5,6 @@ sample mean and the sample variance, from which each hypothesis gets its own mea
 """
 
 import math
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache

@@ -50,6 +50,8 @@ def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) ->
     policy = Policy(np.where(faint, values.greedy().action, policy.action), policy.mixed[kept], policy.chances[kept])
     outcome = evaluate(chain, policy)
     lower_bound = float(values.value[0] - budget.prices(coefficients).sum())
+    if -TOLERANCE <= relative_gap(outcome.samples, lower_bound) < 0:  # rounding; any smaller number is a bound too
+        lower_bound = outcome.samples
     return Solution(coefficients, policy, outcome, lower_bound, float(budget.usage(outcome.losses).max() - 1))
 
 

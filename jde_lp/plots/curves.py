@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from jde_lp.plots.style import INK, colours, last_likely_look, literal
+from jde_lp.plots.style import INK, colours, last_likely_look, legend_below, literal
 from jde_lp.problem import process_of
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def draw_characteristics(figure: Figure, design: "Design") -> None:
             axes.locator_params(axis="x", nbins=4)
         else:
             axes.tick_params(axis="x", which="minor", labelbottom=False)
-    figure.legend(loc="outside lower center", ncols=min(len(names), 4))
+    legend_below(figure, list(decisions.get_lines()))
 
 
 def draw_sweep(figure: Figure, result: "Sweep") -> None:

@@ -13,7 +13,7 @@ from jde_lp.arrays import Array
 from jde_lp.families.counts import CountProcess
 from jde_lp.families.process import Process
 from jde_lp.msprt import Msprt
-from jde_lp.plots.style import CONTINUE, INK, colours, last_likely_look, literal
+from jde_lp.plots.style import CONTINUE, INK, colours, last_likely_look, legend_below, literal
 from jde_lp.problem import process_of
 from jde_lp.rule import Strategy
 from jde_lp.views.tables import look_of
@@ -43,7 +43,7 @@ def draw_regions(figure: Figure, design: "Design", path: Any, looks: Any, baseli
         handles.append(Line2D([], [], color=INK, linestyle="dashed", linewidth=0.9, label="MSPRT boundary"))
     if track is not None:
         handles.append(Line2D([], [], label="this run", **_PATH_STYLE))
-    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 6 if len(names) < 5 else 4))
+    legend_below(figure, handles)
 
 
 def _track(design: "Design", observations: Any) -> Array:
@@ -133,7 +133,10 @@ def _slices(
         counts = np.unique(np.maximum(design.run_length_quantiles([0.5, 0.9, 0.99])["overall"], design.problem.batch))
     counts = np.ravel(counts).tolist()
     window = _window(design, max(min(counts), 2), track)
-    x, y = (np.linspace(low, high, _PIXELS // 2) for low, high in window)
+    x, y = (np.linspace(low, high, _PIXELS) for low, high in window)
+    is_variance = process_of(design.problem).scale_parameter
+    if is_variance:  # most runs end at small variances, which a linear axis would squash
+        y = np.linspace(np.sqrt(y[0]), np.sqrt(y[-1]), _PIXELS) ** 2
     statistic = np.array(np.meshgrid(x, y)).reshape(2, -1)
     figure.set_size_inches(max(3.2 * len(counts), 9), 4)
     panels = figure.subplots(1, len(counts), sharey=True, squeeze=False)[0]
@@ -144,4 +147,6 @@ def _slices(
         if track is not None:
             axes.plot(*track[:, :n], **_PATH_STYLE)
         axes.set(title=f"n = {n}", xlabel=literal(labels[0]))
-    panels[0].set_ylabel(literal(labels[1]))
+    panels[0].set(ylabel=literal(labels[1]), ylim=window[1])
+    if is_variance:
+        panels[0].set_yscale("function", functions=(lambda value: np.sqrt(np.maximum(value, 0)), np.square))

@@ -1,5 +1,6 @@
 """Colours and labels that the plots share."""
 
+import math
 from typing import Any
 
 import matplotlib as mpl
@@ -21,6 +22,12 @@ def literal(text: str) -> str:
     """A user's text, safe from being read as mathematics."""
     shown = printable(text)
     return (shown if len(shown) <= 60 else shown[:59] + "…").replace("$", r"\$")
+
+
+def legend_below(figure: Any, handles: list[Any]) -> None:
+    longest = max(len(handle.get_label()) for handle in handles)
+    rows = math.ceil(len(handles) / max(120 // (longest + 8), 1))
+    figure.legend(handles=handles, loc="outside lower center", ncols=math.ceil(len(handles) / rows))
 
 
 def last_likely_look(design: Any) -> int:

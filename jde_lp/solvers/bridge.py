@@ -17,7 +17,7 @@ class Bridge(NamedTuple):
     rows: list[Any]
 
 
-def to_pyomo(program: LinearProgram, watch: Watch) -> Bridge:
+def to_pyomo(program: LinearProgram, watch: Watch, with_duals: bool = True) -> Bridge:
     """Components: lam[m], mu[m], rho[n, node], stop[n, node, m], cont[n, node], samples, lam_unit[m], mu_unit[m]."""
     model = ConcreteModel("jde_lp")
     labels, states = program.coefficient_labels(), program.state_labels()
@@ -47,5 +47,6 @@ def to_pyomo(program: LinearProgram, watch: Watch) -> Bridge:
         family = model.stop if len(key) == 3 else model.cont
         family[key] = (None, linear(matrix.indices[entries], matrix.data[entries]), upper)
         rows.append(family[key])
-    model.dual = Suffix(direction=Suffix.IMPORT)
+    if with_duals:
+        model.dual = Suffix(direction=Suffix.IMPORT)
     return Bridge(model, columns, rows)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from jde_lp.errors import InputError, JdeLpError, SolverError
 from jde_lp.linear_program import Answer, Basis, LinearProgram
@@ -18,6 +19,8 @@ from jde_lp.solvers.bridge import Bridge, to_pyomo
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
 from jde_lp.watch import Watch
 
+_PORTION = 1000
+
 
 def solve(
     name: str, options: Mapping[str, Any], log: bool, program: LinearProgram, basis: Basis | None, watch: Watch
@@ -25,19 +28,19 @@ def solve(
     kind = kind_of(name)
     if name == "highs":
         _check_highs_options(options)
-    bridge = to_pyomo(program, watch)
-    watch.tick(f"Solving {len(bridge.rows):,} rows × {len(bridge.columns):,} columns with {name}")
+    merged = {**kind.options, **(kind.basis_options if basis else {}), **options}
     run = _run_in_process if kind.in_process else _run_program
     try:
-        with _quiet_pyomo():
-            status, primal, dual = run(name, {**kind.options, **options}, log, bridge, basis, watch)
+        with _quiet_pyomo(), PauseGC():  # the collector would walk millions of fresh expressions again and again
+            bridge = to_pyomo(program, watch, with_duals=not kind.in_process)
+            status, primal, dual = run(name, merged, log, bridge, basis, watch)
     except (JdeLpError, MemoryError):
         raise
     except Exception as error:  # every interface has its own exceptions
         if watch.remaining <= 0:
             raise watch.timed_out() from error
-        reason = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
-        raise SolverError(f"{name} failed: {reason} Check its options, or see its log with --solver-log.") from error
+        reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        raise SolverError(f"{name} failed: {reason}. Check its options, or see its log with --solver-log.") from error
     if status == "interrupted":
         raise KeyboardInterrupt
     if status in ("unbounded", "infeasibleOrUnbounded", "provenInfeasible", "infeasible"):
@@ -70,16 +73,9 @@ Result = tuple[str, list[float] | None, list[float] | None]
 def _run_in_process(
     name: str, options: dict[str, Any], log: bool, bridge: Bridge, basis: Basis | None, watch: Watch
 ) -> Result:
-    if name == "highs":
-        from pyomo.contrib.solver.solvers.highs import Highs as Interface
-    else:
-        from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent as Interface
-    interface = Interface()
-    interface.set_instance(bridge.model)
+    interface = (_load_highs if name == "highs" else _load_gurobi)(bridge, basis, watch)
     for update in interface.config.auto_updates:  # nothing changes between here and the solve
         interface.config.auto_updates[update] = False
-    if basis:
-        (_start_highs if name == "highs" else _start_gurobi)(interface, bridge, basis)
     watch.tick(f"Solving with {name}")
     results = interface.solve(
         bridge.model,
@@ -96,19 +92,39 @@ def _run_in_process(
     return status, [values.get(column, 0.0) for column in bridge.columns], [duals[row] for row in bridge.rows]
 
 
-def _start_highs(interface: Any, bridge: Bridge, basis: Basis) -> None:
-    """Pyomo has no call for a basis, so this goes through its maps to the Highs object."""
-    columns = np.argsort([interface._pyomo_var_to_solver_var_map[id(column)] for column in bridge.columns])
-    rows = np.argsort([interface._pyomo_con_to_solver_con_map[row] for row in bridge.rows])
-    interface._solver_model.setBasis(highs_basis(Basis(basis.basic_columns[columns], basis.tight_rows[rows])))
+def _load_highs(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
+    from pyomo.contrib.solver.solvers.highs import Highs
+
+    # Rows go over in portions, so that progress and the time limit get a turn.
+    interface, families = Highs(), (bridge.model.stop, bridge.model.cont)
+    for family in families:
+        family.deactivate()
+    interface.set_instance(bridge.model)
+    for family in families:
+        family.activate()
+    interface.add_variables([column for column in bridge.columns if id(column) not in interface._vars])
+    for start in range(0, len(bridge.rows), _PORTION):
+        watch.tick(f"Handing row {start:,} of {len(bridge.rows):,} to HiGHS")
+        interface.add_constraints(bridge.rows[start : start + _PORTION])
+    if basis:  # Pyomo has no call for a basis, so this goes through its map to the Highs object
+        columns = np.argsort([interface._pyomo_var_to_solver_var_map[id(column)] for column in bridge.columns])
+        interface._solver_model.setBasis(highs_basis(Basis(basis.basic_columns[columns], basis.tight_rows)))
+    return interface
 
 
-def _start_gurobi(interface: Any, bridge: Bridge, basis: Basis) -> None:
-    interface._solver_model.update()
-    for column, basic in zip(bridge.columns, basis.basic_columns, strict=True):
-        interface.set_var_attr(column, "VBasis", 0 if basic else -1)
-    for row, tight in zip(bridge.rows, basis.tight_rows, strict=True):
-        interface.set_linear_constraint_attr(row, "CBasis", -1 if tight else 0)
+def _load_gurobi(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
+    from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
+
+    watch.tick(f"Handing {len(bridge.rows):,} rows to Gurobi")
+    interface = GurobiPersistent()
+    interface.set_instance(bridge.model)
+    if basis:
+        interface._solver_model.update()
+        for column, basic in zip(bridge.columns, basis.basic_columns, strict=True):
+            interface.set_var_attr(column, "VBasis", 0 if basic else -1)
+        for row, tight in zip(bridge.rows, basis.tight_rows, strict=True):
+            interface.set_linear_constraint_attr(row, "CBasis", -1 if tight else 0)
+    return interface
 
 
 def _run_program(
@@ -127,7 +143,7 @@ def _run_program(
             start = Path(folder, "start.bas")
             start.write_text(mps_basis(basis, [*map(label, bridge.columns)], [f"c_u_{label(r)}_" for r in bridge.rows]))
             # CBC takes words in order, and Pyomo puts options without a value after the import.
-            options |= {"presolve": "off", f"basisIn {start}": ""}
+            options[f"basisIn={start}"] = ""
             keywords["symbolic_solver_labels"] = True
         results = interface.solve(bridge.model, load_solutions=False, tee=log, options=options, **keywords)
     status = str(results.solver.termination_condition)

@@ -23,6 +23,7 @@ class SolverKind:
     install: how to get it.
     in_process: Pyomo calls its Python library; otherwise it runs a program on a file.
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
+    basis_options: added when it starts from a basis.
     most_rows: what its licence allows.
     """
 
@@ -30,6 +31,7 @@ class SolverKind:
     install: str
     in_process: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
+    basis_options: Mapping[str, Any] = field(default_factory=dict)
     most_rows: Callable[[], float] = lambda: float("inf")
 
     def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
@@ -86,6 +88,8 @@ SOLVERS = {
         "Install it with: pip install highspy",
         in_process=True,
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+        # Setting up steepest-edge weights takes a hundred times as long as the few pivots that are left.
+        basis_options={"simplex_dual_edge_weight_strategy": 1},
     ),
     "gurobi": SolverKind(
         _library("gurobipy"),
@@ -99,6 +103,7 @@ SOLVERS = {
         "Install it with: pip install cbcbox (the extra 'cbc'), put a cbc on PATH, or use --solver highs.",
         # Our rows and columns are scaled already; CBC 2.10's own scaling gives wrong "optimal" answers.
         options={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "scaling": "off"},
+        basis_options={"presolve": "off"},
     ),
     "glpk": SolverKind(
         lambda _: shutil.which("glpsol"),

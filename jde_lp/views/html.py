@@ -4,7 +4,6 @@ import base64
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-import numpy as np
 
 from jde_lp.files import PathLike, check_writable, write_text
 from jde_lp.problem import process_of
@@ -29,24 +28,28 @@ def write_report(design: "Design", path: PathLike, runs: int, seed: int) -> None
     check_writable(path)
     problem = design.problem
     simulated = design.simulate(runs, seed=seed, baseline=True)
-    msprt: Any = simulated.baseline
-    table = design.table()
-    broken = [
-        f"{key} of {name}"
-        for key, values, errors in (("max_error", msprt.error, msprt.error_se), ("max_mse", msprt.mse, msprt.mse_se))
-        for name in np.array(problem.names)[values - 3 * errors > table[key].to_numpy()]
-    ]
     page = _PAGES.get_template("report.html").render(
         _summary(design),
         likelihood=problem.likelihood.to_dict(),
         statistic=process_of(problem).labels,
         simulated=simulated,
-        msprt=msprt,
-        msprt_breaks=broken,
+        msprt=simulated.baseline,
+        own_breaks=_broken_limits(design, simulated),
+        msprt_breaks=_broken_limits(design, simulated.baseline),
         quantiles=design.run_length_quantiles(),
         plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS},
     )
     write_text(path, page)
+
+
+def _broken_limits(design: "Design", seen: Any) -> list[str]:
+    """Those that a simulation exceeds beyond doubt."""
+    table = design.table()
+    return [
+        f"{key} of {name}"
+        for key, values, errors in (("max_error", seen.error, seen.error_se), ("max_mse", seen.mse, seen.mse_se))
+        for name in table.index[values - 4 * errors > 1.01 * table[key].to_numpy()]
+    ]
 
 
 def _summary(design: "Design") -> dict[str, Any]:

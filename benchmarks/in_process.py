@@ -1,0 +1,43 @@
+"""Measurements inside one process. Each prints a JSON object: python in_process.py NAME MODEL [SOLVER]."""
+
+import json
+import resource
+import sys
+import time
+
+import jde_lp
+import jde_lp.solvers.interfaces
+from jde_lp.optimise.reduced import solve_reduced
+from jde_lp.optimise.search import Search
+from jde_lp.optimise.whole import solve_whole
+from jde_lp.refinement import refine
+from jde_lp.solvers import Solver
+from jde_lp.watch import Watch
+
+
+def cold(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
+    """The same chain and limits, both ways from no start."""
+    search = refine(problem, None, Watch()).search
+    chain, budget, times = search.chain, search.budget, []
+    for _ in range(5):
+        started = time.perf_counter()
+        ours = solve_reduced(Search(chain, budget, None, 1.0, Watch()), Solver(solver), Watch())[0]
+        times.append(time.perf_counter() - started)
+    started = time.perf_counter()
+    theirs = solve_whole(chain, budget, Solver(solver), None, 0.0, Watch())
+    baseline = time.perf_counter() - started
+    return {"ours": sorted(times)[2], "baseline": baseline, "difference": ours.outcome.samples - theirs.outcome.samples}
+
+
+def growth(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
+    """Time and memory of discretising and solving, beyond the imports."""
+    before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    search = refine(problem, None, Watch()).search
+    solve_reduced(search, Solver(solver), Watch())
+    seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    return {"seconds": seconds, "megabytes": used / 1e3, "nonzeros": search.chain.nonzeros}
+
+
+if __name__ == "__main__":
+    measurement = {"cold": cold, "growth": growth}[sys.argv[1]]
+    print(json.dumps(measurement(jde_lp.load_problem(sys.argv[2]), sys.argv[3] if len(sys.argv) > 3 else "highs")))

@@ -1,0 +1,159 @@
+"""`make bench`: the speed and memory targets, as Markdown tables. Name sections to run only those."""
+
+import os
+import platform
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import FLOOR, against_floor, jde_lp, print_table, python
+
+HERE = Path(__file__).resolve().parent
+SHIFT = (HERE.parent / "models" / "shift_in_mean.toml").read_text(encoding="utf-8")
+ASK4 = (HERE.parent / "models" / "ask4.toml").read_text(encoding="utf-8")
+PAPER_GRID = 'points = 1600\nbounds = [-8, 8]\nspacing = "uniform"'
+SMALL_GRID = 'points = 100\nbounds = [-14, 14]\nspacing = "sinh"'
+
+
+def model(name: str, text: str, grid: str = "") -> Path:
+    path = Path(f"{name}.toml")
+    path.write_text(text + (f"\n[grid]\n{grid}\n" if grid else ""), encoding="utf-8")
+    return path
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
+
+
+def process_row(label: str, arguments: list[object], most: float, memory: float | None = None) -> list[str]:
+    run, ratio = against_floor(*arguments)
+    target = f"≤ {most:g} × floor" + (f", ≤ {memory:g} MB" if memory else "")
+    met = ratio <= most and run.megabytes <= (memory or run.megabytes)
+    return [label, f"{run.seconds:.2f} s, {run.megabytes:.0f} MB", f"{ratio:.2f} × floor", target, verdict(met)]
+
+
+def targets() -> None:
+    cold = python(HERE / "in_process.py", "cold", model("small", SHIFT, SMALL_GRID)).output
+    speed_up = cold["baseline"] / cold["ours"]
+    timing = f"{cold['ours']:.2f} s; A {cold['baseline']:.1f} s"
+    rows = [
+        ["the 100-point LP, in process", timing, f"{speed_up:.0f} × faster", "≥ 50 ×", verdict(speed_up >= 50)],
+        process_row("`design shift_in_mean`", ["design", "shift_in_mean", "-o", "shift.npz"], 2.5, 400),
+        process_row("the same on the paper's grid", ["design", model("paper", SHIFT, PAPER_GRID)], 8, 1000),
+        process_row("`design ask4`", ["design", "ask4", "-o", "ask4.npz"], 15, 2000),
+    ]
+    ours = jde_lp("design", "ask4", "--json")
+    converged = jde_lp("design", model("fine", ASK4 + "points = [480, 120]\n"), "--json").output["expected_samples"]
+    off = abs(ours.output["expected_samples"] / converged - 1)
+    figures = f"{ours.output['expected_samples']:.4f}; {converged:.4f}"
+    rows.append(["its E[τ] against 480 × 120 points", figures, f"{off:.2%} off", "≤ 0.5 %", verdict(off <= 0.005)])
+    paper = ["--method", "gradient", "--step", 1000, "--error-tolerance", 1e-3, "--mse-tolerance", 5e-3]
+    pipeline = jde_lp("design", "ask4", *paper, "--gradient-runs", 10**6).seconds
+    timing = f"{ours.seconds:.1f} s; B {pipeline:.1f} s"
+    rows.append(
+        [
+            "its time against B",
+            timing,
+            f"{pipeline / ours.seconds:.1f} × faster",
+            "ahead",
+            verdict(ours.seconds < pipeline),
+        ]
+    )
+    for name in ("shift", "ask4"):
+        rows.append(process_row(f"`simulate`, 10⁶ runs, {name}", ["simulate", f"{name}.npz", "--runs", 10**6], 4))
+    few, many = (jde_lp("simulate", "shift.npz", "--runs", runs).megabytes for runs in (10**6, 10**7))
+    rows.append(
+        ["its memory at 10⁷ runs", f"{many:.0f} MB", f"{many / few:.2f} × 10⁶ runs", "flat", verdict(many < 1.2 * few)]
+    )
+    rows.append(process_row("`--help`", ["--help"], 0.4))
+    for label, values in (("limits", ["--scale", "0.6:1.5:20"]), ("horizons", ["--horizon", "45:140:20"])):
+        single = sorted(jde_lp("design", "shift_in_mean").seconds for _ in range(3))[1]
+        twenty = jde_lp("sweep", "shift_in_mean", *values).seconds
+        ratio = f"{twenty / single:.1f} designs"
+        rows.append([f"`sweep`, 20 {label}", f"{twenty:.1f} s", ratio, "≤ 5", verdict(twenty <= 5 * single)])
+    export = jde_lp("export", model("dense", SHIFT, PAPER_GRID.replace("1600", "2000")), "-o", "dense.mps", "--json")
+    label = f"`export` of {export.output['nonzeros'] / 1e6:.0f} M non-zeros"
+    rows.append(
+        [
+            label,
+            f"{export.seconds:.0f} s, {export.megabytes:.0f} MB",
+            "",
+            "≤ 3000 MB",
+            verdict(export.megabytes <= 3000),
+        ]
+    )
+    print_table("Targets", ["work", "measured", "ratio", "target", "met"], rows)
+
+
+def growth() -> None:
+    head = SHIFT[: SHIFT.index("[[hypothesis]]")]
+    eight = head + "".join(
+        f'[[hypothesis]]\nname = "h{m}"\nprior = {{ dist = "uniform", low = {3 * m}, high = {3 * m + 2} }}\n'
+        "max_error = 0.05\nmax_mse = 0.15\n"
+        for m in range(8)
+    )
+    cases = [
+        ("shift_in_mean, 320 points", 3, model("base", SHIFT, "points = 320")),
+        ("10 × the horizon", 3, model("long", SHIFT.replace("horizon = 100", "horizon = 1000"), "points = 320")),
+        ("10 × the points", 3, model("wide", SHIFT, "points = 3200")),
+        ("8 hypotheses", 8, model("eight", eight, "points = 320")),
+    ]
+    rows, base = [], None
+    for label, hypotheses, path in cases:
+        seen = python(HERE / "in_process.py", "growth", path).output
+        now = [seen["nonzeros"] * hypotheses, seen["seconds"], seen["megabytes"]]
+        base = base or now
+        size, seconds, memory = (value / first for value, first in zip(now, base, strict=True))
+        timing, used = f"{now[1]:.1f} s ({seconds:.1f} ×)", f"{now[2]:.0f} MB ({memory:.1f} ×)"
+        rows.append(
+            [
+                label,
+                f"{seen['nonzeros'] / 1e6:.1f} M",
+                f"{size:.1f} ×",
+                timing,
+                used,
+                verdict(max(seconds, memory) <= size),
+            ]
+        )
+    print_table("Growth", ["problem", "non-zeros", "non-zeros × hypotheses", "time", "memory", "met"], rows)
+
+
+def solvers() -> None:
+    small = model("small", SHIFT, SMALL_GRID)
+    choices = {
+        "HiGHS": ["--solver", "highs"],
+        "Gurobi, free licence": ["--solver", "gurobi"],
+        "CBC, cbcbox": ["--solver", "cbc"],
+    }
+    if debian := shutil.which("cbc", path=os.defpath):
+        choices["CBC, Debian"] = ["--solver", "cbc", "--solver-option", f"executable={debian}"]
+    if shutil.which("glpsol"):
+        choices["GLPK, Debian"] = ["--solver", "glpk"]
+    rows = []
+    for label, flags in choices.items():
+        reduced = jde_lp("design", small, *flags, "--json")
+        whole = None if flags[1] in ("gurobi", "glpk") else jde_lp("design", small, *flags, "--method", "full-lp")
+        figures = [f"{reduced.output['expected_samples']:.7f}", f"{reduced.output['gap']:.0e}"]
+        rows.append([label, *figures, f"{reduced.seconds:.1f} s", f"{whole.seconds:.1f} s" if whole else "–"])
+    print_table("Solvers", ["solver", "E[τ]", "gap", "`lp`", "`full-lp`"], rows)
+
+
+def starts() -> None:
+    rows = []
+    paper = model("paper", SHIFT, PAPER_GRID)
+    for label, name in (("shift_in_mean", "shift_in_mean"), ("the same, paper's grid", paper), ("defects", "defects")):
+        jde_lp("warm-start", name, "-o", "start.json")
+        runs = [["-o", "earlier.npz"], ["--start", "start.json"], ["--start", "earlier.npz"]]
+        rows.append([label, *(jde_lp("design", name, *flags, "--json").output["sweeps"] for flags in runs)])
+    print_table("Sweeps saved by a start", ["model", "no start", "coarse warm start", "earlier design"], rows)
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (targets, growth, solvers, starts)}
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        floor = sorted(python(*FLOOR).seconds for _ in range(3))[1]
+        print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; floor {floor:.2f} s")
+        for name in sys.argv[1:] or sections:
+            sections[name]()
