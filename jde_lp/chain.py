@@ -88,6 +88,11 @@ def loss_pattern(hypotheses: int) -> Array:
     return np.c_[1 - np.eye(hypotheses), np.eye(hypotheses)]
 
 
+def losses_of(decided: Array, features: Array) -> Array:
+    """p(H_m)·α_m followed by p(H_m)·β_m, from the probability (hypotheses × states) of each decision."""
+    return ((decided @ features.T) * loss_pattern(len(decided))).sum(axis=0)
+
+
 @dataclass(frozen=True)
 class Policy:
     """An action for every state, except at the few `mixed` states, which have a probability for each action."""

@@ -15,7 +15,7 @@ from jde_lp.exchange.warm_start_file import start_coefficients
 from jde_lp.files import PathLike
 from jde_lp.optimise.certificate import Solution
 from jde_lp.optimise.deterministic import without_coins
-from jde_lp.optimise.gradient import Gradient, ascend
+from jde_lp.optimise.gradient import Ascent, Gradient, ascend
 from jde_lp.optimise.reduced import solve_reduced
 from jde_lp.optimise.whole import solve_whole
 from jde_lp.performance import performance_of
@@ -87,17 +87,17 @@ def design(
 
     refined = refine(problem, coefficients, watch, use_mirror=symmetry)
     chain, budget, sweeps = refined.grid.chain, refined.search.budget, None
+    notes: list[str] = []
     if answer is not None:
         found = solution_from_file(answer, refined.search, watch)
     elif method == "gradient":
-        found, sweeps = _by_gradient(problem, refined, coefficients, gradient or Gradient(), watch)
+        found, sweeps, notes = _by_gradient(problem, refined, coefficients, gradient or Gradient(), watch)
     elif method == "lp":
         found = solve_reduced(refined.search, chosen, watch)[0]
     else:
         chosen.require(rows=chain.states * chain.hypotheses)
         warm = solve_reduced(refined.search, Solver(), watch) if warm_start else None
         found = solve_whole(chain, budget, chosen, warm, regularisation, watch)
-    notes = []
     if regularisation:
         notes.append(f"The regularisation costs {found.outcome.samples - found.lower_bound:.3g} samples at most.")
     solver_name = "file" if answer else None if method == "gradient" else chosen.name
@@ -152,9 +152,7 @@ def finish(
     )
 
 
-def _by_gradient(
-    problem: Problem, refined: Refined, start: Array | None, options: Gradient, watch: Watch
-) -> tuple[Solution, int]:
+def _by_gradient(problem: Problem, refined: Refined, start: Array | None, options: Gradient, watch: Watch) -> Ascent:
     grid = refined.grid
 
     def by_simulation(policy: Policy) -> tuple[float, Array]:

@@ -11,8 +11,9 @@ from jde_lp.feasibility import infeasibility, is_borderline, require_feasible
 from jde_lp.grid.adapt import adapted_spreads
 from jde_lp.grid.discretise import Discretisation, discretise, require_room
 from jde_lp.grid.layout import lattice_axes, lattice_window, place_nodes, prior_spreads, stage_counts, usable_mirror
-from jde_lp.grid.transfer import transferred_losses
+from jde_lp.grid.transfer import transferred
 from jde_lp.optimise.budget import Budget
+from jde_lp.optimise.certificate import relative_gap
 from jde_lp.optimise.induction import evaluate, hesitant_visits, losses_ahead
 from jde_lp.optimise.search import Search, UnboundedError
 from jde_lp.problem import Problem, limits_of, process_of, varied
@@ -26,6 +27,7 @@ _LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190)}
 _FIRST_FINAL_LEVEL = 2
 _REFERENCE_POINTS = {1: 200, 2: 80}  # where the quadrature has its standard fineness
 _MOST_EXACT_STATES, _MOST_EXACT_NONZEROS = 2.5e6, 3e7
+_SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _LEVEL_TOLERANCE = 3e-5
 
 
@@ -36,7 +38,7 @@ class Refined:
     Attributes:
         coarser: the level before, or None on an exact lattice.
         error: the relative change of E[τ] from that level.
-        drift: the largest share of a limit by which that level misjudged its own rule's errors.
+        drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit.
         coarse_coefficients: the solution on the first level.
         earlier_sweeps: spent on the levels before.
     """
@@ -60,7 +62,7 @@ def budget_for(problem: Problem, grid: Discretisation) -> Budget:
 
 def refine(problem: Problem, start: Array | None, watch: Watch, *, use_mirror: bool = True) -> Refined:
     levels = _levels(problem, start)
-    _require_room(problem, levels[-1] if problem.grid.points else levels[_FIRST_FINAL_LEVEL])
+    _require_room(problem, levels[-1] if _is_fixed(problem) else levels[_FIRST_FINAL_LEVEL])
     require_feasible(problem, watch)
     if not _fits_exact_lattice(problem):
         return _climb(problem, levels, start, watch, use_mirror)
@@ -101,13 +103,17 @@ def reuse(problem: Problem, earlier: Refined, watch: Watch) -> Refined | None:
     if grid.exact:
         return Refined(grid, search, None, 0.0, 0.0, start, 0)
     refined = _compared(grid, search, solved[0] if earlier.coarser else None, start, solved[0][1].sweeps)
-    return refined if refined.settled or problem.grid.points else None
+    return refined if refined.settled or _is_fixed(problem) else None
+
+
+def _is_fixed(problem: Problem) -> bool:
+    return bool(problem.grid.points) and not process_of(problem).lattice
 
 
 def _levels(problem: Problem, start: Array | None) -> list[Array]:
     process = process_of(problem)
     ladder = [np.full(len(process.labels), points) for points in _LEVELS[len(process.labels)]]
-    if not problem.grid.points or process.lattice:
+    if not _is_fixed(problem):
         return ladder
     points = np.array(problem.grid.points)
     wants_pilot = (points >= 4 * ladder[0]).all() and (start is None or problem.grid.spacing == "adaptive")
@@ -175,11 +181,16 @@ def _compared(
         return Refined(grid, search, None, None, None, first, sweeps)
     coarse_grid, coarse_search = coarser
     error = abs(search.lower - coarse_search.lower) / max(search.lower, 0.01)
-    policy = coarse_search.mixture().policy
-    promised = search.budget.usage(evaluate(coarse_grid.chain, policy).losses)
-    found = search.budget.usage(transferred_losses(coarse_grid, policy, grid))
-    drift = float(np.abs(found - promised)[np.maximum(found, promised) > 0.95].max(initial=0))
+    drift = _drift(coarse_grid, coarse_search, grid)
     return Refined(grid, search, coarse_grid, error, drift, first, sweeps)
+
+
+def _drift(grid: Discretisation, search: Search, finer: Discretisation) -> float:
+    policy = search.mixture().policy
+    outcomes = evaluate(grid.chain, policy), transferred(grid, policy, finer)
+    promised, found = (search.budget.usage(outcome.losses) for outcome in outcomes)
+    of_limits = float(np.abs(found - promised)[np.maximum(found, promised) > 0.95].max(initial=0))
+    return max(of_limits, _SAMPLES_WEIGHT * abs(relative_gap(outcomes[0].samples, outcomes[1].samples)))
 
 
 def _what_matters(search: Search) -> tuple[Array, Array]:
@@ -201,9 +212,8 @@ def _node_counts(points: Array, factors: Array, spreads: list[tuple[Array, Array
 
 def _require_room(problem: Problem, points: Array) -> None:
     process = process_of(problem)
-    if process.lattice and problem.grid.points:
-        return
-    per_state = min(points.prod(), 35 * 2 ** (len(points) - 1) * _fineness(points), 3 if process.binary else math.inf)
+    typical = 100 if len(points) == 2 or problem.grid.points else 35  # an automatic grid thins out its late stages
+    per_state = min(points.prod(), typical * _fineness(points), 2 * problem.batch + 1 if process.binary else math.inf)
     require_room(problem, len(stage_counts(problem)) * float(points.prod()), per_state)
 
 

@@ -16,7 +16,8 @@ from jde_lp.files import PathLike, check_writable, replacing
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.linear_program import Basis, LinearProgram
 from jde_lp.model_file import fingerprint, problem_to_dict
-from jde_lp.optimise.program import readable_units, reduced_program, whole_program
+from jde_lp.optimise.induction import induct
+from jde_lp.optimise.program import pruned, readable_units, reduced_program, whole_program
 from jde_lp.optimise.reduced import solve_reduced
 from jde_lp.optimise.whole import PYOMO_BYTES_PER_ENTRY, optimal_basis
 from jde_lp.problem import Problem, require_problem
@@ -102,6 +103,7 @@ def _prepare(
         program = reduced_program(chain, budget, readable_units(budget), opened, solution.policy)
     else:
         program = whole_program(chain, budget, readable_units(budget), bytes_per_entry)
+    program = pruned(program, budget, solution.coefficients, induct(chain, solution.coefficients).value)
     return refined.grid, program, optimal_basis(chain, budget, program, solution, opened), solution.outcome.samples
 
 

@@ -51,7 +51,7 @@ def posterior_quantiles(law: Law, panels: PriorPanels, n: int, t: float, levels:
     left, right = _rule(law, panels, np.array([n]), np.array([t]))[3:]
     cuts = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 129)
     theta, weight = gauss_rule(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
-    log_mass = np.log(weight) + panels.prior.logpdf(theta)
+    log_mass = np.log(weight + 1e-300) + panels.prior.logpdf(theta)
     _, theta, log_mass = _with_atoms(panels, 1, np.zeros(len(theta), dtype=int), theta, log_mass)
     order = np.argsort(theta, axis=None)
     exponent = np.maximum(log_mass - n * law.deviance(np.array(t), theta), -1e300).ravel()[order]

@@ -32,8 +32,10 @@ def score_ball(dimension: int, stride: int = 1) -> tuple[Array, ...]:
 
 
 def gauss_cells(edges: Array) -> tuple[Array, Array]:
-    """Three Gauss points between each pair of distinct edges, and the logarithms of their weights."""
+    """Gauss points on at least 1200 cells cut from those between the edges, and the logarithms of their weights."""
     edges = np.unique(edges)
+    parts = math.ceil(1200 / len(edges))
+    edges = np.unique(np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges))
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + _NODES)).ravel(), np.log(half * _WEIGHTS).ravel()
 

@@ -42,7 +42,8 @@ class PosteriorTable:
         self._left, self._end = left[order], edges[-1]
         self._middle, self._scale = (left + right)[order] / 2, 2 / (right - left)[order]
         to_series = np.linalg.inv(chebyshev.chebvander(places, terms - 1))
-        self._series = np.einsum("dn,qnip,cp->qcid", to_series, values[:, :, order], _TO_POWERS, optimize=True)
+        series = np.einsum("dn,qnip,cp->qcid", to_series, values[:, :, order], _TO_POWERS, optimize=True)
+        self._series = np.ascontiguousarray(series)  # as it arrives in another process, so that both round alike
 
     def __call__(self, n: int, t: Array, rows: int) -> Array:
         """The first `rows` of: log evidence, mean, variance."""

@@ -12,7 +12,7 @@ from jde_lp.grid.discretise import Discretisation
 from jde_lp.grid.layout import Spread
 
 # The rest of the nodes keep the prior's spread, for data that the coarse solution did not expect.
-_CURVATURE_SHARE, _VISIT_SHARE = 0.55, 0.25
+_CURVATURE_SHARE, _VISIT_SHARE = 0.5, 0.35
 _LEAST_STAGE_SHARE = 0.25
 _MOST_ASPECT = 3.0
 
@@ -53,8 +53,10 @@ def _adapted(nodes: Array, reach: Array, values: Array, prior: Spread) -> tuple[
     slopes = np.diff(values, axis=-2) / widths[:, None]
     bend = np.abs(np.diff(slopes, axis=-2)).sum(axis=-1) * (widths[1:] + widths[:-1]) / 2
     by_curvature = _per_cell(np.r_[0, (reach[..., 1:-1] * bend).reshape(-1, len(nodes) - 2).sum(axis=0), 0])
-    by_visits = _per_cell(reach.reshape(-1, len(nodes)).sum(axis=0))
-    weights = _VISIT_SHARE * by_visits / by_visits.sum()
+    visits = reach.reshape(-1, len(nodes)).sum(axis=0)
+    by_visits, by_mass = _per_cell(visits), _per_cell((visits / visits.max()) ** 3)
+    # No cell should hold much probability: where actions tie, a boundary can fall anywhere.
+    weights = _VISIT_SHARE * (by_visits / by_visits.sum() + by_mass / by_mass.sum()) / 2
     if by_curvature.sum() > 1e-3 * by_visits.sum():  # below this it is rounding noise
         weights += _CURVATURE_SHARE * by_curvature / by_curvature.sum()
     knots = np.union1d(nodes, prior[0])

@@ -81,13 +81,15 @@ def discretise(
         return _kernel(process, *ends, statistics[stage], posteriors[stage], layout[stage + 1], mirror, fineness)
 
     offsets = np.cumsum([0, *(statistic.shape[1] for statistic in statistics)])
-    kernels = []
+    kernels, nonzeros = [], 0
     pool = ThreadPoolExecutor(2)
     try:
         apply = pool.map if offsets[-1] > _THREADED_STATES * len(counts) else map
         for stage, matrix in enumerate(apply(kernel, range(len(counts) - 1))):
             watch.tick(f"Transitions, stage {stage + 1} of {len(counts) - 1}")
             kernels.append(matrix)
+            nonzeros += matrix.nnz
+            require_room(problem, offsets[-1], nonzeros / offsets[-1])  # in case the first estimate was low
     finally:
         pool.shutdown(cancel_futures=True)
     chain = Chain(

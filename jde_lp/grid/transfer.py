@@ -3,12 +3,12 @@
 import numpy as np
 
 from jde_lp.arrays import Array
-from jde_lp.chain import Policy, loss_pattern
+from jde_lp.chain import Policy, losses_of
 from jde_lp.grid.discretise import Discretisation
-from jde_lp.optimise.induction import propagate
+from jde_lp.optimise.induction import Outcome, propagate, samples_of
 
 
-def transferred_losses(coarse: Discretisation, policy: Policy, fine: Discretisation) -> Array:
+def transferred(coarse: Discretisation, policy: Policy, fine: Discretisation) -> Outcome:
     """A fine cell that straddles coarse cells takes their actions in proportion."""
     hypotheses = coarse.chain.hypotheses
     chances = np.eye(hypotheses + 1)[policy.action]
@@ -21,8 +21,9 @@ def transferred_losses(coarse: Discretisation, policy: Policy, fine: Discretisat
             shares = np.moveaxis(_averaged(np.moveaxis(shares, axis, 0), old, new), 0, axis)
         parts.append(shares.reshape(-1, hypotheses + 1)[: states.stop - states.start])
     shares = np.concatenate(parts)
-    decided = shares[:, :-1].T * propagate(fine.chain, shares[:, -1])
-    return ((decided @ fine.chain.features.T) * loss_pattern(hypotheses)).sum(axis=0)
+    visits = propagate(fine.chain, shares[:, -1])
+    losses = losses_of(shares[:, :-1].T * visits, fine.chain.features)
+    return Outcome(samples_of(fine.chain, shares[:, -1] * visits), losses, visits)
 
 
 def _averaged(shares: Array, old: Array, new: Array) -> Array:

@@ -35,6 +35,11 @@ class Budget:
         """The first coefficient of each price."""
         return self.members.argmax(axis=0)
 
+    @property
+    def least_error(self) -> float:
+        """The smallest p(H_m) · max_error: what a probability must be small against, to be negligible."""
+        return float(self.allowance[self.leaders < len(self.members) // 2].min())
+
     def coefficients(self, prices: Array) -> Array:
         return self.members @ (prices / self.allowance)
 

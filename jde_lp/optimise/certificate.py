@@ -45,7 +45,7 @@ def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) ->
     """The policy's performance beside the coefficients' bound."""
     values = induct(chain, coefficients)
     # Where the test never gets, the duals say nothing; real data may get there all the same.
-    faint = evaluate(chain, policy).visits < 1e-12 * budget.allowance[0]
+    faint = evaluate(chain, policy).visits < 1e-12 * budget.least_error
     kept = ~faint[policy.mixed]
     policy = Policy(np.where(faint, values.greedy().action, policy.action), policy.mixed[kept], policy.chances[kept])
     outcome = evaluate(chain, policy)

@@ -44,7 +44,7 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, watch: Watch)
                 break
             coefficients, policy = search.coefficients, search.mixture().policy
         values = induct(chain, coefficients)
-        ties = nearest_ties(values, hesitant_visits(chain, values), 1e-3 * budget.allowance[0], count)
+        ties = nearest_ties(values, hesitant_visits(chain, values), 1e-3 * budget.least_error, count)
         candidates.append(feasible(_best_pure(chain, budget, np.unique(np.r_[0, ties, policy.mixed[:count]]), policy)))
         found = [candidate for candidate in candidates if candidate]
         if found and (count > 30 or min(candidate.gap for candidate in found) < 2e-3):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.arrays import Array
-from jde_lp.chain import loss_pattern
+from jde_lp.chain import loss_pattern, losses_of
 from jde_lp.optimise.budget import Budget
 from jde_lp.optimise.cuts import CutModel
 
@@ -31,7 +31,7 @@ def limit_factor(features: Array, budget: Budget, threshold: float | None = None
     for iteration in range(300 + 100 * budget.size):
         costs = (pattern * budget.coefficients(prices)) @ features
         chosen = costs == costs.min(axis=0)
-        usage = budget.usage((((chosen / chosen.sum(axis=0)) @ features.T) * pattern).sum(axis=0))
+        usage = budget.usage(losses_of(chosen / chosen.sum(axis=0), features))
         if usage @ prices > least:
             least, best = float(usage @ prices), prices
         model.add(0.0, usage)

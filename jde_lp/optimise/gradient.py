@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from jde_lp.optimise.budget import Budget
 from jde_lp.optimise.certificate import Solution, assess, relative_gap
 from jde_lp.optimise.cuts import CutModel
 from jde_lp.optimise.induction import blend, evaluate, induct
+from jde_lp.optimise.search import Search
 from jde_lp.watch import Watch
 
 Measure = Callable[[Policy], tuple[float, Array]]  # a policy's E[τ] and losses
 
 _DEFAULT_TOLERANCE = 0.005  # of each limit
 _PURE_ITERATIONS = 20
+_STALLED_ITERATIONS = 60
 _MIXTURE_GAP = 1e-3
 
 
@@ -27,7 +30,8 @@ class Gradient:
     """Options of `method="gradient"`.
 
     Attributes:
-        step: the paper's fixed γ. By default each coefficient has its own step, which shrinks when it overshoots.
+        step: the paper's fixed γ. By default each coefficient has its own step, which shrinks when it overshoots,
+            and cutting planes finish an ascent that stalls.
         error_tolerance: stop when each α is this close to its limit, or slack. Default: 0.5 % of the limit.
         mse_tolerance: likewise for β.
         max_iterations: give up after this many.
@@ -52,10 +56,16 @@ class Gradient:
             checks.whole(self.runs, "runs", 1000)
 
 
+class Ascent(NamedTuple):
+    solution: Solution
+    sweeps: int
+    notes: list[str]
+
+
 def ascend(
     chain: Chain, budget: Budget, start: Array, options: Gradient, measure: Measure | None, watch: Watch
-) -> tuple[Solution, int]:
-    """The solution and the number of iterations. `measure` replaces the recursion."""
+) -> Ascent:
+    """`measure` replaces the recursion."""
     tolerance = _tolerances(chain, budget, options)
     prices, rate, before = budget.prices(start), np.ones(budget.size), np.zeros(budget.size)
     model, visited, best = CutModel(budget.size), [], (-np.inf, prices)
@@ -71,7 +81,7 @@ def ascend(
         miss = np.where(prices > 0, np.abs(excess), excess)
         watch.tick(f"Gradient ascent, iteration {iteration}: off the limits by {miss.max():.2%}")
         if (miss <= tolerance).all():
-            return assess(chain, budget, budget.coefficients(prices), policy), iteration
+            return Ascent(assess(chain, budget, budget.coefficients(prices), policy), iteration, [])
         model.add(samples, excess)
         visited.append(prices)
         best = max(best, (samples + excess @ prices, prices), key=lambda pair: pair[0])
@@ -81,10 +91,16 @@ def ascend(
             close = relative_gap(float(weights @ model.intercepts), best[0]) <= _MIXTURE_GAP
             if close and (weights @ model.slopes <= tolerance).all():
                 mixed = _mix(chain, budget, visited, weights)
-                return assess(chain, budget, budget.coefficients(best[1]), mixed), iteration
+                return Ascent(assess(chain, budget, budget.coefficients(best[1]), mixed), iteration, [])
+        if options.step is None and measure is None and iteration >= _STALLED_ITERATIONS:
+            search = Search(chain, budget, budget.coefficients(best[1]), 0.1, watch)
+            search.converge(_MIXTURE_GAP / 10)
+            solution = assess(chain, budget, search.coefficients, search.mixture().policy)
+            note = f"Gradient ascent stalled at a kink after {iteration} iterations; cutting planes finished it."
+            return Ascent(solution, iteration + search.sweeps, [note])
         if options.step is None:
             rate = np.where(excess * before < 0, rate * 0.6, np.minimum(rate * 1.1, 2))
-            change = (prices + 0.02 * prices.mean() + 1e-3) * np.clip(rate * excess, -0.5, 1)
+            change = (prices + 0.2 * prices.mean() + 1e-3) * np.clip(rate * excess, -0.5, 1)
         else:
             change = options.step * excess * budget.allowance**2 / budget.members.sum(axis=0)
         prices, before = np.clip(prices + change, 0, 1e12), excess

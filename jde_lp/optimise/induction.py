@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jde_lp.arrays import Array
-from jde_lp.chain import Chain, Policy, loss_pattern
+from jde_lp.chain import Chain, Policy, loss_pattern, losses_of
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,14 @@ def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Out
     """Follow a policy from the root, or from the probabilities `entering` each state."""
     going_on = continuing(chain, policy)
     visits = propagate(chain, going_on, entering)
-    samples = float(np.add.reduceat(going_on * visits, chain.offsets[:-1])[:-1] @ chain.step_costs)
     states, decided = stopping(chain, policy, visits)
-    losses = ((decided @ chain.features.take(states, axis=1).T) * loss_pattern(chain.hypotheses)).sum(axis=0)
-    return Outcome(samples, losses, visits)
+    losses = losses_of(decided, chain.features.take(states, axis=1))
+    return Outcome(samples_of(chain, going_on * visits), losses, visits)
+
+
+def samples_of(chain: Chain, continued: Array) -> float:
+    """E[τ], from the probability of visiting each state and continuing."""
+    return float(np.add.reduceat(continued, chain.offsets[:-1])[:-1] @ chain.step_costs)
 
 
 def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> Array:

@@ -4,6 +4,7 @@ At every other state a given policy says which inequality is tight. That makes i
 coefficients and the open ρ, so it is substituted out. With every state open, this is the whole LP.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,22 @@ def reduced_program(chain: Chain, budget: Budget, unit: Array, states: Array, po
         affine = current
     terms = np.c_[continuation[:, 1 : 1 + size], continuation[:, :size:-1]]
     return _assemble(chain, budget, unit, states, sparse.csr_array(terms), continuation[:, 0])
+
+
+def pruned(program: LinearProgram, budget: Budget, coefficients: Array, value: Array) -> LinearProgram:
+    """For solvers whose options we do not set: without the small entries that mislead their scaling.
+
+    Each such entry's contribution at the optimum moves to the right-hand side, so the optimum changes only to second
+    order.
+    """
+    optimum = np.r_[coefficients[program.coefficient] / program.unit, value[program.states]]
+    stakes = np.r_[-program.objective[: budget.size], np.full(len(program.states), budget.least_error)]
+    small = np.abs(program.matrix.data) < np.minimum(1e-3 * stakes, 1e-5)[program.matrix.indices]
+    matrix = program.matrix.copy()
+    matrix.data[small] = 0
+    upper = program.upper + (matrix @ optimum - program.matrix @ optimum)
+    matrix.eliminate_zeros()
+    return replace(program, matrix=matrix, upper=upper)
 
 
 def _loss_maps(chain: Chain, budget: Budget, unit: Array) -> Array:

@@ -35,7 +35,7 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
     search.converge(3e-7)
     mixture = search.mixture()
     policy, visits = mixture.policy, mixture.visits
-    least_visits = 1e-6 * budget.allowance[0]
+    least_visits = 1e-6 * budget.least_error
     room = min(12 * budget.size, _FIRST_ROWS // (chain.hypotheses + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
     ties = nearest_ties(search.values(), visits, least_visits, room // 3)

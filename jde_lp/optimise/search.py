@@ -20,7 +20,7 @@ _LEVEL = 0.5  # each step aims this far from the lower bound to the upper
 _MOST_PRICE = 1e7  # times the horizon; limits that cost more sit on the very edge of what is possible
 
 
-class UnboundedError(Exception):
+class UnboundedError(SolverError):
     """L exceeds the horizon, which proves that no policy on this chain meets the limits."""
 
 
@@ -69,7 +69,7 @@ class Search:
         for _ in range(400 + 200 * self.budget.size):
             if self.lower > horizon * (1 + 1e-9) or self.prices.max() > _MOST_PRICE * horizon:
                 self._weights = np.array([point is self.prices for point in self._points], dtype=float)
-                raise UnboundedError
+                raise UnboundedError("The limits are at the very edge of what is possible. Loosen them a little.")
             typical = self.prices + 0.05 * self.prices.mean() + 1e-3
             low, high = np.maximum(self.prices - self._radius * typical, 0), self.prices + self._radius * typical
             peak = self._model.peak(low, high)

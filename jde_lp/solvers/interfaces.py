@@ -3,8 +3,11 @@
 import contextlib
 import logging
 import math
+import os
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,6 +23,7 @@ from jde_lp.solvers.table import UnboundedAnswerError, kind_of
 from jde_lp.watch import Watch
 
 _PORTION = 1000
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo redirects the output of the whole process while it solves
 
 
 def solve(
@@ -31,7 +35,8 @@ def solve(
     merged = {**kind.options, **(kind.basis_options if basis else {}), **options}
     run = _run_in_process if kind.in_process else _run_program
     try:
-        with _quiet_pyomo(), PauseGC():  # the collector would walk millions of fresh expressions again and again
+        # The garbage collector would walk millions of fresh expressions again and again.
+        with _ONE_AT_A_TIME, _quiet_pyomo(), PauseGC():
             bridge = to_pyomo(program, watch, with_duals=not kind.in_process)
             status, primal, dual = run(name, merged, log, bridge, basis, watch)
     except (JdeLpError, MemoryError):
@@ -77,19 +82,50 @@ def _run_in_process(
     for update in interface.config.auto_updates:  # nothing changes between here and the solve
         interface.config.auto_updates[update] = False
     watch.tick(f"Solving with {name}")
-    results = interface.solve(
-        bridge.model,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        solver_options=options,
-        time_limit=watch.remaining if math.isfinite(watch.remaining) else None,
-        tee=[sys.stderr] if log else False,
-    )
+    with contextlib.ExitStack() as stack:
+        if name == "highs":
+            stack.enter_context(_cancelling_on_interrupt(interface._solver_model))
+        results = interface.solve(
+            bridge.model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=options,
+            time_limit=max(watch.remaining, 0) if math.isfinite(watch.remaining) else None,
+            tee=[stack.enter_context(_live_log())] if log else False,
+        )
     status = results.termination_condition.name
     if status != "convergenceCriteriaSatisfied":
         return status, None, None
     values, duals = results.solution_loader.get_vars(), results.solution_loader.get_duals()
     return status, [values.get(column, 0.0) for column in bridge.columns], [duals[row] for row in bridge.rows]
+
+
+@contextlib.contextmanager
+def _cancelling_on_interrupt(highs: Any) -> Iterator[None]:
+    """A KeyboardInterrupt inside a callback of HiGHS would be swallowed and reported as a solve error."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    interrupts = []
+
+    def cancel(number: int, _: Any) -> None:
+        interrupts.append(number)
+        highs.cancelSolve()
+
+    before = signal.signal(signal.SIGINT, cancel)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+        if interrupts:
+            raise KeyboardInterrupt
+
+
+def _live_log() -> contextlib.AbstractContextManager[Any]:
+    """Standard error with line buffering; Pyomo's own copy of it would hold the log back until the end."""
+    if sys.stderr is not sys.__stderr__:
+        return contextlib.nullcontext(sys.stderr)
+    return os.fdopen(os.dup(sys.stderr.fileno()), "w", buffering=1, errors="replace")
 
 
 def _load_highs(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:

@@ -1,0 +1,46 @@
+import json
+import subprocess
+import sys
+from functools import cache
+
+import pytest
+from typer.testing import CliRunner
+
+import jde_lp
+from jde_lp.cli import app
+
+
+@pytest.fixture(scope="session")
+def shipped():
+    """The design of a shipped model, made once."""
+    return cache(lambda name: jde_lp.design(jde_lp.load_problem(name)))
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder, and check its exit code."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0, stdin=None):
+        result = CliRunner().invoke(app, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return json.loads(result.stdout) if "--json" in arguments else result.output
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start the real command with pipes, and end it after the test."""
+    started = []
+
+    def start(*arguments):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [sys.executable, "-m", "jde_lp", *map(str, arguments)]
+        started.append(subprocess.Popen(command, cwd=tmp_path, encoding="utf-8", **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
