@@ -101,12 +101,24 @@ class Policy:
     mixed: Array = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     chances: Array = field(default_factory=lambda: np.empty((0, 1)))
 
+    def pure(self) -> "Policy":
+        """With the likeliest action at each mixed state."""
+        return Policy(self.action)
+
+    def all_chances(self, hypotheses: int) -> Array:
+        """The probability of each action (last axis) at every state."""
+        chances = np.eye(hypotheses + 1)[self.action]
+        chances[self.mixed] = self.chances
+        return chances
+
     def with_weights(self, states: Array, weights: Array) -> "Policy":
-        """This pure policy, but following the weights (states × actions) wherever they are not all zero."""
+        """This policy, but following the weights (states × actions) wherever they are not all zero."""
         used = weights.sum(axis=1) > 0
         states, chances = states[used], weights[used] / weights[used].sum(axis=1, keepdims=True)
         chances[chances < 1e-8] = 0
         action = self.action.copy()
         action[states] = chances.argmax(axis=1)
+        if (untouched := ~np.isin(self.mixed, states)).any():
+            states, chances = np.r_[states, self.mixed[untouched]], np.r_[chances, self.chances[untouched]]
         mixed = np.count_nonzero(chances, axis=1) > 1
         return Policy(action, states[mixed], chances[mixed] / chances[mixed].sum(axis=1, keepdims=True))

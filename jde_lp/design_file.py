@@ -62,11 +62,8 @@ def load_design(path: PathLike, *, family: Family | None = None) -> Design:
             return _design(problem, header["results"], arrays)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"The design file {path} is damaged ({error!r}). Restore it, or design again.") from None
-    raise InputError(
-        f"{path} was designed with the family {stored}. "
-        + ("Open it in Python and pass the same one: load_design(path, family=...)." if "class" in stored else
-           "Leave out family.")
-    )  # fmt: skip
+    remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
+    raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
 
 
 def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array]) -> Design:

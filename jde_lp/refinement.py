@@ -1,4 +1,4 @@
-"""Choosing the grid: solve on a coarse one, move the nodes, and refine until E[τ] stands still."""
+"""Choosing the grid: solve on a coarse one, move the nodes, and refine until E[τ] and the errors settle."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,27 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jde_lp.arrays import Array
-from jde_lp.errors import InputError, SolverError
+from jde_lp.errors import SolverError
 from jde_lp.feasibility import infeasibility, is_borderline, require_feasible
 from jde_lp.grid.adapt import adapted_spreads
-from jde_lp.grid.discretise import Discretisation, discretise, require_room
-from jde_lp.grid.layout import lattice_axes, lattice_window, place_nodes, prior_spreads, stage_counts, usable_mirror
+from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.grid.layout import lattice_axes, place_nodes, prior_spreads, stage_counts, usable_mirror
+from jde_lp.grid.sizing import LEVELS, estimated_size, fineness, fits_exact_lattice, has_room, node_counts, require_room
 from jde_lp.grid.transfer import transferred
 from jde_lp.optimise.budget import Budget
 from jde_lp.optimise.certificate import relative_gap
 from jde_lp.optimise.induction import evaluate, hesitant_visits, losses_ahead
 from jde_lp.optimise.search import Search, UnboundedError
-from jde_lp.problem import Problem, limits_of, process_of, varied
+from jde_lp.problem import Problem, limits_of, process_of
 from jde_lp.watch import Watch
 
 GRID_TOLERANCE = 1e-3
 DRIFT_TOLERANCE = 0.02  # for the level before the last; the last is about three times better
 
-# Nominal nodes per axis at each level, by the statistic's dimension, and the first level that may be the last.
-_LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190)}
 _FIRST_FINAL_LEVEL = 2
-_REFERENCE_POINTS = {1: 200, 2: 80}  # where the quadrature has its standard fineness
-_MOST_EXACT_STATES, _MOST_EXACT_NONZEROS = 2.5e6, 3e7
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _LEVEL_TOLERANCE = 3e-5
 
@@ -56,16 +53,16 @@ class Refined:
         return self.error is not None and self.error <= GRID_TOLERANCE and (self.drift or 0) <= DRIFT_TOLERANCE
 
 
-def budget_for(problem: Problem, grid: Discretisation) -> Budget:
+def _budget(problem: Problem, grid: Discretisation) -> Budget:
     return Budget.of(limits_of(problem), grid.chain.probability, grid.chain.partner)
 
 
 def refine(problem: Problem, start: Array | None, watch: Watch, *, use_mirror: bool = True) -> Refined:
     levels = _levels(problem, start)
-    _require_room(problem, levels[-1] if _is_fixed(problem) else levels[_FIRST_FINAL_LEVEL])
+    require_room(problem, *estimated_size(problem, levels[-1 if _is_fixed(problem) else _FIRST_FINAL_LEVEL]))
     require_feasible(problem, watch)
-    if not _fits_exact_lattice(problem):
-        return _climb(problem, levels, start, watch, use_mirror)
+    if not fits_exact_lattice(problem):
+        return _climb(problem, levels, start, watch, fixed=_is_fixed(problem), use_mirror=use_mirror)
     layout = [lattice_axes(process_of(problem), n) for n in stage_counts(problem)[1:].tolist()]
     grid = discretise(problem, layout, None, math.inf, watch)
     search, bounded = _search(problem, grid, start, 0.1, watch)
@@ -77,13 +74,10 @@ def refine(problem: Problem, start: Array | None, watch: Watch, *, use_mirror: b
 def refine_coarsely(problem: Problem, points: tuple[int, ...] | None, watch: Watch) -> Refined:
     """A quick solution on a grid of the given size, or of a size that is good to about 1 %."""
     dimension = len(process_of(problem).labels)
-    final = np.array(points or (_LEVELS[dimension][1],) * dimension)
-    _require_room(problem, final)
+    final = np.array(points or (LEVELS[dimension][1],) * dimension)
+    require_room(problem, *estimated_size(problem, final))
     require_feasible(problem, watch)
-    coarse = replace(problem.grid, points=tuple(final))
-    return _climb(
-        varied(problem, grid=coarse), [np.clip(final // 2, 4, _LEVELS[dimension][0]), final], None, watch, True
-    )
+    return _climb(problem, [np.clip(final // 2, 4, LEVELS[dimension][0]), final], None, watch, fixed=True)
 
 
 def reuse(problem: Problem, earlier: Refined, watch: Watch) -> Refined | None:
@@ -112,7 +106,7 @@ def _is_fixed(problem: Problem) -> bool:
 
 def _levels(problem: Problem, start: Array | None) -> list[Array]:
     process = process_of(problem)
-    ladder = [np.full(len(process.labels), points) for points in _LEVELS[len(process.labels)]]
+    ladder = [np.full(len(process.labels), points) for points in LEVELS[len(process.labels)]]
     if not _is_fixed(problem):
         return ladder
     points = np.array(problem.grid.points)
@@ -120,22 +114,25 @@ def _levels(problem: Problem, start: Array | None) -> list[Array]:
     return [*ladder[: int(wants_pilot)], np.maximum(points // 2, 3), points]
 
 
-def _climb(problem: Problem, levels: list[Array], start: Array | None, watch: Watch, use_mirror: bool) -> Refined:
+def _climb(
+    problem: Problem, levels: list[Array], start: Array | None, watch: Watch, *, fixed: bool, use_mirror: bool = True
+) -> Refined:
+    """If `fixed`, every level is solved, with exactly its number of nodes at each stage."""
     process, grid_wishes = process_of(problem), problem.grid
-    fixed = len(levels) < len(_LEVELS[len(process.labels)])
     mirror = usable_mirror(problem) if use_mirror else None
     spreads = priors = [prior_spreads(problem, n) for n in stage_counts(problem)[1:].tolist()]
     factors = np.ones((len(priors), len(process.labels)))
     refined: Refined | None = None
     first, sweeps, failures = start, 0, 0
     for level, points in enumerate(levels):
-        if refined and not fixed and not _has_room(problem, points * factors.prod(axis=1).mean() ** (1 / len(points))):
+        typical = points * factors.prod(axis=1).mean() ** (1 / len(points))
+        if refined and not fixed and not has_room(problem, *estimated_size(problem, typical)):
             break
         layout = [
-            place_nodes(spread, points if fixed else _node_counts(points, factor, spread), process.lattice, mirror)
+            place_nodes(spread, points if fixed else node_counts(points, factor, spread), process.lattice, mirror)
             for spread, factor in zip(spreads, factors, strict=True)
         ]
-        grid = discretise(problem, layout, mirror, _fineness(points), watch)
+        grid = discretise(problem, layout, mirror, fineness(points), watch)
         search, bounded = _search(problem, grid, start, 0.03 if level > 1 else 0.1, watch)
         if bounded:
             start = search.coefficients
@@ -156,17 +153,14 @@ def _climb(problem: Problem, levels: list[Array], start: Array | None, watch: Wa
         return refined
     if is_borderline(problem, watch):
         raise infeasibility(problem, watch)
-    raise SolverError(
-        "The limits can be met, but not on this grid. "
-        + ("Raise its points, widen its bounds, or let it be chosen automatically." if fixed or grid_wishes.bounds
-           else "Loosen the limits a little, or set more points in [grid].")
-    )  # fmt: skip
+    remedy = "Raise its points, widen its bounds, or leave both out" if fixed or grid_wishes.bounds else "Loosen them"
+    raise SolverError(f"The limits can be met, but not on this grid. {remedy}.")
 
 
 def _search(
     problem: Problem, grid: Discretisation, start: Array | None, radius: float, watch: Watch
 ) -> tuple[Search, bool]:
-    search = Search(grid.chain, budget_for(problem, grid), start, radius, watch)
+    search = Search(grid.chain, _budget(problem, grid), start, radius, watch)
     try:
         search.converge(_LEVEL_TOLERANCE)
     except UnboundedError:
@@ -199,41 +193,3 @@ def _what_matters(search: Search) -> tuple[Array, Array]:
     usage = search.budget.usage(losses_ahead(search.chain, search.mixture().policy))
     weight = np.clip(search.lower, 1, search.chain.counts[-1]) * GRID_TOLERANCE / DRIFT_TOLERANCE
     return hesitant_visits(search.chain, values), np.c_[values.value, weight * usage[:, usage[0] > 0.8]]
-
-
-def _fineness(points: Array) -> float:
-    return float(np.clip((points.prod() ** (1 / len(points)) / _REFERENCE_POINTS[len(points)]) ** 0.5, 0.8, 3))
-
-
-def _node_counts(points: Array, factors: Array, spreads: list[tuple[Array, Array]]) -> Array:
-    flat = len(spreads[-1][0]) == 1  # after one observation there is no sample variance, so its nodes are spare
-    return np.maximum(points * factors * (4 if flat else 1), 8).astype(int)
-
-
-def _require_room(problem: Problem, points: Array) -> None:
-    process = process_of(problem)
-    typical = 100 if len(points) == 2 or problem.grid.points else 35  # an automatic grid thins out its late stages
-    per_state = min(points.prod(), typical * _fineness(points), 2 * problem.batch + 1 if process.binary else math.inf)
-    require_room(problem, len(stage_counts(problem)) * float(points.prod()), per_state)
-
-
-def _has_room(problem: Problem, points: Array) -> bool:
-    try:
-        _require_room(problem, points)
-    except InputError:
-        return False
-    return True
-
-
-def _fits_exact_lattice(problem: Problem) -> bool:
-    process, looks = process_of(problem), problem.looks[1:]
-    if not process.lattice:
-        return False
-    sampled = looks[np.linspace(0, len(looks) - 1, 9).astype(int)].tolist()
-    widths = [high - low + 1 for low, high in (lattice_window(process, n) for n in sampled)]
-    states = np.mean(widths) * len(looks)
-    if states > _MOST_EXACT_STATES:
-        return False
-    totals = np.round(np.linspace(*lattice_window(process, sampled[4]), 5))[None]
-    moves = process.step(sampled[4], problem.batch, totals, process.posterior(sampled[4], totals), math.inf)
-    return bool(states * (moves.weight > 1e-15).sum() / 5 <= _MOST_EXACT_NONZEROS)

@@ -9,7 +9,7 @@ from jde_lp.arrays import Array, ragged_range
 from jde_lp.families.one_parameter import OneParameterProcess
 from jde_lp.families.process import Moves, Posterior, normalised_moves, reach_in_deviations
 
-_MOST_EXACT_TOTALS = 200_000
+MOST_EXACT_TOTALS = 200_000
 NOISE_WIDENING = 1.3  # the normal approximation behind `statistic_at` understates one tail of small counts
 
 
@@ -67,7 +67,7 @@ class CountProcess(OneParameterProcess):
 
     def opening(self, n: int, nodes: Array) -> Moves:
         marks = np.unique(np.concatenate([nodes, *(self.landmarks(n, m)[0] for m in range(len(self.priors)))]))
-        if marks[-1] - marks[0] < _MOST_EXACT_TOTALS:
+        if marks[-1] - marks[0] < MOST_EXACT_TOTALS:
             total = np.arange(math.floor(marks[0]), math.ceil(marks[-1]) + 1.0)
         else:
             total = np.unique(np.round(np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks)))

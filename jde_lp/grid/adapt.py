@@ -27,7 +27,7 @@ def adapted_spreads(
     spreads, factors = [], []
     stakes = np.add.reduceat(visits * (functions.sum(axis=1) + 1), coarse.chain.offsets[:-1])[1:]
     for stage in range(1, len(stakes)):  # a sudden coarse stage is an error that the optimiser would exploit
-        stakes[stage] = max(stakes[stage], 0.7 * stakes[stage - 1])
+        stakes[stage] = max(stakes[stage], max(0.7, 1 - 10 / stage) * stakes[stage - 1])
     shares = (stakes / max(stakes.max(), 1e-300)) ** (1 / (3 + len(priors[0])))
     for stage, prior in enumerate(priors, start=1):
         reach, values = coarse.on_grid(stage, visits), coarse.on_grid(stage, functions)

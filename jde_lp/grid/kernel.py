@@ -18,9 +18,19 @@ _LEAST_SHRINKAGE = 0.2
 
 
 def transition_matrix(
-    source: Array, coordinates: Array, weight: Array, axes: Sequence[Array], *, folded: bool, match_variance: bool
+    source: Array,
+    coordinates: Array,
+    weight: Array,
+    axes: Sequence[Array],
+    *,
+    folded: bool,
+    match_variance: bool,
+    widths: Array | None = None,
 ) -> Any:
-    """One row per source. Columns number the tensor grid in C order; if `folded`, only its lower half."""
+    """One row per source. Columns number the tensor grid in C order; if `folded`, only its lower half.
+
+    `widths` are those of the sources' own cells on a single axis, if they do not line up with the next stage's.
+    """
     kept = weight > _LEAST_PROBABILITY
     source, coordinates, weight = source[kept], coordinates[:, kept], weight[kept]
     starts = run_starts(source)
@@ -35,7 +45,7 @@ def transition_matrix(
         if match_variance:
             added = np.add.reduceat(weight * share * (1 - share) * (np.diff(nodes) ** 2).take(cell), starts)
             if added.any():
-                cell, share = _locate(nodes, _shrunk(points, weight, source, starts, added))
+                cell, share = _locate(nodes, _shrunk(points, weight, source, starts, added, widths))
         size, below, above = len(nodes), cell, cell + 1
         if folded and axis == 0:
             size, below, above = size // 2, np.minimum(below, size - 1 - below), np.minimum(above, size - 1 - above)
@@ -66,8 +76,13 @@ def _locate(nodes: Array, points: Array) -> tuple[Array, Array]:
     return cell, place - cell
 
 
-def _shrunk(points: Array, weight: Array, source: Array, starts: Array, added: Array) -> Array:
+def _shrunk(points: Array, weight: Array, source: Array, starts: Array, added: Array, widths: Array | None) -> Array:
     offset = points - np.add.reduceat(weight * points, starts)[source]
     variance = np.add.reduceat(weight * offset**2, starts)
     factor = np.sqrt(np.maximum(1 - added / np.maximum(variance, added + 1e-300), _LEAST_SHRINKAGE**2))
-    return points - offset * (1 - factor)[source]
+    points = points - offset * (1 - factor)[source]
+    if widths is not None and (excess := np.clip(3 * (widths - 2.5 * np.sqrt(variance)), 0, widths)).any():
+        # A cell far wider than a step would land as one lump and crowd whichever node is nearest: send it in thirds.
+        side = (np.arange(len(points)) - starts[source]) % 3 - 1.0
+        points += (side - np.add.reduceat(weight * side, starts)[source]) * excess[source] / 3
+    return points

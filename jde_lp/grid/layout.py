@@ -1,5 +1,7 @@
 """Node positions that need no solution: the exact lattice, and first grids that follow the prior predictive."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jde_lp.arrays import Array
@@ -15,6 +17,11 @@ _KNOT_LEVELS = np.linspace(0, 1, 25)
 def stage_counts(problem: Problem) -> Array:
     """n at each stage. A family that cannot jump a whole batch gets stages inside the batches too."""
     return problem.looks if process_of(problem).jumps else np.arange(problem.looks[-1] + 1)
+
+
+def to_statistic(process: Process, n: int, axes: Sequence[Array]) -> list[Array]:
+    """Points along each axis, from the grid's coordinates to the statistic's own."""
+    return [process.from_axes(n, np.outer(np.eye(len(axes))[axis], points))[axis] for axis, points in enumerate(axes)]
 
 
 def usable_mirror(problem: Problem) -> Mirror | None:

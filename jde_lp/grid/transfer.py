@@ -11,8 +11,7 @@ from jde_lp.optimise.induction import Outcome, propagate, samples_of
 def transferred(coarse: Discretisation, policy: Policy, fine: Discretisation) -> Outcome:
     """A fine cell that straddles coarse cells takes their actions in proportion."""
     hypotheses = coarse.chain.hypotheses
-    chances = np.eye(hypotheses + 1)[policy.action]
-    chances[policy.mixed] = policy.chances
+    chances = policy.all_chances(hypotheses)
     mirrored = chances[:, np.r_[coarse.chain.partner, hypotheses]]
     parts = []
     for stage, states in enumerate(fine.chain.stages):

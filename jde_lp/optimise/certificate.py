@@ -62,4 +62,4 @@ def read_coefficients(program: LinearProgram, budget: Budget, primal: Array) -> 
 def read_policy(program: LinearProgram, answer: Answer, elsewhere: Policy) -> Policy:
     weights = np.zeros((len(program.states), program.hypotheses + 1))
     weights[program.row_column, program.row_action] = answer.dual
-    return Policy(elsewhere.action).with_weights(program.states, weights)
+    return elsewhere.with_weights(program.states, weights)

@@ -27,7 +27,7 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, watch: Watch)
         found = None if policy is None else assess(chain, budget, optimum.coefficients, policy)
         return found if found and found.excess <= _ROUNDING else None
 
-    rounded = feasible(Policy(optimum.policy.action))
+    rounded = feasible(optimum.policy.pure())
     if rounded and rounded.gap <= 1e-6:
         return rounded
     candidates = [rounded]
@@ -56,7 +56,7 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, watch: Watch)
 
 
 def _best_pure(chain: Chain, budget: Budget, states: Array, policy: Policy) -> Policy | None:
-    program = reduced_program(chain, budget, 1 / budget.allowance, states, policy)
+    program = reduced_program(chain, budget, 1 / budget.allowance, states, policy.pure())
     rows = len(program.upper)
     # Variables: each row's probability, as a share of the most that its state can get, then whether it is chosen.
     may_continue = policy.action == chain.hypotheses

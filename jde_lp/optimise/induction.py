@@ -79,20 +79,17 @@ def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> A
 
 def losses_ahead(chain: Chain, policy: Policy) -> Array:
     """The losses (states × 2M) expected from each state on: the paper's recursions for α_n and β_n, times p_m."""
-    pattern = np.r_[loss_pattern(chain.hypotheses), np.zeros((1, 2 * chain.hypotheses))]
-    shares = pattern[policy.action]
-    if len(policy.mixed):
-        shares[policy.mixed] = policy.chances @ pattern
-    losses, going_on = shares * chain.features.T, continuing(chain, policy)
+    chances = policy.all_chances(chain.hypotheses)
+    losses = (chances[:, :-1] @ loss_pattern(chain.hypotheses)) * chain.features.T
     for here, following, kernel in zip(chain.stages[-2::-1], chain.stages[::-1], chain.kernels[::-1], strict=False):
-        losses[here] += going_on[here, None] * (kernel @ losses[following])
+        losses[here] += chances[here, -1:] * (kernel @ losses[following])
     return losses
 
 
 def hesitant_visits(chain: Chain, values: Values) -> Array:
     """Visits of a policy that also continues where that is nearly best: where a finer grid's optimum may go."""
     batch = chain.counts[chain.can_stop][1]
-    return propagate(chain, np.clip(1 - (values.continue_cost - values.value) / (0.8 * batch), 0, 1))
+    return propagate(chain, 1 - np.minimum((values.continue_cost - values.value) / (0.8 * batch), 1) ** 3)
 
 
 def continuing(chain: Chain, policy: Policy) -> Array:

@@ -1,7 +1,8 @@
 """Building eq. (LP) on a set of open states.
 
-At every other state a given policy says which inequality is tight. That makes its ρ an affine function of the
-coefficients and the open ρ, so it is substituted out. With every state open, this is the whole LP.
+At every other state a given policy says which inequality is tight, or which mix of them. That makes its ρ an
+affine function of the coefficients and the open ρ, so it is substituted out. With every state open, this is the
+whole LP.
 """
 
 from dataclasses import replace
@@ -43,7 +44,7 @@ def whole_program(chain: Chain, budget: Budget, unit: Array, bytes_per_entry: fl
 def reduced_program(chain: Chain, budget: Budget, unit: Array, states: Array, policy: Policy) -> LinearProgram:
     """`states` are sorted and begin with the root; `policy` fixes the action at all others."""
     size, last = budget.size, len(chain.stages) - 1
-    per_action = _loss_maps(chain, budget, unit)
+    per_action, chances = _loss_maps(chain, budget, unit), policy.all_chances(chain.hypotheses)
     first_open = np.searchsorted(states, chain.offsets)
     continuation = np.zeros((first_open[last], 1 + size + len(states)))
     # Columns of `affine`: the constant, the coefficients, then the open ρ from the latest state to the earliest.
@@ -54,14 +55,12 @@ def reduced_program(chain: Chain, budget: Budget, unit: Array, states: Array, po
         local = states[opened] - here.start
         current = np.zeros((here.stop - here.start, 1 + size + len(states) - first_open[stage]))
         if stage < last:
-            going_on = chain.kernels[stage] @ affine
-            going_on[:, 0] += chain.step_costs[stage]
-            current[:, : going_on.shape[1]] = going_on
-            continuation[opened, : going_on.shape[1]] = going_on[local]
+            ahead = chain.kernels[stage] @ affine
+            ahead[:, 0] += chain.step_costs[stage]
+            current[:, : ahead.shape[1]] = ahead * chances[here, -1:]
+            continuation[opened, : ahead.shape[1]] = ahead[local]
         for m, loss_map in enumerate(per_action):
-            stops = np.flatnonzero(policy.action[here] == m)
-            current[stops] = 0
-            current[stops, 1 : 1 + size] = chain.features[:, here.start + stops].T @ loss_map
+            current[:, 1 : 1 + size] += (chain.features[:, here] * chances[here, m]).T @ loss_map
         current[local] = 0
         current[local, size + len(states) - opened] = 1
         affine = current

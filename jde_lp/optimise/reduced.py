@@ -13,7 +13,7 @@ from jde_lp.solvers import Solver, UnboundedAnswerError
 from jde_lp.watch import Watch
 
 _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's tolerance
-_ROUNDS = 12
+_ROUNDS, _PURE_ROUNDS = 8, 3
 _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
 
 
@@ -43,7 +43,9 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
     best: tuple[Solution, Array] | None = None
     for attempt in range(_ROUNDS):
         watch.tick(f"Reduced LP on {len(states)} states")
-        program = reduced_program(chain, budget, 1 / budget.allowance, states, policy)
+        # Thousands of states can be near a tie. The search's own mix at the closed ones is then good enough.
+        closed = policy.pure() if attempt < _PURE_ROUNDS else policy
+        program = reduced_program(chain, budget, 1 / budget.allowance, states, closed)
         try:
             answer = solver.solve(program, watch)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
@@ -51,16 +53,16 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
             fresh = np.setdiff1d(np.r_[ties, _most(policy.mixed, visits[policy.mixed], 2 * len(states))], states)
         else:
             coefficients = read_coefficients(program, budget, answer.primal)
-            solution = assess(chain, budget, coefficients, read_policy(program, answer, policy))
+            solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
             # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
             spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
             for candidate in (solution, spare):
                 if best is None or candidate.fault < best[0].fault:
                     best = candidate, states
-            if best[0].fault <= (_AIM if attempt < 2 else TOLERANCE):
+            if best and best[0].fault <= (_AIM if attempt < _PURE_ROUNDS - 1 else TOLERANCE):
                 break
             fresh = _changed(chain, solution, states, (room // 2) << min(attempt // 2, 4))
-        if not len(fresh):
+        if not len(fresh) and attempt >= _PURE_ROUNDS:
             break
         states = np.union1d(states, fresh)
     if best is None or best[0].fault > TOLERANCE:

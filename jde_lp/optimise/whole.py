@@ -24,7 +24,7 @@ def optimal_basis(chain: Chain, budget: Budget, program: LinearProgram, solution
     Those are the rows of the randomised states. Where there are too few, ties among the open states fill in.
     """
     policy = solution.policy
-    reduced = reduced_program(chain, budget, 1 / budget.allowance, opened, policy)
+    reduced = reduced_program(chain, budget, 1 / budget.allowance, opened, policy.pure())
     positive = budget.prices(solution.coefficients) > 1e-12
     matrix = reduced.matrix.toarray()[:, np.r_[positive, np.ones(len(opened), dtype=bool)]]
     row_state = opened[reduced.row_column]

@@ -125,7 +125,7 @@ def _live_log() -> contextlib.AbstractContextManager[Any]:
     """Standard error with line buffering; Pyomo's own copy of it would hold the log back until the end."""
     if sys.stderr is not sys.__stderr__:
         return contextlib.nullcontext(sys.stderr)
-    return os.fdopen(os.dup(sys.stderr.fileno()), "w", buffering=1, errors="replace")
+    return os.fdopen(os.dup(2), "w", buffering=1, errors="replace")
 
 
 def _load_highs(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
