@@ -72,7 +72,7 @@ def targets() -> None:
         twenty = jde_lp("sweep", "shift_in_mean", *values).seconds
         ratio = f"{twenty / single:.1f} designs"
         rows.append([f"`sweep`, 20 {label}", f"{twenty:.1f} s", ratio, "≤ 5", verdict(twenty <= 5 * single)])
-    export = jde_lp("export", model("dense", SHIFT, PAPER_GRID.replace("1600", "2000")), "-o", "dense.mps", "--json")
+    export = jde_lp("export", model("dense", SHIFT, PAPER_GRID.replace("1600", "2600")), "-o", "dense.mps", "--json")
     label = f"`export` of {export.output['nonzeros'] / 1e6:.0f} M non-zeros"
     rows.append(
         [

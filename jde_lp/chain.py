@@ -64,6 +64,11 @@ class Chain:
     def nonzeros(self) -> int:
         return sum(kernel.nnz for kernel in self.kernels)
 
+    @property
+    def rows(self) -> int:
+        """Of the whole LP."""
+        return int(self.hypotheses * np.diff(self.offsets)[self.can_stop].sum() + self.offsets[-2])
+
     def stage_of(self, states: Array) -> Array:
         return np.searchsorted(self.offsets, states, side="right") - 1
 

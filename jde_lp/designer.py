@@ -95,7 +95,7 @@ def design(
     elif method == "lp":
         found = solve_reduced(refined.search, chosen, watch)[0]
     else:
-        chosen.require(rows=chain.states * chain.hypotheses)
+        chosen.require(rows=chain.rows)
         warm = solve_reduced(refined.search, Solver(), watch) if warm_start else None
         found = solve_whole(chain, budget, chosen, warm, regularisation, watch)
     if regularisation:

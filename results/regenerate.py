@@ -50,7 +50,9 @@ def comparison(name: str, design: jde_lp.Design) -> pd.DataFrame:
     if weighted.importance_sampling:
         ours["β, importance sampling"], msprt["β, importance sampling"] = weighted.mse, weighted.baseline.mse
     paper = {quantity: PAPER[name].get(quantity, (None, None)) for quantity in ours}
-    rows = {quantity: [paper[quantity][0], ours[quantity], paper[quantity][1], msprt.get(quantity)] for quantity in ours}
+    rows = {
+        quantity: [paper[quantity][0], ours[quantity], paper[quantity][1], msprt.get(quantity)] for quantity in ours
+    }
     return pd.DataFrame.from_dict(rows, "index", columns=["paper", "jde-lp", "paper MSPRT", "jde-lp MSPRT"])
 
 
@@ -79,5 +81,5 @@ if __name__ == "__main__":
         table = comparison(name, design)
         as_records(table, design.problem.names).to_csv(HERE / f"{name}.csv", index=False, float_format="%.5g")
         design.plot(looks=looks).savefig(HERE / f"{name}.png", dpi=110)
-        page = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{as_markdown(table)}\n", page)
+        page = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{as_markdown(table)}\n", page, count=1)
     (HERE / "README.md").write_text(page, encoding="utf-8")
