@@ -58,7 +58,7 @@ def _folded(text: str) -> str:
 
 
 def format_version(value: Any, newest: int, what: str) -> None:
-    if whole(value, "format_version", 1) > newest:
+    if whole(value, f"{what}: format_version", 1) > newest:
         raise InputError(
             f"{what} has format version {value}, from a newer version of jde-lp; this one reads up to {newest}. "
             "Upgrade jde-lp."

@@ -10,7 +10,7 @@ from jde_lp.monitoring import Monitor
 
 
 @dataclass
-class Test:
+class GroupRun:
     """One group's monitor, the line that stopped it, and the rows after that (None if they were not read)."""
 
     group: str | None
@@ -25,15 +25,15 @@ class Test:
 def feed_rows(
     rows: Iterable[Observation],
     source: str,
-    tests: dict[str | None, Test],
+    tests: dict[str | None, GroupRun],
     start: Callable[[int], Monitor],
-    after_each: Callable[[Test], None] | None,
+    after_each: Callable[[GroupRun], None] | None,
     leave_at_stop: bool,
 ) -> None:
     """Give each row to its group's test. A new group gets `start(its number)`."""
     for row in rows:
         if row.group not in tests:
-            tests[row.group] = Test(row.group, start(len(tests)))
+            tests[row.group] = GroupRun(row.group, start(len(tests)))
         test = tests[row.group]
         if test.monitor.stopped:
             test.ignored_rows = (test.ignored_rows or 0) + 1

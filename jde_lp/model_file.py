@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,6 +23,7 @@ from jde_lp.problem import Problem
 from jde_lp.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
+_ACCENTS = re.compile(r"[\xa1-\xff]{3,}")
 _TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version")
 
 
@@ -42,13 +44,19 @@ def load_problem(model: PathLike) -> Problem:
                 f"No model file {str(model)!r}.{suggestion(name, shipped)} Shipped models: {', '.join(shipped)}."
             )
         path = shipped[name]
-    text = decode_text(read_bytes(path, "model file", MAX_MODEL_BYTES), str(model))
+    raw = read_bytes(path, "model file", MAX_MODEL_BYTES)
+    text = decode_text(raw, str(model))
     try:
-        return problem_from_dict(tomllib.loads(text))
+        problem = problem_from_dict(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{model} is not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError(f"{model}: {error}") from None
+    for name in problem.names:
+        # Windows-1252 is only a guess, and a run of its accented letters means that the guess was wrong.
+        if any(run.encode("cp1252", "replace") in raw and run.encode() not in raw for run in _ACCENTS.findall(name)):
+            raise InputError(f"{model}: the name {name!r} seems to be in another code page. Save the file as UTF-8.")
+    return problem
 
 
 def problem_from_dict(document: Any, family: Family | None = None) -> Problem:

@@ -88,6 +88,12 @@ def test_mistakes_are_named(tmp_path, old, new, words):
         loaded(tmp_path, GOOD.replace(old, new))
 
 
+def test_a_name_in_another_code_page_is_not_garbled_silently(tmp_path):
+    with pytest.raises(jde_lp.InputError, match="Save the file as UTF-8"):
+        loaded(tmp_path, GOOD.replace("négatif", "годен").encode("cp1251"))
+    assert loaded(tmp_path, GOOD.replace("négatif", "äöü")).names[0] == "äöü"
+
+
 def test_too_much_memory_is_refused_before_any_work(tmp_path):
     problem = loaded(tmp_path, GOOD.replace("horizon = 30", "horizon = 5000") + "[grid]\npoints = 500000")
     with pytest.raises(jde_lp.InputError, match=r"GB of memory.*Lower horizon"):

@@ -30,7 +30,7 @@ def run(
     """Run a design on data, observation by observation."""
     with command(as_json) as console:
         from jde_lp.data import DataFormat, read_observations, stream_observations
-        from jde_lp.feeding import Test, feed_rows
+        from jde_lp.feeding import GroupRun, feed_rows
         from jde_lp.problem import process_of
 
         if by and (resume or save):
@@ -39,11 +39,11 @@ def run(
         design, live = jde_lp.load_design(design_file), data == "-"
         data_format = DataFormat(column, by, process_of(design.problem).binary, encoding, decimal, sheet)
         rows = stream_observations(sys.stdin.buffer, data_format) if live else read_observations(data, data_format)
-        tests: dict[str | None, Test] = {}
+        tests: dict[str | None, GroupRun] = {}
         if not by:
-            tests[None] = Test(None, design.resume(resume) if resume else design.monitor(seed))
+            tests[None] = GroupRun(None, design.resume(resume) if resume else design.monitor(seed))
 
-        def after_each(test: Test) -> None:
+        def after_each(test: GroupRun) -> None:
             if save:  # live data cannot be read twice
                 test.monitor.save(save)
             group = "" if test.group is None else f"{test.group}: "
