@@ -39,7 +39,7 @@ class PosteriorTable:
         self._counts = 4.0 ** (level + (1 + places) / 2)
         left, right, values = self._bisect(edges[:-1], edges[1:])
         order = np.argsort(left)
-        self._left, self._end = left[order], edges[-1]
+        self._left = left[order]
         self._middle, self._scale = (left + right)[order] / 2, 2 / (right - left)[order]
         to_series = np.linalg.inv(chebyshev.chebvander(places, terms - 1))
         series = np.einsum("dn,qnip,cp->qcid", to_series, values[:, :, order], _TO_POWERS, optimize=True)

@@ -23,6 +23,7 @@ from jde_lp.solvers.table import UnboundedAnswerError, kind_of
 from jde_lp.watch import Watch
 
 _PORTION = 1000
+_LARGE_ROWS = 5000
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo redirects the output of the whole process while it solves
 
 
@@ -32,7 +33,8 @@ def solve(
     kind = kind_of(name)
     if name == "highs":
         _check_highs_options(options)
-    merged = {**kind.options, **(kind.basis_options if basis else {}), **options}
+    for_start = kind.basis_options if basis else kind.cold_options if len(program.upper) > _LARGE_ROWS else {}
+    merged = {**kind.options, **for_start, **options}
     run = _run_in_process if kind.in_process else _run_program
     try:
         # The garbage collector would walk millions of fresh expressions again and again.

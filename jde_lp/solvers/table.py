@@ -24,6 +24,7 @@ class SolverKind:
     in_process: Pyomo calls its Python library; otherwise it runs a program on a file.
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
     basis_options: added when it starts from a basis.
+    cold_options: added when it starts a large LP from nothing.
     most_rows: what its licence allows.
     """
 
@@ -32,6 +33,7 @@ class SolverKind:
     in_process: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     basis_options: Mapping[str, Any] = field(default_factory=dict)
+    cold_options: Mapping[str, Any] = field(default_factory=dict)
     most_rows: Callable[[], float] = lambda: float("inf")
 
     def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
@@ -90,6 +92,7 @@ SOLVERS = {
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         # Setting up steepest-edge weights takes a hundred times as long as the few pivots that are left.
         basis_options={"simplex_dual_edge_weight_strategy": 1},
+        cold_options={"solver": "ipm"},  # its simplex takes twice as long on these LPs, and can break down
     ),
     "gurobi": SolverKind(
         _library("gurobipy"),
