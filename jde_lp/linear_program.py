@@ -39,10 +39,6 @@ class LinearProgram:
     row_column: Array
     row_action: Array
 
-    @property
-    def lower_bounds(self) -> Array:
-        return np.r_[np.zeros(len(self.coefficient)), np.full(len(self.states), -np.inf)]
-
     def coefficient_labels(self) -> list[tuple[str, int]]:
         return [("lam" if j < self.hypotheses else "mu", j % self.hypotheses) for j in self.coefficient.tolist()]
 

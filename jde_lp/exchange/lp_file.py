@@ -121,7 +121,7 @@ def _loaded(program: LinearProgram, columns: list[str], rows: list[str]) -> Any:
             0.0,
         ),
         np.r_[-program.objective, 0.0],
-        np.r_[program.lower_bounds, 1.0],
+        np.r_[np.zeros(len(columns) - 1), 1.0],  # ρ ≥ 0 holds at the optimum, and keeps a cold simplex from failing
         np.r_[np.full(len(columns) - 1, np.inf), 1.0],
         np.full(len(rows), -np.inf),
         program.upper,
