@@ -10,8 +10,6 @@ The dual of a row is the probability of visiting its state and taking its action
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jde_lp.arrays import Array
 
 
