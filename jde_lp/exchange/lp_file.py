@@ -121,7 +121,8 @@ def _loaded(program: LinearProgram, columns: list[str], rows: list[str]) -> Any:
             0.0,
         ),
         np.r_[-program.objective, 0.0],
-        np.r_[np.zeros(len(columns) - 1), 1.0],  # ρ ≥ 0 holds at the optimum, and keeps a cold simplex from failing
+        # ρ stays free: with the bound ρ ≥ 0, Gurobi's default tolerances miss the optimum by 10⁻⁵.
+        np.r_[np.zeros(len(program.coefficient)), np.full(len(program.states), -np.inf), 1.0],
         np.r_[np.full(len(columns) - 1, np.inf), 1.0],
         np.full(len(rows), -np.inf),
         program.upper,

@@ -5,7 +5,7 @@ import numpy as np
 from jde_lp.arrays import Array
 from jde_lp.chain import Chain
 from jde_lp.errors import SolverError
-from jde_lp.optimise.certificate import TOLERANCE, Solution, assess, read_coefficients, read_policy
+from jde_lp.optimise.certificate import TOLERANCE, Solution, assess, read_coefficients, read_policy, relative_gap
 from jde_lp.optimise.induction import Values, evaluate, induct
 from jde_lp.optimise.program import reduced_program
 from jde_lp.optimise.search import Search
@@ -13,6 +13,7 @@ from jde_lp.solvers import Solver, UnboundedAnswerError
 from jde_lp.watch import Watch
 
 _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's tolerance
+_NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
 _ROUNDS, _PURE_ROUNDS = 8, 3
 _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
 
@@ -54,6 +55,9 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
         else:
             coefficients = read_coefficients(program, budget, answer.primal)
             solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
+            claimed = float(program.objective @ answer.primal)
+            if abs(relative_gap(solution.outcome.samples, claimed)) > _NONSENSE:
+                raise rejection(solver, f"it claims E[τ] = {claimed:.7g}, its duals {solution.outcome.samples:.7g}")
             # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
             spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
             for candidate in (solution, spare):

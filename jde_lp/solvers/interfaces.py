@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ def solve(
         _check_highs_options(options)
     for_start = kind.basis_options if basis else kind.cold_options if len(program.upper) > _LARGE_ROWS else {}
     merged = {**kind.options, **for_start, **options}
+    program = replace(program, objective=program.objective * kind.objective_scale)
     run = _run_in_process if kind.in_process else _run_program
     try:
         # The garbage collector would walk millions of fresh expressions again and again.
@@ -60,7 +62,7 @@ def solve(
             "Check its options, see its log with --solver-log, or try another solver."
         )
     # The sign of the duals differs between interfaces.
-    return Answer(np.nan_to_num(np.array(primal, dtype=float)), np.abs(np.nan_to_num(np.array(dual, dtype=float))))
+    return Answer(np.nan_to_num(primal), np.abs(np.nan_to_num(dual)) / kind.objective_scale)
 
 
 def is_available(name: str) -> bool:

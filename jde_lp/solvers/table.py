@@ -25,6 +25,7 @@ class SolverKind:
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
     basis_options: added when it starts from a basis.
     cold_options: added when it starts a large LP from nothing.
+    objective_scale: enlarges the duals, for a solver whose tolerances cannot be set.
     most_rows: what its licence allows.
     """
 
@@ -34,6 +35,7 @@ class SolverKind:
     options: Mapping[str, Any] = field(default_factory=dict)
     basis_options: Mapping[str, Any] = field(default_factory=dict)
     cold_options: Mapping[str, Any] = field(default_factory=dict)
+    objective_scale: float = 1.0
     most_rows: Callable[[], float] = lambda: float("inf")
 
     def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
@@ -112,6 +114,7 @@ SOLVERS = {
         lambda _: shutil.which("glpsol"),
         "Put glpsol on PATH (Debian: glpk-utils), or use --solver highs.",
         options={"noscale": "", "nopresol": ""},
+        objective_scale=1000,
     ),
 }
 _ANY_OTHER = SolverKind(_known_to_pyomo, "Pyomo does not know it or cannot find it; `jde-lp solvers` lists ours.")
