@@ -29,6 +29,8 @@ def adapted_spreads(
     for stage in range(1, len(stakes)):  # a sudden coarse stage is an error that the optimiser would exploit
         stakes[stage] = max(stakes[stage], max(0.7, 1 - 10 / stage) * stakes[stage - 1])
     shares = (stakes / max(stakes.max(), 1e-300)) ** (1 / (3 + len(priors[0])))
+    if len(priors[0]) == 1:  # errors made on purpose fall in the first looks, in cells that no curvature marks out
+        shares[:2] *= np.array([3.0, 2.0])[: len(shares)]
     for stage, prior in enumerate(priors, start=1):
         reach, values = coarse.on_grid(stage, visits), coarse.on_grid(stage, functions)
         pairs = [

@@ -50,8 +50,9 @@ def solve_reduced(search: Search, solver: Solver, watch: Watch) -> tuple[Solutio
         try:
             answer = solver.solve(program, watch)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
-            ties = nearest_ties(search.values(), visits, least_visits, 2 * len(states))
-            fresh = np.setdiff1d(np.r_[ties, _most(policy.mixed, visits[policy.mixed], 2 * len(states))], states)
+            more = room + (attempt + 1) * room // 4
+            ties = nearest_ties(search.values(), visits, least_visits, more)
+            fresh = np.setdiff1d(np.r_[ties, _most(policy.mixed, visits[policy.mixed], more)], states)
         else:
             coefficients = read_coefficients(program, budget, answer.primal)
             solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))

@@ -35,14 +35,17 @@ def solve(
     if name == "highs":
         _check_highs_options(options)
     for_start = kind.basis_options if basis else kind.cold_options if len(program.upper) > _LARGE_ROWS else {}
-    merged = {**kind.options, **for_start, **options}
+    merged = {**kind.options, **for_start}
     program = replace(program, objective=program.objective * kind.objective_scale)
     run = _run_in_process if kind.in_process else _run_program
     try:
         # The garbage collector would walk millions of fresh expressions again and again.
         with _ONE_AT_A_TIME, _quiet_pyomo(), PauseGC():
             bridge = to_pyomo(program, watch, with_duals=not kind.in_process)
-            status, primal, dual = run(name, merged, log, bridge, basis, watch)
+            for retry in ({}, *(kind.retries if len(program.upper) <= _LARGE_ROWS else ())):
+                status, primal, dual = run(name, {**merged, **retry, **options}, log, bridge, basis, watch)
+                if status not in ("unknown", "error"):
+                    break
     except (JdeLpError, MemoryError):
         raise
     except Exception as error:  # every interface has its own exceptions

@@ -25,6 +25,7 @@ class SolverKind:
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
     basis_options: added when it starts from a basis.
     cold_options: added when it starts a large LP from nothing.
+    retries: further options to try in turn on a small LP, if it ends without a verdict.
     objective_scale: enlarges the duals, for a solver whose tolerances cannot be set.
     most_rows: what its licence allows.
     """
@@ -35,6 +36,7 @@ class SolverKind:
     options: Mapping[str, Any] = field(default_factory=dict)
     basis_options: Mapping[str, Any] = field(default_factory=dict)
     cold_options: Mapping[str, Any] = field(default_factory=dict)
+    retries: tuple[Mapping[str, Any], ...] = ()
     objective_scale: float = 1.0
     most_rows: Callable[[], float] = lambda: float("inf")
 
@@ -95,6 +97,10 @@ SOLVERS = {
         # Setting up steepest-edge weights takes a hundred times as long as the few pivots that are left.
         basis_options={"simplex_dual_edge_weight_strategy": 1},
         cold_options={"solver": "ipm"},  # its simplex takes twice as long on these LPs, and can break down
+        retries=(
+            {"simplex_strategy": 4, "presolve": "off", "primal_feasibility_tolerance": 1e-7},
+            {"solver": "ipm", "primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-8},
+        ),
     ),
     "gurobi": SolverKind(
         _library("gurobipy"),
