@@ -19,7 +19,7 @@ from jde_lp.optimise.gradient import Ascent, Gradient, ascend
 from jde_lp.optimise.reduced import solve_reduced
 from jde_lp.optimise.whole import solve_whole
 from jde_lp.performance import performance_of
-from jde_lp.problem import Problem, limits_of, require_problem
+from jde_lp.problem import Problem, require_problem, split_coefficients
 from jde_lp.refinement import Refined, refine
 from jde_lp.result import Design
 from jde_lp.rule import rule_of
@@ -91,7 +91,7 @@ def design(
     if answer is not None:
         found = solution_from_file(answer, refined.search, watch)
     elif method == "gradient":
-        found, sweeps, notes = _by_gradient(problem, refined, coefficients, gradient or Gradient(), watch)
+        found, sweeps, notes = _by_gradient(problem, refined, gradient or Gradient(), watch)
     elif method == "lp":
         found = solve_reduced(refined.search, chosen, watch)[0]
     else:
@@ -130,7 +130,7 @@ def finish(
         ]
     performance = performance_of(grid.chain, found)
     watch.tick("Checking the rule on the continuous model")
-    lam, mu = np.split(np.where(np.isfinite(limits_of(problem)), found.coefficients, np.nan), 2)
+    lam, mu = split_coefficients(problem, found.coefficients)
     return Design(
         problem=problem,
         expected_samples=found.outcome.samples,
@@ -152,7 +152,7 @@ def finish(
     )
 
 
-def _by_gradient(problem: Problem, refined: Refined, start: Array | None, options: Gradient, watch: Watch) -> Ascent:
+def _by_gradient(problem: Problem, refined: Refined, options: Gradient, watch: Watch) -> Ascent:
     grid = refined.grid
 
     def by_simulation(policy: Policy) -> tuple[float, Array]:
@@ -161,5 +161,5 @@ def _by_gradient(problem: Problem, refined: Refined, start: Array | None, option
         seen = simulate(problem, rule, options.runs or 0, options.seed, importance_sampling=False)[0]
         return seen.expected_samples, np.r_[seen.error, seen.mse] * np.tile(grid.chain.probability, 2)
 
-    begin = refined.coarse_coefficients if start is None else start
-    return ascend(grid.chain, refined.search.budget, begin, options, by_simulation if options.runs else None, watch)
+    measure = by_simulation if options.runs else None
+    return ascend(grid.chain, refined.search.budget, refined.coarse_coefficients, options, measure, watch)

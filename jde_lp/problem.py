@@ -87,6 +87,11 @@ def limits_of(problem: Problem) -> Array:
     return np.array(errors + [hypothesis.max_mse or math.inf for hypothesis in problem.hypotheses])
 
 
+def split_coefficients(problem: Problem, coefficients: Array) -> list[Array]:
+    """λ and μ as users see them, with NaN where there is no limit."""
+    return np.split(np.where(np.isfinite(limits_of(problem)), coefficients, np.nan), 2)
+
+
 def varied(problem: Problem, limits: Array | None = None, **changes: Any) -> Problem:
     """The problem with other limits, horizon or grid. It shares the posterior tables, which depend on none of them."""
     if limits is not None:

@@ -36,7 +36,7 @@ class Refined:
         coarser: the level before, or None on an exact lattice.
         error: the relative change of E[τ] from that level.
         drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit.
-        coarse_coefficients: the solution on the first level.
+        coarse_coefficients: the given start, or else the solution on the first level.
         earlier_sweeps: spent on the levels before.
     """
 

@@ -11,7 +11,7 @@ from jde_lp.grid.discretise import Discretisation
 from jde_lp.model.grid import Grid
 from jde_lp.optimise.induction import induct
 from jde_lp.optimise.reduced import solve_reduced
-from jde_lp.problem import Problem, limits_of, process_of, require_problem
+from jde_lp.problem import Problem, process_of, require_problem, split_coefficients
 from jde_lp.refinement import refine_coarsely
 from jde_lp.solvers import Solver
 from jde_lp.watch import Progress, Watch
@@ -35,7 +35,7 @@ def warm_start(
     grid, solution = refined.grid, solve_reduced(refined.search, Solver(), watch)[0]
     value = induct(grid.chain, solution.coefficients).value
     stages = [_stage(grid, stage, value, finer) for stage in np.flatnonzero(grid.chain.can_stop).tolist()]
-    lam, mu = np.split(np.where(np.isfinite(limits_of(problem)), solution.coefficients, np.nan), 2)
+    lam, mu = split_coefficients(problem, solution.coefficients)
     return WarmStart(
         names=problem.names,
         lam=lam,

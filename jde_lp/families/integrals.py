@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from jde_lp.arrays import Array, run_starts
+from jde_lp.arrays import Array, ragged_range, run_starts
 from jde_lp.families.prior_panels import PriorPanels, gauss_rule
 
 _PEAK_CUTS = np.array([-21, -15, -10, -6, -3, 0, 3, 6, 10, 15, 21])  # in widths of the likelihood
@@ -88,9 +88,9 @@ def _rule(law: Law, panels: PriorPanels, counts: Array, t: Array) -> tuple[Array
         # Data that conflict with the prior put the posterior between the two, in a panel that is too wide.
         kept |= np.roll(steep, 1) | np.roll(steep, -1)
         pieces = np.where(steep, 4, kept)
-        position = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-        width = np.repeat((right - left) / np.maximum(pieces, 1), pieces)
-        owner, left = np.repeat(owner, pieces), np.repeat(left, pieces) + position * width
+        panel, position = ragged_range(pieces)
+        width = (right - left)[panel] / pieces[panel]
+        owner, left = owner[panel], left[panel] + position * width
         right = left + width
     return owner[kept], theta[kept], log_mass[kept], left[kept], right[kept]
 

@@ -12,7 +12,7 @@ from jde_lp.arrays import Array
 from jde_lp.chain import Chain, Policy
 from jde_lp.linear_program import Answer, LinearProgram
 from jde_lp.optimise.budget import Budget
-from jde_lp.optimise.induction import Outcome, evaluate, induct
+from jde_lp.optimise.induction import Outcome, continuing, evaluate, induct, propagate
 
 TOLERANCE = 1e-6  # relative, on the gap and on each limit
 
@@ -45,7 +45,7 @@ def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) ->
     """The policy's performance beside the coefficients' bound."""
     values = induct(chain, coefficients)
     # Where the test never gets, the duals say nothing; real data may get there all the same.
-    faint = evaluate(chain, policy).visits < 1e-12 * budget.least_error
+    faint = propagate(chain, continuing(chain, policy)) < 1e-12 * budget.least_error
     kept = ~faint[policy.mixed]
     policy = Policy(np.where(faint, values.greedy().action, policy.action), policy.mixed[kept], policy.chances[kept])
     outcome = evaluate(chain, policy)
