@@ -7,24 +7,24 @@ import time
 
 import jde_lp
 import jde_lp.solvers.interfaces
-from jde_lp.optimise.reduced import solve_reduced
-from jde_lp.optimise.search import Search
-from jde_lp.optimise.whole import solve_whole
-from jde_lp.refinement import refine
+from jde_lp.designing.refinement import refine
+from jde_lp.lp.search import Search
+from jde_lp.methods.reduced import solve_reduced
+from jde_lp.methods.whole import solve_whole
 from jde_lp.solvers import Solver
-from jde_lp.watch import Watch
+from jde_lp.support.progress import Tracker
 
 
 def cold(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     """The same chain and limits, both ways from no start."""
-    search = refine(problem, None, Watch()).search
+    search = refine(problem, None, Tracker()).search
     chain, budget, times = search.chain, search.budget, []
     for _ in range(5):
         started = time.perf_counter()
-        ours = solve_reduced(Search(chain, budget, None, 1.0, Watch()), Solver(solver), Watch())[0]
+        ours = solve_reduced(Search(chain, budget, None, 1.0, Tracker()), Solver(solver), Tracker())[0]
         times.append(time.perf_counter() - started)
     started = time.perf_counter()
-    theirs = solve_whole(chain, budget, Solver(solver), None, 0.0, Watch())
+    theirs = solve_whole(chain, budget, Solver(solver), None, 0.0, Tracker())
     baseline = time.perf_counter() - started
     return {"ours": sorted(times)[2], "baseline": baseline, "difference": ours.outcome.samples - theirs.outcome.samples}
 
@@ -32,8 +32,8 @@ def cold(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
 def growth(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     """Time and memory of discretising and solving, beyond the imports."""
     before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
-    search = refine(problem, None, Watch()).search
-    solve_reduced(search, Solver(solver), Watch())
+    search = refine(problem, None, Tracker()).search
+    solve_reduced(search, Solver(solver), Tracker())
     seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     return {"seconds": seconds, "megabytes": used / 1e3, "nonzeros": search.chain.nonzeros}
 

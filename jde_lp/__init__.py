@@ -10,23 +10,22 @@ from typing import TYPE_CHECKING, Any
 from jde_lp.errors import InfeasibleError, InputError, JdeLpError, SolverError
 
 if TYPE_CHECKING:
-    from jde_lp.design_file import load_design
-    from jde_lp.designer import design
-    from jde_lp.exchange.lp_file import export, pyomo_model
-    from jde_lp.exchange.warm_start_file import WarmStart
-    from jde_lp.exchange.warm_starts import warm_start
+    from jde_lp.api.designer import design
+    from jde_lp.api.result import Design, load_design
+    from jde_lp.api.sweeps import Sweep, sweep
+    from jde_lp.api.warm_starts import warm_start
     from jde_lp.families import Bernoulli, Exponential, NormalMean, NormalVariance, Poisson
     from jde_lp.families.custom import Family
+    from jde_lp.formats.lp_file import export, pyomo_model
+    from jde_lp.formats.model_file import load_problem
+    from jde_lp.formats.warm_start_file import WarmStart
+    from jde_lp.methods.gradient import Gradient
     from jde_lp.model.grid import Grid
     from jde_lp.model.hypothesis import Hypothesis
     from jde_lp.model.prior import Prior
-    from jde_lp.model_file import load_problem
-    from jde_lp.monitoring import Monitor, State
-    from jde_lp.optimise.gradient import Gradient
-    from jde_lp.problem import Problem
-    from jde_lp.result import Design
-    from jde_lp.simulation import Simulation
-    from jde_lp.sweeps import Sweep, sweep
+    from jde_lp.model.problem import Problem
+    from jde_lp.running.monitor import Monitor, State
+    from jde_lp.running.simulation import Simulation
 
 __version__ = "0.1.0"
 
@@ -62,23 +61,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "design_file": ["load_design"],
-    "designer": ["design"],
-    "exchange.lp_file": ["export", "pyomo_model"],
-    "exchange.warm_start_file": ["WarmStart"],
-    "exchange.warm_starts": ["warm_start"],
+    "api.designer": ["design"],
+    "api.result": ["Design", "load_design"],
+    "api.sweeps": ["Sweep", "sweep"],
+    "api.warm_starts": ["warm_start"],
     "families": ["Bernoulli", "Exponential", "NormalMean", "NormalVariance", "Poisson"],
     "families.custom": ["Family"],
+    "formats.lp_file": ["export", "pyomo_model"],
+    "formats.model_file": ["load_problem"],
+    "formats.warm_start_file": ["WarmStart"],
+    "methods.gradient": ["Gradient"],
     "model.grid": ["Grid"],
     "model.hypothesis": ["Hypothesis"],
     "model.prior": ["Prior"],
-    "model_file": ["load_problem"],
-    "monitoring": ["Monitor", "State"],
-    "optimise.gradient": ["Gradient"],
-    "problem": ["Problem"],
-    "result": ["Design"],
-    "simulation": ["Simulation"],
-    "sweeps": ["Sweep", "sweep"],
+    "model.problem": ["Problem"],
+    "running.monitor": ["Monitor", "State"],
+    "running.simulation": ["Simulation"],
 }
 
 

@@ -1,6 +1,5 @@
 """The package as a whole: its layers, its command's contract, and installing it."""
 
-import ast
 import json
 import os
 import shutil
@@ -13,45 +12,6 @@ import pytest
 import jde_lp
 
 ROOT = Path(__file__).parent.parent
-# Each may import from its own line and those above it.
-LAYERS = [
-    "errors arrays checks capacity watch files text stored wording data parallel starter",
-    "model",
-    "families",
-    "problem model_file checkpoint",
-    "chain linear_program",
-    "solvers",
-    "optimise",
-    "grid",
-    "feasibility refinement",
-    "rule performance msprt runs simulation cautions monitoring feeding",
-    "result design_file",
-    "exchange",
-    "designer sweeps",
-    "views plots",
-    "cli __main__ __init__",
-]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-
-
-def imports(nodes):
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_imports_point_one_way():
-    for path in (ROOT / "jde_lp").rglob("*.py"):
-        part = path.relative_to(ROOT / "jde_lp").parts[0].removesuffix(".py")
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        ours = {name.split(".")[1] for name in imports(tree.body) if name.startswith("jde_lp.")}
-        assert all(LEVEL[name] <= LEVEL[part] for name in ours), path
-        assert not (part in ("optimise", "solvers") and ours & {"model", "families", "problem"}), path
-        libraries = {name.split(".")[0] for name in imports(ast.walk(tree))}
-        assert "pyomo" not in libraries or part == "solvers", path
-        assert "matplotlib" not in libraries or part in ("plots", "result", "sweeps", "__init__"), path
 
 
 def test_help_loads_no_heavy_library():

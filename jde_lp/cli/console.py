@@ -12,7 +12,7 @@ import typer
 
 from jde_lp.cli.interrupts import INTERRUPTED, MESSAGE, prompt_interrupts
 from jde_lp.errors import InfeasibleError, JdeLpError, SolverError
-from jde_lp.wording import printable
+from jde_lp.support.wording import printable
 
 _QUIET_SECONDS = 10  # between progress lines when standard error is a log
 

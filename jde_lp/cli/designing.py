@@ -10,8 +10,8 @@ from jde_lp.cli import options, summaries
 from jde_lp.cli.console import command
 from jde_lp.cli.options import Json, Model, Scheduler, SolverName, output_option, refuse_overwriting
 from jde_lp.errors import InputError, SolverError
-from jde_lp.files import write_text
-from jde_lp.starter import STARTERS, starter_model
+from jde_lp.formats.starter import STARTERS, starter_model
+from jde_lp.support.safe_writing import write_text
 
 
 def init(
@@ -104,12 +104,12 @@ def sweep(
     VALUES is a list such as 0.01,0.05, or first:last:count with an optional :log. Several give every combination.
     """
     with command(as_json) as console:
-        from jde_lp.parallel import dask_executor
+        from jde_lp.support.parallel import dask_executor
 
         for target in (output, plot):
             refuse_overwriting(target, model)
         if plot:
-            from jde_lp.plots import picture_format, save_sweep_plot
+            from jde_lp.views.plots import picture_format, save_sweep_plot
 
             picture_format(plot)
         problem, checkpoint = jde_lp.load_problem(model), Path(f"{output}.progress") if output else None

@@ -44,7 +44,7 @@ def warm_start(
 ) -> None:
     """Solve on a coarse grid, as a start for this or another tool."""
     with command(as_json) as console:
-        from jde_lp.exchange.warm_start_file import checked_suffix
+        from jde_lp.formats.warm_start_file import checked_suffix
 
         refuse_overwriting(output, model)
         if checked_suffix(output) == ".json" and interpolate:

@@ -7,7 +7,7 @@ import socket
 import threading
 from collections.abc import Iterator
 
-from jde_lp.files import discard_unfinished
+from jde_lp.support.safe_writing import discard_unfinished
 
 INTERRUPTED = 130
 MESSAGE = "Interrupted. Earlier output files are untouched; run the command again to finish."

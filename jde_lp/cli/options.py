@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from jde_lp import checks
 from jde_lp.errors import InputError
+from jde_lp.support import checks
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A model file, or a shipped model such as shift_in_mean.")]
 DesignFile = Annotated[Path, Argument(metavar="DESIGN", help="A file from `jde-lp design -o`.")]
@@ -23,7 +23,7 @@ def output_option(what: str) -> Any:
 
 def refuse_overwriting(output: Path | None, *inputs: str | Path | None) -> None:
     """Also refuses a hopeless path now, before the work."""
-    from jde_lp.files import check_writable
+    from jde_lp.support.safe_writing import check_writable
 
     if output is None:
         return

@@ -29,15 +29,15 @@ def run(
 ) -> None:
     """Run a design on data, observation by observation."""
     with command(as_json) as console:
-        from jde_lp.data import DataFormat, read_observations, stream_observations
-        from jde_lp.feeding import GroupRun, feed_rows
-        from jde_lp.problem import process_of
+        from jde_lp.families.dynamics import dynamics_of
+        from jde_lp.observations import DataFormat, read_observations, stream_observations
+        from jde_lp.running.rows import GroupRun, feed_rows
 
         if by and (resume or save):
             raise InputError("--resume and --save keep one test, so they do not go with --by.")
         refuse_overwriting(save, design_file, data)
         design, live = jde_lp.load_design(design_file), data == "-"
-        data_format = DataFormat(column, by, process_of(design.problem).binary, encoding, decimal, sheet)
+        data_format = DataFormat(column, by, dynamics_of(design.problem).binary, encoding, decimal, sheet)
         rows = stream_observations(sys.stdin.buffer, data_format) if live else read_observations(data, data_format)
         tests: dict[str | None, GroupRun] = {}
         if not by:

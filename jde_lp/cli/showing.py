@@ -23,7 +23,7 @@ def simulate(
 ) -> None:
     """Check a design by Monte Carlo from the continuous model."""
     with command(as_json) as console:
-        from jde_lp.parallel import dask_executor
+        from jde_lp.support.parallel import dask_executor
 
         design = jde_lp.load_design(design_file)
         with dask_executor(scheduler) as executor:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from jde_lp.wording import figure, grid_note, printable
+from jde_lp.support.wording import figure, grid_note, printable
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:

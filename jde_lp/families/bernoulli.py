@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from jde_lp import checks
-from jde_lp.arrays import Array
-from jde_lp.capacity import MAX_TRIALS
-from jde_lp.families.counts import NOISE_WIDENING, CountProcess
-from jde_lp.families.one_parameter import SCORES
-from jde_lp.families.process import Likelihood, Posterior, Process
+from jde_lp.families.dynamics import Dynamics, Posterior
+from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
+from jde_lp.families.numerics.one_parameter import SCORES
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.support import checks
+from jde_lp.support.arrays import Array
+from jde_lp.support.capacity import MAX_TRIALS
 
 _LOG_ODDS_RANGE = (-50.0, 35.0)  # stands in for shares of 0 and 1
 
@@ -30,11 +31,11 @@ class Bernoulli(Likelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "trials", checks.whole(self.trials, "trials", 1, MAX_TRIALS))
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
-        return BernoulliProcess(hypotheses, self.trials)
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
+        return BernoulliDynamics(hypotheses, self.trials)
 
 
-class BernoulliProcess(CountProcess):
+class BernoulliDynamics(CountDynamics):
     def __init__(self, hypotheses: Sequence[Hypothesis], trials: int) -> None:
         super().__init__(hypotheses)
         self.most = self._trials = trials

@@ -1,4 +1,4 @@
-"""Families that users supply, and the adapter that makes a `Process` of one."""
+"""Families that users supply, and the adapter that makes a `Dynamics` of one."""
 
 import dataclasses
 from abc import abstractmethod
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.arrays import Array
 from jde_lp.errors import InputError
-from jde_lp.families.process import Likelihood, Moments, Moves, Posterior, Process
+from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.support.arrays import Array
 
 _PATHS = 2000  # per hypothesis, to see where the statistic goes
 _MARGINAL_PATHS = 30_000
@@ -47,8 +48,8 @@ class Family(Likelihood):
     def sample(self, rng: np.random.Generator, n: int, statistic: Array, hypothesis: Hypothesis, theta: Array) -> Array:
         """Draw the next observation for each state, given its θ."""
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
-        return CustomProcess(hypotheses, self)
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
+        return CustomDynamics(hypotheses, self)
 
     def to_dict(self) -> dict[str, Any]:
         settings = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else vars(self)
@@ -56,7 +57,7 @@ class Family(Likelihood):
         return {"family": "custom", "class": type(self).__name__, "settings": plain}
 
 
-class CustomProcess(Process):
+class CustomDynamics(Dynamics):
     jumps = False
     marginal_error = 0.03
     farthest_look = 500
@@ -142,21 +143,21 @@ class CustomProcess(Process):
 class _Paths:
     """Seeded paths under every hypothesis, with θ spread evenly over its prior or, widened, into its tails."""
 
-    def __init__(self, process: Process, count: int, widening: float) -> None:
-        self._process, self._count, self._widening = process, count, widening
+    def __init__(self, dynamics: Dynamics, count: int, widening: float) -> None:
+        self._dynamics, self._count, self._widening = dynamics, count, widening
         self._saved: dict[int, Array] = {}
         self._theta: Array | None = None
 
     def at(self, n: int) -> Array:
-        process = self._process
+        dynamics = self._dynamics
         if self._theta is None:
             scores = self._widening * special.ndtri((np.arange(self._count) + 0.5) / self._count)
-            self._theta = np.concatenate([prior.at_score(np.clip(scores, -7, 7)) for prior in process.priors])
-        truth = np.repeat(np.arange(len(process.priors)), self._count)
+            self._theta = np.concatenate([prior.at_score(np.clip(scores, -7, 7)) for prior in dynamics.priors])
+        truth = np.repeat(np.arange(len(dynamics.priors)), self._count)
         saved = dict(self._saved)
         known = max((count for count in saved if count <= n), default=0)
-        statistic = saved[known] if known else process.start(len(truth))
+        statistic = saved[known] if known else dynamics.start(len(truth))
         for seen in range(known, n):
-            statistic = process.advance(np.random.default_rng(seen), seen, 1, statistic, truth, self._theta)
+            statistic = dynamics.advance(np.random.default_rng(seen), seen, 1, statistic, truth, self._theta)
         self._saved = dict([*saved.items(), (n, statistic)][-8:])
         return statistic

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jde_lp.arrays import Array
-from jde_lp.families.process import Likelihood, Process
-from jde_lp.families.scale import ScaleProcess
+from jde_lp.families.dynamics import Dynamics
+from jde_lp.families.numerics.scale import ScaleDynamics
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.support.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -18,11 +19,11 @@ class Exponential(Likelihood):
     parameter = "rate"
     parameter_range = (0.0, math.inf)
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
-        return ExponentialProcess(hypotheses)
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
+        return ExponentialDynamics(hypotheses)
 
 
-class ExponentialProcess(ScaleProcess):
+class ExponentialDynamics(ScaleDynamics):
     labels = ("sample mean",)
     shape = 1.0
     power = -1

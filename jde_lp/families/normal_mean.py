@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from jde_lp import checks
-from jde_lp.arrays import Array
 from jde_lp.errors import InputError
-from jde_lp.families.one_parameter import SCORES, ContinuousProcess
-from jde_lp.families.process import Likelihood, Moves, Posterior, Process, midpoints, reach_in_deviations
+from jde_lp.families.dynamics import Dynamics, Moves, Posterior, midpoints, reach_in_deviations
+from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.support import checks
+from jde_lp.support.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,11 @@ class NormalMean(Likelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "variance", checks.number(self.variance, "variance", above=0))
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
-        return NormalMeanProcess(hypotheses, math.sqrt(self.variance))
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
+        return NormalMeanDynamics(hypotheses, math.sqrt(self.variance))
 
 
-class NormalMeanProcess(ContinuousProcess):
+class NormalMeanDynamics(ContinuousDynamics):
     labels = ("sample mean",)
     positive = False
 

@@ -12,21 +12,21 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
-from jde_lp.arrays import Array
-from jde_lp.families.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
-from jde_lp.families.process import (
-    Likelihood,
+from jde_lp.families.dynamics import (
+    Dynamics,
     Mirror,
     Moments,
     Moves,
     Posterior,
-    Process,
     midpoints,
     normalised_moves,
     reach_in_deviations,
 )
-from jde_lp.families.scale import ScaleProcess, gamma_quantile
+from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
+from jde_lp.families.numerics.scale import ScaleDynamics, gamma_quantile
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.support.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ class NormalVariance(Likelihood):
     parameter_range = (0.0, math.inf)
     takes_mean = True
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
         means = np.array([hypothesis.mean or 0.0 for hypothesis in hypotheses])
-        return SharedMeanProcess(hypotheses, means[0]) if np.ptp(means) == 0 else OwnMeansProcess(hypotheses, means)
+        return SharedMeanDynamics(hypotheses, means[0]) if np.ptp(means) == 0 else OwnMeansDynamics(hypotheses, means)
 
 
-class SharedMeanProcess(ScaleProcess):
+class SharedMeanDynamics(ScaleDynamics):
     labels = ("mean square about the known mean",)
     shape = 0.5
     power = 1
@@ -56,7 +56,7 @@ class SharedMeanProcess(ScaleProcess):
         return super().update(n, statistic, (x - self._mean) ** 2)
 
 
-class OwnMeansProcess(Process):
+class OwnMeansDynamics(Dynamics):
     labels = ("sample mean", "sample variance")
     jumps = False
     marginal_error = 0.01
@@ -65,7 +65,7 @@ class OwnMeansProcess(Process):
     def __init__(self, hypotheses: Sequence[Hypothesis], means: Array) -> None:
         super().__init__(hypotheses)
         self._means = means
-        self._about_mean = SharedMeanProcess(hypotheses, 0.0)
+        self._about_mean = SharedMeanDynamics(hypotheses, 0.0)
         self._floor = min(float(prior.quantile_ladder[1][12]) for prior in self.priors)
         self.mirror = self._find_mirror()
         if (variances := self._about_mean.natural_bounds) is not None:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from jde_lp.arrays import Array
-from jde_lp.families.counts import NOISE_WIDENING, CountProcess
-from jde_lp.families.one_parameter import SCORES
-from jde_lp.families.process import Likelihood, Posterior, Process
+from jde_lp.families.dynamics import Dynamics, Posterior
+from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
+from jde_lp.families.numerics.one_parameter import SCORES
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.support.arrays import Array
 
 _NEARLY_ZERO = 1e-18
 
@@ -24,11 +25,11 @@ class Poisson(Likelihood):
     parameter = "rate"
     parameter_range = (0.0, math.inf)
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Process:
-        return PoissonProcess(hypotheses)
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
+        return PoissonDynamics(hypotheses)
 
 
-class PoissonProcess(CountProcess):
+class PoissonDynamics(CountDynamics):
     most = math.inf
 
     def expected_values(self) -> str:

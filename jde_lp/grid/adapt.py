@@ -7,9 +7,9 @@ gets there. The total is least when node density follows the cube root of the pr
 
 import numpy as np
 
-from jde_lp.arrays import Array
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.grid.layout import Spread
+from jde_lp.support.arrays import Array
 
 # The rest of the nodes keep the prior's spread, for data that the coarse solution did not expect.
 _CURVATURE_SHARE, _VISIT_SHARE = 0.5, 0.35

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.arrays import Array
-from jde_lp.chain import Chain
-from jde_lp.families.process import Mirror, Posterior, Process
+from jde_lp.families.dynamics import Dynamics, Mirror, Posterior, dynamics_of
 from jde_lp.grid.layout import Axes, stage_counts, to_statistic
 from jde_lp.grid.sizing import require_room
 from jde_lp.grid.transitions import Stage, transitions
-from jde_lp.problem import Problem, process_of
-from jde_lp.watch import Watch
+from jde_lp.lp.chain import Chain
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
 
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
 _THREADED_STATES = 500  # per stage; below this, threads only contend for the interpreter
@@ -26,17 +26,17 @@ class Discretisation:
     """A chain together with the values of the statistic that its states stand for."""
 
     chain: Chain
-    process: Process
+    dynamics: Dynamics
     layout: list[Axes]
     mirror: Mirror | None
     exact: bool
 
     def statistics(self, stage: int) -> Array:
-        return _statistics(self.process, int(self.chain.counts[stage]), self.layout[stage], self.mirror)
+        return _statistics(self.dynamics, int(self.chain.counts[stage]), self.layout[stage], self.mirror)
 
     def to_statistic(self, stage: int, axes: Sequence[Array]) -> list[Array]:
         n = int(self.chain.counts[stage])
-        return to_statistic(self.process, n, axes) if n else list(axes)
+        return to_statistic(self.dynamics, n, axes) if n else list(axes)
 
     def on_grid(self, stage: int, values: Array, mirrored: Array | None = None) -> Array:
         """A stage's share of per-state `values`, as a tensor over its whole grid; `mirrored` gives the folded half."""
@@ -54,21 +54,21 @@ class Discretisation:
 
 
 def discretise(
-    problem: Problem, layout: Sequence[Axes], mirror: Mirror | None, fineness: float, watch: Watch
+    problem: Problem, layout: Sequence[Axes], mirror: Mirror | None, fineness: float, tracker: Tracker
 ) -> Discretisation:
     """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice."""
-    process, counts = process_of(problem), stage_counts(problem).tolist()
-    layout = [tuple(process.start(1)), *layout]
+    dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
+    layout = [tuple(dynamics.start(1)), *layout]
     stages = []
     for n, axes in zip(counts, layout, strict=True):
-        watch.tick(f"Posteriors after {n} observations")
-        statistic = _statistics(process, n, axes, mirror)
-        stages.append(Stage(n, axes, statistic, process.posterior(n, statistic)))
-    staggered = len(process.labels) == 1 and problem.grid.spacing == "adaptive" and not process.lattice
+        tracker.tick(f"Posteriors after {n} observations")
+        statistic = _statistics(dynamics, n, axes, mirror)
+        stages.append(Stage(n, axes, statistic, dynamics.posterior(n, statistic)))
+    staggered = len(dynamics.labels) == 1 and problem.grid.spacing == "adaptive" and not dynamics.lattice
 
     def kernel(stage: int) -> Any:
         split_cells = staggered and stage <= _LUMPY_STAGES
-        return transitions(process, stages[stage], stages[stage + 1], fineness, bool(mirror), split_cells)
+        return transitions(dynamics, stages[stage], stages[stage + 1], fineness, bool(mirror), split_cells)
 
     offsets = np.cumsum([0, *(stage.statistic.shape[1] for stage in stages)])
     kernels, nonzeros = [], 0
@@ -76,7 +76,7 @@ def discretise(
     try:
         apply = pool.map if offsets[-1] > _THREADED_STATES * len(counts) else map
         for stage, matrix in enumerate(apply(kernel, range(len(counts) - 1))):
-            watch.tick(f"Transitions, stage {stage + 1} of {len(counts) - 1}")
+            tracker.tick(f"Transitions, stage {stage + 1} of {len(counts) - 1}")
             kernels.append(matrix)
             nonzeros += matrix.nnz
             require_room(problem, offsets[-1], nonzeros)  # in case the first estimate was low
@@ -88,18 +88,18 @@ def discretise(
         offsets=offsets,
         features=np.concatenate([features_of(stage.posterior) for stage in stages], axis=1),
         kernels=kernels,
-        probability=process.probability,
-        partner=mirror.partner if mirror else np.arange(len(process.probability)),
+        probability=dynamics.probability,
+        partner=mirror.partner if mirror else np.arange(len(dynamics.probability)),
     )
-    return Discretisation(chain, process, layout, mirror, exact=math.isinf(fineness))
+    return Discretisation(chain, dynamics, layout, mirror, exact=math.isinf(fineness))
 
 
 def features_of(posterior: Posterior) -> Array:
     return np.r_[posterior.probability, posterior.probability * posterior.variance]
 
 
-def _statistics(process: Process, n: int, axes: Axes, mirror: Mirror | None) -> Array:
+def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -> Array:
     if n == 0:
-        return process.start(1)
+        return dynamics.start(1)
     first = axes[0][: len(axes[0]) // 2] if mirror else axes[0]
-    return process.from_axes(n, np.array(np.meshgrid(first, *axes[1:], indexing="ij")).reshape(len(axes), -1))
+    return dynamics.from_axes(n, np.array(np.meshgrid(first, *axes[1:], indexing="ij")).reshape(len(axes), -1))

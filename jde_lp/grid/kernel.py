@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jde_lp.arrays import Array, run_starts
+from jde_lp.support.arrays import Array, run_starts
 
 _LEAST_PROBABILITY = 1e-15
 _LEAST_SHRINKAGE = 0.2

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jde_lp.arrays import Array
-from jde_lp.families.process import Mirror, Process
-from jde_lp.problem import Problem, limits_of, process_of
+from jde_lp.families.dynamics import Dynamics, Mirror, dynamics_of
+from jde_lp.model.problem import Problem, limits_of
+from jde_lp.support.arrays import Array
 
 Axes = tuple[Array, ...]  # one stage's nodes along each axis, in the grid's coordinates
 Spread = tuple[Array, Array]  # knots, and the share of the nodes that lies below each
@@ -16,17 +16,17 @@ _KNOT_LEVELS = np.linspace(0, 1, 25)
 
 def stage_counts(problem: Problem) -> Array:
     """n at each stage. A family that cannot jump a whole batch gets stages inside the batches too."""
-    return problem.looks if process_of(problem).jumps else np.arange(problem.looks[-1] + 1)
+    return problem.looks if dynamics_of(problem).jumps else np.arange(problem.looks[-1] + 1)
 
 
-def to_statistic(process: Process, n: int, axes: Sequence[Array]) -> list[Array]:
+def to_statistic(dynamics: Dynamics, n: int, axes: Sequence[Array]) -> list[Array]:
     """Points along each axis, from the grid's coordinates to the statistic's own."""
-    return [process.from_axes(n, np.outer(np.eye(len(axes))[axis], points))[axis] for axis, points in enumerate(axes)]
+    return [dynamics.from_axes(n, np.outer(np.eye(len(axes))[axis], points))[axis] for axis, points in enumerate(axes)]
 
 
 def usable_mirror(problem: Problem) -> Mirror | None:
     """The family's symmetry, if the limits and the grid's bounds share it."""
-    mirror = process_of(problem).mirror
+    mirror = dynamics_of(problem).mirror
     if mirror is None:
         return None
     limits = limits_of(problem).reshape(2, -1)
@@ -35,27 +35,27 @@ def usable_mirror(problem: Problem) -> Mirror | None:
     return mirror if centred and np.array_equal(limits, limits[:, mirror.partner]) else None
 
 
-def lattice_window(process: Process, n: int) -> tuple[int, int]:
+def lattice_window(dynamics: Dynamics, n: int) -> tuple[int, int]:
     """The totals that n observations can reach, but for a probability of about 10⁻¹²."""
-    totals = np.concatenate([process.landmarks(n, m)[0] for m in range(len(process.priors))])
+    totals = np.concatenate([dynamics.landmarks(n, m)[0] for m in range(len(dynamics.priors))])
     return int(totals.min()), int(totals.max())
 
 
-def lattice_axes(process: Process, n: int) -> Axes:
-    low, high = lattice_window(process, n)
+def lattice_axes(dynamics: Dynamics, n: int) -> Axes:
+    low, high = lattice_window(dynamics, n)
     return (np.arange(low, high + 1.0),)
 
 
 def prior_spreads(problem: Problem, n: int) -> list[Spread]:
     """For each axis, a spread of nodes that the grid's spacing asks for and that needs no solution."""
-    process, grid = process_of(problem), problem.grid
-    clouds = [np.sort(process.to_axes(n, process.landmarks(n, m))) for m in range(len(process.priors))]
+    dynamics, grid = dynamics_of(problem), problem.grid
+    clouds = [np.sort(dynamics.to_axes(n, dynamics.landmarks(n, m))) for m in range(len(dynamics.priors))]
     marks = np.array([cloud[:, np.round(_KNOT_LEVELS * (cloud.shape[1] - 1)).astype(int)] for cloud in clouds])
-    bounds = process.axis_bounds(n, np.array(grid.bounds)) if grid.bounds and not process.lattice else None
-    if bounds is None and process.natural_bounds is not None:
-        natural = process.axis_bounds(n, process.natural_bounds)
+    bounds = dynamics.axis_bounds(n, np.array(grid.bounds)) if grid.bounds and not dynamics.lattice else None
+    if bounds is None and dynamics.natural_bounds is not None:
+        natural = dynamics.axis_bounds(n, dynamics.natural_bounds)
         marks = np.clip(marks, natural[:, :1], natural[:, 1:])
-    spacing = "adaptive" if process.lattice else grid.spacing
+    spacing = "adaptive" if dynamics.lattice else grid.spacing
     return [
         _spread(marks[:, axis], None if bounds is None else bounds[axis], spacing) for axis in range(marks.shape[1])
     ]

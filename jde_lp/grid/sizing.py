@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from jde_lp.arrays import Array
-from jde_lp.capacity import memory_limit, require_memory
-from jde_lp.families.counts import MOST_EXACT_TOTALS
+from jde_lp.families.dynamics import dynamics_of
+from jde_lp.families.numerics.counts import MOST_EXACT_TOTALS
 from jde_lp.grid.layout import Spread, lattice_window, stage_counts
-from jde_lp.problem import Problem, process_of
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+from jde_lp.support.capacity import memory_limit, require_memory
 
 LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190)}  # nominal nodes per axis, by dimension
 _REFERENCE_POINTS = {1: 200, 2: 80}  # where the quadrature has its standard fineness
@@ -28,7 +29,7 @@ def estimated_size(problem: Problem, points: Array) -> tuple[float, float]:
     """States and non-zeros."""
     states = len(stage_counts(problem)) * float(points.prod())
     typical = 100 if len(points) == 2 or problem.grid.points else 35  # an automatic grid thins out its late stages
-    outcomes = 2 * problem.batch + 1 if process_of(problem).binary else math.inf
+    outcomes = 2 * problem.batch + 1 if dynamics_of(problem).binary else math.inf
     return states, states * min(points.prod(), typical * fineness(points), outcomes)
 
 
@@ -41,19 +42,19 @@ def has_room(problem: Problem, states: float, nonzeros: float) -> bool:
 
 
 def require_room(problem: Problem, states: float, nonzeros: float) -> None:
-    remedy = "Lower horizon or the grid's points" + (", raise batch" if process_of(problem).jumps else "")
+    remedy = "Lower horizon or the grid's points" + (", raise batch" if dynamics_of(problem).jumps else "")
     require_memory(_bytes(problem, states, nonzeros), f"A grid of {states:,.0f} states", remedy)
 
 
 def fits_exact_lattice(problem: Problem) -> bool:
-    process, looks = process_of(problem), problem.looks[1:]
-    if not process.lattice:
+    dynamics, looks = dynamics_of(problem), problem.looks[1:]
+    if not dynamics.lattice:
         return False
     sampled = looks[np.linspace(0, len(looks) - 1, 9).astype(int)].tolist()
-    widths = [high - low + 1 for low, high in (lattice_window(process, n) for n in sampled)]
+    widths = [high - low + 1 for low, high in (lattice_window(dynamics, n) for n in sampled)]
     states = np.mean(widths) * len(looks)
     if states > _MOST_EXACT_STATES or max(widths) > MOST_EXACT_TOTALS:
         return False
-    totals = np.round(np.linspace(*lattice_window(process, sampled[4]), 5))[None]
-    moves = process.step(sampled[4], problem.batch, totals, process.posterior(sampled[4], totals), math.inf)
+    totals = np.round(np.linspace(*lattice_window(dynamics, sampled[4]), 5))[None]
+    moves = dynamics.step(sampled[4], problem.batch, totals, dynamics.posterior(sampled[4], totals), math.inf)
     return bool(states * (moves.weight > 1e-15).sum() / 5 <= _MOST_EXACT_NONZEROS)

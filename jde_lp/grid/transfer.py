@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jde_lp.arrays import Array
-from jde_lp.chain import Policy, losses_of
 from jde_lp.grid.discretise import Discretisation
-from jde_lp.optimise.induction import Outcome, propagate, samples_of
+from jde_lp.lp.chain import Policy, losses_of
+from jde_lp.lp.induction import Outcome, propagate, samples_of
+from jde_lp.support.arrays import Array
 
 
 def transferred(coarse: Discretisation, policy: Policy, fine: Discretisation) -> Outcome:

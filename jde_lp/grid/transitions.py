@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from jde_lp.arrays import Array
-from jde_lp.families.process import Moves, Posterior, Process
+from jde_lp.families.dynamics import Dynamics, Moves, Posterior
 from jde_lp.grid.kernel import cells_skipped, transition_matrix
 from jde_lp.grid.layout import Axes, to_statistic
+from jde_lp.support.arrays import Array
 
 _BLOCK = 2048  # states at a time, which bounds the scratch memory
 _MOST_REFINEMENT = 10.0
@@ -22,18 +22,18 @@ class Stage(NamedTuple):
     posterior: Posterior
 
 
-def transitions(process: Process, here: Stage, ahead: Stage, fineness: float, folded: bool, split_cells: bool) -> Any:
+def transitions(dynamics: Dynamics, here: Stage, ahead: Stage, fineness: float, folded: bool, split_cells: bool) -> Any:
     """`split_cells` is for stages whose nodes do not line up with the next one's."""
 
     def step(states: slice, scale: float) -> Moves:
         posterior = Posterior(*(part[:, states] for part in here.posterior))
-        moves = process.step(here.n, ahead.n - here.n, here.statistic[:, states], posterior, fineness * scale)
-        return moves._replace(statistic=process.to_axes(ahead.n, moves.statistic))
+        moves = dynamics.step(here.n, ahead.n - here.n, here.statistic[:, states], posterior, fineness * scale)
+        return moves._replace(statistic=dynamics.to_axes(ahead.n, moves.statistic))
 
     axes = ahead.axes
     if here.n == 0:  # this move spans all priors; shrinking it would shift every boundary
-        source, first, weight = process.opening(ahead.n, to_statistic(process, ahead.n, axes)[0])
-        coordinates = process.to_axes(ahead.n, first)
+        source, first, weight = dynamics.opening(ahead.n, to_statistic(dynamics, ahead.n, axes)[0])
+        coordinates = dynamics.to_axes(ahead.n, first)
         return transition_matrix(source, coordinates, weight, axes, folded=folded, match_variance=False)
     # Quadrature points that skip cells leave the probability in stripes. In two dimensions the stripes of
     # neighbouring states fill each other's gaps after a few stages.

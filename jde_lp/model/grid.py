@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp import checks
-from jde_lp.capacity import MAX_GRID_POINTS
 from jde_lp.errors import InputError
+from jde_lp.support import checks
+from jde_lp.support.capacity import MAX_GRID_POINTS
 
 SPACINGS = ("adaptive", "uniform", "sinh")
 

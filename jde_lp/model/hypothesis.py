@@ -3,10 +3,10 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from jde_lp import checks
-from jde_lp.capacity import MIN_ERROR_LIMIT
 from jde_lp.errors import InputError
 from jde_lp.model.prior import Prior
+from jde_lp.support import checks
+from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
 
 @dataclass(frozen=True)

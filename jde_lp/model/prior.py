@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special, stats
 
-from jde_lp import checks
-from jde_lp.arrays import Array
 from jde_lp.errors import InputError, suggestion
+from jde_lp.support import checks
+from jde_lp.support.arrays import Array
 
 _COMMON_NAMES = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "lognormal": "lognorm"}
 _OWN_KEYS = ("dist", "low", "high", "reflect")

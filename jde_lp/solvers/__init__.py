@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from jde_lp.linear_program import Answer, Basis, LinearProgram
+from jde_lp.lp.program import Answer, Basis, LinearProgram
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
-from jde_lp.watch import Watch
+from jde_lp.support.progress import Tracker
 
 __all__ = ["Solver", "UnboundedAnswerError"]
 
@@ -23,8 +23,8 @@ class Solver:
         """Fail now, before long work, if the solver is missing or cannot take this many rows."""
         kind_of(self.name).require(self.name, self.options, rows)
 
-    def solve(self, program: LinearProgram, watch: Watch, basis: Basis | None = None) -> Answer:
+    def solve(self, program: LinearProgram, tracker: Tracker, basis: Basis | None = None) -> Answer:
         from jde_lp.solvers.interfaces import solve
 
         self.require(len(program.upper))
-        return solve(self.name, self.options, self.log, program, basis, watch)
+        return solve(self.name, self.options, self.log, program, basis, tracker)

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from jde_lp.linear_program import Basis
+from jde_lp.lp.program import Basis
 
 
 def mps_basis(basis: Basis, column_names: Sequence[str], row_names: Sequence[str]) -> str:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from pyomo.core import ConcreteModel, Constraint, NonNegativeReals, Objective, Param, Suffix, Var, maximize
 from pyomo.core.expr.numeric_expr import LinearExpression
 
-from jde_lp.linear_program import LinearProgram
-from jde_lp.watch import Watch
+from jde_lp.lp.program import LinearProgram
+from jde_lp.support.progress import Tracker
 
 
 class Bridge(NamedTuple):
@@ -17,7 +17,7 @@ class Bridge(NamedTuple):
     rows: list[Any]
 
 
-def to_pyomo(program: LinearProgram, watch: Watch, with_duals: bool = True) -> Bridge:
+def to_pyomo(program: LinearProgram, tracker: Tracker, with_duals: bool = True) -> Bridge:
     """Components: lam[m], mu[m], rho[n, node], stop[n, node, m], cont[n, node], samples, lam_unit[m], mu_unit[m]."""
     model = ConcreteModel("jde_lp")
     labels, states = program.coefficient_labels(), program.state_labels()
@@ -42,7 +42,7 @@ def to_pyomo(program: LinearProgram, watch: Watch, with_duals: bool = True) -> B
     matrix, pointers, rows = program.matrix, program.matrix.indptr.tolist(), []
     for row, (key, upper) in enumerate(zip(keys, program.upper.tolist(), strict=True)):
         if row % 2000 == 0:
-            watch.tick(f"Pyomo model, row {row:,} of {len(keys):,}")
+            tracker.tick(f"Pyomo model, row {row:,} of {len(keys):,}")
         entries = slice(pointers[row], pointers[row + 1])
         family = model.stop if len(key) == 3 else model.cont
         family[key] = (None, linear(matrix.indices[entries], matrix.data[entries]), upper)

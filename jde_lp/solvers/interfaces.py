@@ -17,11 +17,11 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from jde_lp.errors import InputError, JdeLpError, SolverError
-from jde_lp.linear_program import Answer, Basis, LinearProgram
+from jde_lp.lp.program import Answer, Basis, LinearProgram
 from jde_lp.solvers.basis_formats import highs_basis, mps_basis
 from jde_lp.solvers.bridge import Bridge, to_pyomo
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
-from jde_lp.watch import Watch
+from jde_lp.support.progress import Tracker
 
 _PORTION = 1000
 _LARGE_ROWS = 5000
@@ -29,7 +29,7 @@ _ONE_AT_A_TIME = threading.Lock()  # Pyomo redirects the output of the whole pro
 
 
 def solve(
-    name: str, options: Mapping[str, Any], log: bool, program: LinearProgram, basis: Basis | None, watch: Watch
+    name: str, options: Mapping[str, Any], log: bool, program: LinearProgram, basis: Basis | None, tracker: Tracker
 ) -> Answer:
     kind = kind_of(name)
     if name == "highs":
@@ -41,24 +41,24 @@ def solve(
     try:
         # The garbage collector would walk millions of fresh expressions again and again.
         with _ONE_AT_A_TIME, _quiet_pyomo(), PauseGC():
-            bridge = to_pyomo(program, watch, with_duals=not kind.in_process)
+            bridge = to_pyomo(program, tracker, with_duals=not kind.in_process)
             for retry in ({}, *(kind.retries if len(program.upper) <= _LARGE_ROWS else ())):
-                status, primal, dual = run(name, {**merged, **retry, **options}, log, bridge, basis, watch)
+                status, primal, dual = run(name, {**merged, **retry, **options}, log, bridge, basis, tracker)
                 if status not in ("unknown", "error"):
                     break
     except (JdeLpError, MemoryError):
         raise
     except Exception as error:  # every interface has its own exceptions
-        if watch.remaining <= 0:
-            raise watch.timed_out() from error
+        if tracker.remaining <= 0:
+            raise tracker.timed_out() from error
         reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
         raise SolverError(f"{name} failed: {reason}. Check its options, or see its log with --solver-log.") from error
     if status == "interrupted":
         raise KeyboardInterrupt
     if status in ("unbounded", "infeasibleOrUnbounded", "provenInfeasible", "infeasible"):
         raise UnboundedAnswerError
-    if primal is None and watch.remaining <= 0.5:
-        raise watch.timed_out()
+    if primal is None and tracker.remaining <= 0.5:
+        raise tracker.timed_out()
     if primal is None or dual is None:
         raise SolverError(
             f"{name} ended without an optimal solution and its duals (status: {status}). "
@@ -83,12 +83,12 @@ Result = tuple[str, list[float] | None, list[float] | None]
 
 
 def _run_in_process(
-    name: str, options: dict[str, Any], log: bool, bridge: Bridge, basis: Basis | None, watch: Watch
+    name: str, options: dict[str, Any], log: bool, bridge: Bridge, basis: Basis | None, tracker: Tracker
 ) -> Result:
-    interface = (_load_highs if name == "highs" else _load_gurobi)(bridge, basis, watch)
+    interface = (_load_highs if name == "highs" else _load_gurobi)(bridge, basis, tracker)
     for update in interface.config.auto_updates:  # nothing changes between here and the solve
         interface.config.auto_updates[update] = False
-    watch.tick(f"Solving with {name}")
+    tracker.tick(f"Solving with {name}")
     with contextlib.ExitStack() as stack:
         if name == "highs":
             stack.enter_context(_cancelling_on_interrupt(interface._solver_model))
@@ -97,7 +97,7 @@ def _run_in_process(
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             solver_options=options,
-            time_limit=max(watch.remaining, 0) if math.isfinite(watch.remaining) else None,
+            time_limit=max(tracker.remaining, 0) if math.isfinite(tracker.remaining) else None,
             tee=[stack.enter_context(_live_log())] if log else False,
         )
     status = results.termination_condition.name
@@ -135,7 +135,7 @@ def _live_log() -> contextlib.AbstractContextManager[Any]:
     return os.fdopen(os.dup(2), "w", buffering=1, errors="replace")
 
 
-def _load_highs(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
+def _load_highs(bridge: Bridge, basis: Basis | None, tracker: Tracker) -> Any:
     from pyomo.contrib.solver.solvers.highs import Highs
 
     # Rows go over in portions, so that progress and the time limit get a turn.
@@ -147,7 +147,7 @@ def _load_highs(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
         family.activate()
     interface.add_variables([column for column in bridge.columns if id(column) not in interface._vars])
     for start in range(0, len(bridge.rows), _PORTION):
-        watch.tick(f"Handing row {start:,} of {len(bridge.rows):,} to HiGHS")
+        tracker.tick(f"Handing row {start:,} of {len(bridge.rows):,} to HiGHS")
         interface.add_constraints(bridge.rows[start : start + _PORTION])
     if basis:  # Pyomo has no call for a basis, so this goes through its map to the Highs object
         columns = np.argsort([interface._pyomo_var_to_solver_var_map[id(column)] for column in bridge.columns])
@@ -155,10 +155,10 @@ def _load_highs(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
     return interface
 
 
-def _load_gurobi(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
+def _load_gurobi(bridge: Bridge, basis: Basis | None, tracker: Tracker) -> Any:
     from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
-    watch.tick(f"Handing {len(bridge.rows):,} rows to Gurobi")
+    tracker.tick(f"Handing {len(bridge.rows):,} rows to Gurobi")
     interface = GurobiPersistent()
     interface.set_instance(bridge.model)
     if basis:
@@ -171,7 +171,7 @@ def _load_gurobi(bridge: Bridge, basis: Basis | None, watch: Watch) -> Any:
 
 
 def _run_program(
-    name: str, options: dict[str, Any], log: bool, bridge: Bridge, basis: Basis | None, watch: Watch
+    name: str, options: dict[str, Any], log: bool, bridge: Bridge, basis: Basis | None, tracker: Tracker
 ) -> Result:
     from pyomo.common.tempfiles import TempfileManager
     from pyomo.core.base.label import TextLabeler
@@ -179,7 +179,7 @@ def _run_program(
 
     executable = options.pop("executable", None) or (kind_of(name).locate(name) if name == "cbc" else None)
     interface = SolverFactory(name, **({"executable": executable} if executable else {}))
-    keywords: dict[str, Any] = {"timelimit": math.ceil(watch.remaining)} if math.isfinite(watch.remaining) else {}
+    keywords: dict[str, Any] = {"timelimit": math.ceil(tracker.remaining)} if math.isfinite(tracker.remaining) else {}
     with tempfile.TemporaryDirectory() as folder, TempfileManager, contextlib.redirect_stdout(sys.stderr):
         if basis and name == "cbc":
             label = TextLabeler()

@@ -1,16 +1,16 @@
 """The report page and the notebook display."""
 
 import base64
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
-from jde_lp.files import PathLike, check_writable, write_text
-from jde_lp.problem import process_of
-from jde_lp.wording import figure, grid_note, printable
-
-if TYPE_CHECKING:
-    from jde_lp.result import Design
+from jde_lp.designing.record import Record
+from jde_lp.families.dynamics import dynamics_of
+from jde_lp.running.simulation import simulate_beside_baseline
+from jde_lp.support.safe_writing import PathLike, check_writable, write_text
+from jde_lp.support.wording import figure, grid_note, printable
+from jde_lp.views.tables import QUANTILE_LEVELS, run_length_quantiles, summary
 
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -18,33 +18,33 @@ _PAGES = jinja2.Environment(
 _PAGES.filters.update(figure=figure, printable=printable)
 
 
-def notebook_view(design: "Design") -> str:
+def notebook_view(design: Record) -> str:
     return _PAGES.get_template("summary.html").render(_summary(design))
 
 
-def write_report(design: "Design", path: PathLike, runs: int, seed: int) -> None:
-    from jde_lp.plots import KINDS, svg_of
+def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
+    from jde_lp.views.plots import KINDS, svg_of
 
     check_writable(path)
     problem = design.problem
-    simulated = design.simulate(runs, seed=seed, baseline=True)
+    simulated = simulate_beside_baseline(problem, design.rule, runs, seed, baseline=True)
     page = _PAGES.get_template("report.html").render(
         _summary(design),
         likelihood=problem.likelihood.to_dict(),
-        statistic=process_of(problem).labels,
+        statistic=dynamics_of(problem).labels,
         simulated=simulated,
         msprt=simulated.baseline,
         own_breaks=_broken_limits(design, simulated),
         msprt_breaks=_broken_limits(design, simulated.baseline),
-        quantiles=design.run_length_quantiles(),
+        quantiles=run_length_quantiles(design, QUANTILE_LEVELS),
         plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS},
     )
     write_text(path, page)
 
 
-def _broken_limits(design: "Design", seen: Any) -> list[str]:
+def _broken_limits(design: Record, seen: Any) -> list[str]:
     """Those that a simulation exceeds beyond doubt."""
-    table = design.table()
+    table = summary(design)
     return [
         f"{key} of {name}"
         for key, values, errors in (("max_error", seen.error, seen.error_se), ("max_mse", seen.mse, seen.mse_se))
@@ -52,6 +52,6 @@ def _broken_limits(design: "Design", seen: Any) -> list[str]:
     ]
 
 
-def _summary(design: "Design") -> dict[str, Any]:
-    rows = design.table().to_dict("records")
+def _summary(design: Record) -> dict[str, Any]:
+    rows = summary(design).to_dict("records")
     return {"design": design, "problem": design.problem, "rows": rows, "grid": grid_note(design)}

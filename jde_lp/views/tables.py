@@ -1,23 +1,23 @@
 """A design's figures and its rule as pandas tables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jde_lp.designing.record import Record, SweepRows
 from jde_lp.errors import InputError
-from jde_lp.files import PathLike, write_text
-from jde_lp.problem import limits_of, process_of
+from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.problem import limits_of
+from jde_lp.support.safe_writing import PathLike, write_text
 
-if TYPE_CHECKING:
-    from jde_lp.result import Design
-    from jde_lp.sweeps import Sweep
+QUANTILE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
-def summary(design: "Design") -> pd.DataFrame:
+def summary(design: Record) -> pd.DataFrame:
     max_error, max_mse = np.split(limits_of(design.problem), 2)
     columns = {
-        "probability": process_of(design.problem).probability,
+        "probability": dynamics_of(design.problem).probability,
         "error": design.error,
         "max_error": max_error,
         "mse": design.mse,
@@ -30,27 +30,27 @@ def summary(design: "Design") -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(design.problem.names, name="hypothesis"))
 
 
-def look_of(design: "Design", n: Any) -> int:
+def look_of(design: Record, n: Any) -> int:
     looks = design.problem.looks.tolist()
     if n not in looks:
         raise InputError(f"The test does not look at n = {n!r}; it looks at 0, {looks[1]}, … {looks[-1]}.")
     return looks.index(n)
 
 
-def _cells(design: "Design", look: int) -> dict[str, Any]:
+def _cells(design: Record, look: int) -> dict[str, Any]:
     """One entry per cell and possible action. A cell is low ≤ statistic < high on each axis."""
-    cells, names = design._rule.regions[look], design.problem.names
-    chances = np.r_[np.eye(len(names) + 1), design._rule.chances][cells.choice]
+    cells, names = design.rule.regions[look], design.problem.names
+    chances = np.r_[np.eye(len(names) + 1), design.rule.chances][cells.choice]
     *indices, action = np.nonzero(chances)
     columns: dict[str, Any] = {"n": np.full(len(action), design.problem.looks[look])}
     for axis, (edges, index) in enumerate(zip(cells.edges, indices, strict=True)):
-        ends = np.r_[-np.inf, np.ceil(edges) if process_of(design.problem).lattice else edges, np.inf]
+        ends = np.r_[-np.inf, np.ceil(edges) if dynamics_of(design.problem).lattice else edges, np.inf]
         suffix = f"_{axis + 1}" if len(indices) > 1 else ""
         columns |= {f"low{suffix}": ends[index], f"high{suffix}": ends[index + 1]}
     return columns | {"decision": action, "probability": chances[*indices, action]}
 
 
-def _rule_table(design: "Design", looks: range | list[int]) -> pd.DataFrame:
+def _rule_table(design: Record, looks: range | list[int]) -> pd.DataFrame:
     parts, names = [_cells(design, look) for look in looks], design.problem.names
     frame = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
     stops = frame["decision"] < len(names)
@@ -60,12 +60,12 @@ def _rule_table(design: "Design", looks: range | list[int]) -> pd.DataFrame:
     return frame
 
 
-def regions(design: "Design", n: int) -> pd.DataFrame:
+def regions(design: Record, n: int) -> pd.DataFrame:
     return _rule_table(design, [look_of(design, n)])
 
 
-def boundaries(design: "Design") -> pd.DataFrame:
-    labels = process_of(design.problem).labels
+def boundaries(design: Record) -> pd.DataFrame:
+    labels = dynamics_of(design.problem).labels
     if len(labels) > 1:
         raise InputError(
             f"A boundary table needs a 1-D statistic, and this design has two: {' and '.join(labels)}. "
@@ -76,13 +76,13 @@ def boundaries(design: "Design") -> pd.DataFrame:
     return frame
 
 
-def run_lengths(design: "Design") -> pd.DataFrame:
-    overall = design._run_length @ process_of(design.problem).probability
+def run_lengths(design: Record) -> pd.DataFrame:
+    overall = design.run_length @ dynamics_of(design.problem).probability
     columns = ["overall", *(f"given {name}" for name in design.problem.names)]
-    return pd.DataFrame(np.c_[overall, design._run_length], pd.Index(design.problem.looks, name="n"), columns)
+    return pd.DataFrame(np.c_[overall, design.run_length], pd.Index(design.problem.looks, name="n"), columns)
 
 
-def run_length_quantiles(design: "Design", levels: Any) -> pd.DataFrame:
+def run_length_quantiles(design: Record, levels: Any) -> pd.DataFrame:
     wanted = np.atleast_1d(np.asarray(levels, dtype=float))
     if not ((wanted > 0) & (wanted <= 1)).all():
         raise InputError(f"levels must be above 0 and at most 1, not {levels!r}.")
@@ -91,7 +91,7 @@ def run_length_quantiles(design: "Design", levels: Any) -> pd.DataFrame:
     return pd.DataFrame(quantiles, index=pd.Index(wanted, name="level"))
 
 
-def sweep_table(result: "Sweep") -> pd.DataFrame:
+def sweep_table(result: SweepRows) -> pd.DataFrame:
     def flat(row: dict[str, Any]) -> dict[str, Any]:
         entries = {key: row[key] for key in (*result.varied, "status")}
         entries |= {key: _number(row[key]) for key in ("expected_samples", "lower_bound", "grid_error", "factor")}

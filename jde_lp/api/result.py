@@ -1,0 +1,148 @@
+"""The finished design, and the ways to use it."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from jde_lp.designing.record import Figures, Record
+from jde_lp.families.custom import Family
+from jde_lp.formats.design_file import read_design, save_design
+from jde_lp.running import runs as many_runs
+from jde_lp.running.monitor import Monitor
+from jde_lp.running.simulation import Simulation, json_ready, simulate_beside_baseline
+from jde_lp.support.progress import Progress, Tracker
+from jde_lp.support.safe_writing import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design(Figures):
+    """A sequential test with its performance. Get one from `design` or `load_design`."""
+
+    _record: Record = field(repr=False)
+
+    @property
+    def randomised(self) -> bool:
+        """Whether the rule flips a coin anywhere."""
+        return self._record.randomised
+
+    @property
+    def fixed_samples(self) -> int:
+        """The smallest fixed sample size that meets the same limits."""
+        return self._record.fixed_samples
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `jde-lp design --json` prints it."""
+        names = (
+            *("expected_samples", "expected_samples_by_hypothesis", "lower_bound", "gap", "certified", "mu", "error"),
+            *("mse", "mse_given_correct", "overruled", "randomised", "method", "solver", "grid_points", "grid_error"),
+            *("sweeps", "warnings"),
+        )
+        head = {"status": "optimal", "names": self.problem.names, "lambda": json_ready(self.lam)}
+        return head | {name: json_ready(getattr(self, name)) for name in names}
+
+    def __repr__(self) -> str:
+        return f"<Design for {self.problem.names}: E[τ] = {self.expected_samples:.6g}, gap {self.gap:.1e}>"
+
+    def apply(self, x: Any, seed: int | None = None) -> "pd.DataFrame":
+        """Run the test on each row of x (runs × horizon): samples, decision (an index) and estimate."""
+        import pandas as pd
+
+        return pd.DataFrame(many_runs.apply(self.problem, self._record.rule, x, seed)._asdict())
+
+    def monitor(self, seed: int | None = None, *, run: int = 0) -> Monitor:
+        """Start one test. Its coins are those of row `run` in `apply` with the same seed."""
+        return Monitor(self.problem, self._record.rule, seed, run)
+
+    def resume(self, path: PathLike) -> Monitor:
+        """Take up a test that `Monitor.save` wrote."""
+        return Monitor._load(self.problem, self._record.rule, path)
+
+    def simulate(
+        self,
+        runs: int = 100_000,
+        *,
+        seed: int | None = 0,
+        baseline: bool = False,
+        threshold: str = "1/alpha",
+        importance_sampling: bool = True,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Simulation:
+        """Monte Carlo from the continuous model; with `baseline`, also for the MSPRT with log(`threshold`)."""
+        options: Any = {"importance_sampling": importance_sampling, "executor": executor, "tracker": Tracker(progress)}
+        return simulate_beside_baseline(self.problem, self._record.rule, runs, seed, baseline, threshold, **options)
+
+    def save(self, path: PathLike) -> None:
+        """Write one .npz file that holds the problem too."""
+        save_design(self._record, path)
+
+    # The views load pandas or matplotlib, so they are imported on first use.
+
+    def table(self) -> "pd.DataFrame":
+        """One row per hypothesis: limits, errors, E[τ] and coefficients."""
+        from jde_lp.views.tables import summary
+
+        return summary(self._record)
+
+    def boundaries(self) -> "pd.DataFrame":
+        """For a 1-D statistic, the whole rule: for each n, its intervals and what to do in each."""
+        from jde_lp.views.tables import boundaries
+
+        return boundaries(self._record)
+
+    def regions(self, n: int) -> "pd.DataFrame":
+        """The rule's cells after n observations, for a statistic of any dimension."""
+        from jde_lp.views.tables import regions
+
+        return regions(self._record, n)
+
+    def run_lengths(self) -> "pd.DataFrame":
+        """P(τ = n), overall and under each hypothesis."""
+        from jde_lp.views.tables import run_lengths
+
+        return run_lengths(self._record)
+
+    def run_length_quantiles(self, levels: Any = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)) -> "pd.DataFrame":
+        from jde_lp.views.tables import run_length_quantiles
+
+        return run_length_quantiles(self._record, levels)
+
+    def operating_characteristics(self, theta: Any = None, *, runs: int = 4000, seed: int = 0) -> "pd.DataFrame":
+        """Against the true θ, by simulation: the probability of each decision, E[τ] and the MSE."""
+        from jde_lp.views.characteristics import operating_characteristics
+
+        return operating_characteristics(self._record, theta, runs, seed)
+
+    def plot(self, kind: str = "regions", *, path: Any = None, looks: Any = None, baseline: bool = True) -> "Figure":
+        """Plot "regions", "run-length" or "characteristics".
+
+        For regions, `path` is one run's observations, `looks` the n of a 2-D statistic's slices, and `baseline`
+        draws the MSPRT's boundary.
+        """
+        from jde_lp.views.plots import plot
+
+        return plot(self._record, kind, path, looks, baseline)
+
+    def report(self, path: PathLike, *, runs: int = 100_000, seed: int = 0) -> None:
+        """Write one self-contained HTML page."""
+        from jde_lp.views.html import write_report
+
+        write_report(self._record, path, runs, seed)
+
+    def _repr_html_(self) -> str:
+        from jde_lp.views.html import notebook_view
+
+        return notebook_view(self._record)
+
+
+def design_of(record: Record) -> Design:
+    return Design(**{entry.name: getattr(record, entry.name) for entry in fields(Figures)}, _record=record)
+
+
+def load_design(path: PathLike, *, family: Family | None = None) -> Design:
+    """Open a saved design. One made with a family of your own needs that `family`, since no code is stored."""
+    return design_of(read_design(path, family))

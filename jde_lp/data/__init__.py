@@ -1,7 +1,0 @@
-"""Observations from CSV, TSV, aligned text, xlsx and live input."""
-
-from jde_lp.data.files import read_observations
-from jde_lp.data.records import MAX_DATA_BYTES, DataFormat, Observation
-from jde_lp.data.stream import stream_observations
-
-__all__ = ["MAX_DATA_BYTES", "DataFormat", "Observation", "read_observations", "stream_observations"]

@@ -1,0 +1,1 @@
+"""From a problem to the record of a design: feasibility, refinement, figures and warnings."""

@@ -1,1 +1,0 @@
-"""Files for other tools: the LP, its solutions, and warm starts."""

@@ -1,0 +1,76 @@
+"""Families of counts. The statistic is the total count, which lives on the whole numbers."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from jde_lp.families.dynamics import Moves, Posterior, normalised_moves, reach_in_deviations
+from jde_lp.families.numerics.one_parameter import OneParameterDynamics
+from jde_lp.support.arrays import Array, ragged_range
+
+MOST_EXACT_TOTALS = 200_000
+NOISE_WIDENING = 1.3  # the normal approximation behind `statistic_at` understates one tail of small counts
+
+
+class CountDynamics(OneParameterDynamics):
+    labels = ("total count",)
+    lattice = True
+    marginal_error = 1e-8
+    most: float  # the largest possible observation
+
+    @abstractmethod
+    def log_ways(self, count: int, total: Array) -> Array:
+        """The factor of P(total of `count` observations) that does not depend on θ."""
+
+    @abstractmethod
+    def log_peak(self, n: int, total: Array) -> Array:
+        """The other factor, at its peak over θ."""
+
+    @abstractmethod
+    def predictive_moments(self, count: int, posterior: Posterior) -> tuple[Array, Array]:
+        """Mean and variance of the next `count` observations' total, under each hypothesis."""
+
+    def average(self, n: int, statistic: Array) -> Array:
+        return statistic[0] / n
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        return statistic + x
+
+    def possible(self, x: Array) -> Array:
+        return (x >= 0) & (x <= min(self.most, 1e15)) & (x == np.floor(x))
+
+    def _log_marginal(self, n: int, total: Array) -> Array:
+        """log ∫ exp(log likelihood) dprior, without the factor `log_ways`."""
+        least, most = total.min(), total.max()
+        if most - least < len(total):  # many moves end on the same total
+            every = np.arange(least, most + 1)
+            return (self.log_peak(n, every) + self.log_mixture(n, every[None]))[(total - least).astype(np.intp)]
+        return self.log_peak(n, total) + self.log_mixture(n, total[None])
+
+    def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
+        if count * self.most <= 8:
+            low, stride = np.zeros(statistic.shape[1]), np.ones(statistic.shape[1])
+            high = low + count * self.most
+        else:
+            mean, variance = self.predictive_moments(count, posterior)
+            deviations = reach_in_deviations(posterior.probability)
+            reach = deviations * np.sqrt(variance) + deviations**2 * (0.25 + 0.75 * count / n)  # counts are skewed
+            low = np.maximum(np.floor(np.nanmin(mean - reach, axis=0)), 0)
+            high = np.minimum(np.ceil(np.nanmax(mean + reach, axis=0)), count * self.most)
+            narrowest = np.sqrt(np.where(np.isnan(deviations), np.inf, variance).min(axis=0))
+            stride = np.maximum(np.floor(0.4 * narrowest / fineness), 1)
+        source, position = ragged_range(((high - low) // stride + 1).astype(np.intp))
+        added = low[source] + position * stride[source]
+        total = statistic[0].take(source) + added
+        return normalised_moves(source, total[None], self.log_ways(count, added) + self._log_marginal(n + count, total))
+
+    def opening(self, n: int, nodes: Array) -> Moves:
+        marks = np.unique(np.concatenate([nodes, *(self.landmarks(n, m)[0] for m in range(len(self.priors)))]))
+        if marks[-1] - marks[0] < MOST_EXACT_TOTALS:
+            total = np.arange(math.floor(marks[0]), math.ceil(marks[-1]) + 1.0)
+        else:
+            total = np.unique(np.round(np.interp(np.arange(16 * len(marks)) / 16, np.arange(len(marks)), marks)))
+        width = np.gradient(total) if len(total) > 1 else np.ones(1)
+        log_weight = self.log_ways(n, total) + self._log_marginal(n, total) + np.log(width)
+        return normalised_moves(np.zeros(len(total), dtype=np.intp), total[None], log_weight)

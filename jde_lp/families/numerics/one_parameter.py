@@ -1,0 +1,171 @@
+"""What the i.i.d. one-parameter exponential families share.
+
+With t the average of the sufficient values, the likelihood is its peak value times exp(−n · deviance(t, θ)).
+The evidence R_n(t) integrates that second factor over the prior, and the predictive law follows from ratios of R.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from jde_lp.families.dynamics import Dynamics, Moments, Moves, normalised_moves
+from jde_lp.families.numerics.integrals import posterior_quantiles
+from jde_lp.families.numerics.posterior_table import PosteriorTable
+from jde_lp.families.numerics.prior_panels import PriorPanels
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.support.arrays import Array
+
+SCORES = np.linspace(-7, 7, 29)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_IMPLAUSIBLE_DEVIATIONS = 6.0
+
+
+@cache
+def score_ball(dimension: int, stride: int = 1) -> tuple[Array, ...]:
+    """Indices into SCORES of the points within 7 standard deviations of the centre."""
+    index = np.indices([len(SCORES[::stride])] * dimension).reshape(dimension, -1) * stride
+    return tuple(index[:, (SCORES[index] ** 2).sum(axis=0) <= 49.001])
+
+
+def gauss_cells(edges: Array) -> tuple[Array, Array]:
+    """Gauss points on at least 1200 cells cut from those between the edges, and the logarithms of their weights."""
+    edges = np.unique(edges)
+    parts = math.ceil(1200 / len(edges))
+    edges = np.unique(np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges))
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), np.log(half * _WEIGHTS).ravel()
+
+
+class OneParameterDynamics(Dynamics):
+    positive = True
+
+    def __init__(self, hypotheses: Sequence[Hypothesis]) -> None:
+        super().__init__(hypotheses)
+        self._owner = [self.priors.index(prior) for prior in self.priors]  # equal priors share their tables
+        self.panels = {
+            m: PriorPanels(self.priors[m], self.scale_parameter) for m in self._owner if self.priors[m].value is None
+        }
+        self._tables: dict[tuple[int, int], PosteriorTable] = {}
+
+    @abstractmethod
+    def deviance(self, t: Array, theta: Array) -> Array: ...
+
+    @abstractmethod
+    def around_peak(self, t: Array, distance: Array) -> Array: ...
+
+    @abstractmethod
+    def coordinate(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def from_coordinate(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def table_edges(self) -> Array:
+        """The first intervals of the posterior tables. Statistics beyond them are integrated one by one."""
+
+    @abstractmethod
+    def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
+        """Roughly the quantile of t_n given θ at the normal score SCORES[score]."""
+
+    def average(self, n: int, statistic: Array) -> Array:
+        return statistic[0]
+
+    def peak(self, t: Array) -> Array:
+        return self.around_peak(t, np.zeros(1))
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        return Moments(*self._look_up(n, statistic, m, rows=3))
+
+    def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
+        return self._look_up(n, statistic, m, rows=1)[0]
+
+    def _look_up(self, n: int, statistic: Array, m: int, rows: int) -> Array:
+        m, count = self._owner[m], statistic.shape[1]
+        value = self.priors[m].value
+        if n == 0 or value is not None:
+            mean, variance = self.panels[m].mean_and_variance if value is None else (value, 0.0)
+            values = np.repeat([[0.0], [mean], [variance]][:rows], count, axis=1)
+            if n:
+                values[0] = -n * self.deviance(self.average(n, statistic), np.array(value))
+            return values
+        level = (int(n).bit_length() - 1) // 2
+        if (m, level) not in self._tables:
+            self._tables[m, level] = PosteriorTable(self, self.panels[m], level, self.table_edges())
+        return self._tables[m, level](n, self.average(n, statistic), rows)
+
+    def prior_range(self) -> Array:
+        """The least and the greatest θ of any weight."""
+        ends = np.array([prior.quantile_ladder[1][[0, -1]] for prior in self.priors])
+        return np.array([ends.min(), ends.max()])
+
+    def landmarks(self, n: int, m: int) -> Array:
+        prior_score, noise_score = score_ball(2)
+        return self.statistic_at(n, self.priors[m].quantile_ladder[1][prior_score], noise_score)[None]
+
+    def marginal(self, n: int) -> Moves:
+        return self.opening(n, np.empty(0))
+
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
+        levels = np.array([1 - level, 1 + level]) / 2
+        if n == 0 or self.priors[m].value is not None:
+            low, high = self.priors[m].at_score(special.ndtri(levels))
+        else:
+            low, high = posterior_quantiles(self, self.panels[self._owner[m]], n, self.average(n, statistic)[0], levels)
+        return float(low), float(high)
+
+    def deviations(self, n: int, statistic: Array, m: int) -> float:
+        """How far one statistic lies from all but 10⁻⁶ of the prior, in standard errors."""
+        t = self.average(n, statistic)
+        nearest = np.clip(self.peak(t), *self.priors[m].quantile_ladder[1][[4, -5]])
+        return math.sqrt(2 * n * max(float(self.deviance(t, nearest)[0]), 0))
+
+    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
+        return describe_distance(min(self.deviations(n, statistic, m) for m in range(len(self.priors))))
+
+
+def describe_distance(deviations: float) -> str | None:
+    if deviations <= _IMPLAUSIBLE_DEVIATIONS:
+        return None
+    return f"it lies {deviations:.3g} standard errors beyond the nearest prior"
+
+
+class ContinuousDynamics(OneParameterDynamics):
+    """The statistic is the average t itself."""
+
+    @abstractmethod
+    def log_density(self, count: int, y: Array, t: Array) -> Array:
+        """Of the average y of `count` values with expectation t, up to a constant."""
+
+    @abstractmethod
+    def draw_average(self, rng: np.random.Generator, count: int, theta: Array) -> Array: ...
+
+    def log_stretch(self, t: Array) -> Array | float:
+        """log dt/du, for u the grid's coordinate."""
+        return 0.0
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        return statistic + (x - statistic) / (n + 1)
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        return statistic + (self.draw_average(rng, count, theta) - statistic) * (count / (n + count))
+
+    def moves_through(self, n: int, count: int, statistic: Array, source: Array, y: Array, log_width: Array) -> Moves:
+        """The moves that the averages y of the next `count` values cause, weighted by their predictive density."""
+        t = statistic[0].take(source)
+        following = (n * t + count * y) / (n + count)
+        log_weight = self.log_density(count, y, following) - n * self.deviance(t, self.peak(following))
+        log_weight += self.log_mixture(n + count, following[None]) + log_width
+        return normalised_moves(source, following[None], log_weight)
+
+    def opening(self, n: int, nodes: Array) -> Moves:
+        marks = [self.landmarks(n, m)[0] for m in range(len(self.priors))]
+        u, log_width = gauss_cells(self.to_axes(n, np.concatenate([nodes, *marks])[None])[0])
+        t = self.from_axes(n, u[None])
+        log_weight = self.log_density(n, t[0], t[0]) + self.log_mixture(n, t) + log_width + self.log_stretch(t[0])
+        return normalised_moves(np.zeros(len(u), dtype=np.intp), t, log_weight)

@@ -1,0 +1,97 @@
+"""A design as one .npz file: a JSON header and the rule's arrays. The layout is in docs/formats.md."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from jde_lp.designing.record import Figures, Record
+from jde_lp.errors import InputError
+from jde_lp.families.custom import Family
+from jde_lp.families.dynamics import dynamics_of
+from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
+from jde_lp.model.problem import Problem
+from jde_lp.running.rule import Regions, Rule
+from jde_lp.running.simulation import json_ready
+from jde_lp.support.arrays import Array
+from jde_lp.support.capacity import MAX_STORED_BYTES
+from jde_lp.support.decoding import read_bytes
+from jde_lp.support.safe_writing import PathLike
+from jde_lp.support.versioned import check_format, parse_arrays, parse_json, write_arrays
+
+FORMAT = "jde-lp design"
+FORMAT_VERSION = 1
+_WHAT = "design file"
+_PER_HYPOTHESIS = ("expected_samples_by_hypothesis", "lam", "mu", "error", "mse")
+_RESULTS = [field.name for field in fields(Figures) if field.name != "problem"]
+
+
+def save_design(design: Record, path: PathLike) -> None:
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "problem": problem_to_dict(design.problem),
+        "results": {name: json_ready(getattr(design, name)) for name in _RESULTS},
+    }
+    regions = design.rule.regions
+    arrays = {
+        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        "shapes": np.array([look.choice.shape for look in regions]),
+        "edges": np.concatenate([edges for look in regions for edges in look.edges]),
+        "choices": np.concatenate([look.choice.ravel() for look in regions]),
+        "chances": design.rule.chances,
+        "run_length": design.run_length,
+    }
+    write_arrays(path, arrays)
+
+
+def read_header(arrays: dict[str, Array], path: PathLike) -> dict[str, Any]:
+    document = parse_json(arrays["header"].tobytes(), path, _WHAT) if "header" in arrays else None
+    return check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
+
+
+def read_design(path: PathLike, family: Family | None) -> Record:
+    arrays = parse_arrays(read_bytes(path, _WHAT, MAX_STORED_BYTES), path, _WHAT)
+    header = read_header(arrays, path)
+    try:
+        stored = header["problem"]["likelihood"]
+        wrong_family = (family.to_dict() if family else None) != (stored if stored["family"] == "custom" else None)
+        if not wrong_family:
+            problem = problem_from_dict(header["problem"], family)
+            return _design(problem, header["results"], arrays)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"The design file {path} is damaged ({error!r}). Restore it, or design again.") from None
+    remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
+    raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
+
+
+def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array]) -> Record:
+    hypotheses, looks = len(problem.hypotheses), len(problem.looks)
+    results = {name: stored[name] for name in _RESULTS}
+    results |= {name: np.array(stored[name], dtype=float).reshape(hypotheses) for name in _PER_HYPOTHESIS}
+    results |= {name: float(stored[name]) for name in ("expected_samples", "lower_bound", "overruled")}
+    rule = _rule(arrays, (looks, len(dynamics_of(problem).labels)), hypotheses + 1)
+    return Record(problem=problem, rule=rule, run_length=arrays["run_length"].reshape(looks, hypotheses), **results)
+
+
+def _rule(arrays: dict[str, Array], shape: tuple[int, int], actions: int) -> Rule:
+    shapes, chances = arrays["shapes"].reshape(shape), arrays["chances"].reshape(-1, actions)
+    *edges, spare_edges = np.split(arrays["edges"], np.cumsum(shapes - 1))
+    *choices, spare_choices = np.split(
+        arrays["choices"].astype(np.int32, casting="same_kind"), np.cumsum(shapes.prod(1))
+    )
+    if len(spare_edges) or len(spare_choices) or [len(part) + 1 for part in edges] != shapes.ravel().tolist():
+        raise ValueError("the rule's arrays do not fit together")
+    if not (np.isfinite(arrays["edges"]).all() and all((np.diff(part) >= 0).all() for part in edges)):
+        raise ValueError("the rule's edges are out of order")
+    table = np.r_[np.eye(actions), chances]
+    if arrays["choices"].min() < 0 or arrays["choices"].max() >= len(table) or table[choices[-1], -1].any():
+        raise ValueError("the rule has an impossible action")
+    if not ((table >= 0).all() and np.allclose(table.sum(axis=1), 1)):
+        raise ValueError("the rule's probabilities do not sum to 1")
+    regions = [
+        Regions(tuple(edges[look * shape[1] : (look + 1) * shape[1]]), choice.reshape(shapes[look]))
+        for look, choice in enumerate(choices)
+    ]
+    return Rule(regions, chances)

@@ -1,0 +1,125 @@
+"""Problems from and to the model file's tables."""
+
+import dataclasses
+import hashlib
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jde_lp.errors import InputError, suggestion
+from jde_lp.families import FAMILIES
+from jde_lp.families.custom import Family
+from jde_lp.model.grid import Grid
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.prior import Prior
+from jde_lp.model.problem import Problem
+from jde_lp.support import checks
+from jde_lp.support.capacity import MAX_MODEL_BYTES
+from jde_lp.support.decoding import decode_text, read_bytes
+from jde_lp.support.safe_writing import PathLike
+
+FORMAT_VERSION = 1
+_ACCENTS = re.compile(r"[\xa1-\xff]{3,}")
+_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version")
+
+
+def shipped_models() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"  # wheel, or checkout
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_problem(model: PathLike) -> Problem:
+    """Read a model file, given by its path or by the name of a shipped model."""
+    path = Path(model)
+    if path.name == str(model) and not path.is_file():
+        shipped = shipped_models()
+        name = path.name.casefold().removesuffix(".toml")
+        if name not in shipped:
+            raise InputError(
+                f"No model file {str(model)!r}.{suggestion(name, shipped)} Shipped models: {', '.join(shipped)}."
+            )
+        path = shipped[name]
+    raw = read_bytes(path, "model file", MAX_MODEL_BYTES)
+    text = decode_text(raw, str(model))
+    try:
+        problem = problem_from_dict(tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{model} is not valid TOML: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{model}: {error}") from None
+    for name in problem.names:
+        # Windows-1252 is only a guess, and a run of its accented letters means that the guess was wrong.
+        if any(run.encode("cp1252", "replace") in raw and run.encode() not in raw for run in _ACCENTS.findall(name)):
+            raise InputError(f"{model}: the name {name!r} seems to be in another code page. Save the file as UTF-8.")
+    return problem
+
+
+def problem_from_dict(document: Any, family: Family | None = None) -> Problem:
+    if isinstance(document, Mapping):
+        checks.format_version(document.get("format_version", 1), FORMAT_VERSION, "This model")
+    top = checks.table(document, "the model", _TOP_KEYS, ("horizon", "likelihood", "hypothesis"))
+    if not isinstance(top["hypothesis"], list):
+        raise InputError("Each hypothesis needs its own [[hypothesis]] table, with double brackets.")
+    hypotheses = [_hypothesis(table, position) for position, table in enumerate(top["hypothesis"], start=1)]
+    weighted = [any(key.casefold() == "probability" for key in table) for table in top["hypothesis"]]
+    if any(weighted) and not all(weighted):
+        lacking = hypotheses[weighted.index(False)].name
+        if any(h.probability < 1 for h in hypotheses):  # 0.8 beside a default weight of 1 is hardly meant as 44 %
+            raise InputError(f"hypothesis {lacking!r} has no probability. Give one for every hypothesis or for none.")
+    return Problem(
+        family or _likelihood(top["likelihood"]),
+        hypotheses,
+        horizon=top["horizon"],
+        batch=top.get("batch", 1),
+        grid=Grid(**checks.table(top.get("grid", {}), "[grid]", _field_names(Grid))),
+    )
+
+
+def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "horizon": problem.horizon,
+        "batch": problem.batch,
+        "likelihood": problem.likelihood.to_dict(),
+        "hypothesis": [_given(h) | {"prior": h.prior.to_dict()} for h in problem.hypotheses],
+        "grid": _given(problem.grid),
+    }
+
+
+def fingerprint(problem: Problem) -> str:
+    return hashlib.sha256(json.dumps(problem_to_dict(problem), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def _given(value: Any) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in _field_names(value) if getattr(value, name) is not None}
+
+
+def _likelihood(table: Any) -> Likelihood:
+    any_key = dict.fromkeys(name for kind in FAMILIES.values() for name in _field_names(kind))
+    name = checks.table(table, "[likelihood]", ("family", *any_key), ["family"])["family"]
+    kind: Any = FAMILIES[checks.choice(name, "family", FAMILIES)]
+    required = [field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING]
+    entries = checks.table(table, f"[likelihood] of {kind.name}", ("family", *_field_names(kind)), required)
+    del entries["family"]
+    return kind(**entries)
+
+
+def _hypothesis(table: Any, position: int) -> Hypothesis:
+    label = f"hypothesis {position}"
+    if isinstance(table, Mapping) and isinstance(table.get("name"), str):
+        label += f" ({table['name']!r})"
+    entries = checks.table(table, label, _field_names(Hypothesis), ("name", "prior", "max_error"))
+    try:
+        entries["prior"] = Prior.from_dict(entries["prior"])
+        return Hypothesis(**entries)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None

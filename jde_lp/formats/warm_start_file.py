@@ -1,0 +1,147 @@
+"""A warm start as .json, .npz or .mat. The layouts are in solvers.md."""
+
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jde_lp.designing.record import Figures
+from jde_lp.errors import InputError
+from jde_lp.formats.design_file import read_header
+from jde_lp.model.problem import Problem
+from jde_lp.running.simulation import json_ready
+from jde_lp.support.arrays import Array
+from jde_lp.support.capacity import MAX_STORED_BYTES
+from jde_lp.support.decoding import read_bytes
+from jde_lp.support.safe_writing import PathLike, check_writable, replacing, write_text
+from jde_lp.support.versioned import ZIP_MAGIC, check_format, parse_arrays, parse_json, write_arrays
+
+FORMAT = "jde-lp warm start"
+FORMAT_VERSION = 1
+_WHAT = "warm start"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WarmStart:
+    """A coarse grid's solution.
+
+    Attributes:
+        lam, mu: the coefficients; μ is NaN where there is no MSE limit.
+        objective: E[τ] on the coarse grid.
+        statistic: the name of each axis, and `points` the coarse grid's nodes along it.
+        looks: the sample counts n. For each, `nodes` has one array per axis and `rho` has ρ_n on their product.
+    """
+
+    names: list[str]
+    lam: Array
+    mu: Array
+    objective: float
+    statistic: list[str]
+    points: list[int]
+    looks: Array
+    nodes: list[list[Array]]
+    rho: list[Array]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the .json form."""
+        bounds = [[float(nodes[0]), float(nodes[-1])] for nodes in self.nodes[-1]]
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "names": self.names,
+            "lambda": json_ready(self.lam),
+            "mu": json_ready(self.mu),
+            "objective": self.objective,
+            "grid": {"statistic": self.statistic, "points": self.points, "bounds": bounds},
+        }
+
+    def save(self, path: PathLike) -> None:
+        """The suffix chooses the form; .npz and .mat add ρ and the nodes."""
+        suffix = checked_suffix(path)
+        if suffix == ".json":
+            write_text(path, json.dumps(self.to_dict(), indent=1) + "\n")
+            return
+        entries = self.to_dict() | {"lambda": self.lam, "mu": self.mu, "n": self.looks, "rho": _padded(self.rho)}
+        entries |= entries.pop("grid")
+        entries |= {f"nodes_{axis + 1}": _padded(nodes) for axis, nodes in enumerate(zip(*self.nodes, strict=True))}
+        if suffix == ".npz":
+            write_arrays(path, entries)
+            return
+        from scipy.io import savemat
+
+        cells = {key: np.array(entries[key], dtype=object) for key in ("names", "statistic")}
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            savemat(file, entries | cells, do_compression=True)
+
+
+def checked_suffix(path: PathLike) -> str:
+    check_writable(path)
+    suffix = Path(path).suffix.casefold()
+    if suffix not in (".json", ".npz", ".mat"):
+        raise InputError(f"Cannot tell the format from {Path(path).name!r}. End the name in .json, .npz or .mat.")
+    return suffix
+
+
+def _padded(arrays: Any) -> Array:
+    """One array with a row per look, filled with NaN where a stage has fewer nodes."""
+    padded = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), np.nan)
+    for row, array in zip(padded, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return padded
+
+
+def start_coefficients(start: Any, problem: Problem) -> Array | None:
+    """λ and μ from a warm start, a design, or the file of either."""
+    if start is None:
+        return None
+    if isinstance(start, WarmStart | Figures):
+        source, parts = "The start", [start.lam, start.mu]
+    elif isinstance(start, str) or hasattr(start, "__fspath__"):
+        source, parts = str(start), _read_coefficients(start)
+    else:
+        raise InputError(f"start must be a WarmStart, a Design or a path, not {start!r}.")
+    try:
+        lam, mu = (np.array(part, dtype=float).ravel() for part in parts)
+    except (TypeError, ValueError):
+        raise InputError(f"{source}: lambda and mu must be lists of numbers.") from None
+    if not len(lam) == len(mu) == len(problem.hypotheses):
+        raise InputError(
+            f"{source} has {len(lam)} values of lambda and {len(mu)} of mu, "
+            f"but the model has {len(problem.hypotheses)} hypotheses."
+        )
+    coefficients = np.r_[lam, np.where(np.isnan(mu), 0, mu)]
+    if not (np.isfinite(coefficients) & (coefficients >= 0)).all():
+        raise InputError(f"{source}: lambda and mu must be finite and not negative.")
+    return coefficients
+
+
+def _read_coefficients(path: PathLike) -> list[Any]:
+    raw = read_bytes(path, _WHAT, MAX_STORED_BYTES)
+    if raw.startswith(ZIP_MAGIC):
+        arrays = parse_arrays(raw, path, _WHAT)
+        if "header" in arrays:
+            results = read_header(arrays, path).get("results", {})
+            return [results.get("lam"), results.get("mu")]
+        document = _plain(arrays)
+    elif raw.startswith(b"MATLAB"):
+        from scipy.io import loadmat
+
+        try:
+            document = _plain(loadmat(io.BytesIO(raw), variable_names=("format", "format_version", "lambda", "mu")))
+        except Exception as error:  # SciPy's reader has no error type of its own for damage
+            raise InputError(f"The {_WHAT} {path} is damaged or not saved with -v7 ({error}).") from None
+    else:
+        document = parse_json(raw, path, _WHAT)
+    # Coefficients from another tool, or from `design --json`, come without our header.
+    if not (isinstance(document, dict) and "lambda" in document and not document.keys() & {"format", "format_version"}):
+        check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
+    if not {"lambda", "mu"} <= document.keys():
+        raise InputError(f"The {_WHAT} {path} needs both lambda and mu.")
+    return [document["lambda"], document["mu"]]
+
+
+def _plain(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {key: value.item() if getattr(value, "size", 0) == 1 else value for key, value in arrays.items()}

@@ -1,0 +1,65 @@
+"""Checking an answer against the whole LP, whatever status the solver gave it.
+
+One sweep at the answer's coefficients bounds every rule's E[τ] from below. Following the policy in its duals shows
+that the limits hold, and at what E[τ].
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jde_lp.lp.budget import Budget
+from jde_lp.lp.chain import Chain, Policy
+from jde_lp.lp.induction import Outcome, continuing, evaluate, induct, propagate
+from jde_lp.lp.program import Answer, LinearProgram
+from jde_lp.support.arrays import Array
+
+TOLERANCE = 1e-6  # relative, on the gap and on each limit
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefficients: Array
+    policy: Policy
+    outcome: Outcome
+    lower_bound: float
+    excess: float  # the largest share by which a limit is exceeded
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.outcome.samples, self.lower_bound)
+
+    @property
+    def fault(self) -> float:
+        return max(abs(self.gap), self.excess)
+
+    def describe(self) -> str:
+        return f"gap {self.gap:.2g}, limits exceeded by {max(self.excess, 0):.2g}"
+
+
+def relative_gap(upper: float, lower: float) -> float:
+    return (upper - lower) / max(upper, 0.01)
+
+
+def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) -> Solution:
+    """The policy's performance beside the coefficients' bound."""
+    values = induct(chain, coefficients)
+    # Where the test never gets, the duals say nothing; real data may get there all the same.
+    faint = propagate(chain, continuing(chain, policy)) < 1e-12 * budget.least_error
+    kept = ~faint[policy.mixed]
+    policy = Policy(np.where(faint, values.greedy().action, policy.action), policy.mixed[kept], policy.chances[kept])
+    outcome = evaluate(chain, policy)
+    lower_bound = float(values.value[0] - budget.prices(coefficients).sum())
+    if -TOLERANCE <= relative_gap(outcome.samples, lower_bound) < 0:  # rounding; any smaller number is a bound too
+        lower_bound = outcome.samples
+    return Solution(coefficients, policy, outcome, lower_bound, float(budget.usage(outcome.losses).max() - 1))
+
+
+def read_coefficients(program: LinearProgram, budget: Budget, primal: Array) -> Array:
+    return budget.members @ (np.maximum(primal[: budget.size], 0) * program.unit)
+
+
+def read_policy(program: LinearProgram, answer: Answer, elsewhere: Policy) -> Policy:
+    weights = np.zeros((len(program.states), program.hypotheses + 1))
+    weights[program.row_column, program.row_action] = answer.dual
+    return elsewhere.with_weights(program.states, weights)

@@ -1,0 +1,90 @@
+"""The default method: solve eq. (LP) on the few states that the search leaves open, and certify the answer."""
+
+import numpy as np
+
+from jde_lp.errors import SolverError
+from jde_lp.lp.builder import reduced_program
+from jde_lp.lp.certificate import TOLERANCE, Solution, assess, read_coefficients, read_policy, relative_gap
+from jde_lp.lp.chain import Chain
+from jde_lp.lp.induction import Values, evaluate, induct
+from jde_lp.lp.search import Search
+from jde_lp.solvers import Solver, UnboundedAnswerError
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+_AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's tolerance
+_NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
+_ROUNDS, _PURE_ROUNDS = 8, 3
+_FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
+
+
+def nearest_ties(values: Values, visits: Array, least_visits: float, count: int) -> Array:
+    """The visited states at which the second-best action is closest to the best."""
+    states = np.flatnonzero(visits > least_visits)
+    margin = np.partition(values.regret(states), 1, axis=1)[:, 1]
+    order = np.argsort(margin, kind="stable")[:count]
+    return states[order[np.isfinite(margin[order])]]
+
+
+def _most(states: Array, weights: Array, count: int) -> Array:
+    return states[np.argsort(-weights, kind="stable")[:count]]
+
+
+def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Solution, Array]:
+    """The certified solution, and the open states."""
+    chain, budget = search.chain, search.budget
+    search.converge(3e-7)
+    mixture = search.mixture()
+    policy, visits = mixture.policy, mixture.visits
+    least_visits = 1e-6 * budget.least_error
+    room = min(12 * budget.size, _FIRST_ROWS // (chain.hypotheses + 1))
+    disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
+    ties = nearest_ties(search.values(), visits, least_visits, room // 3)
+    states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
+    best: tuple[Solution, Array] | None = None
+    for attempt in range(_ROUNDS):
+        tracker.tick(f"Reduced LP on {len(states)} states")
+        # Thousands of states can be near a tie. The search's own mix at the closed ones is then good enough.
+        closed = policy.pure() if attempt < _PURE_ROUNDS else policy
+        program = reduced_program(chain, budget, 1 / budget.allowance, states, closed)
+        try:
+            answer = solver.solve(program, tracker)
+        except UnboundedAnswerError:  # these states alone cannot meet the limits
+            more = room + (attempt + 1) * room // 4
+            ties = nearest_ties(search.values(), visits, least_visits, more)
+            fresh = np.setdiff1d(np.r_[ties, _most(policy.mixed, visits[policy.mixed], more)], states)
+        else:
+            coefficients = read_coefficients(program, budget, answer.primal)
+            solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
+            claimed = float(program.objective @ answer.primal)
+            if abs(relative_gap(solution.outcome.samples, claimed)) > _NONSENSE:
+                raise rejection(solver, f"it claims E[τ] = {claimed:.7g}, its duals {solution.outcome.samples:.7g}")
+            # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
+            spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
+            for candidate in (solution, spare):
+                if best is None or candidate.fault < best[0].fault:
+                    best = candidate, states
+            if best and best[0].fault <= (_AIM if attempt < _PURE_ROUNDS - 1 else TOLERANCE):
+                break
+            fresh = _changed(chain, solution, states, (room // 2) << min(attempt // 2, 4))
+        if not len(fresh) and attempt >= _PURE_ROUNDS:
+            break
+        states = np.union1d(states, fresh)
+    if best is None or best[0].fault > TOLERANCE:
+        raise rejection(solver, best[0].describe() if best else "it found no optimum")
+    return best
+
+
+def rejection(solver: Solver, reason: str) -> SolverError:
+    advice = "Try --solver gurobi or cbc" if solver.name == "highs" else "Try --solver highs"
+    return SolverError(f"The certificate rejected the answer of {solver.name} ({reason}). {advice}, or other options.")
+
+
+def _changed(chain: Chain, solution: Solution, opened: Array, count: int) -> Array:
+    """The closed states at which the policy loses most, at the solution's own coefficients."""
+    values = induct(chain, solution.coefficients)
+    greedy = values.greedy()
+    visits = solution.outcome.visits + evaluate(chain, greedy).visits
+    states = np.setdiff1d(np.flatnonzero((greedy.action != solution.policy.action) & (visits > 0)), opened)
+    loss = visits[states] * values.regret(states)[np.arange(len(states)), solution.policy.action[states]]
+    return _most(states[loss > 1e-13], loss[loss > 1e-13], count)

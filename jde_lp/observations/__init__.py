@@ -1,0 +1,7 @@
+"""Observations from CSV, TSV, aligned text, xlsx and live input."""
+
+from jde_lp.observations.files import read_observations
+from jde_lp.observations.records import MAX_DATA_BYTES, DataFormat, Observation
+from jde_lp.observations.stream import stream_observations
+
+__all__ = ["MAX_DATA_BYTES", "DataFormat", "Observation", "read_observations", "stream_observations"]

@@ -1,0 +1,83 @@
+"""Which column holds the values, and which the groups."""
+
+from itertools import pairwise
+
+from jde_lp.errors import InputError, suggestion
+from jde_lp.observations.cells import folded, is_data, is_date, is_truth_value
+from jde_lp.observations.header import Header
+from jde_lp.observations.records import Row, line_error, position
+
+
+class Columns:
+    """The columns of a table, by their index in a row of data. `line` is the header's, or else the first row's."""
+
+    def __init__(self, header: Header, source: str, line: int) -> None:
+        self._names = [""] * header.row_names + header.names if header.names else [""] * header.width
+        self._has_header = bool(header.names)
+        self._first = int(header.row_names)
+        self._source = source
+        self._line = line
+
+    def label(self, index: int) -> str:
+        return repr(self._names[index]) if self._names[index] else str(index + 1 - self._first)
+
+    def find(self, option: str, flag: str) -> int:
+        """The column that an option names or numbers."""
+        matches = [index for index, name in enumerate(self._names) if name and name == option.strip()] or [
+            index for index, name in enumerate(self._names) if name and folded(name) == folded(option)
+        ]
+        if len(matches) > 1:
+            positions = " or ".join(str(index + 1 - self._first) for index in matches)
+            raise self._error(f"{len(matches)} columns are named {option!r}. Pass {flag} {positions}.")
+        if matches:
+            return matches[0]
+        number, count = position(option), len(self._names) - self._first
+        if number is not None:
+            if 1 <= number <= count:
+                return number - 1 + self._first
+            raise self._error(f"{flag} {number} is not a column. The positions run from 1 to {count}.")
+        if not self._has_header:
+            raise self._error(f"no header names a column {option!r}. Pass {flag} with a position from 1 to {count}.")
+        listed = self._list(list(range(self._first, len(self._names))))
+        raise self._error(f"there is no column {option!r}. The columns are {listed}.{suggestion(option, self._names)}")
+
+    def only_values(self, body: list[Row], group: int | None, binary: bool, live: bool) -> int:
+        """The one column that can hold the values. If `live`, the rows so far cannot rule a column out."""
+        cells = {
+            index: [row[index].strip() for _, row in body if index < len(row) and row[index].strip()]
+            for index in range(len(self._names))
+            if index != group
+        }
+        # An unnamed column at the left of a header holds row names.
+        usable = [i for i in cells if self._names[i] or (cells[i] and not (self._has_header and i == 0))] or list(cells)
+        if len(usable) == 1:
+            return usable[0]
+        usable = [index for index in usable if not (cells[index] and all(map(is_date, cells[index])))]
+        numeric = [
+            index
+            for index in usable
+            if any(
+                is_data(cell) and not is_date(cell) and (binary or not is_truth_value(cell)) for cell in cells[index]
+            )
+        ]
+        if len(usable) == 1:
+            return usable[0]
+        if not numeric:
+            raise self._error("no column holds numbers. Check the file, or choose a column with --column.")
+        if len(numeric) == 1 and not live and not _counts_rows(cells[numeric[0]]):
+            return numeric[0]
+        choices = self._list(numeric if len(numeric) > 1 else usable)
+        raise self._error(f"several columns can hold the observations: {choices}. Choose one with --column.")
+
+    def _list(self, indices: list[int]) -> str:
+        return ", ".join(map(self.label, indices[:20])) + (", ..." if len(indices) > 20 else "")
+
+    def _error(self, message: str) -> InputError:
+        return line_error(self._source, self._line, message)
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    """Whether the cells count up in ones, as a row number does and observations hardly do."""
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
+        return False
+    return all(int(second) == int(first) + 1 for first, second in pairwise(cells))

@@ -1,0 +1,89 @@
+"""Observations from live input, each as soon as its line is complete."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import BinaryIO
+
+from jde_lp.errors import InputError
+from jde_lp.observations.cells import folded, is_data
+from jde_lp.observations.delimited import Line, content_lines, declared_delimiter, split_lines
+from jde_lp.observations.records import SAMPLE_ROWS, DataFormat, Observation, position
+from jde_lp.observations.table import Table
+from jde_lp.support.decoding import decode_text, known_encoding
+
+_SOURCE = "standard input"
+_MAX_LINE_LENGTH = 1_000_000
+_CHUNK_BYTES = 1 << 16
+
+
+def stream_observations(stream: BinaryIO, data_format: DataFormat) -> Iterator[Observation]:
+    """One observation for each row of data. The lines up to the first such row settle the layout."""
+    lines = content_lines(_lines(stream, data_format.encoding))
+    sample: list[Line] = []
+    for line in lines:
+        sample.append(line)
+        if _ends_in_data(sample, data_format) or len(sample) == SAMPLE_ROWS:
+            break
+    table = Table.of_text(sample, data_format, _SOURCE, live=True)
+    yield from table.observations(split_lines(sample, table.delimiter, _SOURCE))
+    for line in lines:
+        yield from table.observations(split_lines([line], table.delimiter, _SOURCE))
+
+
+def _ends_in_data(sample: list[Line], data_format: DataFormat) -> bool:
+    """Whether the last line is a row of data, rather than a title or the header."""
+    number, line = sample[-1]
+    previous_number, previous = sample[-2] if len(sample) > 1 else (0, "")
+    words, previous_words = _words(line), _words(previous)
+    options = [option for option in (data_format.column, data_format.by) if option is not None]
+    names = [_words(option) for option in options if position(option) is None]
+    if names and _holds(previous_words, names[0]):
+        # A title can mention the name too, but then the header repeats it.
+        return not _holds(words, names[0]) or is_data(words[0])
+    if names and _holds(words, names[0]):
+        return False
+    is_as_wide = len(words) == len(previous_words) and not declared_delimiter(previous)
+    if any(map(is_data, words)):
+        return is_data(words[0]) or is_as_wide or len(names) < len(options)
+    return not names and (not words or (is_as_wide and len(words) == 1 and number == previous_number + 1))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', folded(text))
+
+
+def _holds(words: list[str], name: list[str]) -> bool:
+    return any(words[start : start + len(name)] == name for start in range(len(words)))
+
+
+def _lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
+    # A buffered read waits until it has every byte asked for, whereas read1 returns those that have arrived.
+    read = getattr(stream, "read1", stream.read)
+    start = b""
+    while len(start) < 4 and not re.search(rb"(?s).[\r\n]", start) and (chunk := read(_CHUNK_BYTES)):
+        start += chunk
+    if start.startswith(b"PK\x03\x04"):
+        raise InputError(f"{_SOURCE} holds a workbook, which cannot be read row by row. Pass its file name.")
+    codec = known_encoding(start, _SOURCE, encoding)
+    # Latin-1 keeps the bytes, so that each line can turn out to be UTF-8 or a code page.
+    decoder = codecs.getincrementaldecoder(codec or "latin-1")()
+    pending, after_return = "", False
+    try:
+        for chunk in chain([start], iter(lambda: read(_CHUNK_BYTES), b"")):
+            if not (text := decoder.decode(chunk)):
+                continue
+            *complete, pending = re.split(r"\r\n?|\n", pending + (text.removeprefix("\n") if after_return else text))
+            after_return = text.endswith("\r")
+            for line in complete:
+                yield _decoded(line, codec)
+            if len(pending) > _MAX_LINE_LENGTH:
+                raise InputError(f"{_SOURCE} has a line of over {_MAX_LINE_LENGTH} characters. Send one row a line.")
+        yield _decoded(pending + decoder.decode(b"", final=True), codec)
+    except UnicodeError:
+        raise InputError(f"{_SOURCE} is not valid {codec} text. Send it in UTF-8.") from None
+
+
+def _decoded(line: str, codec: str | None) -> str:
+    return decode_text(line.encode("utf-8" if codec else "latin-1"), _SOURCE)

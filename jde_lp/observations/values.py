@@ -1,0 +1,103 @@
+"""Cells to numbers, with one decimal mark for the whole column."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from jde_lp.observations.cells import MISSING_WORDS, TRUTH_VALUES, StoredNumber, is_number, plain_number
+from jde_lp.observations.records import DataFormat, line_error
+
+_OTHER_MARK = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
+}
+
+
+def proven_mark(cell: str) -> str | None:
+    """The decimal mark that this cell alone proves. 1,5 and 1.234,5 prove a comma, but 1,234 proves nothing."""
+    text = plain_number(cell)
+    if isinstance(cell, StoredNumber) or _DECIMAL_OR_THOUSANDS.fullmatch(text) or not is_number(text):
+        return None
+    last = max(".,", key=text.rfind)
+    count = text.count(last)
+    return None if count == 0 else last if count == 1 else _OTHER_MARK[last]
+
+
+class ValueReader:
+    """Reads the cells of one column. `subject` is how faults name a cell, such as "the value in column 'x'"."""
+
+    def __init__(self, source: str, subject: str, data_format: DataFormat, semicolons: bool, commas_seen: bool) -> None:
+        self._source = source
+        self._subject = subject
+        self._binary = data_format.binary
+        self._semicolons = semicolons
+        self._commas_seen = commas_seen
+        self._mark = data_format.decimal
+        self._mark_given = data_format.decimal is not None
+
+    def settle_mark(self, cells: Iterable[tuple[int, str]]) -> None:
+        """Choose the decimal mark from cells and their lines, unless it is known or they hold none."""
+        if self._mark:
+            return
+        votes: Counter[str] = Counter()
+        undecided: dict[str, tuple[int, str]] = {}
+        whole_numbers = False
+        for line, cell in cells:
+            if isinstance(cell, StoredNumber):
+                continue
+            if "." not in cell and "," not in cell:
+                whole_numbers = whole_numbers or is_number(cell)
+            elif _DECIMAL_OR_THOUSANDS.fullmatch(text := plain_number(cell)):
+                undecided.setdefault(text[-4], (line, text))
+            elif mark := proven_mark(cell):
+                votes[mark] += 1
+                if votes[mark] > 100:
+                    break
+        if votes:
+            self._mark = votes.most_common(1)[0][0]
+            return
+        for mark, (line, text) in undecided.items():
+            if len(undecided) > 1 or not self._is_customary(mark, whole_numbers):
+                raise line_error(
+                    self._source,
+                    line,
+                    f"{text!r} can mean {text.replace(mark, '.')} or {text.replace(mark, '')}. "
+                    f"Pass --decimal {mark} for the first or --decimal {_OTHER_MARK[mark]} for the second.",
+                )
+            self._mark = mark
+
+    def _is_customary(self, mark: str, whole_numbers: bool) -> bool:
+        """Whether a mark that always has three digits after it is safe to read as the decimal mark."""
+        if self._commas_seen:
+            return mark == ","
+        return not whole_numbers if self._semicolons else mark == "."
+
+    def read(self, cell: str) -> tuple[float, str | None]:
+        """The value and None, or nan and the cause."""
+        text = plain_number(cell)
+        mark = "." if isinstance(cell, StoredNumber) else self._mark or "."
+        other = _OTHER_MARK[mark]
+        if other in text and _GROUPED[mark].fullmatch(text) and (self._mark_given or proven_mark(text)):
+            text = text.replace(other, "")
+        if other not in text and "_" not in text:  # Python reads 1_2 as 12.
+            try:
+                value = float(text.replace(",", "."))
+            except ValueError:
+                if self._binary and text.casefold() in TRUTH_VALUES:
+                    return TRUTH_VALUES[text.casefold()], None
+            else:
+                if math.isfinite(value):
+                    return value, None
+        return math.nan, f"{self._subject} {self._cause(text, mark)}"
+
+    def _cause(self, text: str, mark: str) -> str:
+        shown = repr(text if len(text) <= 40 else text[:40] + "...")
+        if text.casefold() in MISSING_WORDS:
+            return f"is missing ({shown})" if text else "is missing"
+        if _OTHER_MARK[mark] in text and is_number(text):
+            return f"is {shown}, but the decimal mark is a {_MARK_NAMES[mark]} (see --decimal)"
+        return f"is {shown}, not a finite number" + (", TRUE/FALSE or yes/no" if self._binary else "")

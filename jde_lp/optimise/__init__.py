@@ -1,1 +1,0 @@
-"""Solving the LP of a chain. Nothing here knows a likelihood."""

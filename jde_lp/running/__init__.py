@@ -1,0 +1,1 @@
+"""A finished rule on real and simulated data."""

@@ -1,0 +1,86 @@
+"""Many runs of a strategy at once, on simulated or given data."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jde_lp.errors import InputError
+from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.problem import Problem
+from jde_lp.running.rule import Strategy
+from jde_lp.support import checks
+from jde_lp.support.arrays import Array
+
+
+class Runs(NamedTuple):
+    samples: Array
+    decision: Array
+    estimate: Array
+
+
+Advance = Callable[[int, Array, Array], Array]  # (n, the runs still going, their statistics) -> those a batch later
+RunCoins = Callable[[int, Array], Array]  # (look, runs) -> uniform numbers
+
+
+def follow(problem: Problem, strategy: Strategy, count: int, advance: Advance, coins: RunCoins) -> Runs:
+    dynamics = dynamics_of(problem)
+    runs = Runs(np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64), np.zeros(count))
+    going, statistic = np.arange(count), dynamics.start(count)
+    for look, n in enumerate(problem.looks.tolist()):
+        action = strategy.act(look, statistic, lambda flips: coins(look, going[flips]))  # noqa: B023
+        stops = action < len(problem.hypotheses)
+        if (ended := np.flatnonzero(stops)).size:
+            done, decision = going[ended], action[ended]
+            runs.samples[done], runs.decision[done] = n, decision
+            runs.estimate[done] = dynamics.estimate(n, statistic.take(ended, axis=1), decision)
+            rest = np.flatnonzero(~stops)
+            going, statistic = going.take(rest), statistic.take(rest, axis=1)
+        if not len(going):
+            break
+        statistic = advance(n, going, statistic)
+    return runs
+
+
+def simulated_runs(problem: Problem, strategy: Strategy, rng: np.random.Generator, truth: Array, theta: Array) -> Runs:
+    def advance(n: int, going: Array, statistic: Array) -> Array:
+        return dynamics_of(problem).advance(rng, n, problem.batch, statistic, truth.take(going), theta.take(going))
+
+    return follow(problem, strategy, len(theta), advance, lambda _, flips: rng.random(len(flips)))
+
+
+def checked_seed(seed: int | None) -> int:
+    if seed is None:
+        return int(np.random.default_rng().integers(2**53))
+    return checks.whole(seed, "seed", 0)
+
+
+def seeded_coins(seed: int) -> RunCoins:
+    """A coin depends only on the seed, the look and the run's number, so that a run can be repeated or resumed."""
+    return lambda look, runs: np.random.default_rng([seed, look]).random(runs.max() + 1)[runs]
+
+
+def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Runs:
+    dynamics = dynamics_of(problem)
+    try:
+        data = np.atleast_2d(np.asarray(x, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"x must be an array of numbers with one row per run: {error}.") from None
+    if data.ndim != 2:
+        raise InputError(f"x must have the shape (runs, horizon), not {data.shape}.")
+
+    def advance(n: int, going: Array, statistic: Array) -> Array:
+        if n + problem.batch > data.shape[1]:
+            raise InputError(
+                f"x has {data.shape[1]} observations per run, and run {going[0]} has not stopped by then. "
+                f"Give the shape (runs, {problem.horizon}), or use a monitor for data that may run out."
+            )
+        for column in range(n, n + problem.batch):
+            values = data[going, column]
+            if not (possible := dynamics.possible(values)).all():
+                row = going[possible.argmin()]
+                raise InputError(f"x[{row}, {column}] is {data[row, column]:g}; expected {dynamics.expected_values()}.")
+            statistic = dynamics.update(column, statistic, values)
+        return statistic
+
+    return follow(problem, strategy, len(data), advance, seeded_coins(checked_seed(seed)))

@@ -1,0 +1,37 @@
+"""Colours and labels that the plots share."""
+
+import math
+from typing import Any
+
+import matplotlib as mpl
+
+from jde_lp.support.wording import printable
+from jde_lp.views.tables import run_lengths
+
+STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+INK, CONTINUE = "#1c2430", "#f1f1ee"
+_COLOUR_BLIND_SAFE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#7f6a93")
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(_COLOUR_BLIND_SAFE):
+        return list(_COLOUR_BLIND_SAFE[:count])
+    return [mpl.colormaps["turbo"](m / (count - 1)) for m in range(count)]
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from being read as mathematics."""
+    shown = printable(text)
+    return (shown if len(shown) <= 60 else shown[:59] + "…").replace("$", r"\$")
+
+
+def legend_below(figure: Any, handles: list[Any]) -> None:
+    longest = max(len(handle.get_label()) for handle in handles)
+    rows = math.ceil(len(handles) / max(120 // (longest + 8), 1))
+    figure.legend(handles=handles, loc="outside lower center", ncols=math.ceil(len(handles) / rows))
+
+
+def last_likely_look(design: Any) -> int:
+    """The look by which all but one run in ten thousand have ended, with some room."""
+    ended = run_lengths(design)["overall"].cumsum().to_numpy()
+    return min(round(1.2 * int((ended < 1 - 1e-4).sum())) + 2, len(ended) - 1)

@@ -1,0 +1,108 @@
+"""Sweeps, their checkpoints, and executors."""
+
+import multiprocessing
+import os
+import signal
+import socket
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+from cases import limits, small
+
+import jde_lp
+from jde_lp import Grid
+from jde_lp.api import sweeps
+from jde_lp.model.problem import varied
+
+SCALES = np.linspace(0.9, 1.6, 16).tolist()
+
+
+def test_points_match_single_designs_and_infeasible_ones_are_rows():
+    problem = replace(small("normal-mean"), grid=Grid())
+    result = jde_lp.sweep(problem, scale=[0.1, 1, 1.3], horizon=[7, 12])
+    assert [row["status"] for row in result.rows] == ["infeasible", "optimal", "optimal"] * 2
+    assert result.rows[0]["factor"] > 1
+    for row in result.rows[1:3] + result.rows[4:]:
+        single = jde_lp.design(varied(problem, limits(problem).ravel() * row["scale"], horizon=row["horizon"]))
+        assert row["expected_samples"] == pytest.approx(single.expected_samples, rel=1e-3)
+
+
+def test_one_hypothesis_can_break_a_symmetry():
+    problem = small("two-dimensional")
+    first = replace(problem.hypotheses[0], max_mse=None)
+    problem = replace(problem, hypotheses=[first, replace(first, name="h1", mean=2)], grid=Grid(points=[30, 10]))
+    rows = jde_lp.sweep(problem, max_error=[0.1, 0.15], hypothesis="H1").rows
+    assert rows[1]["error"] == pytest.approx([0.1, 0.15])
+
+
+def test_an_interrupted_sweep_keeps_its_points(tmp_path, monkeypatch):
+    problem, path = small("bernoulli"), tmp_path / "points"
+
+    def interrupt(message):
+        if message.startswith("Designed 3"):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        jde_lp.sweep(problem, scale=SCALES[:5], checkpoint=path, progress=interrupt)
+    path.write_text(path.read_text() + '{"point": {"sca')
+    expected, solved, solve = jde_lp.sweep(problem, scale=SCALES[:5]).table(), [], sweeps.solve_reduced
+    monkeypatch.setattr(sweeps, "solve_reduced", lambda *arguments: solved.append(1) or solve(*arguments))
+    resumed = jde_lp.sweep(problem, scale=SCALES[:5], checkpoint=path).table()
+    assert len(solved) == 2
+    assert resumed["expected_samples"].to_numpy() == pytest.approx(expected["expected_samples"], rel=1e-6)
+    with pytest.raises(jde_lp.InputError, match="another sweep"):
+        jde_lp.sweep(small("poisson"), scale=[1], checkpoint=path)
+
+
+def test_the_command_writes_a_table_and_a_plot(cli, tmp_path):
+    cli("sweep", "defects", "--max-error", "0.001:0.1:3:log", "-o", "t.csv", "--plot", "t.png")
+    table = pd.read_csv("t.csv")
+    assert table["max_error"].tolist() == [0.001, 0.01, 0.1]
+    assert (table["status"][0], table["status"][2]) == ("infeasible", "optimal")
+    assert Path("t.png").read_bytes().startswith(b"\x89PNG")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["t.csv", "t.png"]
+    assert "at least one of" in cli("sweep", "defects", code=2)
+    assert "first:last:count" in cli("sweep", "defects", "--scale", "1:2", code=2)
+
+
+def test_results_do_not_depend_on_the_executor():
+    problem = small("exponential")
+    design = jde_lp.design(problem)
+    simulated, swept = design.simulate(300_000, seed=4).to_dict(), jde_lp.sweep(problem, scale=SCALES)
+    assert simulated != design.simulate(300_000, seed=5).to_dict()
+    for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
+        with executor:
+            assert design.simulate(300_000, seed=4, executor=executor).to_dict() == simulated
+            assert jde_lp.sweep(problem, scale=SCALES, executor=executor) == swept
+
+
+def test_a_dask_cluster_that_loses_a_worker(cli, shipped):
+    design, problem = shipped("defects"), small("poisson")
+    design.save("d.npz")
+    local = cli("simulate", "d.npz", "--json")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        assert cli("simulate", "d.npz", "--scheduler", cluster.scheduler_address, "--json") == local
+        swept = jde_lp.sweep(problem, scale=SCALES, executor=client.get_executor())
+        victims = [next(iter(client.run(os.getpid).values()))]
+
+        def lose_a_worker(_):
+            while victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        survived = design.simulate(2_000_000, executor=client.get_executor(pure=False), progress=lose_a_worker)
+    assert victims == []
+    assert survived.to_dict() == design.simulate(2_000_000).to_dict()
+    assert swept == jde_lp.sweep(problem, scale=SCALES)
+
+
+def test_a_scheduler_that_does_not_answer(cli):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert "No Dask scheduler" in cli("sweep", "defects", "--scale", "1", "--scheduler", address, code=2)

@@ -1,0 +1,79 @@
+"""Stored files: round trips, damage, and the files of every released format version."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import FAMILIES, small
+
+import jde_lp
+from jde_lp.support.safe_writing import replacing
+
+VERSION_1 = Path(__file__).parents[1] / "stored" / "version_1"
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_saved_design_opens_whole(tmp_path, family):
+    design = jde_lp.design(small(family))
+    design.save(tmp_path / "d")
+    loaded = jde_lp.load_design(tmp_path / "d")
+    assert loaded.problem == design.problem
+    assert loaded.to_dict() == design.to_dict()
+    assert loaded.simulate(5000).to_dict() == design.simulate(5000).to_dict()
+    assert loaded.run_lengths().equals(design.run_lengths())
+
+
+def test_version_1_files_still_open():
+    """These files are never regenerated: a new format version gets a folder of its own."""
+    problem, design = jde_lp.load_problem(VERSION_1 / "model.toml"), jde_lp.load_design(VERSION_1 / "design.npz")
+    assert design.problem == problem
+    assert design.to_dict() == json.loads((VERSION_1 / "design.json").read_text(encoding="utf-8"))
+    assert design.boundaries().to_csv(index=False) == (VERSION_1 / "rule.csv").read_text(encoding="utf-8")
+    assert design.resume(VERSION_1 / "monitor.json").observations == [1, 0]
+    for name in ("start.json", "start.npz", "start.mat"):
+        assert jde_lp.design(problem, start=VERSION_1 / name).expected_samples == pytest.approx(design.expected_samples)
+
+
+def test_damage_is_an_input_error(tmp_path):
+    good = (VERSION_1 / "design.npz").read_bytes()
+    expected = jde_lp.load_design(VERSION_1 / "design.npz").boundaries()
+    rng, refused = np.random.default_rng(0), 0
+    for trial in range(150):
+        damaged = bytearray(good[: rng.integers(len(good))] if trial % 3 == 0 else good)
+        if trial % 3:
+            damaged[rng.integers(len(good))] ^= 1 << rng.integers(8)
+        (tmp_path / "d.npz").write_bytes(damaged)
+        try:
+            assert jde_lp.load_design(tmp_path / "d.npz").boundaries().equals(expected)
+        except jde_lp.InputError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        (
+            "header",
+            lambda a: np.frombuffer(a.tobytes().replace(b'_version": 1', b'_version": 2', 1), "u1"),
+            "newer version",
+        ),
+        ("choices", lambda a: a + 100, "damaged"),
+        ("edges", lambda a: a[1:], "damaged"),
+        ("chances", lambda a: a.astype(object), "damaged"),
+    ],
+)
+def test_inconsistent_designs_are_refused(tmp_path, name, change, words):
+    with np.load(VERSION_1 / "design.npz") as stored:
+        np.savez(tmp_path / "d.npz", **{**stored, name: change(stored[name])})
+    with pytest.raises(jde_lp.InputError, match=words):
+        jde_lp.load_design(tmp_path / "d.npz")
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "f").write_text("earlier")
+    with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "f") as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
