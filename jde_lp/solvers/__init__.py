@@ -13,18 +13,30 @@ __all__ = ["Solver", "UnboundedAnswerError"]
 
 @dataclass(frozen=True)
 class Solver:
-    """A solver's name with the user's options. If `log` is set, its log goes to standard error."""
+    """A solver's name with the user's options. If `log` is set, its log goes to standard error.
+
+    >>> Solver(" HiGHS ").name
+    'highs'
+    """
 
     name: str = "highs"
     options: Mapping[str, Any] = field(default_factory=dict)
     log: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", str(self.name).strip().casefold())
+
+    @property
+    def alternative(self) -> str:
+        """Advice for when this solver fails, without a full stop."""
+        return f"Try --solver {kind_of(self.name).alternative}"
+
     def require(self, rows: int = 0) -> None:
-        """Fail now, before long work, if the solver is missing or cannot take this many rows."""
+        """Fail now, before long work, if the solver is missing or cannot take these options or this many rows."""
         kind_of(self.name).require(self.name, self.options, rows)
 
     def solve(self, program: LinearProgram, tracker: Tracker, basis: Basis | None = None) -> Answer:
-        from jde_lp.solvers.interfaces import solve
+        from jde_lp.solvers.solving import solve
 
         self.require(len(program.upper))
         return solve(self.name, self.options, self.log, program, basis, tracker)

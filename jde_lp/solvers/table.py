@@ -1,15 +1,15 @@
 """What differs between solvers."""
 
 import importlib.util
+import math
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 from jde_lp.errors import SolverError, suggestion
-
-GUROBI_FREE_ROWS = 2000
+from jde_lp.solvers import cbc, classic, gurobi, highs
+from jde_lp.solvers.job import Job, Reply
 
 
 class UnboundedAnswerError(Exception):
@@ -21,6 +21,9 @@ class SolverKind:
     """Attributes:
     locate: where the solver is, given its name, or None.
     install: how to get it.
+    run: its interface.
+    alternative: the solvers to suggest when it fails.
+    check_options: refuses bad options, for a solver that would ignore them.
     in_process: Pyomo calls its Python library; otherwise it runs a program on a file.
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
     basis_options: added when it starts from a basis.
@@ -32,13 +35,16 @@ class SolverKind:
 
     locate: Callable[[str], str | None]
     install: str
+    run: Callable[[Job], Reply] = classic.run
+    alternative: str = "highs"
+    check_options: Callable[[Mapping[str, Any]], None] = lambda _: None
     in_process: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     basis_options: Mapping[str, Any] = field(default_factory=dict)
     cold_options: Mapping[str, Any] = field(default_factory=dict)
     retries: tuple[Mapping[str, Any], ...] = ()
     objective_scale: float = 1.0
-    most_rows: Callable[[], float] = lambda: float("inf")
+    most_rows: Callable[[], float] = lambda: math.inf
 
     def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
         if "executable" in options and not self.in_process:
@@ -47,6 +53,7 @@ class SolverKind:
         elif not self.locate(name):
             hint = "" if name in SOLVERS else suggestion(name, SOLVERS)
             raise SolverError(f"The solver {name!r} is not available.{hint} {self.install}")
+        self.check_options(options)
         if rows > self.most_rows():
             raise SolverError(
                 f"The size-limited licence of {name} allows {self.most_rows():,.0f} rows, and this LP has {rows:,}. "
@@ -58,40 +65,13 @@ def _library(module: str) -> Callable[[str], str | None]:
     return lambda _: module if importlib.util.find_spec(module) else None
 
 
-def _cbc_program(_: str) -> str | None:
-    if importlib.util.find_spec("cbcbox"):
-        import cbcbox
-
-        return str(cbcbox.cbc_bin_path())
-    return shutil.which("cbc")
-
-
-def _known_to_pyomo(name: str) -> str | None:
-    from jde_lp.solvers.interfaces import is_available
-
-    return name if is_available(name) else None
-
-
-@cache
-def _gurobi_rows() -> float:
-    """Gurobi tells the size of its licence only by refusing a model."""
-    import gurobipy
-
-    try:
-        with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
-            model.addVars(GUROBI_FREE_ROWS + 1)
-            model.optimize()
-    except gurobipy.GurobiError as error:
-        if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
-            return GUROBI_FREE_ROWS
-        raise SolverError(f"Gurobi has no usable licence ({error}). Renew it, or use --solver highs.") from None
-    return float("inf")
-
-
 SOLVERS = {
     "highs": SolverKind(
         _library("highspy"),
         "Install it with: pip install highspy",
+        run=highs.run,
+        alternative="gurobi or cbc",
+        check_options=highs.check_options,
         in_process=True,
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
         # Setting up steepest-edge weights takes a hundred times as long as the few pivots that are left.
@@ -105,13 +85,15 @@ SOLVERS = {
     "gurobi": SolverKind(
         _library("gurobipy"),
         "Install it with: pip install gurobipy (the extra 'gurobi'), or use --solver highs.",
+        run=gurobi.run,
         in_process=True,
         options={"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
-        most_rows=_gurobi_rows,
+        most_rows=gurobi.licensed_rows,
     ),
     "cbc": SolverKind(
-        _cbc_program,
+        cbc.locate,
         "Install it with: pip install cbcbox (the extra 'cbc'), put a cbc on PATH, or use --solver highs.",
+        run=cbc.run,
         # Our rows and columns are scaled already; CBC 2.10's own scaling gives wrong "optimal" answers.
         options={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "scaling": "off"},
         basis_options={"presolve": "off"},
@@ -123,7 +105,7 @@ SOLVERS = {
         objective_scale=1000,
     ),
 }
-_ANY_OTHER = SolverKind(_known_to_pyomo, "Pyomo does not know it or cannot find it; `jde-lp solvers` lists ours.")
+_ANY_OTHER = SolverKind(classic.locate, "Pyomo does not know it or cannot find it; `jde-lp solvers` lists ours.")
 
 
 def kind_of(name: str) -> SolverKind:
@@ -141,7 +123,7 @@ def availability() -> list[dict[str, Any]]:
             )
             continue
         note = "" if kind.in_process else str(kind.locate(name))
-        if kind.most_rows() <= GUROBI_FREE_ROWS:
+        if math.isfinite(kind.most_rows()):
             note = f"size-limited licence: up to {kind.most_rows()} rows, enough for --method lp"
         entries.append({"name": name, "available": True, "note": note})
     return entries

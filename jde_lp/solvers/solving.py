@@ -1,0 +1,56 @@
+"""Handing an LP to a solver of the table, and turning its reply into an answer or an error."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from jde_lp.errors import JdeLpError, SolverError
+from jde_lp.lp.program import Answer, Basis, LinearProgram
+from jde_lp.solvers.bridge import to_pyomo
+from jde_lp.solvers.job import Job, quiet_pyomo
+from jde_lp.solvers.table import UnboundedAnswerError, kind_of
+from jde_lp.support.progress import Tracker
+
+_LARGE_ROWS = 5000  # beyond this a cold start needs its own options, and a second attempt takes too long
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo redirects the output of the whole process while it solves
+
+
+def solve(
+    name: str, options: Mapping[str, Any], log: bool, program: LinearProgram, basis: Basis | None, tracker: Tracker
+) -> Answer:
+    kind, large = kind_of(name), len(program.upper) > _LARGE_ROWS
+    program = replace(program, objective=program.objective * kind.objective_scale)
+    try:
+        # The garbage collector would walk millions of fresh expressions again and again.
+        with _ONE_AT_A_TIME, quiet_pyomo(), PauseGC():
+            bridge = to_pyomo(program, tracker, with_duals=not kind.in_process)
+            for retry in ({}, *(() if large else kind.retries)):
+                cold = {**kind.options, **(kind.cold_options if large else {}), **retry, **options}
+                warm = {**kind.options, **kind.basis_options, **retry, **options}
+                status, primal, dual = kind.run(Job(name, bridge, basis, cold, warm, log, tracker))
+                if status not in ("unknown", "error"):
+                    break
+    except (JdeLpError, MemoryError):
+        raise
+    except Exception as error:  # every interface has its own exceptions
+        if tracker.remaining <= 0:
+            raise tracker.timed_out() from error
+        reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        raise SolverError(f"{name} failed: {reason}. Check its options, or see its log with --solver-log.") from error
+    if status == "interrupted":
+        raise KeyboardInterrupt
+    if status in ("unbounded", "infeasibleOrUnbounded", "provenInfeasible", "infeasible"):
+        raise UnboundedAnswerError
+    if primal is None and tracker.remaining <= 0.5:
+        raise tracker.timed_out()
+    if primal is None or dual is None:
+        raise SolverError(
+            f"{name} ended without an optimal solution and its duals (status: {status}). "
+            "Check its options, see its log with --solver-log, or try another solver."
+        )
+    # The sign of the duals differs between interfaces.
+    return Answer(np.nan_to_num(primal), np.abs(np.nan_to_num(dual)) / kind.objective_scale)
