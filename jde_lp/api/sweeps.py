@@ -6,7 +6,7 @@ The runs do not depend on the executor, so neither do the results.
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ from jde_lp.methods.reduced import solve_reduced
 from jde_lp.model.problem import Problem, limits_of, require_problem, varied
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
+from jde_lp.support.parallel import as_finished
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
 
@@ -120,13 +121,8 @@ def _finished(runs: Sequence[tuple], executor: Executor | None) -> Iterator[tupl
         for run in runs:
             yield from _design_run(*run)
         return
-    futures = [executor.submit(_whole_run, *run) for run in runs]
-    try:
-        for future in as_completed(futures):
-            yield from future.result()
-    finally:
-        for future in futures:
-            future.cancel()
+    for rows in as_finished(executor, _whole_run, runs):
+        yield from rows
 
 
 def _whole_run(*run: Any) -> list[tuple[Point, Row]]:
