@@ -1,5 +1,6 @@
 """The command line. It parses, calls the library and prints; the library is imported only when a command runs."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -8,6 +9,10 @@ import typer
 
 import jde_lp
 from jde_lp.cli import designing, exchanging, running, showing
+
+_BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "OMP_NUM_THREADS")
+# The imports make objects that all stay alive, and with Python's default of 700 they are searched again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     add_completion=False,
@@ -49,4 +54,10 @@ def main() -> None:
     # Solvers' own code may print; that must not mix with our results, so descriptor 1 now leads to standard error.
     sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
     os.dup2(2, 1)
-    app(prog_name="jde-lp")
+    if not any(name in os.environ for name in _BLAS_THREAD_SETTINGS):
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # on arrays as small as ours its threads only spin
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        app(prog_name="jde-lp")
+    finally:
+        gc.freeze()  # spares the exit several walks over every object of SciPy and Pyomo

@@ -17,11 +17,34 @@ from jde_lp.support.wording import printable
 _QUIET_SECONDS = 10  # between progress lines when standard error is a log
 
 
+class _LogPace:
+    """When a log deserves a line of progress.
+
+    The clock starts with the first report, and until the first line it leaves out the longest pause between two.
+    So neither a slow start nor a library that loads or compiles on the way makes short work look long.
+    """
+
+    def __init__(self) -> None:
+        self._last_report: float | None = None
+        self._silent = self._longest_pause = 0.0
+        self._printed = False
+
+    def is_due(self) -> bool:
+        now = time.monotonic()
+        pause = 0.0 if self._last_report is None else now - self._last_report
+        self._last_report, self._silent = now, self._silent + pause
+        self._longest_pause = 0.0 if self._printed else max(self._longest_pause, pause)
+        if self._silent - self._longest_pause <= _QUIET_SECONDS:
+            return False
+        self._silent, self._printed = 0.0, True
+        return True
+
+
 class Console:
     def __init__(self, as_json: bool) -> None:
         self.as_json = as_json
         self._status: Any = None
-        self._reported = time.monotonic()
+        self._pace = _LogPace()
 
     def progress(self, message: str) -> None:
         if sys.stderr.isatty():
@@ -34,8 +57,7 @@ class Console:
                 self._status = Terminal(file=terminal).status("")
                 self._status.start()
             self._status.update(Text(message))
-        elif time.monotonic() - self._reported > _QUIET_SECONDS:
-            self._reported = time.monotonic()
+        elif self._pace.is_due():
             print(message, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
