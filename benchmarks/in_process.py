@@ -6,7 +6,7 @@ import sys
 import time
 
 import jde_lp
-import jde_lp.solvers.interfaces
+import jde_lp.solvers.solving
 from jde_lp.designing.refinement import refine
 from jde_lp.lp.search import Search
 from jde_lp.methods.reduced import solve_reduced

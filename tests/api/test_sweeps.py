@@ -1,9 +1,13 @@
 """Sweeps, their checkpoints, and executors."""
 
+import json
+import logging
 import multiprocessing
 import os
 import signal
 import socket
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -17,9 +21,26 @@ from cases import limits, small
 import jde_lp
 from jde_lp import Grid
 from jde_lp.api import sweeps
+from jde_lp.cli.console import Console
 from jde_lp.model.problem import varied
+from jde_lp.support import parallel
 
-SCALES = np.linspace(0.9, 1.6, 16).tolist()
+SCALES = np.linspace(0.9, 1.6, 9).tolist()  # two runs of neighbours
+CLUSTER = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+@pytest.fixture
+def doomed_cluster():
+    """The address of a scheduler with one worker, and a function that kills them."""
+    code = f"""
+import distributed
+cluster = distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp://", **{CLUSTER})
+print(cluster.scheduler_address, flush=True)
+input()
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        yield process.stdout.readline().decode().strip(), lambda *_: process.kill()
+        process.kill()
 
 
 def test_points_match_single_designs_and_infeasible_ones_are_rows():
@@ -81,12 +102,12 @@ def test_results_do_not_depend_on_the_executor():
             assert jde_lp.sweep(problem, scale=SCALES, executor=executor) == swept
 
 
-def test_a_dask_cluster_that_loses_a_worker(cli, shipped):
-    design, problem = shipped("defects"), small("poisson")
+def test_a_dask_cluster_that_loses_a_worker(cli):
+    problem = small("poisson")
+    design = jde_lp.design(problem)
     design.save("d.npz")
     local = cli("simulate", "d.npz", "--json")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+    with distributed.LocalCluster(n_workers=2, **CLUSTER) as cluster, distributed.Client(cluster) as client:
         assert cli("simulate", "d.npz", "--scheduler", cluster.scheduler_address, "--json") == local
         swept = jde_lp.sweep(problem, scale=SCALES, executor=client.get_executor())
         victims = [next(iter(client.run(os.getpid).values()))]
@@ -101,7 +122,40 @@ def test_a_dask_cluster_that_loses_a_worker(cli, shipped):
     assert swept == jde_lp.sweep(problem, scale=SCALES)
 
 
-def test_a_scheduler_that_does_not_answer(cli):
+def test_a_sweep_that_loses_its_scheduler_keeps_its_points(cli, monkeypatch, caplog, doomed_cluster):
+    address, kill = doomed_cluster
+    monkeypatch.setattr(Console, "progress", kill)
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    said = cli(
+        "sweep", "defects", "--horizon", "40", "--scale", "3:4:200", "-o", "t.csv", "--scheduler", address, code=4
+    )
+    assert "were lost" in said
+    assert not [record for record in caplog.records if record.exc_info]
+    kept = [json.loads(line)["row"] for line in Path("t.csv.progress").read_text().splitlines()[1:]]
+    assert 7 <= len(kept) < 200
+    assert {row["status"] for row in kept} == {"optimal"}
+
+
+def test_a_simulation_that_loses_its_scheduler(cli, monkeypatch, doomed_cluster):
+    address, kill = doomed_cluster
+    monkeypatch.setattr(Console, "progress", kill)
+    jde_lp.design(small("bernoulli")).save("d.npz")
+    assert "were lost" in cli("simulate", "d.npz", "--runs", 10**8, "--scheduler", address, "--json", code=4)["message"]
+
+
+def test_losing_the_scheduler_in_python(doomed_cluster):
+    address, kill = doomed_cluster
+    design = jde_lp.design(small("bernoulli"))
+    with distributed.Client(address, timeout=1, set_as_default=False) as client:
+        executor = client.get_executor(pure=False)
+        with pytest.raises(jde_lp.SolverError, match="were lost"):
+            design.simulate(10**8, executor=executor, progress=kill)
+        with pytest.raises(jde_lp.SolverError, match="were lost"):
+            jde_lp.sweep(design.problem, scale=SCALES, executor=executor)
+
+
+def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
+    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -14,22 +14,24 @@ import jde_lp
 from jde_lp.formats.model_file import shipped_models
 from jde_lp.lp.program import Answer
 from jde_lp.solvers import Solver
+from jde_lp.solvers.job import Job
 
 DEBIAN_CBC = shutil.which("cbc", path=os.defpath)
-SLOW_MODEL = shipped_models()["shift_in_mean"].read_text(encoding="utf-8") + "[grid]\npoints = 150\n"
+SLOW_MODEL = shipped_models()["shift_in_mean"].read_text(encoding="utf-8") + "[grid]\npoints = 110\n"
 COLD = ("--method", "full-lp", "--no-warm-start")
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_solvers_and_methods_agree(family):
     problem = small(family)
-    expected = jde_lp.design(problem).expected_samples
+    samples = []
     for solver in ("highs", "gurobi", "cbc"):
         for method in ("lp", "full-lp"):
             design = jde_lp.design(problem, solver=solver, method=method)
             assert design.certified
             assert (design.solver, design.method) == (solver, method)
-            assert design.expected_samples == pytest.approx(expected, rel=1e-6)
+            samples.append(design.expected_samples)
+    assert samples == pytest.approx([samples[0]] * 6, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["shift_in_mean", "lifetimes", "defects"])
@@ -101,10 +103,20 @@ def test_failures_say_what_to_do_and_keep_the_old_file(cli, tmp_path, flags, cod
 
 
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
-def test_a_time_out_inside_the_solver(solver):
-    problem = replace(jde_lp.load_problem("shift_in_mean"), grid=jde_lp.Grid(points=110))
-    with pytest.raises(jde_lp.SolverError, match="time limit of 8 s"):
-        jde_lp.design(problem, solver=solver, method="full-lp", warm_start=False, time_limit=8)
+def test_a_time_out_inside_the_solver(monkeypatch, solver):
+    seconds_left, started = Job.seconds_left.fget, []
+
+    def nearly_none(job):
+        """The clock jumps ahead just as the solver starts."""
+        started.append(job.name)
+        job.tracker._started -= job.tracker.remaining - 0.05
+        return seconds_left(job)
+
+    monkeypatch.setattr(Job, "seconds_left", property(nearly_none))
+    problem = replace(jde_lp.load_problem("shift_in_mean"), grid=jde_lp.Grid(points=80))
+    with pytest.raises(jde_lp.SolverError, match="time limit of 600 s"):
+        jde_lp.design(problem, solver=solver, method="full-lp", warm_start=False, time_limit=600)
+    assert started == [solver]
 
 
 def test_ctrl_c_reaches_a_running_solver(spawn, tmp_path):
@@ -112,7 +124,7 @@ def test_ctrl_c_reaches_a_running_solver(spawn, tmp_path):
     (tmp_path / "d.npz").write_text("earlier")
     process = spawn("design", "m.toml", "-o", "d.npz", *COLD, "--solver-log")
     assert any("Coefficient ranges" in line for line in process.stderr)
-    time.sleep(0.5)
+    time.sleep(0.2)
     process.send_signal(signal.SIGINT)
     errors = process.communicate(timeout=30)[1]
     assert process.returncode == 130
