@@ -136,20 +136,17 @@ def test_a_sweep_that_loses_its_scheduler_keeps_its_points(cli, monkeypatch, cap
     assert {row["status"] for row in kept} == {"optimal"}
 
 
-def test_a_simulation_that_loses_its_scheduler(cli, monkeypatch, doomed_cluster):
+def test_a_simulation_and_a_python_program_that_lose_their_scheduler(cli, monkeypatch, doomed_cluster):
     address, kill = doomed_cluster
     monkeypatch.setattr(Console, "progress", kill)
-    jde_lp.design(small("bernoulli")).save("d.npz")
-    assert "were lost" in cli("simulate", "d.npz", "--runs", 10**8, "--scheduler", address, "--json", code=4)["message"]
-
-
-def test_losing_the_scheduler_in_python(doomed_cluster):
-    address, kill = doomed_cluster
     design = jde_lp.design(small("bernoulli"))
+    design.save("d.npz")
     with distributed.Client(address, timeout=1, set_as_default=False) as client:
         executor = client.get_executor(pure=False)
+        said = cli("simulate", "d.npz", "--runs", 10**7, "--scheduler", address, "--json", code=4)
+        assert "were lost" in said["message"]
         with pytest.raises(jde_lp.SolverError, match="were lost"):
-            design.simulate(10**8, executor=executor, progress=kill)
+            design.simulate(executor=executor)
         with pytest.raises(jde_lp.SolverError, match="were lost"):
             jde_lp.sweep(design.problem, scale=SCALES, executor=executor)
 

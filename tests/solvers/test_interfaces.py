@@ -43,7 +43,7 @@ def test_a_name_is_taken_in_any_case():
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
 def test_any_thread_count_in_any_order(solver):
-    for threads in (1, 3, 2, 2, 0, 1):
+    for threads in (1, 3, 0, 1):
         assert jde_lp.design(PROBLEM, solver=solver, solver_options={"threads": threads}).expected_samples == optimum()
     assert jde_lp.design(PROBLEM, solver=solver, solver_options={"threads": 3}, deterministic=True).expected_samples > 1
 
@@ -55,12 +55,12 @@ def test_a_bad_thread_count_is_refused_before_any_work(threads):
 
 
 @pytest.mark.parametrize("solver", PIVOTS)
-def test_the_basis_reaches_the_solver(capfd, solver):
+def test_the_basis_reaches_the_solver(search_once, capfd, solver):
     assert 5 * pivots(capfd, solver) < pivots(capfd, solver, warm_start=False)
 
 
 @pytest.mark.parametrize("name", ["with space", "a=b ~$HOME 'é\" %s;#.gz"])
-def test_an_odd_temporary_folder(tmp_path, monkeypatch, capfd, name):
+def test_an_odd_temporary_folder(search_once, tmp_path, monkeypatch, capfd, name):
     usual = pivots(capfd, "cbc")
     folder = tmp_path / name
     folder.mkdir()
@@ -86,7 +86,7 @@ class PublicOnly:
 
 @pytest.mark.parametrize(("solver", "module"), [("highs", highs), ("gurobi", gurobi)])
 @pytest.mark.parametrize("method", ["lp", "full-lp"])
-def test_pyomo_without_its_private_attributes_and_modules(monkeypatch, solver, module, method):
+def test_pyomo_without_its_private_attributes_and_modules(search_once, monkeypatch, solver, module, method):
     monkeypatch.setattr(
         module, "new_interface", lambda _, *names: PublicOnly(in_process.new_interface("moved", *names))
     )

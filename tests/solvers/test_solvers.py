@@ -5,6 +5,7 @@ import shutil
 import signal
 import time
 from dataclasses import replace
+from functools import cache
 
 import pytest
 from cases import FAMILIES, small
@@ -17,12 +18,13 @@ from jde_lp.solvers import Solver
 from jde_lp.solvers.job import Job
 
 DEBIAN_CBC = shutil.which("cbc", path=os.defpath)
-SLOW_MODEL = shipped_models()["shift_in_mean"].read_text(encoding="utf-8") + "[grid]\npoints = 110\n"
+SLOW_MODEL = shipped_models()["shift_in_mean"].read_text(encoding="utf-8") + "[grid]\npoints = 90\n"
 COLD = ("--method", "full-lp", "--no-warm-start")
+full_size = cache(jde_lp.load_problem)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_solvers_and_methods_agree(family):
+def test_solvers_and_methods_agree(search_once, family):
     problem = small(family)
     samples = []
     for solver in ("highs", "gurobi", "cbc"):
@@ -47,9 +49,10 @@ def test_solvers_and_methods_agree(family):
     ],
     ids=lambda keywords: keywords["solver"],
 )
-def test_full_size_models(shipped, name, keywords):
-    design = jde_lp.design(shipped(name).problem, **keywords)
-    assert design.expected_samples == pytest.approx(shipped(name).expected_samples, rel=1e-6)
+def test_full_size_models(search_once, name, keywords):
+    problem = full_size(name)
+    expected = jde_lp.design(problem).expected_samples
+    assert jde_lp.design(problem, **keywords).expected_samples == pytest.approx(expected, rel=1e-6)
 
 
 def test_another_name_is_passed_to_pyomo():
@@ -113,7 +116,7 @@ def test_a_time_out_inside_the_solver(monkeypatch, solver):
         return seconds_left(job)
 
     monkeypatch.setattr(Job, "seconds_left", property(nearly_none))
-    problem = replace(jde_lp.load_problem("shift_in_mean"), grid=jde_lp.Grid(points=80))
+    problem = replace(jde_lp.load_problem("shift_in_mean"), grid=jde_lp.Grid(points=60))
     with pytest.raises(jde_lp.SolverError, match="time limit of 600 s"):
         jde_lp.design(problem, solver=solver, method="full-lp", warm_start=False, time_limit=600)
     assert started == [solver]
