@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jde_lp.methods.gradient import Gradient
     from jde_lp.model.grid import Grid
     from jde_lp.model.hypothesis import Hypothesis
+    from jde_lp.model.objective import Objective
     from jde_lp.model.prior import Prior
     from jde_lp.model.problem import Problem
     from jde_lp.running.monitor import Monitor, State
@@ -43,6 +44,7 @@ __all__ = [
     "Monitor",
     "NormalMean",
     "NormalVariance",
+    "Objective",
     "Poisson",
     "Prior",
     "Problem",
@@ -73,6 +75,7 @@ _HOMES = {
     "methods.gradient": ["Gradient"],
     "model.grid": ["Grid"],
     "model.hypothesis": ["Hypothesis"],
+    "model.objective": ["Objective"],
     "model.prior": ["Prior"],
     "model.problem": ["Problem"],
     "running.monitor": ["Monitor", "State"],

@@ -1,27 +1,29 @@
 """The one entry point from a problem to a design."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from jde_lp.api.result import Design, design_of
-from jde_lp.designing.performance import performance_of
+from jde_lp.designing.finish import finish
 from jde_lp.designing.policy_to_rule import rule_of
-from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import Refined, refine
-from jde_lp.designing.warnings import warnings_about
+from jde_lp.designing.pricing import Priced, concluded
+from jde_lp.designing.refinement import refine
+from jde_lp.designing.start import Start
 from jde_lp.errors import InputError
 from jde_lp.formats.solution_file import read_solution, solution_from_file
-from jde_lp.formats.warm_start_file import start_coefficients
+from jde_lp.formats.warm_start_file import read_start
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.chain import Policy
 from jde_lp.methods.deterministic import without_coins
-from jde_lp.methods.gradient import Ascent, Gradient, ascend
+from jde_lp.methods.gradient import DEFAULT_TOLERANCE, Gradient, ascend
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import solve_whole
-from jde_lp.model.problem import Problem, require_problem, split_coefficients
-from jde_lp.running.simulation import simulate
+from jde_lp.model.limits import is_open_ended
+from jde_lp.model.problem import Problem, require_problem
+from jde_lp.running.simulation import Worst, simulate
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
@@ -69,6 +71,10 @@ def design(
         InputError: an argument is not valid.
         InfeasibleError: the limits cannot be met.
         SolverError: the solver is missing or failed, time ran out, or the method did not converge.
+
+    >>> import jde_lp
+    >>> round(design(jde_lp.load_problem("phase_two")).expected_samples, 4)
+    15.6447
     """
     require_problem(problem)
     method = checks.choice(method, "method", METHODS)
@@ -81,88 +87,91 @@ def design(
     if solution is not None and (method != "lp" or start is not None or not symmetry):
         raise InputError("A solution file fixes the LP: leave out method, start and symmetry.")
     tracker = Tracker(progress, None if time_limit is None else checks.number(time_limit, "time_limit", above=0))
-    chosen = Solver(str(solver).strip().casefold(), dict(solver_options or {}), solver_log)
+    chosen = Solver(str(solver), dict(solver_options or {}), solver_log)
     chosen.require()
     answer = None if solution is None else read_solution(solution, problem)
-    coefficients = start_coefficients(start, problem)
-
-    refined = refine(problem, coefficients, tracker, use_mirror=symmetry)
-    chain, budget, sweeps = refined.grid.chain, refined.search.budget, None
-    notes: list[str] = []
-    if answer is not None:
-        found = solution_from_file(answer, refined.search, tracker)
-    elif method == "gradient":
-        found, sweeps, notes = _by_gradient(problem, refined, gradient or Gradient(), tracker)
-    elif method == "lp":
-        found = solve_reduced(refined.search, chosen, tracker)[0]
-    else:
-        chosen.require(rows=chain.rows)
-        warm = solve_reduced(refined.search, Solver(), tracker) if warm_start else None
-        found = solve_whole(chain, budget, chosen, warm, regularisation, tracker)
-    if regularisation:
-        notes.append(f"The regularisation costs {found.outcome.samples - found.lower_bound:.3g} samples at most.")
-    solver_name = "file" if answer else None if method == "gradient" else chosen.name
-    return finish(problem, refined, found, tracker, method, solver_name, deterministic, notes, sweeps)
-
-
-def finish(
-    problem: Problem,
-    refined: Refined,
-    found: Solution,
-    tracker: Tracker,
-    method: str,
-    solver: str | None,
-    deterministic: bool = False,
-    notes: Sequence[str] = (),
-    sweeps: int | None = None,
-) -> Design:
-    """Turn a solution on the chain into a rule for real data, with its figures and warnings."""
-    grid = refined.grid
-    rule = rule_of(grid, found.policy)
-    if deterministic and len(rule.chances):
-        if grid.mirror:  # the folded root stands for two decisions at once
-            raise InputError("This rule flips a coin before any data. Add --no-symmetry to get one that does not.")
-        optimum, found = found, without_coins(grid.chain, refined.search.budget, found, tracker)
-        rule = rule_of(grid, found.policy)
-        cost = max(found.outcome.samples - optimum.outcome.samples, 0.0)
-        notes = [
-            *notes,
-            f"The deterministic rule costs {cost:.4g} samples more on average than the randomised optimum.",
-        ]
-    performance = performance_of(grid.chain, found)
-    tracker.tick("Checking the rule on the continuous model")
-    lam, mu = split_coefficients(problem, found.coefficients)
-    return design_of(
-        Record(
-            problem=problem,
-            expected_samples=found.outcome.samples,
-            expected_samples_by_hypothesis=performance.samples,
-            lower_bound=found.lower_bound,
-            lam=lam,
-            mu=mu,
-            error=performance.error,
-            mse=performance.mse,
-            overruled=performance.overruled,
-            method=method,
-            solver=solver,
-            grid_points=grid.points,
-            grid_error=refined.error,
-            sweeps=sweeps or refined.earlier_sweeps + refined.search.sweeps,
-            warnings=warnings_about(problem, refined, rule, performance) + list(notes),
-            rule=rule,
-            run_length=performance.run_length,
+    if gradient and gradient.runs and is_open_ended(problem):
+        raise InputError(
+            'Simulated gradients are too noisy to find the worst θ of a region or of the objective "worst". '
+            "Leave out --gradient-runs."
         )
-    )
+    whole = method == "full-lp" or bool(answer and not answer.reduced)
+    refined = refine(problem, read_start(start, problem), tracker, use_mirror=symmetry, whole=whole)
+    route = _Route(problem, method, chosen, warm_start, regularisation, gradient or Gradient(), refined.first, tracker)
+    slack = route.slack if method == "gradient" else 0.0
+    priced, found = concluded(problem, refined.priced, route.solve, tracker, slack)
+    if answer is not None:
+        found = solution_from_file(answer, priced.search, tracker)
+    if deterministic and len(rule_of(problem, priced.grid.mesh, found.policy).chances):
+        priced, found = _without_coins(route, priced, found)
+    solver_name = "file" if answer else None if method == "gradient" else chosen.name
+    final = replace(refined, priced=priced)
+    return design_of(finish(problem, final, found, tracker, method, solver_name, route.notes, route.inductions))
 
 
-def _by_gradient(problem: Problem, refined: Refined, options: Gradient, tracker: Tracker) -> Ascent:
-    grid = refined.grid
+@dataclass
+class _Route:
+    """The user's method with its options, and what it has to say of its latest solution."""
 
-    def by_simulation(policy: Policy) -> tuple[float, Array]:
-        # Plain sampling, as in the paper. The same seed in every iteration keeps the noise from moving the target.
-        rule = rule_of(grid, policy)
-        seen = simulate(problem, rule, options.runs or 0, options.seed, importance_sampling=False)[0]
-        return seen.expected_samples, np.r_[seen.error, seen.mse] * np.tile(grid.chain.probability, 2)
+    problem: Problem
+    method: str
+    solver: Solver
+    warm_start: bool
+    regularisation: float
+    gradient: Gradient
+    first: Start
+    tracker: Tracker
+    notes: list[str] = field(default_factory=list)
+    inductions: int | None = None
 
-    measure = by_simulation if options.runs else None
-    return ascend(grid.chain, refined.search.budget, refined.coarse_coefficients, options, measure, tracker)
+    @property
+    def slack(self) -> float:
+        """The share by which gradient ascent may leave a limit exceeded."""
+        least = min(h.max_error or min((h.max_error_to or {}).values()) for h in self.problem.hypotheses)
+        return (self.gradient.error_tolerance or 0) / least or DEFAULT_TOLERANCE
+
+    def solve(self, priced: Priced) -> Solution:
+        (grid, search), tracker = priced, self.tracker
+        if self.method == "gradient":
+            return self._ascend(priced)
+        if self.method == "lp":
+            return solve_reduced(search, self.solver, tracker)[0]
+        self.solver.require(rows=grid.chain.rows)
+        warm = solve_reduced(search, Solver(), tracker) if self.warm_start else None
+        found = solve_whole(grid.chain, grid.budget, self.solver, warm, self.regularisation, tracker)
+        if self.regularisation:
+            self.notes = [f"The regularisation costs {found.outcome.samples - found.lower_bound:.3g} samples at most."]
+        return found
+
+    def _ascend(self, priced: Priced) -> Solution:
+        problem, grid, options = self.problem, priced.grid, self.gradient
+        requirements = [limit.requirement for limit in grid.terms.limits]
+        weights = np.array([requirement.weight for requirement in requirements])
+
+        def by_simulation(policy: Policy) -> Array:
+            # Plain sampling, as in the paper. The same seed in every iteration keeps the noise from moving the target.
+            rule, places = rule_of(problem, grid.mesh, policy), {r.name: m[1:] for r, m in grid.terms.limits}
+            seen = simulate(problem, rule, options.runs or 0, options.seed, Worst(places), importance_sampling=False)[0]
+            return np.r_[weights * [limit["value"] for limit in seen.limits], seen.expected_samples]
+
+        given = [(options.mse_tolerance if r.is_mse else options.error_tolerance) or 0.0 for r in requirements]
+        closeness = np.r_[weights * given, np.zeros(len(grid.terms.objectives))]
+        start, measure = self.first.coefficients(grid.terms), by_simulation if options.runs else None
+        found, self.inductions, self.notes = ascend(
+            grid.chain, grid.budget, start, options, closeness, measure, self.tracker
+        )
+        return found
+
+
+def _without_coins(route: _Route, priced: Priced, optimum: Solution) -> tuple[Priced, Solution]:
+    if priced.grid.mesh.mirror:  # the folded root stands for two decisions at once
+        raise InputError("This rule flips a coin before any data. Add --no-symmetry to get one that does not.")
+
+    def solve(latest: Priced) -> Solution:
+        start = optimum if latest is priced else solve_reduced(latest.search, Solver(), route.tracker)[0]
+        return without_coins(latest.grid.chain, latest.grid.budget, start, route.tracker)
+
+    final, found = concluded(route.problem, priced, solve, route.tracker)
+    cost = max(found.outcome.samples - optimum.outcome.samples, 0.0)
+    route.notes.append(f"The deterministic rule costs {cost:.4g} samples more on average than the randomised optimum.")
+    return final, found

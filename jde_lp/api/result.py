@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from jde_lp.designing.record import Figures, Record
+from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
 from jde_lp.running import runs as many_runs
 from jde_lp.running.monitor import Monitor
-from jde_lp.running.simulation import Simulation, json_ready, simulate_beside_baseline
+from jde_lp.running.simulation import Simulation, checked_thetas, json_ready, simulate_beside_baseline
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
 
@@ -20,7 +21,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(Figures):
-    """A sequential test with its performance. Get one from `design` or `load_design`."""
+    """A sequential test with its performance. Get one from `design` or `load_design`.
+
+    Its figures are listed in docs/python.md.
+
+    >>> import jde_lp
+    >>> test = jde_lp.design(jde_lp.load_problem("phase_two"))
+    >>> test.certified, test.error.round(3).tolist()
+    (True, [0.05, 0.2])
+    """
 
     _record: Record = field(repr=False)
 
@@ -42,7 +51,10 @@ class Design(Figures):
             *("sweeps", "warnings"),
         )
         head = {"status": "optimal", "names": self.problem.names, "lambda": json_ready(self.lam)}
-        return head | {name: json_ready(getattr(self, name)) for name in names}
+        later = ("objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
+        if self._record.format_version == 1:  # a stored design prints as it did when it was made
+            return head | {name: json_ready(getattr(self, name)) for name in names}
+        return head | {name: json_ready(getattr(self, name)) for name in (*names, *later)}
 
     def __repr__(self) -> str:
         return f"<Design for {self.problem.names}: E[τ] = {self.expected_samples:.6g}, gap {self.gap:.1e}>"
@@ -66,15 +78,24 @@ class Design(Figures):
         runs: int = 100_000,
         *,
         seed: int | None = 0,
+        theta: Any = None,
         baseline: bool = False,
         threshold: str = "1/alpha",
         importance_sampling: bool = True,
         executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> Simulation:
-        """Monte Carlo from the continuous model; with `baseline`, also for the MSPRT with log(`threshold`)."""
+        """Monte Carlo from the continuous model; with `baseline`, also for the MSPRT with log(`threshold`).
+
+        `theta` adds as many runs at each of these values.
+        """
+        if theta is not None and (reason := self.problem.likelihood._why_no_single_theta(self.problem.hypotheses)):
+            raise InputError(f"theta cannot be used here: {reason}. Use operating_characteristics.")
         options: Any = {"importance_sampling": importance_sampling, "executor": executor, "tracker": Tracker(progress)}
-        return simulate_beside_baseline(self.problem, self._record.rule, runs, seed, baseline, threshold, **options)
+        options["theta"] = () if theta is None else checked_thetas(self.problem, theta)
+        return simulate_beside_baseline(
+            self.problem, self._record.rule, runs, seed, self._record.worst, baseline, threshold, **options
+        )
 
     def save(self, path: PathLike) -> None:
         """Write one .npz file that holds the problem too."""
@@ -144,5 +165,11 @@ def design_of(record: Record) -> Design:
 
 
 def load_design(path: PathLike, *, family: Family | None = None) -> Design:
-    """Open a saved design. One made with a family of your own needs that `family`, since no code is stored."""
+    """Open a saved design. One made with a family of your own needs that `family`, since no code is stored.
+
+    >>> import jde_lp
+    >>> jde_lp.design(jde_lp.load_problem("phase_two")).save("trial.npz")
+    >>> round(load_design("trial.npz").expected_samples, 2)
+    15.64
+    """
     return design_of(read_design(path, family))

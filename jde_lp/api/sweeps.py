@@ -7,20 +7,20 @@ The runs do not depend on the executor, so neither do the results.
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jde_lp.api.designer import finish
-from jde_lp.designing.feasibility import FixedSizeTests
+from jde_lp.api.result import design_of
+from jde_lp.designing.feasibility import shortfall
+from jde_lp.designing.finish import finish
+from jde_lp.designing.pricing import solved_by_lp
 from jde_lp.designing.record import SweepRows
-from jde_lp.designing.refinement import Refined, refine, reuse
+from jde_lp.designing.refinement import Refined, refine, reuse, start_of
 from jde_lp.errors import InfeasibleError, InputError, SolverError
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.formats.checkpoint import Checkpoint
-from jde_lp.methods.reduced import solve_reduced
-from jde_lp.model.problem import Problem, limits_of, require_problem, varied
+from jde_lp.model.problem import Problem, require_problem, varied, with_scaled_limits
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.parallel import as_finished
@@ -41,7 +41,12 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Sweep(SweepRows):
-    """What `sweep` returns: `names` of the hypotheses, what was `varied`, and one of `rows` for each point."""
+    """What `sweep` returns: `names` of the hypotheses, what was `varied`, and one of `rows` for each point.
+
+    >>> import jde_lp
+    >>> sweep(jde_lp.load_problem("phase_two"), scale=[1]).table()["expected_samples"].round(2).tolist()
+    [15.64]
+    """
 
     def table(self) -> "pd.DataFrame":
         from jde_lp.views.tables import sweep_table
@@ -75,6 +80,10 @@ def sweep(
         hypothesis: change the limits of this hypothesis only.
         checkpoint: finished points are kept in this file, and those already in it are not designed again.
         executor: any `concurrent.futures` executor; by default this process does the work.
+
+    >>> import jde_lp
+    >>> [row["status"] for row in sweep(jde_lp.load_problem("phase_two"), horizon=[20, 43]).rows]
+    ['infeasible', 'optimal']
     """
     require_problem(problem)
     given = {"horizon": horizon, "max_error": max_error, "max_mse": max_mse, "scale": scale}
@@ -106,12 +115,19 @@ def _values(key: str, values: Any) -> list[Any]:
 
 
 def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
-    limits = limits_of(problem).reshape(2, -1)
-    which = slice(None) if target is None else problem.names.index(target)
-    for row, key in enumerate(("max_error", "max_mse")):
-        limits[row, which] = point.get(key, limits[row, which]) * point.get("scale", 1.0)
+    given = {key: point[key] for key in ("max_error", "max_mse") if key in point}
+    horizon, looks = point.get("horizon", problem.horizon), problem._listed_looks
     try:
-        return varied(problem, limits.ravel(), horizon=point.get("horizon", problem.horizon))
+        hypotheses = []
+        for hypothesis in problem.hypotheses:
+            if target in (None, hypothesis.name):
+                # Among all hypotheses, an MSE limit goes to those that can have one.
+                skips = target is None and hypothesis.prior is None and any(h.prior for h in problem.hypotheses)
+                own = {key: value for key, value in given.items() if not (skips and key == "max_mse")}
+                hypothesis = with_scaled_limits(replace(hypothesis, **own), point.get("scale", 1.0))
+            hypotheses.append(hypothesis)
+        schedule = looks and [*(n for n in looks if n < horizon), horizon]
+        return varied(problem, hypotheses=hypotheses, horizon=horizon, looks=schedule)
     except InputError as error:
         raise InputError(f"At the sweep's point {point}: {error}") from None
 
@@ -135,16 +151,15 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
     for point in points:
         problem = _problem_at(base, point, target)
         row: Row = {"status": "infeasible", "factor": None} | dict.fromkeys(_RESULTS) | {"warnings": []}
-        tests, last = FixedSizeTests(problem, tracker), int(problem.looks[-1])
         try:
             # Checked here, because the full advice for each infeasible point would cost more than a design.
-            if tests.exceeds(last, 1 + dynamics_of(problem).marginal_error):
-                row["factor"] = tests.factor(last).most
-            else:
-                start = latest.search.coefficients if latest else None
+            row["factor"] = shortfall(problem, tracker)
+            if row["factor"] is None:
+                start = start_of(latest.priced) if latest else None
                 latest = (latest and reuse(problem, latest, tracker)) or refine(problem, start, tracker)
-                found = solve_reduced(latest.search, solver, tracker)[0]
-                figures = finish(problem, latest, found, tracker, "lp", solver.name).to_dict()
+                priced, found, _ = solved_by_lp(problem, latest.priced, solver, tracker)
+                latest = replace(latest, priced=priced)
+                figures = design_of(finish(problem, latest, found, tracker, "lp", solver.name)).to_dict()
                 row |= {"status": "optimal"} | {key: figures[key] for key in _RESULTS}
         except InfeasibleError as error:
             row["factor"] = error.factor

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.refinement import refine_coarsely
+from jde_lp.designing.start import multipliers_of, per_hypothesis
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.formats.warm_start_file import WarmStart
-from jde_lp.grid.discretise import Discretisation
+from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.induction import induct
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.model.grid import Grid
-from jde_lp.model.problem import Problem, require_problem, split_coefficients
+from jde_lp.model.problem import Problem, require_problem
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import require_memory
@@ -26,27 +27,33 @@ def warm_start(
     Args:
         points: nodes per stage, one number for every axis or one each.
         interpolate: give ρ and the nodes on a finer grid with this many nodes.
+
+    >>> import jde_lp
+    >>> warm_start(jde_lp.load_problem("lifetimes"), points=60).points
+    [60]
     """
     require_problem(problem)
     coarse, finer = _per_axis(problem, points), _per_axis(problem, interpolate)
     if finer:
-        require_memory(32.0 * problem.horizon * np.prod(finer), "The interpolated ρ", "Lower its points")
+        require_memory(32.0 * len(problem.looks) * np.prod(finer), "The interpolated ρ", "Lower its points")
     tracker = Tracker(progress)
-    refined = refine_coarsely(problem, coarse, tracker)
-    grid, solution = refined.grid, solve_reduced(refined.search, Solver(), tracker)[0]
+    grid, search = refine_coarsely(problem, coarse, tracker).priced
+    mesh, solution = grid.mesh, solve_reduced(search, Solver(), tracker)[0]
     value = induct(grid.chain, solution.coefficients).value
-    stages = [_stage(grid, stage, value, finer) for stage in np.flatnonzero(grid.chain.can_stop).tolist()]
-    lam, mu = split_coefficients(problem, solution.coefficients)
+    stages = [_stage(mesh, stage, value, finer) for stage in np.searchsorted(mesh.counts, problem.looks).tolist()]
+    lam, mu = per_hypothesis(problem, grid.terms, solution.coefficients)
+    plain = all(name in ("lam", "mu") for name, _ in grid.budget.labels)
     return WarmStart(
         names=problem.names,
         lam=lam,
         mu=mu,
         objective=solution.lower_bound,
-        statistic=list(grid.dynamics.labels),
-        points=grid.points,
-        looks=problem.looks,
+        statistic=list(mesh.dynamics.labels),
+        points=mesh.points,
+        looks=np.array(problem.looks),
         nodes=[nodes for nodes, _ in stages],
         rho=[rho for _, rho in stages],
+        multipliers=[] if plain else multipliers_of(grid.terms, solution.coefficients),
     )
 
 
@@ -57,12 +64,12 @@ def _per_axis(problem: Problem, points: Any) -> tuple[int, ...] | None:
     return grid.points
 
 
-def _stage(grid: Discretisation, stage: int, value: Array, finer: tuple[int, ...] | None) -> tuple[list[Array], Array]:
-    axes, rho = list(grid.layout[stage]), grid.on_grid(stage, value)
+def _stage(mesh: Mesh, stage: int, value: Array, finer: tuple[int, ...] | None) -> tuple[list[Array], Array]:
+    axes, rho = list(mesh.axes(stage)), mesh.on_grid(stage, value)
     for axis, count in enumerate(finer or ()):
         nodes = axes[axis]
         if len(nodes) > 1:
             between = np.interp(np.linspace(0, len(nodes) - 1, count), np.arange(len(nodes)), nodes)
-            axes[axis] = np.unique(np.round(between)) if grid.dynamics.lattice else between
+            axes[axis] = mesh.dynamics.snapped(between)
             rho = np.apply_along_axis(lambda line: np.interp(axes[axis], nodes, line), axis, rho)  # noqa: B023
-    return grid.to_statistic(stage, axes), rho
+    return mesh.to_statistic(stage, axes), rho

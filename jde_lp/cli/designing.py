@@ -10,17 +10,20 @@ from jde_lp.cli import options, summaries
 from jde_lp.cli.console import command
 from jde_lp.cli.options import Json, Model, Scheduler, SolverName, output_option, refuse_overwriting
 from jde_lp.errors import InputError, SolverError
-from jde_lp.formats.starter import STARTERS, starter_model
 from jde_lp.support.safe_writing import write_text
 
 
 def init(
-    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(STARTERS))],
+    family: Annotated[
+        str, Argument(metavar="FAMILY", help="A family such as bernoulli, or a shipped model such as phase_two.")
+    ],
     output: Annotated[Path | None, output_option("The file to make; - prints it. Default: FAMILY.toml.")] = None,
     as_json: Json = False,
 ) -> None:
     """Write a commented model file to start from."""
     with command(as_json) as console:
+        from jde_lp.formats.starter import starter_model
+
         text, target = starter_model(family), output or Path(f"{family.strip().casefold()}.toml")
         if str(target) == "-":
             console.result({"model": text}, *text.splitlines())

@@ -1,53 +1,29 @@
 """Whether the limits can be met, the fixed sample size that meets them, and advice when none does."""
 
 import math
+from collections import Counter
+from itertools import pairwise
 
-import numpy as np
-
+from jde_lp.designing.fixed_tests import FixedSizeTests
 from jde_lp.errors import InfeasibleError
 from jde_lp.families.dynamics import dynamics_of
-from jde_lp.grid.discretise import features_of
-from jde_lp.lp.budget import Budget
-from jde_lp.lp.fixed_size import Factor, limit_factor
-from jde_lp.model.problem import Problem, limits_of
-from jde_lp.support.arrays import Array
-from jde_lp.support.capacity import MAX_HORIZON
+from jde_lp.lp.fixed_size import Factor
+from jde_lp.model.limits import Requirement, Terms, requirements_of, stated
+from jde_lp.model.problem import Problem
+from jde_lp.support.capacity import MAX_HORIZON, MAX_LOOKS
 from jde_lp.support.progress import Tracker
 
 
-class FixedSizeTests:
-    """The best tests that always take n observations."""
-
-    def __init__(self, problem: Problem, tracker: Tracker) -> None:
-        self._problem, self._dynamics, self._tracker = problem, dynamics_of(problem), tracker
-        self._latest: tuple[int, Array] | None = None
-
-    def factor(self, n: int, threshold: float | None = None, limits: Array | None = None) -> Factor:
-        self._tracker.tick(f"Checking the limits at {n} observations")
-        dynamics = self._dynamics
-        if self._latest is None or self._latest[0] != n:
-            statistic, weight = dynamics.marginal(n)[1:] if n else (dynamics.start(1), np.ones(1))
-            kept = weight > 1e-18
-            self._latest = n, features_of(dynamics.posterior(n, statistic[:, kept])) * weight[kept]
-        limits = limits_of(self._problem) if limits is None else limits
-        budget = Budget.of(limits, dynamics.probability, np.arange(len(dynamics.probability)))
-        return limit_factor(self._latest[1], budget, threshold)
-
-    def exceeds(self, n: int, threshold: float, limits: Array | None = None) -> bool:
-        return self.factor(n, threshold, limits).least > threshold
-
-    def smallest(self, threshold: float, too_few: int, enough: int) -> int:
-        """The smallest multiple of the batch in (too_few, enough] whose factor is at most `threshold`."""
-        batch = self._problem.batch
-        while enough - too_few > batch:
-            middle = (too_few + enough) // (2 * batch) * batch
-            too_few, enough = (middle, enough) if self.exceeds(middle, threshold) else (too_few, middle)
-        return enough
-
-
-def fixed_sample_size(problem: Problem) -> int:
+def fixed_sample_size(problem: Problem, terms: Terms | None = None) -> int:
     """For a feasible problem."""
-    return FixedSizeTests(problem, Tracker()).smallest(1 + 1e-9, -problem.batch, int(problem.looks[-1]))
+    too_few = (math.ceil(problem.min_samples / problem.batch) - 1) * problem.batch
+    return FixedSizeTests(problem, Tracker(), terms).smallest(1 + 1e-9, too_few, int(problem.looks[-1]))
+
+
+def shortfall(problem: Problem, tracker: Tracker) -> float | None:
+    """The factor by which the limits must grow, or None if they can be met."""
+    tests, last = FixedSizeTests(problem, tracker), int(problem.looks[-1])
+    return tests.factor(last).most if tests.exceeds(last, 1 + dynamics_of(problem).marginal_error) else None
 
 
 def require_feasible(problem: Problem, tracker: Tracker) -> None:
@@ -61,50 +37,73 @@ def is_borderline(problem: Problem, tracker: Tracker) -> bool:
 
 
 def _margin(problem: Problem) -> float:
-    """The room that advice leaves, so that the grid's own error does not undo it."""
-    return 2 * dynamics_of(problem).marginal_error + 1e-6
+    """The room that advice leaves, so that the grid's own error, or a θ not yet priced, does not undo it."""
+    unpriced = any(
+        r.baselines or (r.thetas and problem.hypotheses[r.hypothesis].max_mse) for r in requirements_of(problem)
+    )
+    return 2 * dynamics_of(problem).marginal_error + (1e-3 if unpriced else 1e-6)
 
 
-def infeasibility(problem: Problem, tracker: Tracker) -> InfeasibleError:
-    tests, last = FixedSizeTests(problem, tracker), int(problem.looks[-1])
+def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None) -> InfeasibleError:
+    tests, last = FixedSizeTests(problem, tracker, terms), int(problem.looks[-1])
     exact = tests.factor(last)
     factor = _rounded_up(max(exact.most, 1) * (1 + _margin(problem)))
     conflict = _conflict(problem, tests, exact)
-    farthest = max(min(dynamics_of(problem).farthest_look * problem.batch, MAX_HORIZON), last)
+    horizon, farthest = _least_horizon(problem, tests)
+    listing = ", ".join(stated(r.name, r.bound) for r in conflict)
+    loosen = f"Multiply every limit by {factor:g}"
+    if factor * max(r.bound for r in requirements_of(problem) if not r.is_mse) >= 1:
+        loosen += " (a max_error that reaches 1 no longer limits anything: use 0.999999)"
+    if horizon:
+        lengthen = f", or raise horizon{' and the last of looks' * bool(problem._listed_looks)} to {horizon}"
+        if horizon // problem.batch > MAX_LOOKS and not problem._listed_looks:
+            batch = 10 ** math.ceil(math.log10(horizon / 1000))
+            horizon = math.ceil(horizon / batch) * batch
+            lengthen = f", or raise horizon to {horizon} with batch = {batch}"
+    else:
+        cause = (
+            "a limit is too tight" if _are_apart(problem) else "the priors overlap too much, or a limit is too tight"
+        )
+        lengthen = f". No horizon up to {farthest:,} would do: {cause}"
+    message = (
+        f"The limits cannot be met with at most {last} observations.\nIn conflict: {listing}.\n{loosen}{lengthen}."
+    )
+    named = list(dict.fromkeys((problem.names[r.hypothesis], r.key) for r in conflict))
+    return InfeasibleError(message, named, factor, horizon, farthest)
+
+
+def _least_horizon(problem: Problem, tests: FixedSizeTests) -> tuple[int | None, int]:
+    """The least horizon that would do, if any, and how far the search could go."""
+    dynamics, last = dynamics_of(problem), int(problem.looks[-1])
+    mean_step = last // (len(problem.looks) - 1)
+    farthest = MAX_HORIZON if dynamics.jumps and _are_apart(problem) else dynamics.farthest_look * mean_step
+    farthest = max(min(farthest, MAX_HORIZON if dynamics.jumps else MAX_LOOKS), last)
     farthest -= farthest % problem.batch
-    horizon, too_few = None, last
-    while horizon is None and too_few < farthest:
+    too_few = last
+    while too_few < farthest:
         trial = min(4 * too_few, farthest)
         if not tests.exceeds(trial, 1 - _margin(problem)):
-            horizon = tests.smallest(1 - _margin(problem), too_few, trial)
+            return tests.smallest(1 - _margin(problem), too_few, trial), farthest
         too_few = trial
-
-    limits = dict(zip(_labels(problem), limits_of(problem), strict=True))
-    listing = ", ".join(f"{key} = {limits[name, key]:g} of {name!r}" for name, key in conflict)
-    loosen = f"Multiply every limit by {factor:g}"
-    if factor * max(hypothesis.max_error for hypothesis in problem.hypotheses) >= 1:
-        loosen += " (a max_error that reaches 1 no longer limits anything: use 0.999999)"
-    lengthen = (
-        f", or raise horizon to {horizon}."
-        if horizon
-        else f". No horizon up to {farthest:,} would do: the priors overlap too much, or a limit is too tight."
-    )
-    message = f"The limits cannot be met with at most {last} observations.\nIn conflict: {listing}.\n{loosen}{lengthen}"
-    return InfeasibleError(message, conflict, factor, horizon, farthest)
+    return None, farthest
 
 
-def _labels(problem: Problem) -> list[tuple[str, str]]:
-    return [(name, key) for key in ("max_error", "max_mse") for name in problem.names]
+def _are_apart(problem: Problem) -> bool:
+    """Whether no two hypotheses share a θ, so that enough data tells them apart."""
+    spans = sorted(hypothesis.region or hypothesis.prior.support for hypothesis in problem.hypotheses)
+    return all(below[1] < above[0] for below, above in pairwise(spans))
 
 
-def _conflict(problem: Problem, tests: FixedSizeTests, exact: Factor) -> list[tuple[str, str]]:
+def _conflict(problem: Problem, tests: FixedSizeTests, exact: Factor) -> list[Requirement]:
     """Drop each limit without which the others still cannot be met, the cheapest first."""
-    limits, threshold = limits_of(problem), min(1.0, exact.least * (1 - 1e-6))
-    for index in np.flatnonzero(np.isfinite(limits))[np.argsort(exact.prices)]:
-        fewer = np.where(np.arange(len(limits)) == index, np.inf, limits)
-        if np.isfinite(fewer).any() and tests.exceeds(int(problem.looks[-1]), threshold, fewer):
-            limits = fewer
-    return [label for label, limit in zip(_labels(problem), limits, strict=True) if np.isfinite(limit)]
+    prices: Counter[Requirement] = Counter()
+    for limit, price in zip(tests.terms.limits, exact.prices.tolist(), strict=True):
+        prices[limit.requirement] += price
+    dropped, threshold = frozenset[Requirement](), min(1.0, exact.least * (1 - 1e-6))
+    for requirement in sorted(prices, key=prices.__getitem__):
+        if len(dropped) + 1 < len(prices) and tests.exceeds(int(problem.looks[-1]), threshold, dropped | {requirement}):
+            dropped |= {requirement}
+    return [requirement for requirement in prices if requirement not in dropped]
 
 
 def _rounded_up(value: float) -> float:

@@ -5,38 +5,62 @@ second order, also where the LP picks between actions of equal cost, as it must 
 sample sizes. A randomised node of a continuous statistic becomes a split cell, so only counts need a coin.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from jde_lp.grid.discretise import Discretisation
+from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.chain import Policy
+from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
 
-def rule_of(grid: Discretisation, policy: Policy) -> Rule:
-    chain, dynamics = grid.chain, grid.dynamics
-    actions, mixed = chain.hypotheses + 1, len(policy.mixed)
-    swap = np.r_[chain.partner, chain.hypotheses]
+def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
+    decisions, axes = len(problem.hypotheses), len(mesh.dynamics.labels)
+    actions, mixed = decisions + 1, len(policy.mixed)
+    swap = np.r_[mesh.partner, decisions]
     own = policy.chances.reshape(mixed, actions)
     # Rows: the pure actions, the mixed states, their mirror images, and the root, which is its own mirror image.
     table = np.r_[np.eye(actions), own, own[:, swap]]
     code = policy.action.astype(np.int32)
     code[policy.mixed] = actions + np.arange(mixed)
-    mirrored = np.r_[swap, actions + mixed + np.arange(mixed)][code]
+    mirrored = np.r_[swap, actions + mixed + np.arange(mixed)][code] if mesh.mirror else code
     table = np.r_[table, (table[code[:1]] + table[mirrored[:1]]) / 2]
     root = int(table[-1].argmax()) if table[-1].max() == 1 else len(table) - 1
-    regions = [Regions((np.empty(0),) * len(dynamics.labels), np.full((1,) * len(dynamics.labels), root))]
-    for stage in np.flatnonzero(chain.can_stop)[1:].tolist():
-        choice = grid.on_grid(stage, code, mirrored)
-        edges = [(nodes[1:] + nodes[:-1]) / 2 for nodes in grid.layout[stage]]
-        if dynamics.lattice:
-            edges = [np.floor(edges[0]) + 0.5]
-        elif (choice >= actions).any():
-            edges[0], choice = _split_cells(grid.layout[stage][0], edges[0], choice, table)
-        regions.append(_merged(grid.to_statistic(stage, edges), choice))
+    stages = np.searchsorted(mesh.counts, problem.looks[1:]).tolist()
+    plain = _plain_stages(mesh, code, actions) if axes == 1 and not mesh.mirror else {}
+    regions = [Regions((np.empty(0),) * axes, np.full((1,) * axes, root))]
+    regions += [plain.get(stage) or _stage_regions(mesh, stage, code, mirrored, table) for stage in stages]
     used = np.unique(np.concatenate([np.arange(actions), *(region.choice.ravel() for region in regions)]))
-    renumbered = [Regions(region.edges, np.searchsorted(used, region.choice).astype(np.int32)) for region in regions]
-    return Rule(renumbered, table[used[actions:]])
+    numbers = np.searchsorted(used, np.arange(len(table))).astype(np.int32)
+    return Rule([Regions(region.edges, numbers[region.choice]) for region in regions], table[used[actions:]])
+
+
+def _plain_stages(mesh: Mesh, code: Array, actions: int) -> dict[int, Regions]:
+    """All the stages of a 1-D statistic at once, but for those with a cell to split. Long tests have thousands."""
+    offsets, dynamics = mesh.transitions.offsets, mesh.dynamics
+    begins = np.r_[True, code[1:] != code[:-1]]
+    begins[offsets[:-1]] = True
+    states = np.flatnonzero(begins)[1:]
+    n = mesh.counts[mesh.stage_of(states)]
+    below, above = (dynamics.to_axes(n, mesh.statistic_at(side)) for side in (states - 1, states))
+    edges, choices = dynamics.from_axes(n, dynamics.borders(below, above))[0], code[states]
+    bounds = np.searchsorted(states, offsets).tolist()
+    split = set() if dynamics.lattice else set(mesh.stage_of(states[choices >= actions]).tolist())
+    return {
+        stage: Regions((edges[start + 1 : stop],), choices[start:stop])
+        for stage, (start, stop) in enumerate(pairwise(bounds))
+        if stage not in split
+    }
+
+
+def _stage_regions(mesh: Mesh, stage: int, code: Array, mirrored: Array, table: Array) -> Regions:
+    axes, choice = mesh.axes(stage), mesh.on_grid(stage, code, mirrored)
+    edges = [mesh.dynamics.borders(nodes[:-1], nodes[1:]) for nodes in axes]
+    if not mesh.dynamics.lattice and (choice >= table.shape[1]).any():
+        edges[0], choice = _split_cells(axes[0], edges[0], choice, table)
+    return _merged(mesh.to_statistic(stage, edges), choice)
 
 
 def _split_cells(nodes: Array, edges: Array, choice: Array, table: Array) -> tuple[Array, Array]:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from jde_lp.designing.feasibility import fixed_sample_size
+from jde_lp.designing.start import Start
 from jde_lp.lp.certificate import TOLERANCE, relative_gap
-from jde_lp.model.problem import Problem, limits_of
+from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
-from jde_lp.running.simulation import given_correct
+from jde_lp.running.simulation import Worst
 from jde_lp.support.arrays import Array
 
 
@@ -19,10 +18,15 @@ class Figures:
     """What users read off a design. Arrays are in hypothesis order.
 
     Attributes:
-        expected_samples: E[τ], and `expected_samples_by_hypothesis` E[τ | H_m].
+        expected_samples: the objective's value, and `objective_theta` the θ that has it if the objective is "worst".
+        expected_samples_by_hypothesis: E[τ | H_m], over its prior or else at its region's facing ends.
         lower_bound: no test on this grid that meets the limits has a smaller E[τ].
-        lam, mu: the cost coefficients λ and μ; μ is NaN where there is no MSE limit.
-        error, mse: α and β.
+        lam, mu: the cost coefficients λ and μ; NaN where there is no such limit.
+        error, mse: α and β. For a region α is the worst over it; without a prior β is NaN.
+        mse_given_correct: the MSE over the prior, given that the hypothesis is accepted.
+        worst_error, worst_theta: the greatest α at any θ of the region, or of the central 95 % of the prior.
+        limits: each limit's `name`, `bound`, `value`, `use`, `price` and `worst_theta`, as in the JSON.
+        multipliers: each coefficient of the LP with the θ that it belongs to.
         overruled: how often the test passes over the most probable hypothesis to avoid its estimation cost.
         grid_points: nodes per axis at the largest stage.
         grid_error: the estimated relative error of E[τ] from the grid; 0 on an exact lattice, None if unknown.
@@ -31,12 +35,18 @@ class Figures:
 
     problem: Problem
     expected_samples: float
+    objective_theta: float | None
     expected_samples_by_hypothesis: Array
     lower_bound: float
     lam: Array
     mu: Array
     error: Array
     mse: Array
+    mse_given_correct: Array
+    worst_error: Array
+    worst_theta: Array
+    limits: list[dict[str, Any]]
+    multipliers: list[dict[str, Any]]
     overruled: float
     method: str
     solver: str | None
@@ -53,28 +63,28 @@ class Figures:
     @property
     def certified(self) -> bool:
         """Whether the gap is closed and every limit met, both to 10⁻⁶."""
-        usage = np.r_[self.error, self.mse] / limits_of(self.problem)
-        return bool(abs(self.gap) <= TOLERANCE and usage.max() <= 1 + TOLERANCE)
-
-    @property
-    def mse_given_correct(self) -> Array:
-        return given_correct(self.mse, self.error)
+        return bool(abs(self.gap) <= TOLERANCE and max(limit["use"] for limit in self.limits) <= 1 + TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Record(Figures):
-    """`run_length` is P(τ = n | H_m), looks × hypotheses."""
+    """`run_length` is P(τ = n | H_m), looks × hypotheses. `format_version` is that of the file it was read from."""
 
     rule: Rule
     run_length: Array
+    format_version: int | None = None
 
     @property
     def randomised(self) -> bool:
         return len(self.rule.chances) > 0
 
+    @property
+    def worst(self) -> Worst:
+        return Worst.of(self.limits, self.objective_theta)
+
     @cached_property
     def fixed_samples(self) -> int:
-        return fixed_sample_size(self.problem)
+        return fixed_sample_size(self.problem, Start.of_multipliers(self.multipliers).terms(self.problem))
 
 
 @dataclass(frozen=True)

@@ -3,24 +3,28 @@
 import numpy as np
 
 from jde_lp.designing.performance import Performance
-from jde_lp.designing.refinement import DRIFT_TOLERANCE, GRID_TOLERANCE, Refined
+from jde_lp.designing.refinement import Refined
 from jde_lp.families.dynamics import dynamics_of
-from jde_lp.grid.discretise import Discretisation
+from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE
+from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import TOLERANCE
-from jde_lp.model.problem import Problem, limits_of
+from jde_lp.model.limits import stated
+from jde_lp.model.measures import probabilities
+from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
-from jde_lp.running.simulation import Simulation, simulate
+from jde_lp.running.simulation import EVERYWHERE, Simulation, Worst, simulate
 from jde_lp.support.arrays import Array
 
-_CHECK_RUNS = 30_000
+_CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000
+_CHECK_STEPS = 2e6  # looks over all runs, so that a long test gets fewer runs
 _MATERIAL = 0.02  # of a limit
 _REAL_SHARE_OF_ERRORS = 0.05
 
 
 def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance) -> list[str]:
     found = _about_the_model(problem) + _about_the_grid(problem, refined) + _about_the_policy(problem, performance)
-    if not refined.grid.exact:
-        found += _from_simulation(problem, refined.grid, rule, performance)
+    if not refined.priced.grid.mesh.exact:
+        found += _from_simulation(problem, refined.priced.grid.mesh, rule, performance)
     return found
 
 
@@ -51,42 +55,48 @@ def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:
 
 def _about_the_policy(problem: Problem, performance: Performance) -> list[str]:
     found = []
-    excess = (np.r_[performance.error, performance.mse] / limits_of(problem)).max() - 1
+    excess = max(limit["use"] for limit in performance.limits) - 1
     if excess > 2 * TOLERANCE:
         found.append(f"A limit is exceeded by {excess:.2%}, within the gradient's tolerance. --method lp meets it.")
     if performance.overruled_share > _REAL_SHARE_OF_ERRORS:
         found.append(
             f"In {performance.overruled:.2%} of runs the test knowingly decides against the most probable hypothesis, "
             f"because a wrong decision adds nothing to the MSE. That causes {performance.overruled_share:.0%} of its "
-            "errors. To avoid it, loosen max_mse or tighten max_error."
+            'errors. To avoid it, set mse_counts = "always".'
         )
-    if (blind := float(dynamics_of(problem).probability @ performance.run_length[0])) > 1e-9:
-        found.append(f"The limits are so loose that the test decides without any data in {blind:.1%} of runs.")
+    if (blind := float(probabilities(problem.hypotheses) @ performance.run_length[0])) > 1e-9:
+        found.append(
+            f"The limits are so loose that the test decides without any data in {blind:.1%} of runs. "
+            "To rule that out, set min_samples = 1."
+        )
     return found
 
 
-def _from_simulation(problem: Problem, grid: Discretisation, rule: Rule, performance: Performance) -> list[str]:
+def _from_simulation(problem: Problem, mesh: Mesh, rule: Rule, performance: Performance) -> list[str]:
     """A short run of the real rule on the continuous model shows what the grid cannot see."""
-    last = len(grid.layout) - 1
-    covered = grid.dynamics.covered(np.array([nodes[[0, -1]] for nodes in grid.to_statistic(last, grid.layout[last])]))
-    seen, outside = simulate(problem, rule, _CHECK_RUNS, seed=0, covered=covered)
-    limits = limits_of(problem).reshape(2, -1)
-    uncovered = outside > _MATERIAL * np.where(np.isfinite(limits[1]), limits[1], performance.mse)[:, None] + 1e-300
+    last = len(mesh.counts) - 1
+    covered = EVERYWHERE
+    if mesh.fringe is None:
+        covered = mesh.dynamics.covered(
+            np.array([nodes[[0, -1]] for nodes in mesh.to_statistic(last, mesh.axes(last))])
+        )
+    looks = max(float(np.arange(len(problem.looks)) @ performance.run_length.mean(axis=1)), 1)
+    runs = int(np.clip(_CHECK_STEPS / looks, _LEAST_CHECK_RUNS, _CHECK_RUNS))
+    seen, outside = simulate(problem, rule, runs, 0, Worst.of(performance.limits), covered=covered)
+    scale = np.array([h.max_mse or mse for h, mse in zip(problem.hypotheses, performance.mse, strict=True)])
+    uncovered = outside > _MATERIAL * scale[:, None] + 1e-300
     found = [
         _tail_warning(problem, side, covered[side], np.flatnonzero(uncovered[:, side]), outside[:, side], seen)
         for side in np.flatnonzero(uncovered.any(axis=0)).tolist()
     ]
-    designed = np.maximum(limits, [performance.error, performance.mse])
-    broken = np.array([seen.error, seen.mse]) > designed * (1 + _MATERIAL) + 4.5 * np.array(
-        [seen.error_se, seen.mse_se]
-    )
-    broken[1] &= ~uncovered.any(axis=1)
-    for row, m in np.argwhere(broken):
-        key, value = (("max_error", seen.error), ("max_mse", seen.mse))[row]
-        found.append(
-            f"A short simulation breaks {key} = {limits[row, m]:g} of {problem.names[m]!r}, with {value[m]:.3g}. "
-            "The grid is too coarse or too narrow: raise its points, widen its bounds, or truncate the prior's tail."
-        )
+    for designed, limit in zip(performance.limits, seen.limits, strict=True):
+        explained = designed["limit"] == "max_mse" and uncovered[problem.names.index(designed["hypothesis"])].any()
+        most = max(designed["bound"], designed["value"]) * (1 + _MATERIAL) + 4.5 * limit["value_se"]
+        if limit["value"] > most and not explained:
+            found.append(
+                f"A short simulation breaks {stated(designed['name'], designed['bound'])}, with {limit['value']:.3g}. "
+                "The grid is too coarse or too narrow: raise its points, widen its bounds, or truncate the prior."
+            )
     return found
 
 

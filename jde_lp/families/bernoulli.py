@@ -10,8 +10,8 @@ from scipy import special
 from jde_lp.families.dynamics import Dynamics, Posterior
 from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
 from jde_lp.families.numerics.one_parameter import SCORES
-from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.reference import Component
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MAX_TRIALS
@@ -21,23 +21,36 @@ _LOG_ODDS_RANGE = (-50.0, 35.0)  # stands in for shares of 0 and 1
 
 @dataclass(frozen=True)
 class Bernoulli(Likelihood):
-    """x ~ Binomial(trials, θ)."""
+    """x ~ Binomial(trials, θ).
+
+    >>> Bernoulli(trials=50).trials
+    50
+    """
 
     trials: int = 1
     name = "bernoulli"
     parameter = "success probability"
+    _starter = Starter(
+        theta="the probability of a success",
+        likelihood="trials = 1    # each observation counts the successes in this many trials\n",
+        first='prior = { dist = "beta", a = 4, b = 36 }',
+        second='prior = { dist = "beta", a = 16, b = 20 }\nmax_mse = 0.004',
+    )
     parameter_range = (0.0, 1.0)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trials", checks.whole(self.trials, "trials", 1, MAX_TRIALS))
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
-        return BernoulliDynamics(hypotheses, self.trials)
+    def bind(self, components: Sequence[Component]) -> Dynamics:
+        return BernoulliDynamics(components, self.trials)
+
+    def _deviation(self, theta: float) -> float:
+        return 0.5 / math.sqrt(self.trials)
 
 
 class BernoulliDynamics(CountDynamics):
-    def __init__(self, hypotheses: Sequence[Hypothesis], trials: int) -> None:
-        super().__init__(hypotheses)
+    def __init__(self, components: Sequence[Component], trials: int) -> None:
+        super().__init__(components)
         self.most = self._trials = trials
         self.binary = trials == 1
 

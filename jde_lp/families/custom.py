@@ -12,6 +12,7 @@ from jde_lp.errors import InputError
 from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 _PATHS = 2000  # per hypothesis, to see where the statistic goes
@@ -23,6 +24,9 @@ class Family(Likelihood):
 
     A statistic is an array of shape (len(labels), states), with one or two components. Every method works on all
     states at once, and `n` is the number of observations behind the statistic.
+
+    >>> sorted(Family.__abstractmethods__)  # what a subclass defines
+    ['posterior', 'predictive', 'sample', 'start', 'update']
     """
 
     name = "custom"
@@ -48,8 +52,11 @@ class Family(Likelihood):
     def sample(self, rng: np.random.Generator, n: int, statistic: Array, hypothesis: Hypothesis, theta: Array) -> Array:
         """Draw the next observation for each state, given its θ."""
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
-        return CustomDynamics(hypotheses, self)
+    def bind(self, components: Sequence[Component]) -> Dynamics:
+        return CustomDynamics(components, self)
+
+    def _why_no_single_theta(self, hypotheses: Sequence[Hypothesis]) -> str | None:
+        return "a family of your own gives the law of the data under each hypothesis's prior, not at a single θ"
 
     def to_dict(self) -> dict[str, Any]:
         settings = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else vars(self)
@@ -62,9 +69,9 @@ class CustomDynamics(Dynamics):
     marginal_error = 0.03
     farthest_look = 500
 
-    def __init__(self, hypotheses: Sequence[Hypothesis], family: Family) -> None:
-        super().__init__(hypotheses)
-        self._family, self._hypotheses = family, hypotheses
+    def __init__(self, components: Sequence[Component], family: Family) -> None:
+        super().__init__(components)
+        self._family = family
         self.labels = tuple(family.labels)
         if len(self.labels) not in (1, 2) or len(family.start()) != len(self.labels):
             raise InputError("A family needs one or two labels, and start() must give one value for each.")
@@ -87,12 +94,12 @@ class CustomDynamics(Dynamics):
         return self._checked("update", self._family.update(n, statistic, x), statistic.shape)
 
     def moments(self, n: int, statistic: Array, m: int) -> Moments:
-        parts = self._family.posterior(n, statistic, self._hypotheses[m])
+        parts = self._family.posterior(n, statistic, self.hypotheses[m])
         return Moments(*(self._checked("posterior", part, statistic.shape[1:]) for part in parts))
 
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
         values, weights = [], []
-        for hypothesis, probability in zip(self._hypotheses, posterior.probability, strict=True):
+        for hypothesis, probability in zip(self.hypotheses, posterior.probability, strict=True):
             x, weight = self._family.predictive(n, statistic, hypothesis, round(24 * fineness))
             shape = (statistic.shape[1], np.shape(x)[-1])
             weight = self._checked("predictive", weight, shape)
@@ -122,7 +129,7 @@ class CustomDynamics(Dynamics):
             x = np.empty(len(theta))
             for m in np.unique(truth):
                 mine = truth == m
-                drawn = self._family.sample(rng, seen, statistic[:, mine], self._hypotheses[m], theta[mine])
+                drawn = self._family.sample(rng, seen, statistic[:, mine], self.hypotheses[m], theta[mine])
                 x[mine] = self._checked("sample", drawn, theta[mine].shape)
             statistic = self.update(seen, statistic, x)
         return statistic

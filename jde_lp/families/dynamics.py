@@ -1,23 +1,31 @@
 """What the rest of the package knows about a family.
 
-A `Likelihood` is the user's choice of family. Bound to the hypotheses it becomes a `Dynamics`: a sufficient statistic
+A `Likelihood` is what the user states. Bound to a reference mixture it becomes a `Dynamics`: a sufficient statistic
 t_n, its update, the posterior given t_n, and the law of the next statistic. Statistics are arrays of shape
-(dimension, states); quantities per hypothesis have shape (hypotheses, states).
+(dimension, states); quantities per component of the mixture have shape (components, states). Component m is
+hypothesis m's prior, or an end of its region.
+
+An observation is one number, or with two `arms` a pair on a last axis. A nuisance parameter is averaged over in
+`moments` and `log_likelihood` unless a `baseline` fixes it, and is drawn in `with_nuisance`.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.problem import Problem
+from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, log_sum_exp, ragged_range, run_starts
 
 LOG_NEGLIGIBLE = math.log(1e-13)
+MOST_LOG_RATIO = 300.0  # keeps likelihood ratios, and their products with costs, finite
 _MOST_POINTS = 600  # of one state's quadrature
+_RATIOS_AT_ONCE = 200_000
 
 
 class Moments(NamedTuple):
@@ -32,6 +40,16 @@ class Posterior(NamedTuple):
     probability: Array
     mean: Array
     variance: Array
+    log_mixture: Array
+
+
+class Masses(NamedTuple):
+    """Weights on statistics under the reference mixture, such as the chance to stop there and err. `n` rises."""
+
+    n: Array
+    statistic: Array
+    log_reference: Array
+    mass: Array
 
 
 class Moves(NamedTuple):
@@ -53,6 +71,8 @@ class Dynamics(ABC):
     labels: tuple[str, ...]
     lattice = False  # the statistic is a whole number
     binary = False  # observations are 0 or 1
+    arms = 1  # with 2, an observation is a pair (control, treatment)
+    has_likelihood = False  # `log_likelihood` is there
     jumps = True  # `step` can take a whole batch at once
     scale_parameter = False  # the estimate's error grows with θ, so the prior's far tail counts in β
     mirror: Mirror | None = None
@@ -60,10 +80,11 @@ class Dynamics(ABC):
     marginal_error = 2e-4  # relative, in error probabilities computed from `marginal`
     farthest_look = 10_000  # how many looks ahead `marginal` is quick enough for
 
-    def __init__(self, hypotheses: Sequence[Hypothesis]) -> None:
-        self.priors = [hypothesis.prior for hypothesis in hypotheses]
-        weights = np.array([hypothesis.probability for hypothesis in hypotheses])
-        self.probability = weights / weights.sum()
+    def __init__(self, components: Sequence[Component]) -> None:
+        self.components = components
+        self.priors = [component.prior for component in components]
+        self.probability = np.array([component.probability for component in components])
+        self.hypotheses = [h for m, c in enumerate(components) if c.owner == m and (h := c.hypothesis)]
 
     def start(self, count: int) -> Array:
         """`count` copies of the statistic before any observation."""
@@ -109,6 +130,34 @@ class Dynamics(ABC):
     def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
         return self.moments(n, statistic, m).log_evidence
 
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        """log p(t_n | θ), with the shared term of `log_evidence`. n, θ and `baseline` broadcast against the states.
+
+        `m` is the hypothesis, for the families whose law depends on more than θ.
+        """
+        raise NotImplementedError
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        """The maximum-likelihood estimate of θ for n ≥ 1, or NaN. `m` is the accepted hypothesis."""
+        return np.full(statistic.shape[1], np.nan)
+
+    def with_nuisance(self, rng: np.random.Generator, theta: Array, baseline: float | None) -> Array:
+        """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""
+        return theta
+
+    def is_between_regions(self, theta: float) -> bool:
+        """Such a θ belongs to no hypothesis, but is no surprise."""
+        regions = [hypothesis.region for hypothesis in self.hypotheses if hypothesis.region]
+        return len(regions) > 1 and min(regions)[0] <= theta <= max(regions)[1]
+
+    def snapped(self, nodes: Array) -> Array:
+        """The nearest points that can be nodes of a grid."""
+        return np.unique(np.round(nodes) if self.lattice else nodes)
+
+    def borders(self, below: Array, above: Array) -> Array:
+        """Between the cells of neighbouring nodes. No whole number lies on a lattice's borders."""
+        return np.floor((below + above) / 2) + 0.5 if self.lattice else (below + above) / 2
+
     def possible(self, x: Array) -> Array:
         return np.abs(x) < 1e50
 
@@ -116,11 +165,14 @@ class Dynamics(ABC):
         """What `possible` accepts, in words."""
         return "a finite number (below 1e50 in size)"
 
-    def to_axes(self, n: int, statistic: Array) -> Array:
-        """The coordinates in which the grid interpolates: a rising map of each component on its own."""
+    def to_axes(self, n: Any, statistic: Array) -> Array:
+        """The coordinates in which the grid interpolates: a rising map of each component on its own.
+
+        For a 1-D statistic, n may be an array with one count for each state.
+        """
         return statistic
 
-    def from_axes(self, n: int, coordinates: Array) -> Array:
+    def from_axes(self, n: Any, coordinates: Array) -> Array:
         return coordinates
 
     def axis_bounds(self, n: int, bounds: Array) -> Array:
@@ -143,16 +195,70 @@ class Dynamics(ABC):
     def posterior(self, n: int, statistic: Array) -> Posterior:
         evidence, mean, variance = np.stack([self.moments(n, statistic, m) for m in range(len(self.priors))], axis=1)
         joint = evidence + np.log(self.probability)[:, None]
+        top = joint.max(axis=0)
+        odds = np.exp(joint - top)
+        total = odds.sum(axis=0)
+        return Posterior(odds / total, mean, variance, top + np.log(total))
+
+    def reference_blend(self) -> dict[Measure | None, float]:
+        """The mixture under which the chain moves. A family that moves under a law of its own returns nothing."""
+        return {part.measure: part.probability for part in self.components}
+
+    def hypothesis_log_evidence(self, n: int, statistic: Array) -> Array:
+        """Hypotheses × states. A region without a prior counts at its facing ends."""
+        rows = []
+        for m in range(len(self.hypotheses)):
+            parts = {c: part.stake for c, part in enumerate(self.components) if part.owner == m}
+            terms = [self.log_evidence(n, statistic, c) + math.log(s / sum(parts.values())) for c, s in parts.items()]
+            rows.append(terms[0] if len(terms) == 1 else log_sum_exp(np.array(terms)))
+        return np.array(rows)
+
+    def hypothesis_posterior(self, n: int, statistic: Array) -> Array:
+        joint = self.hypothesis_log_evidence(n, statistic) + np.log(probabilities(self.hypotheses))[:, None]
         odds = np.exp(joint - joint.max(axis=0))
-        return Posterior(odds / odds.sum(axis=0), mean, variance)
+        return odds / odds.sum(axis=0)
 
     def estimate(self, n: int, statistic: Array, decision: Array) -> Array:
-        """The posterior mean of θ under each state's accepted hypothesis."""
-        estimate = np.empty(len(decision))
+        """The posterior mean of θ under each state's accepted hypothesis, or without a prior the plain estimate."""
+        estimate = np.full(len(decision), np.nan)
         for m in np.flatnonzero(np.bincount(decision)).tolist():
             chosen = decision == m
-            estimate[chosen] = self.moments(n, statistic[:, chosen], m).mean
+            if self.hypotheses[m].prior is not None:
+                estimate[chosen] = self.moments(n, statistic[:, chosen], m).mean
+            elif n:
+                estimate[chosen] = self.plain_estimate(n, statistic[:, chosen], m)
         return estimate
+
+    # What follows takes the states of many stages at once, with an n for each that never falls.
+
+    def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
+        values = np.empty((3, len(n)))
+        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
+            values[:, start:stop] = self.moments(int(n[start]), statistic[:, start:stop], m)
+        return Moments(*values)
+
+    def log_mixture_along(self, n: Array, statistic: Array) -> Array:
+        total = np.full(len(n), -np.inf)
+        for m, probability in enumerate(self.probability.tolist()):
+            np.logaddexp(total, self.moments_along(n, statistic, m).log_evidence + math.log(probability), out=total)
+        return total
+
+    def weigh(self, n: Array, statistic: Array, measure: Measure) -> tuple[Array, Array | float]:
+        """The log evidence under a measure, and for a prior the expected squared error of its hypothesis's estimate."""
+        if measure.hypothesis is None:
+            return self.log_likelihood(n, statistic, measure.theta, measure.baseline), 0.0
+        evidence, _, variance = self.moments_along(n, statistic, measure.hypothesis)
+        return evidence, variance
+
+    def totals(self, masses: Masses, theta: Array, baseline: Array | None, m: int | None = None) -> Array:
+        """The sum of the masses under each θ (rows) and each baseline (columns; one if there is none)."""
+        n, statistic, log_reference, mass = masses
+        columns = []
+        for fixed in [None] if baseline is None else baseline.tolist():
+            blocks = np.array_split(theta[:, None], min(len(theta), 1 + len(theta) * len(n) // _RATIOS_AT_ONCE))
+            ratios = (self.log_likelihood(n, statistic, block, fixed, m) - log_reference for block in blocks)
+            columns.append(np.concatenate([np.exp(np.minimum(ratio, MOST_LOG_RATIO)) @ mass for ratio in ratios]))
+        return np.transpose(columns)
 
 
 def dynamics_of(problem: Problem) -> Dynamics:

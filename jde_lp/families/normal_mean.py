@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,33 +11,50 @@ from scipy import special
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import Dynamics, Moves, Posterior, midpoints, reach_in_deviations
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
-from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.families.numerics.running_sum import RunningSum
+from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.reference import Component
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+
+# In deviations of one step. Up to the first, a sum over the lattice has the moments of the integral to 10⁻⁴.
+_SPACINGS = (1.2, 0.8, 0.5, 0.3, 0.18, 0.1, 0.06)
 
 
 @dataclass(frozen=True)
 class NormalMean(Likelihood):
-    """x ~ N(θ, variance)."""
+    """x ~ N(θ, variance).
+
+    >>> NormalMean(variance=4).variance
+    4.0
+    """
 
     variance: float
     name = "normal-mean"
     parameter = "mean"
+    _starter = Starter(
+        theta="the mean of normal observations",
+        likelihood="variance = 1.0    # the known variance of one observation\n",
+        first='prior = { dist = "uniform", low = -0.2, high = 0.2 }',
+        second='prior = { dist = "gamma", a = 2, loc = 0.5, scale = 0.4 }\nmax_mse = 0.08',
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "variance", checks.number(self.variance, "variance", above=0))
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
-        return NormalMeanDynamics(hypotheses, math.sqrt(self.variance))
+    def bind(self, components: Sequence[Component]) -> Dynamics:
+        return NormalMeanDynamics(components, math.sqrt(self.variance))
+
+    def _deviation(self, theta: float) -> float:
+        return math.sqrt(self.variance)
 
 
-class NormalMeanDynamics(ContinuousDynamics):
+class NormalMeanDynamics(ContinuousDynamics, RunningSum):
     labels = ("sample mean",)
     positive = False
 
-    def __init__(self, hypotheses: Sequence[Hypothesis], deviation: float) -> None:
-        super().__init__(hypotheses)
+    def __init__(self, components: Sequence[Component], deviation: float) -> None:
+        super().__init__(components)
         self._deviation = deviation
         self._centre = float(np.mean([prior.quantile_ladder[1][14] for prior in self.priors]))
         if (reach := np.abs(self.prior_range()).max()) > 1e11 * deviation:
@@ -63,6 +81,18 @@ class NormalMeanDynamics(ContinuousDynamics):
 
     def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
         return theta + SCORES[score] * self._deviation / math.sqrt(n)
+
+    def sum_of(self, n: Any, statistic: Array) -> Array:
+        return n * self.coordinate(statistic[0])
+
+    def statistic_of(self, n: Any, total: Array) -> Array:
+        return self.from_coordinate(total / np.maximum(n, 1))[None]
+
+    def log_step(self, count: int, added: Array, theta: float) -> Array:
+        return self.log_likelihood(count, self.statistic_of(count, added), theta)
+
+    def spacings(self, count: int) -> list[float]:
+        return [spacing * math.sqrt(count) for spacing in _SPACINGS]
 
     def log_density(self, count: int, y: Array, t: Array) -> Array:
         return -count * self.deviance(y, t)

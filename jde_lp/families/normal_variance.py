@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -25,22 +26,39 @@ from jde_lp.families.dynamics import (
 from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
 from jde_lp.families.numerics.scale import ScaleDynamics, gamma_quantile
 from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 
 @dataclass(frozen=True)
 class NormalVariance(Likelihood):
-    """x ~ N(mean, θ), with the `mean` of each hypothesis (default 0)."""
+    """x ~ N(mean, θ), with the `mean` of each hypothesis (default 0).
+
+    >>> NormalVariance().parameter
+    'variance'
+    """
 
     name = "normal-variance"
     parameter = "variance"
+    _is_scale = True
+    _starter = Starter(
+        theta="the variance of normal observations",
+        likelihood="",
+        first='prior = { dist = "uniform", low = 0.8, high = 1.2 }\nmean = 0    # known; it may differ between hypotheses',
+        second='prior = { dist = "uniform", low = 2, high = 5 }\nmax_mse = 0.5',
+    )
     parameter_range = (0.0, math.inf)
-    takes_mean = True
+    _hypothesis_keys = ("mean",)
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
-        means = np.array([hypothesis.mean or 0.0 for hypothesis in hypotheses])
-        return SharedMeanDynamics(hypotheses, means[0]) if np.ptp(means) == 0 else OwnMeansDynamics(hypotheses, means)
+    def bind(self, components: Sequence[Component]) -> Dynamics:
+        means = np.array([part.hypothesis.mean or 0.0 for part in components if part.hypothesis])
+        return SharedMeanDynamics(components, means[0]) if np.ptp(means) == 0 else OwnMeansDynamics(components, means)
+
+    def _why_no_single_theta(self, hypotheses: Sequence[Hypothesis]) -> str | None:
+        if len({hypothesis.mean or 0.0 for hypothesis in hypotheses}) > 1:
+            return "the hypotheses differ in their mean, so a variance alone does not say how the data is distributed"
+        return None
 
 
 class SharedMeanDynamics(ScaleDynamics):
@@ -48,8 +66,8 @@ class SharedMeanDynamics(ScaleDynamics):
     shape = 0.5
     power = 1
 
-    def __init__(self, hypotheses: Sequence[Hypothesis], mean: float) -> None:
-        super().__init__(hypotheses)
+    def __init__(self, components: Sequence[Component], mean: float) -> None:
+        super().__init__(components)
         self._mean = mean
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
@@ -59,13 +77,14 @@ class SharedMeanDynamics(ScaleDynamics):
 class OwnMeansDynamics(Dynamics):
     labels = ("sample mean", "sample variance")
     jumps = False
+    has_likelihood = True
     marginal_error = 0.01
     scale_parameter = True
 
-    def __init__(self, hypotheses: Sequence[Hypothesis], means: Array) -> None:
-        super().__init__(hypotheses)
+    def __init__(self, components: Sequence[Component], means: Array) -> None:
+        super().__init__(components)
         self._means = means
-        self._about_mean = SharedMeanDynamics(hypotheses, 0.0)
+        self._about_mean = SharedMeanDynamics(components, 0.0)
         self._floor = min(float(prior.quantile_ladder[1][12]) for prior in self.priors)
         self.mirror = self._find_mirror()
         if (variances := self._about_mean.natural_bounds) is not None:
@@ -96,6 +115,13 @@ class OwnMeansDynamics(Dynamics):
     def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
         square = self._mean_square(statistic, m)
         return self._about_mean.log_evidence(n, square, m) - n / 2 * np.log(square[0])
+
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        square = self._mean_square(statistic, m or 0)[0]
+        return -n / 2 * (square / theta + np.log(theta) - 1)
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return self._mean_square(statistic, m)[0]
 
     def to_axes(self, n: int, statistic: Array) -> Array:
         return np.array([statistic[0], np.log1p(statistic[1] * (n / self._floor))])

@@ -10,8 +10,8 @@ from scipy import special
 from jde_lp.families.dynamics import Dynamics, Posterior
 from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
 from jde_lp.families.numerics.one_parameter import SCORES
-from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 _NEARLY_ZERO = 1e-18
@@ -19,14 +19,27 @@ _NEARLY_ZERO = 1e-18
 
 @dataclass(frozen=True)
 class Poisson(Likelihood):
-    """x ~ Poisson(θ)."""
+    """x ~ Poisson(θ).
+
+    >>> Poisson().parameter
+    'rate'
+    """
 
     name = "poisson"
     parameter = "rate"
+    _starter = Starter(
+        theta="the rate of events per observation",
+        likelihood="",
+        first='prior = { dist = "gamma", a = 20, scale = 0.1 }',
+        second='prior = { dist = "gamma", a = 25, scale = 0.18 }\nmax_mse = 0.3',
+    )
     parameter_range = (0.0, math.inf)
 
-    def bind(self, hypotheses: Sequence[Hypothesis]) -> Dynamics:
-        return PoissonDynamics(hypotheses)
+    def bind(self, components: Sequence[Component]) -> Dynamics:
+        return PoissonDynamics(components)
+
+    def _deviation(self, theta: float) -> float:
+        return math.sqrt(theta) + 0.5
 
 
 class PoissonDynamics(CountDynamics):

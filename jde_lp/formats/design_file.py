@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from jde_lp.designing.performance import listed_limit
 from jde_lp.designing.record import Figures, Record
+from jde_lp.designing.start import Start, multipliers_of
+from jde_lp.designing.survey import Peak
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
+from jde_lp.model.limits import first_terms, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.running.simulation import json_ready
@@ -21,9 +25,18 @@ from jde_lp.support.safe_writing import PathLike
 from jde_lp.support.versioned import check_format, parse_arrays, parse_json, write_arrays
 
 FORMAT = "jde-lp design"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _WHAT = "design file"
-_PER_HYPOTHESIS = ("expected_samples_by_hypothesis", "lam", "mu", "error", "mse")
+_PER_HYPOTHESIS = (
+    "expected_samples_by_hypothesis",
+    "lam",
+    "mu",
+    "error",
+    "mse",
+    "mse_given_correct",
+    "worst_error",
+    "worst_theta",
+)
 _RESULTS = [field.name for field in fields(Figures) if field.name != "problem"]
 
 
@@ -59,20 +72,48 @@ def read_design(path: PathLike, family: Family | None) -> Record:
         wrong_family = (family.to_dict() if family else None) != (stored if stored["family"] == "custom" else None)
         if not wrong_family:
             problem = problem_from_dict(header["problem"], family)
-            return _design(problem, header["results"], arrays)
+            results, version = header["results"], header["format_version"]
+            return _design(problem, _from_version_1(problem, results) if version == 1 else results, arrays, version)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise InputError(f"The design file {path} is damaged ({error!r}). Restore it, or design again.") from None
     remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
     raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
 
 
-def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array]) -> Record:
+def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 had only α and β, each an average over a prior. It kept no errors at single values of θ."""
+    terms, unknown = first_terms(problem), [None] * len(problem.hypotheses)
+    error, mse, lam, mu = (np.array(results[name], dtype=float) for name in ("error", "mse", "lam", "mu"))
+    coefficients = Start(lam=lam, mu=mu).coefficients(terms)
+    limits = [
+        listed_limit(problem, r, Peak(float((mse if r.is_mse else error)[r.hypothesis]), None, None), coefficient)
+        for (r, _), coefficient in zip(terms.limits, coefficients.tolist(), strict=False)
+    ]
+    return results | {
+        "objective_theta": None,
+        "mse_given_correct": np.divide(mse, 1 - error, out=np.full(len(mse), np.nan), where=error < 1 - 1e-9),
+        "worst_error": unknown,
+        "worst_theta": unknown,
+        "limits": limits,
+        "multipliers": multipliers_of(terms, coefficients),
+    }
+
+
+def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array], version: int) -> Record:
     hypotheses, looks = len(problem.hypotheses), len(problem.looks)
     results = {name: stored[name] for name in _RESULTS}
     results |= {name: np.array(stored[name], dtype=float).reshape(hypotheses) for name in _PER_HYPOTHESIS}
     results |= {name: float(stored[name]) for name in ("expected_samples", "lower_bound", "overruled")}
+    if [limit["name"] for limit in results["limits"]] != [requirement.name for requirement in requirements_of(problem)]:
+        raise ValueError("its limits are not those of its problem")
     rule = _rule(arrays, (looks, len(dynamics_of(problem).labels)), hypotheses + 1)
-    return Record(problem=problem, rule=rule, run_length=arrays["run_length"].reshape(looks, hypotheses), **results)
+    return Record(
+        problem=problem,
+        rule=rule,
+        run_length=arrays["run_length"].reshape(looks, hypotheses),
+        format_version=version,
+        **results,
+    )
 
 
 def _rule(arrays: dict[str, Array], shape: tuple[int, int], actions: int) -> Rule:

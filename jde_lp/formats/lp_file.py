@@ -10,6 +10,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from jde_lp.designing.pricing import solved_by_lp
 from jde_lp.designing.refinement import refine
 from jde_lp.errors import InputError, SolverError
 from jde_lp.formats.model_file import fingerprint, problem_to_dict
@@ -17,7 +18,6 @@ from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.builder import pruned, readable_units, reduced_program, whole_program
 from jde_lp.lp.induction import induct
 from jde_lp.lp.program import Basis, LinearProgram
-from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import PYOMO_BYTES_PER_ENTRY, optimal_basis
 from jde_lp.model.problem import Problem, require_problem
 from jde_lp.solvers import Solver
@@ -95,16 +95,16 @@ def _prepare(
     problem: Problem, reduced: bool, bytes_per_entry: float, tracker: Tracker
 ) -> tuple[Discretisation, LinearProgram, Basis, float]:
     require_problem(problem)
-    refined = refine(problem, None, tracker)
-    chain, budget = refined.grid.chain, refined.search.budget
-    solution, opened = solve_reduced(refined.search, Solver(), tracker)
+    refined = refine(problem, None, tracker, whole=not reduced)
+    (grid, _), solution, opened = solved_by_lp(problem, refined.priced, Solver(), tracker)
+    chain, budget = grid.chain, grid.budget
     tracker.tick("Building the LP")
     if reduced:
         program = reduced_program(chain, budget, readable_units(budget), opened, solution.policy)
     else:
         program = whole_program(chain, budget, readable_units(budget), bytes_per_entry)
     program = pruned(program, budget, solution.coefficients, induct(chain, solution.coefficients).value)
-    return refined.grid, program, optimal_basis(chain, budget, program, solution, opened), solution.outcome.samples
+    return grid, program, optimal_basis(chain, budget, program, solution, opened), solution.outcome.samples
 
 
 def _loaded(program: LinearProgram, columns: list[str], rows: list[str]) -> Any:
@@ -165,10 +165,12 @@ def _name_map(
     for stage in np.unique(grid.chain.stage_of(program.states)).tolist():
         n = int(grid.chain.counts[stage])
         nodes = program.node[slice(*np.searchsorted(program.count, [n, n + 1]))]
-        stages.append({"n": n, "nodes": nodes.tolist(), "statistic": grid.statistics(stage)[:, nodes].tolist()})
+        stages.append({"n": n, "nodes": nodes.tolist(), "statistic": grid.mesh.statistics(stage)[:, nodes].tolist()})
     coefficients = {
-        f"{name}_{m}": {"hypotheses": sorted({m, int(grid.chain.partner[m])}), "unit": unit}
-        for (name, m), unit in zip(program.coefficient_labels(), program.unit.tolist(), strict=True)
+        column: {"hypotheses": [] if name == "weight" else sorted({m, int(grid.mesh.partner[m])}), "unit": unit}
+        for column, (name, (m, *_)), unit in zip(
+            program.column_names(), program.labels, program.unit.tolist(), strict=False
+        )
     }
     return {
         "format": FORMAT,
@@ -178,7 +180,7 @@ def _name_map(
         "marker": marker,
         "names": {"columns": "rho_{n}_{node}", "rows": ["stop_{n}_{node}_{hypothesis}", "cont_{n}_{node}"]},
         "coefficients": coefficients,
-        "statistic": list(grid.dynamics.labels),
-        "mirror_centre": grid.mirror and grid.mirror.centre,
+        "statistic": list(grid.mesh.dynamics.labels),
+        "mirror_centre": grid.mesh.mirror and grid.mesh.mirror.centre,
         "stages": stages,
     }

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -22,9 +23,11 @@ from jde_lp.support.capacity import MAX_MODEL_BYTES
 from jde_lp.support.decoding import decode_text, read_bytes
 from jde_lp.support.safe_writing import PathLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ACCENTS = re.compile(r"[\xa1-\xff]{3,}")
-_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version")
+_VERSION_2_DEFAULTS = {"looks": None, "min_samples": 0, "mse_counts": "correct", "objective": None}
+_VERSION_1_HYPOTHESIS = {"name", "prior", "max_error", "max_mse", "probability", "mean"}
+_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version", *_VERSION_2_DEFAULTS)
 
 
 def shipped_models() -> dict[str, Path]:
@@ -34,7 +37,11 @@ def shipped_models() -> dict[str, Path]:
 
 
 def load_problem(model: PathLike) -> Problem:
-    """Read a model file, given by its path or by the name of a shipped model."""
+    """Read a model file, given by its path or by the name of a shipped model.
+
+    >>> load_problem("phase_two").names
+    ['ineffective', 'promising']
+    """
     path = Path(model)
     if path.name == str(model) and not path.is_file():
         shipped = shipped_models()
@@ -62,7 +69,7 @@ def load_problem(model: PathLike) -> Problem:
 def problem_from_dict(document: Any, family: Family | None = None) -> Problem:
     if isinstance(document, Mapping):
         checks.format_version(document.get("format_version", 1), FORMAT_VERSION, "This model")
-    top = checks.table(document, "the model", _TOP_KEYS, ("horizon", "likelihood", "hypothesis"))
+    top = checks.table(document, "the model", _TOP_KEYS, ("likelihood", "hypothesis"))
     if not isinstance(top["hypothesis"], list):
         raise InputError("Each hypothesis needs its own [[hypothesis]] table, with double brackets.")
     hypotheses = [_hypothesis(table, position) for position, table in enumerate(top["hypothesis"], start=1)]
@@ -74,21 +81,42 @@ def problem_from_dict(document: Any, family: Family | None = None) -> Problem:
     return Problem(
         family or _likelihood(top["likelihood"]),
         hypotheses,
-        horizon=top["horizon"],
+        horizon=top.get("horizon"),  # type: ignore[arg-type]
         batch=top.get("batch", 1),
         grid=Grid(**checks.table(top.get("grid", {}), "[grid]", _field_names(Grid))),
+        **{key: top[key] for key in _VERSION_2_DEFAULTS if key in top},
     )
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    """A problem that version 1 can state is written as version 1 wrote it, since stored files hold its hash."""
+    values = {key: getattr(problem, key) for key in _VERSION_2_DEFAULTS}
+    values |= {"looks": problem._listed_looks, "objective": problem.objective and _given(problem.objective)}
+    later = {key: value for key, value in values.items() if value != _VERSION_2_DEFAULTS[key]}
+    hypotheses = [_hypothesis_to_dict(hypothesis) for hypothesis in problem.hypotheses]
+    is_later = later or problem.likelihood._needs_version_2()
+    is_later = is_later or any(table.keys() - _VERSION_1_HYPOTHESIS for table in hypotheses)
+    is_later = is_later or any(getattr(h.prior, "needs_version_2", False) for h in problem.hypotheses)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if is_later else 1,
         "horizon": problem.horizon,
         "batch": problem.batch,
+        **later,
         "likelihood": problem.likelihood.to_dict(),
-        "hypothesis": [_given(h) | {"prior": h.prior.to_dict()} for h in problem.hypotheses],
+        "hypothesis": hypotheses,
         "grid": _given(problem.grid),
     }
+
+
+def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
+    table = _given(hypothesis)
+    if hypothesis.accept_early:
+        del table["accept_early"]
+    if hypothesis.prior is not None:
+        table["prior"] = hypothesis.prior.to_dict()
+    if hypothesis.region:  # JSON has no infinity
+        table["region"] = [end if math.isfinite(end) else str(end) for end in hypothesis.region]
+    return table
 
 
 def fingerprint(problem: Problem) -> str:
@@ -117,9 +145,10 @@ def _hypothesis(table: Any, position: int) -> Hypothesis:
     label = f"hypothesis {position}"
     if isinstance(table, Mapping) and isinstance(table.get("name"), str):
         label += f" ({table['name']!r})"
-    entries = checks.table(table, label, _field_names(Hypothesis), ("name", "prior", "max_error"))
+    entries = checks.table(table, label, _field_names(Hypothesis), ["name"])
     try:
-        entries["prior"] = Prior.from_dict(entries["prior"])
+        if "prior" in entries:
+            entries["prior"] = Prior.from_dict(entries["prior"])
         return Hypothesis(**entries)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None

@@ -23,7 +23,7 @@ from jde_lp.support.decoding import decode_text, read_bytes
 from jde_lp.support.progress import Tracker
 from jde_lp.support.safe_writing import PathLike
 
-_NAME = r"(?:lam|mu)_\d+|rho_\d+_\d+|(?:whole|reduced)_[0-9a-f]{12}"
+_NAME = r"(?:lam|mu|weight)(?:_to)?(?:_at)?(?:_\d+)+|rho_\d+_\d+|(?:whole|reduced)_[0-9a-f]{12}"
 # "name value" from HiGHS and Gurobi, "index name value cost" from CBC, and the table of HiGHS's pretty style.
 _NAME_FIRST = re.compile(rf"^[ \t*]*(?:\d+[ \t]+)?(?P<name>{_NAME})[ \t]+(?P<value>\S+)", re.MULTILINE | re.IGNORECASE)
 _NAME_LAST = re.compile(rf"^ *\d+ .* (?P<value>\S+) +\S+ +(?:Continuous +)?(?P<name>{_NAME}) *$", re.MULTILINE)

@@ -2,17 +2,19 @@
 
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jde_lp.designing.record import Figures
+from jde_lp.designing.start import Start
 from jde_lp.errors import InputError
 from jde_lp.formats.design_file import read_header
 from jde_lp.model.problem import Problem
 from jde_lp.running.simulation import json_ready
+from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
@@ -20,7 +22,7 @@ from jde_lp.support.safe_writing import PathLike, check_writable, replacing, wri
 from jde_lp.support.versioned import ZIP_MAGIC, check_format, parse_arrays, parse_json, write_arrays
 
 FORMAT = "jde-lp warm start"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _WHAT = "warm start"
 
 
@@ -33,6 +35,12 @@ class WarmStart:
         objective: E[τ] on the coarse grid.
         statistic: the name of each axis, and `points` the coarse grid's nodes along it.
         looks: the sample counts n. For each, `nodes` has one array per axis and `rho` has ρ_n on their product.
+        multipliers: each coefficient with its limit and its θ, where λ and μ do not say it all; else empty.
+
+    >>> import jde_lp
+    >>> problem = jde_lp.load_problem("defects")
+    >>> jde_lp.design(problem, start=jde_lp.warm_start(problem)).certified
+    True
     """
 
     names: list[str]
@@ -44,19 +52,20 @@ class WarmStart:
     looks: Array
     nodes: list[list[Array]]
     rho: list[Array]
+    multipliers: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the .json form."""
         bounds = [[float(nodes[0]), float(nodes[-1])] for nodes in self.nodes[-1]]
         return {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": 2 if self.multipliers else 1,
             "names": self.names,
             "lambda": json_ready(self.lam),
             "mu": json_ready(self.mu),
             "objective": self.objective,
             "grid": {"statistic": self.statistic, "points": self.points, "bounds": bounds},
-        }
+        } | ({"multipliers": self.multipliers} if self.multipliers else {})
 
     def save(self, path: PathLike) -> None:
         """The suffix chooses the form; .npz and .mat add ρ and the nodes."""
@@ -65,7 +74,7 @@ class WarmStart:
             write_text(path, json.dumps(self.to_dict(), indent=1) + "\n")
             return
         entries = self.to_dict() | {"lambda": self.lam, "mu": self.mu, "n": self.looks, "rho": _padded(self.rho)}
-        entries |= entries.pop("grid")
+        entries |= entries.pop("grid") | ({"multipliers": json.dumps(self.multipliers)} if self.multipliers else {})
         entries |= {f"nodes_{axis + 1}": _padded(nodes) for axis, nodes in enumerate(zip(*self.nodes, strict=True))}
         if suffix == ".npz":
             write_arrays(path, entries)
@@ -93,18 +102,18 @@ def _padded(arrays: Any) -> Array:
     return padded
 
 
-def start_coefficients(start: Any, problem: Problem) -> Array | None:
-    """λ and μ from a warm start, a design, or the file of either."""
+def read_start(start: Any, problem: Problem) -> Start | None:
+    """From a warm start, a design, or the file of either."""
     if start is None:
         return None
     if isinstance(start, WarmStart | Figures):
-        source, parts = "The start", [start.lam, start.mu]
+        source, parts = "The start", [start.lam, start.mu, start.multipliers]
     elif isinstance(start, str) or hasattr(start, "__fspath__"):
         source, parts = str(start), _read_coefficients(start)
     else:
         raise InputError(f"start must be a WarmStart, a Design or a path, not {start!r}.")
     try:
-        lam, mu = (np.array(part, dtype=float).ravel() for part in parts)
+        lam, mu = (np.array(part, dtype=float).ravel() for part in parts[:2])
     except (TypeError, ValueError):
         raise InputError(f"{source}: lambda and mu must be lists of numbers.") from None
     if not len(lam) == len(mu) == len(problem.hypotheses):
@@ -112,10 +121,21 @@ def start_coefficients(start: Any, problem: Problem) -> Array | None:
             f"{source} has {len(lam)} values of lambda and {len(mu)} of mu, "
             f"but the model has {len(problem.hypotheses)} hypotheses."
         )
-    coefficients = np.r_[lam, np.where(np.isnan(mu), 0, mu)]
+    coefficients = np.r_[np.where(np.isnan(lam) & bool(parts[2]), 0, lam), np.where(np.isnan(mu), 0, mu)]
     if not (np.isfinite(coefficients) & (coefficients >= 0)).all():
         raise InputError(f"{source}: lambda and mu must be finite and not negative.")
-    return coefficients
+    try:
+        listed: Any = json.loads(parts[2]) if isinstance(parts[2], str) else parts[2] or []
+        for entry in listed:
+            for key in ("theta", "baseline"):
+                if entry[key] is not None:
+                    checks.number(entry[key], key)
+            checks.number(entry["coefficient"], "coefficient", above=-1e-300)
+        return Start.of_multipliers(listed, lam, mu)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{source}: its multipliers are damaged ({error}). Leave them out, or make it again."
+        ) from None
 
 
 def _read_coefficients(path: PathLike) -> list[Any]:
@@ -124,13 +144,15 @@ def _read_coefficients(path: PathLike) -> list[Any]:
         arrays = parse_arrays(raw, path, _WHAT)
         if "header" in arrays:
             results = read_header(arrays, path).get("results", {})
-            return [results.get("lam"), results.get("mu")]
+            return [results.get("lam"), results.get("mu"), results.get("multipliers")]
         document = _plain(arrays)
     elif raw.startswith(b"MATLAB"):
         from scipy.io import loadmat
 
         try:
-            document = _plain(loadmat(io.BytesIO(raw), variable_names=("format", "format_version", "lambda", "mu")))
+            document = _plain(
+                loadmat(io.BytesIO(raw), variable_names=("format", "format_version", "lambda", "mu", "multipliers"))
+            )
         except Exception as error:  # SciPy's reader has no error type of its own for damage
             raise InputError(f"The {_WHAT} {path} is damaged or not saved with -v7 ({error}).") from None
     else:
@@ -140,7 +162,7 @@ def _read_coefficients(path: PathLike) -> list[Any]:
         check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
     if not {"lambda", "mu"} <= document.keys():
         raise InputError(f"The {_WHAT} {path} needs both lambda and mu.")
-    return [document["lambda"], document["mu"]]
+    return [document["lambda"], document["mu"], document.get("multipliers")]
 
 
 def _plain(arrays: dict[str, Any]) -> dict[str, Any]:

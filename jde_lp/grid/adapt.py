@@ -7,8 +7,8 @@ gets there. The total is least when node density follows the cube root of the pr
 
 import numpy as np
 
-from jde_lp.grid.discretise import Discretisation
 from jde_lp.grid.layout import Spread
+from jde_lp.grid.mesh import Mesh
 from jde_lp.support.arrays import Array
 
 # The rest of the nodes keep the prior's spread, for data that the coarse solution did not expect.
@@ -18,14 +18,15 @@ _MOST_ASPECT = 3.0
 
 
 def adapted_spreads(
-    coarse: Discretisation, visits: Array, functions: Array, priors: list[list[Spread]]
+    coarse: Mesh, visits: Array, functions: Array, priors: list[list[Spread]], effort: Array | float
 ) -> tuple[list[list[Spread]], Array]:
     """The spreads of each stage after the root, and factors (stages × axes) on the nominal number of nodes.
 
     `functions` (states × any number) are what the grid must resolve, scaled so that equal errors matter equally.
+    `effort` is what a sample costs at each state.
     """
     spreads, factors = [], []
-    stakes = np.add.reduceat(visits * (functions.sum(axis=1) + 1), coarse.chain.offsets[:-1])[1:]
+    stakes = np.add.reduceat(visits * (functions.sum(axis=1) + effort), coarse.transitions.offsets[:-1])[1:]
     for stage in range(1, len(stakes)):  # a sudden coarse stage is an error that the optimiser would exploit
         stakes[stage] = max(stakes[stage], max(0.7, 1 - 10 / stage) * stakes[stage - 1])
     shares = (stakes / max(stakes.max(), 1e-300)) ** (1 / (3 + len(priors[0])))
@@ -35,7 +36,7 @@ def adapted_spreads(
         reach, values = coarse.on_grid(stage, visits), coarse.on_grid(stage, functions)
         pairs = [
             _adapted(nodes, reach.swapaxes(axis, -1), values.swapaxes(axis, -2), prior[axis])
-            for axis, nodes in enumerate(coarse.layout[stage])
+            for axis, nodes in enumerate(coarse.axes(stage))
         ]
         spreads.append([spread for spread, _ in pairs])
         needs = np.array([need for _, need in pairs])

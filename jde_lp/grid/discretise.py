@@ -1,105 +1,88 @@
-"""Building the chain on given nodes."""
+"""Putting the limits and the objective on a mesh, which makes it a chain."""
 
-import math
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
 import numpy as np
 
-from jde_lp.families.dynamics import Dynamics, Mirror, Posterior, dynamics_of
-from jde_lp.grid.layout import Axes, stage_counts, to_statistic
-from jde_lp.grid.sizing import require_room
-from jde_lp.grid.transitions import Stage, transitions
+from jde_lp.grid.mesh import Mesh
+from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain
-from jde_lp.model.problem import Problem
+from jde_lp.model.limits import Limit, Terms
+from jde_lp.model.measures import Blend, Measure
+from jde_lp.model.problem import Problem, allowed_decisions, covered_range
 from jde_lp.support.arrays import Array
-from jde_lp.support.progress import Tracker
 
-_LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
-_THREADED_STATES = 500  # per stage; below this, threads only contend for the interpreter
+Weigh = Callable[[Measure], tuple[Array, Array | float]]
+
+# Where a prior has less than this share beside a cover, its MSE is not counted. Dodging it there would gain nothing
+# that shows, yet make the test err at every θ further out.
+_REMOTE = 1e-10
 
 
 @dataclass(frozen=True)
 class Discretisation:
-    """A chain together with the values of the statistic that its states stand for."""
+    """A chain together with what its states and its coefficients stand for."""
 
+    mesh: Mesh
+    terms: Terms
     chain: Chain
-    dynamics: Dynamics
-    layout: list[Axes]
-    mirror: Mirror | None
-    exact: bool
-
-    def statistics(self, stage: int) -> Array:
-        return _statistics(self.dynamics, int(self.chain.counts[stage]), self.layout[stage], self.mirror)
-
-    def to_statistic(self, stage: int, axes: Sequence[Array]) -> list[Array]:
-        n = int(self.chain.counts[stage])
-        return to_statistic(self.dynamics, n, axes) if n else list(axes)
-
-    def on_grid(self, stage: int, values: Array, mirrored: Array | None = None) -> Array:
-        """A stage's share of per-state `values`, as a tensor over its whole grid; `mirrored` gives the folded half."""
-        shape = [len(nodes) for nodes in self.layout[stage]]
-        own = values[self.chain.stages[stage]].reshape(-1, *shape[1:], *values.shape[1:])
-        if len(own) == shape[0]:
-            return own
-        other = own if mirrored is None else mirrored[self.chain.stages[stage]].reshape(own.shape)
-        return np.concatenate([own, other[::-1]])
-
-    @property
-    def points(self) -> list[int]:
-        """The nodes per axis at the largest stage."""
-        return [len(nodes) for nodes in max(self.layout, key=lambda axes: math.prod(map(len, axes)))]
+    budget: Budget
 
 
-def discretise(
-    problem: Problem, layout: Sequence[Axes], mirror: Mirror | None, fineness: float, tracker: Tracker
-) -> Discretisation:
-    """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice."""
-    dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
-    layout = [tuple(dynamics.start(1)), *layout]
-    stages = []
-    for n, axes in zip(counts, layout, strict=True):
-        tracker.tick(f"Posteriors after {n} observations")
-        statistic = _statistics(dynamics, n, axes, mirror)
-        stages.append(Stage(n, axes, statistic, dynamics.posterior(n, statistic)))
-    staggered = len(dynamics.labels) == 1 and problem.grid.spacing == "adaptive" and not dynamics.lattice
-
-    def kernel(stage: int) -> Any:
-        split_cells = staggered and stage <= _LUMPY_STAGES
-        return transitions(dynamics, stages[stage], stages[stage + 1], fineness, bool(mirror), split_cells)
-
-    offsets = np.cumsum([0, *(stage.statistic.shape[1] for stage in stages)])
-    kernels, nonzeros = [], 0
-    pool = ThreadPoolExecutor(2)
-    try:
-        apply = pool.map if offsets[-1] > _THREADED_STATES * len(counts) else map
-        for stage, matrix in enumerate(apply(kernel, range(len(counts) - 1))):
-            tracker.tick(f"Transitions, stage {stage + 1} of {len(counts) - 1}")
-            kernels.append(matrix)
-            nonzeros += matrix.nnz
-            require_room(problem, offsets[-1], nonzeros)  # in case the first estimate was low
-    finally:
-        pool.shutdown(cancel_futures=True)
-    chain = Chain(
-        counts=np.array(counts),
-        can_stop=np.array(counts) % problem.batch == 0,
-        offsets=offsets,
-        features=np.concatenate([features_of(stage.posterior) for stage in stages], axis=1),
-        kernels=kernels,
-        probability=dynamics.probability,
-        partner=mirror.partner if mirror else np.arange(len(dynamics.probability)),
-    )
-    return Discretisation(chain, dynamics, layout, mirror, exact=math.isinf(fineness))
+def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisation | None = None) -> Discretisation:
+    """`earlier` is on the same mesh, and has rows that need not be computed again."""
+    known: dict[tuple, Array] = {}
+    if earlier:
+        rows = [*earlier.chain.features, *(() if earlier.chain.efforts is None else earlier.chain.efforts)]
+        known = dict(zip(earlier.terms.keys, rows, strict=False))
+    weigh, keys, count = cache(mesh.weigh), terms.keys, len(terms.limits)
+    features, efforts = np.empty((count, mesh.states)), None
+    for row, limit, key in zip(features, terms.limits, keys, strict=False):
+        row[:] = known[key] if key in known else feature_of(problem, limit, weigh)
+    if not _is_reference(mesh, terms):
+        efforts = np.empty((len(terms.objectives), mesh.states))
+        for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
+            row[:] = known[key] if key in known else effort_of(blend, weigh)
+    allowed = allowed_decisions(problem, mesh.counts)
+    chain = Chain(mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, mesh.fringe)
+    return Discretisation(mesh, terms, chain, _budget(mesh, terms))
 
 
-def features_of(posterior: Posterior) -> Array:
-    return np.r_[posterior.probability, posterior.probability * posterior.variance]
+def feature_of(problem: Problem, limit: Limit, weigh: Weigh) -> Array:
+    requirement, (ratio, squared_error) = limit.requirement, weigh(limit.measure)
+    if not requirement.is_mse:
+        return requirement.weight * ratio
+    if covered_range(problem, problem.hypotheses[requirement.hypothesis]):
+        ratio = ratio * (ratio > _REMOTE)
+    return requirement.weight * ratio * squared_error
 
 
-def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -> Array:
-    if n == 0:
-        return dynamics.start(1)
-    first = axes[0][: len(axes[0]) // 2] if mirror else axes[0]
-    return dynamics.from_axes(n, np.array(np.meshgrid(first, *axes[1:], indexing="ij")).reshape(len(axes), -1))
+def effort_of(blend: Blend, weigh: Weigh) -> Array:
+    return sum((share * weigh(part)[0] for part, share in blend.items()), np.zeros(1))
+
+
+def loss_matrix(terms: Terms) -> Array:
+    return np.array([limit.requirement.loss for limit in terms.limits]).T
+
+
+def allowances(terms: Terms) -> Array:
+    return np.array([requirement.weight * requirement.bound for requirement, _ in terms.limits])
+
+
+def _is_reference(mesh: Mesh, terms: Terms) -> bool:
+    """Whether the objective's measure is the chain's own, so that its likelihood ratio is 1."""
+    own, blend = mesh.dynamics.reference_blend(), terms.objectives[0]
+    same_parts = len(terms.objectives) == 1 and own.keys() == blend.keys()
+    return same_parts and all(abs(own[measure] - share) < 1e-14 for measure, share in blend.items())
+
+
+def _budget(mesh: Mesh, terms: Terms) -> Budget:
+    requirements, bounds = [limit.requirement for limit in terms.limits], allowances(terms)
+    twins = np.arange(len(bounds))
+    if mesh.mirror:
+        places = {requirement.identity: place for place, requirement in enumerate(requirements)}
+        twins = np.array([places[int(mesh.partner[r.hypothesis]), r.key, None] for r in requirements])
+    of_errors = (bounds * (1 + (twins != np.arange(len(twins)))))[[not r.is_mse for r in requirements]]
+    return Budget.of(bounds, twins, terms.labels, float(of_errors.min()), float(mesh.counts[-1]) / 8)

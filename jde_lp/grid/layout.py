@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jde_lp.families.dynamics import Dynamics, Mirror, dynamics_of
-from jde_lp.model.problem import Problem, limits_of
+from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
 Axes = tuple[Array, ...]  # one stage's nodes along each axis, in the grid's coordinates
@@ -16,7 +16,7 @@ _KNOT_LEVELS = np.linspace(0, 1, 25)
 
 def stage_counts(problem: Problem) -> Array:
     """n at each stage. A family that cannot jump a whole batch gets stages inside the batches too."""
-    return problem.looks if dynamics_of(problem).jumps else np.arange(problem.looks[-1] + 1)
+    return np.asarray(problem.looks) if dynamics_of(problem).jumps else np.arange(problem.looks[-1] + 1)
 
 
 def to_statistic(dynamics: Dynamics, n: int, axes: Sequence[Array]) -> list[Array]:
@@ -29,10 +29,12 @@ def usable_mirror(problem: Problem) -> Mirror | None:
     mirror = dynamics_of(problem).mirror
     if mirror is None:
         return None
-    limits = limits_of(problem).reshape(2, -1)
+    wishes = [(h.max_error, h.max_mse, h.accept_early) for h in problem.hypotheses]
+    if any(h.max_error_to for h in problem.hypotheses) or wishes != [wishes[m] for m in mirror.partner]:
+        return None
     low, high = problem.grid.bounds[0] if problem.grid.bounds else (mirror.centre - 1, mirror.centre + 1)
     centred = abs(low + high - 2 * mirror.centre) <= 1e-9 * (high - low)
-    return mirror if centred and np.array_equal(limits, limits[:, mirror.partner]) else None
+    return mirror if centred else None
 
 
 def lattice_window(dynamics: Dynamics, n: int) -> tuple[int, int]:
@@ -85,7 +87,7 @@ def _spread(marks: Array, bounds: Array | None, spacing: str) -> Spread:
     return knots, (below - below[0]) / (below[-1] - below[0])
 
 
-def place_nodes(spreads: list[Spread], counts: Array, lattice: bool, mirror: Mirror | None) -> Axes:
+def place_nodes(spreads: list[Spread], counts: Array, dynamics: Dynamics, mirror: Mirror | None) -> Axes:
     axes = []
     for axis, ((knots, below), count) in enumerate(zip(spreads, counts.tolist(), strict=True)):
         if mirror and axis == 0:
@@ -94,5 +96,5 @@ def place_nodes(spreads: list[Spread], counts: Array, lattice: bool, mirror: Mir
             axes.append(mirror.centre + np.r_[half, -half[::-1]])
         else:
             nodes = np.interp(np.linspace(0, 1, count), below, knots)
-            axes.append(np.unique(np.round(nodes) if lattice else nodes))
+            axes.append(dynamics.snapped(nodes))
     return tuple(axes)

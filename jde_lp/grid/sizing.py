@@ -20,6 +20,10 @@ def fineness(points: Array) -> float:
     return float(np.clip((points.prod() ** (1 / len(points)) / _REFERENCE_POINTS[len(points)]) ** 0.5, 0.8, 3))
 
 
+def longest_step(problem: Problem) -> int:
+    return int(np.diff(problem.looks).max())
+
+
 def node_counts(points: Array, factors: Array, spreads: list[Spread]) -> Array:
     flat = len(spreads[-1][0]) == 1  # after one observation there is no sample variance, so its nodes are spare
     return np.maximum(points * factors * (4 if flat else 1), 8).astype(int)
@@ -29,7 +33,7 @@ def estimated_size(problem: Problem, points: Array) -> tuple[float, float]:
     """States and non-zeros."""
     states = len(stage_counts(problem)) * float(points.prod())
     typical = 100 if len(points) == 2 or problem.grid.points else 35  # an automatic grid thins out its late stages
-    outcomes = 2 * problem.batch + 1 if dynamics_of(problem).binary else math.inf
+    outcomes = 2 * longest_step(problem) + 1 if dynamics_of(problem).binary else math.inf
     return states, states * min(points.prod(), typical * fineness(points), outcomes)
 
 
@@ -56,5 +60,5 @@ def fits_exact_lattice(problem: Problem) -> bool:
     if states > _MOST_EXACT_STATES or max(widths) > MOST_EXACT_TOTALS:
         return False
     totals = np.round(np.linspace(*lattice_window(dynamics, sampled[4]), 5))[None]
-    moves = dynamics.step(sampled[4], problem.batch, totals, dynamics.posterior(sampled[4], totals), math.inf)
+    moves = dynamics.step(sampled[4], longest_step(problem), totals, dynamics.posterior(sampled[4], totals), math.inf)
     return bool(states * (moves.weight > 1e-15).sum() / 5 <= _MOST_EXACT_NONZEROS)

@@ -26,7 +26,7 @@ def transitions(dynamics: Dynamics, here: Stage, ahead: Stage, fineness: float, 
     """`split_cells` is for stages whose nodes do not line up with the next one's."""
 
     def step(states: slice, scale: float) -> Moves:
-        posterior = Posterior(*(part[:, states] for part in here.posterior))
+        posterior = Posterior(*(part[..., states] for part in here.posterior))
         moves = dynamics.step(here.n, ahead.n - here.n, here.statistic[:, states], posterior, fineness * scale)
         return moves._replace(statistic=dynamics.to_axes(ahead.n, moves.statistic))
 

@@ -1,6 +1,6 @@
 """Checking an answer against the whole LP, whatever status the solver gave it.
 
-One sweep at the answer's coefficients bounds every rule's E[τ] from below. Following the policy in its duals shows
+One induction at the answer's coefficients bounds every rule's E[τ] from below. Following the policy in its duals shows
 that the limits hold, and at what E[τ].
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
-from jde_lp.lp.induction import Outcome, continuing, evaluate, induct, propagate
+from jde_lp.lp.induction import Outcome, evaluate, induct, propagate
 from jde_lp.lp.program import Answer, LinearProgram
 from jde_lp.support.arrays import Array
 
@@ -45,21 +45,21 @@ def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) ->
     """The policy's performance beside the coefficients' bound."""
     values = induct(chain, coefficients)
     # Where the test never gets, the duals say nothing; real data may get there all the same.
-    faint = propagate(chain, continuing(chain, policy)) < 1e-12 * budget.least_error
+    faint = propagate(chain, policy.continuing(chain.decisions)) < 1e-12 * budget.least_error
     kept = ~faint[policy.mixed]
     policy = Policy(np.where(faint, values.greedy().action, policy.action), policy.mixed[kept], policy.chances[kept])
     outcome = evaluate(chain, policy)
-    lower_bound = float(values.value[0] - budget.prices(coefficients).sum())
+    lower_bound = float(values.value[0] - budget.spent(budget.prices(coefficients)))
     if -TOLERANCE <= relative_gap(outcome.samples, lower_bound) < 0:  # rounding; any smaller number is a bound too
         lower_bound = outcome.samples
-    return Solution(coefficients, policy, outcome, lower_bound, float(budget.usage(outcome.losses).max() - 1))
+    return Solution(coefficients, policy, outcome, lower_bound, budget.excess(outcome.losses))
 
 
 def read_coefficients(program: LinearProgram, budget: Budget, primal: Array) -> Array:
-    return budget.members @ (np.maximum(primal[: budget.size], 0) * program.unit)
+    return budget.coefficients(np.maximum(primal[: budget.size], 0) * program.unit * budget.allowance)
 
 
 def read_policy(program: LinearProgram, answer: Answer, elsewhere: Policy) -> Policy:
-    weights = np.zeros((len(program.states), program.hypotheses + 1))
-    weights[program.row_column, program.row_action] = answer.dual
+    weights = np.zeros((len(program.states), program.decisions + 1))
+    weights[program.row_column, program.row_action] = answer.dual[: len(program.row_column)]
     return elsewhere.with_weights(program.states, weights)

@@ -1,22 +1,23 @@
 """The discretised problem: all that the optimiser knows.
 
-Stage k has seen n_k observations and has a finite set of states. At a state, with p_m the posterior probability of
-H_m and v_m the posterior variance of θ under H_m, and for coefficients z = (λ, μ):
+Stage k has seen n_k observations and has a finite set of states. Limit j has a feature f_j at each state (its
+measure's likelihood ratio, times a squared error where it limits one) and a loss for each decision. Objective i has
+an effort e_i, its own likelihood ratio. For coefficients (z, w), the limits' multipliers and the objectives' weights:
 
-    stop and accept m:  D_m = μ_m p_m v_m + Σ_{i≠m} λ_i p_i
-    continue:           d   = (n_{k+1} − n_k) + Σ_j P_k[state, j] ρ_{k+1}(j)
-    value:              ρ_k = min(D_1, …, D_M, d)
+    stop and decide m:  D_m = Σ_j z_j · loss[m, j] · f_j
+    continue:           d   = (n_{k+1} − n_k) · Σ_i w_i e_i + Σ_s P_k[state, s] ρ_{k+1}(s)
+    value:              ρ_k = min(D_1, …, D_M, d), over the actions that are allowed
 
-Actions are numbered 0 … M−1 for accepting a hypothesis and M for continuing. The states of all stages are numbered
-in one sequence, the root first.
+Actions are numbered 0 … M−1 for the decisions and M for continuing. The states of all stages are numbered in one
+sequence, the root first.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from jde_lp.lp.kernels import Transitions
 from jde_lp.support.arrays import Array
 
 
@@ -24,78 +25,82 @@ from jde_lp.support.arrays import Array
 class Chain:
     """Attributes:
     counts: n_k for each stage.
-    can_stop: False at the stages inside a batch.
-    offsets: the first state of each stage, and the number of states at the end.
-    features: p_m in the first M rows and p_m v_m in the next M, one column per state.
-    kernels: the sparse transition matrices P_k.
-    probability: p(H_m).
-    partner: each state also stands for its mirror image, in which H_m is H_partner[m]. The identity without symmetry.
+    allowed: stages × decisions. Continuing is allowed at every stage but the last.
+    transitions: the operators P_k.
+    features: limits × states.
+    loss: decisions × limits.
+    efforts: objectives × states, or None for a single objective whose measure is the chain's own.
+    fringe: marks the states that must stop, if the chain leaves out what follows them.
     """
 
     counts: Array
-    can_stop: Array
-    offsets: Array
+    allowed: Array
+    transitions: Transitions
     features: Array
-    kernels: list[Any]
-    probability: Array
-    partner: Array
+    loss: Array
+    efforts: Array | None = None
+    fringe: Array | None = None
 
     @property
-    def hypotheses(self) -> int:
-        return len(self.probability)
+    def decisions(self) -> int:
+        return len(self.loss)
+
+    @property
+    def limits(self) -> int:
+        return len(self.features)
+
+    @property
+    def offsets(self) -> Array:
+        """The first state of each stage, and the number of states at the end."""
+        return self.transitions.offsets
+
+    @property
+    def stages(self) -> list[slice]:
+        return self.transitions.stages
 
     @property
     def states(self) -> int:
         return int(self.offsets[-1])
 
     @cached_property
-    def stages(self) -> list[slice]:
-        return [slice(*ends) for ends in zip(self.offsets[:-1].tolist(), self.offsets[1:].tolist(), strict=True)]
+    def steps(self) -> Array:
+        """The samples that continuing takes from each state; inf where it is not allowed."""
+        steps = np.repeat(np.r_[np.diff(self.counts), np.inf], np.diff(self.offsets))
+        if self.fringe is not None:
+            steps[self.fringe] = np.inf
+        return steps
 
     @cached_property
-    def step_costs(self) -> list[float]:
-        return np.diff(self.counts).astype(float).tolist()
-
-    @cached_property
-    def reversed_kernels(self) -> list[Any]:
-        return [kernel.T for kernel in self.kernels]
-
-    @property
-    def nonzeros(self) -> int:
-        return sum(kernel.nnz for kernel in self.kernels)
+    def forbidden(self) -> list[tuple[int, slice]]:
+        """Each decision with each run of states at which it is not allowed."""
+        changes = np.diff(np.pad(~self.allowed.T, ((0, 0), (1, 1))).astype(int))
+        starts, stops = np.argwhere(changes > 0), np.argwhere(changes < 0)
+        return [(m, slice(*self.offsets[[a, b]])) for (m, a), (_, b) in zip(starts, stops, strict=True)]
 
     @property
     def rows(self) -> int:
         """Of the whole LP."""
-        return int(self.hypotheses * np.diff(self.offsets)[self.can_stop].sum() + self.offsets[-2])
+        return int(self.allowed.sum(axis=1) @ np.diff(self.offsets) + np.isfinite(self.steps).sum())
 
     def stage_of(self, states: Array) -> Array:
         return np.searchsorted(self.offsets, states, side="right") - 1
 
-    def truncated(self, stages: int) -> "Chain":
-        """The same chain with an earlier horizon."""
-        return replace(
-            self,
-            counts=self.counts[:stages],
-            can_stop=self.can_stop[:stages],
-            offsets=self.offsets[: stages + 1],
-            features=self.features[:, : self.offsets[stages]],
-            kernels=self.kernels[: stages - 1],
-        )
+    def allowed_at(self, states: Array) -> Array:
+        """States × actions."""
+        return np.c_[self.allowed[self.stage_of(states)], np.isfinite(self.steps[states])]
 
-    def unfold(self, per_hypothesis: Array) -> Array:
-        """Totals over the folded states, as totals over all states. Hypotheses are on the last axis."""
-        return (per_hypothesis + per_hypothesis[..., self.partner]) / 2
+    def efforts_at(self, states: Array) -> Array:
+        return np.ones((1, len(states))) if self.efforts is None else self.efforts.take(states, axis=1)
+
+    def step_costs(self, coefficients: Array) -> Array:
+        if self.efforts is None:
+            return self.steps.copy()
+        return self.steps * np.maximum(coefficients[self.limits :] @ self.efforts, 1e-300)
 
 
-def loss_pattern(hypotheses: int) -> Array:
-    """Row m marks the features that accepting m turns into losses: D_m = Σ pattern[m] · z · features."""
-    return np.c_[1 - np.eye(hypotheses), np.eye(hypotheses)]
-
-
-def losses_of(decided: Array, features: Array) -> Array:
-    """p(H_m)·α_m followed by p(H_m)·β_m, from the probability (hypotheses × states) of each decision."""
-    return ((decided @ features.T) * loss_pattern(len(decided))).sum(axis=0)
+def losses_of(decided: Array, features: Array, loss: Array) -> Array:
+    """Each limit's expected loss, from the probability (decisions × states) of each decision."""
+    return ((decided @ features.T) * loss).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -110,17 +115,23 @@ class Policy:
         """With the likeliest action at each mixed state."""
         return Policy(self.action)
 
-    def all_chances(self, hypotheses: int) -> Array:
+    def all_chances(self, decisions: int) -> Array:
         """The probability of each action (last axis) at every state."""
-        chances = np.eye(hypotheses + 1)[self.action]
+        chances = np.eye(decisions + 1)[self.action]
         chances[self.mixed] = self.chances
         return chances
+
+    def continuing(self, decisions: int) -> Array:
+        """The probability of continuing at each state."""
+        going_on = (self.action == decisions).astype(float)
+        going_on[self.mixed] = self.chances[:, -1]
+        return going_on
 
     def with_weights(self, states: Array, weights: Array) -> "Policy":
         """This policy, but following the weights (states × actions) wherever they are not all zero."""
         used = weights.sum(axis=1) > 0
         states, chances = states[used], weights[used] / weights[used].sum(axis=1, keepdims=True)
-        chances[chances < 1e-8] = 0
+        chances[chances < 1e-10] = 0
         action = self.action.copy()
         action[states] = chances.argmax(axis=1)
         if (untouched := ~np.isin(self.mixed, states)).any():

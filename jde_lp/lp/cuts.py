@@ -21,7 +21,8 @@ class Peak(NamedTuple):
 class CutModel:
     """min over cuts of (intercept + slope · y)."""
 
-    def __init__(self, size: int, *, on_simplex: bool = False) -> None:
+    def __init__(self, size: int, summed: Array | None = None, total: float = 1.0) -> None:
+        """The coordinates that `summed` marks add up to `total`."""
         self.intercepts, self.slopes = np.empty(0), np.empty((0, size))
         self._columns = np.arange(size + 1, dtype=np.int32)
         self._row_scales: list[float] = []
@@ -36,9 +37,10 @@ class CutModel:
             self._highs.setOptionValue(option, value)
         self._highs.addVars(size + 1, np.r_[np.zeros(size), -np.inf], np.full(size + 1, np.inf))
         self._highs.changeColCost(size, -1.0)
-        self._first_cut = int(on_simplex)
-        if on_simplex:
-            self._highs.addRow(1.0, 1.0, size, self._columns[:-1], np.ones(size))
+        self._sums = np.empty((0, size)) if summed is None or not summed.any() else summed[None].astype(float)
+        self._first_cut = len(self._sums)
+        for row in self._sums:
+            self._highs.addRow(total, total, size, self._columns[:-1], row)
 
     def add(self, intercept: float, slope: Array) -> None:
         self.intercepts, self.slopes = np.append(self.intercepts, intercept), np.vstack([self.slopes, slope])
@@ -63,8 +65,9 @@ class CutModel:
     def project(self, centre: Array, level: float, scale: Array, low: Array, high: Array) -> Array | None:
         """The point of the box nearest to `centre`, in units of `scale`, at which the model reaches `level`."""
         size = len(centre)
-        normals = np.vstack([self.slopes * scale, np.eye(size), -np.eye(size)])
+        normals = np.vstack([self.slopes * scale, np.eye(size), -np.eye(size), -self._sums * scale])
         needed = np.r_[level - self.intercepts - self.slopes @ centre, (low - centre) / scale, (centre - high) / scale]
+        needed = np.r_[needed, np.zeros(len(self._sums))]  # a smaller sum never helps, so this bound keeps it
         lengths = np.linalg.norm(normals, axis=1) + 1e-300
         unit = (needed / lengths).max()
         if unit <= 0:

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jde_lp.lp.chain import Chain, Policy, loss_pattern, losses_of
+from jde_lp.lp.chain import Chain, Policy, losses_of
 from jde_lp.support.arrays import Array
+
+_HESITATION = 0.8  # a state counts as near the boundary while continuing loses less than this share of a step's cost
 
 
 @dataclass(frozen=True)
 class Values:
-    """D (hypotheses × states), d and ρ for one choice of coefficients. What is not allowed costs inf."""
+    """D (decisions × states), d and ρ for one choice of coefficients. What is not allowed costs inf."""
 
+    coefficients: Array
     stop_cost: Array
     continue_cost: Array
     value: Array
@@ -29,7 +32,7 @@ class Values:
 
 @dataclass(frozen=True)
 class Outcome:
-    """E[τ]; p(H_m)·α_m followed by p(H_m)·β_m; and the probability of visiting each state."""
+    """The objective; each limit's loss followed by each objective's E[τ]; and the visits of each state."""
 
     samples: float
     losses: Array
@@ -37,33 +40,33 @@ class Outcome:
 
 
 def induct(chain: Chain, coefficients: Array) -> Values:
-    stop_cost = (loss_pattern(chain.hypotheses) * coefficients) @ chain.features
-    stages = chain.stages
-    for stage in np.flatnonzero(~chain.can_stop):
-        stop_cost[:, stages[stage]] = np.inf
-    value = stop_cost.min(axis=0)
-    continue_cost = np.empty(chain.states)
-    continue_cost[stages[-1]] = np.inf
-    following = value[stages[-1]]
-    for here, kernel, cost in zip(stages[-2::-1], chain.kernels[::-1], chain.step_costs[::-1], strict=True):
-        going_on = np.add(kernel @ following, cost, out=continue_cost[here])
-        following = value[here]
-        np.minimum(following, going_on, out=following)
-    return Values(stop_cost, continue_cost, value)
+    stop_cost = (chain.loss * coefficients[: chain.limits]) @ chain.features
+    for decision, states in chain.forbidden:
+        stop_cost[decision, states] = np.inf
+    value, continue_cost = stop_cost.min(axis=0), chain.step_costs(coefficients)
+    chain.transitions.pull(value, continue_cost)
+    return Values(coefficients, stop_cost, continue_cost, value)
 
 
 def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Outcome:
     """Follow a policy from the root, or from the probabilities `entering` each state."""
-    going_on = continuing(chain, policy)
-    visits = propagate(chain, going_on, entering)
+    going_on = policy.continuing(chain.decisions)
+    return outcome_of(chain, policy, propagate(chain, going_on, entering), going_on)
+
+
+def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | None = None) -> Outcome:
     states, decided = stopping(chain, policy, visits)
-    losses = losses_of(decided, chain.features.take(states, axis=1))
-    return Outcome(samples_of(chain, going_on * visits), losses, visits)
+    continued = (policy.continuing(chain.decisions) if going_on is None else going_on) * visits
+    return tally(chain, losses_of(decided, chain.features.take(states, axis=1), chain.loss), continued, visits)
 
 
-def samples_of(chain: Chain, continued: Array) -> float:
-    """E[τ], from the probability of visiting each state and continuing."""
-    return float(np.add.reduceat(continued, chain.offsets[:-1])[:-1] @ chain.step_costs)
+def tally(chain: Chain, losses: Array, continued: Array, visits: Array) -> Outcome:
+    """From the limits' losses and the probability of visiting each state and continuing."""
+    if chain.efforts is None:
+        samples = np.add.reduceat(continued, chain.offsets[:-1])[None, :-1] @ np.diff(chain.counts)
+    else:
+        samples = chain.efforts @ np.multiply(continued, chain.steps, out=np.zeros(chain.states), where=continued > 0)
+    return Outcome(float(samples.max()), np.r_[losses, samples], visits)
 
 
 def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> Array:
@@ -71,40 +74,35 @@ def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> A
     visits = np.zeros(chain.states) if entering is None else entering.copy()
     if entering is None:
         visits[0] = 1
-    stages = chain.stages
-    for here, following, kernel in zip(stages, stages[1:], chain.reversed_kernels, strict=False):
-        visits[following] += kernel @ (going_on[here] * visits[here])
+    chain.transitions.push(visits, going_on)
     return visits
 
 
 def losses_ahead(chain: Chain, policy: Policy) -> Array:
-    """The losses (states × 2M) expected from each state on: the paper's recursions for α_n and β_n, times p_m."""
-    chances = policy.all_chances(chain.hypotheses)
-    losses = (chances[:, :-1] @ loss_pattern(chain.hypotheses)) * chain.features.T
-    for here, following, kernel in zip(chain.stages[-2::-1], chain.stages[::-1], chain.kernels[::-1], strict=False):
-        losses[here] += chances[here, -1:] * (kernel @ losses[following])
+    """The limits' losses (states × limits) expected from each state on: the paper's recursions for α_n and β_n."""
+    chances, stages = policy.all_chances(chain.decisions), chain.stages
+    losses = (chances[:, :-1] @ chain.loss) * chain.features.T
+    for stage, kernel in reversed(list(enumerate(chain.transitions.kernels))):
+        losses[stages[stage]] += chances[stages[stage], -1:] * kernel.apply(losses[stages[stage + 1]])
     return losses
 
 
 def hesitant_visits(chain: Chain, values: Values) -> Array:
     """Visits of a policy that also continues where that is nearly best: where a finer grid's optimum may go."""
-    batch = chain.counts[chain.can_stop][1]
-    return propagate(chain, 1 - np.minimum((values.continue_cost - values.value) / (0.8 * batch), 1) ** 3)
-
-
-def continuing(chain: Chain, policy: Policy) -> Array:
-    """The probability of continuing at each state."""
-    going_on = (policy.action == chain.hypotheses).astype(float)
-    going_on[policy.mixed] = policy.chances[:, -1]
-    return going_on
+    looks = chain.counts[chain.allowed.any(axis=1)]
+    following = looks[np.minimum(np.searchsorted(looks, chain.counts, side="right"), len(looks) - 1)]
+    cost = np.repeat(np.maximum(following - chain.counts, 1.0), np.diff(chain.offsets))
+    if chain.efforts is not None:
+        cost *= np.maximum(values.coefficients[chain.limits :] @ chain.efforts, 1e-200)
+    return propagate(chain, 1 - np.minimum((values.continue_cost - values.value) / (_HESITATION * cost), 1) ** 3)
 
 
 def stopping(chain: Chain, policy: Policy, visits: Array) -> tuple[Array, Array]:
-    """The states where the test can end, and the probability (hypotheses × those states) of each decision there."""
-    ends = (policy.action < chain.hypotheses) & (visits > 0)
+    """The states where the test can end, and the probability (decisions × those states) of each decision there."""
+    ends = (policy.action < chain.decisions) & (visits > 0)
     ends[policy.mixed] = True
     states = np.flatnonzero(ends)
-    decided = (policy.action.take(states) == np.arange(chain.hypotheses, dtype=np.int8)[:, None]).astype(float)
+    decided = (policy.action.take(states) == np.arange(chain.decisions, dtype=np.int8)[:, None]).astype(float)
     if len(policy.mixed):
         decided[:, np.searchsorted(states, policy.mixed)] = policy.chances[:, :-1].T
     return states, decided * visits.take(states)
@@ -117,7 +115,7 @@ def blend(chain: Chain, policies: list[Policy], visits: list[Array]) -> Policy:
     for policy, reach in zip(policies, visits, strict=True):
         differs |= (policy.action != base.action) & (reach > 0)
     states = np.flatnonzero(differs)
-    weights = np.zeros((len(states), chain.hypotheses + 1))
+    weights = np.zeros((len(states), chain.decisions + 1))
     for policy, reach in zip(policies, visits, strict=True):
         weights[np.arange(len(states)), policy.action[states]] += reach[states]
     return base.with_weights(states, weights)

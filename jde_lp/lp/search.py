@@ -1,9 +1,10 @@
-"""Maximising L(z), the paper's dual function, by a level method in a growing box.
+"""Maximising L, the paper's dual function, by a level method in a growing box.
 
-Each sweep gives a lower bound on the optimum and a cut. The model's duals mix the swept policies; once that mixture
-meets the limits, its E[τ] is an upper bound.
+Each backward induction gives a lower bound on the optimum, and its policy a cut. The model's duals mix those policies;
+once that mixture meets the limits, its E[τ] is an upper bound.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,24 @@ from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.cuts import CutModel, Peak
-from jde_lp.lp.induction import Values, blend, evaluate, induct
+from jde_lp.lp.induction import Outcome, Values, blend, evaluate, induct, outcome_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LEVEL = 0.5  # each step aims this far from the lower bound to the upper
 _MOST_PRICE = 1e7  # times the horizon; limits that cost more sit on the very edge of what is possible
+_MOST_START_PRICE = 100.0  # times the horizon; a start in other units must not mislead
+_STEPS, _STEPS_PER_PRICE = 400, 200  # several times what the hardest models take
+_LEAST_SIDE, _LEAST_SIDE_SAMPLES = 0.05, 1e-3  # of the mean price, and absolute: a price of 0 must be able to move
+_LEAST_BOUND = 1e-3  # samples; gaps are relative to this where the test needs next to none
+_NOISE_GAP = 1e-6  # below this gap, a step that finds no point is put down to rounding
+_MOST_STALLS = 20  # of such steps in a row, before the gap counts as closed
+_BOX_JUMP = 4.0  # growth of a box that alone holds the peak
+_BOX_GROWTH, _MOST_GROWN_RADIUS = 2.0, 3.0  # growth after a good step against the box; more would overshoot
+_GOOD_STEP = 0.5  # of the gain that the step aimed for
+_ENDLESS_RADIUS = 1e6  # a box this wide holds nothing back but rounding
+_FEASIBLE = 1e-9  # the cut model's own tolerance, with some room
+_KEPT_BYTES = 4e7  # for recent policies, so that mixing them or adding a limit needs no new induction
 
 
 class UnboundedError(SolverError):
@@ -26,39 +39,45 @@ class UnboundedError(SolverError):
 
 @dataclass(frozen=True)
 class Mixture:
-    """The policies that the model mixes, as one policy, with its visits."""
+    """A policy with its visits."""
 
     policy: Policy
     visits: Array
 
 
-def first_guess(chain: Chain, budget: Budget) -> Array:
-    return np.full(budget.size, max(float(chain.counts[-1]) ** 0.5 / budget.size, 1.0))
-
-
 class Search:
     """A search that can be taken up again with a tighter tolerance."""
 
-    def __init__(self, chain: Chain, budget: Budget, start: Array | None, radius: float, tracker: Tracker) -> None:
-        """`start` has coefficients, and `radius` is their expected relative error."""
+    def __init__(
+        self,
+        chain: Chain,
+        budget: Budget,
+        start: Array | None,
+        radius: float,
+        tracker: Tracker,
+        known: Sequence[Mixture] = (),
+    ) -> None:
+        """`start` has coefficients, and `radius` is their expected relative error. `known` policies give first cuts."""
         self.chain, self.budget, self._tracker = chain, budget, tracker
-        self.prices = first_guess(chain, budget) if start is None else budget.prices(start)
-        self.prices = np.minimum(self.prices, 100.0 * chain.counts[-1])  # a start in other units must not mislead
-        self.lower = -np.inf
+        horizon = float(chain.counts[-1])
+        guess = np.full(budget.size, max(horizon**0.5 / budget.size, 1.0))
+        self.prices = budget.normalised(
+            np.minimum(guess if start is None else budget.prices(start), _MOST_START_PRICE * horizon)
+        )
+        self.lower, self.inductions = -np.inf, 0
         self._radius = 1.0 if start is None else radius
-        self._model = CutModel(budget.size)
-        self._points: list[Array] = []
+        self._model = CutModel(budget.size, budget.is_weight, budget.weight_sum)
+        self._points: list[Array | None] = []
+        self._kept: dict[int, Mixture] = {}
         self._weights = np.ones(1)
         self._mixed: tuple[Array, Mixture] | None = None
-        self._sweep(self.prices)
+        for earlier in known:
+            self._add_cut(None, earlier.policy, outcome_of(chain, earlier.policy, earlier.visits))
+        self._try(self.prices)
 
     @property
     def coefficients(self) -> Array:
         return self.budget.coefficients(self.prices)
-
-    @property
-    def sweeps(self) -> int:
-        return len(self._points)
 
     def values(self) -> Values:
         return induct(self.chain, self.coefficients)
@@ -66,53 +85,72 @@ class Search:
     def converge(self, tolerance: float) -> None:
         horizon = float(self.chain.counts[-1])
         stalled = 0
-        for _ in range(400 + 200 * self.budget.size):
-            if self.lower > horizon * (1 + 1e-9) or self.prices.max() > _MOST_PRICE * horizon:
+        for _ in range(_STEPS + _STEPS_PER_PRICE * self.budget.size):
+            if self.lower > horizon * (1 + _FEASIBLE) or self.prices.max() > _MOST_PRICE * horizon:
                 self._weights = np.array([point is self.prices for point in self._points], dtype=float)
                 raise UnboundedError("The limits are at the very edge of what is possible. Loosen them a little.")
-            typical = self.prices + 0.05 * self.prices.mean() + 1e-3
+            typical = self.prices + _LEAST_SIDE * self.prices.mean() + _LEAST_SIDE_SAMPLES
+            typical[self.budget.is_weight] = self.budget.weight_sum  # neighbouring weights stand in for each other
             low, high = np.maximum(self.prices - self._radius * typical, 0), self.prices + self._radius * typical
             peak = self._model.peak(low, high)
             self._weights = peak.weights
-            gap = (peak.height - self.lower) / max(self.lower, 1e-3)
+            gap = (peak.height - self.lower) / max(self.lower, _LEAST_BOUND)
             boxed_in = self._boxed_in(peak)
-            if gap <= tolerance or stalled > 20:
-                if not boxed_in or self._radius > 1e6:
+            if gap <= tolerance or stalled > _MOST_STALLS:
+                if not boxed_in or self._radius > _ENDLESS_RADIUS:
                     return
-                self._radius, stalled = 4 * self._radius, 0
+                self._radius, stalled = _BOX_JUMP * self._radius, 0
                 continue
-            self._tracker.tick(f"Search, sweep {self.sweeps}: E[τ] ≥ {max(self.lower, 0):.6g}")
+            self._tracker.tick(f"Search, step {self.inductions}: E[τ] ≥ {max(self.lower, 0):.6g}")
             level = self.lower + _LEVEL * (peak.height - self.lower)
             point = self._model.project(self.prices, level, np.sqrt(typical), low, high)
             before = self.lower
-            stalled = stalled + 1 if gap < 1e-6 and point is None else 0
-            self._sweep(peak.point if point is None else point)
-            if boxed_in and self.lower - before > 0.5 * (level - before):
-                self._radius = min(2 * self._radius, max(self._radius, 3.0))
-        raise SolverError(f"The search did not converge in {self.sweeps} sweeps. Try looser limits or a finer grid.")
+            stalled = stalled + 1 if gap < _NOISE_GAP and point is None else 0
+            self._try(self.budget.normalised(peak.point if point is None else point))
+            if boxed_in and self.lower - before > _GOOD_STEP * (level - before):
+                self._radius = min(_BOX_GROWTH * self._radius, max(self._radius, _MOST_GROWN_RADIUS))
+        raise SolverError(f"The search did not converge in {self.inductions} steps. Try looser limits or a finer grid.")
 
     def mixture(self) -> Mixture:
+        """The policies that the model mixes, as one policy."""
         if self._mixed is None or self._mixed[0] is not self._weights:
-            self._mixed = self._weights, self._mix()
+            cuts = np.flatnonzero(self._weights > 1e-14).tolist()
+            parts = [self._policy_of(cut) for cut in cuts]
+            visits = [self._weights[cut] * part.visits for cut, part in zip(cuts, parts, strict=True)]
+            policy = blend(self.chain, [part.policy for part in parts], visits)
+            self._mixed = self._weights, Mixture(policy, sum(visits, np.zeros(1)))
         return self._mixed[1]
 
-    def _mix(self) -> Mixture:
-        policies, visits = [], []
-        for cut in np.flatnonzero(self._weights > 1e-14):
-            policies.append(induct(self.chain, self.budget.coefficients(self._points[cut])).greedy())
-            visits.append(self._weights[cut] * evaluate(self.chain, policies[-1]).visits)
-        return Mixture(blend(self.chain, policies, visits), sum(visits, np.zeros(1)))
+    def useful_policies(self, count: int) -> list[Mixture]:
+        """Those in the mixture and up to `count` recent ones, for a search on the same states with further limits."""
+        cuts = {*np.flatnonzero(self._weights > 1e-14).tolist(), *list(self._kept)[-count:]}
+        return [self._policy_of(cut) for cut in sorted(cuts)]
+
+    def _policy_of(self, cut: int) -> Mixture:
+        if (point := self._points[cut]) is None or cut in self._kept:
+            return self._kept[cut]
+        policy = induct(self.chain, self.budget.coefficients(point)).greedy()
+        return Mixture(policy, evaluate(self.chain, policy).visits)
 
     def _boxed_in(self, peak: Peak) -> bool:
         """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""
-        excess = peak.weights @ self._model.slopes
-        return bool(excess.max() > 1e-9 or -(excess * peak.point).sum() > 1e-9 * max(peak.height, 1))
+        slope, is_weight = peak.weights @ self._model.slopes, self.budget.is_weight
+        wasted = self.budget.weight_sum * slope[is_weight].max(initial=0) - slope @ peak.point
+        return bool(slope[~is_weight].max() > _FEASIBLE or wasted > _FEASIBLE * max(peak.height, 1))
 
-    def _sweep(self, prices: Array) -> None:
+    def _try(self, prices: Array) -> None:
         values = induct(self.chain, self.budget.coefficients(prices))
-        outcome = evaluate(self.chain, values.greedy())
-        self._model.add(outcome.samples, self.budget.usage(outcome.losses) - 1)
-        self._points.append(prices)
-        bound = values.value[0] - prices.sum()
+        bound, policy = values.value[0] - self.budget.spent(prices), values.greedy()
+        del values
+        self._add_cut(prices, policy, evaluate(self.chain, policy))
+        self.inductions += 1
         if bound > self.lower:
             self.lower, self.prices = float(bound), prices
+
+    def _add_cut(self, prices: Array | None, policy: Policy, outcome: Outcome) -> None:
+        self._model.add(float(outcome.losses @ self.budget.fixed), self.budget.slope(outcome.losses))
+        self._kept[len(self._points)] = Mixture(policy, outcome.visits)
+        self._points.append(prices)
+        repeatable = [cut for cut in self._kept if self._points[cut] is not None]
+        if len(repeatable) * outcome.visits.nbytes > _KEPT_BYTES:
+            del self._kept[repeatable[0]]

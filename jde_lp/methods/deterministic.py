@@ -36,9 +36,7 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, tracker: Trac
         tracker.tick(f"Choosing pure actions at {count} states")
         if margin:  # start again from a policy that has room to spare
             try:
-                search = Search(
-                    chain, Budget(budget.members, budget.allowance * (1 - margin)), coefficients, 0.2, tracker
-                )
+                search = Search(chain, budget.tightened(margin), coefficients, 0.2, tracker)
                 search.converge(1e-5)
             except UnboundedError:
                 break
@@ -57,22 +55,23 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, tracker: Trac
 
 def _best_pure(chain: Chain, budget: Budget, states: Array, policy: Policy) -> Policy | None:
     program = reduced_program(chain, budget, 1 / budget.allowance, states, policy.pure())
-    rows = len(program.upper)
+    rows, spare = len(program.row_column), int(program.has_weights)  # the dual of the weights' row is the objective
     # Variables: each row's probability, as a share of the most that its state can get, then whether it is chosen.
-    may_continue = policy.action == chain.hypotheses
-    may_continue[states] = True
+    may_continue = policy.action == chain.decisions
+    may_continue[states] = np.isfinite(chain.steps[states])
     most = np.maximum(propagate(chain, may_continue.astype(float))[states], 1e-12)
     flows = sparse.diags_array(np.r_[np.ones(budget.size), 1 / most]) @ program.matrix.T
-    flows = flows @ sparse.diags_array(most[program.row_column])
-    target = program.objective + np.r_[np.full(budget.size, 3e-6), np.zeros(len(states))]  # beyond HiGHS's tolerance
+    scale = np.r_[most[program.row_column], np.ones(spare)]
+    flows = flows @ sparse.diags_array(scale)
+    target = program.objective + np.r_[3e-6 * ~budget.is_weight, np.zeros(len(states))]  # beyond HiGHS's tolerance
     one_each = sparse.csr_array((np.ones(rows), (program.row_column, np.arange(rows))))
-    identity = sparse.eye_array(rows)
+    only_if_chosen = [sparse.eye_array(rows, rows + spare), -sparse.eye_array(rows)]
     result = optimize.milp(
-        np.r_[program.upper * most[program.row_column], np.zeros(rows)],
-        integrality=np.repeat([0, 1], rows),
-        bounds=optimize.Bounds(0, 1 + 1e-9),
+        np.r_[program.upper * scale, np.zeros(rows)],
+        integrality=np.repeat([0, 1], [rows + spare, rows]),
+        bounds=optimize.Bounds(0, np.repeat([1 + 1e-9, np.inf, 1], [rows, spare, rows])),
         constraints=optimize.LinearConstraint(
-            sparse.block_array([[flows, None], [None, one_each], [identity, -identity]]),
+            sparse.block_array([[flows, None], [None, one_each], only_if_chosen]),
             np.r_[target, np.ones(len(states)), np.full(rows, -np.inf)],
             np.r_[np.full(budget.size, np.inf), target[budget.size :], np.ones(len(states)), np.zeros(rows)],
         ),
@@ -80,7 +79,7 @@ def _best_pure(chain: Chain, budget: Budget, states: Array, policy: Policy) -> P
     )
     if result.x is None:
         return None
-    chosen = result.x[rows:] > 0.5
+    chosen = result.x[-rows:] > 0.5
     action = policy.action.copy()
     action[states[program.row_column[chosen]]] = program.row_action[chosen]
     return Policy(action)

@@ -17,9 +17,9 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-Measure = Callable[[Policy], tuple[float, Array]]  # a policy's E[τ] and losses
+Estimator = Callable[[Policy], Array]  # a policy's losses, as in `Outcome`
 
-_DEFAULT_TOLERANCE = 0.005  # of each limit
+DEFAULT_TOLERANCE = 0.005  # of each limit
 _PURE_ITERATIONS = 20
 _STALLED_ITERATIONS = 60
 _MIXTURE_GAP = 1e-3
@@ -37,6 +37,9 @@ class Gradient:
         max_iterations: give up after this many.
         runs: estimate each gradient from this many simulated runs instead of the recursion.
         seed: of those runs.
+
+    >>> Gradient(max_iterations=200).max_iterations
+    200
     """
 
     step: float | None = None
@@ -58,38 +61,45 @@ class Gradient:
 
 class Ascent(NamedTuple):
     solution: Solution
-    sweeps: int
+    inductions: int
     notes: list[str]
 
 
 def ascend(
-    chain: Chain, budget: Budget, start: Array, options: Gradient, measure: Measure | None, tracker: Tracker
+    chain: Chain,
+    budget: Budget,
+    start: Array,
+    options: Gradient,
+    closeness: Array,
+    measure: Estimator | None,
+    tracker: Tracker,
 ) -> Ascent:
-    """`measure` replaces the recursion."""
-    tolerance = _tolerances(chain, budget, options)
+    """`closeness` is how near each loss must come to its allowance, or 0. `measure` replaces the recursion."""
+    tolerance = np.where((given := budget.usage(closeness)) > 0, given, DEFAULT_TOLERANCE)
     prices, rate, before = budget.prices(start), np.ones(budget.size), np.zeros(budget.size)
-    model, visited, best = CutModel(budget.size), [], (-np.inf, prices)
+    model, visited, best = CutModel(budget.size, budget.is_weight, budget.weight_sum), [], (-np.inf, prices)
     for iteration in range(1, options.max_iterations + 1):
         values = induct(chain, budget.coefficients(prices))
         policy = values.greedy()
-        if measure:
-            samples, losses = measure(policy)
-        else:
-            outcome = evaluate(chain, policy)
-            samples, losses = outcome.samples, outcome.losses
-        excess = budget.usage(losses) - 1
+        losses = measure(policy) if measure else evaluate(chain, policy).losses
+        samples, slope = float(losses @ budget.fixed), budget.slope(losses)
+        excess = _off_balance(budget, slope, prices)
         miss = np.where(prices > 0, np.abs(excess), excess)
         tracker.tick(f"Gradient ascent, iteration {iteration}: off the limits by {miss.max():.2%}")
         if (miss <= tolerance).all():
             return Ascent(assess(chain, budget, budget.coefficients(prices), policy), iteration, [])
-        model.add(samples, excess)
+        model.add(samples, slope)
         visited.append(prices)
-        best = max(best, (samples + excess @ prices, prices), key=lambda pair: pair[0])
+        best = max(best, (samples + slope @ prices, prices), key=lambda pair: pair[0])
         if iteration >= _PURE_ITERATIONS:
             # On a lattice the errors jump, so the iterates circle the optimum; a mixture of them can reach it.
             weights = model.peak(np.zeros(budget.size), 2 * best[1] + 1).weights
-            close = relative_gap(float(weights @ model.intercepts), best[0]) <= _MIXTURE_GAP
-            if close and (weights @ model.slopes <= tolerance).all():
+            mixed_slope = weights @ model.slopes
+            upper = weights @ model.intercepts + budget.weight_sum * mixed_slope[budget.is_weight].max(initial=0)
+            if (
+                relative_gap(float(upper), best[0]) <= _MIXTURE_GAP
+                and (budget.is_weight | (mixed_slope <= tolerance)).all()
+            ):
                 mixed = _mix(chain, budget, visited, weights)
                 return Ascent(assess(chain, budget, budget.coefficients(best[1]), mixed), iteration, [])
         if options.step is None and measure is None and iteration >= _STALLED_ITERATIONS:
@@ -97,24 +107,25 @@ def ascend(
             search.converge(_MIXTURE_GAP / 10)
             solution = assess(chain, budget, search.coefficients, search.mixture().policy)
             note = f"Gradient ascent stalled at a kink after {iteration} iterations; cutting planes finished it."
-            return Ascent(solution, iteration + search.sweeps, [note])
+            return Ascent(solution, iteration + search.inductions, [note])
         if options.step is None:
             rate = np.where(excess * before < 0, rate * 0.6, np.minimum(rate * 1.1, 2))
             change = (prices + 0.2 * prices.mean() + 1e-3) * np.clip(rate * excess, -0.5, 1)
         else:
             change = options.step * excess * budget.allowance**2 / budget.members.sum(axis=0)
-        prices, before = np.clip(prices + change, 0, 1e12), excess
+        prices, before = budget.normalised(np.clip(prices + change, 0, 1e12)), excess
     raise SolverError(
         f"Gradient ascent has not converged after {options.max_iterations} iterations: an error is still "
         f"{miss.max():.1%} off its limit. Change the step, raise the tolerances or the iterations, or use --method lp."
     )
 
 
-def _tolerances(chain: Chain, budget: Budget, options: Gradient) -> Array:
-    """As shares of the limits."""
-    given = np.repeat([options.error_tolerance or 0.0, options.mse_tolerance or 0.0], chain.hypotheses)
-    shares = budget.usage(given * np.tile(chain.probability, 2))
-    return np.where(shares > 0, shares, _DEFAULT_TOLERANCE)
+def _off_balance(budget: Budget, slope: Array, prices: Array) -> Array:
+    """The share by which each limit is exceeded, and by which each objective exceeds their weighted mean."""
+    if not budget.is_weight.any():
+        return slope
+    mean = max(float((slope * prices)[budget.is_weight].sum()) / budget.weight_sum, 1e-300)
+    return np.where(budget.is_weight, slope / mean - 1, slope)
 
 
 def _mix(chain: Chain, budget: Budget, visited: list[Array], weights: Array) -> Policy:

@@ -12,8 +12,11 @@ from jde_lp.solvers import Solver, UnboundedAnswerError
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
+FINAL_GAP = 3e-7  # of the search; the reduced LP closes the rest
+
 _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's tolerance
 _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
+_LEAST_REACH = 1e-2  # of the least error: the scale of states that the search hardly visits
 _ROUNDS, _PURE_ROUNDS = 8, 3
 _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
 
@@ -33,11 +36,11 @@ def _most(states: Array, weights: Array, count: int) -> Array:
 def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Solution, Array]:
     """The certified solution, and the open states."""
     chain, budget = search.chain, search.budget
-    search.converge(3e-7)
+    search.converge(FINAL_GAP)
     mixture = search.mixture()
     policy, visits = mixture.policy, mixture.visits
     least_visits = 1e-6 * budget.least_error
-    room = min(12 * budget.size, _FIRST_ROWS // (chain.hypotheses + 1))
+    room = min(12 * budget.size, _FIRST_ROWS // (chain.decisions + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
     ties = nearest_ties(search.values(), visits, least_visits, room // 3)
     states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
@@ -46,7 +49,8 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
         tracker.tick(f"Reduced LP on {len(states)} states")
         # Thousands of states can be near a tie. The search's own mix at the closed ones is then good enough.
         closed = policy.pure() if attempt < _PURE_ROUNDS else policy
-        program = reduced_program(chain, budget, 1 / budget.allowance, states, closed)
+        reach = np.r_[1, np.clip(visits[states[1:]], _LEAST_REACH * budget.least_error, 1)]
+        program = reduced_program(chain, budget, 1 / budget.allowance, states, closed, reach)
         try:
             answer = solver.solve(program, tracker)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
@@ -76,8 +80,8 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
 
 
 def rejection(solver: Solver, reason: str) -> SolverError:
-    advice = "Try --solver gurobi or cbc" if solver.name == "highs" else "Try --solver highs"
-    return SolverError(f"The certificate rejected the answer of {solver.name} ({reason}). {advice}, or other options.")
+    rejected = f"The certificate rejected the answer of {solver.name} ({reason})"
+    return SolverError(f"{rejected}. {solver.alternative}, or other options.")
 
 
 def _changed(chain: Chain, solution: Solution, opened: Array, count: int) -> Array:

@@ -27,6 +27,7 @@ def optimal_basis(chain: Chain, budget: Budget, program: LinearProgram, solution
     reduced = reduced_program(chain, budget, 1 / budget.allowance, opened, policy.pure())
     positive = budget.prices(solution.coefficients) > 1e-12
     matrix = reduced.matrix.toarray()[:, np.r_[positive, np.ones(len(opened), dtype=bool)]]
+    matrix, on_weights = np.split(matrix, [len(reduced.row_column)])  # the row on the weights is always tight
     row_state = opened[reduced.row_column]
     own = policy.action[row_state] == reduced.row_action
     own_rows = matrix[own][np.argsort(reduced.row_column[own])]
@@ -38,14 +39,17 @@ def optimal_basis(chain: Chain, budget: Budget, program: LinearProgram, solution
         slack[(row_state == state) & (chances[reduced.row_action] > 0)] = -1
     extra: list[int] = []
     for row in np.flatnonzero(~own)[np.argsort(slack[~own], kind="stable")]:
-        if len(extra) < size and np.linalg.matrix_rank(normals[[*extra, row]], tol=1e-9) > len(extra):
+        taken = np.r_[on_weights[:, :size], normals[[*extra, row]]]
+        if len(taken) <= size and np.linalg.matrix_rank(taken, tol=1e-9) == len(taken):
             extra.append(row)
 
-    actions = chain.hypotheses + 1
+    actions = chain.decisions + 1
     states = program.states[program.row_column]
     tight = policy.action[states] == program.row_action
     tight |= np.isin(states * actions + program.row_action, row_state[extra] * actions + reduced.row_action[extra])
-    positive[np.flatnonzero(positive)[len(extra) :]] = False
+    tight = np.r_[tight, np.ones(len(on_weights), dtype=bool)]
+    by_need = np.flatnonzero(positive)[np.argsort(~budget.is_weight[positive], kind="stable")]
+    positive[by_need[len(extra) + len(on_weights) :]] = False
     return Basis(np.r_[positive, np.ones(len(program.states), dtype=bool)], tight)
 
 
@@ -73,7 +77,7 @@ def solve_whole(
     policy = read_policy(program, answer, values.greedy())
     solution = assess(chain, budget, coefficients, policy)
     # The regularised LP has its own optimum: that of a test which may also start from any other state.
-    bound = entering @ values.value - budget.prices(coefficients).sum()
+    bound = entering @ values.value - budget.spent(budget.prices(coefficients))
     gap = relative_gap(evaluate(chain, policy, entering).samples, bound)
     if max(abs(gap), solution.excess) > TOLERANCE:
         raise rejection(solver, solution.describe())

@@ -22,6 +22,9 @@ class Grid:
         points: nodes per stage; one number per axis for a 2-D statistic.
         bounds: (low, high) of the statistic; one pair per axis for a 2-D statistic.
         spacing: "adaptive", "uniform" or "sinh".
+
+    >>> Grid(points=400, bounds=[-8, 8]).points
+    (400,)
     """
 
     points: Any = None

@@ -1,6 +1,7 @@
 """One hypothesis with its limits."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from jde_lp.errors import InputError
@@ -8,39 +9,83 @@ from jde_lp.model.prior import Prior
 from jde_lp.support import checks
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
+_MOST_OUTSIDE_REGION = 1e-6  # of a prior; the far tail of a normal law need not be truncated
+
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """A hypothesis H_m.
+    """A hypothesis H_m, with a prior, a region or both.
 
     Attributes:
         name: what a decision for it is called.
         prior: of θ. A frozen scipy.stats distribution or a number is turned into a `Prior`.
         max_error: limit on α = P(another hypothesis is accepted | H_m).
-        max_mse: limit on β = E[1{H_m is accepted}(θ − θ̂)² | H_m], or None.
+        max_mse: limit on β = E[1{H_m is accepted}(θ − θ̂)² | H_m], or None. It is an average over the prior.
         probability: weight of H_m; the problem normalises the weights.
         mean: the known mean of the observations, for the normal-variance family only.
+        region: (low, high). The error limits then hold at every θ in it, not just on average.
+        max_error_to: by a rival's name, a limit on the probability of accepting that rival.
+        accept_early: if false, H_m can be accepted only at the horizon.
+        baseline: for two proportions, further rates of the control at which this hypothesis's limits hold.
+
+    >>> Hypothesis("ineffective", region=[0, 0.2], max_error=0.05).region
+    (0.0, 0.2)
     """
 
     name: str
-    prior: Any
+    prior: Any = None
     _: KW_ONLY
-    max_error: float
+    max_error: float | None = None
     max_mse: float | None = None
     probability: float = 1.0
     mean: float | None = None
+    region: Any = None
+    max_error_to: Mapping[str, float] | None = field(default=None, hash=False)
+    accept_early: bool = True
+    baseline: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"name must be text that is not empty, not {self.name!r}.")
+        if not isinstance(self.accept_early, bool):
+            raise InputError(f"accept_early must be true or false, not {self.accept_early!r}.")
         clean = {
-            "prior": self.prior if isinstance(self.prior, Prior) else Prior(self.prior),
-            "max_error": checks.number(self.max_error, "max_error", above=0, below=1),
+            "prior": self.prior if self.prior is None or isinstance(self.prior, Prior) else Prior(self.prior),
+            "max_error": None if self.max_error is None else _error_limit(self.max_error, "max_error"),
             "max_mse": None if self.max_mse is None else checks.number(self.max_mse, "max_mse", above=0),
             "probability": checks.number(self.probability, "probability", above=0),
             "mean": None if self.mean is None else checks.number(self.mean, "mean"),
+            "region": None if self.region is None else checks.interval(self.region, "region"),
+            "max_error_to": _rival_limits(self.max_error_to),
+            "baseline": None if self.baseline is None else checks.rates(self.baseline, "baseline"),
         }
-        if self.max_error < MIN_ERROR_LIMIT:
-            raise InputError(f"max_error must be at least {MIN_ERROR_LIMIT:g}, not {self.max_error!r}.")
-        for field, value in clean.items():
-            object.__setattr__(self, field, value)
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+        self._check_together()
+
+    def _check_together(self) -> None:
+        if self.prior is None and self.region is None:
+            raise InputError("A hypothesis needs 'prior' or 'region'.")
+        if self.max_error is None and not self.max_error_to:
+            raise InputError("A hypothesis needs 'max_error', or at least 'max_error_to'.")
+        if self.max_mse is not None and self.prior is None:
+            raise InputError("max_mse is an average over θ, so it needs a prior beside the region.")
+        if self.prior is not None and self.region is not None:
+            outside = 1 - self.prior.probability(*self.region)
+            if outside > _MOST_OUTSIDE_REGION:
+                raise InputError(
+                    f"The prior has a probability of {outside:.2g} outside region = {list(self.region)}. "
+                    "Truncate it with low and high, or widen the region."
+                )
+
+
+def _error_limit(value: Any, key: str) -> float:
+    if checks.number(value, key, above=0, below=1) < MIN_ERROR_LIMIT:
+        raise InputError(f"{key} must be at least {MIN_ERROR_LIMIT:g}, not {value!r}.")
+    return float(value)
+
+
+def _rival_limits(table: Any) -> dict[str, float] | None:
+    if table is not None and not isinstance(table, Mapping):
+        raise InputError(f"max_error_to must be a table such as {{ rival = 0.001 }}, not {table!r}.")
+    return {str(name): _error_limit(v, f"max_error_to {name!r}") for name, v in (table or {}).items()} or None

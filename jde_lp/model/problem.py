@@ -1,9 +1,9 @@
-"""The problem: minimise E[τ] subject to α_m ≤ max_error and β_m ≤ max_mse for every hypothesis."""
+"""The problem: minimise E[τ] subject to the limits of every hypothesis."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,14 @@ from jde_lp.errors import InputError
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.objective import Objective, is_worst
+from jde_lp.model.reference import Component, reference_mixture
+from jde_lp.model.schedule import checked_schedule
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
-from jde_lp.support.capacity import MAX_HORIZON, MAX_HYPOTHESES
+from jde_lp.support.capacity import MAX_HYPOTHESES, MAX_LOOKS
+
+MSE_COUNTS = ("correct", "always")
 
 
 @dataclass(frozen=True)
@@ -27,26 +32,58 @@ class Problem:
         horizon: at most this many observations.
         batch: look only after every `batch` observations.
         grid: the discretisation; automatic by default.
+        looks: instead of `batch`, stop only after these many observations. Read back, it is an array of 0 and the
+            sample count of every look, however they were given.
+        min_samples: never stop earlier.
+        mse_counts: β counts the estimate's error on "correct" decisions, or "always".
+        objective: an `Objective`; by default E[τ] is averaged over the hypotheses.
+
+    >>> from jde_lp import Bernoulli
+    >>> low = Hypothesis("low", region=[0, 0.2], max_error=0.05)
+    >>> high = Hypothesis("high", region=[0.4, 1], max_error=0.2)
+    >>> Problem(Bernoulli(), [low, high], looks=[13, 43]).horizon
+    43
     """
 
     likelihood: Likelihood
     hypotheses: Sequence[Hypothesis]
     _: KW_ONLY
-    horizon: int
+    horizon: int = None  # type: ignore[assignment]
     batch: int = 1
     grid: Grid = field(default_factory=Grid)
+    looks: Any = field(default=None, compare=False, repr=False)
+    min_samples: int = 0
+    mse_counts: str = "correct"
+    objective: Any = None
+    _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.likelihood, Likelihood):
             raise InputError(f"likelihood must be a family such as NormalMean(variance=1), not {self.likelihood!r}.")
         if not isinstance(self.grid, Grid):
             raise InputError(f"grid must be a Grid, not {self.grid!r}.")
-        object.__setattr__(self, "hypotheses", tuple(self.hypotheses))
-        object.__setattr__(self, "horizon", checks.whole(self.horizon, "horizon", 1, MAX_HORIZON))
-        object.__setattr__(self, "batch", checks.whole(self.batch, "batch", 1))
-        if self.batch > self.horizon:
-            raise InputError(f"batch ({self.batch}) must not exceed horizon ({self.horizon}).")
+        batch = checks.whole(self.batch, "batch", 1)
+        horizon, looks = checked_schedule(self.horizon, batch, self.looks)
+        clean = {
+            "hypotheses": tuple(self.hypotheses),
+            "horizon": horizon,
+            "batch": batch,
+            "looks": looks,
+            "_listed_looks": looks.listed,
+            "min_samples": checks.whole(self.min_samples, "min_samples", 0),
+            "mse_counts": checks.choice(self.mse_counts, "mse_counts", MSE_COUNTS),
+            "objective": _checked_objective(self.objective),
+        }
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+        if self.min_samples > looks[-1]:
+            raise InputError(f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).")
         self._check_hypotheses()
+        self._check_single_thetas()
+        if not self._dynamics.jumps and horizon > MAX_LOOKS:
+            raise InputError(
+                f"horizon is {horizon}; this family moves one observation at a time, so the limit is {MAX_LOOKS:,}."
+            )
         self.grid.check_dimension(self._dynamics.labels)
         if self.grid.bounds:
             self._dynamics.check_bounds(self.grid.bounds)
@@ -62,43 +99,96 @@ class Problem:
                 raise InputError(f"Duplicate hypothesis name {hypothesis.name!r}; give each its own name.")
             seen.add(folded)
             self.likelihood.check(hypothesis)
+            rival_limits(self, hypothesis)
+
+    def _check_single_thetas(self) -> None:
+        regions = sorted((h for h in self.hypotheses if h.region), key=lambda hypothesis: hypothesis.region)
+        if (regions or self.objective) and (reason := self.likelihood._why_no_single_theta(self.hypotheses)):
+            raise InputError(f"{'region' if regions else 'objective'} cannot be used here: {reason}.")
+        for below, above in pairwise(regions):
+            if below.region[1] >= above.region[0]:
+                raise InputError(
+                    f"The region {list(below.region)} of {below.name!r} and the region {list(above.region)} of "
+                    f"{above.name!r} overlap or touch. Leave a gap between them, in which either decision will do."
+                )
+        if is_worst(self.objective):
+            if late := [hypothesis.name for hypothesis in self.hypotheses if not hypothesis.accept_early]:
+                raise InputError(
+                    f'objective at = "worst" does not go with accept_early = false: under {late[0]!r} every test '
+                    "runs to the horizon. List the values of θ at which it should be short."
+                )
+        elif self.objective:
+            for theta in self.objective.at:
+                if not self.likelihood._admits(theta):
+                    raise InputError(f"objective at = {theta:g} lies outside {self.likelihood._range_in_words()}.")
 
     @property
     def names(self) -> list[str]:
         return [hypothesis.name for hypothesis in self.hypotheses]
 
-    @property
-    def looks(self) -> Array:
-        """The sample counts at which the test may stop, beginning with 0."""
-        return np.arange(0, self.horizon + 1, self.batch)
+    @cached_property
+    def _components(self) -> list[Component]:
+        covers = [span for hypothesis in self.hypotheses if (span := covered_range(self, hypothesis))]
+        return reference_mixture(self.hypotheses, self.objective, covers, self.likelihood._is_scale)
 
     @cached_property
     def _dynamics(self) -> Any:
-        return self.likelihood.bind(self.hypotheses)
+        return self.likelihood.bind(self._components)
 
 
-def limits_of(problem: Problem) -> Array:
-    """All α limits, then all β limits, with inf where there is none."""
-    errors = [hypothesis.max_error for hypothesis in problem.hypotheses]
-    return np.array(errors + [hypothesis.max_mse or math.inf for hypothesis in problem.hypotheses])
+def _checked_objective(objective: Any) -> Objective | None:
+    if objective is None or isinstance(objective, Objective):
+        return objective
+    if isinstance(objective, Mapping):
+        return Objective(**checks.table(objective, "[objective]", ("at", "weights"), ["at"]))
+    return Objective(objective)
 
 
-def split_coefficients(problem: Problem, coefficients: Array) -> list[Array]:
-    """λ and μ as users see them, with NaN where there is no limit."""
-    return np.split(np.where(np.isfinite(limits_of(problem)), coefficients, np.nan), 2)
+def rival_limits(problem: Problem, hypothesis: Hypothesis) -> dict[int, float]:
+    """Its `max_error_to`, by the rival's index."""
+    rivals = [name for name in problem.names if name != hypothesis.name]
+    label = f"rival in max_error_to of {hypothesis.name!r}:"
+    given = hypothesis.max_error_to or {}
+    found = {problem.names.index(n if n in rivals else checks.choice(n, label, rivals)): v for n, v in given.items()}
+    if len(found) < len(given):
+        raise InputError(f"max_error_to of {hypothesis.name!r} names a rival twice.")
+    return dict(sorted(found.items()))
 
 
-def varied(problem: Problem, limits: Array | None = None, **changes: Any) -> Problem:
-    """The problem with other limits, horizon or grid. It shares the posterior tables, which depend on none of them."""
-    if limits is not None:
-        errors, mses = np.split(limits, 2)
-        changes["hypotheses"] = [
-            replace(hypothesis, max_error=float(error), max_mse=float(mse) if mse < math.inf else None)
-            for hypothesis, error, mse in zip(problem.hypotheses, errors, mses, strict=True)
-        ]
+def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, float] | None:
+    """Where an MSE limit may push the errors, or E[τ], up to their bound at any θ: all around its prior."""
+    dodges = hypothesis.region and problem.mse_counts == "correct"
+    if hypothesis.max_mse is None or hypothesis.prior.value is not None or not (dodges or is_worst(problem.objective)):
+        return None
+    likelihood, first = problem.likelihood, max(int(problem.looks[1]), problem.min_samples)
+    low, high = hypothesis.prior.quantile_ladder[1][[1, -2]].tolist()
+    least, most = hypothesis.region or likelihood.parameter_range
+    return max(likelihood._beyond(low, -1, first), least), min(likelihood._beyond(high, 1, first), most)
+
+
+def allowed_decisions(problem: Problem, counts: Array) -> Array:
+    """For each of these sample counts, which hypotheses may be accepted there."""
+    earliest = max(problem.min_samples, 1 if problem._listed_looks else 0)
+    at_look = np.isin(counts, problem.looks) & (counts >= earliest)
+    early = np.array([hypothesis.accept_early for hypothesis in problem.hypotheses])
+    return at_look[:, None] & (early | (counts == problem.looks[-1])[:, None])
+
+
+def varied(problem: Problem, **changes: Any) -> Problem:
+    """The problem with other limits, horizon or grid. It shares the posterior tables where they still apply."""
     changed = replace(problem, **changes)
-    vars(changed)["_dynamics"] = problem._dynamics
+    if [part[:3] for part in changed._components] == [part[:3] for part in problem._components]:
+        vars(changed)["_dynamics"] = problem._dynamics
     return changed
+
+
+def with_scaled_limits(hypothesis: Hypothesis, factor: float) -> Hypothesis:
+    return replace(
+        hypothesis,
+        max_error=hypothesis.max_error and hypothesis.max_error * factor,
+        max_mse=hypothesis.max_mse and hypothesis.max_mse * factor,
+        max_error_to={name: limit * factor for name, limit in (hypothesis.max_error_to or {}).items()},
+    )
 
 
 def require_problem(problem: Any) -> None:

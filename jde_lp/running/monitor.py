@@ -64,7 +64,7 @@ class Monitor:
         self._statistic = self._dynamics.start(1)
         self._mean = self._spread = 0.0
         self._decision: int | None = None
-        self._coin_flips = 0
+        self._coin_flips = self._looks_taken = 0
         self._look()
 
     @cached_property
@@ -98,14 +98,15 @@ class Monitor:
         shift = value - self._mean
         self._mean += shift / len(self._observations)
         self._spread += shift * (value - self._mean)
-        if len(self._observations) % self._problem.batch == 0:
+        if len(self._observations) == self._problem.looks[self._looks_taken]:
             self._look()
         return self.stopped
 
     @property
     def state(self) -> State:
         n, dynamics, decision = len(self._observations), self._dynamics, self._decision
-        posterior = dynamics.posterior(n, self._statistic)
+        has_prior = decision is not None and self._problem.hypotheses[decision].prior is not None
+        estimate = np.nan if decision is None else dynamics.estimate(n, self._statistic, np.array([decision]))[0]
         surprise = dynamics.surprise(n, self._statistic, self._spread) if n else None
         warning = f"The data is implausible under every hypothesis: {surprise}. Check the unit and the column."
         return State(
@@ -113,16 +114,16 @@ class Monitor:
             samples=n,
             decision=decision,
             name=None if decision is None else self._problem.names[decision],
-            estimate=None if decision is None else float(posterior.mean[decision, 0]),
-            interval=None if decision is None else dynamics.interval(n, self._statistic, decision, CREDIBLE_LEVEL),
-            posterior=posterior.probability[:, 0],
+            estimate=None if np.isnan(estimate) else float(estimate),
+            interval=dynamics.interval(n, self._statistic, decision or 0, CREDIBLE_LEVEL) if has_prior else None,
+            posterior=dynamics.hypothesis_posterior(n, self._statistic)[:, 0],
             forced=bool(n == self._problem.looks[-1]),
             coin_flips=self._coin_flips,
             warnings=[warning] if surprise else [],
         )
 
     def _look(self) -> None:
-        look = len(self._observations) // self._problem.batch
+        look, self._looks_taken = self._looks_taken, self._looks_taken + 1
 
         def coins(_: Array) -> Array:
             self._coin_flips += 1

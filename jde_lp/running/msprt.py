@@ -3,7 +3,7 @@
 import numpy as np
 
 from jde_lp.families.dynamics import dynamics_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.running.rule import Coins
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
@@ -17,10 +17,13 @@ class Msprt:
     def __init__(self, problem: Problem, threshold: str = "1/alpha") -> None:
         self._dynamics, self._looks = dynamics_of(problem), problem.looks.tolist()
         numerator = 1 if checks.choice(threshold, "threshold", THRESHOLDS) == "1/alpha" else len(problem.hypotheses)
-        self._thresholds = np.log([numerator / hypothesis.max_error for hypothesis in problem.hypotheses])
+        self._thresholds = np.log(
+            [numerator / (h.max_error or min((h.max_error_to or {}).values())) for h in problem.hypotheses]
+        )
+        self._allowed = allowed_decisions(problem, problem.looks)
 
     def act(self, look: int, statistic: Array, coins: Coins) -> Array:
-        evidence = self._dynamics.all_log_evidence(self._looks[look], statistic)
+        evidence = self._dynamics.hypothesis_log_evidence(self._looks[look], statistic)
         leader, best = np.zeros(statistic.shape[1], dtype=np.intp), evidence[0]
         second = np.full(len(best), -np.inf)
         for m, row in enumerate(evidence[1:], start=1):
@@ -28,4 +31,5 @@ class Msprt:
             second, best = np.maximum(second, np.minimum(best, row)), np.maximum(best, row)
         if look == len(self._looks) - 1:
             return leader
-        return np.where(best - second >= self._thresholds[leader] - 1e-9, leader, len(evidence))
+        needed = np.where(self._allowed[look], self._thresholds - 1e-9, np.inf)
+        return np.where(best - second >= needed[leader], leader, len(evidence))

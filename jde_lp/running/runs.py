@@ -19,34 +19,50 @@ class Runs(NamedTuple):
     estimate: Array
 
 
-Advance = Callable[[int, Array, Array], Array]  # (n, the runs still going, their statistics) -> those a batch later
+Advance = Callable[[int, int, Array, Array], Array]  # (n, count, runs still going, their statistics) -> those later
 RunCoins = Callable[[int, Array], Array]  # (look, runs) -> uniform numbers
 
 
-def follow(problem: Problem, strategy: Strategy, count: int, advance: Advance, coins: RunCoins) -> Runs:
+def follow(
+    problem: Problem, strategy: Strategy, count: int, advance: Advance, coins: RunCoins, estimator: int | None = None
+) -> Runs:
+    """The estimate is that of the accepted hypothesis, or always that of the hypothesis `estimator`."""
     dynamics = dynamics_of(problem)
     runs = Runs(np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64), np.zeros(count))
     going, statistic = np.arange(count), dynamics.start(count)
-    for look, n in enumerate(problem.looks.tolist()):
+    looks = problem.looks.tolist()
+    for look, n in enumerate(looks):
         action = strategy.act(look, statistic, lambda flips: coins(look, going[flips]))  # noqa: B023
         stops = action < len(problem.hypotheses)
         if (ended := np.flatnonzero(stops)).size:
             done, decision = going[ended], action[ended]
             runs.samples[done], runs.decision[done] = n, decision
-            runs.estimate[done] = dynamics.estimate(n, statistic.take(ended, axis=1), decision)
+            whose = decision if estimator is None else np.full(len(done), estimator)
+            runs.estimate[done] = dynamics.estimate(n, statistic.take(ended, axis=1), whose)
             rest = np.flatnonzero(~stops)
             going, statistic = going.take(rest), statistic.take(rest, axis=1)
         if not len(going):
             break
-        statistic = advance(n, going, statistic)
+        statistic = advance(n, looks[look + 1] - n, going, statistic)
     return runs
 
 
-def simulated_runs(problem: Problem, strategy: Strategy, rng: np.random.Generator, truth: Array, theta: Array) -> Runs:
-    def advance(n: int, going: Array, statistic: Array) -> Array:
-        return dynamics_of(problem).advance(rng, n, problem.batch, statistic, truth.take(going), theta.take(going))
+def simulated_runs(
+    problem: Problem,
+    strategy: Strategy,
+    rng: np.random.Generator,
+    truth: Array,
+    theta: Array,
+    baseline: float | None = None,
+    estimator: int | None = None,
+) -> Runs:
+    dynamics = dynamics_of(problem)
+    parameters = dynamics.with_nuisance(rng, theta, baseline)
 
-    return follow(problem, strategy, len(theta), advance, lambda _, flips: rng.random(len(flips)))
+    def advance(n: int, count: int, going: Array, statistic: Array) -> Array:
+        return dynamics.advance(rng, n, count, statistic, truth.take(going), parameters.take(going, axis=-1))
+
+    return follow(problem, strategy, len(theta), advance, lambda _, flips: rng.random(len(flips)), estimator)
 
 
 def checked_seed(seed: int | None) -> int:
@@ -63,23 +79,26 @@ def seeded_coins(seed: int) -> RunCoins:
 def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Runs:
     dynamics = dynamics_of(problem)
     try:
-        data = np.atleast_2d(np.asarray(x, dtype=float))
+        data = np.asarray(x, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"x must be an array of numbers with one row per run: {error}.") from None
-    if data.ndim != 2:
-        raise InputError(f"x must have the shape (runs, horizon), not {data.shape}.")
+    pair = (dynamics.arms,) * (dynamics.arms > 1)
+    data = data.reshape((1,) * (2 + len(pair) - data.ndim) + data.shape)
+    if data.shape[2:] != pair:
+        raise InputError(f"x must have the shape (runs, horizon{', 2' * len(pair)}), not {np.shape(x)}.")
 
-    def advance(n: int, going: Array, statistic: Array) -> Array:
-        if n + problem.batch > data.shape[1]:
+    def advance(n: int, count: int, going: Array, statistic: Array) -> Array:
+        if n + count > data.shape[1]:
             raise InputError(
                 f"x has {data.shape[1]} observations per run, and run {going[0]} has not stopped by then. "
                 f"Give the shape (runs, {problem.horizon}), or use a monitor for data that may run out."
             )
-        for column in range(n, n + problem.batch):
+        for column in range(n, n + count):
             values = data[going, column]
             if not (possible := dynamics.possible(values)).all():
-                row = going[possible.argmin()]
-                raise InputError(f"x[{row}, {column}] is {data[row, column]:g}; expected {dynamics.expected_values()}.")
+                row, *arm = np.argwhere(~possible)[0].tolist()
+                place = (int(going[row]), column, *arm)
+                raise InputError(f"x{list(place)} is {data[place]:g}; expected {dynamics.expected_values()}.")
             statistic = dynamics.update(column, statistic, values)
         return statistic
 

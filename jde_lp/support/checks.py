@@ -27,13 +27,43 @@ def whole(value: Any, field: str, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
-def choice(value: Any, field: str, choices: Collection[str]) -> str:
-    """The one of `choices` that `value` names, in any letter case and with - or _."""
+def sequence(value: Any, field: str) -> list[Any]:
+    """A list that is not empty; a single value counts as a list of one."""
+    entries = value.tolist() if hasattr(value, "tolist") else value
+    entries = list(entries) if isinstance(entries, list | tuple | range) else [entries]
+    if not entries:
+        raise InputError(f"{field} must not be empty.")
+    return entries
+
+
+def interval(value: Any, field: str) -> tuple[float, float]:
+    """[low, high], closed. Either end may be infinite, and they may be equal."""
+    ends = sequence(value, field)
+    if len(ends) != 2:
+        raise InputError(f"{field} must be [low, high], not {value!r}.")
+    infinite = (-math.inf, math.inf, "-inf", "inf")
+    low, high = (float(end) if end in infinite else number(end, f"Each end of {field}") for end in ends)
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"{field} must be [low, high] with low ≤ high, not {ends!r}.")
+    return low, high
+
+
+def rates(value: Any, field: str) -> tuple[float, float]:
+    """One probability or a range of them, as a range."""
+    ends = sequence(value, field)
+    low, high = interval(ends * 2 if len(ends) == 1 else ends, field)
+    if low < 0 or high > 1:
+        raise InputError(f"{field} must lie between 0 and 1, not {value!r}.")
+    return low, high
+
+
+def choice(value: Any, field: str, choices: Collection[str], listed: Collection[str] = ()) -> str:
+    """The one of `choices` that `value` names, in any letter case and with - or _. An error offers those `listed`."""
     wanted = _folded(str(value))
     for name in choices:
         if _folded(name) == wanted:
             return name
-    listing = f" Choose from: {', '.join(choices)}." if len(choices) <= 12 else ""
+    listing = f" Choose from: {', '.join(listed or choices)}." if len(listed or choices) <= 12 else ""
     raise InputError(f"Unknown {field} {value!r}.{suggestion(str(value), choices)}{listing}")
 
 

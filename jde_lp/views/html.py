@@ -27,7 +27,7 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
 
     check_writable(path)
     problem = design.problem
-    simulated = simulate_beside_baseline(problem, design.rule, runs, seed, baseline=True)
+    simulated = simulate_beside_baseline(problem, design.rule, runs, seed, design.worst, baseline=True)
     page = _PAGES.get_template("report.html").render(
         _summary(design),
         likelihood=problem.likelihood.to_dict(),

@@ -8,20 +8,20 @@ import pandas as pd
 from jde_lp.designing.record import Record, SweepRows
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import dynamics_of
-from jde_lp.model.problem import limits_of
+from jde_lp.model.measures import probabilities
 from jde_lp.support.safe_writing import PathLike, write_text
 
 QUANTILE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 def summary(design: Record) -> pd.DataFrame:
-    max_error, max_mse = np.split(limits_of(design.problem), 2)
+    max_error, max_mse = np.array([(h.max_error, h.max_mse) for h in design.problem.hypotheses], dtype=float).T
     columns = {
-        "probability": dynamics_of(design.problem).probability,
+        "probability": probabilities(design.problem.hypotheses),
         "error": design.error,
         "max_error": max_error,
         "mse": design.mse,
-        "max_mse": np.where(np.isfinite(max_mse), max_mse, np.nan),
+        "max_mse": max_mse,
         "mse_given_correct": design.mse_given_correct,
         "expected_samples": design.expected_samples_by_hypothesis,
         "lambda": design.lam,
@@ -77,7 +77,7 @@ def boundaries(design: Record) -> pd.DataFrame:
 
 
 def run_lengths(design: Record) -> pd.DataFrame:
-    overall = design.run_length @ dynamics_of(design.problem).probability
+    overall = design.run_length @ probabilities(design.problem.hypotheses)
     columns = ["overall", *(f"given {name}" for name in design.problem.names)]
     return pd.DataFrame(np.c_[overall, design.run_length], pd.Index(design.problem.looks, name="n"), columns)
 

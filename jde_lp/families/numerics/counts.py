@@ -2,18 +2,20 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from jde_lp.families.dynamics import Moves, Posterior, normalised_moves, reach_in_deviations
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
+from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.support.arrays import Array, ragged_range
 
 MOST_EXACT_TOTALS = 200_000
 NOISE_WIDENING = 1.3  # the normal approximation behind `statistic_at` understates one tail of small counts
 
 
-class CountDynamics(OneParameterDynamics):
+class CountDynamics(OneParameterDynamics, RunningSum):
     labels = ("total count",)
     lattice = True
     marginal_error = 1e-8
@@ -33,6 +35,23 @@ class CountDynamics(OneParameterDynamics):
 
     def average(self, n: int, statistic: Array) -> Array:
         return statistic[0] / n
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return self.average(n, statistic)
+
+    def sum_of(self, n: Any, statistic: Array) -> Array:
+        return statistic[0]
+
+    def statistic_of(self, n: Any, total: Array) -> Array:
+        return total[None]
+
+    def log_step(self, count: int, added: Array, theta: float) -> Array:
+        return (
+            self.log_ways(count, added) + self.log_peak(count, added) + self.log_likelihood(count, added[None], theta)
+        )
+
+    def spacings(self, count: int) -> list[float]:
+        return [1.0]
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x

@@ -8,6 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,7 +17,7 @@ from jde_lp.families.dynamics import Dynamics, Moments, Moves, normalised_moves
 from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.posterior_table import PosteriorTable
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 SCORES = np.linspace(-7, 7, 29)
@@ -42,9 +43,10 @@ def gauss_cells(edges: Array) -> tuple[Array, Array]:
 
 class OneParameterDynamics(Dynamics):
     positive = True
+    has_likelihood = True
 
-    def __init__(self, hypotheses: Sequence[Hypothesis]) -> None:
-        super().__init__(hypotheses)
+    def __init__(self, components: Sequence[Component]) -> None:
+        super().__init__(components)
         self._owner = [self.priors.index(prior) for prior in self.priors]  # equal priors share their tables
         self.panels = {
             m: PriorPanels(self.priors[m], self.scale_parameter) for m in self._owner if self.priors[m].value is None
@@ -83,6 +85,17 @@ class OneParameterDynamics(Dynamics):
     def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
         return self._look_up(n, statistic, m, rows=1)[0]
 
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        return -n * self.deviance(self.average(np.maximum(n, 1), statistic), np.asarray(theta, dtype=float))
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return self.peak(self.average(n, statistic))
+
+    def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
+        if (value := self.priors[m].value) is None:
+            return super().moments_along(n, statistic, m)
+        return Moments(self.log_likelihood(n, statistic, value), *np.broadcast_to([[value], [0.0]], (2, len(n))))
+
     def _look_up(self, n: int, statistic: Array, m: int, rows: int) -> Array:
         m, count = self._owner[m], statistic.shape[1]
         value = self.priors[m].value
@@ -118,13 +131,16 @@ class OneParameterDynamics(Dynamics):
         return float(low), float(high)
 
     def deviations(self, n: int, statistic: Array, m: int) -> float:
-        """How far one statistic lies from all but 10⁻⁶ of the prior, in standard errors."""
+        """How far one statistic lies from the region, or from all but 10⁻⁶ of the prior, in standard errors."""
         t = self.average(n, statistic)
-        nearest = np.clip(self.peak(t), *self.priors[m].quantile_ladder[1][[4, -5]])
+        owner = self.components[m].hypothesis
+        nearest = np.clip(self.peak(t), *((owner and owner.region) or self.priors[m].quantile_ladder[1][[4, -5]]))
         return math.sqrt(2 * n * max(float(self.deviance(t, nearest)[0]), 0))
 
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
-        return describe_distance(min(self.deviations(n, statistic, m) for m in range(len(self.priors))))
+        if self.is_between_regions(self.plain_estimate(n, statistic, 0)[0]):
+            return None
+        return describe_distance(min(self.deviations(n, statistic, m) for m in range(len(self.hypotheses))))
 
 
 def describe_distance(deviations: float) -> str | None:

@@ -10,7 +10,7 @@ from jde_lp.errors import InputError
 from jde_lp.families.dynamics import LOG_NEGLIGIBLE, Moves, Posterior, midpoints
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
 from jde_lp.families.numerics.tails import grid_ceiling
-from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 _TINY = 1e-150  # stands in for a statistic of exactly 0
@@ -30,8 +30,8 @@ class ScaleDynamics(ContinuousDynamics):
     shape: float
     power: int  # the expectation of a sufficient value is θ ** power
 
-    def __init__(self, hypotheses: Sequence[Hypothesis]) -> None:
-        super().__init__(hypotheses)
+    def __init__(self, components: Sequence[Component]) -> None:
+        super().__init__(components)
         if ceiling := grid_ceiling(self.priors):
             self.natural_bounds = np.array([[0, ceiling] if self.power > 0 else [1 / ceiling, math.inf]])
 

@@ -1,0 +1,90 @@
+"""The best tests that always take n observations."""
+
+import numpy as np
+
+from jde_lp.designing.survey import worst_losses
+from jde_lp.families.dynamics import Masses, dynamics_of
+from jde_lp.grid.discretise import allowances, feature_of, loss_matrix
+from jde_lp.grid.mesh import likelihood_ratio
+from jde_lp.lp.fixed_size import Factor, best_answer, limit_factor
+from jde_lp.model.limits import Limit, Requirement, Terms, first_terms
+from jde_lp.model.measures import Measure
+from jde_lp.model.problem import Problem, covered_range
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+_NEGLIGIBLE = 1e-18
+_ROUNDS = 12  # of adding the values of θ at which a test does worst
+_EXCESS = 1e-4
+
+
+class FixedSizeTests:
+    def __init__(self, problem: Problem, tracker: Tracker, terms: Terms | None = None) -> None:
+        self._problem, self._dynamics, self._tracker = problem, dynamics_of(problem), tracker
+        self.terms = terms or first_terms(problem)
+        self._masses: Masses | None = None
+        self._weighed: dict[Measure, tuple[Array, Array | float]] = {}
+
+    def factor(self, n: int, threshold: float | None = None, without: frozenset[Requirement] = frozenset()) -> Factor:
+        """By which the limits must grow. Its prices are those of `self.terms`, less the requirements `without`."""
+        self._tracker.tick(f"Checking the limits at {n} observations")
+        masses = self._marginal(n)
+        for attempt in range(_ROUNDS + 1):
+            terms = Terms(tuple(limit for limit in self.terms.limits if limit.requirement not in without), ())
+            features = np.array([feature_of(self._problem, limit, self._weigh) for limit in terms.limits])
+            shares, loss = features * masses.mass / allowances(terms)[:, None], loss_matrix(terms)
+            factor = limit_factor(shares, loss, threshold)
+            if attempt == _ROUNDS or (threshold is not None and factor.least > threshold):
+                break
+            broken = self._broken(terms, shares, factor, max(factor.most, threshold or 0) * (1 + _EXCESS))
+            if self.terms.extended(broken) == self.terms:
+                break
+            self.terms = self.terms.extended(broken)
+        return factor
+
+    def exceeds(self, n: int, threshold: float, without: frozenset[Requirement] = frozenset()) -> bool:
+        return self.factor(n, threshold, without).least > threshold
+
+    def smallest(self, threshold: float, too_few: int, enough: int) -> int:
+        """The smallest multiple of the batch in (too_few, enough] whose factor is at most `threshold`."""
+        batch = self._problem.batch
+        while enough - too_few > batch:
+            middle = (too_few + enough) // (2 * batch) * batch
+            too_few, enough = (middle, enough) if self.exceeds(middle, threshold) else (too_few, middle)
+        return enough
+
+    def _marginal(self, n: int) -> Masses:
+        if self._masses is None or self._masses.n[0] != n:
+            statistic, weight = self._dynamics.marginal(n)[1:] if n else (self._dynamics.start(1), np.ones(1))
+            statistic, weight = statistic[:, weight > _NEGLIGIBLE], weight[weight > _NEGLIGIBLE]
+            counts = np.full(len(weight), n)
+            self._masses = Masses(counts, statistic, self._dynamics.log_mixture_along(counts, statistic), weight)
+            self._weighed = {}
+        return self._masses
+
+    def _weigh(self, measure: Measure) -> tuple[Array, Array | float]:
+        assert self._masses
+        if measure not in self._weighed:
+            evidence, error = self._dynamics.weigh(self._masses.n, self._masses.statistic, measure)
+            self._weighed[measure] = likelihood_ratio(evidence - self._masses.log_reference), error
+        return self._weighed[measure]
+
+    def _broken(self, terms: Terms, shares: Array, factor: Factor, most: float) -> list[Limit]:
+        """Only a nuisance parameter or a dodged MSE can make a test of fixed size err most away from a facing end."""
+        problem, masses = self._problem, self._masses
+        doubtful = [
+            requirement
+            for requirement in dict.fromkeys(limit.requirement for limit in terms.limits)
+            if not requirement.is_single
+            and (requirement.baselines or covered_range(problem, problem.hypotheses[requirement.hypothesis]))
+        ]
+        if not (doubtful and masses):
+            return []
+        answers = [best_answer(shares, loss_matrix(terms), prices) for prices in factor.answered]
+        decided = np.tensordot(factor.weights, answers, 1) * masses.mass
+        return [
+            requirement.at(peak.theta, peak.baseline)
+            for requirement in doubtful
+            for peak in worst_losses(problem, requirement, masses._replace(mass=requirement.loss @ decided), _EXCESS)
+            if peak.value > most * requirement.bound
+        ]

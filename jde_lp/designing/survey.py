@@ -1,0 +1,135 @@
+"""Where over a range of θ, and of a nuisance parameter, a policy does worst."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.families.dynamics import Masses, dynamics_of
+from jde_lp.grid.mesh import likelihood_ratio
+from jde_lp.model.limits import Requirement
+from jde_lp.model.measures import facing_ends
+from jde_lp.model.problem import Problem, covered_range
+from jde_lp.support.arrays import Array
+
+_EVEN_POINTS, _COVER_POINTS, _BASELINE_POINTS = 25, 160, 41
+_NEAR_END = 2.0 ** -np.arange(5, 15)  # shares of a region; a long test's errors change within a sliver of its end
+_ZOOM_POINTS, _MOST_ZOOMS = 9, 8
+_MOST_PEAKS = 12
+_NEARLY = 0.9  # of the highest point so far, for a peak to be worth a closer look
+
+Curve = Callable[[Array, Array | None], Array]  # (θ, baselines) -> values on their product
+
+
+class Peak(NamedTuple):
+    value: float
+    theta: float | None
+    baseline: float | None
+
+
+def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, precision: float) -> list[Peak]:
+    """The highest peaks first. `masses` are the chances of stopping at each state times the decision's loss."""
+    dynamics, span = dynamics_of(problem), requirement.baselines
+    baselines = span and np.unique(np.linspace(*span, _BASELINE_POINTS))
+    if requirement.thetas:
+
+        def at_thetas(theta: Array, baseline: Array | None) -> Array:
+            admitted = problem.likelihood._admits(theta[:, None], None if baseline is None else baseline[None])
+            return np.where(admitted, dynamics.totals(masses, theta, baseline), 0)
+
+        return peaks_of(at_thetas, _region_ladder(problem, requirement), baselines, precision)
+
+    def over_prior(_: Array, baseline: Array | None) -> Array:
+        values = []
+        for fixed in [None] if baseline is None else baseline.tolist():
+            evidence, error = dynamics.weigh(masses.n, masses.statistic, requirement.at(None, fixed).measure)
+            ratio = likelihood_ratio(evidence - masses.log_reference)
+            values.append(masses.mass @ (ratio * error if requirement.is_mse else ratio))
+        return np.array([values])
+
+    return [peak._replace(theta=None) for peak in peaks_of(over_prior, np.zeros(1), baselines, precision)]
+
+
+def longest_runs(problem: Problem, masses: Masses, precision: float) -> list[Peak]:
+    """The peaks of E[τ] over θ. `masses` are the chances of continuing from each state times the samples it takes."""
+    low, high = _reach(problem)
+    marks = np.unique([part.prior.value for part in problem._components if part.prior.value is not None])
+    between = np.interp(np.arange(3 * len(marks) - 2) / 3, np.arange(len(marks)), marks)
+    ladder = np.unique(np.r_[_even(problem, low, high, _EVEN_POINTS), between, _across_covers(problem, low, high)])
+    return peaks_of(lambda theta, _: dynamics_of(problem).totals(masses, theta, None), ladder, None, precision)
+
+
+def peaks_of(curve: Curve, thetas: Array, baselines: Array | None, precision: float) -> list[Peak]:
+    """Local maxima on the ladders, each followed until its value is known to the relative `precision`."""
+    values = curve(thetas, baselines)
+    around = np.pad(values, 1, constant_values=-np.inf)
+    is_peak = (values > around[:-2, 1:-1]) & (values >= around[2:, 1:-1])
+    is_peak &= (values > around[1:-1, :-2]) & (values >= around[1:-1, 2:]) & (values >= _NEARLY * values.max())
+    is_peak.flat[values.argmax()] = True
+    places = sorted(map(tuple, np.argwhere(is_peak)), key=lambda place: -values[place])[:_MOST_PEAKS]
+    found = [_zoomed(curve, [thetas, baselines], values, place, precision) for place in places]
+    return sorted(found, key=lambda peak: -peak.value)
+
+
+def _zoomed(curve: Curve, ladders: list, values: Array, place: tuple, precision: float) -> Peak:
+    for zoom in range(_MOST_ZOOMS):
+        near = [slice(max(index - 1, 0), index + 2) for index in place]
+        for axis, index in enumerate(place):
+            if (zoom or axis == 0) and index in (0, values.shape[axis] - 1):  # the peak lies at the range's end
+                near[axis] = slice(index, index + 1)
+        if np.ptp(values[*near]) <= 4 * precision * values[place]:  # a smooth peak rises a quarter of that at most
+            break
+        ladders = [
+            ladder
+            if ladder is None
+            else np.union1d(np.linspace(ladder[part][0], ladder[part][-1], _ZOOM_POINTS), ladder[index])
+            for ladder, part, index in zip(ladders, near, place, strict=True)
+        ]
+        ladders = [ladder if ladder is None else _distinct(ladder) for ladder in ladders]
+        values = curve(*ladders)
+        place = np.unravel_index(values.argmax(), values.shape)
+    theta, baseline = (None if ladder is None else float(ladder[i]) for ladder, i in zip(ladders, place, strict=True))
+    return Peak(float(values[place]), theta, baseline)
+
+
+def _distinct(ladder: Array) -> Array:
+    """Points that only rounding tells apart would hide the neighbours of a peak."""
+    return ladder[np.r_[True, np.diff(ladder) > 1e-9 * np.ptp(ladder)]]
+
+
+def _region_ladder(problem: Problem, requirement: Requirement) -> Array:
+    assert requirement.thetas
+    low, high = np.clip(_reach(problem), *requirement.thetas).tolist()
+    ends = facing_ends(problem.hypotheses, requirement.hypothesis)
+    near = np.add.outer(ends, (high - low) * np.r_[-_NEAR_END, _NEAR_END]).ravel()
+    ladder = np.r_[ends, near, _even(problem, low, high, _EVEN_POINTS), _across_covers(problem, low, high)]
+    return _distinct(np.unique(np.clip(ladder, low, high)))
+
+
+def _reach(problem: Problem) -> tuple[float, float]:
+    """The values of θ beyond which the test only grows surer."""
+    ends = np.array([part.prior.quantile_ladder[1][[2, -3]] for part in problem._components])
+    low, high = float(ends.min()), float(ends.max())
+    least, most = problem.likelihood.parameter_range
+    if problem.likelihood._is_scale:
+        return max(low, 1e-12 * high) / 4, high * 4
+    if math.isfinite(most - least):
+        return least, most
+    return max(2 * low - high, least), min(2 * high - low, most)
+
+
+def _even(problem: Problem, low: float, high: float, count: int) -> Array:
+    return (np.geomspace if problem.likelihood._is_scale else np.linspace)(low, high, count)
+
+
+def _across_covers(problem: Problem, low: float, high: float) -> Array:
+    ladders = [np.empty(0)]
+    for hypothesis in problem.hypotheses:
+        if span := covered_range(problem, hypothesis):
+            ladders += [
+                _even(problem, *span, _COVER_POINTS // 2),
+                hypothesis.prior.at_score(np.linspace(-5, 5, _COVER_POINTS // 2)),
+            ]
+    ladder = np.concatenate(ladders)
+    return ladder[(ladder >= low) & (ladder <= high)]

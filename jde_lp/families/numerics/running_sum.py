@@ -1,0 +1,24 @@
+"""Families whose statistic is a sum of independent steps, so that one lattice serves every stage."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from jde_lp.support.arrays import Array
+
+
+class RunningSum(ABC):
+    """A mix-in for a `Dynamics`. n is a number, or an array with one for each state."""
+
+    @abstractmethod
+    def sum_of(self, n: Any, statistic: Array) -> Array: ...
+
+    @abstractmethod
+    def statistic_of(self, n: Any, total: Array) -> Array: ...
+
+    @abstractmethod
+    def log_step(self, count: int, added: Array, theta: float) -> Array:
+        """The log density of what `count` observations add to the sum, up to a constant."""
+
+    @abstractmethod
+    def spacings(self, count: int) -> list[float]:
+        """Of the lattice at each level of refinement, for steps of `count` observations or more."""

@@ -1,0 +1,113 @@
+"""Sequences of ever finer meshes for one problem."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from jde_lp.families.dynamics import dynamics_of
+from jde_lp.grid.adapt import adapted_spreads
+from jde_lp.grid.layout import Spread, lattice_axes, place_nodes, prior_spreads, stage_counts, usable_mirror
+from jde_lp.grid.mesh import Mesh
+from jde_lp.grid.node_mesh import node_mesh
+from jde_lp.grid.sizing import LEVELS, estimated_size, fineness, has_room, node_counts, require_room
+from jde_lp.lp.induction import hesitant_visits, losses_ahead
+from jde_lp.lp.search import Search
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+GRID_TOLERANCE = 1e-3
+DRIFT_TOLERANCE = 0.02  # for the level before the last; the last is about three times better
+
+_FIRST_FINAL_LEVEL = 2
+
+
+class Ladder(ABC):
+    """Attributes:
+    levels: how many meshes there are at most.
+    first_final: the first level whose design may be kept.
+    fixed: the user chose the last mesh, so it is used whatever its error.
+    """
+
+    levels, first_final, fixed = 1, 0, False
+
+    @abstractmethod
+    def mesh(self, level: int, tracker: Tracker) -> Mesh | None:
+        """None if it would be too large."""
+
+    def learn(self, mesh: Mesh, search: Search) -> None:  # noqa: B027
+        """Take in the solution on the latest mesh, before the next is built."""
+
+    def require_room(self) -> None:  # noqa: B027
+        """Refuse, before any work, a problem whose final mesh cannot fit in memory."""
+
+
+class WholeLattice(Ladder):
+    """Every total that counts can reach."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def mesh(self, level: int, tracker: Tracker) -> Mesh:
+        layout = [lattice_axes(dynamics_of(self._problem), n) for n in stage_counts(self._problem)[1:].tolist()]
+        return node_mesh(self._problem, layout, None, math.inf, tracker)
+
+
+class AdaptiveGrids(Ladder):
+    """Each level has more nodes, and moves them to where the level before needed them."""
+
+    def __init__(self, problem: Problem, points: list[Array], fixed: bool, use_mirror: bool = True) -> None:
+        """If `fixed`, each level has exactly its `points` at every stage."""
+        self._problem, self._points, self.fixed = problem, points, fixed
+        self.levels, self.first_final = len(points), len(points) - 1 if fixed else _FIRST_FINAL_LEVEL
+        self._mirror = usable_mirror(problem) if use_mirror else None
+        self._priors: list[list[Spread]] = []
+        self._spreads = self._priors
+        self._factors = np.ones((len(stage_counts(problem)) - 1, len(points[0])))
+
+    @classmethod
+    def of(cls, problem: Problem, has_start: bool, use_mirror: bool) -> "AdaptiveGrids":
+        dynamics = dynamics_of(problem)
+        ladder = [np.full(len(dynamics.labels), points) for points in LEVELS[len(dynamics.labels)]]
+        if not problem.grid.points or dynamics.lattice:
+            return cls(problem, ladder, False, use_mirror)
+        points = np.array(problem.grid.points)
+        wants_pilot = (points >= 4 * ladder[0]).all() and (not has_start or problem.grid.spacing == "adaptive")
+        return cls(problem, [*ladder[: int(wants_pilot)], np.maximum(points // 2, 3), points], True, use_mirror)
+
+    @classmethod
+    def coarse(cls, problem: Problem, points: tuple[int, ...] | None) -> "AdaptiveGrids":
+        """Of the given size, or of a size that is good to about 1 %."""
+        dimension = len(dynamics_of(problem).labels)
+        final = np.array(points or (LEVELS[dimension][1],) * dimension)
+        return cls(problem, [np.clip(final // 2, 4, LEVELS[dimension][0]), final], True)
+
+    def require_room(self) -> None:
+        require_room(self._problem, *estimated_size(self._problem, self._points[self.first_final]))
+
+    def mesh(self, level: int, tracker: Tracker) -> Mesh | None:
+        problem, points = self._problem, self._points[level]
+        if not self._priors:
+            self._spreads = self._priors = [prior_spreads(problem, n) for n in stage_counts(problem)[1:].tolist()]
+        typical = points * self._factors.prod(axis=1).mean() ** (1 / len(points))
+        if level > self.first_final and not has_room(problem, *estimated_size(problem, typical)):
+            return None
+        dynamics = dynamics_of(problem)
+        layout = [
+            place_nodes(spread, points if self.fixed else node_counts(points, factor, spread), dynamics, self._mirror)
+            for spread, factor in zip(self._spreads, self._factors, strict=True)
+        ]
+        return node_mesh(problem, layout, self._mirror, fineness(points), tracker)
+
+    def learn(self, mesh: Mesh, search: Search) -> None:
+        """What matters is where the test may go, and there ρ and the use of each limit that binds."""
+        if self._problem.grid.spacing != "adaptive" and not mesh.dynamics.lattice:
+            return
+        chain, budget, values = search.chain, search.budget, search.values()
+        usage = losses_ahead(chain, search.mixture().policy) @ budget.members[: chain.limits] / budget.allowance
+        weight = np.clip(search.lower, 1, chain.counts[-1]) * GRID_TOLERANCE / DRIFT_TOLERANCE
+        functions = np.c_[values.value, weight * usage[:, usage[0] > 0.8]]
+        effort = 1.0 if chain.efforts is None else values.coefficients[chain.limits :] @ chain.efforts
+        visits = hesitant_visits(chain, values)
+        self._spreads, self._factors = adapted_spreads(mesh, visits, functions, self._priors, effort)

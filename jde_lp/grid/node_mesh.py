@@ -1,0 +1,133 @@
+"""A mesh on any given nodes, with a stored sparse kernel for each stage."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jde_lp.families.dynamics import Dynamics, Mirror, dynamics_of
+from jde_lp.grid.layout import Axes, stage_counts
+from jde_lp.grid.mesh import Mesh
+from jde_lp.grid.sizing import require_room
+from jde_lp.grid.transitions import Stage, transitions
+from jde_lp.lp.kernels import SparseKernel, Transitions
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+_LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
+_THREADED_STATES = 500  # per stage; below this, threads only contend for the interpreter
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NodeMesh(Mesh):
+    """`layout` has the nodes of every stage, and `statistic` the statistic at every state."""
+
+    layout: list[Axes]
+    statistic: Array
+
+    def axes(self, stage: int) -> Axes:
+        return self.layout[stage]
+
+    def statistic_at(self, states: Array) -> Array:
+        return self.statistic.take(states, axis=1)
+
+    def truncated(self, counts: Array) -> Mesh | None:
+        if not np.array_equal(counts, self.counts[: len(counts)]):
+            return None
+        offsets = self.transitions.offsets[: len(counts) + 1]
+        kept = slice(offsets[-1])
+        return replace(
+            self,
+            counts=counts,
+            transitions=Transitions(self.transitions.kernels[: len(counts) - 1], offsets),
+            log_reference=self.log_reference[kept],
+            known={measure: (ratio[kept], error[kept]) for measure, (ratio, error) in self.known.items()},
+            layout=self.layout[: len(counts)],
+            statistic=self.statistic[:, kept],
+        )
+
+    def carried_to(self, chances: Array, finer: Mesh) -> Array:
+        """A fine cell that straddles coarse cells takes their actions in proportion."""
+        actions = chances.shape[1]
+        mirrored, parts = chances[:, np.r_[self.partner, actions - 1]], []
+        for stage, states in enumerate(finer.transitions.stages):
+            shares = self.on_grid(stage, chances, mirrored)
+            for axis, (old, new) in enumerate(zip(self.axes(stage), finer.axes(stage), strict=True)):
+                shares = np.moveaxis(_averaged(np.moveaxis(shares, axis, 0), old, new), 0, axis)
+            parts.append(shares.reshape(-1, actions)[: states.stop - states.start])
+        return np.concatenate(parts)
+
+
+def node_mesh(
+    problem: Problem, layout: Sequence[Axes], mirror: Mirror | None, fineness: float, tracker: Tracker
+) -> NodeMesh:
+    """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice."""
+    dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
+    layout = [tuple(dynamics.start(1)), *layout]
+    stages = []
+    for n, axes in zip(counts, layout, strict=True):
+        tracker.tick(f"Posteriors after {n} observations")
+        statistic = _statistics(dynamics, n, axes, mirror)
+        stages.append(Stage(n, axes, statistic, dynamics.posterior(n, statistic)))
+    staggered = len(dynamics.labels) == 1 and problem.grid.spacing == "adaptive" and not dynamics.lattice
+
+    def kernel(stage: int) -> Any:
+        split_cells = staggered and stage <= _LUMPY_STAGES
+        return transitions(dynamics, stages[stage], stages[stage + 1], fineness, bool(mirror), split_cells)
+
+    offsets = np.cumsum([0, *(stage.statistic.shape[1] for stage in stages)])
+    kernels, nonzeros = [], 0
+    pool = ThreadPoolExecutor(2)
+    try:
+        apply = pool.map if offsets[-1] > _THREADED_STATES * len(counts) else map
+        for stage, matrix in enumerate(apply(kernel, range(len(counts) - 1))):
+            tracker.tick(f"Transitions, stage {stage + 1} of {len(counts) - 1}")
+            kernels.append(SparseKernel(matrix))
+            nonzeros += matrix.nnz
+            require_room(problem, offsets[-1], nonzeros)  # in case the first estimate was low
+    finally:
+        pool.shutdown(cancel_futures=True)
+    probability, _, variance, log_reference = (
+        np.concatenate(parts, axis=-1) for parts in zip(*(stage.posterior for stage in stages), strict=True)
+    )
+    only_priors = all(part.measure and part.measure.theta is None for part in dynamics.components)
+    return NodeMesh(
+        dynamics=dynamics,
+        counts=np.array(counts),
+        transitions=Transitions(kernels, offsets),
+        log_reference=log_reference,
+        exact=math.isinf(fineness),
+        mirror=mirror,
+        # Beside other components, the posteriors of all hypotheses may underflow together.
+        known={
+            part.measure: (probability[c] / part.probability, variance[c])
+            for c, part in enumerate(dynamics.components)
+            if only_priors and part.measure
+        },
+        layout=layout,
+        statistic=np.concatenate([stage.statistic for stage in stages], axis=1),
+    )
+
+
+def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -> Array:
+    if n == 0:
+        return dynamics.start(1)
+    first = axes[0][: len(axes[0]) // 2] if mirror else axes[0]
+    return dynamics.from_axes(n, np.array(np.meshgrid(first, *axes[1:], indexing="ij")).reshape(len(axes), -1))
+
+
+def _averaged(shares: Array, old: Array, new: Array) -> Array:
+    """Along the first axis, from the cells around the `old` nodes to those around the `new`."""
+    if len(old) == 1 or len(new) == 1:
+        return np.repeat(shares[:1], len(new), axis=0)
+    old_edges = (old[1:] + old[:-1]) / 2
+    new_edges = np.r_[new[0], (new[1:] + new[:-1]) / 2, new[-1]]
+    cuts = np.union1d(new_edges, np.clip(old_edges, new[0], new[-1]))
+    lengths = np.diff(cuts).reshape(-1, *[1] * (shares.ndim - 1))
+    pieces = shares[np.searchsorted(old_edges, cuts[:-1], side="right")] * lengths
+    starts = np.minimum(np.searchsorted(cuts, new_edges[:-1]), len(lengths) - 1)
+    return np.add.reduceat(pieces, starts) / np.add.reduceat(lengths, starts)

@@ -1,0 +1,69 @@
+"""Transition operators. A kernel need not be stored: it only has to be applied, and written out when asked."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from jde_lp.support.arrays import Array
+
+
+class Kernel(Protocol):
+    """P_k, from the states of one stage (rows) to those of the next. Its rows sum to 1."""
+
+    @property
+    def nonzeros(self) -> int:
+        """Of its matrix; an upper estimate will do."""
+
+    def apply(self, values: Array) -> Array:
+        """P · values, for a vector or for each column of a matrix."""
+
+    def apply_transposed(self, mass: Array) -> Array:
+        """Pᵀ · mass, for a vector."""
+
+    def matrix(self) -> Any:
+        """As a SciPy CSR array that the caller may change."""
+
+
+class SparseKernel:
+    def __init__(self, matrix: Any) -> None:
+        self._matrix, self._transposed = matrix, matrix.T
+        self.nonzeros = int(matrix.nnz)
+
+    def apply(self, values: Array) -> Array:
+        return self._matrix @ values
+
+    def apply_transposed(self, mass: Array) -> Array:
+        return self._transposed @ mass
+
+    def matrix(self) -> Any:
+        return self._matrix.copy()
+
+
+class Transitions:
+    """The kernels of all stages, and the two recursions through them. Arrays hold all states, the root first."""
+
+    compiled = False  # a recursion costs so little per stage that many vectors beat one matrix
+
+    def __init__(self, kernels: Sequence[Kernel], offsets: Array) -> None:
+        self.kernels, self.offsets = kernels, offsets
+        self.stages = [slice(*ends) for ends in zip(offsets[:-1].tolist(), offsets[1:].tolist(), strict=True)]
+
+    @property
+    def nonzeros(self) -> int:
+        return sum(kernel.nonzeros for kernel in self.kernels)
+
+    def pull(self, value: Array, continue_cost: Array) -> None:
+        """Backwards and in place: add P · value to the cost of continuing, and lower the value to that."""
+        following = value[self.stages[-1]]
+        for stage in reversed(range(len(self.kernels))):
+            here = self.stages[stage]
+            going_on = continue_cost[here]
+            going_on += self.kernels[stage].apply(following)
+            following = value[here]
+            np.minimum(following, going_on, out=following)
+
+    def push(self, visits: Array, going_on: Array) -> None:
+        """Forwards and in place: add to each state's visits those that continue into it."""
+        for kernel, here, following in zip(self.kernels, self.stages, self.stages[1:], strict=False):
+            visits[following] += kernel.apply_transposed(going_on[here] * visits[here])

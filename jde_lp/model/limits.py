@@ -1,0 +1,194 @@
+"""The one idea of a limit: a measure on θ, a loss for each decision, and a bound on its expectation.
+
+What the user writes is a `Requirement`. Over a prior it is one `Limit`. Over a region it is infinitely many, of which
+`Terms` holds those that have been found to matter.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, probabilities
+from jde_lp.model.objective import is_worst
+from jde_lp.model.problem import Problem, rival_limits
+from jde_lp.support.arrays import Array
+
+Label = tuple[str, tuple[int, ...]]  # of a column of the LP: ("lam", (0,)) is lam_0
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """Attributes:
+    hypothesis: its index, and `weight` its probability, by which the multiplier is scaled as in the paper.
+    key: "max_error", "max_mse", or "max_error_to" with the index of the `rival`.
+    loss: of each decision; for an MSE, times the squared error of the estimate.
+    thetas, baselines: the ranges of θ and of a nuisance parameter at whose every point it holds, if any.
+    """
+
+    name: str
+    hypothesis: int
+    weight: float
+    key: str
+    rival: int | None
+    loss: tuple[float, ...]
+    bound: float
+    thetas: tuple[float, float] | None
+    baselines: tuple[float, float] | None
+
+    @property
+    def is_mse(self) -> bool:
+        return self.key == "max_mse"
+
+    @property
+    def identity(self) -> tuple[int, str, int | None]:
+        """The same in problems that differ only in their bounds."""
+        return self.hypothesis, self.key, self.rival
+
+    @property
+    def is_single(self) -> bool:
+        """Whether one measure is all that it asks for."""
+        return all(span is None or span[0] == span[1] for span in (self.thetas, self.baselines))
+
+    def at(self, theta: float | None, baseline: float | None) -> "Limit":
+        return Limit(self, Measure(self.hypothesis if theta is None else None, theta, baseline))
+
+
+class Limit(NamedTuple):
+    requirement: Requirement
+    measure: Measure
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Minimise the greatest E[τ] under the `objectives`, subject to the `limits`. Coefficients come in that order."""
+
+    limits: tuple[Limit, ...]
+    objectives: tuple[Blend, ...]
+
+    @property
+    def keys(self) -> list[tuple]:
+        """What identifies each coefficient, in this problem and in its neighbours."""
+        limits = [(*limit.requirement.identity, limit.measure) for limit in self.limits]
+        return [*limits, *(tuple(blend) for blend in self.objectives)]
+
+    @property
+    def labels(self) -> list[Label]:
+        labels: list[Label] = []
+        for position, (requirement, _) in enumerate(self.limits):
+            name, index = "mu" if requirement.is_mse else "lam", [requirement.hypothesis]
+            if requirement.rival is not None:
+                name, index = f"{name}_to", [*index, requirement.rival]
+            if not requirement.is_single:
+                earlier = sum(limit.requirement == requirement for limit in self.limits[:position])
+                name, index = f"{name}_at", [*index, earlier]
+            labels.append((name, tuple(index)))
+        return labels + [("weight", (index,)) for index in range(len(self.objectives))]
+
+    def extended(self, limits: Iterable[Limit] = (), objectives: Iterable[Blend] = ()) -> "Terms":
+        fresh = [blend for blend in objectives if blend not in self.objectives]
+        return Terms(tuple(dict.fromkeys([*self.limits, *limits])), (*self.objectives, *fresh))
+
+    def carried(self, coefficients: Array, earlier: "Terms") -> Array:
+        """Coefficients of earlier terms as those of these, with 0 for what is new."""
+        known = dict(zip(earlier.keys, coefficients.tolist(), strict=True))
+        return np.array([known.get(key, 0.0) for key in self.keys])
+
+
+def requirements_of(problem: Problem) -> list[Requirement]:
+    """Each max_error, then each max_mse, then each max_error_to."""
+    numbered = list(enumerate(problem.hypotheses))
+    return [
+        *(error_requirement(problem, m) for m, h in numbered if h.max_error),
+        *(_requirement(problem, m, "max_mse", None, h.max_mse) for m, h in numbered if h.max_mse),
+        *(
+            _requirement(problem, m, "max_error_to", rival, bound)
+            for m, hypothesis in numbered
+            for rival, bound in rival_limits(problem, hypothesis).items()
+        ),
+    ]
+
+
+def error_requirement(problem: Problem, m: int) -> Requirement:
+    """On α_m, with the bound 1 if the hypothesis states none."""
+    return _requirement(problem, m, "max_error", None, problem.hypotheses[m].max_error or 1.0)
+
+
+def _requirement(problem: Problem, m: int, key: str, rival: int | None, bound: float) -> Requirement:
+    hypothesis, decisions = problem.hypotheses[m], np.arange(len(problem.hypotheses))
+    counted = {
+        "max_error": decisions != m,
+        "max_mse": (decisions == m) | (problem.mse_counts == "always"),
+        "max_error_to": decisions == rival,
+    }
+    return Requirement(
+        name=f"{key}{'' if rival is None else f' {problem.names[rival]!r}'} of {hypothesis.name!r}",
+        hypothesis=m,
+        weight=float(probabilities(problem.hypotheses)[m]),
+        key=key,
+        rival=rival,
+        loss=tuple(counted[key].astype(float).tolist()),
+        bound=bound,
+        thetas=None if key == "max_mse" else region_of(problem, m),
+        baselines=problem.likelihood._baselines(hypothesis),
+    )
+
+
+def region_of(problem: Problem, m: int) -> tuple[float, float] | None:
+    """Within the family's range."""
+    region, (least, most) = problem.hypotheses[m].region, problem.likelihood.parameter_range
+    return region and (max(region[0], least), min(region[1], most))
+
+
+def first_terms(problem: Problem) -> Terms:
+    """Each region at its facing ends, and each range of baselines at a few points."""
+    limits = []
+    for requirement in requirements_of(problem):
+        thetas: list = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.thetas else [None]
+        for theta in thetas:
+            limits += [requirement.at(theta, baseline) for baseline in _first_baselines(problem, requirement, theta)]
+    return Terms(tuple(limits), tuple(objective_blends(problem.hypotheses, problem.objective)))
+
+
+def _first_baselines(problem: Problem, requirement: Requirement, theta: float | None) -> list:
+    if requirement.baselines is None:
+        return [None]
+    ladder = np.unique(np.linspace(*requirement.baselines, 41))
+    if theta is not None:
+        ladder = ladder[problem.likelihood._admits(theta, ladder)]
+    if requirement.baselines[1] - requirement.baselines[0] > 0.5:  # rates near 0 and 1 hardly bind
+        ladder = ladder[len(ladder) // 4 : len(ladder) - len(ladder) // 4]
+    return sorted({*ladder[:1].tolist(), *ladder[-1:].tolist()})
+
+
+def terms_with(problem: Problem, keys: Iterable[tuple]) -> Terms:
+    """The first terms, and those among these keys of a neighbouring problem that belong to this one."""
+    requirements = {requirement.identity: requirement for requirement in requirements_of(problem)}
+    limits, objectives = [], []
+    for key in keys:
+        if isinstance(key[0], Measure):
+            theta = key[0].theta
+            if is_worst(problem.objective) and theta is not None and problem.likelihood._admits(theta):
+                objectives.append({Measure(theta=theta): 1.0})
+        elif (requirement := requirements.get(key[:3])) and _belongs(problem, requirement, key[3]):
+            limits.append(Limit(requirement, key[3]))
+    return first_terms(problem).extended(limits, objectives)
+
+
+def _belongs(problem: Problem, requirement: Requirement, measure: Measure) -> bool:
+    for span, value in ((requirement.thetas, measure.theta), (requirement.baselines, measure.baseline)):
+        if (span is None) != (value is None) or (span and value is not None and not span[0] <= value <= span[1]):
+            return False
+    return measure.theta is None or bool(problem.likelihood._admits(measure.theta, measure.baseline))
+
+
+def is_open_ended(problem: Problem) -> bool:
+    """Whether the first terms may lack some that matter."""
+    return is_worst(problem.objective) or not all(requirement.is_single for requirement in requirements_of(problem))
+
+
+def stated(name: str, bound: float) -> str:
+    """A requirement's name with its bound, as in "max_error = 0.05 of 'low'"."""
+    return re.sub(r"""^\w+( ('[^']*'|"[^"]*"))?""", lambda head: f"{head[0]} = {bound:g}", name, count=1)

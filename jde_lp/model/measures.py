@@ -1,0 +1,84 @@
+"""Measures on θ, and the ones that stand for the hypotheses and for the objective."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.objective import Objective, is_worst
+from jde_lp.support.arrays import Array
+
+_BULK = 2.2  # in normal scores: where a prior is taken to lie when hypotheses are compared
+
+
+class Measure(NamedTuple):
+    """The prior of the hypothesis with this index, or else a single θ.
+
+    `baseline` fixes a nuisance parameter; without it the family averages over that.
+    """
+
+    hypothesis: int | None = None
+    theta: float | None = None
+    baseline: float | None = None
+
+
+Blend = dict[Measure, float]  # weights that sum to 1
+
+
+def probabilities(hypotheses: Sequence[Hypothesis]) -> Array:
+    """p(H_m)."""
+    weights = np.array([hypothesis.probability for hypothesis in hypotheses])
+    return weights / weights.sum()
+
+
+def extent(hypothesis: Hypothesis) -> tuple[float, float]:
+    """Its region, or else the bulk of its prior."""
+    low, high = hypothesis.region or hypothesis.prior.at_score(np.array([-_BULK, _BULK])).tolist()
+    return low, high
+
+
+def facing_ends(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
+    """The ends of H_m's region beyond which a rival lies. Errors are usually worst there."""
+    low, high = hypotheses[m].region
+    rivals = np.array([extent(rival) for rival in hypotheses if rival is not hypotheses[m]])
+    ends = [end for end, faces in ((low, rivals.min() < low), (high, rivals.max() > high)) if faces]
+    return sorted(set(ends)) or [float(rivals[0].mean())]  # a rival's prior inside the region
+
+
+def stand_in(hypotheses: Sequence[Hypothesis], m: int) -> Blend:
+    """What "given H_m" means: its prior, or else its facing ends in equal parts."""
+    if hypotheses[m].prior is not None:
+        return {Measure(m): 1.0}
+    ends = facing_ends(hypotheses, m)
+    return {Measure(theta=end): 1 / len(ends) for end in ends}
+
+
+def average_hypothesis(hypotheses: Sequence[Hypothesis]) -> Blend:
+    return blended([(p, stand_in(hypotheses, m)) for m, p in enumerate(probabilities(hypotheses).tolist())])
+
+
+def objective_blends(hypotheses: Sequence[Hypothesis], objective: Objective | None) -> list[Blend]:
+    """The objective is the greatest E[τ] under any of these. For "worst" they are only the first candidates."""
+    if objective is None:
+        return [average_hypothesis(hypotheses)]
+    if is_worst(objective):
+        return [{Measure(theta=theta): 1.0} for theta in _between(hypotheses)]
+    weights = objective.weights or [1.0] * len(objective.at)
+    return [blended([(w, {Measure(theta=theta): 1.0}) for theta, w in zip(objective.at, weights, strict=True) if w])]
+
+
+def blended(parts: Sequence[tuple[float, Blend]]) -> Blend:
+    total, blend = sum(weight for weight, _ in parts), Blend()
+    for weight, part in parts:
+        for measure, share in part.items():
+            blend[measure] = blend.get(measure, 0.0) + share * weight / total
+    return blend
+
+
+def _between(hypotheses: Sequence[Hypothesis]) -> list[float]:
+    """Points in each gap between neighbouring hypotheses, where tests take longest."""
+    gaps = [(below[1], above[0]) for below, above in pairwise(sorted(map(extent, hypotheses)))]
+    gaps = [(start if np.isfinite(start) else stop, stop if np.isfinite(stop) else start) for start, stop in gaps]
+    return sorted({start + share * (stop - start) for start, stop in gaps for share in (0.35, 0.5, 0.65)})

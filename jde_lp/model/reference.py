@@ -1,0 +1,72 @@
+"""The reference mixture: the law of θ under which the chain moves.
+
+Every other measure enters through its likelihood ratio to this one, so the mixture must have mass near each θ that is
+priced. Without regions and an objective it is the paper's: each prior with its hypothesis's probability.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy import stats
+
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.measures import (
+    Measure,
+    average_hypothesis,
+    blended,
+    facing_ends,
+    objective_blends,
+    probabilities,
+    stand_in,
+)
+from jde_lp.model.objective import Objective
+from jde_lp.model.prior import Prior
+
+_COVER_SHARE = 0.1
+
+
+class Component(NamedTuple):
+    """One part of the mixture. The first M belong to the hypotheses, in their order.
+
+    Attributes:
+        measure: None for a cover, which is only there to give the chain reach.
+        probability: its weight in the mixture.
+        hypothesis: the one that it stands for, if any; `owner` is its index, and `stake` its share of p(H_m).
+    """
+
+    measure: Measure | None
+    prior: Prior
+    probability: float
+    hypothesis: Hypothesis | None = None
+    owner: int | None = None
+    stake: float = 0.0
+
+
+def reference_mixture(
+    hypotheses: Sequence[Hypothesis],
+    objective: Objective | None,
+    covers: Sequence[tuple[float, float]],
+    log_scale: bool,
+) -> list[Component]:
+    """`covers` are ranges in which any θ may come to be priced."""
+    average, chances = average_hypothesis(hypotheses), probabilities(hypotheses).tolist()
+    parts = [(1.0, average)]
+    if objective is not None:
+        parts.append((1.0, blended([(1.0, blend) for blend in objective_blends(hypotheses, objective)])))
+    for m, hypothesis in enumerate(hypotheses):
+        if hypothesis.region and hypothesis.prior is not None:
+            parts += [(chances[m] / 2, {Measure(theta=end): 1.0}) for end in facing_ends(hypotheses, m)]
+    weights = blended(parts)
+    stand_ins = [stand_in(hypotheses, m) for m in range(len(hypotheses))]
+    owners = {measure: m for m, blend in enumerate(stand_ins) for measure in blend}
+    rest = 1 - _COVER_SHARE if covers else 1.0
+    components = []
+    for measure in dict.fromkeys([*(next(iter(blend)) for blend in stand_ins), *weights]):
+        prior = Prior(measure.theta) if measure.hypothesis is None else hypotheses[measure.hypothesis].prior
+        owner = owners.get(measure)
+        stands_for = () if owner is None else (hypotheses[owner], owner, average[measure])
+        components.append(Component(measure, prior, rest * weights[measure], *stands_for))
+    for low, high in covers:
+        law = stats.loguniform(low, high) if log_scale else stats.uniform(low, high - low)
+        components.append(Component(None, Prior(law), _COVER_SHARE / len(covers)))
+    return components
