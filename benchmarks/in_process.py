@@ -17,7 +17,7 @@ from jde_lp.support.progress import Tracker
 
 def cold(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     """The same chain and limits, both ways from no start."""
-    search = refine(problem, None, Tracker()).search
+    search = refine(problem, None, Tracker()).priced.search
     chain, budget, times = search.chain, search.budget, []
     for _ in range(5):
         started = time.perf_counter()
@@ -32,10 +32,10 @@ def cold(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
 def growth(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     """Time and memory of discretising and solving, beyond the imports."""
     before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
-    search = refine(problem, None, Tracker()).search
+    search = refine(problem, None, Tracker()).priced.search
     solve_reduced(search, Solver(solver), Tracker())
     seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return {"seconds": seconds, "megabytes": used / 1e3, "nonzeros": search.chain.nonzeros}
+    return {"seconds": seconds, "megabytes": used / 1e3, "nonzeros": search.chain.transitions.nonzeros}
 
 
 if __name__ == "__main__":

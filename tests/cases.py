@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from jde_lp import Bernoulli, Exponential, Grid, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
+from jde_lp.model.problem import varied, with_scaled_limits
 
 
 def problem_of(likelihood, horizon, *rows, means=None, **keywords):
@@ -51,11 +52,14 @@ def limits(problem):
     return np.array([[h.max_error for h in problem.hypotheses], [h.max_mse or np.inf for h in problem.hypotheses]])
 
 
+def scaled(problem, factor, **changes):
+    return varied(problem, hypotheses=[with_scaled_limits(h, factor) for h in problem.hypotheses], **changes)
+
+
 def assert_meets_limits(design, runs=400_000):
     """In simulation from the continuous model, within 1 % plus three standard errors."""
     seen = design.simulate(runs, seed=1)
-    allowed = 1.01 * limits(design.problem) + 3 * np.array([seen.error_se, seen.mse_se])
-    assert (np.array([seen.error, seen.mse]) <= allowed).all(), seen.table()
+    assert all(limit["value"] <= 1.01 * limit["bound"] + 3 * limit["value_se"] for limit in seen.limits), seen.limits
     slack = 2e-3 * design.expected_samples + 4 * seen.expected_samples_se
     assert abs(seen.expected_samples - design.expected_samples) <= slack
     return seen

@@ -15,6 +15,8 @@ from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
+_UNVISITED = 1e-8  # of the least error limit: far too little to move any figure
+
 
 def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
     decisions, axes = len(problem.hypotheses), len(mesh.dynamics.labels)
@@ -35,6 +37,29 @@ def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
     used = np.unique(np.concatenate([np.arange(actions), *(region.choice.ravel() for region in regions)]))
     numbers = np.searchsorted(used, np.arange(len(table))).astype(np.int32)
     return Rule([Regions(region.edges, numbers[region.choice]) for region in regions], table[used[actions:]])
+
+
+def without_strays(mesh: Mesh, policy: Policy, visits: Array, least_error: float) -> Policy:
+    """Where the test never goes, nodes are so far apart that interpolation errs by more than a sample costs.
+
+    An unvisited island there, with one action on both sides, is that noise, and takes the action around it.
+    """
+    if mesh.exact or len(mesh.dynamics.labels) > 1:
+        return policy
+    action, offsets = policy.action.copy(), mesh.transitions.offsets
+    going_on = len(mesh.dynamics.hypotheses)
+    for continues in (True, False):
+        begins = np.r_[True, action[1:] != action[:-1]]
+        begins[offsets[:-1]] = True
+        starts = np.flatnonzero(begins)
+        runs, stage = action[starts], mesh.stage_of(starts)
+        stray = (runs[:-2] == runs[2:]) & (stage[:-2] == stage[2:]) & ((runs[1:-1] == going_on) == continues)
+        stray &= (runs[:-2] == going_on) != continues
+        stray &= np.add.reduceat(visits, starts)[1:-1] < _UNVISITED * least_error
+        runs[1:-1] = np.where(stray, runs[:-2], runs[1:-1])
+        action = np.repeat(runs, np.diff(np.r_[starts, len(action)]))
+    kept = action[policy.mixed] == policy.action[policy.mixed]
+    return Policy(action, policy.mixed[kept], policy.chances[kept])
 
 
 def _plain_stages(mesh: Mesh, code: Array, actions: int) -> dict[int, Regions]:

@@ -45,7 +45,7 @@ class NormalVariance(Likelihood):
     _starter = Starter(
         theta="the variance of normal observations",
         likelihood="",
-        first='prior = { dist = "uniform", low = 0.8, high = 1.2 }\nmean = 0    # known; it may differ between hypotheses',
+        first='prior = { dist = "uniform", low = 0.8, high = 1.2 }\nmean = 0    # known; hypotheses may differ in it',
         second='prior = { dist = "uniform", low = 2, high = 5 }\nmax_mse = 0.5',
     )
     parameter_range = (0.0, math.inf)

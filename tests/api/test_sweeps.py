@@ -16,13 +16,12 @@ import distributed
 import numpy as np
 import pandas as pd
 import pytest
-from cases import limits, small
+from cases import scaled, small
 
 import jde_lp
 from jde_lp import Grid
 from jde_lp.api import sweeps
 from jde_lp.cli.console import Console
-from jde_lp.model.problem import varied
 from jde_lp.support import parallel
 
 SCALES = np.linspace(0.9, 1.6, 9).tolist()  # two runs of neighbours
@@ -49,7 +48,7 @@ def test_points_match_single_designs_and_infeasible_ones_are_rows():
     assert [row["status"] for row in result.rows] == ["infeasible", "optimal", "optimal"] * 2
     assert result.rows[0]["factor"] > 1
     for row in result.rows[1:3] + result.rows[4:]:
-        single = jde_lp.design(varied(problem, limits(problem).ravel() * row["scale"], horizon=row["horizon"]))
+        single = jde_lp.design(scaled(problem, row["scale"], horizon=row["horizon"]))
         assert row["expected_samples"] == pytest.approx(single.expected_samples, rel=1e-3)
 
 
@@ -71,8 +70,8 @@ def test_an_interrupted_sweep_keeps_its_points(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         jde_lp.sweep(problem, scale=SCALES[:5], checkpoint=path, progress=interrupt)
     path.write_text(path.read_text() + '{"point": {"sca')
-    expected, solved, solve = jde_lp.sweep(problem, scale=SCALES[:5]).table(), [], sweeps.solve_reduced
-    monkeypatch.setattr(sweeps, "solve_reduced", lambda *arguments: solved.append(1) or solve(*arguments))
+    expected, solved, solve = jde_lp.sweep(problem, scale=SCALES[:5]).table(), [], sweeps.solved_by_lp
+    monkeypatch.setattr(sweeps, "solved_by_lp", lambda *arguments: solved.append(1) or solve(*arguments))
     resumed = jde_lp.sweep(problem, scale=SCALES[:5], checkpoint=path).table()
     assert len(solved) == 2
     assert resumed["expected_samples"].to_numpy() == pytest.approx(expected["expected_samples"], rel=1e-6)

@@ -4,12 +4,11 @@ import pickle
 from dataclasses import replace
 
 import pytest
-from cases import limits, problem_of
+from cases import problem_of, scaled
 from scipy import stats
 
 import jde_lp
 from jde_lp import Bernoulli, Exponential, NormalMean, NormalVariance
-from jde_lp.model.problem import varied
 
 SHORT = {
     "normal": lambda: problem_of(NormalMean(4), 10, (stats.uniform(-1, 1), 0.05), (stats.uniform(0.5, 1), 0.05, 0.05)),
@@ -29,9 +28,9 @@ def advice(problem):
 def test_following_the_advice_gives_a_design(name):
     problem = SHORT[name]()
     error = advice(problem)
-    assert jde_lp.design(varied(problem, limits(problem).ravel() * error.factor)).certified
+    assert jde_lp.design(scaled(problem, error.factor)).certified
     assert jde_lp.design(replace(problem, horizon=error.horizon)).certified
-    assert advice(varied(problem, limits(problem).ravel() * error.factor * 0.95)).factor > 1
+    assert advice(scaled(problem, error.factor * 0.95)).factor > 1
     assert advice(replace(problem, horizon=error.horizon - problem.batch)).horizon == error.horizon
 
 
@@ -53,4 +52,4 @@ def test_overlapping_priors_have_no_horizon(cli, tmp_path):
     assert "No horizon up to 10,000" in result["message"]
     assert list(tmp_path.iterdir()) == []
     problem = jde_lp.load_problem("clicks_infeasible")
-    assert jde_lp.design(varied(problem, limits(problem).ravel() * result["factor"])).certified
+    assert jde_lp.design(scaled(problem, result["factor"])).certified

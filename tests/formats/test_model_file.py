@@ -5,8 +5,8 @@ from cases import problem_of
 from scipy import stats
 
 import jde_lp
+from jde_lp.families import FAMILIES
 from jde_lp.formats.model_file import problem_from_dict, problem_to_dict, shipped_models
-from jde_lp.formats.starter import STARTERS
 
 GOOD = """horizon = 30
 [likelihood]
@@ -54,7 +54,7 @@ def test_other_spellings_give_the_same_problem(tmp_path, content):
         ("horizon = 30", "horizon = true", "horizon must be a finite number"),
         ("horizon = 30", "horizon = 1000000000", "limit is 100,000"),
         ("horizon = 30", "horizon = 30\nbatch = 31", "must not exceed horizon"),
-        ("horizon = 30", "horizon = 30\nformat_version = 2", "newer version"),
+        ("horizon = 30", "horizon = 30\nformat_version = 3", "newer version"),
         ("horizon = 30", "horizon = = 30", "line 1"),
         ("normal-mean", "normal-mena", "Did you mean 'normal-mean'"),
         ("variance = 1", "variance = 0", "variance must be greater than 0"),
@@ -115,7 +115,7 @@ def test_frozen_priors_are_stored_by_name():
     assert priors[1].support == (0.5, 1)
 
 
-@pytest.mark.parametrize("family", STARTERS)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_init_writes_a_model_that_designs_and_never_overwrites(cli, family):
     cli("init", family)
     result = cli("design", f"{family}.toml", "--json")

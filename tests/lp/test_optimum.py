@@ -18,7 +18,7 @@ from jde_lp.support.progress import Tracker
 
 
 def solved(problem):
-    search = refine(problem, None, Tracker()).search
+    search = refine(problem, None, Tracker()).priced.search
     return search.chain, solve_reduced(search, Solver(), Tracker())[0]
 
 
@@ -85,16 +85,16 @@ def test_the_three_routes_agree(seed):
 def test_errors_from_the_duals_follow_the_papers_recursion(seed):
     problem = random_problem(seed)
     (chain, solution), design = solved(problem), jde_lp.design(problem)
-    count = chain.hypotheses
+    count = chain.decisions
     chances = np.eye(count + 1)[solution.policy.action]
     chances[solution.policy.mixed] = solution.policy.chances
     for m in range(count):
         posterior = np.maximum(chain.features[m], 1e-300)
         wrong = chances[:, :count].sum(axis=1) - chances[:, m]
         errors = np.c_[wrong, chances[:, m] * chain.features[count + m] / posterior]
-        for stage in reversed(range(len(chain.kernels))):
+        for stage in reversed(range(len(chain.counts) - 1)):
             here, ahead = chain.stages[stage], chain.stages[stage + 1]
-            given_m = chain.kernels[stage].toarray() * posterior[ahead] / posterior[here, None]
+            given_m = chain.transitions.kernels[stage].matrix().toarray() * posterior[ahead] / posterior[here, None]
             errors[here] += chances[here, count, None] * (given_m @ errors[ahead])
         assert errors[0] == pytest.approx([design.error[m], design.mse[m]], rel=1e-9)
 
@@ -102,12 +102,12 @@ def test_errors_from_the_duals_follow_the_papers_recursion(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_derivative_of_rho_is_the_weighted_error(seed):
     chain, solution = solved(random_problem(seed))
-    point = (solution.coefficients + 1) * np.random.default_rng(seed).uniform(0.9, 1.1, 2 * chain.hypotheses)
+    point = np.r_[(solution.coefficients[:-1] + 1) * np.random.default_rng(seed).uniform(0.9, 1.1, chain.limits), 1]
     slopes = [
         (induct(chain, point + step).value[0] - induct(chain, point - step).value[0]) / 2e-6
-        for step in 1e-6 * np.eye(len(point))
+        for step in 1e-6 * np.eye(len(point))[:-1]
     ]
-    assert slopes == pytest.approx(evaluate(chain, induct(chain, point).greedy()).losses, abs=1e-7)
+    assert slopes == pytest.approx(evaluate(chain, induct(chain, point).greedy()).losses[:-1], abs=1e-7)
 
 
 def test_a_slack_limit_has_no_coefficient():
