@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from jde_lp.model.objective import Objective
     from jde_lp.model.prior import Prior
     from jde_lp.model.problem import Problem
-    from jde_lp.running.monitor import Monitor, State
+    from jde_lp.running.monitor import Monitor
     from jde_lp.running.simulation import Simulation
+    from jde_lp.running.state import State
 
 __version__ = "0.1.0"
 
@@ -78,7 +79,8 @@ _HOMES = {
     "model.objective": ["Objective"],
     "model.prior": ["Prior"],
     "model.problem": ["Problem"],
-    "running.monitor": ["Monitor", "State"],
+    "running.monitor": ["Monitor"],
+    "running.state": ["State"],
     "running.simulation": ["Simulation"],
 }
 

@@ -51,7 +51,7 @@ class Design(Figures):
             *("sweeps", "warnings"),
         )
         head = {"status": "optimal", "names": self.problem.names, "lambda": json_ready(self.lam)}
-        later = ("objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
+        later = ("expected_exposure", "objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
         if self._record.format_version == 1:  # a stored design prints as it did when it was made
             return head | {name: json_ready(getattr(self, name)) for name in names}
         return head | {name: json_ready(getattr(self, name)) for name in (*names, *later)}

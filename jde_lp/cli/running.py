@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import jde_lp
-from jde_lp.cli import summaries
 from jde_lp.cli.console import Console, command
 from jde_lp.cli.options import DesignFile, Json, refuse_overwriting
+from jde_lp.cli.run_summary import of_test
 from jde_lp.errors import InputError
 
 
@@ -65,10 +65,10 @@ def run(
             _note_skipped_lines(console, rows)
         if by:
             entries = {"groups": [{"group": group} | test.to_dict() for group, test in tests.items()]}
-            blocks = [[f"{by} = {group}", *summaries.of_test(test, design), ""] for group, test in tests.items()]
+            blocks = [[f"{by} = {group}", *of_test(test, design), ""] for group, test in tests.items()]
             console.result(entries, *[line for block in blocks for line in block][:-1])
         else:
-            console.result(tests[None].to_dict(), *summaries.of_test(tests[None], design))
+            console.result(tests[None].to_dict(), *of_test(tests[None], design))
 
 
 def _note_skipped_lines(console: Console, rows: list[Any]) -> None:

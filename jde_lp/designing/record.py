@@ -61,6 +61,12 @@ class Figures:
         return relative_gap(self.expected_samples, self.lower_bound)
 
     @property
+    def expected_exposure(self) -> float | None:
+        """E[τ] in the unit of exposure, for a family that has one."""
+        exposure = self.problem.likelihood._step_exposure()
+        return exposure and exposure * self.expected_samples
+
+    @property
     def certified(self) -> bool:
         """Whether the gap is closed and every limit met, both to 10⁻⁶."""
         return bool(abs(self.gap) <= TOLERANCE and max(limit["use"] for limit in self.limits) <= 1 + TOLERANCE)

@@ -145,6 +145,24 @@ class Dynamics(ABC):
         """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""
         return theta
 
+    def empty_tally(self, count: int) -> Array:
+        """What `count` runs on raw data keep, before any: the statistic, unless its update needs more than itself."""
+        return self.start(count)
+
+    def tallied(self, n: int, tally: Array, x: Array) -> Array:
+        return self.update(n, tally, x)
+
+    def statistic_of_tally(self, n: int, tally: Array) -> Array:
+        return tally
+
+    def tally_warnings(self, n: int, tally: Array) -> list[str]:
+        """What the user of one run should know of its data, beyond `surprise`."""
+        return []
+
+    def estimate_in_units(self, n: int, tally: Array) -> float | None:
+        """For one run, where θ has no unit: the same effect in the unit of the data."""
+        return None
+
     def is_between_regions(self, theta: float) -> bool:
         """Such a θ belongs to no hypothesis, but is no surprise."""
         regions = [hypothesis.region for hypothesis in self.hypotheses if hypothesis.region]

@@ -89,6 +89,10 @@ class Likelihood(ABC):
         far = theta + direction * _FAR_DEVIATIONS * max(self._deviation(far), self._deviation(theta)) / math.sqrt(n)
         return min(max(far, self.parameter_range[0]), self.parameter_range[1])
 
+    def _step_exposure(self) -> float | None:
+        """The time on test that one observation stands for, if results are to be given in that unit."""
+        return None
+
     def _needs_version_2(self) -> bool:
         """Whether version 1 of the model format lacks this family or one of its keys."""
         return False

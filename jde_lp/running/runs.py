@@ -86,6 +86,7 @@ def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Run
     data = data.reshape((1,) * (2 + len(pair) - data.ndim) + data.shape)
     if data.shape[2:] != pair:
         raise InputError(f"x must have the shape (runs, horizon{', 2' * len(pair)}), not {np.shape(x)}.")
+    tally = dynamics.empty_tally(len(data))
 
     def advance(n: int, count: int, going: Array, statistic: Array) -> Array:
         if n + count > data.shape[1]:
@@ -93,13 +94,15 @@ def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Run
                 f"x has {data.shape[1]} observations per run, and run {going[0]} has not stopped by then. "
                 f"Give the shape (runs, {problem.horizon}), or use a monitor for data that may run out."
             )
+        own = tally[:, going]
         for column in range(n, n + count):
             values = data[going, column]
             if not (possible := dynamics.possible(values)).all():
                 row, *arm = np.argwhere(~possible)[0].tolist()
                 place = (int(going[row]), column, *arm)
                 raise InputError(f"x{list(place)} is {data[place]:g}; expected {dynamics.expected_values()}.")
-            statistic = dynamics.update(column, statistic, values)
-        return statistic
+            own = dynamics.tallied(column, own, values)
+        tally[:, going] = own
+        return dynamics.statistic_of_tally(n + count, own)
 
     return follow(problem, strategy, len(data), advance, seeded_coins(checked_seed(seed)))

@@ -40,7 +40,7 @@ class Simulation:
     """Estimates with their standard errors (`…_se`). Arrays are in hypothesis order.
 
     Attributes:
-        expected_samples: under the objective's measure.
+        expected_samples: under the objective's measure; `expected_exposure` is the same in time on test, if any.
         error, mse: α and β. For a region, α is that at the θ where the design is worst.
         mse_given_correct: the MSE, given that the hypothesis is accepted.
         limits: the `name`, `bound` and simulated `value` of each limit.
@@ -68,6 +68,7 @@ class Simulation:
     mse_se: Array
     mse_given_correct: Array
     baseline: "Simulation | None" = None
+    expected_exposure: float | None = None
     limits: list[dict[str, Any]] = field(default_factory=list)
     theta: list[dict[str, Any]] = field(default_factory=list)
 
@@ -175,6 +176,7 @@ def simulate(
         mse=mse[0],
         mse_se=mse[1],
         mse_given_correct=np.divide(mse_if_right, right, out=np.full(len(right), np.nan), where=right > 1e-9),
+        expected_exposure=(exposure := problem.likelihood._step_exposure()) and exposure * float(overall[0]),
         limits=[
             {"name": r.name, "bound": r.bound, "value": float(value_of(r)[0]), "value_se": float(value_of(r)[1])}
             for r in requirements_of(problem)
