@@ -1,95 +1,167 @@
-"""Posterior moments as piecewise polynomials, so that millions of look-ups cost about as much as an exp.
+"""Posterior moments as piecewise polynomials, so that millions of look-ups cost about as much as a few exps.
 
-One table serves sample counts from 4^k to 4^(k+1). It is a Chebyshev series in log n, and on each of its intervals
-a polynomial in the law's own coordinate. Intervals are halved until the series has converged.
+One table serves sample counts from 4^k to 4^(k+1). On each of its intervals it is a polynomial in the law's own
+coordinate and a Chebyshev series in log n. An interval is built when a look-up first reaches it: it is halved, and its
+series in log n is lengthened, until both have converged. Statistics beyond the intervals are integrated one by one,
+and so are the moments where the posterior leaps across a gap in the prior.
 """
 
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jde_lp.families.numerics.integrals import Deviance, integrate
+from jde_lp.families.numerics.integrals import integrate
+from jde_lp.families.numerics.posterior_fit import NATS, TERMS, TabulatedDeviance, fit
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, run_starts
 
-_TERMS = 8
-_POINTS = chebyshev.chebpts1(_TERMS)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _TERMS - 1))
-_TO_POWERS = np.linalg.inv(np.vander(_POINTS))
-_TOLERANCE = 1e-5  # on the last terms of a series, which overstate its error
-_NATS = 20.0  # log evidence is stored as asinh(·/20): absolute accuracy where it matters, relative far out
+_LARGEST_LOG = 690.0  # whose exp is a double
+_COUNT_TERMS, _LATTICE_COUNT_TERMS = 8, 13  # of the series in log n, which is enough for a prior with one mode
+_MOST_AT_ONCE = 4000  # intervals in one round of halving; only noise would need more
+_MOST_ROUNDS = 60
+
+_CHUNK = 12288  # points whose work arrays fit the processor's cache
+_CELLS = 32  # per interval, for many points: a cubic on each is within 10⁻⁶ of the interval's term of degree 4
+_CUBIC_POINTS = (1 + chebyshev.chebpts1(4)) / 2
+_TO_CUBICS = np.einsum(
+    "ap,cpb->abc",
+    np.linalg.inv(np.vander(_CUBIC_POINTS)),
+    ((np.arange(_CELLS)[:, None] + _CUBIC_POINTS) / _CELLS)[..., None] ** np.arange(TERMS)[::-1],
+)
 
 
-class TabulatedDeviance(Deviance, Protocol):
-    lattice: bool
-    positive: bool  # θ > 0, so the mean is tabulated as its logarithm
+class _Intervals(NamedTuple):
+    """Replaced whole and never changed, so that threads can share a table."""
 
-    def coordinate(self, t: Array) -> Array: ...
-
-    def from_coordinate(self, u: Array) -> Array: ...
+    edges: Array
+    terms: Array  # in log n: those of its series or, if it is not built, those to try
+    built: Array
+    leaps: Array  # mean and variance are not in the series
+    series: Array  # (interval, quantity, power, term), padded with zeros
 
 
 class PosteriorTable:
     def __init__(self, law: TabulatedDeviance, panels: PriorPanels, level: int, edges: Array) -> None:
         self._law, self._panels, self._level = law, panels, level
-        # Counts have no grid error, so their posteriors must be better.
-        self._tolerance, terms = (1e-8, 13) if law.lattice else (_TOLERANCE, 8)
-        places = chebyshev.chebpts2(terms)
-        self._counts = 4.0 ** (level + (1 + places) / 2)
-        left, right, values = self._bisect(edges[:-1], edges[1:])
-        order = np.argsort(left)
-        self._left = left[order]
-        self._middle, self._scale = (left + right)[order] / 2, 2 / (right - left)[order]
-        to_series = np.linalg.inv(chebyshev.chebvander(places, terms - 1))
-        series = np.einsum("dn,qnip,cp->qcid", to_series, values[:, :, order], _TO_POWERS, optimize=True)
-        self._series = np.ascontiguousarray(series)  # as it arrives in another process, so that both round alike
+        terms, size = _LATTICE_COUNT_TERMS if law.lattice else _COUNT_TERMS, len(edges) - 1
+        self._intervals = _Intervals(
+            edges,
+            np.full(size, terms),
+            np.zeros(size, dtype=bool),
+            np.zeros(size, dtype=bool),
+            np.zeros((size, 3, TERMS, terms)),
+        )
 
-    def __call__(self, n: int, t: Array, rows: int) -> Array:
-        """The first `rows` of: log evidence, mean, variance."""
-        angle = np.arccos(np.clip(np.log2(n) - 2 * self._level - 1, -1, 1))
-        powers = self._series[:rows] @ np.cos(angle * np.arange(self._series.shape[-1]))
-        u = self._law.coordinate(t)
-        interval = np.searchsorted(self._left[1:], u, side="right")
-        local = (u - self._middle.take(interval)) * self._scale.take(interval)
-        outside = np.abs(local) > 1 + 1e-9
-        local[outside] = 0
+    def __call__(self, n: int | Array, t: Array, rows: int) -> Array:
+        """The first `rows` of: log evidence, mean, variance. `n` is one count, or a sorted one for each point."""
         values = np.empty((rows, len(t)))
-        for value, coefficients in zip(values, powers, strict=True):
-            coefficients[0].take(interval, out=value, mode="clip")
-            for coefficient in coefficients[1:]:
-                value *= local
-                value += coefficient.take(interval, mode="clip")
-        values[0] = _NATS * np.sinh(np.maximum(values[0], -690))
-        logged = slice(1 if self._law.positive else 2, None)
-        values[logged] = np.exp(np.minimum(values[logged], 690))
-        if outside.any():
-            values[:, outside] = integrate(self._law, self._panels, np.array([n]), t[outside])[:rows, 0]
+        if not len(t):
+            return values
+        u = self._law.coordinate(t)
+        low, high = u.min(), u.max()
+        first, last = self._intervals.edges[0], self._intervals.edges[-1]
+        if not first <= low <= high <= last:
+            return self._partly_integrated(n, t, rows, (u >= first) & (u <= last))
+        edges, series, leaps = self._covering(low, high)
+        if rows > 1 and leaps.any() and (leaping := leaps[edges[1:-1].searchsorted(u, side="right")]).any():
+            return self._partly_integrated(n, t, rows, ~leaping)
+        if np.ndim(n):
+            for chunk in _chunks(len(t)):
+                self._at_many_counts(np.asarray(n)[chunk], u[chunk], edges, series[:, :rows], values[:, chunk])
+            return values
+        powers = (series[:, :rows] @ self._basis(np.asarray(n), series.shape[-1])).transpose(1, 2, 0)
+        if 2 * len(t) > _CELLS * len(edges):
+            powers = (powers.transpose(0, 2, 1)[:, None] @ _TO_CUBICS).reshape(rows, len(_TO_CUBICS), -1)
+        powers = np.ascontiguousarray(powers)
+        for chunk in _chunks(len(t)):
+            self._evaluate(powers, *_locate(u[chunk], edges, powers.shape[-1]), values[:, chunk])
         return values
 
-    def _bisect(self, left: Array, right: Array) -> tuple[Array, Array, Array]:
-        done: list[tuple[Array, Array, Array]] = []
-        while len(left):
-            middle = (left + right) / 2
-            t = self._law.from_coordinate(middle[:, None] + (right - middle)[:, None] * _POINTS)
-            evidence, mean, variance = integrate(self._law, self._panels, self._counts, t.ravel()).reshape(
-                3, len(self._counts), *t.shape
-            )
-            variance = np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300)
-            stored_mean, mean_unit = mean, np.sqrt(variance) + 1e-8 * np.abs(mean)
-            if self._law.positive:
-                stored_mean, mean_unit = np.log(mean), mean_unit / mean
-            values = np.array([np.arcsinh(evidence / _NATS), stored_mean, np.log(variance)])
-            errors = np.abs(values @ _TO_SERIES[-2:].T) @ [0.1, 1]
-            errors[0] *= _NATS
-            errors[1] /= mean_unit.min(axis=-1)
-            remoteness = np.clip(-evidence.max(axis=-1) / _NATS, 1, 1e6)
-            allowed = np.where(remoteness < 1.5, self._tolerance, _TOLERANCE * remoteness**2)
-            good = (errors.max(axis=0) < allowed).all(axis=0)
-            # No feature is much narrower than the likelihood: what is left there is rounding noise.
-            width = self._counts[-1] * self._law.deviance(t[:, 0], self._law.around_peak(t[:, -1], np.zeros(1)))
-            good |= ((width < 1e-3) & (right - left < 0.25)) | (len(left) > 500) | (len(done) > 50)
-            done.append((left[good], right[good], values[:, :, good]))
-            left, right = np.r_[left[~good], middle[~good]], np.r_[middle[~good], right[~good]]
-        lefts, rights, pieces = zip(*done, strict=True)
-        return np.concatenate(lefts), np.concatenate(rights), np.concatenate(pieces, axis=2)
+    def _at_many_counts(self, n: Array, u: Array, edges: Array, series: Array, values: Array) -> None:
+        interval, local = _locate(u, edges, len(series))
+        starts = run_starts(n)
+        count = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(n)))
+        basis = self._basis(n[starts], series.shape[-1])
+        hit = np.bincount(interval, minlength=len(series)) > 0
+        if np.count_nonzero(hit) * len(starts) <= 2 * len(n):  # one polynomial for each pair of interval and count
+            powers = series[hit].transpose(1, 2, 0, 3).reshape(-1, len(basis)) @ basis
+            column = (np.cumsum(hit) - 1).take(interval) * len(starts) + count
+        else:  # one for each point
+            order = np.argsort(interval, kind="stable")
+            groups = np.split(order, run_starts(interval[order])[1:])
+            powers = np.concatenate([series[interval[group[0]]] @ basis[:, count[group]] for group in groups], axis=-1)
+            column = np.empty_like(order)
+            column[order] = np.arange(len(order))
+        self._evaluate(powers.reshape(len(values), TERMS, -1), column, local, values)
+
+    def _evaluate(self, powers: Array, column: Array, local: Array, values: Array) -> None:
+        """Horner's scheme on the polynomials `powers[quantity, :, column]`, then back from the stored scales."""
+        term = np.empty(len(local))
+        for quantity, (value, coefficients) in enumerate(zip(values, powers, strict=True)):
+            coefficients[0].take(column, out=value, mode="clip")
+            for coefficient in coefficients[1:]:
+                value *= local
+                value += coefficient.take(column, out=term, mode="clip")
+            if quantity == 0:
+                np.sinh(value if value.min() > -_LARGEST_LOG else np.maximum(value, -_LARGEST_LOG), out=value)
+                value *= NATS
+            elif quantity == 2 or self._law.positive:
+                np.exp(np.minimum(value, _LARGEST_LOG, out=value), out=value)
+
+    def _partly_integrated(self, n: int | Array, t: Array, rows: int, inside: Array) -> Array:
+        values, n = np.empty((rows, len(t))), np.broadcast_to(n, t.shape)
+        values[:, inside] = self(n[0] if n[0] == n[-1] else n[inside], t[inside], rows)
+        outside = np.flatnonzero(~inside)
+        for group in np.split(outside, run_starts(n[outside])[1:]):
+            values[:, group] = integrate(self._law, self._panels, n[group[:1]], t[group])[:rows, 0]
+        return values
+
+    def _basis(self, n: Array, terms: int) -> Array:
+        angle = np.arccos(np.minimum(np.maximum(np.log2(n) - 2 * self._level - 1, -1), 1))
+        return np.cos(np.multiply.outer(np.arange(terms), angle))
+
+    def _covering(self, low: float, high: float) -> tuple[Array, Array, Array]:
+        """The edges, series and leaps of the intervals from `low` to `high`, which are built if need be."""
+        intervals, rounds = self._intervals, 0
+        while True:
+            first, last = intervals.edges[1:-1].searchsorted((low, high), side="right").tolist()
+            span = slice(first, last + 1)
+            if intervals.built[span].all():
+                series = intervals.series[span, ..., : intervals.terms[span].max()]
+                return intervals.edges[first : last + 2], series, intervals.leaps[span]
+            wanted, rounds = first + np.flatnonzero(~intervals.built[span]), rounds + 1
+            final = rounds > _MOST_ROUNDS or len(wanted) > _MOST_AT_ONCE
+            intervals = self._intervals = self._improved(intervals, wanted, final)
+
+    def _improved(self, intervals: _Intervals, wanted: Array, final: bool) -> _Intervals:
+        """Each wanted interval is built, or halved, or given more terms in log n."""
+        edges = intervals.edges
+        terms, built, leaps = intervals.terms.copy(), intervals.built.copy(), intervals.leaps.copy()
+        series = np.zeros((*intervals.series.shape[:-1], max(terms[wanted].max(), intervals.series.shape[-1])))
+        series[..., : intervals.series.shape[-1]] = intervals.series
+        halved = np.zeros(len(terms), dtype=bool)
+        for size in np.unique(terms[wanted]).tolist():
+            group = wanted[intervals.terms[wanted] == size]
+            found = fit(self._law, self._panels, self._level, edges[group], edges[group + 1], size)
+            series[group, ..., :size], leaps[group] = found.series, found.leaps
+            built[group] = final | ~(found.too_wide | found.too_short)
+            halved[group] = found.too_wide & ~built[group]
+            terms[group[~built[group] & ~found.too_wide]] = 2 * size - 1
+        middles = (edges[:-1] + edges[1:])[halved] / 2
+        edges = np.insert(edges, np.flatnonzero(halved) + 1, middles)
+        return _Intervals(edges, *(np.repeat(field, 1 + halved, axis=0) for field in (terms, built, leaps, series)))
+
+
+def _chunks(size: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, size, _CHUNK)]
+
+
+def _locate(u: Array, edges: Array, cells: int) -> tuple[Array, Array]:
+    """Each point's cell and its place there, from 0 to 1, where every interval has equally many cells."""
+    marks = np.arange(0.0, cells + 1, cells // (len(edges) - 1))
+    marks[-1] *= 1 - 1e-15  # the last edge belongs to the last cell
+    local = np.interp(u, edges, marks)  # much quicker than a search where neighbouring points lie close
+    cell = np.floor(local)
+    local -= cell
+    return cell.astype(np.intp), local

@@ -25,8 +25,11 @@ class Tail:
         self._theta, self._width = np.exp((self._edges[1:] + self._edges[:-1]) / 2), self._edges[1] - first
         self._moment = np.zeros(len(self._theta))
         if self._width > 1e-9 and start > middle:
-            log_density = prior.logpdf(self._theta) + np.log(self._theta * self._width)
-            self._moment = np.exp(log_density + 2 * np.log(self._theta - middle))
+            log_mass = prior.logpdf(self._theta) + np.log(self._theta * self._width)
+            if len(prior.parts) > 1 or len(prior.parts[0].jumps()):  # a midpoint can miss a component or a bin
+                with np.errstate(divide="ignore"):
+                    log_mass = np.log(np.maximum(prior.probabilities(np.exp(self._edges)), 0))
+            self._moment = np.exp(log_mass + 2 * np.log(self._theta - middle))
         body = prior.at_score(special.ndtri(np.linspace(0.005, 0.975, 98))) - middle
         self._variance = float(np.mean(body**2) + self._moment.sum()) or 1.0
 

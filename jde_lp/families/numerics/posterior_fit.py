@@ -1,0 +1,94 @@
+"""Fitting polynomials to the posterior moments on intervals of the statistic, and judging whether they converged."""
+
+from functools import cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from jde_lp.families.numerics.integrals import Deviance, integrate
+from jde_lp.families.numerics.prior_panels import PriorPanels
+from jde_lp.support.arrays import Array
+
+TERMS = 8  # of the polynomial in the statistic's coordinate
+NATS = 20.0  # log evidence is stored as asinh(·/20): absolute accuracy where it matters, relative far out
+_POINTS = chebyshev.chebpts1(TERMS)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, TERMS - 1))
+_TO_POWERS = np.linalg.inv(np.vander((1 + _POINTS) / 2))  # of the place within an interval, from 0 to 1
+
+_TOLERANCE = 1e-5  # on the last terms of a series, which overstate its error
+_LATTICE_TOLERANCE = 1e-8  # counts have no grid error, so their posteriors must be better
+_LAST_TERMS = np.array([0.1, 1])  # the last but one counts too, since symmetry can make the last vanish
+_COUNT_SLACK = 10.0  # the series in log n falls so fast that its last term overstates the error by this much more
+_REMOTE = 1.5  # in NATS of evidence: data this unlikely get a tolerance that grows with their distance
+_MOST_COUNT_TERMS = 100  # resolves a posterior that leaps between modes whose prior odds are e³⁰
+_MOST_REMOTE_COUNT_TERMS = 25  # remote moments are seldom asked for, so integrating them is cheaper than more terms
+_NARROW = 1e-3  # deviance from end to end, a twentieth of a standard error: only noise and leaps are rough on this
+_NOISE = 1e-3  # on a narrow interval, a smaller error is rounding noise
+_LEAST_WIDTH = 1e-9  # deviance from end to end at which even the kink that a leap leaves in the evidence is resolved
+
+
+class TabulatedDeviance(Deviance, Protocol):
+    lattice: bool
+    positive: bool  # θ > 0, so the mean is tabulated as its logarithm
+
+    def coordinate(self, t: Array) -> Array: ...
+
+    def from_coordinate(self, u: Array) -> Array: ...
+
+
+class Fit(NamedTuple):
+    """One entry per interval."""
+
+    series: Array  # (interval, quantity, power, term in log n)
+    too_wide: Array
+    too_short: Array  # in log n
+    leaps: Array  # the posterior changes modes too suddenly for a polynomial, so only the evidence is fitted
+
+
+def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, right: Array, terms: int) -> Fit:
+    """For counts from 4 ** level to four times that, with this many terms in log n."""
+    places, to_series = _count_nodes(terms)
+    counts, middle = 4.0 ** (level + (1 + places) / 2), (left + right) / 2
+    t = law.from_coordinate(middle[:, None] + (right - middle)[:, None] * _POINTS)
+    evidence, mean, variance = integrate(law, panels, counts, t.ravel()).reshape(3, terms, *t.shape)
+    values, units = _stored(law, evidence, mean, variance)
+    constant = values[:, :1, :, :1]  # set aside, lest the rounding of a large mean be spread over all coefficients
+    in_count = np.einsum("dn,qnip->iqpd", to_series, values - constant)
+    series = np.einsum("cp,iqpd->iqcd", _TO_POWERS, in_count)
+    series[:, :, -1, 0] += constant[:, 0, :, 0].T
+
+    remoteness = np.clip(-evidence.max(axis=-1) / NATS, 1, 1e6)
+    allowed = np.where(
+        remoteness < _REMOTE, _LATTICE_TOLERANCE if law.lattice else _TOLERANCE, _TOLERANCE * remoteness**2
+    )
+    errors = np.abs(values @ _TO_SERIES[-2:].T) @ _LAST_TERMS / units
+    count_errors = (np.abs(in_count[..., -2:]) @ _LAST_TERMS).max(axis=-1).T / units.min(axis=1)
+    width = counts[-1] * law.deviance(t[:, 0], law.around_peak(t[:, -1], np.zeros(1)))
+    narrow = (width < _NARROW) & (right - left < 0.25)  # next to a count of 0, any interval has a small deviance
+    noise = np.where(narrow & (errors.max(axis=(0, 1)) < _NOISE), 2 * errors.max(axis=(0, 1)), 0)
+    allowed = np.maximum(allowed, noise)
+
+    wide, short = ~(errors < allowed).all(axis=1), count_errors > _COUNT_SLACK * allowed.min(axis=0)
+    most_terms = np.where(remoteness.min(axis=0) < _REMOTE, _MOST_COUNT_TERMS, _MOST_REMOTE_COUNT_TERMS)
+    leaps = np.where(wide.any(axis=0), narrow, short.any(axis=0) & (terms >= most_terms))
+    divisible = ~(narrow & (width < _LEAST_WIDTH)) & (left < middle) & (middle < right)
+    too_wide, too_short = (np.where(leaps, failed[0], failed.any(axis=0)) for failed in (wide, short))
+    return Fit(series, too_wide & divisible, too_short & (terms < _MOST_COUNT_TERMS), leaps)
+
+
+def _stored(law: TabulatedDeviance, evidence: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The three quantities on the scales of the table, and the unit of each one's error per count and interval."""
+    variance = np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300)
+    mean_unit = np.sqrt(variance) + 1e-8 * np.abs(mean)
+    if law.positive:
+        mean, mean_unit = np.log(mean), mean_unit / mean
+    units = np.ones((3, *mean.shape[:-1]))
+    units[0], units[1] = 1 / NATS, mean_unit.min(axis=-1)
+    return np.array([np.arcsinh(evidence / NATS), mean, np.log(variance)]), units
+
+
+@cache
+def _count_nodes(terms: int) -> tuple[Array, Array]:
+    places = chebyshev.chebpts2(terms)
+    return places, np.linalg.inv(chebyshev.chebvander(places, terms - 1))
