@@ -111,8 +111,9 @@ SHAPES = {
     ),
     "reflected and nested": (
         stated(
-            '{ mixture = [{ weight = 3, dist = "beta", a = 2, b = 9, loc = -1 }, { weight = 1, reflect = true, mixture = '
-            '[{ edges = [0.2, 0.4], counts = [1] }, { dist = "expon", loc = 5 }] }], low = -1, reflect = true }'
+            '{ mixture = [{ weight = 3, dist = "beta", a = 2, b = 9, loc = -1 }, { weight = 1, reflect = true, '
+            'mixture = [{ edges = [0.2, 0.4], counts = [1] }, { dist = "expon", loc = 5 }] }], '
+            "low = -1, reflect = true }"
         ),
         summed((3, stats.beta(9, 2)), (0.5, stats.uniform(0.2, 0.2))),
         [0, 0.2, 0.4, 1],
