@@ -9,6 +9,7 @@ import typer
 
 import jde_lp
 from jde_lp.cli import designing, exchanging, running, showing
+from jde_lp.cli.repeats import CommandWithoutRepeats
 
 _BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "OMP_NUM_THREADS")
 # The imports make objects that all stay alive, and with Python's default of 700 they are searched again and again.
@@ -34,7 +35,7 @@ for command in (
     exchanging.warm_start,
     exchanging.solvers,
 ):
-    app.command()(command)
+    app.command(cls=CommandWithoutRepeats)(command)
 
 
 def _print_version(wanted: bool) -> None:
