@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jde_lp.api.result import Design, load_design
     from jde_lp.api.sweeps import Sweep, sweep
     from jde_lp.api.warm_starts import warm_start
-    from jde_lp.families import Bernoulli, Exponential, NormalMean, NormalVariance, Poisson
+    from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson
     from jde_lp.families.custom import Family
     from jde_lp.formats.lp_file import export, pyomo_model
     from jde_lp.formats.model_file import load_problem
@@ -34,6 +34,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Bernoulli",
     "Design",
+    "EffectSize",
     "Exponential",
     "Family",
     "Gradient",
@@ -68,7 +69,7 @@ _HOMES = {
     "api.result": ["Design", "load_design"],
     "api.sweeps": ["Sweep", "sweep"],
     "api.warm_starts": ["warm_start"],
-    "families": ["Bernoulli", "Exponential", "NormalMean", "NormalVariance", "Poisson"],
+    "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson"],
     "families.custom": ["Family"],
     "formats.lp_file": ["export", "pyomo_model"],
     "formats.model_file": ["load_problem"],

@@ -83,7 +83,8 @@ def _plain_stages(mesh: Mesh, code: Array, actions: int) -> dict[int, Regions]:
 def _stage_regions(mesh: Mesh, stage: int, code: Array, mirrored: Array, table: Array) -> Regions:
     axes, choice = mesh.axes(stage), mesh.on_grid(stage, code, mirrored)
     edges = [mesh.dynamics.borders(nodes[:-1], nodes[1:]) for nodes in axes]
-    if not mesh.dynamics.lattice and (choice >= table.shape[1]).any():
+    is_continuous = not mesh.dynamics.lattice and mesh.dynamics.atoms(int(mesh.counts[stage])) is None
+    if is_continuous and (choice >= table.shape[1]).any():
         edges[0], choice = _split_cells(axes[0], edges[0], choice, table)
     return _merged(mesh.to_statistic(stage, edges), choice)
 

@@ -1,9 +1,10 @@
 """Families of observations. A new built-in family is one file and one entry here."""
 
 from jde_lp.families.bernoulli import Bernoulli
+from jde_lp.families.effect_size import EffectSize
 from jde_lp.families.exponential import Exponential
 from jde_lp.families.normal_mean import NormalMean
 from jde_lp.families.normal_variance import NormalVariance
 from jde_lp.families.poisson import Poisson
 
-FAMILIES = {kind.name: kind for kind in (NormalMean, NormalVariance, Bernoulli, Poisson, Exponential)}
+FAMILIES = {kind.name: kind for kind in (NormalMean, NormalVariance, Bernoulli, Poisson, Exponential, EffectSize)}

@@ -155,6 +155,10 @@ class Dynamics(ABC):
     def statistic_of_tally(self, n: int, tally: Array) -> Array:
         return tally
 
+    def must_wait(self, n: int, tally: Array) -> Array:
+        """The runs whose data gives no true statistic yet, as tied readings do. They go on unless at the horizon."""
+        return np.zeros(tally.shape[1], dtype=bool)
+
     def tally_warnings(self, n: int, tally: Array) -> list[str]:
         """What the user of one run should know of its data, beyond `surprise`."""
         return []
@@ -167,6 +171,10 @@ class Dynamics(ABC):
         """Such a θ belongs to no hypothesis, but is no surprise."""
         regions = [hypothesis.region for hypothesis in self.hypotheses if hypothesis.region]
         return len(regions) > 1 and min(regions)[0] <= theta <= max(regions)[1]
+
+    def atoms(self, n: int) -> Array | None:
+        """The only values of a 1-D statistic at this n, if it is otherwise continuous. A rule may need a coin there."""
+        return None
 
     def snapped(self, nodes: Array) -> Array:
         """The nearest points that can be nodes of a grid."""

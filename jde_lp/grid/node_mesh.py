@@ -68,6 +68,7 @@ def node_mesh(
     """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice."""
     dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
     layout = [tuple(dynamics.start(1)), *layout]
+    layout = [axes if (only := dynamics.atoms(n)) is None else (only,) for n, axes in zip(counts, layout, strict=True)]
     stages = []
     for n, axes in zip(counts, layout, strict=True):
         tracker.tick(f"Posteriors after {n} observations")

@@ -1,0 +1,205 @@
+"""The t statistic as a Markov chain.
+
+With two arms, z is a pair's difference over √2, its effect is d = θ/√2, and each pair after the first adds a degree of
+freedom of pure noise. The grid's coordinate is u = Σz / √Q = √n · t / √(t² + freedom), in which the log likelihood is
+nearly straight. One observation has no t statistic, only a sign: there t = u = ±1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from jde_lp.families.dynamics import (
+    Dynamics,
+    Moments,
+    Moves,
+    Posterior,
+    midpoints,
+    normalised_moves,
+    reach_in_deviations,
+)
+from jde_lp.families.effect_size_posterior import EffectLikelihood, EffectPosterior
+from jde_lp.families.effect_size_tally import Readings
+from jde_lp.families.numerics.integrals import posterior_quantiles
+from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
+from jde_lp.families.numerics.prior_panels import PriorPanels
+from jde_lp.families.numerics.scale import gamma_quantile
+from jde_lp.families.numerics.student import draw_radius, log_tilted_mean, log_turn_density, typical_radius
+from jde_lp.model.reference import Component
+from jde_lp.support.arrays import Array, run_starts
+
+_SIGNS = np.array([-1.0, 1.0])
+_LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
+_SPACING = 0.55  # of a step's quadrature, in deviations of the angle
+_TABLE_MARGIN = 12.0  # in standard errors, beyond the landmarks: as far as a step from there goes
+
+
+class EffectSizeDynamics(Dynamics):
+    labels = ("t statistic",)
+    has_likelihood = True
+
+    def __init__(self, components: Sequence[Component], reference: float, arms: int) -> None:
+        super().__init__(components)
+        self.arms, self._readings = arms, Readings(reference, arms)
+        self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
+        self._posteriors: dict[tuple[int, int], EffectPosterior] = {}
+
+    def _freedom(self, n: Any) -> Any:
+        """Of the t statistic. Q has one degree more."""
+        return self.arms * np.maximum(n - 1, 0)
+
+    def atoms(self, n: int) -> Array | None:
+        return _SIGNS if n == 1 else None
+
+    def to_axes(self, n: Any, statistic: Array) -> Array:
+        return statistic * np.sqrt(n / (statistic**2 + self._freedom(n) + 1e-300))
+
+    def from_axes(self, n: Any, coordinates: Array) -> Array:
+        scale = np.sqrt(self._freedom(n) / np.maximum(n - coordinates**2, _LEAST_NOISE * np.maximum(n, 1)))
+        return coordinates * np.where(n > 1, scale, 1)
+
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        t, freedom, effect = statistic[0], self._freedom(n), np.asarray(theta) / math.sqrt(self.arms)
+        if not effect.any():
+            return np.zeros(np.broadcast_shapes(np.shape(n), t.shape, effect.shape))
+        share = n / (t**2 + (freedom + 1e-300))
+        return log_tilted_mean(freedom + 1, effect * (t * np.sqrt(share))) - effect**2 * (freedom / 2 * share)
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return statistic[0] * (math.sqrt(self.arms / (n - 1)) if n > 1 else math.nan)
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        if m not in self._panels:
+            return self._point_moments(n, statistic, m)
+        if n == 0:
+            return Moments(*np.outer([0, *self._panels[m].mean_and_variance], np.ones(statistic.shape[1])))
+        if (n, m) not in self._posteriors:
+            marks = np.concatenate([self.landmarks(n, c)[0] for c in range(len(self.priors))])
+            span = np.array([marks.min(), marks.max()])
+            span += _SIGNS * _TABLE_MARGIN * np.sqrt(1 + span**2 / (2 * self.arms * n))
+            self._posteriors[n, m] = EffectPosterior(self._likelihood(n), self._panels[m], span)
+        return Moments(*self._posteriors[n, m](statistic[0]))
+
+    def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
+        return super().moments_along(n, statistic, m) if m in self._panels else self._point_moments(n, statistic, m)
+
+    def _point_moments(self, n: Any, statistic: Array, m: int) -> Moments:
+        evidence = self.log_likelihood(n, statistic, value := self.priors[m].value)
+        return Moments(evidence, np.full(len(evidence), value), np.zeros(len(evidence)))
+
+    def _likelihood(self, n: int) -> EffectLikelihood:
+        return EffectLikelihood(self.log_likelihood, n, self.arms)
+
+    def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
+        """A midpoint rule in the angle φ, where u = √count · tan(start) becomes √(count + u²) · sin φ.
+
+        Its density is that with no effect, times the mixture's likelihood ratio.
+        """
+        u, k, added = self.to_axes(n, statistic)[0], int(self._freedom(n)) + 1, self.arms * count
+        start = np.arctan(u / math.sqrt(count))
+        low, high, width = self._likely_angles(n, count, u, start, posterior)
+        source, angle = midpoints(low, high, _SPACING * width / fineness)
+        if added == 1:
+            log_weight = (k - 1) * np.log(np.cos(angle - start[source]))
+        else:
+            log_weight = log_turn_density(k, added, start[source], angle)
+        if added == 2:  # the density falls straight to 0 at ±π/2, which calls for Euler and Maclaurin's correction
+            firsts = run_starts(source)
+            log_weight[firsts[low == -math.pi / 2]] += math.log(11 / 12)
+            log_weight[np.r_[firsts[1:], len(source)][high == math.pi / 2] - 1] += math.log(11 / 12)
+        following = self.from_axes(n + count, (np.sqrt(count + u**2)[source] * np.sin(angle))[None])
+        return normalised_moves(source, following, log_weight + self.log_mixture(n + count, following))
+
+    def _likely_angles(self, n: int, count: int, u: Array, start: Array, posterior: Posterior) -> tuple[Array, ...]:
+        """The range of φ and its least deviation. φ is the direction of a vector with at most unit noise each way."""
+        effect, noise = posterior.mean / math.sqrt(self.arms), self.arms * count - 1
+        radius, fresh = typical_radius(self._freedom(n) + 1, effect * u), math.sqrt(count) * effect
+        along, across = radius * np.sin(start) + fresh * np.cos(start), radius * np.cos(start) - fresh * np.sin(start)
+        centre = np.arctan2(along, np.sqrt(across**2 + noise)) if noise else start + np.arctan2(fresh, radius)
+        length = np.sqrt(radius**2 + fresh**2 + noise)
+        doubt = np.where(posterior.variance > 0, np.maximum(posterior.variance / self.arms, 1 / n), 0)
+        reach = reach_in_deviations(posterior.probability) * np.sqrt(1 + count * doubt) / length
+        turn = np.where(reach >= 1, math.pi, np.arcsin(np.minimum(reach, 1)))
+        least, most = start - math.pi / 2, start + math.pi / 2
+        if noise:
+            least, most = np.maximum(least, -math.pi / 2), np.minimum(most, math.pi / 2)
+        low, high = np.nanmin(centre - turn, axis=0), np.nanmax(centre + turn, axis=0)
+        return np.maximum(low, least), np.minimum(high, most), np.nanmin(1 / (length + 0 * reach), axis=0)
+
+    def opening(self, n: int, nodes: Array) -> Moves:
+        t, log_weight = _SIGNS, np.zeros(2)
+        if n > 1:
+            freedom, marks = self._freedom(n), [self.landmarks(n, m)[0] for m in range(len(self.priors))]
+            angle, log_width = gauss_cells(np.arctan(np.concatenate([nodes, *marks]) / math.sqrt(freedom)))
+            t, log_weight = math.sqrt(freedom) * np.tan(angle), (freedom - 1) * np.log(np.cos(angle)) + log_width
+        return normalised_moves(np.zeros(len(t), dtype=np.intp), t[None], log_weight + self.log_mixture(n, t[None]))
+
+    def marginal(self, n: int) -> Moves:
+        return self.opening(n, np.empty(0))
+
+    def landmarks(self, n: int, m: int) -> Array:
+        if n == 1:
+            return _SIGNS[None]
+        prior_score, mean_score, spread_score = score_ball(3, stride=2)
+        centre = self.priors[m].quantile_ladder[1][prior_score] * math.sqrt(n / self.arms)
+        variance = np.maximum(gamma_quantile(self._freedom(n) / 2, SCORES), 1e4 * _LEAST_NOISE)
+        return ((centre + SCORES[mean_score]) / np.sqrt(variance[spread_score]))[None]
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        """The sums behind t are drawn afresh, given t and θ, and then the observations are added."""
+        effect, freedom, runs = theta / math.sqrt(self.arms), int(self._freedom(n)), len(theta)
+        fresh = effect + rng.standard_normal(runs) / math.sqrt(count)
+        mean, squares = fresh, np.zeros(runs)
+        if n:
+            u = self.to_axes(n, statistic)[0]
+            radius = draw_radius(rng, freedom + 1, effect * u)
+            shift = fresh - u * radius / n
+            mean = fresh - shift * (n / (n + count))
+            squares = radius**2 * freedom / (statistic[0] ** 2 + freedom) + n * count / (n + count) * shift**2
+        if n + count == 1:
+            return np.sign(mean)[None]
+        later = int(self._freedom(n + count))
+        if noise := later - freedom - (n > 0):
+            squares += rng.chisquare(noise, runs)
+        return (mean * np.sqrt((n + count) * later / squares))[None]
+
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
+        levels = np.array([1 - level, 1 + level]) / 2
+        if n == 0 or m not in self._panels:
+            low, high = self.priors[m].at_score(special.ndtri(levels))
+        else:
+            low, high = posterior_quantiles(self._likelihood(n), self._panels[m], n, statistic[0, 0], levels)
+        return float(low), float(high)
+
+    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
+        if n < 2 or self.is_between_regions(seen := float(self.plain_estimate(n, statistic, 0)[0])):
+            return None
+        nearest = [np.clip(seen, *(h.region or h.prior.quantile_ladder[1][[4, -5]])) for h in self.hypotheses]
+        fits = self.log_likelihood(n, statistic, np.array([seen, *nearest]))
+        return describe_distance(math.sqrt(2 * max(fits[0] - fits[1:].max(), 0)))
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        raise TypeError("The next t statistic depends on the scale of the readings, which only a tally keeps.")
+
+    def empty_tally(self, count: int) -> Array:
+        return self._readings.empty(count)
+
+    def tallied(self, n: int, tally: Array, x: Array) -> Array:
+        return self._readings.added(n, tally, x)
+
+    def statistic_of_tally(self, n: int, tally: Array) -> Array:
+        return self._readings.t_statistic(n, tally)[None]
+
+    def must_wait(self, n: int, tally: Array) -> Array:
+        return self._readings.are_tied(n, tally)
+
+    def tally_warnings(self, n: int, tally: Array) -> list[str]:
+        return self._readings.warnings(n, tally)
+
+    def estimate_in_units(self, n: int, tally: Array) -> float | None:
+        return float(self._readings.effect(tally)[0]) if n else None
