@@ -361,3 +361,13 @@ def test_variances_of_other_tails():
     assert all(map(has_variance, light))
     assert has_variance(stats.jf_skew_t(1, 5), low=-9)
     assert not has_variance(stats.jf_skew_t(1, 5), high=9, reflect=True)
+
+
+def test_rounding_at_large_counts_does_not_multiply_the_intervals():
+    dynamics = dynamics_of(problem_of(Poisson(), 10, (stats.gamma(3, scale=1e5), 0.1), (0.5, 0.1)))
+    table = PosteriorTable(dynamics, dynamics.panels[0], 7, dynamics.table_edges())
+    n, t = 30_000, np.linspace(1e4, 1e6, 50)
+    _, mean, variance = table(n, t, 3)
+    assert mean == pytest.approx((3 + n * t) / (1e-5 + n), rel=1e-8)
+    assert variance == pytest.approx((3 + n * t) / (1e-5 + n) ** 2, rel=1e-4)
+    assert len(table._intervals.edges) < 100

@@ -25,6 +25,8 @@ _MOST_COUNT_TERMS = 100  # resolves a posterior that leaps between modes whose p
 _MOST_REMOTE_COUNT_TERMS = 15  # remote moments are seldom asked for, so integrating them is cheaper than more terms
 _NARROW = 1e-3  # deviance from end to end, a twentieth of a standard error: only noise and leaps are rough on this
 _NOISE = 1e-3  # on a narrow interval, a smaller error is rounding noise
+_BESIDE_PEAK = 1e-6  # standard errors: the true deviance there is negligible, so what is computed is rounding
+_ROUNDING_MARGIN = 3.0  # the few points that are sampled understate it
 _LEAST_WIDTH = 1e-9  # deviance from end to end at which even the kink that a leap leaves in the evidence is resolved
 
 
@@ -67,7 +69,7 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
     width = counts[-1] * law.deviance(t[:, 0], law.around_peak(t[:, -1], np.zeros(1)))
     narrow = (width < _NARROW) & (right - left < 0.25)  # next to a count of 0, any interval has a small deviance
     noise = np.where(narrow & (errors.max(axis=(0, 1)) < _NOISE), 2 * errors.max(axis=(0, 1)), 0)
-    allowed = np.maximum(allowed, noise)
+    allowed = np.maximum(allowed, np.maximum(noise, _rounding(law, counts[-1], t)))
 
     wide, short = ~(errors < allowed).all(axis=1), count_errors > _COUNT_SLACK * allowed.min(axis=0)
     most_terms = np.where(remoteness.min(axis=0) < _REMOTE, _MOST_COUNT_TERMS, _MOST_REMOTE_COUNT_TERMS)
@@ -75,6 +77,12 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
     divisible = ~(narrow & (width < _LEAST_WIDTH)) & (left < middle) & (middle < right)
     too_wide, too_short = (np.where(leaps, failed[0], failed.any(axis=0)) for failed in (wide, short))
     return Fit(series, too_wide & divisible, too_short & (terms < _MOST_COUNT_TERMS), leaps)
+
+
+def _rounding(law: TabulatedDeviance, n: float, t: Array) -> Array:
+    """Per interval, the error that rounding in the deviance explains. Large counts make it exceed the tolerance."""
+    beside_peak = law.around_peak(t, np.array([_BESIDE_PEAK / np.sqrt(n)]))
+    return np.minimum(_ROUNDING_MARGIN * n * np.abs(law.deviance(t, beside_peak)).max(axis=1), _NOISE)
 
 
 def _stored(law: TabulatedDeviance, evidence: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
