@@ -25,8 +25,8 @@ _MOST_COUNT_TERMS = 100  # resolves a posterior that leaps between modes whose p
 _MOST_REMOTE_COUNT_TERMS = 15  # remote moments are seldom asked for, so integrating them is cheaper than more terms
 _NARROW = 1e-3  # deviance from end to end, a twentieth of a standard error: only noise and leaps are rough on this
 _NOISE = 1e-3  # on a narrow interval, a smaller error is rounding noise
-_BESIDE_PEAK = 1e-6  # standard errors: the true deviance there is negligible, so what is computed is rounding
-_ROUNDING_MARGIN = 3.0  # the few points that are sampled understate it
+# In standard errors on both sides of the peak, so close together that fourth differences hold only rounding.
+_PROBES = np.outer([-1, 1], 1 + 1e-3 * np.arange(10))
 _LEAST_WIDTH = 1e-9  # deviance from end to end at which even the kink that a leap leaves in the evidence is resolved
 
 
@@ -81,8 +81,11 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
 
 def _rounding(law: TabulatedDeviance, n: float, t: Array) -> Array:
     """Per interval, the error that rounding in the deviance explains. Large counts make it exceed the tolerance."""
-    beside_peak = law.around_peak(t, np.array([_BESIDE_PEAK / np.sqrt(n)]))
-    return np.minimum(_ROUNDING_MARGIN * n * np.abs(law.deviance(t, beside_peak)).max(axis=1), _NOISE)
+    middle = t[:, TERMS // 2, None, None]
+    with np.errstate(all="ignore"):
+        probes = n * law.deviance(middle, law.around_peak(middle, _PROBES / np.sqrt(n)))
+        roughness = np.abs(np.diff(probes, 4)).max(axis=-1)
+    return np.minimum(np.nan_to_num(roughness).min(axis=-1), _NOISE)  # one side may meet the end of θ's range
 
 
 def _stored(law: TabulatedDeviance, evidence: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
