@@ -104,20 +104,20 @@ class Design(Figures):
     # The views load pandas or matplotlib, so they are imported on first use.
 
     def table(self) -> "pd.DataFrame":
-        """One row per hypothesis: limits, errors, E[τ] and coefficients."""
+        """One row per hypothesis: errors, E[τ], coefficients, and each limit with its use and price."""
         from jde_lp.views.tables import summary
 
         return summary(self._record)
 
     def boundaries(self) -> "pd.DataFrame":
         """For a 1-D statistic, the whole rule: for each n, its intervals and what to do in each."""
-        from jde_lp.views.tables import boundaries
+        from jde_lp.views.rule_tables import boundaries
 
         return boundaries(self._record)
 
     def regions(self, n: int) -> "pd.DataFrame":
         """The rule's cells after n observations, for a statistic of any dimension."""
-        from jde_lp.views.tables import regions
+        from jde_lp.views.rule_tables import regions
 
         return regions(self._record, n)
 

@@ -105,7 +105,12 @@ def sweep(
     for count, (point, row) in enumerate(_finished(runs, executor), start=len(points) - len(todo) + 1):
         store.add(point, row)
         tracker.tick(f"Designed {count} of {len(points)} points")
-    return Sweep(problem.names, list(ranges), [point | (store.get(point) or {}) for point in points])
+    rows = [point | (store.get(point) or {}) for point in points]
+    if exposure := problem.likelihood._step_exposure():
+        rows = [
+            row | {"expected_exposure": row["expected_samples"] and exposure * row["expected_samples"]} for row in rows
+        ]
+    return Sweep(problem.names, list(ranges), rows, problem)
 
 
 def _values(key: str, values: Any) -> list[Any]:

@@ -133,7 +133,7 @@ def sweep(
         if plot:
             save_sweep_plot(result, plot)
         if output and checkpoint:
-            from jde_lp.views.tables import write_csv
+            from jde_lp.views.csv_text import write_csv
 
             write_csv(result.table(), output)
             if not failed:

@@ -1,20 +1,24 @@
 """Commands that show a design: simulate, report and boundaries."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import jde_lp
 from jde_lp.cli import summaries
 from jde_lp.cli.console import command
-from jde_lp.cli.options import DesignFile, Json, Runs, Scheduler, Seed, output_option, refuse_overwriting
+from jde_lp.cli.options import DesignFile, Json, Runs, Scheduler, Seed, numbers, output_option, refuse_overwriting
 
 
 def simulate(
     design_file: DesignFile,
     runs: Runs = 100_000,
     seed: Seed = 0,
+    theta: Annotated[
+        list[str] | None,
+        Option(metavar="VALUES", help="Also simulate at each of these θ, such as 0.2,0.3; may repeat."),
+    ] = None,
     baseline: Annotated[bool, Option("--baseline", help="Compare with the MSPRT and the fixed-size test.")] = False,
     threshold: Annotated[str, Option(help="The MSPRT stops at the log of 1/alpha or of M/alpha.")] = "1/alpha",
     importance_sampling: Annotated[bool, Option(help="Oversample a prior's heavy tail and weight it back.")] = True,
@@ -25,25 +29,34 @@ def simulate(
     with command(as_json) as console:
         from jde_lp.support.parallel import dask_executor
 
+        thetas = [value for text in theta or [] for value in numbers(text, "--theta") or []]
         design = jde_lp.load_design(design_file)
         with dask_executor(scheduler) as executor:
             result = design.simulate(
                 runs,
                 seed=seed,
+                theta=thetas or None,
                 baseline=baseline,
                 threshold=threshold,
                 importance_sampling=importance_sampling,
                 executor=executor,
                 progress=console.progress,
             )
-        sampling = ", importance sampling" if result.importance_sampling else ""
-        lines = [f"{runs:,} runs, seed {seed}{sampling}; ± is one standard error."]
-        lines += summaries.of_simulation(result, design, f"This design (calculated {design.expected_samples:.4g})")
-        if baseline:
-            lines += summaries.of_simulation(result.baseline, design, f"MSPRT at log({threshold})")
-            lines += ["", f"A test of fixed size needs {design.fixed_samples} samples."]
-        extras = {"fixed_samples": design.fixed_samples if baseline else None, "warnings": design.warnings}
-        console.result(result.to_dict() | extras, *lines, *summaries.warnings_of(design.warnings))
+        calculated = _calculated_at(design, thetas) if thetas else []
+        entries = result.to_dict()
+        entries["theta"] = [row | {"calculated": own} for row, own in zip(result.theta, calculated, strict=True)]
+        entries |= {"fixed_samples": design.fixed_samples if baseline else None, "warnings": design.warnings}
+        console.result(entries, *summaries.of_simulation(result, design, calculated, threshold))
+
+
+def _calculated_at(design: Any, thetas: list[float]) -> list[dict[str, Any]]:
+    return [
+        {
+            "expected_samples": row["expected_samples"],
+            "accept": [row[f"accept {name}"] for name in design.problem.names],
+        }
+        for row in design.operating_characteristics(thetas).to_dict("records")
+    ]
 
 
 def report(
@@ -68,7 +81,7 @@ def boundaries(
 ) -> None:
     """Write the rule as a table that needs no Python (1-D statistics)."""
     with command(as_json) as console:
-        from jde_lp.views.tables import as_csv, write_csv
+        from jde_lp.views.csv_text import as_csv, write_csv
 
         refuse_overwriting(output, design_file)
         table = jde_lp.load_design(design_file).boundaries()

@@ -1,41 +1,61 @@
-"""Results as lines of text."""
+"""Results as lines of text. The views load NumPy, so they are imported on first use."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 from jde_lp.support.wording import figure, grid_note, printable
 
+_WIDTH = 100
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    """The first column is flush left, the others flush right."""
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
+    """The first `text_columns` are flush left, the others flush right."""
     from rich.cells import cell_len
 
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    lines = []
-    for row in cells:
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        lines.append("  ".join([row[0] + pads[0], *(pad + cell for pad, cell in zip(pads[1:], row[1:], strict=True))]))
+
+    def padded(place: int, cell: str) -> str:
+        pad = " " * (widths[place] - cell_len(cell))
+        return cell + pad if place < text_columns else pad + cell
+
+    return ["  ".join(padded(*entry) for entry in enumerate(row)) for row in cells]
+
+
+def _paragraph(*sentences: str) -> list[str]:
+    """A sentence that fits on a line is not broken."""
+    lines: list[str] = []
+    for sentence in map(printable, sentences):
+        if lines and len(lines[-1]) + len(sentence) < _WIDTH:
+            lines[-1] += f" {sentence}"
+        else:
+            lines += textwrap.wrap(sentence, _WIDTH)
     return lines
 
 
 def of_design(design: Any) -> list[str]:
-    fixed = design.fixed_samples
+    from jde_lp.views import phrases, sheets
+    from jde_lp.views.units import unit_of
+
+    problem, fixed, unit = design.problem, design.fixed_samples, unit_of(design.problem)
+    length = f"{unit.of(design.expected_samples):.6g} {unit.plural} {phrases.objective_in_words(design)}"
     saving = f", so this saves {1 - design.expected_samples / fixed:.0%}" if fixed else ""
-    columns = (design.mse_given_correct, design.expected_samples_by_hypothesis, design.lam, design.mu)
-    rows = [
-        [h.name, *map(figure, (error, h.max_error, mse, h.max_mse, *rest))]
-        for h, error, mse, *rest in zip(design.problem.hypotheses, design.error, design.mse, *columns, strict=True)
-    ]
     how = design.method + (f", {design.solver}" if design.solver else "")
     verdict = "Certified optimal" if design.certified else "Near the optimum"
+    bound = f"lower bound {unit.of(design.lower_bound):.6g}, gap {design.gap:.1e}"
     lines = [
-        f"E[τ] = {design.expected_samples:.6g} samples on average, at most {design.problem.looks[-1]}.",
-        f"A test of fixed size needs {fixed}{saving}.",
+        *_paragraph(f"E[τ] = {length}, at most {unit.text(problem.looks[-1])}."),
+        *_paragraph(*phrases.schedule_sentences(problem)),
+        f"A test of fixed size needs {unit.text(fixed)}{saving}.",
         "",
-        *table(["hypothesis", "error α", "limit", "MSE β", "limit", "β if correct", "E[τ|H]", "λ", "μ"], rows),
+        *table(*sheets.limits_sheet(design)),
+        *_paragraph(*phrases.limit_notes(problem)),
         "",
-        f"{verdict} ({how}): lower bound {design.lower_bound:.6g}, gap {design.gap:.1e}; {grid_note(design)}.",
+        *table(*sheets.hypotheses_sheet(design)),
+        *_paragraph(*phrases.average_caveat(design)),
+        "",
+        *_paragraph(f"{verdict} ({how}): {bound};", f"{grid_note(design)}."),
     ]
     if design.randomised:
         lines.append("The rule flips a coin at a few values of the statistic; --deterministic avoids that.")
@@ -46,35 +66,47 @@ def warnings_of(warnings: Sequence[str]) -> list[str]:
     return [f"Warning: {warning}" for warning in warnings]
 
 
-def of_simulation(simulation: Any, design: Any, title: str) -> list[str]:
-    rows = [
-        [
-            hypothesis.name,
-            _estimate(simulation.error[m], simulation.error_se[m]),
-            figure(hypothesis.max_error),
-            _estimate(simulation.mse[m], simulation.mse_se[m]),
-            figure(hypothesis.max_mse),
-            _estimate(simulation.expected_samples_by_hypothesis[m], simulation.expected_samples_by_hypothesis_se[m]),
-        ]
-        for m, hypothesis in enumerate(design.problem.hypotheses)
+def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any]], threshold: str) -> list[str]:
+    """`calculated` has the design's own figures at each θ that was asked for."""
+    from jde_lp.views import phrases, sheets
+    from jde_lp.views.units import unit_of
+
+    problem, unit, msprt = design.problem, unit_of(design.problem), simulation.baseline
+    sampling = ", importance sampling" if simulation.importance_sampling else ""
+    lines = [
+        f"{simulation.runs:,} runs, seed {simulation.seed}{sampling}; ± is one standard error.",
+        *_paragraph(f"E[τ] is in {unit.plural} {phrases.objective_in_words(design)}."),
     ]
-    head = f"{title}: E[τ] = {_estimate(simulation.expected_samples, simulation.expected_samples_se)}"
-    return ["", head, *table(["hypothesis", "error α", "limit", "MSE β", "limit", "E[τ|H]"], rows)]
-
-
-def _estimate(value: float, standard_error: float) -> str:
-    return f"{figure(value)} ± {figure(standard_error, 2)}"
+    tests = {"simulated": simulation} | ({"MSPRT": msprt} if msprt else {})
+    titles = [f"This design (calculated {figure(unit.of(design.expected_samples))})", f"MSPRT at log({threshold})"]
+    for title, test in zip(titles, tests.values(), strict=False):
+        length = sheets.estimate(unit.of(test.expected_samples), unit.of(test.expected_samples_se))
+        lines += ["", f"{title}: E[τ] = {length}", *table(*sheets.simulated_hypotheses_sheet(problem, test))]
+    lines += ["", *table(*sheets.simulated_limits_sheet(design, tests))]
+    lines += _paragraph(*phrases.simulation_notes(design, bool(msprt)))
+    if calculated:
+        lines += ["", *table(*sheets.theta_sheet(problem, calculated, tests))]
+    if msprt:
+        lines += ["", f"A test of fixed size needs {unit.text(design.fixed_samples)} {unit.plural}."]
+    return lines + warnings_of(design.warnings)
 
 
 def of_sweep(result: Any) -> list[str]:
-    def note(row: dict[str, Any]) -> str:
-        if row["status"] == "infeasible":
-            return f"limits × {row['factor']:.4g}"
-        return f"{len(row['warnings'])} warning(s)" if row["warnings"] else ""
+    from jde_lp.views.units import unit_of
 
-    rows = [
-        [*(figure(row[key], 6) for key in result.varied), row["status"], figure(row["expected_samples"], 6), note(row)]
-        for row in result.rows
-    ]
+    unit = unit_of(result._problem)
+    in_exposure = bool(unit.exposure) and "horizon" in result.varied
+
+    def cells(row: dict[str, Any]) -> list[str]:
+        note = f"{len(row['warnings'])} warning(s)" if row["warnings"] else ""
+        return [
+            *(figure(row[key], 6) for key in result.varied),
+            *([unit.text(row["horizon"])] if in_exposure else []),
+            row["status"],
+            figure(unit.of(row["expected_samples"]), 6),
+            f"limits × {row['factor']:.4g}" if row["status"] == "infeasible" else note,
+        ]
+
+    header = [*result.varied, *["exposure"] * in_exposure, "status", "E[exposure]" if unit.exposure else "E[τ]", ""]
     failures = [f"Failed: {row['warnings'][0]}" for row in result.rows if row["status"] == "failed"]
-    return table([*result.varied, "status", "E[τ]", ""], rows) + list(dict.fromkeys(failures))
+    return table(header, [cells(row) for row in result.rows]) + list(dict.fromkeys(failures))

@@ -1,6 +1,6 @@
 """A finished design as plain data. Files and views read this; the public `Design` wraps it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -103,3 +103,4 @@ class SweepRows:
     names: list[str]
     varied: list[str]
     rows: list[dict[str, Any]]
+    _problem: Problem | None = field(default=None, repr=False, compare=False)  # tells the views their unit

@@ -184,6 +184,10 @@ class Dynamics(ABC):
         """Between the cells of neighbouring nodes. No whole number lies on a lattice's borders."""
         return np.floor((below + above) / 2) + 0.5 if self.lattice else (below + above) / 2
 
+    def least_from(self, edges: Array) -> Array:
+        """For tables and plots: the least value that the statistic can take from each of these edges on."""
+        return np.ceil(edges) if self.lattice else edges
+
     def possible(self, x: Array) -> Array:
         return np.abs(x) < 1e50
 

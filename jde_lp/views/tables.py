@@ -1,4 +1,4 @@
-"""A design's figures and its rule as pandas tables."""
+"""A design's figures and a sweep's as pandas tables. Lengths count observations; exposure has columns of its own."""
 
 from typing import Any
 
@@ -7,17 +7,17 @@ import pandas as pd
 
 from jde_lp.designing.record import Record, SweepRows
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.model.measures import probabilities
-from jde_lp.support.safe_writing import PathLike, write_text
+from jde_lp.views.units import unit_of
 
 QUANTILE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 def summary(design: Record) -> pd.DataFrame:
-    max_error, max_mse = np.array([(h.max_error, h.max_mse) for h in design.problem.hypotheses], dtype=float).T
+    problem, unit = design.problem, unit_of(design.problem)
+    max_error, max_mse = np.array([(h.max_error, h.max_mse) for h in problem.hypotheses], dtype=float).T
     columns = {
-        "probability": probabilities(design.problem.hypotheses),
+        "probability": probabilities(problem.hypotheses),
         "error": design.error,
         "max_error": max_error,
         "mse": design.mse,
@@ -26,69 +26,55 @@ def summary(design: Record) -> pd.DataFrame:
         "expected_samples": design.expected_samples_by_hypothesis,
         "lambda": design.lam,
         "mu": design.mu,
+        "worst_error": design.worst_error,
+        "worst_theta": design.worst_theta,
     }
-    return pd.DataFrame(columns, index=pd.Index(design.problem.names, name="hypothesis"))
+    if unit.exposure:
+        columns["expected_exposure"] = unit.of(design.expected_samples_by_hypothesis)
+    for limit in design.limits:
+        for name, value in _limit_entries(limit).items():
+            column = columns.setdefault(name, np.full(len(problem.names), np.nan))
+            column[problem.names.index(limit["hypothesis"])] = value
+    return pd.DataFrame(columns, index=pd.Index(problem.names, name="hypothesis"))
 
 
-def look_of(design: Record, n: Any) -> int:
-    looks = design.problem.looks.tolist()
-    if n not in looks:
-        raise InputError(f"The test does not look at n = {n!r}; it looks at 0, {looks[1]}, … {looks[-1]}.")
-    return looks.index(n)
+def _limit_entries(limit: dict[str, Any]) -> dict[str, float]:
+    """What the columns of a hypothesis's own figures leave unsaid about one of its limits."""
+    kind = limit["limit"].removeprefix("max_")
+    entries = {f"{kind}_{key}": limit[key] for key in ("use", "price", "worst_baseline")}
+    if limit["rival"] is not None:
+        own = {kind: limit["value"], limit["limit"]: limit["bound"], f"{kind}_worst_theta": limit["worst_theta"]}
+        entries = {f"{name}[{limit['rival']}]": value for name, value in (own | entries).items()}
+    return {name: value for name, value in entries.items() if value is not None}
 
 
-def _cells(design: Record, look: int) -> dict[str, Any]:
-    """One entry per cell and possible action. A cell is low ≤ statistic < high on each axis."""
-    cells, names = design.rule.regions[look], design.problem.names
-    chances = np.r_[np.eye(len(names) + 1), design.rule.chances][cells.choice]
-    *indices, action = np.nonzero(chances)
-    columns: dict[str, Any] = {"n": np.full(len(action), design.problem.looks[look])}
-    for axis, (edges, index) in enumerate(zip(cells.edges, indices, strict=True)):
-        ends = np.r_[-np.inf, np.ceil(edges) if dynamics_of(design.problem).lattice else edges, np.inf]
-        suffix = f"_{axis + 1}" if len(indices) > 1 else ""
-        columns |= {f"low{suffix}": ends[index], f"high{suffix}": ends[index + 1]}
-    return columns | {"decision": action, "probability": chances[*indices, action]}
-
-
-def _rule_table(design: Record, looks: range | list[int]) -> pd.DataFrame:
-    parts, names = [_cells(design, look) for look in looks], design.problem.names
-    frame = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
-    stops = frame["decision"] < len(names)
-    frame.insert(len(frame.columns) - 2, "action", np.where(stops, "stop", "continue"))
-    frame.insert(len(frame.columns) - 1, "name", np.array([*names, None], dtype=object)[frame["decision"]])
-    frame["decision"] = frame["decision"].astype("Int64").where(stops)
-    return frame
-
-
-def regions(design: Record, n: int) -> pd.DataFrame:
-    return _rule_table(design, [look_of(design, n)])
-
-
-def boundaries(design: Record) -> pd.DataFrame:
-    labels = dynamics_of(design.problem).labels
-    if len(labels) > 1:
-        raise InputError(
-            f"A boundary table needs a 1-D statistic, and this design has two: {' and '.join(labels)}. "
-            "Use `jde-lp run`, or design.regions(n) in Python."
-        )
-    frame = _rule_table(design, range(len(design.problem.looks)))
-    frame.insert(1, "statistic", labels[0])
-    return frame
-
-
-def run_lengths(design: Record) -> pd.DataFrame:
+def stop_chances(design: Record) -> pd.DataFrame:
+    """P(τ = n), overall and under each hypothesis."""
     overall = design.run_length @ probabilities(design.problem.hypotheses)
     columns = ["overall", *(f"given {name}" for name in design.problem.names)]
     return pd.DataFrame(np.c_[overall, design.run_length], pd.Index(design.problem.looks, name="n"), columns)
 
 
-def run_length_quantiles(design: Record, levels: Any) -> pd.DataFrame:
+def run_lengths(design: Record) -> pd.DataFrame:
+    table, unit = stop_chances(design), unit_of(design.problem)
+    return table.assign(exposure=unit.of_whole(table.index)) if unit.exposure else table
+
+
+def sample_quantiles(design: Record, levels: Any) -> pd.DataFrame:
     wanted = np.atleast_1d(np.asarray(levels, dtype=float))
     if not ((wanted > 0) & (wanted <= 1)).all():
         raise InputError(f"levels must be above 0 and at most 1, not {levels!r}.")
-    below = run_lengths(design).cumsum()
+    below = stop_chances(design).cumsum()
     quantiles = {name: below.index[np.searchsorted(below[name], wanted - 1e-12)] for name in below}
     return pd.DataFrame(quantiles, index=pd.Index(wanted, name="level"))
+
+
+def run_length_quantiles(design: Record, levels: Any) -> pd.DataFrame:
+    table, unit = sample_quantiles(design, levels), unit_of(design.problem)
+    if not unit.exposure:
+        return table
+    names = ["exposure", *(f"exposure {name}" for name in table.columns[1:])]
+    return table.assign(**dict(zip(names, unit.of_whole(table.to_numpy()).T, strict=True)))
 
 
 def sweep_table(result: SweepRows) -> pd.DataFrame:
@@ -99,23 +85,14 @@ def sweep_table(result: SweepRows) -> pd.DataFrame:
             entries |= {f"{key}[{name}]": _number(row[key] and row[key][m]) for m, name in enumerate(result.names)}
         return entries | {"warnings": " ".join(row["warnings"])}
 
-    return pd.DataFrame(map(flat, result.rows))
+    table, unit = pd.DataFrame(map(flat, result.rows)), unit_of(result._problem)
+    if unit.exposure:
+        place = table.columns.get_loc("expected_samples") + 1
+        table.insert(place, "expected_exposure", unit.of(table["expected_samples"]))
+        if "horizon" in table:
+            table.insert(table.columns.get_loc("horizon") + 1, "exposure", unit.of_whole(table["horizon"]))
+    return table
 
 
 def _number(value: float | None) -> float:
     return np.nan if value is None else value
-
-
-def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
-    write_text(path, as_csv(frame))
-
-
-def as_csv(frame: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-    text_columns = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
-    safe = frame.assign(**{name: frame[name].map(inert) for name in text_columns})
-    return str(safe.to_csv(index=False, lineterminator="\n"))

@@ -17,7 +17,8 @@ from jde_lp.running.msprt import Msprt
 from jde_lp.running.rule import Strategy
 from jde_lp.support.arrays import Array
 from jde_lp.views.plots.style import CONTINUE, INK, colours, last_likely_look, legend_below, literal
-from jde_lp.views.tables import look_of, run_length_quantiles
+from jde_lp.views.rule_tables import look_of
+from jde_lp.views.tables import run_length_quantiles
 
 _PIXELS = 500
 _PATH_STYLE: Any = {"color": "#b3202c", "marker": "o", "markersize": 3, "linewidth": 1.2}

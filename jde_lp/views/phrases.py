@@ -1,0 +1,143 @@
+"""What a design promises, in sentences that are the same in the terminal and in pages."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jde_lp.designing.record import Figures
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.limits import requirements_of
+from jde_lp.model.objective import is_worst
+from jde_lp.model.problem import Problem
+from jde_lp.support.wording import figure
+from jde_lp.views.units import unit_of
+
+ON_AVERAGE = "on average"
+_MOST_LISTED = 8  # a longer list is cut in the middle
+
+
+def is_average(hypothesis: Hypothesis) -> bool:
+    """Whether its error limits hold only on average over θ."""
+    return hypothesis.region is None and hypothesis.prior.value is None
+
+
+def is_estimated(hypothesis: Hypothesis) -> bool:
+    """Whether it has an MSE worth showing. Under a point prior the estimate is that point."""
+    return hypothesis.prior is not None and hypothesis.prior.value is None
+
+
+def listed(items: Sequence[str]) -> str:
+    if len(items) > _MOST_LISTED:
+        return f"{', '.join(items[:3])}, … {items[-1]}"
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def span_in_words(symbol: str, span: tuple[float, float]) -> str:
+    low, high = span
+    if low == high:
+        return f"at {symbol} = {low:g}"
+    if math.isinf(low) or math.isinf(high):
+        return f"every {symbol} ≤ {high:g}" if math.isinf(low) else f"every {symbol} ≥ {low:g}"
+    return f"every {symbol} in [{low:g}, {high:g}]"
+
+
+def objective_in_words(design: Figures) -> str:
+    """What follows "20 samples"."""
+    objective = design.problem.objective
+    if objective is None:
+        return "on average over the hypotheses"
+    if is_worst(objective):
+        return "on average at the worst θ" + (
+            "" if design.objective_theta is None else f" ({design.objective_theta:.4g})"
+        )
+    thetas = listed([f"{theta:g}" for theta in objective.at])
+    if len(objective.at) == 1:
+        return f"on average at θ = {thetas}"
+    weights = f" with weights {listed([f'{weight:g}' for weight in objective.weights])}" if objective.weights else ""
+    return f"on average over θ = {thetas}{weights}"
+
+
+def schedule_sentences(problem: Problem) -> list[str]:
+    """When the test may stop, as far as that is not at any time."""
+    unit, looks, sentences = unit_of(problem), problem.looks, []
+    gaps = np.unique(np.diff(looks))
+    if len(looks) > 2 and len(gaps) == 1 and (gaps[0] > 1 or unit.exposure):
+        sentences.append(f"It looks after every {unit.text(gaps[0])} {unit.plural}.")
+    elif len(gaps) > 1:
+        count = f"{len(looks) - 1} times, " * (len(looks) - 1 > _MOST_LISTED)
+        sentences.append(f"It looks {count}after {listed([unit.text(n) for n in looks[1:].tolist()])} {unit.plural}.")
+    if problem.min_samples > looks[1]:
+        first = looks[np.searchsorted(looks, problem.min_samples)]
+        sentences.append(f"It never stops before {unit.text(first)} {unit.plural}.")
+    if late := [repr(hypothesis.name) for hypothesis in problem.hypotheses if not hypothesis.accept_early]:
+        sentences.append(f"It accepts {listed(late)} only at the end.")
+    return sentences
+
+
+def limit_notes(problem: Problem) -> list[str]:
+    """What the table of limits does not say itself."""
+    notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."]
+    spans = {problem.names[r.hypothesis]: r.baselines for r in requirements_of(problem) if r.baselines}
+    if len(set(spans.values())) == 1:
+        notes.append(f"The limits hold {_at_baselines(next(iter(spans.values())))}.")
+    elif spans:
+        own = [f"for {name!r} {_at_baselines(span)}" for name, span in spans.items()]
+        notes.append(f"The limits hold {listed(own)}.")
+    for key, value in problem.likelihood.to_dict().items():
+        if isinstance(value, dict) and "dist" in value:
+            notes.append(f"Every figure is an average over the prior of the {key}.")
+    if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):
+        notes.append("The MSE counts whatever is decided.")
+    return notes
+
+
+def _at_baselines(span: tuple[float, float]) -> str:
+    return ("" if span[0] == span[1] else "at ") + span_in_words("baseline", span)
+
+
+def average_caveat(design: Figures) -> list[str]:
+    """Keeps an average error from being taken for a bound."""
+    problem = design.problem
+    averages = [m for m, hypothesis in enumerate(problem.hypotheses) if is_average(hypothesis)]
+    if not averages:
+        return []
+    sentences = ["An error limit on average over a prior is not a bound at each θ."]
+    if known := [m for m in averages if math.isfinite(design.worst_error[m])]:
+        m = max(known, key=lambda m: design.worst_error[m])
+        sentences.append(
+            f"Within the central 95% of its prior, the error of {problem.names[m]!r} reaches "
+            f"{figure(design.worst_error[m], 3)} at θ = {figure(design.worst_theta[m])} (worst α)."
+        )
+    else:
+        sentences.append("At some θ the error can be many times as large; the operating characteristics show where.")
+    if not problem.likelihood._why_no_single_theta(problem.hypotheses):
+        sentences.append("For a bound, give the hypothesis a region.")
+    return sentences
+
+
+def simulation_notes(design: Figures, has_rival: bool) -> list[str]:
+    if not any(limit["worst_theta"] is not None or limit["worst_baseline"] is not None for limit in design.limits):
+        return []
+    rival = "; the MSPRT may be worse elsewhere" * has_rival
+    return [f"A limit over a range is simulated where this design is worst{rival}."]
+
+
+def glossary(problem: Problem) -> list[str]:
+    """The symbols of the tables, as far as this problem has them."""
+    hypotheses = problem.hypotheses
+    sentences = [
+        f"θ is the {problem.likelihood.parameter}." if problem.likelihood.parameter != "θ" else "",
+        "E[τ|H] is the test's average length under a hypothesis, and α the probability of accepting another one.",
+    ]
+    if any(hypothesis.region for hypothesis in hypotheses):
+        sentences.append("For a hypothesis with a region, α is the greatest at any θ in it.")
+    if any(hypothesis.prior is None for hypothesis in hypotheses):
+        sentences.append("Without a prior, E[τ|H] is taken at the ends of the region that face a rival.")
+    if any(map(is_estimated, hypotheses)):
+        counted = "whatever is decided" if problem.mse_counts == "always" else "on correct decisions only"
+        sentences.append(f"β is the squared error of the estimate, averaged over the prior and counted {counted}.")
+    multipliers = "λ and μ are" if any(hypothesis.max_mse for hypothesis in hypotheses) else "λ is"
+    if any(hypothesis.max_error for hypothesis in hypotheses):
+        sentences.append(f"{multipliers} what the linear program charges for errors, in samples.")
+    return [sentence for sentence in sentences if sentence]

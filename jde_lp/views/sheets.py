@@ -1,0 +1,139 @@
+"""A design's and a simulation's figures as small tables of text, the same in the terminal and in pages."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from jde_lp.designing.record import Figures
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.model.problem import Problem
+from jde_lp.running.simulation import Simulation
+from jde_lp.support.wording import figure
+from jde_lp.views.phrases import ON_AVERAGE, is_average, is_estimated, span_in_words
+from jde_lp.views.units import unit_of
+
+_NOTHING = figure(None)
+
+
+class Sheet(NamedTuple):
+    """The first `text_columns` hold words, the others numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+
+
+def _sheet(words: dict[str, list[str]], numbers: Sequence[tuple[str, Sequence[str]]]) -> Sheet:
+    """From columns, without those that hold no number."""
+    columns = [*words.items(), *((title, cells) for title, cells in numbers if set(cells) != {_NOTHING})]
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    return Sheet([title for title, _ in columns], rows, len(words))
+
+
+def _figures(values: Any, digits: int = 4) -> list[str]:
+    return [figure(value, digits) for value in values]
+
+
+def estimate(value: float, standard_error: float) -> str:
+    return _NOTHING if figure(value) == _NOTHING else f"{figure(value)} ± {figure(standard_error, 2)}"
+
+
+def _estimates(values: Any, standard_errors: Any) -> list[str]:
+    return [estimate(*pair) for pair in zip(values, standard_errors, strict=True)]
+
+
+def limit_name(problem: Problem, requirement: Requirement) -> str:
+    name = problem.names[requirement.hypothesis]
+    if requirement.rival is not None:
+        return f"{name} taken for {problem.names[requirement.rival]}"
+    return f"{'MSE' if requirement.is_mse else 'error'} of {name}"
+
+
+def _where_it_holds(problem: Problem, requirement: Requirement) -> str:
+    if requirement.thetas:
+        return span_in_words("θ", requirement.thetas)
+    value = problem.hypotheses[requirement.hypothesis].prior.value
+    return ON_AVERAGE if value is None else span_in_words("θ", (value, value))
+
+
+def _worst_places(design: Figures, prefix: str) -> list[tuple[str, list[str]]]:
+    return [
+        (title, _figures(limit[key] for limit in design.limits))
+        for title, key in ((f"{prefix} θ", "worst_theta"), ("baseline", "worst_baseline"))
+    ]
+
+
+def limits_sheet(design: Figures) -> Sheet:
+    problem, limits = design.problem, design.limits
+    requirements, unit = requirements_of(problem), unit_of(problem)
+    words = {
+        "limit": [limit_name(problem, requirement) for requirement in requirements],
+        "holds": [_where_it_holds(problem, requirement) for requirement in requirements],
+    }
+    numbers = [
+        ("bound", _figures((limit["bound"] for limit in limits), 6)),
+        ("value", _figures(limit["value"] for limit in limits)),
+        ("use", [f"{limit['use']:.1%}" for limit in limits]),
+        ("price", _figures((unit.of(limit["price"]) for limit in limits), 3)),
+    ]
+    return _sheet(words, [*numbers, *_worst_places(design, "worst")])
+
+
+def _only(wanted: Callable[[Hypothesis], bool], problem: Problem, cells: list[str]) -> list[str]:
+    return [cell if wanted(h) else _NOTHING for cell, h in zip(cells, problem.hypotheses, strict=True)]
+
+
+def hypotheses_sheet(design: Figures) -> Sheet:
+    problem = design.problem
+    numbers = [
+        ("E[τ|H]", _figures(unit_of(problem).of(design.expected_samples_by_hypothesis))),
+        ("error α", _figures(design.error)),
+        ("worst α", _only(is_average, problem, _figures(design.worst_error, 3))),
+        ("at θ", _only(is_average, problem, _figures(design.worst_theta))),
+        ("MSE β", _only(is_estimated, problem, _figures(design.mse))),
+        ("MSE if correct", _only(is_estimated, problem, _figures(design.mse_given_correct))),
+        ("λ", _figures(design.lam)),
+        ("μ", _figures(design.mu)),
+    ]
+    return _sheet({"hypothesis": problem.names}, numbers)
+
+
+def simulated_limits_sheet(design: Figures, tests: dict[str, Simulation]) -> Sheet:
+    """Each limit beside its value in the simulation of each of the tests, by their titles."""
+    problem = design.problem
+    numbers = [
+        *_worst_places(design, "at"),
+        ("bound", _figures((limit["bound"] for limit in design.limits), 6)),
+        ("calculated", _figures(limit["value"] for limit in design.limits)),
+        *(
+            (title, [estimate(limit["value"], limit["value_se"]) for limit in test.limits])
+            for title, test in tests.items()
+        ),
+    ]
+    return _sheet({"limit": [limit_name(problem, requirement) for requirement in requirements_of(problem)]}, numbers)
+
+
+def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:
+    unit = unit_of(problem)
+    lengths = unit.of(test.expected_samples_by_hypothesis), unit.of(test.expected_samples_by_hypothesis_se)
+    numbers = [
+        ("E[τ|H]", _estimates(*lengths)),
+        ("error α", _estimates(test.error, test.error_se)),
+        ("MSE β", _only(is_estimated, problem, _estimates(test.mse, test.mse_se))),
+    ]
+    return _sheet({"hypothesis": problem.names}, numbers)
+
+
+def theta_sheet(problem: Problem, calculated: list[dict[str, Any]], tests: dict[str, Simulation]) -> Sheet:
+    """For each simulated θ, a row for each decision and one for E[τ]."""
+    unit, rows = unit_of(problem), []
+    for place, exact in enumerate(calculated):
+        seen = [test.theta[place] for test in tests.values()]
+        block = [
+            [f"accept {name}", figure(exact["accept"][m]), *(estimate(s["accept"][m], s["accept_se"][m]) for s in seen)]
+            for m, name in enumerate(problem.names)
+        ]
+        lengths = [estimate(unit.of(s["expected_samples"]), unit.of(s["expected_samples_se"])) for s in seen]
+        block.append(["E[τ]", figure(unit.of(exact["expected_samples"])), *lengths])
+        rows += [["" if row else f"{seen[0]['theta']:.10g}", *cells] for row, cells in enumerate(block)]
+    return Sheet(["θ", "", "calculated", *tests], rows, text_columns=2)
