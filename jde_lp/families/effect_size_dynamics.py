@@ -34,6 +34,7 @@ from jde_lp.support.arrays import Array, run_starts
 _SIGNS = np.array([-1.0, 1.0])
 _LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
 _SPACING = 0.55  # of a step's quadrature, in deviations of the angle
+_SMOOTH_FREEDOM = 12  # with fewer degrees, the density does not fade out before the ends of its range
 _TABLE_MARGIN = 12.0  # in standard errors, beyond the landmarks: as far as a step from there goes
 
 
@@ -101,7 +102,7 @@ class EffectSizeDynamics(Dynamics):
         u, k, added = self.to_axes(n, statistic)[0], int(self._freedom(n)) + 1, self.arms * count
         start = np.arctan(u / math.sqrt(count))
         low, high, width = self._likely_angles(n, count, u, start, posterior)
-        source, angle = midpoints(low, high, _SPACING * width / fineness)
+        source, angle = midpoints(low, high, _SPACING * min(k / _SMOOTH_FREEDOM, 1) ** 0.5 * width / fineness)
         if added == 1:
             log_weight = (k - 1) * np.log(np.cos(angle - start[source]))
         else:

@@ -77,6 +77,11 @@ class Monitor:
 
     def _look(self) -> None:
         look, self._looks_taken = self._looks_taken, self._looks_taken + 1
+        if (
+            self._looks_taken < len(self._problem.looks)
+            and self._dynamics.must_wait(self._problem.looks[look], self._tally)[0]
+        ):
+            return
 
         def coins(_: Array) -> Array:
             self._coin_flips += 1

@@ -1,5 +1,6 @@
 """Many runs of a strategy at once, on simulated or given data."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -24,9 +25,18 @@ RunCoins = Callable[[int, Array], Array]  # (look, runs) -> uniform numbers
 
 
 def follow(
-    problem: Problem, strategy: Strategy, count: int, advance: Advance, coins: RunCoins, estimator: int | None = None
+    problem: Problem,
+    strategy: Strategy,
+    count: int,
+    advance: Advance,
+    coins: RunCoins,
+    estimator: int | None = None,
+    waiting: Array | None = None,
 ) -> Runs:
-    """The estimate is that of the accepted hypothesis, or always that of the hypothesis `estimator`."""
+    """The estimate is that of the accepted hypothesis, or always that of the hypothesis `estimator`.
+
+    `advance` may mark in `waiting` the runs that cannot stop yet.
+    """
     dynamics = dynamics_of(problem)
     runs = Runs(np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64), np.zeros(count))
     going, statistic = np.arange(count), dynamics.start(count)
@@ -34,6 +44,8 @@ def follow(
     for look, n in enumerate(looks):
         action = strategy.act(look, statistic, lambda flips: coins(look, going[flips]))  # noqa: B023
         stops = action < len(problem.hypotheses)
+        if waiting is not None and n < looks[-1]:
+            stops &= ~waiting[going]
         if (ended := np.flatnonzero(stops)).size:
             done, decision = going[ended], action[ended]
             runs.samples[done], runs.decision[done] = n, decision
@@ -86,7 +98,7 @@ def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Run
     data = data.reshape((1,) * (2 + len(pair) - data.ndim) + data.shape)
     if data.shape[2:] != pair:
         raise InputError(f"x must have the shape (runs, horizon{', 2' * len(pair)}), not {np.shape(x)}.")
-    tally = dynamics.empty_tally(len(data))
+    tally, (waiting, has_waited) = dynamics.empty_tally(len(data)), np.zeros((2, len(data)), dtype=bool)
 
     def advance(n: int, count: int, going: Array, statistic: Array) -> Array:
         if n + count > data.shape[1]:
@@ -102,7 +114,14 @@ def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Run
                 place = (int(going[row]), column, *arm)
                 raise InputError(f"x{list(place)} is {data[place]:g}; expected {dynamics.expected_values()}.")
             own = dynamics.tallied(column, own, values)
+            waiting[going] = dynamics.must_wait(column + 1, own)
+            has_waited[waiting] = True
         tally[:, going] = own
         return dynamics.statistic_of_tally(n + count, own)
 
-    return follow(problem, strategy, len(data), advance, seeded_coins(checked_seed(seed)))
+    runs = follow(problem, strategy, len(data), advance, seeded_coins(checked_seed(seed)), waiting=waiting)
+    if has_waited.any():
+        first = int(has_waited.argmax())
+        reasons = " ".join(dynamics.tally_warnings(int(runs.samples[first]), tally[:, [first]]))
+        warnings.warn(f"In {has_waited.sum():,} of {len(data):,} runs, such as run {first}: {reasons}", stacklevel=3)
+    return runs
