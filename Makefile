@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint results bench clean
+.PHONY: demo test lint stress results bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jde-lp design shift_in_mean
@@ -15,6 +15,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+stress: $(VENV)/.installed-dev
+	cd tests && OPENBLAS_NUM_THREADS=1 $(abspath $(BIN))/python -m stress.run
 
 results: $(VENV)/.installed
 	$(BIN)/python results/regenerate.py
