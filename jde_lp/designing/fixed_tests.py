@@ -10,7 +10,7 @@ from jde_lp.lp.fixed_size import Factor, best_answer, limit_factor
 from jde_lp.model.limits import Limit, Requirement, Terms, first_terms
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem, covered_range
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, log_sum_exp
 from jde_lp.support.progress import Tracker
 
 _NEGLIGIBLE = 1e-18
@@ -58,8 +58,18 @@ class FixedSizeTests:
             statistic, weight = self._dynamics.marginal(n)[1:] if n else (self._dynamics.start(1), np.ones(1))
             statistic, weight = statistic[:, weight > _NEGLIGIBLE], weight[weight > _NEGLIGIBLE]
             counts = np.full(len(weight), n)
-            self._masses = Masses(counts, statistic, self._dynamics.log_mixture_along(counts, statistic), weight)
-            self._weighed = {}
+            reference = self._dynamics.reference_blend()
+            if reference and None not in reference:  # its parts are what the limits will ask for
+                parts = {
+                    measure: self._dynamics.weigh(counts, statistic, measure) for measure in filter(None, reference)
+                }
+                log_reference = log_sum_exp(np.array([parts[part][0] + np.log(reference[part]) for part in parts]))
+            else:
+                parts, log_reference = {}, self._dynamics.log_mixture_along(counts, statistic)
+            self._masses = Masses(counts, statistic, log_reference, weight)
+            self._weighed = {
+                part: (likelihood_ratio(log - log_reference), error) for part, (log, error) in parts.items()
+            }
         return self._masses
 
     def _weigh(self, measure: Measure) -> tuple[Array, Array | float]:

@@ -33,7 +33,7 @@ class Refined:
     Attributes:
         coarser: the level before, if a neighbouring problem may want it.
         error: the relative change of E[τ] from that level.
-        drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit.
+        drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit, times `drift_scale`.
         first: the given start, or else the solution on the first level.
         earlier_inductions: spent on the levels before.
     """
@@ -44,6 +44,7 @@ class Refined:
     drift: float | None
     first: Start
     earlier_inductions: int
+    drift_scale: float = 1.0
 
     @property
     def settled(self) -> bool:
@@ -76,7 +77,7 @@ def reuse(problem: Problem, earlier: Refined, tracker: Tracker) -> Refined | Non
             return None
         start = start_of(priced)
         solved.append(priced)
-    refined = _compared(problem, priced, solved[0] if earlier.coarser else None, start, 0)
+    refined = _compared(problem, priced, solved[0] if earlier.coarser else None, start, 0, earlier.drift_scale)
     return refined if refined.settled or (problem.grid.points and not final.dynamics.lattice) else None
 
 
@@ -97,7 +98,9 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
             start = start_of(priced)
             first = first or start
             coarser = refined.priced if refined and level >= ladder.first_final else None
-            refined = _compared(problem, priced, coarser, first, inductions)
+            refined = _compared(
+                problem, priced, coarser, first, inductions, ladder.drift_scale(level) if coarser else 1
+            )
             if refined.settled:
                 break
         else:  # a coarse grid blurs the data, so only a fine one is believed
@@ -107,7 +110,7 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
             if failures > _MOST_FAILURES:
                 break
         if level + 1 < ladder.levels:
-            ladder.learn(priced.grid.mesh, priced.search)
+            ladder.learn(level, priced.grid.mesh, priced.search, refined.drift if refined else None)
         inductions += priced.search.inductions
     if refined:
         return refined
@@ -125,7 +128,9 @@ def _solved(problem: Problem, mesh: Mesh, start: Start | None, radius: float, tr
     )
 
 
-def _compared(problem: Problem, priced: Priced, coarser: Priced | None, first: Start, inductions: int) -> Refined:
+def _compared(
+    problem: Problem, priced: Priced, coarser: Priced | None, first: Start, inductions: int, drift_scale: float
+) -> Refined:
     if priced.grid.mesh.exact:
         return Refined(priced, None, 0.0, 0.0, first, inductions)
     if coarser is None:
@@ -134,7 +139,9 @@ def _compared(problem: Problem, priced: Priced, coarser: Priced | None, first: S
     finer = priced.grid
     if finer.terms != coarser.grid.terms:
         finer = discretise(problem, finer.mesh, coarser.grid.terms, finer)
-    return Refined(priced, coarser.grid.mesh, error, _drift(coarser, finer), first, inductions)
+    return Refined(
+        priced, coarser.grid.mesh, error, drift_scale * _drift(coarser, finer), first, inductions, drift_scale
+    )
 
 
 def _drift(coarser: Priced, finer: Discretisation) -> float:

@@ -18,7 +18,7 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 # In deviations of one step. Up to the first, a sum over the lattice has the moments of the integral to 10⁻⁴.
-_SPACINGS = (1.2, 0.8, 0.5, 0.3, 0.18, 0.1, 0.06)
+_SPACINGS = (1.2, 0.6, 0.3, 0.15, 0.075)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def read_design(path: PathLike, family: Family | None) -> Record:
         stored = header["problem"]["likelihood"]
         wrong_family = (family.to_dict() if family else None) != (stored if stored["family"] == "custom" else None)
         if not wrong_family:
-            problem = problem_from_dict(header["problem"], family)
+            problem = problem_from_dict(header["problem"], family, of_design=True)
             results, version = header["results"], header["format_version"]
             return _design(problem, _from_version_1(problem, results) if version == 1 else results, arrays, version)
     except (KeyError, TypeError, ValueError, IndexError) as error:

@@ -66,13 +66,13 @@ def load_problem(model: PathLike) -> Problem:
     return problem
 
 
-def problem_from_dict(document: Any, family: Family | None = None) -> Problem:
+def problem_from_dict(document: Any, family: Family | None = None, *, of_design: bool = False) -> Problem:
     if isinstance(document, Mapping):
         checks.format_version(document.get("format_version", 1), FORMAT_VERSION, "This model")
     top = checks.table(document, "the model", _TOP_KEYS, ("likelihood", "hypothesis"))
     if not isinstance(top["hypothesis"], list):
         raise InputError("Each hypothesis needs its own [[hypothesis]] table, with double brackets.")
-    hypotheses = [_hypothesis(table, position) for position, table in enumerate(top["hypothesis"], start=1)]
+    hypotheses = [_hypothesis(table, position, of_design) for position, table in enumerate(top["hypothesis"], start=1)]
     weighted = [any(key.casefold() == "probability" for key in table) for table in top["hypothesis"]]
     if any(weighted) and not all(weighted):
         lacking = hypotheses[weighted.index(False)].name
@@ -96,7 +96,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     hypotheses = [_hypothesis_to_dict(hypothesis) for hypothesis in problem.hypotheses]
     is_later = later or problem.likelihood._needs_version_2()
     is_later = is_later or any(table.keys() - _VERSION_1_HYPOTHESIS for table in hypotheses)
-    is_later = is_later or any(getattr(h.prior, "needs_version_2", False) for h in problem.hypotheses)
+    is_later = is_later or any(h.prior is not None and h.prior.needs_version_2 for h in problem.hypotheses)
     return {
         "format_version": 2 if is_later else 1,
         "horizon": problem.horizon,
@@ -141,14 +141,14 @@ def _likelihood(table: Any) -> Likelihood:
     return kind(**entries)
 
 
-def _hypothesis(table: Any, position: int) -> Hypothesis:
+def _hypothesis(table: Any, position: int, of_design: bool) -> Hypothesis:
     label = f"hypothesis {position}"
     if isinstance(table, Mapping) and isinstance(table.get("name"), str):
         label += f" ({table['name']!r})"
     entries = checks.table(table, label, _field_names(Hypothesis), ["name"])
     try:
         if "prior" in entries:
-            entries["prior"] = Prior.from_dict(entries["prior"])
+            entries["prior"] = (Prior._from_design if of_design else Prior.from_dict)(entries["prior"])
         return Hypothesis(**entries)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None

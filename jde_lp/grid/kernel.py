@@ -32,7 +32,7 @@ def transition_matrix(
     `widths` are those of the sources' own cells on a single axis, if they do not line up with the next stage's.
     """
     kept = weight > _LEAST_PROBABILITY
-    source, coordinates, weight = source[kept], coordinates[:, kept], weight[kept]
+    source, coordinates, weight = source[kept], coordinates.compress(kept, axis=1), weight[kept]
     starts = run_starts(source)
     weight /= np.add.reduceat(weight, starts)[source]
     corners = [(np.zeros(1, dtype=np.intp), weight)]
@@ -46,6 +46,8 @@ def transition_matrix(
             added = np.add.reduceat(weight * share * (1 - share) * (np.diff(nodes) ** 2).take(cell), starts)
             if added.any():
                 cell, share = _locate(nodes, _shrunk(points, weight, source, starts, added, widths))
+        if len(axes) == 1 and not folded:
+            return _along_one_axis(source, starts, cell, share, weight, len(nodes))
         size, below, above = len(nodes), cell, cell + 1
         if folded and axis == 0:
             size, below, above = size // 2, np.minimum(below, size - 1 - below), np.minimum(above, size - 1 - above)
@@ -60,6 +62,22 @@ def transition_matrix(
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix.copy()  # frees the room of the duplicates
+
+
+def _along_one_axis(source: Array, starts: Array, cell: Array, share: Array, weight: Array, columns: int) -> Any:
+    """A row's columns are nearly all those between its first and its last, so they are summed in place, unsorted."""
+    first = np.minimum.reduceat(cell, starts)
+    lengths = np.maximum.reduceat(cell, starts) - first + 2
+    pointers = np.zeros(len(starts) + 1, dtype=np.int32)
+    np.cumsum(lengths, out=pointers[1:])
+    shift = pointers[:-1] - first
+    place, above = cell + shift.take(source), weight * share
+    data = np.bincount(place, weight - above, pointers[-1])
+    data[1:] += np.bincount(place, above, pointers[-1])[:-1]
+    kept = np.flatnonzero(data)
+    pointers = np.searchsorted(kept, pointers).astype(np.int32)
+    indices = (kept - np.repeat(shift, np.diff(pointers))).astype(np.int32)
+    return sparse.csr_array((data.take(kept), indices, pointers), shape=(len(starts), columns))
 
 
 def cells_skipped(source: Array, coordinates: Array, weight: Array, axes: Sequence[Array]) -> float:

@@ -18,9 +18,11 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 GRID_TOLERANCE = 1e-3
-DRIFT_TOLERANCE = 0.02  # for the level before the last; the last is about three times better
+DRIFT_TOLERANCE = 0.02  # for a level with half the last one's nodes; the last is about three times better
 
 _FIRST_FINAL_LEVEL = 2
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the next, once the drift is known
+_AIM = 0.6  # of the tolerance, so that the next level is seldom just short of it
 
 
 class Ladder(ABC):
@@ -36,8 +38,12 @@ class Ladder(ABC):
     def mesh(self, level: int, tracker: Tracker) -> Mesh | None:
         """None if it would be too large."""
 
-    def learn(self, mesh: Mesh, search: Search) -> None:  # noqa: B027
+    def learn(self, level: int, mesh: Mesh, search: Search, drift: float | None) -> None:  # noqa: B027
         """Take in the solution on the latest mesh, before the next is built."""
+
+    def drift_scale(self, level: int) -> float:
+        """Turns the drift of the level before this one into that of a level with half this one's nodes."""
+        return 1.0
 
     def require_room(self) -> None:  # noqa: B027
         """Refuse, before any work, a problem whose final mesh cannot fit in memory."""
@@ -90,6 +96,13 @@ class AdaptiveGrids(Ladder):
         problem, points = self._problem, self._points[level]
         if not self._priors:
             self._spreads = self._priors = [prior_spreads(problem, n) for n in stage_counts(problem)[1:].tolist()]
+        if (
+            level
+            and not self.fixed
+            and (points < _LEAST_GROWTH * self._points[level - 1] - 1).all()
+            and len(points) == 1
+        ):
+            return None
         typical = points * self._factors.prod(axis=1).mean() ** (1 / len(points))
         if level > self.first_final and not has_room(problem, *estimated_size(problem, typical)):
             return None
@@ -100,8 +113,17 @@ class AdaptiveGrids(Ladder):
         ]
         return node_mesh(problem, layout, self._mirror, fineness(points), tracker)
 
-    def learn(self, mesh: Mesh, search: Search) -> None:
+    def drift_scale(self, level: int) -> float:
+        if self.fixed or len(self._points[0]) > 1:
+            return 1.0
+        return 3 / (float(self._points[level][0] / self._points[level - 1][0]) ** 2 - 1)  # errors fall as 1 / nodes²
+
+    def learn(self, level: int, mesh: Mesh, search: Search, drift: float | None) -> None:
         """What matters is where the test may go, and there ρ and the use of each limit that binds."""
+        if level >= self.first_final and not self.fixed and len(self._points[0]) == 1:
+            growth = 2.0 if drift is None or drift <= DRIFT_TOLERANCE else (drift / DRIFT_TOLERANCE / _AIM) ** 0.5
+            wanted = self._points[level] * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH)
+            self._points[level + 1] = np.minimum(wanted.astype(int), LEVELS[1][-1])
         if self._problem.grid.spacing != "adaptive" and not mesh.dynamics.lattice:
             return
         chain, budget, values = search.chain, search.budget, search.values()

@@ -12,14 +12,14 @@ from jde_lp.families.dynamics import Dynamics, Mirror, dynamics_of
 from jde_lp.grid.layout import Axes, stage_counts
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
-from jde_lp.grid.transitions import Stage, transitions
+from jde_lp.grid.transitions import Stage, refinements, transitions
 from jde_lp.lp.kernels import SparseKernel, Transitions
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
-_THREADED_STATES = 500  # per stage; below this, threads only contend for the interpreter
+_THREADED_STATES = 300  # per stage; below this, threads only contend for the interpreter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,9 +76,13 @@ def node_mesh(
         stages.append(Stage(n, axes, statistic, dynamics.posterior(n, statistic)))
     staggered = len(dynamics.labels) == 1 and problem.grid.spacing == "adaptive" and not dynamics.lattice
 
+    scales = refinements(dynamics, stages, fineness).tolist()
+
     def kernel(stage: int) -> Any:
         split_cells = staggered and stage <= _LUMPY_STAGES
-        return transitions(dynamics, stages[stage], stages[stage + 1], fineness, bool(mirror), split_cells)
+        return transitions(
+            dynamics, stages[stage], stages[stage + 1], fineness, scales[stage], bool(mirror), split_cells
+        )
 
     offsets = np.cumsum([0, *(stage.statistic.shape[1] for stage in stages)])
     kernels, nonzeros = [], 0

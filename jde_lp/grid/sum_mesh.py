@@ -23,7 +23,7 @@ from jde_lp.support.progress import Tracker
 
 _LEAST_CONTINUOUS_LOOKS = 150  # shorter tests need a spacing far below a step's, and adaptive grids then do better
 _LEAST_BANDED_STATES = 40_000  # fewer cost less than finding the band
-_FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.3, 8.0, 1e-12
+_FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.6, 5.0, 1e-12
 _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 4e8  # in one induction
 _MOST_STATES = 2e7
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
@@ -33,7 +33,7 @@ _STATES_AT_ONCE = 1 << 17
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SumMesh(Mesh):
     """Attributes:
-    spacing: of the sums, whose first at each stage is `lowest` times this.
+    spacing: of the nodes, whose first at each stage has the number `lowest`.
     margins: for each stage, how many of its first and of its last states can be reached from beyond the band.
     is_monotone: the best decision rises with the sum, and no loss is a squared error.
     """
@@ -57,20 +57,14 @@ class SumMesh(Mesh):
 
     def _statistic(self, n: Any, nodes: Array) -> Array:
         dynamics: Any = self.dynamics
-        return dynamics.statistic_of(n, nodes * self.spacing)
+        return dynamics.statistic_of(n, _sums(dynamics, n, nodes, self.spacing))
 
     def carried_to(self, chances: Array, finer: Mesh) -> Array:
         assert isinstance(finer, SumMesh)
         offsets, sizes = self.transitions.offsets, np.diff(finer.transitions.offsets)
-        ratio = finer.spacing / self.spacing
-        left = (np.arange(finer.states) + np.repeat(finer.lowest - finer.transitions.offsets[:-1], sizes) - 0.5) * ratio
-        node = np.floor(left + 0.5)
-        beyond = np.clip((left + ratio - node - 0.5) / ratio, 0, 1)[:, None]  # the share in the next coarse cell
-        state = node.astype(np.intp) + np.repeat(offsets[:-1] - self.lowest, sizes)
-        first, last = np.repeat(offsets[:-1], sizes), np.repeat(offsets[1:] - 1, sizes)
-        shares = chances[np.clip(state, first, last)]
-        shares += beyond * (chances[np.clip(state + 1, first, last)] - shares)
-        return shares
+        state = np.arange(finer.states) + np.repeat(finer.lowest - finer.transitions.offsets[:-1], sizes)
+        state = state // round(self.spacing / finer.spacing) + np.repeat(offsets[:-1] - self.lowest, sizes)
+        return chances[np.clip(state, np.repeat(offsets[:-1], sizes), np.repeat(offsets[1:] - 1, sizes))]
 
     def covers(self, chain: Chain, values: Values) -> bool:
         """Likelihood ratios are martingales, so a decision's cost keeps its mean until another decision is better.
@@ -110,7 +104,8 @@ class SumLattices(Ladder):
         self._spacings = self._dynamics.spacings(int(np.diff(self._counts).min()))
         self.levels, self.first_final = len(self._spacings), min(1, len(self._spacings) - 1)
         self._reach = reach_of(problem, 0.0)
-        if not whole and np.diff(self._reach.window).sum() > _LEAST_BANDED_STATES * self._spacings[0]:
+        estimates = all(hypothesis.max_mse for hypothesis in problem.hypotheses)  # then any state may continue
+        if not (whole or estimates) and np.diff(self._reach.window).sum() > _LEAST_BANDED_STATES * self._spacings[0]:
             self._narrow(_FIRST_DOUBT if _is_monotone(problem) else np.diff(self._counts).min() / self._counts[-1] / 4)
         self._first: Mesh | None = None
 
@@ -149,12 +144,17 @@ class SumLattices(Ladder):
         for first, last in pairwise(blocks.tolist()):
             states, sizes = slice(offsets[first], offsets[last]), np.diff(offsets[first : last + 1])
             n = np.repeat(counts[first:last], sizes)
-            sums = (np.arange(states.start, states.stop) - np.repeat(to_state[first:last], sizes)) * spacing
+            sums = _sums(
+                dynamics, n, np.arange(states.start, states.stop) - np.repeat(to_state[first:last], sizes), spacing
+            )
             statistic = dynamics.statistic_of(n, sums)
             log_reference[states] = dynamics.log_mixture_along(n, statistic)
             arriving[states] = _centred(log_reference[states] - dynamics.log_likelihood(n, statistic, theta), sizes)
-        kinds, kind = np.unique(np.c_[np.diff(counts), steps], axis=0, return_inverse=True)
-        taps = [dynamics.log_step(count, np.arange(low, high + 1) * spacing, theta) for count, low, high in kinds]
+        kinds, kind = np.unique(np.c_[np.diff(counts), steps, counts[:-1] == 0], axis=0, return_inverse=True)
+        taps = [
+            dynamics.log_step(count, _sums(dynamics, from_root, np.arange(low, high + 1), spacing), theta)
+            for count, low, high, from_root in kinds
+        ]
         ends = np.cumsum([0, *map(len, taps)])
         log_taps = np.concatenate([part - part.max() for part in taps])
         if not max(np.abs(arriving).max(), -log_taps.min()) < _MOST_NATS:
@@ -215,6 +215,11 @@ class SumLattices(Ladder):
         most = _MOST_COMPILED_PRODUCTS if len(steps) >= COMPILED_STAGES else _MOST_PRODUCTS
         fits = states <= _MOST_STATES and products <= most and has_room(self._problem, states, 0)
         return (nodes, going, steps) if fits else None
+
+
+def _sums(dynamics: Any, n: Any, nodes: Array, spacing: float) -> Array:
+    """After the root, a continuous sum's nodes lie midway, so that each level's cells nest in the last one's."""
+    return nodes * spacing if dynamics.lattice else (nodes + 0.5 * (n > 0)) * spacing
 
 
 def _outwards(ends: Array) -> Array:

@@ -1,6 +1,7 @@
 """One stage's transition matrix: the family's quadrature, made fine enough for the next stage's cells."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from jde_lp.support.arrays import Array
 
 _BLOCK = 2048  # states at a time, which bounds the scratch memory
 _MOST_REFINEMENT = 10.0
+_PROBE_STRIDE = 12
+_STRIPED_COUNT = 3
 
 
 class Stage(NamedTuple):
@@ -22,28 +25,45 @@ class Stage(NamedTuple):
     posterior: Posterior
 
 
-def transitions(dynamics: Dynamics, here: Stage, ahead: Stage, fineness: float, folded: bool, split_cells: bool) -> Any:
-    """`split_cells` is for stages whose nodes do not line up with the next one's."""
+def refinements(dynamics: Dynamics, stages: Sequence[Stage], fineness: float) -> Array:
+    """For each stage but the last, how much finer than usual its quadrature must be.
 
-    def step(states: slice, scale: float) -> Moves:
-        posterior = Posterior(*(part[..., states] for part in here.posterior))
-        moves = dynamics.step(here.n, ahead.n - here.n, here.statistic[:, states], posterior, fineness * scale)
-        return moves._replace(statistic=dynamics.to_axes(ahead.n, moves.statistic))
+    Quadrature points that skip cells leave the probability in stripes. In two dimensions the stripes of neighbouring
+    states fill each other's gaps after a few stages.
+    """
+    scales, steps = np.ones(len(stages) - 1), np.diff([stage.n for stage in stages])
+    if math.isinf(fineness):
+        return scales
+    is_flat = len(stages[0].axes) == 1
+    probed = [k for k in range(1, len(scales)) if is_flat or stages[k].n <= _STRIPED_COUNT]
+    if is_flat and np.ptp(steps) == 0:  # neighbouring stages are then alike
+        probed = [k for k in probed if k <= _PROBE_STRIDE or k % _PROBE_STRIDE == 0 or k == probed[-1]]
+    for k in probed:
+        here, ahead = stages[k], stages[k + 1]
+        allowed = max(len(ahead.axes[0]) / 320, 1.0) if is_flat else float(here.n**2)
+        probe = _moves(dynamics, here, ahead, slice(None, None, max(here.statistic.shape[1] // 16, 1) | 1), fineness)
+        scales[k] = np.clip(cells_skipped(*probe, ahead.axes) / allowed, 1, _MOST_REFINEMENT)
+    return np.interp(np.arange(len(scales)), probed, scales[probed]) if is_flat and probed else scales
 
+
+def transitions(
+    dynamics: Dynamics, here: Stage, ahead: Stage, fineness: float, scale: float, folded: bool, split_cells: bool
+) -> Any:
+    """`scale` is the stage's refinement. `split_cells` is for stages whose nodes do not line up with the next one's."""
     axes = ahead.axes
     if here.n == 0:  # this move spans all priors; shrinking it would shift every boundary
         source, first, weight = dynamics.opening(ahead.n, to_statistic(dynamics, ahead.n, axes)[0])
         coordinates = dynamics.to_axes(ahead.n, first)
         return transition_matrix(source, coordinates, weight, axes, folded=folded, match_variance=False)
-    # Quadrature points that skip cells leave the probability in stripes. In two dimensions the stripes of
-    # neighbouring states fill each other's gaps after a few stages.
-    allowed = max(len(axes[0]) / 320, 1.0) if len(axes) == 1 else float(here.n**2)
-    scale, states = 1.0, here.statistic.shape[1]
-    if math.isfinite(fineness) and (len(axes) == 1 or here.n <= 3):
-        probe = step(slice(None, None, max(states // 16, 1) | 1), 1.0)
-        scale = float(np.clip(cells_skipped(*probe, axes) / allowed, 1, _MOST_REFINEMENT))
     gaps, size, blocks = np.diff(here.axes[0]), int(_BLOCK / scale), []
-    for block in (slice(start, start + size) for start in range(0, states, size)):
+    for block in (slice(start, start + size) for start in range(0, here.statistic.shape[1], size)):
         widths = np.minimum(np.r_[0, gaps], np.r_[gaps, 0])[block] if split_cells else None
-        blocks.append(transition_matrix(*step(block, scale), axes, folded=folded, match_variance=True, widths=widths))
+        moves = _moves(dynamics, here, ahead, block, fineness * scale)
+        blocks.append(transition_matrix(*moves, axes, folded=folded, match_variance=True, widths=widths))
     return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
+
+
+def _moves(dynamics: Dynamics, here: Stage, ahead: Stage, states: slice, fineness: float) -> Moves:
+    posterior = Posterior(*(part[..., states] for part in here.posterior))
+    moves = dynamics.step(here.n, ahead.n - here.n, here.statistic[:, states], posterior, fineness)
+    return moves._replace(statistic=dynamics.to_axes(ahead.n, moves.statistic))

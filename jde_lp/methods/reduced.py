@@ -18,14 +18,20 @@ _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's t
 _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
 _LEAST_REACH = 1e-2  # of the least error: the scale of states that the search hardly visits
 _ROUNDS, _PURE_ROUNDS = 8, 3
+_LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do
 _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
 
 
 def nearest_ties(values: Values, visits: Array, least_visits: float, count: int) -> Array:
     """The visited states at which the second-best action is closest to the best."""
     states = np.flatnonzero(visits > least_visits)
-    margin = np.partition(values.regret(states), 1, axis=1)[:, 1]
-    order = np.argsort(margin, kind="stable")[:count]
+    regret = values.regret(states)
+    regret[np.arange(len(states)), regret.argmin(axis=1)] = np.inf
+    margin = regret.min(axis=1)
+    near = (
+        np.flatnonzero(margin <= np.partition(margin, count)[count]) if count < len(states) else np.arange(len(states))
+    )
+    order = near[np.argsort(margin[near], kind="stable")[:count]]
     return states[order[np.isfinite(margin[order])]]
 
 
@@ -40,7 +46,9 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     mixture = search.mixture()
     policy, visits = mixture.policy, mixture.visits
     least_visits = 1e-6 * budget.least_error
-    room = min(12 * budget.size, _FIRST_ROWS // (chain.decisions + 1))
+    is_large = chain.transitions.nonzeros > _LARGE_CHAIN or chain.states > _LARGE_CHAIN / 10
+    pure_rounds = 0 if is_large else _PURE_ROUNDS
+    room = min((4 if is_large else 12) * budget.size, _FIRST_ROWS // (chain.decisions + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
     ties = nearest_ties(search.values(), visits, least_visits, room // 3)
     states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
@@ -48,7 +56,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     for attempt in range(_ROUNDS):
         tracker.tick(f"Reduced LP on {len(states)} states")
         # Thousands of states can be near a tie. The search's own mix at the closed ones is then good enough.
-        closed = policy.pure() if attempt < _PURE_ROUNDS else policy
+        closed = policy.pure() if attempt < pure_rounds else policy
         reach = np.r_[1, np.clip(visits[states[1:]], _LEAST_REACH * budget.least_error, 1)]
         program = reduced_program(chain, budget, 1 / budget.allowance, states, closed, reach)
         try:
@@ -68,10 +76,10 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             for candidate in (solution, spare):
                 if best is None or candidate.fault < best[0].fault:
                     best = candidate, states
-            if best and best[0].fault <= (_AIM if attempt < _PURE_ROUNDS - 1 else TOLERANCE):
+            if best and best[0].fault <= (_AIM if attempt < pure_rounds - 1 else TOLERANCE):
                 break
             fresh = _changed(chain, solution, states, (room // 2) << min(attempt // 2, 4))
-        if not len(fresh) and attempt >= _PURE_ROUNDS:
+        if not len(fresh) and attempt >= pure_rounds:
             break
         states = np.union1d(states, fresh)
     if best is None or best[0].fault > TOLERANCE:

@@ -55,6 +55,16 @@ class Prior:
         """From the `prior` table of a model file."""
         return cls(read_prior(table))
 
+    @classmethod
+    def _from_design(cls, table: Any) -> Self:
+        """A stored design must open even if its prior's variance should have been refused when it was made."""
+        distribution = read_prior(table)
+        if not isinstance(distribution, Restricted):
+            return cls(distribution)
+        prior = cls.__new__(cls)
+        prior.value, prior._distribution, prior.support = None, distribution, distribution.support
+        return prior
+
     def to_dict(self) -> dict[str, Any]:
         """The `prior` table of a model file. Raises InputError for a distribution that has no written form."""
         return {"value": self.value} if self.value is not None else self._distribution.to_dict()

@@ -16,7 +16,9 @@ def ragged_range(counts: Array) -> tuple[Array, Array]:
 
 def run_starts(row: Array) -> Array:
     """Where each run of equal values begins, as `ufunc.reduceat` wants it."""
-    return np.flatnonzero(np.r_[True, row[1:] != row[:-1]])
+    begins = np.ones(max(len(row), 1), dtype=bool)
+    np.not_equal(row[1:], row[:-1], out=begins[1:])
+    return begins.nonzero()[0]
 
 
 def log_sum_exp(values: Array) -> Array:

@@ -8,6 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.posterior_table import PosteriorTable
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.model.reference import Component
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, run_starts
 
 SCORES = np.linspace(-7, 7, 29)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _IMPLAUSIBLE_DEVIATIONS = 6.0
+_POINTS_PER_CALL = 1000  # stages with fewer are looked up together, since a call costs as much as that many points
 
 
 @cache
@@ -92,20 +94,29 @@ class OneParameterDynamics(Dynamics):
         return self.peak(self.average(n, statistic))
 
     def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
-        if (value := self.priors[m].value) is None:
+        if (value := self.priors[m].value) is not None:
+            return Moments(self.log_likelihood(n, statistic, value), *np.broadcast_to([[value], [0.0]], (2, len(n))))
+        if not len(n) or len(n) > _POINTS_PER_CALL * len(run_starts(n)):
             return super().moments_along(n, statistic, m)
-        return Moments(self.log_likelihood(n, statistic, value), *np.broadcast_to([[value], [0.0]], (2, len(n))))
+        values = np.empty((3, len(n)))
+        starts = np.unique(np.searchsorted(n, np.r_[0, 4 ** np.arange(17)])).tolist()  # each table's counts
+        for start, stop in pairwise(starts):
+            counts = n[start:stop] if n[start] else 0
+            values[:, start:stop] = self._look_up(counts, statistic[:, start:stop], m, rows=3)
+        return Moments(*values)
 
-    def _look_up(self, n: int, statistic: Array, m: int, rows: int) -> Array:
+    def _look_up(self, n: Any, statistic: Array, m: int, rows: int) -> Array:
+        """`n` is one count, or for a continuous prior one for each state, all within one table."""
+        least = int(n[0]) if isinstance(n, np.ndarray) and n.ndim else int(n)
         m, count = self._owner[m], statistic.shape[1]
         value = self.priors[m].value
-        if n == 0 or value is not None:
+        if least == 0 or value is not None:
             mean, variance = self.panels[m].mean_and_variance if value is None else (value, 0.0)
             values = np.repeat([[0.0], [mean], [variance]][:rows], count, axis=1)
             if n:
                 values[0] = -n * self.deviance(self.average(n, statistic), np.array(value))
             return values
-        level = (int(n).bit_length() - 1) // 2
+        level = (least.bit_length() - 1) // 2
         if (m, level) not in self._tables:
             self._tables[m, level] = PosteriorTable(self, self.panels[m], level, self.table_edges())
         return self._tables[m, level](n, self.average(n, statistic), rows)
