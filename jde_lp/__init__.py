@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jde_lp.api.result import Design, load_design
     from jde_lp.api.sweeps import Sweep, sweep
     from jde_lp.api.warm_starts import warm_start
-    from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson
+    from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson, TwoProportions
     from jde_lp.families.custom import Family
     from jde_lp.formats.lp_file import export, pyomo_model
     from jde_lp.formats.model_file import load_problem
@@ -54,6 +54,7 @@ __all__ = [
     "SolverError",
     "State",
     "Sweep",
+    "TwoProportions",
     "WarmStart",
     "design",
     "export",
@@ -69,7 +70,7 @@ _HOMES = {
     "api.result": ["Design", "load_design"],
     "api.sweeps": ["Sweep", "sweep"],
     "api.warm_starts": ["warm_start"],
-    "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson"],
+    "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson", "TwoProportions"],
     "families.custom": ["Family"],
     "formats.lp_file": ["export", "pyomo_model"],
     "formats.model_file": ["load_problem"],

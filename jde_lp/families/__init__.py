@@ -6,5 +6,9 @@ from jde_lp.families.exponential import Exponential
 from jde_lp.families.normal_mean import NormalMean
 from jde_lp.families.normal_variance import NormalVariance
 from jde_lp.families.poisson import Poisson
+from jde_lp.families.two_proportions import TwoProportions
 
-FAMILIES = {kind.name: kind for kind in (NormalMean, NormalVariance, Bernoulli, Poisson, Exponential, EffectSize)}
+FAMILIES = {
+    kind.name: kind
+    for kind in (NormalMean, NormalVariance, Bernoulli, Poisson, Exponential, EffectSize, TwoProportions)
+}

@@ -97,13 +97,16 @@ class Dynamics(ABC):
     @abstractmethod
     def moments(self, n: int, statistic: Array, m: int) -> Moments: ...
 
-    @abstractmethod
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
-        """The law of t_{n+count} given t_n, for n ≥ 1. `fineness` scales the quadrature; inf asks for exact sums."""
+        """The law of t_{n+count} given t_n, for n ≥ 1. `fineness` scales the quadrature; inf asks for exact sums.
 
-    @abstractmethod
+        A family with a mesh of its own needs neither this nor `opening`.
+        """
+        raise NotImplementedError
+
     def opening(self, n: int, nodes: Array) -> Moves:
         """The law of the first statistic t_n, fine enough for a grid with these nodes on its first axis."""
+        raise NotImplementedError
 
     @abstractmethod
     def marginal(self, n: int) -> Moves:

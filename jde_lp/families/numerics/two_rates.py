@@ -1,0 +1,183 @@
+"""Two binomial counts at the rates p and p + θ: averages over p and θ, and sums over many states at once.
+
+The law is a product of the arms' laws, so each of these is a few matrix products.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from jde_lp.families.dynamics import MOST_LOG_RATIO, Masses, Moments
+from jde_lp.families.numerics.count_cells import angle, log_binomial, log_kernel, log_rates, log_ways
+from jde_lp.model.prior import Prior
+from jde_lp.support.arrays import Array, log_sum_exp
+
+Span = tuple[float, float]
+
+_PANEL_DEVIATIONS = 4.0  # with 8 points, a panel this wide integrates a likelihood's peak to about 10⁻⁹
+_GAUSS_POINTS, _GAUSS_WEIGHTS = special.roots_legendre(8)
+_SCORES = np.linspace(-8, 8, 321)  # of a prior, in normal deviations
+_SCORES_PER_PANEL = 2.5
+_CROWDED_ENDS = np.sin(np.linspace(0, np.pi / 2, 513)) ** 2  # deviations shrink fast near the rates 0 and 1
+_AT_ONCE = 1 << 21  # entries of a scratch array
+_UNDERFLOW = 1e-250
+_NEGLIGIBLE = 1e-22  # far below the least error limit, also when summed over all states
+
+
+class Nodes(NamedTuple):
+    """A quadrature of a probability law."""
+
+    points: Array
+    log_weights: Array
+
+    @classmethod
+    def at(cls, point: float) -> "Nodes":
+        return cls(np.array([point]), np.zeros(1))
+
+
+class Pairs(NamedTuple):
+    """States after n pairs: state i has the counts control[row[i]] and treatment[column[i]]."""
+
+    n: int
+    control: Array
+    treatment: Array
+    row: Array
+    column: Array
+
+    @classmethod
+    def of(cls, n: int, statistic: Array) -> "Pairs":
+        (control, row), (treatment, column) = (np.unique(counts, return_inverse=True) for counts in statistic)
+        return cls(n, control, treatment, row, column)
+
+    @property
+    def statistic(self) -> Array:
+        return np.array([self.control[self.row], self.treatment[self.column]])
+
+
+def baseline_nodes(baselines: Span, thetas: Span, n: int) -> Nodes:
+    """The even law on the baselines, fine enough for n pairs at these θ."""
+    low, high = baselines
+    if low == high:
+        return Nodes.at(low)
+    ladder = low + (high - low) * _CROWDED_ENDS
+    lengths = np.hypot(_deviations(ladder, (0.0,), n), _deviations(ladder, thetas, n))
+    points, weights = _panels(ladder, lengths / _PANEL_DEVIATIONS)
+    return Nodes(points, np.log(weights / weights.sum()))
+
+
+def prior_nodes(prior: Prior, baselines: Span, n: int) -> Nodes:
+    """Gauss's rule in the prior's normal score, so that a density may be infinite at its ends."""
+    if prior.value is not None:
+        return Nodes.at(prior.value)
+    ladder = prior.at_score(_SCORES)
+    scores, ladder = _SCORES[np.isfinite(ladder)], ladder[np.isfinite(ladder)]
+    lengths = np.hypot(_deviations(ladder, baselines, n) / _PANEL_DEVIATIONS, np.diff(scores) / _SCORES_PER_PANEL)
+    points, weights = _panels(scores, lengths)
+    theta, log_weights = prior.at_score(points), np.log(weights) - points**2 / 2
+    known = np.isfinite(theta)
+    return Nodes(theta[known], log_weights[known] - log_sum_exp(log_weights[known]))
+
+
+def _deviations(ladder: Array, shifts: tuple[float, ...], n: int) -> Array:
+    """The most deviations of a share of n trials that lie between neighbouring rates, after any of these shifts."""
+    return 2 * math.sqrt(n) * np.abs(np.diff(angle(np.add.outer(shifts, ladder)))).max(axis=0)
+
+
+def _panels(ladder: Array, lengths: Array) -> tuple[Array, Array]:
+    """Points and weights, with panels that each take up at most 1 of the `lengths` between the ladder's rungs."""
+    distance = np.r_[0, np.cumsum(lengths + 1e-12)]
+    edges = np.interp(np.linspace(0, distance[-1], math.ceil(distance[-1]) + 1), distance, ladder)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + _GAUSS_POINTS)).ravel(), (halves * _GAUSS_WEIGHTS).ravel()
+
+
+def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
+    """The log probability of each state, and the posterior mean and variance of θ."""
+    n, control, treatment, row, column = pairs
+    of_control = log_binomial(n, control, baselines.points[:, None]) + baselines.log_weights[:, None]
+    centre = float(np.exp(thetas.log_weights) @ thetas.points)
+    of_treatment, *powers = _over_theta(n, treatment, baselines.points, thetas, centre)
+    evidence, moments = np.empty(len(row)), np.zeros((2, len(row)))
+    pending = np.arange(len(row))
+    if len(baselines.points) > 1 and len(control) * len(treatment) <= min(50 * len(row), 8 * _AT_ONCE):
+        tops = of_control.max(axis=0), of_treatment.max(axis=0)
+        left, right = _exp(of_control - tops[0]).T, _exp(of_treatment - tops[1])
+        total = np.maximum((left @ right)[row, column], _UNDERFLOW)
+        evidence = np.log(total) + tops[0][row] + tops[1][column]
+        for moment, power in zip(moments, powers, strict=False):
+            moment[:] = (left @ (right * power))[row, column] / total
+        pending = np.flatnonzero(total < 1e-100)  # such states may have lost terms to `_exp`
+    for states in np.array_split(pending, 1 + len(pending) * len(baselines.points) // _AT_ONCE):
+        joint = of_control[:, row[states]] + of_treatment[:, column[states]]
+        evidence[states] = joint[0] if len(joint) == 1 else log_sum_exp(joint)
+        for moment, power in zip(moments, powers, strict=False):
+            moment[states] = (np.exp(joint - evidence[states]) * power[:, column[states]]).sum(axis=0)
+    return Moments(evidence, centre + moments[0], np.maximum(moments[1] - moments[0] ** 2, 0))
+
+
+def _exp(logs: Array) -> Array:
+    """With 0 for what would make products denormal, and so very slow."""
+    return np.exp(logs, out=np.zeros(logs.shape), where=logs > -300)
+
+
+def _over_theta(n: int, count: Array, baselines: Array, thetas: Nodes, centre: float) -> Array:
+    """Baselines × counts: the log probability of the treatment's count, and for a prior two moments of θ − centre."""
+    if len(thetas.points) == 1:
+        return log_binomial(n, count, baselines[:, None] + centre)[None]
+    tables = np.empty((3, len(baselines), len(count)))
+    powers, outcomes = (thetas.points - centre) ** np.arange(3)[:, None], np.array([count, n - count, count**0])
+    for place, baseline in enumerate(baselines.tolist()):
+        joint = np.transpose([*log_rates(baseline + thetas.points), thetas.log_weights]) @ outcomes
+        top = joint.max(axis=0)
+        sums = powers @ _exp(joint - top)
+        tables[:, place] = np.log(sums[0]) + top, *(sums[1:] / sums[0])
+    tables[0] += log_ways(n, count)
+    return tables
+
+
+def log_profile(pairs: Pairs, thetas: Span, baselines: Span) -> Array:
+    """Nearly the greatest log likelihood within these ranges, less that at the observed shares. Never more."""
+    n, counts = pairs.n, pairs.statistic
+    x, y = counts / max(n, 1)
+    theta = np.clip(y - x, *thetas)
+    low, high = max(baselines[0], -thetas[1]), min(baselines[1], 1 - thetas[0])
+    rate = np.clip((x + y - theta) / 2, low, high)
+    spreads = [np.maximum(p * (1 - p), 1 / (n + 4)) for p in (rate, rate + theta)]
+    rate = np.clip(x + (y - theta - x) * spreads[0] / (spreads[0] + spreads[1]), low, high)  # one step of scoring
+    best = log_kernel(n, counts[0], rate) + log_kernel(n, counts[1], np.clip(y, rate + thetas[0], rate + thetas[1]))
+    peaks = [log_kernel(n, count, count / max(n, 1)) for count in (pairs.control, pairs.treatment)]
+    return best - peaks[0][pairs.row] - peaks[1][pairs.column]
+
+
+class MassTable:
+    """Masses as one sparse matrix, with a row for each (n, treatment's count) and a column for each of the control."""
+
+    def __init__(self, masses: Masses) -> None:
+        (self._control, column), (self._treatment, row) = (_outcomes(masses.n, count) for count in masses.statistic)
+        weights = masses.mass * np.exp(np.minimum(-masses.log_reference, MOST_LOG_RATIO))
+        self._matrix = sparse.csr_array((weights, (row, column)), shape=(len(self._treatment), len(self._control)))
+
+    def totals(self, theta: Array, baselines: Array) -> Array:
+        """θ × baselines."""
+        totals = np.empty((len(theta), len(baselines)))
+        for part in np.array_split(np.arange(len(baselines)), 1 + len(baselines) * len(self._control) // _AT_ONCE):
+            given = self._matrix @ _exp(self._control @ _logs_and_one(baselines[part]))
+            for place, weights in zip(part.tolist(), given.T, strict=True):
+                kept = np.flatnonzero(weights > _NEGLIGIBLE)
+                logs = self._treatment[kept] @ _logs_and_one(baselines[place] + theta)
+                totals[:, place] = weights[kept] @ np.exp(logs, out=np.zeros(logs.shape), where=logs > -50)
+        return totals
+
+
+def _logs_and_one(rates: Array) -> Array:
+    return np.array([*log_rates(rates), np.ones(len(rates))])
+
+
+def _outcomes(n: Array, count: Array) -> tuple[Array, Array]:
+    """The distinct (successes, failures, log of their orders), and each state's place among them."""
+    room = 2 * int(n.max(initial=0)) + 1  # counts are multiples of ½
+    keys, place = np.unique(n.astype(np.int64) * room + (2 * count).astype(np.int64), return_inverse=True)
+    trials, successes = keys // room, keys % room / 2
+    return np.c_[successes, trials - successes, log_ways(trials, successes)], place

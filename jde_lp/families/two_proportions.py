@@ -1,0 +1,302 @@
+"""Two arms of successes and failures; θ is the treatment's rate less the control's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from jde_lp.errors import InputError
+from jde_lp.families.dynamics import Dynamics, Masses, Moments, Moves
+from jde_lp.families.numerics.count_cells import log_binomial, moved
+from jde_lp.families.numerics.pair_window import Window
+from jde_lp.families.numerics.two_rates import (
+    MassTable,
+    Nodes,
+    Pairs,
+    Span,
+    averaged,
+    baseline_nodes,
+    log_profile,
+    prior_nodes,
+)
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.measures import Measure
+from jde_lp.model.reference import Component
+from jde_lp.support import checks
+from jde_lp.support.arrays import Array, run_starts
+
+_ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
+_NEGLIGIBLE_SHARE = 1e-8  # of the least error limit: what may be left out at one look
+_MARGINAL_CELL, _WIDEST_CELL = 0.125, 0.8  # in deviations of one arm's count
+_EXACT_MARGINAL_STATES, _MOST_MARGINAL_STATES = 60_000, 300_000
+_BEYOND_CHANCE = 1e-3  # the tail in which the control's count must lie for a warning
+_SURPRISE_DEVIATIONS = 5.0
+
+
+@dataclass(frozen=True)
+class TwoProportions(Likelihood):
+    """A pair (control, treatment) of 0 or 1, with the rates p and p + θ. `baseline` is p, or a range of it.
+
+    Limits hold at every p in the range, and the objective averages over it evenly.
+
+    >>> TwoProportions(baseline=0.3).baseline
+    (0.3, 0.3)
+    """
+
+    baseline: Any
+    name = "two-proportions"
+    parameter = "difference of rates"
+    parameter_range = (-1.0, 1.0)
+    _hypothesis_keys = ("baseline",)
+    _starter = Starter(
+        theta="the treatment's rate of success less the control's. One observation is a pair, one from each arm",
+        likelihood="baseline = [0.25, 0.35]    # the control's rate, or a range; limits hold at every rate in it\n",
+        first="region = [-1, 0]\nbaseline = [0, 1]    # this hypothesis's limits hold whatever the control's rate",
+        second="region = [0.3, 1]",
+        horizon=70,
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "baseline", checks.rates(self.baseline, "baseline"))
+
+    def bind(self, components: Sequence[Component]) -> Dynamics:
+        for part in components:
+            if part.hypothesis and part.measure and part.measure.theta is not None:
+                what = f"hypothesis {part.hypothesis.name!r}: its region's end"
+                _require_rates(what, part.prior.support, self.baseline, "Move that end, or narrow baseline")
+        return TwoProportionsDynamics(components, self)
+
+    def check(self, hypothesis: Hypothesis) -> None:
+        if hypothesis.prior is not None:
+            what, remedy = f"hypothesis {hypothesis.name!r}: its prior", "Truncate it with low and high"
+            _require_rates(what, hypothesis.prior.support, self._baselines(hypothesis), f"{remedy}, or narrow baseline")
+        super().check(hypothesis)
+
+    def _baselines(self, hypothesis: Hypothesis) -> Span:
+        ends = (*self.baseline, *(hypothesis.baseline or ()))
+        return min(ends), max(ends)
+
+    def _admits(self, theta: Any, baseline: Any = None) -> Any:
+        low, high = self.baseline if baseline is None else (baseline, baseline)
+        return (low + theta >= -_ROUNDING) & (high + theta <= 1 + _ROUNDING)
+
+    def _range_in_words(self) -> str:
+        low, high = self.baseline
+        return f"the range ({0 - low:g}, {1 - high:g}) of the {self.parameter} at baseline {_in_words(self.baseline)}"
+
+    def _deviation(self, theta: float) -> float:
+        rates = np.clip(0.5, *np.add.outer(self.baseline, [0, theta])).clip(0, 1)  # those nearest to ½
+        return max(math.sqrt(rates @ (1 - rates)), 1e-3)
+
+    def _needs_version_2(self) -> bool:
+        return True
+
+
+def _require_rates(what: str, thetas: Span, baselines: Span, remedy: str) -> None:
+    for theta, baseline in zip(thetas, baselines, strict=True):
+        if not -_ROUNDING <= baseline + theta <= 1 + _ROUNDING:
+            raise InputError(
+                f"{what} reaches θ = {theta:g}, where the treatment's rate would be {baseline + theta:g} at the "
+                f"baseline {baseline:g}. θ must lie in [{0 - baselines[0]:g}, {1 - baselines[1]:g}]. {remedy}."
+            )
+
+
+def _in_words(span: Span) -> str:
+    return f"{span[0]:g}" if span[0] == span[1] else f"[{span[0]:g}, {span[1]:g}]"
+
+
+class TwoProportionsDynamics(Dynamics):
+    """Evidence is the probability of the two counts themselves, so a mesh is free to choose its reference.
+
+    Attributes:
+        baseline: the family's range, over which a measure without a baseline averages.
+        claims: for each hypothesis, the ranges of θ and of the baseline that it speaks of.
+        negligible: a probability too small to show in any limit.
+        window: the counts that any measure of the problem can give, but for that probability.
+    """
+
+    labels = ("control's count", "treatment's count")
+    lattice = binary = has_likelihood = True
+    arms = 2
+    marginal_error = 2e-3
+    farthest_look = 64
+
+    def __init__(self, components: Sequence[Component], family: TwoProportions) -> None:
+        super().__init__(components)
+        self._family, self.baseline = family, family.baseline
+        self.claims: list[tuple[Span, Span]] = [
+            (tuple(np.clip(h.region or h.prior.support, -1, 1).tolist()), family._baselines(h)) for h in self.hypotheses
+        ]
+        bounds = [bound for h in self.hypotheses for bound in (h.max_error, *(h.max_error_to or {}).values()) if bound]
+        self.negligible = _NEGLIGIBLE_SHARE * min(*bounds, 0.01)
+        deviations = -float(special.ndtri(self.negligible))
+        thetas = np.array([prior.at_score(np.array([-deviations, deviations])) for prior in self.priors])
+        thetas = np.where(np.isfinite(thetas), thetas, [prior.support for prior in self.priors])
+        baselines = np.array([span for _, span in self.claims])
+        self.window = Window((baselines.min(), baselines.max()), (thetas.min(), thetas.max()), deviations)
+        self._prior_nodes: dict[tuple[int, int], Nodes] = {}
+        self._latest_table: tuple[Masses, MassTable] | None = None
+        self._latest_estimate: tuple[Array, int, Array] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_latest_table": None, "_latest_estimate": None}
+
+    # Data
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        return statistic + np.reshape(x, (-1, 2)).T
+
+    def possible(self, x: Array) -> Array:
+        return (x == 0) | (x == 1)
+
+    def expected_values(self) -> str:
+        return "0 or 1"
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return (statistic[1] - statistic[0]) / n
+
+    def with_nuisance(self, rng: np.random.Generator, theta: Array, baseline: float | None) -> Array:
+        low, high = self.baseline if baseline is None else (baseline, baseline)
+        return np.array([theta, rng.uniform(low, high, len(theta))])
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        rates = np.clip([theta[1], theta[1] + theta[0]], 0, 1)
+        return statistic + (rng.random(rates.shape) < rates if count == 1 else rng.binomial(count, rates))
+
+    def tally_warnings(self, n: int, tally: Array) -> list[str]:
+        count = round(float(tally[0, 0]))
+        unsafe = {
+            hypothesis.name: (low, high)
+            for hypothesis, (_, (low, high)) in zip(self.hypotheses, self.claims, strict=True)
+            if n and min(special.bdtr(count, n, low), special.bdtr(n - count, n, 1 - high)) < _BEYOND_CHANCE
+        }
+        if not unsafe:
+            return []
+        listing = " and ".join(f"{name!r} (baseline {_in_words(span)})" for name, span in unsafe.items())
+        return [
+            f"The control's rate is {count / n:.3g} ({count} of {n}), which is outside the design's baseline beyond "
+            f"chance. The limits of {listing} need not hold there. Design again with a baseline that covers it."
+        ]
+
+    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
+        """The baseline is left free here, since `tally_warnings` speaks of that."""
+        pairs, theta = Pairs.of(n, statistic), float(self.plain_estimate(n, statistic, 0)[0])
+        fit = max(float(log_profile(pairs, thetas, (0.0, 1.0))[0]) for thetas, _ in self.claims)
+        if self.is_between_regions(theta) or -2 * fit < _SURPRISE_DEVIATIONS**2:
+            return None
+        return f"the rates differ by {theta:.3g}, far from what any prior or region allows"
+
+    # Evidence
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        return self._averaged(Pairs.of(n, statistic), self._theta_nodes(m, n), None)
+
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        def at(rate: Any) -> Array:
+            return log_binomial(n, statistic[0], rate) + log_binomial(n, statistic[1], rate + theta)
+
+        if baseline is not None:
+            return at(baseline)
+        nodes = baseline_nodes(self.baseline, (np.min(theta), np.max(theta)), int(np.max(n)))
+        total = np.array(-np.inf)
+        for rate, log_weight in zip(*nodes, strict=True):
+            total = np.logaddexp(total, at(rate) + log_weight)
+        return total
+
+    def weigh_pairs(self, pairs: Pairs, measure: Measure, estimate: Array | None) -> tuple[Array, Array]:
+        """As `weigh`, after one n. `estimate` is the one that a prior's hypothesis reports, if it is known."""
+        m = measure.hypothesis
+        thetas = Nodes.at(measure.theta or 0.0) if m is None else self._theta_nodes(m, pairs.n)
+        evidence, mean, variance = self._averaged(pairs, thetas, measure.baseline)
+        if m is None or measure.baseline is None or self.baseline == (measure.baseline,) * 2:
+            return evidence, variance
+        return evidence, variance + (mean - (self.estimate_at(pairs, m) if estimate is None else estimate)) ** 2
+
+    def estimate_at(self, pairs: Pairs, m: int) -> Array:
+        return self._averaged(pairs, self._theta_nodes(m, pairs.n), None).mean
+
+    def weigh(self, n: Array, statistic: Array, measure: Measure) -> tuple[Array, Array | float]:
+        values, m = np.empty((2, len(n))), measure.hypothesis
+        estimate = None if m is None or measure.baseline is None else self._estimates(n, statistic, m)
+        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
+            pairs = Pairs.of(int(n[start]), statistic[:, start:stop])
+            values[:, start:stop] = self.weigh_pairs(pairs, measure, None if estimate is None else estimate[start:stop])
+        return values[0], values[1]
+
+    def totals(self, masses: Masses, theta: Array, baseline: Array | None, m: int | None = None) -> Array:
+        """0 where the treatment's rate would leave [0, 1]."""
+        latest = self._latest_table  # a survey asks about the same masses many times
+        if latest is None or latest[0] is not masses:
+            latest = self._latest_table = masses, MassTable(masses)
+        if baseline is not None:
+            return latest[1].totals(theta, baseline) * self._family._admits(theta[:, None], baseline)
+        nodes = baseline_nodes(self.baseline, self.window.thetas, int(masses.n.max(initial=1)))
+        mean = latest[1].totals(theta, nodes.points) @ np.exp(nodes.log_weights)
+        return (mean * self._family._admits(theta))[:, None]
+
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
+        prior = self.priors[m]
+        if prior.value is not None:
+            return prior.value, prior.value
+        theta, log_weights = self._theta_nodes(m, 16 * max(n, 1))
+        log_weights = log_weights + self.log_likelihood(n, statistic, theta)
+        weights = np.exp(log_weights - log_weights.max())
+        below = (np.cumsum(weights) - weights / 2) / weights.sum()
+        low, high = np.interp([(1 - level) / 2, (1 + level) / 2], below, theta).tolist()
+        return low, high
+
+    def _averaged(self, pairs: Pairs, thetas: Nodes, baseline: float | None) -> Moments:
+        span = self.baseline if baseline is None else (baseline, baseline)
+        return averaged(pairs, baseline_nodes(span, (thetas.points[0], thetas.points[-1]), pairs.n), thetas)
+
+    def _theta_nodes(self, m: int, n: int) -> Nodes:
+        """One rule serves every n up to the next power of 2."""
+        if (key := (m, n.bit_length())) not in self._prior_nodes:
+            self._prior_nodes[key] = prior_nodes(self.priors[m], self.window.baselines, 2 ** key[1])
+        return self._prior_nodes[key]
+
+    def _estimates(self, n: Array, statistic: Array, m: int) -> Array:
+        latest = self._latest_estimate  # a survey asks about the same states at many baselines
+        if latest is None or latest[0] is not statistic or latest[1] != m:
+            latest = self._latest_estimate = statistic, m, self.moments_along(n, statistic, m).mean
+        return latest[2]
+
+    # A test of fixed size sees the counts under a reference of its own, in which all pairs are equally likely.
+
+    def reference_blend(self) -> dict[Measure | None, float]:
+        return {}
+
+    def log_mixture(self, n: int, statistic: Array) -> Array:
+        return np.full(statistic.shape[1], -2 * math.log1p(n))
+
+    def log_mixture_along(self, n: Array, statistic: Array) -> Array:
+        return -2 * np.log1p(n)
+
+    def marginal(self, n: int) -> Moves:
+        """Without the baselines that only one hypothesis speaks of: accepting it there costs nothing."""
+        lows, highs = np.sort([span for _, span in self.claims], axis=0).T
+        window = self.window
+        if not any(hypothesis.max_mse and hypothesis.baseline for hypothesis in self.hypotheses):
+            window = window._replace(baselines=(lows[1], highs[-2]))
+        scale = 0.0 if np.diff(window.counts(n)).prod() <= _EXACT_MARGINAL_STATES else _MARGINAL_CELL * math.sqrt(n)
+        while True:
+            control, treatment = window.cells(n, scale)
+            first, stop = window.columns(n, control.nodes, treatment.nodes)
+            if (stop - first).sum() <= _MOST_MARGINAL_STATES or scale >= _WIDEST_CELL * math.sqrt(n):
+                break
+            scale *= 1.3
+        row, column = window.inside(n, control.nodes, treatment.nodes)
+        weight = control.weights[row] * treatment.weights[column] / (n + 1.0) ** 2
+        return Moves(np.zeros(len(row), dtype=np.intp), np.array([control.nodes[row], treatment.nodes[column]]), weight)
+
+    def landmarks(self, n: int, m: int) -> Array:
+        scores = np.linspace(-self.window.deviations, self.window.deviations, 13)
+        rate, theta, first, second = np.meshgrid(self.baseline, self.priors[m].at_score(scores[::3]), scores, scores)
+        return np.round(n * np.array([moved(rate, n, first), moved(rate + theta, n, second)])).reshape(2, -1)

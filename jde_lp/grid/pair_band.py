@@ -1,0 +1,137 @@
+"""Which pairs of counts a test can meet at each look, and from which of them it may continue."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jde_lp.families.numerics.count_cells import Cells, log_binomial, way_back
+from jde_lp.families.numerics.two_rates import Pairs, log_profile
+from jde_lp.lp.separable import Product, extent
+from jde_lp.model.limits import requirements_of
+from jde_lp.model.measures import objective_blends
+from jde_lp.model.problem import Problem, allowed_decisions
+from jde_lp.support.arrays import Array
+from jde_lp.support.capacity import require_memory
+
+_STEP_CELL = 0.9  # in deviations of one step; with wider cells the sum over a step's outcomes would be off
+_NEGLIGIBLE_LOSS = 1e-9  # in shares of a limit
+_BYTES_PER_CELL = 40.0  # of a stage's rectangle, while it is built
+REMEDY = "Raise batch, narrow baseline, lower horizon"
+
+
+class PairStage(NamedTuple):
+    """The states of one look: cells of a rectangle, in C order.
+
+    Attributes:
+        running: the chance of getting here given the counts, if the test continues wherever it may.
+        objective: the state's probability under the objective's measure, for a test that never stops.
+        best: hypotheses × states, about the greatest such probability that each hypothesis can give.
+        going: marks the states from which the test may continue.
+        arrival: the way back from this rectangle to the states of the look before that may continue.
+    """
+
+    n: int
+    control: Cells
+    treatment: Cells
+    row: Array
+    column: Array
+    running: Array
+    objective: Array
+    best: Array
+    going: Array
+    arrival: Any
+
+    @property
+    def pairs(self) -> Pairs:
+        return Pairs(self.n, self.control.nodes, self.treatment.nodes, self.row, self.column)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.control.nodes), len(self.treatment.nodes)
+
+    @property
+    def cells(self) -> Array:
+        return self.row * self.shape[1] + self.column
+
+    @property
+    def area(self) -> Array:
+        return self.control.weights[self.row] * self.treatment.weights[self.column]
+
+    def only(self, kept: Array) -> "PairStage":
+        names = ("row", "column", "running", "objective", "best", "going")
+        return self._replace(**{name: getattr(self, name)[..., kept] for name in names})
+
+
+def cell_scales(counts: Array, cell: float) -> Array:
+    """For each look, the scale of cells that are `cell` deviations of a count wide, or as wide as its steps allow."""
+    steps = np.diff(counts)
+    shortest = np.minimum(np.r_[0, steps], np.r_[steps, steps[-1]])
+    return np.minimum(cell * np.sqrt(counts), _STEP_CELL * np.sqrt(shortest))
+
+
+def pair_stages(problem: Problem, cell: float, price: float) -> Iterator[PairStage]:
+    """`price` is the most that a whole limit is taken to cost, in horizons; with inf every state may continue."""
+    dynamics, counts = problem._dynamics, np.asarray(problem.looks)
+    judge, scales = _Judge(problem, price), cell_scales(counts, cell).tolist()
+    start, first = Cells(np.zeros(1), np.ones(1), np.ones(1)), np.zeros(1, dtype=np.intp)
+    stage = judge.stage(0, start, start, first, first, np.ones(1), None)
+    yield stage
+    for look, n in enumerate(counts[1:].tolist(), start=1):
+        control, treatment = dynamics.window.cells(n, scales[look])
+        sizes = [len(cells.nodes) for cells in (control, treatment, stage.control, stage.treatment)]
+        require_memory(_BYTES_PER_CELL * max(sizes) ** 2, f"The grid after {n} observations", REMEDY)
+        row, column = stage.row[stage.going], stage.column[stage.going]
+        left = way_back(stage.n, stage.control, n, control.nodes)
+        right = way_back(stage.n, stage.treatment, n, treatment.nodes)
+        least = dynamics.negligible / 100
+        running = Product(left, right, row, column, least).push(stage.running[stage.going])
+        low, high = dynamics.window.columns(n, control.nodes, treatment.nodes)
+        places = np.arange(len(treatment.nodes))
+        inside = (places >= low[:, None]) & (places < high[:, None]) & (running > dynamics.negligible)
+        rows, columns = extent(inside.any(axis=1)), extent(inside.any(axis=0))
+        arrival = Product(left[:, rows], right[:, columns], row, column, least)
+        inside, running = inside[rows, columns], running[rows, columns]
+        row, column = np.nonzero(inside)
+        stage = judge.stage(look, control.part(rows), treatment.part(columns), row, column, running[inside], arrival)
+        yield stage
+
+
+class _Judge:
+    """A state may continue unless some decision there surely costs less than the next step, or next to nothing."""
+
+    def __init__(self, problem: Problem, price: float) -> None:
+        self._dynamics, self._price = problem._dynamics, price
+        self._counts = np.asarray(problem.looks)
+        self._allowed = allowed_decisions(problem, self._counts)
+        self._blends = objective_blends(problem.hypotheses, problem.objective)
+        # Decisions × hypotheses: the shares of limits that a run uses, for errors and for squared errors.
+        self._shares = np.zeros((2, len(problem.hypotheses), len(problem.hypotheses)))
+        for requirement in requirements_of(problem):
+            shares = np.divide(requirement.loss, requirement.bound)
+            self._shares[int(requirement.is_mse), :, requirement.hypothesis] += shares
+
+    def stage(
+        self, look: int, control: Cells, treatment: Cells, row: Array, column: Array, running: Array, arrival: Any
+    ) -> PairStage:
+        dynamics, n = self._dynamics, int(self._counts[look])
+        pairs = Pairs(n, control.nodes, treatment.nodes, row, column)
+        fits = np.exp([log_profile(pairs, *claim) for claim in dynamics.claims])
+        peaks = [np.exp(log_binomial(n, c.nodes, c.nodes / max(n, 1))) for c in (control, treatment)]
+        peak, area = peaks[0][row] * peaks[1][column], control.weights[row] * treatment.weights[column]
+        efforts = np.array(
+            [
+                sum(share * np.exp(dynamics.weigh_pairs(pairs, part, None)[0]) for part, share in blend.items())
+                for blend in self._blends
+            ]
+        )
+        going = np.full(len(row), look + 1 < len(self._counts))
+        if going[0] and look and math.isfinite(self._price) and self._allowed[look].any():
+            shares = self._shares[0] + self._shares[1] / (2 * n)  # no variance of a difference of shares is greater
+            loss = self._price * (shares[self._allowed[look]] @ fits).min(axis=0)
+            step = (self._counts[look + 1] - n) / self._counts[-1]
+            going = (loss * peak > step * efforts.min(axis=0)) & (loss * running > _NEGLIGIBLE_LOSS)
+            going[np.argmax(running * (1 + going) * (1 + efforts[0] / efforts[0].max(initial=1e-300)))] = True
+        objective, best = efforts.mean(axis=0) * area, fits * peak * area
+        return PairStage(n, control, treatment, row, column, running, objective, best, going, arrival)
