@@ -1,0 +1,149 @@
+"""A stopped law as weighted points. One set serves a whole tile of θ, through the likelihood ratio."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.families.dynamics import MOST_LOG_RATIO
+from jde_lp.model.problem import Problem
+from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, bounded_p_value
+from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array, run_starts
+
+NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
+_TILE_WIDTH = 12.0  # in standard errors at the horizon; likelihood ratios across it stay far within double precision
+_REMEMBERED_TILES = 64
+_FARTHEST_PLACE = 1e11  # in standard errors at the horizon
+_TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
+
+
+class Atoms(NamedTuple):
+    """Where tests stop after n ≥ 1 observations, given that they take any. `n` never falls.
+
+    `mass` is the probability under a reference law whose log likelihood is `log_reference`. An atom stands for plain
+    estimates spread evenly from `low` to `high`, which are equal on a lattice.
+    """
+
+    n: Array
+    statistic: Array
+    decision: Array
+    mass: Array
+    log_reference: Array
+    low: Array
+    high: Array
+
+    def where(self, chosen: Array) -> "Atoms":
+        index = np.flatnonzero(chosen)
+        return Atoms(*(part.take(index, axis=-1) for part in self))
+
+    def share_beyond(self, estimate: float, direction: int) -> Array:
+        """How much of each atom lies at this estimate or beyond it."""
+        threshold = estimate * (1 - direction * math.copysign(_TIE, estimate))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ahead = self.high - threshold if direction > 0 else threshold - self.low
+            return np.fmax(np.fmin(ahead / (self.high - self.low), 1.0), 0.0)
+
+
+class AtomLaw(StoppedLaw):
+    """Tiles lie at fixed places on the ruler, so a result does not depend on which ones were asked for before."""
+
+    def __init__(self, problem: Problem, rule: Rule) -> None:
+        super().__init__(problem, rule)
+        self.looks = np.array(problem.looks)
+        self.decisions = len(problem.hypotheses)
+        self.chances = np.r_[np.eye(self.decisions + 1), rule.chances / rule.chances.sum(axis=1, keepdims=True)]
+        self._at_start = self.chances[rule.regions[0].choose(self.dynamics.start(1))[0]]
+        self._width, self._last_tile = _TILE_WIDTH / math.sqrt(self.looks[-1]), math.inf
+        least, most = self.ruler.ends
+        if math.isfinite(most):
+            count = math.ceil((most - least) / self._width)
+            self._width, self._last_tile = (most - least) / count, count - 1
+        # Without an end to start from, one tile is centred on the hypotheses.
+        middle = np.mean([self.ruler.place(prior.at_score(np.zeros(1))) for prior in self.dynamics.priors])
+        self._origin = least if math.isfinite(least) else float(middle) - self._width / 2
+        self._atoms = lru_cache(_REMEMBERED_TILES)(self._tile_atoms)
+        self._reported = lru_cache(_REMEMBERED_TILES)(self._reported_estimates)
+
+    @abstractmethod
+    def atoms_between(self, low: float, high: float) -> Atoms:
+        """Good for every θ between these two places on the ruler."""
+
+    def reaches(self, theta: float) -> bool:
+        return abs(self.ruler.place(theta)) * math.sqrt(self.looks[-1]) < _FARTHEST_PLACE
+
+    def characteristics(self, theta: float) -> Characteristics:
+        at_start, going_on = self._at_start[:-1], self._at_start[-1]
+        early = np.flatnonzero(at_start)
+        guesses = self.dynamics.estimate(0, self.dynamics.start(len(early)), early)
+        early_mse = float(at_start[early] @ (guesses - theta) ** 2)
+        if not going_on:
+            return Characteristics(at_start, 0.0, early_mse)
+        tile = self._tile_of(theta)
+        atoms = self._atoms(tile)
+        mass = np.maximum(np.bincount(atoms.decision, weights := self._mass_at(atoms, theta), self.decisions), 0)
+        scale = going_on / mass.sum()
+        mse = early_mse + scale * weights @ (self._reported(tile) - theta) ** 2
+        return Characteristics(at_start + scale * mass, float(scale * weights @ atoms.n), float(mse))
+
+    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
+        @cache
+        def beyond(tile: int) -> Atoms:
+            atoms = self._atoms(tile)
+            share = atoms.share_beyond(outcome.estimate, direction)
+            return atoms._replace(mass=atoms.mass * share).where(share > 0)
+
+        return lambda theta: float(self._mass_at(beyond(self._tile_of(theta)), theta).sum())
+
+    def p_value(self, outcome: Outcome) -> float:
+        """Under a monotone rule the decision ranks first, so that the p-value agrees with it, also after a coin."""
+        atoms = self._under_null
+        share, early = atoms.share_beyond(outcome.estimate, self.null.direction), 0.0
+        if self._is_monotone:
+            share = np.where(atoms.decision == outcome.decision, share, atoms.decision)
+            early = self._at_start[1] * (outcome.decision == 0)
+        return bounded_p_value(early + self._at_start[-1] * (share @ atoms.mass))
+
+    @cached_property
+    def _under_null(self) -> Atoms:
+        """With the masses that the null gives them. `n` may fall here."""
+        tiles: dict[int, Atoms] = {}
+        for theta, weight in zip(self.null.theta.tolist(), self.null.weight.tolist(), strict=True):
+            if self.reaches(theta):
+                atoms = self._atoms(tile := self._tile_of(theta))
+                earlier = tiles[tile].mass if tile in tiles else 0.0
+                tiles[tile] = atoms._replace(mass=earlier + weight * self._mass_at(atoms, theta))
+        atoms = Atoms(*(np.concatenate(parts, axis=-1) for parts in zip(*tiles.values(), strict=True)))
+        return atoms.where(np.abs(atoms.mass) > NEGLIGIBLE)
+
+    @cached_property
+    def _is_monotone(self) -> bool:
+        """Whether at every look the second hypothesis is accepted only beyond the first, in the null's direction."""
+        if len(self.dynamics.labels) > 1:
+            return False
+        samples = np.array([[0.5, 1.0]]) * (1 if self.dynamics.lattice else 0.5)
+        first, second = self.dynamics.plain_estimate(int(self.looks[-1]), samples, 0)
+        lean = (self.chances[:, 1] - self.chances[:, 0]) * self.null.direction * np.sign(second - first)
+        return all((np.diff(lean[regions.choice]) >= 0).all() for regions in self.rule.regions[1:])
+
+    def _tile_of(self, theta: float) -> int:
+        return int(min((float(self.ruler.place(theta)) - self._origin) // self._width, self._last_tile))
+
+    def _tile_atoms(self, tile: int) -> Atoms:
+        return self.atoms_between(self._origin + tile * self._width, self._origin + (tile + 1) * self._width)
+
+    def _mass_at(self, atoms: Atoms, theta: float) -> Array:
+        log_ratio = self.dynamics.log_likelihood(atoms.n, atoms.statistic, theta) - atoms.log_reference
+        return atoms.mass * np.exp(np.minimum(log_ratio, 2 * MOST_LOG_RATIO))
+
+    def _reported_estimates(self, tile: int) -> Array:
+        atoms = self._atoms(tile)
+        estimates = np.empty(len(atoms.n))
+        for start, stop in pairwise([*run_starts(atoms.n).tolist(), len(atoms.n)]):
+            own = slice(start, stop)
+            estimates[own] = self.dynamics.estimate(int(atoms.n[start]), atoms.statistic[:, own], atoms.decision[own])
+        return estimates

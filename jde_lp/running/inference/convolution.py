@@ -1,0 +1,193 @@
+"""The stopped law of a running sum: convolve its density with that of a step, and cut out what stops.
+
+Counts are followed one by one, which is exact. A normal sum, or a count too wide for that, has a smooth density. It
+is kept at evenly spaced nodes, and an interval of the rule takes the integral of the cubics through them.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jde_lp.model.problem import Problem
+from jde_lp.running.inference.atoms import NEGLIGIBLE, AtomLaw, Atoms
+from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array, ragged_range
+
+_REACH = 9.0  # in standard errors beyond a tile
+_STEP_SPACING = 0.5  # at most, in deviations of one step
+_SUM_SPACING = 0.04  # at most, in deviations of the whole sum: a tail is linear between nodes
+_MOST_EXACT_WORK = 2e9  # multiplications for one tile of counts, about half a second
+_NORMAL_COUNTS = 1e5  # a count with this deviation is normal to 10⁻⁵, and its factorials have lost that precision
+_LOOKS_BETWEEN_CHECKS = 64  # of whether anything still runs
+
+# How much of a node's cubic weight lies below a point that is this many nodes above it.
+_OFFSETS = np.linspace(-2, 2, 4097)
+_MIDDLES = np.abs(_OFFSETS[1:] + _OFFSETS[:-1]) / 2
+_CUBIC = (_MIDDLES - 1) * (_MIDDLES - 2) * np.where(_MIDDLES < 1, (_MIDDLES + 1) / 2, (3 - _MIDDLES) / 6)
+_SHARE_BELOW = np.r_[0, np.cumsum(_CUBIC)] / _CUBIC.sum()
+
+
+class _Band(NamedTuple):
+    """Masses at the sums (first + i) · spacing."""
+
+    first: int
+    spacing: float
+    mass: Array
+
+
+class _Stop(NamedTuple):
+    look: int
+    decision: int
+    low: float
+    high: float
+    band: _Band
+
+
+class SumLaw(AtomLaw):
+    dynamics: Any  # a OneParameterDynamics that is a RunningSum
+
+    def __init__(self, problem: Problem, rule: Rule) -> None:
+        super().__init__(problem, rule)
+        if self.dynamics.lattice:
+            self.tolerance = 1e-7
+        sizes = [len(regions.edges[0]) for regions in rule.regions]
+        edges = np.concatenate([regions.edges[0] for regions in rule.regions])
+        sums = self.dynamics.sum_of(np.repeat(self.looks, sizes), edges[None])
+        sums = np.ceil(sums) - 0.5 if self.dynamics.lattice else sums
+        self._edges = np.split(sums, np.cumsum(sizes)[:-1])
+        self._actions = [[(a, chance) for a, chance in enumerate(row) if chance] for row in self.chances.tolist()]
+
+    def atoms_between(self, low: float, high: float) -> Atoms:
+        theta, ends = float(self.ruler.theta((low + high) / 2)), self.ruler.theta(np.array([low, high]))
+        spacings, counts = self._spacings(low, high), np.diff(self.looks).tolist()
+        least, most = ((sums / spacings).tolist() for sums in self._span(self.looks[1:], low, high))
+
+        @cache
+        def kernel(count: int, spacing: float) -> _Band:
+            return self._kernel(count, spacing, low, high)
+
+        band, stops = _Band(0, float(spacings[0]), np.ones(1)), []
+        for look, (count, spacing) in enumerate(zip(counts, spacings.tolist(), strict=True), start=1):
+            band = _convolved(band, kernel(count, min(spacing, band.spacing)), spacing)
+            band = _cut(band, math.floor(least[look - 1]), math.ceil(most[look - 1]) + 1)
+            going_on = []
+            for action, start, stop, part in self._parts(look, band):
+                if action < self.decisions:
+                    stops.append(_Stop(look, action, start, stop, part))
+                else:
+                    going_on.append(part)
+            if not going_on:
+                break
+            band = _added(going_on)
+            if look % _LOOKS_BETWEEN_CHECKS == 0:
+                sums = (band.first + np.arange(len(band.mass))) * spacing
+                if not self._matters(self.looks[look], sums, band.mass, theta, ends).any():
+                    break
+        return self._atoms_of(stops, theta, ends)
+
+    def _expected_sum(self, n: Array, place: Array) -> Array:
+        if not self.dynamics.lattice:
+            return n * (place + self.dynamics.coordinate(self.ruler.theta(0.0)))
+        return np.round(self.ruler.theta(place) / self.dynamics.average(n, np.ones((1, 1))))
+
+    def _span(self, n: Array, low: float, high: float) -> tuple[Array, Array]:
+        return self._expected_sum(n, low - _REACH / np.sqrt(n)), self._expected_sum(n, high + _REACH / np.sqrt(n))
+
+    def _deviation(self, n: Array, place: float) -> Array:
+        return (self._expected_sum(n, place + 1 / np.sqrt(n)) - self._expected_sum(n, place - 1 / np.sqrt(n))) / 2
+
+    def _spacings(self, low: float, high: float) -> Array:
+        """At each look, a power of two that resolves the steps before and after it."""
+        n, counts = self.looks[1:], np.diff(self.looks)
+        step, whole = (np.minimum(self._deviation(k, low), self._deviation(k, high)) for k in (counts, n))
+        widest = np.minimum(_STEP_SPACING * np.minimum(step, np.r_[step[1:], np.inf]), _SUM_SPACING * whole)
+        if self.dynamics.lattice:
+            bands, kernels = (np.ptp(self._span(k, low, high), axis=0) + 1 for k in (n, counts))
+            is_cheap = np.r_[1, bands[:-1]] @ kernels + 1000 * bands.max() < _MOST_EXACT_WORK
+            widest = np.ones(len(n)) if is_cheap else np.maximum(widest, 1)
+        return 2 ** np.floor(np.log2(widest))
+
+    def _kernel(self, count: int, spacing: float, low: float, high: float) -> _Band:
+        size, middle = np.array([count]), (low + high) / 2
+        least, most = (float(end[0]) / spacing for end in self._span(size, low, high))
+        first, last = (math.ceil(least), math.floor(most))
+        added = np.arange(first, last + 1) * spacing
+        if self.dynamics.lattice and (deviation := self._deviation(size, middle)) > _NORMAL_COUNTS:
+            log_mass = -0.5 * ((added - self._expected_sum(size, np.array(middle))) / deviation) ** 2
+        else:
+            log_mass = self.dynamics.log_step(count, added, float(self.ruler.theta(middle)))
+        mass = np.exp(log_mass - log_mass.max())
+        return _Band(first, spacing, mass / mass.sum())
+
+    def _parts(self, look: int, band: _Band) -> Iterator[tuple[int, float, float, _Band]]:
+        """Each action's share of each interval of the rule, with that interval's ends."""
+        is_exact = self.dynamics.lattice and band.spacing == 1
+        margin, last = 0 if is_exact else 2, band.first + len(band.mass)
+        edges = [-math.inf, *self._edges[look].tolist(), math.inf]
+        for cell, choice in enumerate(self.rule.regions[look].choice.tolist()):
+            low, high = (min(max(edge / band.spacing, band.first - 3), last + 3) for edge in edges[cell : cell + 2])
+            part = _cut(band, math.ceil(low) - margin, math.ceil(high) + margin)
+            if not len(mass := part.mass):
+                continue
+            if not is_exact:
+                nodes = np.arange(len(mass))
+                below = np.interp([high - part.first - nodes, low - part.first - nodes], _OFFSETS, _SHARE_BELOW)
+                mass = mass * (below[0] - below[1])
+            for action, chance in self._actions[choice]:
+                yield action, edges[cell], edges[cell + 1], _Band(part.first, band.spacing, chance * mass)
+
+    def _matters(self, n: Any, sums: Array, mass: Array, theta: float, ends: Array) -> Array:
+        """Whether any θ between the ends gives these masses, which are under `theta`, a weight."""
+        dynamics, statistic = self.dynamics, self.dynamics.statistic_of(n, sums)
+        likeliest = np.clip(dynamics.plain_estimate(n, statistic, 0), *ends)
+        gain = dynamics.log_likelihood(n, statistic, likeliest) - dynamics.log_likelihood(n, statistic, theta)
+        return np.abs(mass) > NEGLIGIBLE * np.exp(-gain)
+
+    def _atoms_of(self, stops: list[_Stop], theta: float, ends: Array) -> Atoms:
+        dynamics = self.dynamics
+        look, decision, low, high = (np.array([stop[field] for stop in stops]) for field in range(4))
+        first, spacing = (np.array([stop.band[field] for stop in stops]) for field in range(2))
+        owner, position = ragged_range(np.array([len(stop.band.mass) for stop in stops]))
+        n, sums = self.looks[look][owner], (first[owner] + position) * spacing[owner]
+        mass = np.concatenate([stop.band.mass for stop in stops])
+        kept = self._matters(n, sums, mass, theta, ends)
+        owner, n, sums, mass = owner[kept], n[kept], sums[kept], mass[kept]
+        half = np.where(dynamics.lattice & (spacing == 1), 0, spacing / 2)[owner]
+        borders = (np.clip(sums + side * half, low[owner], high[owner]) for side in (-1, 1))
+        estimates = [dynamics.plain_estimate(n, dynamics.statistic_of(n, border), 0) for border in borders]
+        statistic = dynamics.statistic_of(n, sums)
+        return Atoms(n, statistic, decision[owner], mass, dynamics.log_likelihood(n, statistic, theta), *estimates)
+
+
+def _cut(band: _Band, start: int, stop: int) -> _Band:
+    start = max(start, band.first)
+    return _Band(start, band.spacing, band.mass[start - band.first : max(stop - band.first, 0)])
+
+
+def _added(bands: list[_Band]) -> _Band:
+    if len(bands) == 1:
+        return bands[0]
+    first = min(band.first for band in bands)
+    mass = np.zeros(max(band.first + len(band.mass) for band in bands) - first)
+    for band in bands:
+        mass[band.first - first :][: len(band.mass)] += band.mass
+    return _Band(first, bands[0].spacing, mass)
+
+
+def _convolved(band: _Band, kernel: _Band, spacing: float) -> _Band:
+    """At nodes of this spacing. The kernel has the finer of that and the band's. No FFT: it would drown the tails."""
+    up, down = round(band.spacing / kernel.spacing), round(spacing / kernel.spacing)
+    first = band.first * up + kernel.first
+    if up == down == 1:
+        return _Band(first, spacing, np.convolve(band.mass, kernel.mass))
+    if up > 1:
+        mass = np.zeros((len(band.mass) - 1) * up + len(kernel.mass))
+        for node, weight in enumerate(band.mass.tolist()):
+            mass[node * up :][: len(kernel.mass)] += weight * kernel.mass
+        return _Band(first, spacing, mass)
+    padded = np.pad(kernel.mass, len(band.mass) - 1)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(band.mass))[-first % down :: down]
+    return _Band(-(-first // down), spacing, down * np.einsum("ij,j->i", windows, band.mass[::-1].copy()))
