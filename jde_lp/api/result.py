@@ -133,7 +133,10 @@ class Design(Figures):
         return run_length_quantiles(self._record, levels)
 
     def operating_characteristics(self, theta: Any = None, *, runs: int = 4000, seed: int = 0) -> "pd.DataFrame":
-        """Against the true θ, by simulation: the probability of each decision, E[τ] and the MSE."""
+        """Against the true θ: the probability of each decision, E[τ] and the MSE.
+
+        They are computed. `runs` and `seed` serve the families in which θ alone does not fix the law of the data.
+        """
         from jde_lp.views.characteristics import operating_characteristics
 
         return operating_characteristics(self._record, theta, runs, seed)

@@ -9,7 +9,7 @@ import numpy as np
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
-from jde_lp.running.inference.law import Outcome
+from jde_lp.running.inference.law import Outcome, ranked_estimate
 from jde_lp.running.rule import Rule
 from jde_lp.running.simulation import json_ready
 from jde_lp.support.arrays import Array
@@ -81,8 +81,9 @@ def state_of(
     posterior = dynamics.hypothesis_posterior(n, statistic)[:, 0]
     favoured = int(posterior.argmax()) if decision is None else decision
     plain = float(dynamics.plain_estimate(n, statistic, favoured)[0]) if n else math.nan
-    outcome = None if decision is None else Outcome(n, tuple(statistic[:, 0].tolist()), decision, plain)
-    confidence_interval, p_value = _inference(problem, rule, outcome) if outcome else (None, None)
+    confidence_interval, p_value = (
+        (None, None) if decision is None else _inference(problem, rule, n, statistic, decision)
+    )
     return State(
         stopped=decision is not None,
         samples=n,
@@ -101,11 +102,15 @@ def state_of(
     )
 
 
-def _inference(problem: Problem, rule: Rule, outcome: Outcome) -> tuple[tuple[float, float] | None, float | None]:
+def _inference(
+    problem: Problem, rule: Rule, n: int, statistic: Array, decision: int
+) -> tuple[tuple[float, float] | None, float | None]:
     """The confidence interval and the p-value."""
     if (law := law_of(problem, rule)) is None:
         return None, None
     is_pair = len(problem.hypotheses) == 2
-    if math.isnan(outcome.estimate):  # no data, so no θ is ruled out
+    if n == 0:  # no data, so no θ is ruled out
         return problem.likelihood.parameter_range, 1.0 if is_pair else None
+    estimate = float(ranked_estimate(law.dynamics, n, statistic)[0])
+    outcome = Outcome(n, tuple(statistic[:, 0].tolist()), decision, estimate)
     return law.interval(outcome), law.p_value(outcome) if is_pair else None

@@ -8,46 +8,71 @@ import pandas as pd
 from jde_lp.designing.record import Record
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import dynamics_of
-from jde_lp.families.numerics.one_parameter import OneParameterDynamics
 from jde_lp.model.problem import Problem
+from jde_lp.running.inference.choice import law_of
+from jde_lp.running.inference.law import Characteristics
 from jde_lp.running.runs import checked_seed, simulated_runs
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 _POINTS = 41
 _RUNS_AT_ONCE = 1 << 17
+_BULK = np.array([-2.2, 2.2])  # of a prior, in normal scores
+_MARGIN_OF_POINTS, _MARGIN_OF_PRIORS = 0.5, 0.03  # as shares of the span of the hypotheses
+_SCALE_MARGIN = 1.3
 
 
 def operating_characteristics(design: Record, theta: Any, runs: int, seed: int) -> pd.DataFrame:
-    """Where the data's law depends on the hypothesis as well as θ, there is a block of rows for each hypothesis."""
+    """From the law of the stopped statistic. Where θ alone does not fix that, by simulation under each hypothesis."""
     problem, runs = design.problem, checks.whole(runs, "runs", 1, 1e7)
     values = _default_thetas(problem) if theta is None else _checked_thetas(problem, theta)
     rng = np.random.default_rng(checked_seed(seed))
-    shared = isinstance(dynamics_of(problem), OneParameterDynamics)
-    blocks = []
-    for m in range(1 if shared else len(problem.names)):
-        for chunk in np.array_split(values, min(len(values), 1 + len(values) * runs // _RUNS_AT_ONCE)):
-            result = simulated_runs(problem, design.rule, rng, np.full(len(chunk) * runs, m), np.repeat(chunk, runs))
-            samples, decision, estimate = (part.reshape(len(chunk), runs) for part in result)
-            columns: dict[str, Any] = {"theta": chunk} if shared else {"hypothesis": problem.names[m], "theta": chunk}
-            columns |= {f"accept {name}": (decision == j).mean(axis=1) for j, name in enumerate(problem.names)}
-            columns |= {
-                "expected_samples": samples.mean(axis=1),
-                "mse": ((estimate - chunk[:, None]) ** 2).mean(axis=1),
-            }
-            blocks.append(pd.DataFrame(columns))
-    return pd.concat(blocks, ignore_index=True)
+    if (law := law_of(problem, design.rule)) is None:
+        blocks = [_table(problem, values, _simulated(design, m, values, runs, rng)) for m in range(len(problem.names))]
+        table = pd.concat(blocks, ignore_index=True)
+        table.insert(0, "hypothesis", np.repeat(problem.names, len(values)).tolist())
+        return table
+    rows = {
+        value: law.characteristics(value)
+        if law.reaches(value)
+        else _simulated(design, 0, np.array([value]), runs, rng)[0]
+        for value in np.unique(values).tolist()  # in order, so that neighbours share their work
+    }
+    return _table(problem, values, [rows[value] for value in values.tolist()])
+
+
+def _table(problem: Problem, theta: Array, rows: list[Characteristics]) -> pd.DataFrame:
+    accept, samples, mse = map(np.array, zip(*rows, strict=True))
+    columns = {"theta": theta} | {f"accept {name}": accept[:, m] for m, name in enumerate(problem.names)}
+    columns |= {"expected_samples": samples, "mse": mse}
+    if exposure := problem.likelihood._step_exposure():
+        columns["expected_exposure"] = samples * exposure
+    return pd.DataFrame(columns)
+
+
+def _simulated(design: Record, m: int, theta: Array, runs: int, rng: np.random.Generator) -> list[Characteristics]:
+    problem, rows = design.problem, []
+    for chunk in np.array_split(theta, min(len(theta), 1 + len(theta) * runs // _RUNS_AT_ONCE)):
+        result = simulated_runs(problem, design.rule, rng, np.full(len(chunk) * runs, m), np.repeat(chunk, runs))
+        for value, samples, decision, estimate in zip(chunk, *(part.reshape(-1, runs) for part in result), strict=True):
+            accept = np.bincount(decision, minlength=len(problem.names)) / runs
+            rows.append(Characteristics(accept, samples.mean(), ((estimate - value) ** 2).mean()))
+    return rows
 
 
 def _default_thetas(problem: Problem) -> Array:
+    """Across the priors' bulk, the regions' facing ends and the objective's θ, and some way into each region."""
     dynamics = dynamics_of(problem)
-    ends = np.array([prior.at_score(np.array([-2.2, 2.2])) for prior in dynamics.priors])
+    priors = [part.prior for part in dynamics.components if part.measure is not None]
+    ends = np.array([prior.at_score(_BULK) for prior in priors])
     low, high = ends.min(), ends.max()
+    at_points = [prior.value for prior in priors if prior.value is not None]
+    before, after = (_MARGIN_OF_POINTS if end in at_points else _MARGIN_OF_PRIORS for end in (low, high))
     if dynamics.scale_parameter:
-        return np.geomspace(low / 1.3, high * 1.3, _POINTS)
-    margin = (high - low) * (0.5 if all(prior.value is not None for prior in dynamics.priors) else 0.03)
+        before, after = (max((high / low) ** share, _SCALE_MARGIN) for share in (before, after))
+        return np.geomspace(low / before, high * after, _POINTS)
     least, most = problem.likelihood.parameter_range
-    return np.linspace(max(low - margin, least), min(high + margin, most), _POINTS)
+    return np.linspace(max(low - before * (high - low), least), min(high + after * (high - low), most), _POINTS)
 
 
 def _checked_thetas(problem: Problem, theta: Any) -> Array:

@@ -8,17 +8,20 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from jde_lp.families.dynamics import MOST_LOG_RATIO
 from jde_lp.model.problem import Problem
-from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, bounded_p_value
+from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, bounded_p_value, normal_score
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
 _TILE_WIDTH = 12.0  # in standard errors at the horizon; likelihood ratios across it stay far within double precision
 _REMEMBERED_TILES = 64
-_FARTHEST_PLACE = 1e11  # in standard errors at the horizon
+_NODES_PER_TILE = 24  # values of θ between which a tail's normal score is a cubic, to about 10⁻⁴
+_REMEMBERED_NODES = 512
+_MOST_EXACT_ATOMS = 20_000  # of counts; with more, each step of the search for an interval would take milliseconds
 _TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
 
 
@@ -64,17 +67,14 @@ class AtomLaw(StoppedLaw):
             count = math.ceil((most - least) / self._width)
             self._width, self._last_tile = (most - least) / count, count - 1
         # Without an end to start from, one tile is centred on the hypotheses.
-        middle = np.mean([self.ruler.place(prior.at_score(np.zeros(1))) for prior in self.dynamics.priors])
-        self._origin = least if math.isfinite(least) else float(middle) - self._width / 2
+        self._origin = least if math.isfinite(least) else float(self.places.mean()) - self._width / 2
         self._atoms = lru_cache(_REMEMBERED_TILES)(self._tile_atoms)
+        self._node_mass = lru_cache(_REMEMBERED_NODES)(self._mass_at_node)
         self._reported = lru_cache(_REMEMBERED_TILES)(self._reported_estimates)
 
     @abstractmethod
     def atoms_between(self, low: float, high: float) -> Atoms:
         """Good for every θ between these two places on the ruler."""
-
-    def reaches(self, theta: float) -> bool:
-        return abs(self.ruler.place(theta)) * math.sqrt(self.looks[-1]) < _FARTHEST_PLACE
 
     def characteristics(self, theta: float) -> Characteristics:
         at_start, going_on = self._at_start[:-1], self._at_start[-1]
@@ -83,21 +83,37 @@ class AtomLaw(StoppedLaw):
         early_mse = float(at_start[early] @ (guesses - theta) ** 2)
         if not going_on:
             return Characteristics(at_start, 0.0, early_mse)
-        tile = self._tile_of(theta)
+        tile, _ = self._tile_of(theta)
         atoms = self._atoms(tile)
-        mass = np.maximum(np.bincount(atoms.decision, weights := self._mass_at(atoms, theta), self.decisions), 0)
-        scale = going_on / mass.sum()
-        mse = early_mse + scale * weights @ (self._reported(tile) - theta) ** 2
-        return Characteristics(at_start + scale * mass, float(scale * weights @ atoms.n), float(mse))
+        mass = self._mass_at(atoms, theta)
+        accept = np.maximum(np.bincount(atoms.decision, mass, self.decisions), 0)
+        scale, estimate = going_on / accept.sum(), self._reported(tile)
+        mse = early_mse + scale * mass @ (estimate - theta) ** 2
+        return Characteristics(at_start + scale * accept, float(scale * mass @ atoms.n), float(mse))
 
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
         @cache
+        def share(tile: int) -> Array:
+            return self._atoms(tile).share_beyond(outcome.estimate, direction)
+
+        @cache
         def beyond(tile: int) -> Atoms:
             atoms = self._atoms(tile)
-            share = atoms.share_beyond(outcome.estimate, direction)
-            return atoms._replace(mass=atoms.mass * share).where(share > 0)
+            return atoms._replace(mass=atoms.mass * share(tile)).where(share(tile) > 0)
 
-        return lambda theta: float(self._mass_at(beyond(self._tile_of(theta)), theta).sum())
+        @cache
+        def score(tile: int, node: int) -> float:
+            return normal_score(self._node_mass(tile, node) @ share(tile))
+
+        def chance(theta: float) -> float:
+            tile, within = self._tile_of(theta)
+            if self._is_summed(tile):
+                return float(self._mass_at(beyond(tile), theta).sum())
+            first = min(max(int(within * _NODES_PER_TILE) - 1, 0), _NODES_PER_TILE - 3)
+            scores = [score(tile, node) for node in range(first, first + 4)]
+            return float(special.ndtr(_cubic(scores, within * _NODES_PER_TILE - first)))
+
+        return chance
 
     def p_value(self, outcome: Outcome) -> float:
         """Under a monotone rule the decision ranks first, so that the p-value agrees with it, also after a coin."""
@@ -113,10 +129,10 @@ class AtomLaw(StoppedLaw):
         """With the masses that the null gives them. `n` may fall here."""
         tiles: dict[int, Atoms] = {}
         for theta, weight in zip(self.null.theta.tolist(), self.null.weight.tolist(), strict=True):
-            if self.reaches(theta):
-                atoms = self._atoms(tile := self._tile_of(theta))
-                earlier = tiles[tile].mass if tile in tiles else 0.0
-                tiles[tile] = atoms._replace(mass=earlier + weight * self._mass_at(atoms, theta))
+            near = theta if self.reaches(theta) else float(self.ruler.theta(self.nearest(self.ruler.place(theta))))
+            atoms = self._atoms(tile := self._tile_of(near)[0])
+            earlier = tiles[tile].mass if tile in tiles else 0.0
+            tiles[tile] = atoms._replace(mass=earlier + weight * self._mass_at(atoms, near))
         atoms = Atoms(*(np.concatenate(parts, axis=-1) for parts in zip(*tiles.values(), strict=True)))
         return atoms.where(np.abs(atoms.mass) > NEGLIGIBLE)
 
@@ -130,8 +146,20 @@ class AtomLaw(StoppedLaw):
         lean = (self.chances[:, 1] - self.chances[:, 0]) * self.null.direction * np.sign(second - first)
         return all((np.diff(lean[regions.choice]) >= 0).all() for regions in self.rule.regions[1:])
 
-    def _tile_of(self, theta: float) -> int:
-        return int(min((float(self.ruler.place(theta)) - self._origin) // self._width, self._last_tile))
+    def _tile_of(self, theta: float) -> tuple[int, float]:
+        """And where in it θ lies, from 0 to 1."""
+        position = (float(self.ruler.place(theta)) - self._origin) / self._width
+        tile = int(min(math.floor(position), self._last_tile))
+        return tile, position - tile
+
+    def _is_summed(self, tile: int) -> bool:
+        """Tails of counts are exact sums, unless they are long and smooth in θ, as they are away from its ends."""
+        at_end = tile in (0, self._last_tile)
+        return self.dynamics.lattice and (at_end or len(self._atoms(tile).n) <= _MOST_EXACT_ATOMS)
+
+    def _mass_at_node(self, tile: int, node: int) -> Array:
+        theta = self.ruler.theta(self._origin + (tile + node / _NODES_PER_TILE) * self._width)
+        return self._mass_at(self._atoms(tile), float(theta))
 
     def _tile_atoms(self, tile: int) -> Atoms:
         return self.atoms_between(self._origin + tile * self._width, self._origin + (tile + 1) * self._width)
@@ -147,3 +175,9 @@ class AtomLaw(StoppedLaw):
             own = slice(start, stop)
             estimates[own] = self.dynamics.estimate(int(atoms.n[start]), atoms.statistic[:, own], atoms.decision[own])
         return estimates
+
+
+def _cubic(values: list[float], x: float) -> float:
+    """Through these values at 0, 1, 2 and 3."""
+    a, b, c, d = values
+    return a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - 3 * c + 3 * b - a)))

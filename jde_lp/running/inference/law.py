@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.families.dynamics import Dynamics, dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.null import Null, null_of
 from jde_lp.running.inference.ruler import ruler_of
@@ -23,12 +23,15 @@ from jde_lp.support.arrays import Array
 CONFIDENCE_LEVEL = 0.95
 LEAST_P_VALUE = 1e-10  # the laws leave out paths that are far less likely than this
 _REMEMBERED_INTERVALS = 4096  # tests of counts end in the same few outcomes
-_SURE_SCORE = 6.0  # beyond it a tail is too flat to steer the search
+_TARGET_SCORE = float(special.ndtri((1 + CONFIDENCE_LEVEL) / 2))
+_SURE = 1e-9  # a tail this near to 0 or 1 is too flat to steer the search
 _MOST_STEPS = 100
+_SEARCH_MARGIN = 8.0  # on the ruler: how far beyond the law's reach an interval may end
+UNBOUNDED = 1e100  # the rank of an outcome whose likelihood rises for ever
 
 
 class Outcome(NamedTuple):
-    """How one test ended, after n ≥ 1 observations. `estimate` is the plain one."""
+    """How one test ended, after n ≥ 1 observations. `estimate` is that of `ranked_estimate`."""
 
     n: int
     statistic: tuple[float, ...]
@@ -57,6 +60,9 @@ class StoppedLaw(ABC):
     def __init__(self, problem: Problem, rule: Rule) -> None:
         self.problem, self.rule, self.dynamics = problem, rule, dynamics_of(problem)
         self.ruler = ruler_of(problem)
+        medians = np.concatenate([prior.at_score(np.zeros(1)) for prior in self.dynamics.priors])
+        self.places = self.ruler.place(medians)  # of the hypotheses
+        self._reach = float(self.places.min()) - self.ruler.far, float(self.places.max()) + self.ruler.far
         self._end = lru_cache(_REMEMBERED_INTERVALS)(self._find_end)
 
     @abstractmethod
@@ -68,7 +74,11 @@ class StoppedLaw(ABC):
 
     def reaches(self, theta: float) -> bool:
         """Whether double precision is enough for the law at this θ."""
-        return True
+        return bool(self._reach[0] <= self.ruler.place(theta) <= self._reach[1])
+
+    def nearest(self, place: float) -> float:
+        """The nearest place that the law reaches."""
+        return min(max(place, self._reach[0]), self._reach[1])
 
     @cached_property
     def null(self) -> Null:
@@ -85,23 +95,32 @@ class StoppedLaw(ABC):
 
     def _find_end(self, outcome: Outcome, side: int) -> float:
         bound = self.problem.likelihood.parameter_range[side > 0]
-        if side * outcome.estimate >= side * bound:
+        if side * outcome.estimate >= side * bound or side * outcome.estimate == UNBOUNDED:
             return bound
-        if not math.isfinite(outcome.estimate):
-            return -side * math.inf if self.reaches(outcome.estimate) else math.copysign(math.inf, side)
-        target, error = float(special.ndtri((1 + CONFIDENCE_LEVEL) / 2)), side / math.sqrt(outcome.n)
-        centre, tail = float(self.ruler.place(outcome.estimate)), self.tail(outcome, -side)
-        if not self.reaches(outcome.estimate):  # so far out, no look depends on the data any more
-            return float(self.ruler.theta(centre + target * error))
+        place = 0.0 if abs(outcome.estimate) == UNBOUNDED else float(self.ruler.place(outcome.estimate))
+        centre = self.nearest(place)
+        if centre != place:  # out there the law only shifts
+            outcome = outcome._replace(estimate=float(self.ruler.theta(centre)))
+        tail, error = self.tail(outcome, -side), side / math.sqrt(outcome.n)
 
         def excess(distance: float) -> float:
-            theta = float(self.ruler.theta(centre + distance * error))
-            score = -float(special.ndtri(min(max(tail(theta), 0.0), 1.0))) if self.reaches(theta) else distance
-            return min(max(score, -_SURE_SCORE), _SURE_SCORE) - target
+            chance = tail(float(self.ruler.theta(centre + distance * error)))
+            return -normal_score(chance) - _TARGET_SCORE
 
-        least, most = sorted((end - centre) / error for end in self.ruler.ends)
-        distance = _rising_root(excess, min(target, most), least, most, self.tolerance)
-        return bound if distance == most else float(self.ruler.theta(centre + distance * error))
+        ends = np.clip(self.ruler.ends, self._reach[0] - _SEARCH_MARGIN, self._reach[1] + _SEARCH_MARGIN).tolist()
+        least, most = sorted((end - centre) / error for end in ends)
+        distance = _rising_root(excess, min(_TARGET_SCORE, most), least, most, self.tolerance)
+        return bound if distance == most else float(self.ruler.theta(place + distance * error))
+
+
+def ranked_estimate(dynamics: Dynamics, n: int, statistic: Array) -> Array:
+    """The plain estimate. Where there is none, as after one observation of a t-test, the statistic is a sign."""
+    estimate = dynamics.plain_estimate(n, statistic, 0)
+    return np.where(np.isnan(estimate), np.sign(statistic[0]) * UNBOUNDED, estimate)
+
+
+def normal_score(chance: float) -> float:
+    return float(special.ndtri(min(max(chance, _SURE), 1 - _SURE)))
 
 
 def bounded_p_value(chance: float) -> float:

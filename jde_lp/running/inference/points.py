@@ -1,0 +1,171 @@
+"""The stopped law of any continuous 1-D statistic, from the family's own quadrature of a step.
+
+Weighted points move under a mixture of single θs that spans the tile. A move stands for the stretch halfway to its
+neighbours, and is split where the rule changes. What stops is gathered in narrow bins. What goes on is gathered in
+wider cells, each of which becomes the two points that keep its mass and its first three moments.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.families.dynamics import Dynamics, Moves
+from jde_lp.model.measures import Measure
+from jde_lp.model.prior import Prior
+from jde_lp.model.reference import Component
+from jde_lp.running.inference.atoms import AtomLaw, Atoms
+from jde_lp.running.inference.law import ranked_estimate
+from jde_lp.support.arrays import Array, ragged_range, run_starts
+
+_COMPONENTS = 3
+_LEAST_MASS = 1e-15
+_BIN = 0.04  # in standard errors: a tail is linear within a bin
+_CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviations of the next step
+_FINENESS, _LEAST_FINENESS = 14.0, 3.0  # of a step that brings all the data, and of one that adds little
+_POINTS_AT_ONCE = 2000  # points whose moves are held together
+
+
+class _Pieces(NamedTuple):
+    """Masses at places on the ruler, each spread from `low` to `high`."""
+
+    mass: Array
+    place: Array
+    low: Array
+    high: Array
+
+    def take(self, index: Array) -> "_Pieces":
+        return _Pieces(*(part.take(index) for part in self))
+
+    def split(self, borders: Array) -> tuple["_Pieces", Array]:
+        """Cut at these borders, with the cell between them that each piece lies in."""
+        first = np.searchsorted(borders, self.low, side="right")
+        counts = np.maximum(np.searchsorted(borders, self.high) - first, 0) + 1
+        whole, cut = np.flatnonzero(counts == 1), np.flatnonzero(counts > 1)
+        owner, position = ragged_range(counts[cut])
+        old, cell, ends = self.take(cut[owner]), first[cut[owner]] + position, np.r_[-np.inf, borders, np.inf]
+        low, high = np.maximum(old.low, ends[cell]), np.minimum(old.high, ends[cell + 1])
+        place = old.place + (low + high - old.low - old.high) / 2
+        new = _Pieces(old.mass * (high - low) / (old.high - old.low), place, low, high)
+        pieces = _Pieces(*map(np.concatenate, zip(self.take(whole), new, strict=True)))
+        return pieces, np.concatenate([first[whole], cell])
+
+
+class PointLaw(AtomLaw):
+    def atoms_between(self, low: float, high: float) -> Atoms:
+        thetas, first = self.ruler.theta(np.linspace(low, high, _COMPONENTS)).tolist(), self.problem.hypotheses[0]
+        parts = [Component(Measure(theta=theta), Prior(theta), 1 / _COMPONENTS, first) for theta in thetas]
+        dynamics = self.problem.likelihood.bind(parts)
+        stages = self._stages()
+        stops, before, statistic, mass = [], 0, dynamics.start(1), np.ones(1)
+        for (n, edges, choice), (following, *_) in zip(stages, [*stages[1:], stages[-1]], strict=True):
+            if (values := dynamics.atoms(n)) is not None:
+                weight = dynamics.opening(n, values).weight
+                chances = self.chances[choice[np.searchsorted(edges, values, side="right")]] * weight[:, None]
+                point, decision = np.nonzero(chances[:, :-1])
+                rank = ranked_estimate(dynamics, n, values[None, point])
+                stops.append((n, values[None, point], decision, chances[point, decision], rank, rank))
+                statistic, mass = values[None, chances[:, -1] > 0], chances[chances[:, -1] > 0, -1]
+            else:
+                borders = self._place(n, edges[None])
+                if self._statistic(n, np.ones(1)) < self._statistic(n, np.zeros(1)):
+                    borders, choice = borders[::-1], choice[::-1]
+                moved = (
+                    self._moved(dynamics, before, n, statistic, mass) if before else self._opened(dynamics, n, borders)
+                )
+                pieces, cell = moved.split(borders)
+                stops += self._stops(n, pieces, cell, borders, choice)
+                pieces = pieces._replace(mass=pieces.mass * self.chances[choice, -1].take(cell))
+                width = min(_CELL / math.sqrt(n), _CELL_IN_STEPS * math.sqrt(max(following - n, 1)) / n)
+                place, mass = _gathered(pieces.take(np.flatnonzero(pieces.mass)), width)
+                statistic = self._statistic(n, place)
+            if not len(mass):
+                break
+            before = n
+        counts, statistics, *columns = zip(*stops, strict=True)
+        n_of, statistic = np.repeat(counts, [part.shape[1] for part in statistics]), np.concatenate(statistics, axis=1)
+        decision, mass, least, most = map(np.concatenate, columns)
+        return Atoms(n_of, statistic, decision, mass, dynamics.log_mixture_along(n_of, statistic), least, most)
+
+    def _stages(self) -> list[tuple[int, Array, Array]]:
+        """n, edges and choices wherever the test can stop, and in between if the family cannot jump."""
+        stops = self.chances[:, -1] < 1
+        looks = zip(self.looks[1:].tolist(), self.rule.regions[1:], strict=True)
+        stages = {n: (n, regions.edges[0], regions.choice) for n, regions in looks if stops[regions.choice].any()}
+        counts = stages if self.dynamics.jumps else range(1, max(stages) + 1)
+        return [stages.get(n) or (n, np.empty(0), np.array([self.decisions])) for n in counts]
+
+    def _place(self, n: int, statistic: Array) -> Array:
+        return self.ruler.place(self.dynamics.plain_estimate(n, statistic, 0))
+
+    def _statistic(self, n: int, place: Array) -> Array:
+        """The plain estimate is a multiple of the statistic, or of its reciprocal."""
+        at_one, at_two = self.dynamics.plain_estimate(n, np.array([[1.0, 2.0]]), 0).tolist()
+        ratio = self.ruler.theta(place)[None] / at_one
+        return ratio if at_two > at_one else 1 / ratio
+
+    def _opened(self, dynamics: Dynamics, n: int, borders: Array) -> _Pieces:
+        """The first statistic, from a quadrature whose cells lie within the bins, so that its points need no spread."""
+        place = self._place(n, dynamics.opening(n, np.empty(0)).statistic)
+        moves = dynamics.opening(n, self._statistic(n, _bins(n, place.min(), place.max(), borders))[0])
+        place = self._place(n, moves.statistic)
+        return _Pieces(moves.weight, place, place, place)
+
+    def _moved(self, dynamics: Dynamics, before: int, n: int, statistic: Array, mass: Array) -> _Pieces:
+        fineness = max(_FINENESS * math.sqrt(1 - before / n), _LEAST_FINENESS)
+        blocks = []
+        for start in range(0, len(mass), _POINTS_AT_ONCE):
+            own = statistic[:, start : start + _POINTS_AT_ONCE]
+            moves = dynamics.step(before, n - before, own, dynamics.posterior(before, own), fineness)
+            blocks.append(_spread(moves, self._place(n, moves.statistic), mass[start:]))
+        return blocks[0] if len(blocks) == 1 else _Pieces(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def _stops(self, n: int, pieces: _Pieces, cell: Array, borders: Array, choice: Array) -> Iterator[tuple]:
+        pieces = pieces.take(np.flatnonzero((self.chances[choice, -1] < 1).take(cell)))
+        if not len(pieces.mass):
+            return
+        bins = _bins(n, pieces.low.min(), pieces.high.max(), borders)
+        pieces, above = pieces.split(bins)
+        mass, moment = (np.bincount(above, value, len(bins))[1:] for value in (pieces.mass, pieces.mass * pieces.place))
+        chances = self.chances[choice[np.searchsorted(borders, bins[:-1], side="right")], :-1] * mass[:, None]
+        kept, decision = np.nonzero(chances > _LEAST_MASS)
+        statistic, ends = self._statistic(n, moment[kept] / mass[kept]), self.ruler.theta(bins)
+        yield n, statistic, decision, chances[kept, decision], ends[kept], ends[kept + 1]
+
+
+def _bins(n: int, least: float, most: float, borders: Array) -> Array:
+    """The borders of bins that cover these places. None lies across a border of the rule."""
+    width = _BIN / math.sqrt(n)
+    even = np.arange(math.floor(least / width) - 1, math.ceil(most / width) + 2) * width
+    return np.union1d(even, borders[(borders > even[0]) & (borders < even[-1])])
+
+
+def _spread(moves: Moves, place: Array, mass: Array) -> _Pieces:
+    starts, halfway = run_starts(moves.source), (place[1:] + place[:-1]) / 2
+    before, after, ends = np.r_[0, halfway], np.r_[halfway, 0], np.r_[starts[1:], len(place)] - 1
+    before[starts], after[ends] = 2 * place[starts] - after[starts], 2 * place[ends] - before[ends]
+    pieces = _Pieces(
+        moves.weight * mass.take(moves.source), place, np.minimum(before, after), np.maximum(before, after)
+    )
+    return pieces.take(np.flatnonzero(pieces.mass > _LEAST_MASS / 100))
+
+
+def _gathered(pieces: _Pieces, width: float) -> tuple[Array, Array]:
+    """Places and masses of the two-point Gauss rule of each cell."""
+    if not len(pieces.mass):
+        return pieces.place, pieces.mass
+    position = (pieces.place - pieces.place.min()) / width
+    cell = position.astype(np.intp)
+    offset, terms = position - cell, [pieces.mass]
+    for _ in range(3):
+        terms.append(terms[-1] * offset)
+    mass, *sums = (np.bincount(cell, term) for term in terms)
+    kept = np.flatnonzero(mass > _LEAST_MASS)
+    mean, square, cube = (total[kept] / mass[kept] for total in sums)
+    variance = np.maximum(square - mean**2, 1e-8)  # below this, rounding would decide the skew
+    lean = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
+    half = np.sqrt(lean**2 + variance)
+    upper = (1 - lean / half) / 2
+    place = pieces.place.min() + width * (kept + mean + lean + np.array([-half, half]))
+    return place.ravel(), (mass[kept] * np.array([1 - upper, upper])).ravel()
