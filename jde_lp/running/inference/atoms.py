@@ -103,7 +103,7 @@ class AtomLaw(StoppedLaw):
 
         @cache
         def score(tile: int, node: int) -> float:
-            return normal_score(self._node_mass(tile, node) @ share(tile))
+            return normal_score(float(self._node_mass(tile, node) @ share(tile)))
 
         def chance(theta: float) -> float:
             tile, within = self._tile_of(theta)
