@@ -9,7 +9,9 @@ from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
 from jde_lp.running import runs as many_runs
+from jde_lp.running.frames import run_on_frame
 from jde_lp.running.monitor import Monitor
+from jde_lp.running.run_state import RunState
 from jde_lp.running.simulation import Simulation, checked_thetas, json_ready, simulate_beside_baseline
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
@@ -72,6 +74,43 @@ class Design(Figures):
     def resume(self, path: PathLike) -> Monitor:
         """Take up a test that `Monitor.save` wrote."""
         return Monitor._load(self.problem, self._record.rule, path)
+
+    def run(
+        self,
+        frame: "pd.DataFrame | pd.Series",
+        column: Any = None,
+        *,
+        by: Any = None,
+        trials: Any = None,
+        exposure: Any = None,
+        event: Any = None,
+        arm: Any = None,
+        control: Any = None,
+        versus: Any = None,
+        success: Any = None,
+        failure: Any = None,
+        skip_missing: bool = False,
+        decimal: str | None = None,
+        seed: int | None = None,
+        resume: PathLike | None = None,
+        save: PathLike | None = None,
+    ) -> RunState | dict[Any, RunState]:
+        """Run the test down the rows of a frame, as `jde-lp run` does on a file, and with its options.
+
+        Columns go by their labels. `success` and `failure` each take a word or a list. The result is a `State` with
+        the command's other JSON fields as attributes, or with `by` a dict that has one for each group.
+
+        >>> import jde_lp, pandas as pd
+        >>> test = jde_lp.design(jde_lp.load_problem("phase_two"))
+        >>> weeks = pd.DataFrame({"responded": [0, 0], "treated": [4, 30]})
+        >>> outcome = test.run(weeks, "responded", trials="treated", seed=0)
+        >>> outcome.decision, outcome.last_line
+        (0, 1)
+        """
+        columns = {"column": column, "by": by, "trials": trials, "exposure": exposure, "event": event}
+        options = columns | {"arm": arm, "control": control, "versus": versus, "decimal": decimal}
+        options |= {"success": success, "failure": failure, "skip_missing": skip_missing}
+        return run_on_frame(self.problem, self._record.rule, frame, options, seed, resume, save)
 
     def simulate(
         self,

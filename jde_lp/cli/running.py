@@ -1,7 +1,6 @@
 """The command that runs a design on data."""
 
 import sys
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,15 +10,27 @@ import jde_lp
 from jde_lp.cli.console import Console, command
 from jde_lp.cli.options import DesignFile, Json, refuse_overwriting
 from jde_lp.cli.run_summary import of_test
-from jde_lp.errors import InputError
+
+
+def _column(meaning: str) -> Any:
+    return Option(metavar="COLUMN", help=meaning)
 
 
 def run(
     design_file: DesignFile,
     data: Annotated[str, Argument(metavar="DATA", help="CSV, TSV, text or xlsx; - reads standard input live.")],
     column: Annotated[str | None, Option(help="The observations' column: a name, or a position from 1.")] = None,
-    by: Annotated[str | None, Option(metavar="COLUMN", help="Run one test for each value of this column.")] = None,
-    seed: Annotated[int, Option(help="Seed of the coin flips, where the rule has any.")] = 0,
+    by: Annotated[str | None, _column("Run one test for each value of this column.")] = None,
+    trials: Annotated[str | None, _column("Each row is a total of successes out of this many.")] = None,
+    exposure: Annotated[str | None, _column("Each row is a count over this much exposure.")] = None,
+    event: Annotated[str | None, _column("The values are times on test: 1 here if failed, 0 if censored.")] = None,
+    arm: Annotated[str | None, _column("Each row's arm; rows are paired in their order of arrival.")] = None,
+    control: Annotated[str | None, Option(metavar="LABEL", help="The control's label in the column of --arm.")] = None,
+    versus: Annotated[str | None, _column("The control's values; a design with one arm subtracts them.")] = None,
+    success: Annotated[list[str] | None, Option(metavar="WORD", help="Counts as 1; may repeat.")] = None,
+    failure: Annotated[list[str] | None, Option(metavar="WORD", help="Counts as 0; may repeat.")] = None,
+    skip_missing: Annotated[bool, Option("--skip-missing", help="Skip and count rows with a missing value.")] = False,
+    seed: Annotated[int, Option(help="Seed of the coin flips, and of the order within totals.")] = 0,
     resume: Annotated[Path | None, Option(metavar="FILE", help="Go on from a saved test; DATA is new data.")] = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Save the test, to resume it later.")] = None,
     encoding: Annotated[str | None, Option(help="Of the text, if it is not detected.")] = None,
@@ -27,52 +38,71 @@ def run(
     sheet: Annotated[str | None, Option(help="The sheet of an xlsx file.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a design on data, observation by observation."""
+    """Run a design on data: single observations, totals, lifetimes or two arms."""
     with command(as_json) as console:
-        from jde_lp.families.dynamics import dynamics_of
-        from jde_lp.observations import DataFormat, read_observations, stream_observations
-        from jde_lp.running.rows import GroupRun, feed_rows
+        from jde_lp.observations import read_observations
+        from jde_lp.running.rows import Tests
+        from jde_lp.running.shapes import data_format_for
 
-        if by and (resume or save):
-            raise InputError("--resume and --save keep one test, so they do not go with --by.")
         refuse_overwriting(save, design_file, data)
-        design, live = jde_lp.load_design(design_file), data == "-"
-        data_format = DataFormat(column, by, dynamics_of(design.problem).binary, encoding, decimal, sheet)
-        rows = stream_observations(sys.stdin.buffer, data_format) if live else read_observations(data, data_format)
-        tests: dict[str | None, GroupRun] = {}
-        if not by:
-            tests[None] = GroupRun(None, design.resume(resume) if resume else design.monitor(seed))
-
-        def after_each(test: GroupRun) -> None:
-            if save:  # live data cannot be read twice
-                test.monitor.save(save)
-            group = "" if test.group is None else f"{test.group}: "
-            console.say(
-                f"{group}n = {len(test.monitor.observations)}: {'stop' if test.monitor.stopped else 'continue'}"
-            )
-
-        feed_rows(
-            rows,
-            "standard input" if live else data,
-            tests,
-            start=lambda number: design.monitor(seed, run=number),
-            after_each=after_each if live else None,
-            leave_at_stop=live and not by,
+        design, by = jde_lp.load_design(design_file), by or None
+        data_format = data_format_for(
+            design.problem,
+            **{"column": column, "by": by, "trials": trials, "exposure": exposure, "event": event, "versus": versus},
+            **{"arm": arm, "control": control, "success": tuple(success or ()), "failure": tuple(failure or ())},
+            **{"skip_missing": skip_missing, "encoding": encoding, "decimal": decimal, "sheet": sheet},
         )
-        if save:
-            tests[None].monitor.save(save)
-        if isinstance(rows, list):
-            _note_skipped_lines(console, rows)
-        if by:
-            entries = {"groups": [{"group": group} | test.to_dict() for group, test in tests.items()]}
-            blocks = [[f"{by} = {group}", *of_test(test, design), ""] for group, test in tests.items()]
-            console.result(entries, *[line for block in blocks for line in block][:-1])
+        notes: list[str] = []
+
+        def note(text: str) -> None:
+            notes.append(text)
+            console.note(f"Note: {text}")
+
+        source = "standard input" if data == "-" else data
+        tests = Tests(design.problem, design._record.rule, data_format, source, seed, note)
+        if resume:
+            tests.resume(resume)
+        if data == "-":
+            _take_live(console, tests, data_format, note, save)
         else:
-            console.result(tests[None].to_dict(), *of_test(tests[None], design))
+            tests.take_all(read_observations(data, data_format, note))
+        tests.end_of_rows()
+        if save:
+            tests.save(save)
+        _show(console, tests, tests.outcomes(notes), design.problem, by)
 
 
-def _note_skipped_lines(console: Console, rows: list[Any]) -> None:
-    """In a single column, a missing value and a blank row look the same."""
-    gaps = [before.line + 1 for before, after in pairwise(rows) if after.line > before.line + 1]
-    if gaps:
-        console.note(f"Note: blank or comment lines between the values were skipped, the first at line {gaps[0]}.")
+def _take_live(console: Console, tests: Any, data_format: Any, note: Any, save: Path | None) -> None:
+    """Live data cannot be read twice, so a row is saved before it is answered. Rows that wait share one save."""
+    from jde_lp.observations import stream_observations
+
+    answers: list[str] = []
+
+    def save_and_answer() -> None:
+        if answers:
+            if save:
+                tests.save(save)
+            console.say(*answers)
+            answers.clear()
+
+    try:
+        for row in stream_observations(sys.stdin.buffer, data_format, note, save_and_answer):
+            if (test := tests.take(row)) and not test.ignored_rows:
+                group = "" if test.group is None else f"{test.group}: "
+                answers.append(f"{group}n = {test.monitor._n}: {'stop' if test.monitor.stopped else 'continue'}")
+            if data_format.by is None and test.monitor.stopped:
+                test.ignored_rows = None
+                break
+    finally:
+        save_and_answer()
+
+
+def _show(console: Console, tests: Any, outcomes: dict[str | None, Any], problem: Any, by: str | None) -> None:
+    if console.as_json:
+        groups = [{"group": group} | outcome.to_dict() for group, outcome in outcomes.items() if by]
+        console.result({"groups": groups} if by else outcomes[None].to_dict())
+        return
+    lines = []
+    for group, outcome in outcomes.items():
+        lines += [*[f"{by} = {group}"] * bool(by), *of_test(outcome, tests.groups[group], problem), ""]
+    console.say(*lines[:-1])

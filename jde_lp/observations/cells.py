@@ -39,9 +39,18 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def label_key(label: str) -> str:
+    """What equal labels share, whatever their case and padding. 1 and 1.0 are equal."""
+    return re.sub(r"^([+-]?\d+)[.,]0{1,2}$", r"\1", folded(label))
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with one decimal mark or the other."""
     return _NUMBER.fullmatch(plain_number(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return plain_number(cell).casefold() in MISSING_WORDS
 
 
 def is_truth_value(cell: str) -> bool:

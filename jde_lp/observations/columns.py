@@ -1,11 +1,14 @@
-"""Which column holds the values, and which the groups."""
+"""Which column an option names, and which holds the values if none does."""
 
+from collections.abc import Collection
 from itertools import pairwise
 
 from jde_lp.errors import InputError, suggestion
-from jde_lp.observations.cells import folded, is_data, is_date, is_truth_value
+from jde_lp.observations.cells import folded, is_data, is_date, is_truth_value, label_key
 from jde_lp.observations.header import Header
-from jde_lp.observations.records import Row, line_error, position
+from jde_lp.observations.records import FRAME, DataFormat, Row, line_error, position
+
+_ROW_NAME_HEADINGS = {"rownames", "rowname", "row.names", "row_names", "row names", "unnamed: 0"}
 
 
 class Columns:
@@ -21,6 +24,9 @@ class Columns:
     def label(self, index: int) -> str:
         return repr(self._names[index]) if self._names[index] else str(index + 1 - self._first)
 
+    def name(self, index: int) -> str:
+        return self._names[index]
+
     def find(self, option: str, flag: str) -> int:
         """The column that an option names or numbers."""
         matches = [index for index, name in enumerate(self._names) if name and name == option.strip()] or [
@@ -32,7 +38,7 @@ class Columns:
         if matches:
             return matches[0]
         number, count = position(option), len(self._names) - self._first
-        if number is not None:
+        if number is not None and self._source != FRAME:  # A frame's labels can be numbers that count from 0.
             if 1 <= number <= count:
                 return number - 1 + self._first
             raise self._error(f"{flag} {number} is not a column. The positions run from 1 to {count}.")
@@ -41,27 +47,32 @@ class Columns:
         listed = self._list(list(range(self._first, len(self._names))))
         raise self._error(f"there is no column {option!r}. The columns are {listed}.{suggestion(option, self._names)}")
 
-    def only_values(self, body: list[Row], group: int | None, binary: bool, live: bool) -> int:
+    def only_values(self, body: list[Row], taken: Collection[int], data_format: DataFormat, live: bool) -> int:
         """The one column that can hold the values. If `live`, the rows so far cannot rule a column out."""
         cells = {
             index: [row[index].strip() for _, row in body if index < len(row) and row[index].strip()]
             for index in range(len(self._names))
-            if index != group
+            if index not in taken
         }
+        if not cells:
+            raise self._error("the options name every column, and none is left for the observations.")
         # An unnamed column at the left of a header holds row names.
-        usable = [i for i in cells if self._names[i] or (cells[i] and not (self._has_header and i == 0))] or list(cells)
+        if len(cells) > 1 and self._has_header and folded(self._names[0]) in {"", *_ROW_NAME_HEADINGS}:
+            cells.pop(0, None)
+        usable = [index for index in cells if self._names[index] or cells[index]] or list(cells)
         if len(usable) == 1:
             return usable[0]
         usable = [index for index in usable if not (cells[index] and all(map(is_date, cells[index])))]
-        numeric = [
-            index
-            for index in usable
-            if any(
-                is_data(cell) and not is_date(cell) and (binary or not is_truth_value(cell)) for cell in cells[index]
-            )
-        ]
+        numeric = [index for index in usable if any(_can_be_observed(cell, data_format) for cell in cells[index])]
         if len(usable) == 1:
             return usable[0]
+        if not numeric and data_format.words:
+            raise self._error("no column holds a word of --success or --failure. Choose one with --column.")
+        if not numeric and data_format.binary:
+            raise self._error(
+                "no column holds numbers. Choose one with --column, and say which words count as 1 with --success "
+                "and which as 0 with --failure."
+            )
         if not numeric:
             raise self._error("no column holds numbers. Check the file, or choose a column with --column.")
         if len(numeric) == 1 and not live and not _counts_rows(cells[numeric[0]]):
@@ -73,7 +84,15 @@ class Columns:
         return ", ".join(map(self.label, indices[:20])) + (", ..." if len(indices) > 20 else "")
 
     def _error(self, message: str) -> InputError:
+        if self._source == FRAME:
+            return InputError(f"{FRAME}: {message}")
         return line_error(self._source, self._line, message)
+
+
+def _can_be_observed(cell: str, data_format: DataFormat) -> bool:
+    if data_format.words:
+        return label_key(cell) in data_format.words
+    return is_data(cell) and not is_date(cell) and (data_format.binary or not is_truth_value(cell))
 
 
 def _counts_rows(cells: list[str]) -> bool:

@@ -87,8 +87,8 @@ def _split_across_lines(number: int, line: str, remaining: Iterator[Line], delim
 def choose_delimiter(sample: list[Line], data_format: DataFormat, source: str) -> str:
     """The delimiter that gives the most lines of equal width."""
     fits = {delimiter: _fit(sample, delimiter) for delimiter in _DELIMITERS}
-    if data_format.column is not None and position(data_format.column) is None:
-        naming = [delimiter for delimiter in _DELIMITERS if _yields_name(sample, delimiter, data_format.column)]
+    for name in [name for name in data_format.columns.values() if position(name) is None][:1]:
+        naming = [delimiter for delimiter in _DELIMITERS if _yields_name(sample, delimiter, name)]
         if len(naming) == 1 and naming[0] not in _ALIGNED_CELL:
             return naming[0]
     best = max(_DELIMITERS, key=fits.__getitem__)
@@ -137,7 +137,7 @@ def _may_be_aligned(line: str) -> bool:
 
 def _commas_divide_columns(sample: list[Line], rows: list[Line], data_format: DataFormat, source: str) -> bool:
     """Whether lines such as 1,5 are two cells rather than one number."""
-    if data_format.by is not None or (position(data_format.column) or 0) > 1:
+    if data_format.columns.keys() - {"column"} or (position(data_format.column) or 0) > 1:
         return True
     headings = [line for number, line in sample if number < rows[0][0] and not is_data(line)]
     if headings:

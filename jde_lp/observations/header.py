@@ -36,9 +36,9 @@ def find_header(sample: list[Row], data_format: DataFormat, source: str, quoted_
 
 
 def _named_header(rows: list[list[str]], data_format: DataFormat, width: int) -> int | None:
-    """The first row that holds the name in --column or --by, preferring one that is as wide as the table."""
-    for option in (data_format.column, data_format.by):
-        if option is None or (position(option) or 1000) < 1000:  # A larger number is a name, such as a year.
+    """The first row that holds the name in an option such as --column, preferring one that is as wide as the table."""
+    for option in data_format.columns.values():
+        if (position(option) or 1000) < 1000:  # A larger number is a name, such as a year.
             continue
         matches = [index for index, cells in enumerate(rows) if folded(option) in map(folded, cells)]
         if matches:

@@ -1,19 +1,34 @@
 """The options, the intermediate rows and the results of reading observations."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from jde_lp.errors import InputError
+from jde_lp.observations.cells import label_key
 
 MAX_DATA_BYTES = 200_000_000
 SAMPLE_ROWS = 1000  # The delimiter, the header and the column are chosen from this many rows.
+MOST_LISTED = 12  # words or labels in one message
+FRAME = "the frame"  # The source of rows that come from pandas. They have positions, not lines.
+BESIDE_OPTIONS = ("trials", "exposure", "event", "versus")  # Each names a column with a second number for the row.
 
 Row = tuple[int, list[str]]  # A 1-based line number and its cells.
+Note = Callable[[str], None]  # Tells the user of something that is no error.
+
+
+def ignore(note: str) -> None:
+    """A `Note` for callers that show none."""
 
 
 @dataclass(frozen=True)
 class DataFormat:
-    """What the user says about the data. `column` and `by` are names or 1-based positions."""
+    """What the user says about the data, under the names of the options. Columns are names or 1-based positions.
+
+    Two fields come from the design: `binary` says that values are 0 or 1, and `suited` lists those of
+    BESIDE_OPTIONS whose column it would be a mistake to overlook.
+    """
 
     column: str | None = None
     by: str | None = None
@@ -21,25 +36,70 @@ class DataFormat:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    trials: str | None = None
+    exposure: str | None = None
+    event: str | None = None
+    versus: str | None = None
+    arm: str | None = None
+    control: str | None = None
+    success: tuple[str, ...] = ()
+    failure: tuple[str, ...] = ()
+    skip_missing: bool = False
+    suited: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if len(beside := [f"--{option}" for option in BESIDE_OPTIONS if option in self.columns]) > 1:
+            advice = " For totals of two arms, use --arm with --trials." if self.trials and self.versus else ""
+            raise InputError(f"{' and '.join(beside)} do not go together.{advice}")
+        if self.arm is not None and self.versus is not None:
+            raise InputError("--arm is for two arms in one column, and --versus for two columns. Leave out one.")
+        if (self.arm is None) != (self.control is None):
+            raise InputError("--arm COLUMN and --control LABEL go together: the label says which arm is the control.")
+        if both := [word for word in self.success if self.words[label_key(word)] == 0]:
+            raise InputError(f"{both[0]!r} is given to both --success and --failure.")
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The options that name a column, with what they say."""
+        given = {option: getattr(self, option) for option in ("column", "by", "arm", *BESIDE_OPTIONS)}
+        return {option: name for option, name in given.items() if name is not None}
+
+    @cached_property
+    def beside(self) -> str | None:
+        """Which of BESIDE_OPTIONS is given."""
+        return next((option for option in BESIDE_OPTIONS if option in self.columns), None)
+
+    @cached_property
+    def words(self) -> dict[str, float]:
+        return {label_key(word): 1.0 for word in self.success} | {label_key(word): 0.0 for word in self.failure}
 
 
 class Observation(NamedTuple):
-    """One row of data. If it has no finite value, `value` is nan and `fault` gives the cause."""
+    """One row of data. If it cannot be used, `value` is nan and `fault` gives the cause, perhaps a `missing` value.
+
+    `beside` is the row's number in the column of --trials, --exposure, --event or --versus.
+    """
 
     line: int
     value: float
     group: str | None
     fault: str | None
+    missing: bool = False
+    beside: float | None = None
+    arm: str | None = None
 
 
 def line_error(source: str, line: int, message: str) -> InputError:
-    return InputError(f"{source}, line {line}: {message}")
+    return InputError(f"{source}, {'position' if source == FRAME else 'line'} {line}: {message}")
+
+
+def listed(labels: Iterable[str]) -> str:
+    shown = [repr(label[:40]) for label in labels]
+    return ", ".join(shown[:MOST_LISTED]) + (", ..." if len(shown) > MOST_LISTED else "")
 
 
 def position(column: str | None) -> int | None:
-    """The number in a --column or --by option, or None if the option is a name or absent."""
+    """The number in an option such as --column, or None if the option is a name or absent."""
     return int(column) if column is not None and column.strip().isdecimal() and len(column) < 10 else None

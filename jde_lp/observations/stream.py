@@ -2,15 +2,16 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import BinaryIO
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import folded, is_data
 from jde_lp.observations.delimited import Line, content_lines, declared_delimiter, split_lines
-from jde_lp.observations.records import SAMPLE_ROWS, DataFormat, Observation, position
+from jde_lp.observations.records import SAMPLE_ROWS, DataFormat, Note, Observation, ignore, position
 from jde_lp.observations.table import Table
+from jde_lp.observations.words import masked_line
 from jde_lp.support.decoding import decode_text, known_encoding
 
 _SOURCE = "standard input"
@@ -18,15 +19,26 @@ _MAX_LINE_LENGTH = 1_000_000
 _CHUNK_BYTES = 1 << 16
 
 
-def stream_observations(stream: BinaryIO, data_format: DataFormat) -> Iterator[Observation]:
-    """One observation for each row of data. The lines up to the first such row settle the layout."""
-    lines = content_lines(_lines(stream, data_format.encoding))
+def stream_observations(
+    stream: BinaryIO, data_format: DataFormat, note: Note = ignore, before_waiting: Callable[[], None] = lambda: None
+) -> Iterator[Observation]:
+    """One observation for each row of data. The lines up to the first such row settle the layout.
+
+    `before_waiting` is called whenever the rows that have arrived are used up.
+    """
+
+    def read(size: int) -> bytes:
+        before_waiting()
+        # A buffered read waits until it has every byte asked for, whereas read1 returns those that have arrived.
+        return getattr(stream, "read1", stream.read)(size)
+
+    lines = content_lines(_lines(read, data_format.encoding))
     sample: list[Line] = []
     for line in lines:
         sample.append(line)
         if _ends_in_data(sample, data_format) or len(sample) == SAMPLE_ROWS:
             break
-    table = Table.of_text(sample, data_format, _SOURCE, live=True)
+    table = Table.of_text(sample, data_format, _SOURCE, note, live=True)
     yield from table.observations(split_lines(sample, table.delimiter, _SOURCE))
     for line in lines:
         yield from table.observations(split_lines([line], table.delimiter, _SOURCE))
@@ -36,8 +48,8 @@ def _ends_in_data(sample: list[Line], data_format: DataFormat) -> bool:
     """Whether the last line is a row of data, rather than a title or the header."""
     number, line = sample[-1]
     previous_number, previous = sample[-2] if len(sample) > 1 else (0, "")
-    words, previous_words = _words(line), _words(previous)
-    options = [option for option in (data_format.column, data_format.by) if option is not None]
+    words, previous_words = _words(masked_line(line, data_format)), _words(masked_line(previous, data_format))
+    options = data_format.columns.values()
     names = [_words(option) for option in options if position(option) is None]
     if names and _holds(previous_words, names[0]):
         # A title can mention the name too, but then the header repeats it.
@@ -58,9 +70,7 @@ def _holds(words: list[str], name: list[str]) -> bool:
     return any(words[start : start + len(name)] == name for start in range(len(words)))
 
 
-def _lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
-    # A buffered read waits until it has every byte asked for, whereas read1 returns those that have arrived.
-    read = getattr(stream, "read1", stream.read)
+def _lines(read: Callable[[int], bytes], encoding: str | None) -> Iterator[str]:
     start = b""
     while len(start) < 4 and not re.search(rb"(?s).[\r\n]", start) and (chunk := read(_CHUNK_BYTES)):
         start += chunk

@@ -5,8 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from jde_lp.observations.cells import MISSING_WORDS, TRUTH_VALUES, StoredNumber, is_number, plain_number
-from jde_lp.observations.records import DataFormat, line_error
+from jde_lp.observations.cells import StoredNumber, is_data, is_missing, is_number, label_key, plain_number
+from jde_lp.observations.records import MOST_LISTED, line_error, listed
+from jde_lp.observations.words import Vocabulary
 
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -30,18 +31,21 @@ def proven_mark(cell: str) -> str | None:
 class ValueReader:
     """Reads the cells of one column. `subject` is how faults name a cell, such as "the value in column 'x'"."""
 
-    def __init__(self, source: str, subject: str, data_format: DataFormat, semicolons: bool, commas_seen: bool) -> None:
+    def __init__(
+        self, source: str, subject: str, vocabulary: Vocabulary, mark: str | None, semicolons: bool, commas_seen: bool
+    ) -> None:
         self._source = source
         self._subject = subject
-        self._binary = data_format.binary
+        self._vocabulary = vocabulary
+        self._words_found: dict[str, str] = {}
         self._semicolons = semicolons
         self._commas_seen = commas_seen
-        self._mark = data_format.decimal
-        self._mark_given = data_format.decimal is not None
+        self._mark = mark
+        self._mark_given = mark is not None
 
     def settle_mark(self, cells: Iterable[tuple[int, str]]) -> None:
         """Choose the decimal mark from cells and their lines, unless it is known or they hold none."""
-        if self._mark:
+        if self._mark or not self._vocabulary.numbers:
             return
         votes: Counter[str] = Counter()
         undecided: dict[str, tuple[int, str]] = {}
@@ -76,6 +80,14 @@ class ValueReader:
             return mark == ","
         return not whole_numbers if self._semicolons else mark == "."
 
+    def collect_words(self, cells: Iterable[str]) -> None:
+        """Keep the first few different words of the column, for the message about one that has no meaning."""
+        if self._vocabulary.open_to_words:
+            for cell in dict.fromkeys(cells):
+                is_word = not (is_missing(cell) or (self._vocabulary.numbers and is_data(cell) and not cell.isalpha()))
+                if is_word and len(self._words_found) <= MOST_LISTED:
+                    self._words_found.setdefault(label_key(cell), cell.strip())
+
     def read(self, cell: str) -> tuple[float, str | None]:
         """The value and None, or nan and the cause."""
         text = plain_number(cell)
@@ -83,21 +95,26 @@ class ValueReader:
         other = _OTHER_MARK[mark]
         if other in text and _GROUPED[mark].fullmatch(text) and (self._mark_given or proven_mark(text)):
             text = text.replace(other, "")
-        if other not in text and "_" not in text:  # Python reads 1_2 as 12.
+        if self._vocabulary.numbers and other not in text and "_" not in text:  # Python reads 1_2 as 12.
             try:
                 value = float(text.replace(",", "."))
             except ValueError:
-                if self._binary and text.casefold() in TRUTH_VALUES:
-                    return TRUTH_VALUES[text.casefold()], None
-            else:
-                if math.isfinite(value):
-                    return value, None
+                value = math.nan
+            if math.isfinite(value):
+                return value, None
+        if (meaning := self._vocabulary.meanings.get(label_key(cell))) is not None:
+            return meaning, None
         return math.nan, f"{self._subject} {self._cause(text, mark)}"
 
     def _cause(self, text: str, mark: str) -> str:
         shown = repr(text if len(text) <= 40 else text[:40] + "...")
-        if text.casefold() in MISSING_WORDS:
+        if is_missing(text):
             return f"is missing ({shown})" if text else "is missing"
+        if label_key(text) in self._words_found or not self._vocabulary.numbers:
+            return (
+                f"is {shown}, not {self._vocabulary.expected}. Words found: {listed(self._words_found.values())}. "
+                "Say which count as 1 with --success WORD, and which as 0 with --failure WORD"
+            )
         if _OTHER_MARK[mark] in text and is_number(text):
             return f"is {shown}, but the decimal mark is a {_MARK_NAMES[mark]} (see --decimal)"
-        return f"is {shown}, not a finite number" + (", TRUE/FALSE or yes/no" if self._binary else "")
+        return f"is {shown}, not {self._vocabulary.expected}"

@@ -1,6 +1,7 @@
 """The rows of one sheet of an xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,42 +10,64 @@ from typing import Any
 
 from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import StoredNumber, folded, is_value
-from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, Row
+from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, Note, Row
 
 _UNCALCULATED = "#FORMULA? (open the workbook and save it)"
+_HIDDEN_ROW = re.compile(rb"""<(\w+:)?row\s[^>]*hidden=["'](1|true)""")
 
 
-def read_sheet(raw: bytes, source: str, sheet: str | None) -> list[Row]:
+def read_sheet(raw: bytes, source: str, sheet: str | None, note: Note) -> list[Row]:
     """The rows that are neither blank nor comments, all of one length."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_DATA_BYTES:
                 raise InputError(f"{source} unpacks to more than {MAX_DATA_BYTES / 1e6:g} MB. Save the sheet as CSV.")
+            sheets = [name for name in archive.namelist() if "worksheets/" in name]
+            hides_rows = any(_HIDDEN_ROW.search(archive.read(name)) for name in sheets)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which hold no data.
-            rows = _read_rows(raw, source, sheet)
+            title, rows = _read_rows(raw, source, sheet)
+            hidden = _hidden_lines(raw, title, rows) if hides_rows else []
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise InputError(f"{source} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from error
+    if hidden:
+        note(
+            f"hidden or filtered rows are read like any other: {len(hidden)} here, the first at line {hidden[0]}. "
+            "Delete them to leave them out."
+        )
     width = max((len(cells) for _, cells in rows), default=0)
     for _, cells in rows:
         cells.extend([""] * (width - len(cells)))
     return rows
 
 
-def _read_rows(raw: bytes, source: str, sheet: str | None) -> list[Row]:
+def _read_rows(raw: bytes, source: str, sheet: str | None) -> tuple[str, list[Row]]:
     from openpyxl import load_workbook
 
     # Formulas first: among the results alone, one that was never calculated looks like a blank row.
     worksheet = _choose_sheet(load_workbook(io.BytesIO(raw), read_only=True).worksheets, source, sheet)
     rows = list(_rows(worksheet))
     if any(cell.startswith("=") for _, cells in rows for cell in cells):
-        results = dict(_rows(load_workbook(io.BytesIO(raw), read_only=True, data_only=True)[worksheet.title]))
+        saved = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)[worksheet.title]
+        saved.reset_dimensions()
+        results = dict(enumerate(saved.iter_rows(), 1))
         for line, cells in rows:
-            stored = dict(enumerate(results.get(line, [])))
-            cells[:] = [stored.get(i) or _UNCALCULATED if c.startswith("=") else c for i, c in enumerate(cells)]
-    return rows
+            cells[:] = [_result(results[line][i]) if cell.startswith("=") else cell for i, cell in enumerate(cells)]
+    return worksheet.title, [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _result(formula: Any) -> str:
+    """A saved "" has no value either, but it has the type of text."""
+    return _UNCALCULATED if formula.value is None and formula.data_type == "n" else _cell(formula.value)
+
+
+def _hidden_lines(raw: bytes, title: str, rows: list[Row]) -> list[int]:
+    from openpyxl import load_workbook
+
+    dimensions = load_workbook(io.BytesIO(raw))[title].row_dimensions  # The quicker read-only mode has none.
+    return [line for line, _ in rows if line in dimensions and dimensions[line].hidden]
 
 
 def _choose_sheet(worksheets: list[Any], source: str, sheet: str | None) -> Any:

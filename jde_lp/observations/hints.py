@@ -1,0 +1,62 @@
+"""Guesses at what a row or a column is for. They change no reading, and only word a note or an error."""
+
+import re
+
+from jde_lp.observations.cells import folded, is_date, is_missing, is_name, is_number, is_value, label_key
+from jde_lp.observations.columns import Columns
+from jde_lp.observations.records import DataFormat, Note, Row
+from jde_lp.observations.words import STATUS
+
+_HEADINGS = {
+    "trials": "n trials size samplesize total tested inspected checked sampled attempts visitors visits users sessions "
+    "impressions views sent patients subjects enrolled units denominator",
+    "exposure": "exposure service hours hrs minutes days months years pyears personyears duration time uptime miles km "
+    "distance area length size units population holders",
+    "event": "status event events censored censor censoring cens failed failure fail delta dead death died observed",
+}
+_ADVICE = {
+    "trials": "the number of trials. If each row is a total out of that many, pass",
+    "exposure": "an exposure. If each row is a count over that much, pass",
+    "event": "a status. If some of the times are censored, pass",
+}
+_LETTERS = re.compile(r"[^\W\d_]+")
+
+
+def is_row_of_units(body: list[Row], column: int, binary: bool) -> bool:
+    """Whether the first row has no value at all, above rows that have one in this column."""
+    first = [cell for cell in body[0][1] if not is_missing(cell)]
+    if any(is_value(cell) or is_date(cell) for cell in first) or column >= len(body[0][1]):
+        return False
+    cell = body[0][1][column]
+    if is_missing(cell) or not (is_name(cell) or "/" in cell):  # such as 1/h
+        return False
+    below = [cells[column] for _, cells in body[1:] if column < len(cells) and not is_missing(cells[column])]
+    return all(map(is_value, below[:3])) if below else not binary
+
+
+def note_overlooked_columns(
+    columns: Columns, body: list[Row], chosen: dict[str, int], width: int, data_format: DataFormat, note: Note
+) -> None:
+    """One note at most, on a column that changes the meaning of the rows."""
+    if "event" in chosen and "cens" in folded(columns.name(chosen["event"])):
+        note(f"in column {columns.label(chosen['event'])}, 1 is read as a failure and 0 as censored.")
+    if width == 1 and data_format.column is None and bool(data_format.success) != bool(data_format.failure):
+        note(f"{columns.label(0)} is read as the header.")  # It could be the word that no option names.
+    if data_format.beside or data_format.words:
+        return
+    for option in data_format.suited:
+        for index in range(width):
+            is_named_so = set(_LETTERS.findall(folded(columns.name(index)))) & set(_HEADINGS[option].split())
+            if index not in chosen.values() and is_named_so and _fits(option, body, index):
+                name = columns.name(index)
+                flag = f"--{option} {name if name.isidentifier() else repr(name)}"
+                note(f"column {name!r} looks like {_ADVICE[option]} {flag}.")
+                return
+
+
+def _fits(option: str, body: list[Row], index: int) -> bool:
+    cells = [label_key(row[index]) for _, row in body if index < len(row) and not is_missing(row[index])]
+    if option == "event":
+        return bool(cells) and all(cell in ("0", "1", "2") or cell in STATUS.meanings for cell in cells)
+    counts_rows = len(cells) > 2 and cells == [str(number + 1) for number in range(len(cells))]
+    return bool(cells) and not counts_rows and all(map(is_number, cells))
