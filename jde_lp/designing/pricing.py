@@ -26,7 +26,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LEVEL_GAP, _LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
-_FINAL_EXCESS = TOLERANCE / 2
+_FINAL_EXCESS = TOLERANCE / 3
 _ROUNDS, _SOLVES = 30, 4
 _TIGHTENINGS = 10
 _LEAN_SIZE = 10  # beyond this many terms, those that have stopped mattering are dropped
@@ -70,8 +70,29 @@ def concluded(
         finding = _surveyed(problem, grid, solution.policy, solution.outcome.visits, max(_FINAL_EXCESS, slack))
         if finding.terms == grid.terms:
             return priced, solution
+        if (
+            solution.fault <= TOLERANCE
+            and len(solution.policy.mixed)
+            and (twin := _searchs_own(problem, priced, solution))
+        ):
+            return priced, twin
         priced = _repriced(problem, priced, finding.terms, tracker)
     return _tightened(problem, priced, solve, tracker, slack)
+
+
+def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Solution | None:
+    """The search's policy, if the solution's coefficients certify it and it holds at every θ.
+
+    Where limits do not bind, many policies are optimal. A solver picks one that reaches the bound at the priced θs, and
+    so exceeds it between them.
+    """
+    grid = priced.grid
+    twin = assess(grid.chain, grid.budget, solution.coefficients, priced.search.mixture().policy)
+    holds = (
+        twin.fault <= TOLERANCE
+        and _surveyed(problem, grid, twin.policy, twin.outcome.visits, _FINAL_EXCESS).terms == grid.terms
+    )
+    return twin if holds else None
 
 
 def peaks_of_limits(problem: Problem, grid: Discretisation, policy: Policy, visits: Array, precision: float) -> dict:

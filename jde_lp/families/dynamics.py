@@ -25,7 +25,7 @@ from jde_lp.support.arrays import Array, log_sum_exp, ragged_range, run_starts
 LOG_NEGLIGIBLE = math.log(1e-13)
 MOST_LOG_RATIO = 300.0  # keeps likelihood ratios, and their products with costs, finite
 _MOST_POINTS = 600  # of one state's quadrature
-_RATIOS_AT_ONCE = 200_000
+RATIOS_AT_ONCE = 200_000
 
 
 class Moments(NamedTuple):
@@ -288,9 +288,11 @@ class Dynamics(ABC):
         n, statistic, log_reference, mass = masses
         columns = []
         for fixed in [None] if baseline is None else baseline.tolist():
-            blocks = np.array_split(theta[:, None], min(len(theta), 1 + len(theta) * len(n) // _RATIOS_AT_ONCE))
+            blocks = np.array_split(theta[:, None], min(len(theta), 1 + len(theta) * len(n) // RATIOS_AT_ONCE))
             ratios = (self.log_likelihood(n, statistic, block, fixed, m) - log_reference for block in blocks)
-            columns.append(np.concatenate([np.exp(np.minimum(ratio, MOST_LOG_RATIO)) @ mass for ratio in ratios]))
+            columns.append(
+                np.concatenate([np.exp(np.clip(ratio, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO)) @ mass for ratio in ratios])
+            )
         return np.transpose(columns)
 
 

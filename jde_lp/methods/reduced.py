@@ -18,6 +18,8 @@ _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's t
 _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
 _LEAST_REACH = 1e-2  # of the least error: the scale of states that the search hardly visits
 _ROUNDS, _PURE_ROUNDS = 8, 3
+_HOPELESS = 8  # times the room: with so many disputed states, no pure choice at the closed ones will do
+_ROUNDING = 1e-8  # of the limits: the search meets them exactly, and a solver must still find room
 _LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do
 _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
 
@@ -47,9 +49,10 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     policy, visits = mixture.policy, mixture.visits
     least_visits = 1e-6 * budget.least_error
     is_large = chain.transitions.nonzeros > _LARGE_CHAIN or chain.states > _LARGE_CHAIN / 10
-    pure_rounds = 0 if is_large else _PURE_ROUNDS
     room = min((4 if is_large else 12) * budget.size, _FIRST_ROWS // (chain.decisions + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
+    pure_rounds = 0 if is_large or len(disputed) > _HOPELESS * room else _PURE_ROUNDS
+    most_states = int(min((solver.most_rows - 1) / (chain.decisions + 1), chain.states))
     ties = nearest_ties(search.values(), visits, least_visits, room // 3)
     states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
     best: tuple[Solution, Array] | None = None
@@ -58,7 +61,8 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
         # Thousands of states can be near a tie. The search's own mix at the closed ones is then good enough.
         closed = policy.pure() if attempt < pure_rounds else policy
         reach = np.r_[1, np.clip(visits[states[1:]], _LEAST_REACH * budget.least_error, 1)]
-        program = reduced_program(chain, budget, 1 / budget.allowance, states, closed, reach)
+        eased = budget if attempt <= pure_rounds else budget.tightened(-_ROUNDING * (attempt - pure_rounds))
+        program = reduced_program(chain, eased, 1 / budget.allowance, states, closed, reach)
         try:
             answer = solver.solve(program, tracker)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
@@ -79,9 +83,9 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             if best and best[0].fault <= (_AIM if attempt < pure_rounds - 1 else TOLERANCE):
                 break
             fresh = _changed(chain, solution, states, (room // 2) << min(attempt // 2, 4))
-        if not len(fresh) and attempt >= pure_rounds:
+        if not len(fresh) and attempt > pure_rounds:
             break
-        states = np.union1d(states, fresh)
+        states = np.union1d(states, fresh[: max(most_states - len(states), 0)])
     if best is None or best[0].fault > TOLERANCE:
         raise rejection(solver, best[0].describe() if best else "it found no optimum")
     return best

@@ -31,6 +31,11 @@ class Solver:
         """Advice for when this solver fails, without a full stop."""
         return f"Try --solver {kind_of(self.name).alternative}"
 
+    @property
+    def most_rows(self) -> float:
+        """What its licence allows."""
+        return kind_of(self.name).most_rows()
+
     def require(self, rows: int = 0) -> None:
         """Fail now, before long work, if the solver is missing or cannot take these options or this many rows."""
         kind_of(self.name).require(self.name, self.options, rows)

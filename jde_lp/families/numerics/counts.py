@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import Moves, Posterior, normalised_moves, reach_in_deviations
+from jde_lp.families.dynamics import (
+    MOST_LOG_RATIO,
+    RATIOS_AT_ONCE,
+    Masses,
+    Moves,
+    Posterior,
+    normalised_moves,
+    reach_in_deviations,
+)
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
 from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.support.arrays import Array, ragged_range
@@ -26,7 +34,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         """The factor of P(total of `count` observations) that does not depend on θ."""
 
     @abstractmethod
-    def log_peak(self, n: int, total: Array) -> Array:
+    def log_peak(self, n: Any, total: Array) -> Array:
         """The other factor, at its peak over θ."""
 
     @abstractmethod
@@ -52,6 +60,17 @@ class CountDynamics(OneParameterDynamics, RunningSum):
 
     def spacings(self, count: int) -> list[float]:
         return [1.0]
+
+    def totals(self, masses: Masses, theta: Array, baseline: Array | None, m: int | None = None) -> Array:
+        """The log likelihood is linear in n and the total, so a matrix product gives it at every θ."""
+        n, (total,), log_reference, mass = masses
+        none_or_one = np.array([0.0, 1.0])
+        none, one = (self.log_likelihood(1, none_or_one[None], theta[:, None]) + self.log_peak(1, none_or_one)).T
+        factors = np.c_[none, one - none, np.ones(len(theta))]
+        terms = np.array([n, total, -self.log_peak(np.maximum(n, 1), total) * (n > 0) - log_reference])
+        blocks = np.array_split(factors, min(len(theta), 1 + len(theta) * len(n) // RATIOS_AT_ONCE))
+        ratios = (np.clip(block @ terms, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO) for block in blocks)
+        return np.concatenate([np.exp(ratio, out=ratio) @ mass for ratio in ratios])[:, None]
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x

@@ -21,4 +21,4 @@ class RunningSum(ABC):
 
     @abstractmethod
     def spacings(self, count: int) -> list[float]:
-        """Of the lattice at each level of refinement, for steps of `count` observations or more. Each halves the last."""
+        """Of the lattice at each level, for steps of `count` observations or more. Each halves the last."""
