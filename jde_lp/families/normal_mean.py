@@ -1,4 +1,4 @@
-"""Normal observations of known variance; θ is their mean. The statistic is the sample mean."""
+"""Normal observations; θ is their mean. With a known variance the statistic is the sample mean."""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +12,10 @@ from jde_lp.errors import InputError
 from jde_lp.families.dynamics import Dynamics, Moves, Posterior, midpoints, reach_in_deviations
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
 from jde_lp.families.numerics.running_sum import RunningSum
+from jde_lp.families.unknown_variance import UnknownVarianceDynamics, checked_variance
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
-from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 # In deviations of one step. Up to the first, a sum over the lattice has the moments of the integral to 10⁻⁴.
@@ -25,28 +26,46 @@ _SPACINGS = (1.2, 0.6, 0.3, 0.15, 0.075)
 class NormalMean(Likelihood):
     """x ~ N(θ, variance).
 
+    A variance that is not known takes a prior: a frozen scipy.stats distribution, a `Prior`, or its table. All
+    hypotheses share it, and limits are averages over it.
+
     >>> NormalMean(variance=4).variance
     4.0
+    >>> NormalMean(variance={"dist": "invgamma", "a": 6, "scale": 20}).variance
+    invgamma(a=6, scale=20)
     """
 
-    variance: float
+    variance: Any
     name = "normal-mean"
     parameter = "mean"
     _starter = Starter(
         theta="the mean of normal observations",
-        likelihood="variance = 1.0    # the known variance of one observation\n",
+        likelihood="variance = 1.0    # the known variance of one observation\n"
+        '# variance = { dist = "invgamma", a = 6, scale = 5 }    # or a prior, if it is only roughly known\n',
         first='prior = { dist = "uniform", low = -0.2, high = 0.2 }',
         second='prior = { dist = "gamma", a = 2, loc = 0.5, scale = 0.4 }\nmax_mse = 0.08',
     )
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "variance", checks.number(self.variance, "variance", above=0))
+        object.__setattr__(self, "variance", checked_variance(self.variance))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.name, "variance": self.variance.to_dict() if self._has_prior else self.variance}
+
+    @property
+    def _has_prior(self) -> bool:
+        return isinstance(self.variance, Prior)
 
     def bind(self, components: Sequence[Component]) -> Dynamics:
+        if self._has_prior:
+            return UnknownVarianceDynamics(components, self.variance)
         return NormalMeanDynamics(components, math.sqrt(self.variance))
 
     def _deviation(self, theta: float) -> float:
-        return math.sqrt(self.variance)
+        return math.sqrt(self.variance.at_score(np.array([2.0]))[0] if self._has_prior else self.variance)
+
+    def _needs_version_2(self) -> bool:
+        return self._has_prior
 
 
 class NormalMeanDynamics(ContinuousDynamics, RunningSum):

@@ -31,6 +31,8 @@ class Prior:
     0.875
     """
 
+    _is_estimated = True  # a nuisance parameter is not, so its prior needs no finite variance
+
     def __init__(
         self, distribution: Any, *, low: float | None = None, high: float | None = None, reflect: bool = False
     ) -> None:
@@ -44,7 +46,7 @@ class Prior:
         whole = distribution if isinstance(distribution, Restricted) else translated(distribution)
         self._distribution = restrict(whole, low, high, reflect)
         self.support = self._distribution.support
-        if any(self._distribution.heavy_tails()):
+        if self._is_estimated and any(self._distribution.heavy_tails()):
             raise InputError(
                 f"The prior {self!r} has no finite variance, so the estimate has no mean squared error. "
                 "Truncate it with low and high, or choose a lighter tail."

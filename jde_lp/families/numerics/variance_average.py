@@ -1,0 +1,51 @@
+"""The normal likelihood of a mean, averaged over a prior on the variance."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from jde_lp.families.normal_variance import SharedMeanDynamics
+from jde_lp.model.prior import Prior
+from jde_lp.model.reference import Component
+from jde_lp.support.arrays import Array, run_starts
+
+_LEAST_FLOOR = 1e-8  # of the prior's median
+_LEAST_SQUARE = 1e-6  # of the floor; at 0 the average is infinite if the prior has enough mass near 0
+
+
+class VarianceAverage:
+    """It depends on the data through n and the mean square about θ. `floor` is a variance too small to matter."""
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior, self.law = prior, SharedMeanDynamics([Component(None, prior, 1.0)], 0.0)
+        remote, median = prior.quantile_ladder[1][[4, 14]].tolist()
+        self.floor = max(remote, _LEAST_FLOOR * median)
+        self._ceiling = math.exp(min(self.law.table_edges()[-1] - 1, 600))
+
+    def log_density(self, n: int, square: Array) -> Array:
+        """Of n observations, up to a term in n alone."""
+        flat = np.ravel(square + _LEAST_SQUARE * self.floor)
+        # Far beyond the prior, any steady fall will do.
+        evidence = self.law.log_evidence(n, np.minimum(flat, self._ceiling)[None], 0)
+        return (evidence - n / 2 * (np.log(flat) + 1)).reshape(np.shape(square))
+
+    def log_peak(self, n: int, spread: Array) -> Array:
+        """Nearly the density at θ = x̄, but smooth as the sample variance `spread` goes to 0."""
+        return self.log_density(n, spread + self.floor / max(n, 1))
+
+    def log_likelihood(self, n: Any, mean: Array, spread: Array, theta: Any) -> Array:
+        """Relative to `log_peak`. n is a number, or one for each state on the last axis."""
+        square = spread + (mean - theta) ** 2
+        if np.size(n) == 1:
+            return self.log_density(int(np.max(n)), square) - self.log_peak(int(np.max(n)), spread)
+        values = np.empty(square.shape)
+        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
+            count, part = int(n[start]), slice(start, stop)
+            values[..., part] = self.log_density(count, square[..., part]) - self.log_peak(count, spread[part])
+        return values
+
+    def typical(self, n: int, square: Array) -> Array:
+        """The posterior's harmonic mean of the variance, which unlike its mean is always finite."""
+        return np.exp(self.log_density(n, square) - self.log_density(n + 2, square * (n / (n + 2))))
