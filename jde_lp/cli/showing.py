@@ -42,21 +42,22 @@ def simulate(
                 executor=executor,
                 progress=console.progress,
             )
-        calculated = _calculated_at(design, thetas) if thetas else []
+        calculated = [_calculated_at(design, row["theta"]) for row in result.theta]
         entries = result.to_dict()
         entries["theta"] = [row | {"calculated": own} for row, own in zip(result.theta, calculated, strict=True)]
         entries |= {"fixed_samples": design.fixed_samples if baseline else None, "warnings": design.warnings}
         console.result(entries, *summaries.of_simulation(result, design, calculated, threshold))
 
 
-def _calculated_at(design: Any, thetas: list[float]) -> list[dict[str, Any]]:
-    return [
-        {
-            "expected_samples": row["expected_samples"],
-            "accept": [row[f"accept {name}"] for name in design.problem.names],
-        }
-        for row in design.operating_characteristics(thetas).to_dict("records")
-    ]
+def _calculated_at(design: Any, theta: float) -> dict[str, Any] | None:
+    """None where the characteristics would be just another simulation."""
+    from jde_lp.running.inference.choice import law_of
+
+    law = law_of(design.problem, design._record.rule)
+    if law is None or not law.reaches(theta):
+        return None
+    accept, samples, _ = law.characteristics(theta)
+    return {"expected_samples": float(samples), "accept": accept.tolist()}
 
 
 def report(

@@ -66,7 +66,7 @@ def warnings_of(warnings: Sequence[str]) -> list[str]:
     return [f"Warning: {warning}" for warning in warnings]
 
 
-def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any]], threshold: str) -> list[str]:
+def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] | None], threshold: str) -> list[str]:
     """`calculated` has the design's own figures at each θ that was asked for."""
     from jde_lp.views import phrases, sheets
     from jde_lp.views.units import unit_of

@@ -75,6 +75,7 @@ class Dynamics(ABC):
     has_likelihood = False  # `log_likelihood` is there
     jumps = True  # `step` can take a whole batch at once
     scale_parameter = False  # the estimate's error grows with θ, so the prior's far tail counts in β
+    plot_scales: tuple[str, ...] = ("linear", "linear")  # of the statistic's axes; or "log", or "sqrt"
     mirror: Mirror | None = None
     natural_bounds: Array | None = None  # (low, high) per axis, where the landmarks reach too far for a grid
     marginal_error = 2e-4  # relative, in error probabilities computed from `marginal`
@@ -186,6 +187,10 @@ class Dynamics(ABC):
     def borders(self, below: Array, above: Array) -> Array:
         """Between the cells of neighbouring nodes. No whole number lies on a lattice's borders."""
         return np.floor((below + above) / 2) + 0.5 if self.lattice else (below + above) / 2
+
+    def extent(self, n: int) -> Array:
+        """For plots: (low, high) per axis, beyond which no statistic of n observations lies."""
+        return np.tile([-np.inf, np.inf], (len(self.labels), 1))
 
     def least_from(self, edges: Array) -> Array:
         """For tables and plots: the least value that the statistic can take from each of these edges on."""

@@ -80,6 +80,7 @@ class OwnMeansDynamics(Dynamics):
     has_likelihood = True
     marginal_error = 0.01
     scale_parameter = True
+    plot_scales = ("linear", "sqrt")  # most runs end at small variances, which a linear axis would squash
 
     def __init__(self, components: Sequence[Component], means: Array) -> None:
         super().__init__(components)

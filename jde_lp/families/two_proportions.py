@@ -154,6 +154,9 @@ class TwoProportionsDynamics(Dynamics):
     def possible(self, x: Array) -> Array:
         return (x == 0) | (x == 1)
 
+    def extent(self, n: int) -> Array:
+        return np.array([[0, n], [0, n]])
+
     def expected_values(self) -> str:
         return "0 or 1"
 

@@ -7,10 +7,17 @@ import jinja2
 
 from jde_lp.designing.record import Record
 from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.measures import probabilities
+from jde_lp.model.objective import is_worst
+from jde_lp.model.problem import Problem
 from jde_lp.running.simulation import simulate_beside_baseline
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure, grid_note, printable
-from jde_lp.views.tables import QUANTILE_LEVELS, run_length_quantiles, summary
+from jde_lp.views import phrases, sheets
+from jde_lp.views.savings import savings_sheet
+from jde_lp.views.sheets import Sheet
+from jde_lp.views.tables import QUANTILE_LEVELS, sample_quantiles
+from jde_lp.views.units import unit_of
 
 _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -28,30 +35,55 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     check_writable(path)
     problem = design.problem
     simulated = simulate_beside_baseline(problem, design.rule, runs, seed, design.worst, baseline=True)
+    msprt = simulated.baseline or simulated
     page = _PAGES.get_template("report.html").render(
         _summary(design),
-        likelihood=problem.likelihood.to_dict(),
+        likelihood=_settings(problem.likelihood.to_dict()),
         statistic=dynamics_of(problem).labels,
+        hypotheses=_hypotheses(problem),
+        savings=savings_sheet(design, simulated, msprt),
+        at_worst=is_worst(problem.objective),
         simulated=simulated,
-        msprt=simulated.baseline,
-        own_breaks=_broken_limits(design, simulated),
-        msprt_breaks=_broken_limits(design, simulated.baseline),
-        quantiles=run_length_quantiles(design, QUANTILE_LEVELS),
+        simulated_limits=sheets.simulated_limits_sheet(design, {"simulated": simulated, "MSPRT": msprt}),
+        quantiles=_quantiles(design),
         plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS},
     )
     write_text(path, page)
 
 
-def _broken_limits(design: Record, seen: Any) -> list[str]:
-    """Those that a simulation exceeds beyond doubt."""
-    table = summary(design)
-    return [
-        f"{key} of {name}"
-        for key, values, errors in (("max_error", seen.error, seen.error_se), ("max_mse", seen.mse, seen.mse_se))
-        for name in table.index[values - 4 * errors > 1.01 * table[key].to_numpy()]
-    ]
-
-
 def _summary(design: Record) -> dict[str, Any]:
-    rows = summary(design).to_dict("records")
-    return {"design": design, "problem": design.problem, "rows": rows, "grid": grid_note(design)}
+    entries = {"design": design, "problem": design.problem, "unit": unit_of(design.problem), "grid": grid_note(design)}
+    return entries | {"phrases": phrases, "sheets": sheets}
+
+
+def _settings(table: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"({_settings(value)})"
+        if isinstance(value, list | tuple):
+            return shown(value[0]) if len(value) == 2 and value[0] == value[1] else f"[{', '.join(map(shown, value))}]"
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+    return ", ".join(f"{key} {shown(value)}" for key, value in table.items() if value not in (None, {}))
+
+
+def _hypotheses(problem: Problem) -> Sheet:
+    def column(key: str, shown: Any = str) -> list[str]:
+        return [figure(None) if (value := getattr(h, key)) is None else shown(value) for h in problem.hypotheses]
+
+    columns = {
+        "hypothesis": problem.names,
+        "region": column("region", lambda region: f"[{region[0]:.10g}, {region[1]:.10g}]".replace("inf", "∞")),
+        "prior": column("prior"),
+    }
+    numbers = [
+        ("known mean", column("mean", lambda mean: f"{mean:.10g}")),
+        ("probability", [figure(chance, 3) for chance in probabilities(problem.hypotheses)]),
+    ]
+    return sheets.sheet_of(columns, numbers)
+
+
+def _quantiles(design: Record) -> Sheet:
+    unit, table = unit_of(design.problem), sample_quantiles(design, QUANTILE_LEVELS)
+    rows = [[name, *map(unit.text, table[name].tolist())] for name in table]
+    return Sheet(["quantile", *(f"{level:.0%}" for level in table.index)], rows)

@@ -87,6 +87,8 @@ def limit_notes(problem: Problem) -> list[str]:
     for key, value in problem.likelihood.to_dict().items():
         if isinstance(value, dict) and "dist" in value:
             notes.append(f"Every figure is an average over the prior of the {key}.")
+        elif key == "baseline" and value[0] < value[1]:
+            notes.append(f"E[τ] is an even average over the baselines in [{value[0]:g}, {value[1]:g}].")
     if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):
         notes.append("The MSE counts whatever is decided.")
     return notes
@@ -137,7 +139,8 @@ def glossary(problem: Problem) -> list[str]:
     if any(map(is_estimated, hypotheses)):
         counted = "whatever is decided" if problem.mse_counts == "always" else "on correct decisions only"
         sentences.append(f"β is the squared error of the estimate, averaged over the prior and counted {counted}.")
-    multipliers = "λ and μ are" if any(hypothesis.max_mse for hypothesis in hypotheses) else "λ is"
     if any(hypothesis.max_error for hypothesis in hypotheses):
-        sentences.append(f"{multipliers} what the linear program charges for errors, in samples.")
+        sentences.append("λ is the linear program's cost coefficient of α.")
+    if any(hypothesis.max_mse for hypothesis in hypotheses):
+        sentences.append("μ is its cost coefficient of β.")
     return [sentence for sentence in sentences if sentence]

@@ -23,8 +23,9 @@ class Sheet(NamedTuple):
     text_columns: int = 1
 
 
-def _sheet(words: dict[str, list[str]], numbers: Sequence[tuple[str, Sequence[str]]]) -> Sheet:
-    """From columns, without those that hold no number."""
+def sheet_of(words: dict[str, list[str]], numbers: Sequence[tuple[str, Sequence[str]]]) -> Sheet:
+    """From columns, without those that hold nothing."""
+    words = {title: cells for title, cells in words.items() if set(cells) != {_NOTHING}}
     columns = [*words.items(), *((title, cells) for title, cells in numbers if set(cells) != {_NOTHING})]
     rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
     return Sheet([title for title, _ in columns], rows, len(words))
@@ -76,7 +77,7 @@ def limits_sheet(design: Figures) -> Sheet:
         ("use", [f"{limit['use']:.1%}" for limit in limits]),
         ("price", _figures((unit.of(limit["price"]) for limit in limits), 3)),
     ]
-    return _sheet(words, [*numbers, *_worst_places(design, "worst")])
+    return sheet_of(words, [*numbers, *_worst_places(design, "worst")])
 
 
 def _only(wanted: Callable[[Hypothesis], bool], problem: Problem, cells: list[str]) -> list[str]:
@@ -95,7 +96,7 @@ def hypotheses_sheet(design: Figures) -> Sheet:
         ("λ", _figures(design.lam)),
         ("μ", _figures(design.mu)),
     ]
-    return _sheet({"hypothesis": problem.names}, numbers)
+    return sheet_of({"hypothesis": problem.names}, numbers)
 
 
 def simulated_limits_sheet(design: Figures, tests: dict[str, Simulation]) -> Sheet:
@@ -110,7 +111,7 @@ def simulated_limits_sheet(design: Figures, tests: dict[str, Simulation]) -> She
             for title, test in tests.items()
         ),
     ]
-    return _sheet({"limit": [limit_name(problem, requirement) for requirement in requirements_of(problem)]}, numbers)
+    return sheet_of({"limit": [limit_name(problem, requirement) for requirement in requirements_of(problem)]}, numbers)
 
 
 def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:
@@ -121,13 +122,14 @@ def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:
         ("error α", _estimates(test.error, test.error_se)),
         ("MSE β", _only(is_estimated, problem, _estimates(test.mse, test.mse_se))),
     ]
-    return _sheet({"hypothesis": problem.names}, numbers)
+    return sheet_of({"hypothesis": problem.names}, numbers)
 
 
-def theta_sheet(problem: Problem, calculated: list[dict[str, Any]], tests: dict[str, Simulation]) -> Sheet:
+def theta_sheet(problem: Problem, calculated: list[dict[str, Any] | None], tests: dict[str, Simulation]) -> Sheet:
     """For each simulated θ, a row for each decision and one for E[τ]."""
     unit, rows = unit_of(problem), []
-    for place, exact in enumerate(calculated):
+    unknown: dict[str, Any] = {"accept": [None] * len(problem.names), "expected_samples": None}
+    for place, exact in enumerate(entry or unknown for entry in calculated):
         seen = [test.theta[place] for test in tests.values()]
         block = [
             [f"accept {name}", figure(exact["accept"][m]), *(estimate(s["accept"][m], s["accept_se"][m]) for s in seen)]

@@ -75,6 +75,9 @@ class CountDynamics(OneParameterDynamics, RunningSum):
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x
 
+    def extent(self, n: int) -> Array:
+        return np.array([[0, n and n * self.most]])
+
     def possible(self, x: Array) -> Array:
         return (x >= 0) & (x <= min(self.most, 1e15)) & (x == np.floor(x))
 

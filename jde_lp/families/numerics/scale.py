@@ -27,6 +27,7 @@ def gamma_quantile(shape: float, score: Array) -> Array:
 
 class ScaleDynamics(ContinuousDynamics):
     scale_parameter = True
+    plot_scales = ("log",)
     shape: float
     power: int  # the expectation of a sufficient value is θ ** power
 

@@ -11,9 +11,11 @@ from jde_lp.designing.record import Record, SweepRows
 from jde_lp.errors import InputError
 from jde_lp.support import checks
 from jde_lp.support.safe_writing import PathLike, replacing
-from jde_lp.views.plots.curves import draw_characteristics, draw_run_length, draw_sweep
+from jde_lp.views.plots.characteristics import draw_characteristics
 from jde_lp.views.plots.regions import draw_regions
+from jde_lp.views.plots.run_length import draw_run_length
 from jde_lp.views.plots.style import STYLE
+from jde_lp.views.plots.trade_off import draw_sweep
 
 KINDS = ("regions", "run-length", "characteristics")
 

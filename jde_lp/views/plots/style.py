@@ -6,7 +6,6 @@ from typing import Any
 import matplotlib as mpl
 
 from jde_lp.support.wording import printable
-from jde_lp.views.tables import run_lengths
 
 STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
 INK, CONTINUE = "#1c2430", "#f1f1ee"
@@ -29,9 +28,3 @@ def legend_below(figure: Any, handles: list[Any]) -> None:
     longest = max(len(handle.get_label()) for handle in handles)
     rows = math.ceil(len(handles) / max(120 // (longest + 8), 1))
     figure.legend(handles=handles, loc="outside lower center", ncols=math.ceil(len(handles) / rows))
-
-
-def last_likely_look(design: Any) -> int:
-    """The look by which all but one run in ten thousand have ended, with some room."""
-    ended = run_lengths(design)["overall"].cumsum().to_numpy()
-    return min(round(1.2 * int((ended < 1 - 1e-4).sum())) + 2, len(ended) - 1)

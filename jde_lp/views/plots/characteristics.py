@@ -1,0 +1,131 @@
+"""The operating characteristics, with what the design promises drawn into them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from jde_lp.designing.record import Record
+from jde_lp.model.limits import requirements_of
+from jde_lp.model.objective import is_worst
+from jde_lp.model.problem import Problem
+from jde_lp.views.characteristics import operating_characteristics
+from jde_lp.views.phrases import is_average
+from jde_lp.views.plots.rulers import Ruler
+from jde_lp.views.plots.style import INK, colours, legend_below, literal
+from jde_lp.views.units import unit_of
+
+_RUNS = 4000  # at each θ, where the characteristics must be simulated
+_CENTRAL_SCORES = np.array([-1.959964, 1.959964])  # the central 95 % of a prior
+_STEEP = 0.1  # a step in probability that shows as a corner
+_MOST_TICKS = 5
+_GREY = "#8a96a8"
+_REGION: Any = {"alpha": 0.14, "linewidth": 0}
+_PRIOR: Any = {"linewidth": 4, "alpha": 0.6, "solid_capstyle": "butt"}
+_LIMIT: Any = {"linestyle": "dashed", "linewidth": 1.1}
+_POINT_LIMIT: Any = {"linestyle": "none", "marker": "_", "markersize": 14, "markeredgewidth": 2}
+_OBJECTIVE: Any = {"linestyle": "none", "marker": "o", "markersize": 5, "color": "#b3202c"}
+
+
+def draw_characteristics(figure: Figure, design: Record) -> None:
+    problem, unit = design.problem, unit_of(design.problem)
+    table = _smooth_table(design)
+    figure.set_size_inches(9, 3.8)
+    panels = decisions, samples, mse = figure.subplots(1, 3, sharex=True)
+    handles = _draw_curves(panels, problem, table)
+    across = Ruler(table["theta"].min(), table["theta"].max(), "log" if problem.likelihood._is_scale else "linear")
+    handles += _mark_hypotheses(panels, problem, across)
+    if "hypothesis" not in table:
+        handles += _mark_limits(decisions, problem, across) + _mark_objective(samples, design)
+    fixed = unit.of(design.fixed_samples)
+    handles.append(samples.axhline(fixed, color=_GREY, linestyle="dotted", label="fixed size"))
+    decisions.set(ylabel="P(correct decision)" if "hypothesis" in table else "P(decision)", ylim=(0, 1.02))
+    longest = max(fixed, unit.of(table["expected_samples"].max()))
+    samples.set(ylabel=f"{unit.plural} on average", ylim=(0, 1.06 * longest or 1))
+    mse.set(ylabel="MSE, whatever the decision", ylim=(0, None))
+    mse.yaxis.set_major_formatter("{x:.3g}")
+    for axes in panels:
+        across.apply(axes, "x", most_ticks=_MOST_TICKS if across.scale == "linear" else _MOST_TICKS - 1)
+        axes.set_xlabel(literal(f"true {problem.likelihood.parameter}"))
+    legend_below(figure, handles)
+
+
+def _smooth_table(design: Record) -> pd.DataFrame:
+    """With further θ where a decision's probability is steep."""
+    table = operating_characteristics(design, None, _RUNS, 0)
+    if "hypothesis" in table:
+        return table
+    theta, chances = table["theta"].to_numpy(), table[[f"accept {name}" for name in design.problem.names]].to_numpy()
+    steep = np.flatnonzero(np.abs(np.diff(chances, axis=0)).max(axis=1) > _STEEP)
+    if not steep.size:
+        return table
+    between = np.linspace(theta[steep], theta[steep + 1], 5)[1:-1].ravel()
+    return pd.concat([table, operating_characteristics(design, between, _RUNS, 0)]).sort_values("theta")
+
+
+def _draw_curves(panels: Any, problem: Problem, table: pd.DataFrame) -> list[Any]:
+    """Where the data's law depends on the hypothesis as well as θ, each has curves of its own."""
+    decisions, samples, mse = panels
+
+    def draw_costs(rows: pd.DataFrame, colour: Any) -> None:
+        samples.plot(rows["theta"], unit_of(problem).of(rows["expected_samples"]), color=colour)
+        mse.plot(rows["theta"], rows["mse"], color=colour)
+
+    for name, colour in zip(problem.names, colours(len(problem.names)), strict=True):
+        rows, word = (table[table["hypothesis"] == name], "given") if "hypothesis" in table else (table, "accept")
+        decisions.plot(rows["theta"], rows[f"accept {name}"], color=colour, label=literal(f"{word} {name}"))
+        if "hypothesis" in table:
+            draw_costs(rows, colour)
+    if "hypothesis" not in table:
+        draw_costs(table, INK)
+    return list(decisions.get_lines())
+
+
+def _mark_hypotheses(panels: Any, problem: Problem, across: Ruler) -> list[Any]:
+    """A region is shaded. A prior, over which limits are mere averages, only gets a bar along the top."""
+    handles: dict[str, Any] = {}
+    bars: list[tuple[float, float, int]] = []
+    for hypothesis, colour in zip(problem.hypotheses, colours(len(problem.names)), strict=True):
+        if hypothesis.region:
+            for axes in panels:
+                axes.axvspan(*np.clip(hypothesis.region, across.low, across.high), color=colour, **_REGION)
+            handles["region"] = Patch(color=INK, label="region", **_REGION)
+        elif is_average(hypothesis):
+            low, high = np.clip(hypothesis.prior.at_score(_CENTRAL_SCORES), across.low, across.high).tolist()
+            row = max((taken + 1 for start, stop, taken in bars if start < high and low < stop), default=0)
+            bars.append((low, high, row))
+            for axes in panels:
+                place = axes.get_xaxis_transform()
+                axes.plot([low, high], [1.02 + 0.025 * row] * 2, color=colour, transform=place, clip_on=False, **_PRIOR)
+            handles["prior"] = Line2D([], [], color=_GREY, label="central 95% of a prior", **_PRIOR)
+    return list(handles.values())
+
+
+def _mark_limits(axes: Any, problem: Problem, across: Ruler) -> list[Any]:
+    """Those that hold at single θ, each in the colour of the curve that it bounds."""
+    palette, handles = colours(len(problem.names)), {}
+    for requirement in requirements_of(problem):
+        hypothesis, rival = problem.hypotheses[requirement.hypothesis], requirement.rival
+        if requirement.is_mse or is_average(hypothesis):
+            continue
+        height, curve = (1 - requirement.bound, requirement.hypothesis) if rival is None else (requirement.bound, rival)
+        ends = np.unique(np.clip(requirement.thetas or hypothesis.prior.value, across.low, across.high))
+        style, label = (_LIMIT, "limit") if len(ends) > 1 else (_POINT_LIMIT, "limit at one θ")
+        axes.plot(ends, [height] * len(ends), color=palette[curve], **style)
+        handles[label] = Line2D([], [], color=INK, label=label, **style)
+    return list(handles.values())
+
+
+def _mark_objective(axes: Any, design: Record) -> list[Any]:
+    objective = design.problem.objective
+    if objective is None:
+        return []
+    if is_worst(objective):
+        theta, samples = [design.objective_theta], [design.expected_samples]
+    else:
+        theta = objective.at
+        samples = operating_characteristics(design, theta, _RUNS, 0)["expected_samples"]
+    return list(axes.plot(theta, unit_of(design.problem).of(np.array(samples)), label="minimised", **_OBJECTIVE))

@@ -1,0 +1,39 @@
+"""How long the test takes."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jde_lp.designing.record import Record
+from jde_lp.views.plots.style import INK, colours, literal
+from jde_lp.views.plots.timeline import Timeline
+from jde_lp.views.tables import sample_quantiles, stop_chances
+
+_MOST_BARS = 200  # more looks are pooled, or the few at which a count can stop would make a comb
+_MARKED = (0.5, 0.95, 0.99)
+_LABEL_WIDTH = 0.09  # as a share of a panel
+
+
+def draw_run_length(figure: Figure, design: Record) -> None:
+    timeline = Timeline.of(design)
+    unit, ended = timeline.unit, stop_chances(design).iloc[: len(timeline.counts)].cumsum()
+    figure.set_size_inches(9, 3.6)
+    mass, cumulative = figure.subplots(1, 2)
+    looks, sides = timeline.columns(_MOST_BARS)
+    chances = np.diff(ended["overall"].to_numpy()[np.r_[0, looks]])
+    if pooled := len(looks) < len(timeline.counts) - 1:
+        ends = unit.of(timeline.counts[np.r_[0, looks]] + 0.5)
+        sides = np.c_[np.maximum(ends[:-1], unit.of(timeline.counts[np.r_[0, looks[:-1]] + 1] - 0.5)), ends[1:]]
+    heights = np.c_[chances, np.zeros(len(chances))].ravel()[:-1]
+    mass.stairs(heights, sides.ravel(), fill=True, color="#8a96a8", linewidth=0)
+    quantiles = sample_quantiles(design, _MARKED)["overall"]
+    mass.vlines(unit.of(quantiles), 0, 1, INK, "dotted", linewidth=0.8, transform=mass.get_xaxis_transform())
+    at_once = [f"{ended['overall'].iloc[0]:.0%} at once"] * bool(ended["overall"].iloc[0] >= 0.005)
+    marks = [*at_once, *(f"{level:.0%} by {unit.text(n)}" for level, n in quantiles.items())]
+    mass.set_title(",  ".join(marks), fontsize="medium")
+    for name, colour in zip(ended, [INK, *colours(len(design.problem.names))], strict=True):
+        cumulative.step(unit.of(ended.index), ended[name], where="post", color=colour, label=literal(name))
+    mass.set(ylabel="P(stops within the bar)" if pooled else "P(stops at this look)", ylim=(0, None))
+    cumulative.set(ylabel="P(has stopped)", ylim=(0, 1.02))
+    for axes in (mass, cumulative):
+        timeline.apply(axes, _LABEL_WIDTH)
+    cumulative.legend(loc="best" if len(looks) < _MOST_BARS / 2 else "lower right")

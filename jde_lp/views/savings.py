@@ -1,0 +1,78 @@
+"""A design beside the fixed-size test and the MSPRT, and whether each keeps the limits."""
+
+import itertools
+import math
+
+import numpy as np
+
+from jde_lp.designing.record import Record
+from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.model.measures import facing_ends
+from jde_lp.model.problem import Problem
+from jde_lp.running.msprt import Msprt
+from jde_lp.running.rule import Strategy
+from jde_lp.running.runs import simulated_runs
+from jde_lp.running.simulation import Simulation
+from jde_lp.support.wording import figure
+from jde_lp.views.sheets import Sheet, limit_name, sheet_of
+from jde_lp.views.units import unit_of
+
+_SURE_ERRORS, _SURE_EXCESS = 4, 1.01  # a simulation breaks a limit if it is this many standard errors above this use
+_BASELINES = 5  # tried across a range
+_MOST_RUNS = 20_000  # at each further place
+
+
+def savings_sheet(design: Record, own: Simulation, msprt: Simulation) -> Sheet:
+    problem, unit = design.problem, unit_of(design.problem)
+    tests = {
+        "this design": design.expected_samples,
+        "fixed sample size": design.fixed_samples,
+        "MSPRT": msprt.expected_samples,
+    }
+    broken = [_broken(problem, own), {}, _broken_elsewhere(problem, Msprt(problem), msprt) | _broken(problem, msprt)]
+    verdicts = [f"no: {'; '.join(limits.values())}" if limits else "yes" for limits in broken]
+    savings = [f"{1 - design.expected_samples / length:.0%}" if length else figure(None) for length in tests.values()]
+    numbers = [(unit.plural, [figure(unit.of(n)) for n in tests.values()]), ("this design saves", ["", *savings[1:]])]
+    return sheet_of({"test": list(tests), "meets the limits": verdicts}, numbers)
+
+
+def _breaks(requirement: Requirement, value: float, standard_error: float) -> bool:
+    return value - _SURE_ERRORS * standard_error > _SURE_EXCESS * requirement.bound
+
+
+def _broken(problem: Problem, seen: Simulation) -> dict[Requirement, str]:
+    return {
+        requirement: limit_name(problem, requirement)
+        for requirement, limit in zip(requirements_of(problem), seen.limits, strict=True)
+        if _breaks(requirement, limit["value"], limit["value_se"])
+    }
+
+
+def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> dict[Requirement, str]:
+    """A simulation tries a limit where the design is worst. A rival may keep it there and break it at another place."""
+    rng, runs, broken = np.random.default_rng(seen.seed), min(seen.runs, _MOST_RUNS), {}
+    for requirement in requirements_of(problem):
+        places = [] if requirement.is_mse or requirement.is_single else _places(problem, requirement)
+        m, errors = requirement.hypothesis, {}
+        for theta, baseline in places:
+            thetas = problem.hypotheses[m].prior.sample(rng, runs) if theta is None else np.full(runs, theta)
+            decisions = simulated_runs(problem, rival, rng, np.full(runs, m), thetas, baseline).decision
+            errors[theta, baseline] = float(np.take(requirement.loss, decisions).mean())
+        place, error = max(errors.items(), key=lambda entry: entry[1], default=((None, None), 0.0))
+        if _breaks(requirement, error, math.sqrt(error * (1 - error) / runs)):
+            where = [f"{name} = {at:.4g}" for name, at in zip(("θ", "baseline"), place, strict=True) if at is not None]
+            broken[requirement] = f"{limit_name(problem, requirement)} is {figure(error, 2)} at {', '.join(where)}"
+    return broken
+
+
+def _places(problem: Problem, requirement: Requirement) -> list[tuple[float | None, float | None]]:
+    """A region's facing ends at some baselines, unless that is one place, which the simulation has had."""
+    thetas: list = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.thetas else [None]
+    span = requirement.baselines
+    baselines: list = np.unique(np.linspace(*span, _BASELINES)).tolist() if span else [None]
+    places = [
+        (theta, baseline)
+        for theta, baseline in itertools.product(thetas, baselines)
+        if theta is None or problem.likelihood._admits(theta, baseline)
+    ]
+    return places if len(places) > 1 else []
