@@ -11,10 +11,10 @@ from scipy import special
 
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import Dynamics, Masses, Moments, Moves
-from jde_lp.families.numerics.count_cells import log_binomial, moved
+from jde_lp.families.numerics.count_cells import angle, log_binomial, moved
+from jde_lp.families.numerics.pair_totals import StateTable
 from jde_lp.families.numerics.pair_window import Window
 from jde_lp.families.numerics.two_rates import (
-    MassTable,
     Nodes,
     Pairs,
     Span,
@@ -31,9 +31,10 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array, run_starts
 
 _ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
-_NEGLIGIBLE_SHARE = 1e-8  # of the least error limit: what may be left out at one look
+_NEGLIGIBLE = 1e-6  # of the least error limit
 _MARGINAL_CELL, _WIDEST_CELL = 0.125, 0.8  # in deviations of one arm's count
 _EXACT_MARGINAL_STATES, _MOST_MARGINAL_STATES = 60_000, 300_000
+_MOST_BASELINES = 2000
 _BEYOND_CHANCE = 1e-3  # the tail in which the control's count must lie for a warning
 _SURPRISE_DEVIATIONS = 5.0
 
@@ -81,6 +82,11 @@ class TwoProportions(Likelihood):
         ends = (*self.baseline, *(hypothesis.baseline or ()))
         return min(ends), max(ends)
 
+    def _baseline_ladder(self, span: Span, n: int, spacing: float) -> list[float]:
+        low, high = angle(span).tolist()
+        steps = min(math.ceil((high - low) * 2 * math.sqrt(2 * n) / spacing), _MOST_BASELINES)
+        return sorted({*span, *(np.sin(np.linspace(low, high, steps + 1)[1:-1]) ** 2).tolist()})
+
     def _admits(self, theta: Any, baseline: Any = None) -> Any:
         low, high = self.baseline if baseline is None else (baseline, baseline)
         return (low + theta >= -_ROUNDING) & (high + theta <= 1 + _ROUNDING)
@@ -116,8 +122,7 @@ class TwoProportionsDynamics(Dynamics):
     Attributes:
         baseline: the family's range, over which a measure without a baseline averages.
         claims: for each hypothesis, the ranges of θ and of the baseline that it speaks of.
-        negligible: a probability too small to show in any limit.
-        window: the counts that any measure of the problem can give, but for that probability.
+        least_error: the least error limit, or 0.01; what is negligible is measured by it.
     """
 
     labels = ("control's count", "treatment's count")
@@ -133,18 +138,22 @@ class TwoProportionsDynamics(Dynamics):
             (tuple(np.clip(h.region or h.prior.support, -1, 1).tolist()), family._baselines(h)) for h in self.hypotheses
         ]
         bounds = [bound for h in self.hypotheses for bound in (h.max_error, *(h.max_error_to or {}).values()) if bound]
-        self.negligible = _NEGLIGIBLE_SHARE * min(*bounds, 0.01)
-        deviations = -float(special.ndtri(self.negligible))
-        thetas = np.array([prior.at_score(np.array([-deviations, deviations])) for prior in self.priors])
-        thetas = np.where(np.isfinite(thetas), thetas, [prior.support for prior in self.priors])
-        baselines = np.array([span for _, span in self.claims])
-        self.window = Window((baselines.min(), baselines.max()), (thetas.min(), thetas.max()), deviations)
+        self.least_error = min(*bounds, 0.01)
+        self._window = self.window(_NEGLIGIBLE * self.least_error)
         self._prior_nodes: dict[tuple[int, int], Nodes] = {}
-        self._latest_table: tuple[Masses, MassTable] | None = None
+        self._latest_table: tuple[Masses, StateTable, Array] | None = None
         self._latest_estimate: tuple[Array, int, Array] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_latest_table": None, "_latest_estimate": None}
+
+    def window(self, negligible: float) -> Window:
+        """The counts that any measure of the problem can give, but for about this probability."""
+        deviations = -float(special.ndtri(negligible))
+        thetas = np.array([prior.at_score(np.array([-deviations, deviations])) for prior in self.priors])
+        thetas = np.where(np.isfinite(thetas), thetas, [prior.support for prior in self.priors])
+        baselines = np.array([span for _, span in self.claims])
+        return Window((baselines.min(), baselines.max()), (thetas.min(), thetas.max()), deviations)
 
     # Data
 
@@ -237,11 +246,13 @@ class TwoProportionsDynamics(Dynamics):
         """0 where the treatment's rate would leave [0, 1]."""
         latest = self._latest_table  # a survey asks about the same masses many times
         if latest is None or latest[0] is not masses:
-            latest = self._latest_table = masses, MassTable(masses)
+            weights = masses.mass * np.exp(-masses.log_reference)
+            latest = self._latest_table = masses, StateTable(masses.n, masses.statistic), weights
+        _, table, weights = latest
         if baseline is not None:
-            return latest[1].totals(theta, baseline) * self._family._admits(theta[:, None], baseline)
-        nodes = baseline_nodes(self.baseline, self.window.thetas, int(masses.n.max(initial=1)))
-        mean = latest[1].totals(theta, nodes.points) @ np.exp(nodes.log_weights)
+            return table.totals(weights, theta, baseline) * self._family._admits(theta[:, None], baseline)
+        nodes = baseline_nodes(self.baseline, self._window.thetas, int(masses.n.max(initial=1)))
+        mean = table.totals(weights, theta, nodes.points) @ np.exp(nodes.log_weights)
         return (mean * self._family._admits(theta))[:, None]
 
     def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
@@ -262,7 +273,7 @@ class TwoProportionsDynamics(Dynamics):
     def _theta_nodes(self, m: int, n: int) -> Nodes:
         """One rule serves every n up to the next power of 2."""
         if (key := (m, n.bit_length())) not in self._prior_nodes:
-            self._prior_nodes[key] = prior_nodes(self.priors[m], self.window.baselines, 2 ** key[1])
+            self._prior_nodes[key] = prior_nodes(self.priors[m], self._window.baselines, 2 ** key[1])
         return self._prior_nodes[key]
 
     def _estimates(self, n: Array, statistic: Array, m: int) -> Array:
@@ -285,7 +296,7 @@ class TwoProportionsDynamics(Dynamics):
     def marginal(self, n: int) -> Moves:
         """Without the baselines that only one hypothesis speaks of: accepting it there costs nothing."""
         lows, highs = np.sort([span for _, span in self.claims], axis=0).T
-        window = self.window
+        window = self._window
         if not any(hypothesis.max_mse and hypothesis.baseline for hypothesis in self.hypotheses):
             window = window._replace(baselines=(lows[1], highs[-2]))
         scale = 0.0 if np.diff(window.counts(n)).prod() <= _EXACT_MARGINAL_STATES else _MARGINAL_CELL * math.sqrt(n)
@@ -300,6 +311,6 @@ class TwoProportionsDynamics(Dynamics):
         return Moves(np.zeros(len(row), dtype=np.intp), np.array([control.nodes[row], treatment.nodes[column]]), weight)
 
     def landmarks(self, n: int, m: int) -> Array:
-        scores = np.linspace(-self.window.deviations, self.window.deviations, 13)
+        scores = np.linspace(-self._window.deviations, self._window.deviations, 13)
         rate, theta, first, second = np.meshgrid(self.baseline, self.priors[m].at_score(scores[::3]), scores, scores)
         return np.round(n * np.array([moved(rate, n, first), moved(rate + theta, n, second)])).reshape(2, -1)

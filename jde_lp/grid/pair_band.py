@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.numerics.count_cells import Cells, log_binomial, way_back
+from jde_lp.families.numerics.count_cells import Cells, cell_scales, log_binomial, overlaps, way_back
 from jde_lp.families.numerics.two_rates import Pairs, log_profile
 from jde_lp.lp.separable import Product, extent
 from jde_lp.model.limits import requirements_of
@@ -15,7 +15,6 @@ from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import require_memory
 
-_STEP_CELL = 0.9  # in deviations of one step; with wider cells the sum over a step's outcomes would be off
 _NEGLIGIBLE_LOSS = 1e-9  # in shares of a limit
 _BYTES_PER_CELL = 40.0  # of a stage's rectangle, while it is built
 REMEDY = "Raise batch, narrow baseline, lower horizon"
@@ -59,37 +58,47 @@ class PairStage(NamedTuple):
     def area(self) -> Array:
         return self.control.weights[self.row] * self.treatment.weights[self.column]
 
+    @property
+    def blur(self) -> float:
+        """The variance that rounding to cells adds to the counts under the objective, per observation."""
+        squares = self.control.widths[self.row] ** 2 + self.treatment.widths[self.column] ** 2 - 2
+        return float(self.objective @ squares / max(self.objective.sum(), 1e-300) / 12 / self.n)
+
     def only(self, kept: Array) -> "PairStage":
         names = ("row", "column", "running", "objective", "best", "going")
         return self._replace(**{name: getattr(self, name)[..., kept] for name in names})
 
 
-def cell_scales(counts: Array, cell: float) -> Array:
-    """For each look, the scale of cells that are `cell` deviations of a count wide, or as wide as its steps allow."""
-    steps = np.diff(counts)
-    shortest = np.minimum(np.r_[0, steps], np.r_[steps, steps[-1]])
-    return np.minimum(cell * np.sqrt(counts), _STEP_CELL * np.sqrt(shortest))
+class Plan(NamedTuple):
+    """Attributes:
+    cell: the cells' width, in deviations of a count.
+    negligible: states that are less likely than this under every measure are left out.
+    price: the most that a whole limit is taken to cost, in horizons. With inf every state may continue.
+    known: for each look, borders on both axes and marks between them, outside which the test need not continue.
+    """
+
+    cell: float
+    negligible: float
+    price: float
+    known: list[tuple[Array, Array, Array]] | None = None
 
 
-def pair_stages(problem: Problem, cell: float, price: float) -> Iterator[PairStage]:
-    """`price` is the most that a whole limit is taken to cost, in horizons; with inf every state may continue."""
-    dynamics, counts = problem._dynamics, np.asarray(problem.looks)
-    judge, scales = _Judge(problem, price), cell_scales(counts, cell).tolist()
-    start, first = Cells(np.zeros(1), np.ones(1), np.ones(1)), np.zeros(1, dtype=np.intp)
+def pair_stages(problem: Problem, plan: Plan) -> Iterator[PairStage]:
+    window, counts = problem._dynamics.window(plan.negligible), np.asarray(problem.looks)
+    judge, scales = _Judge(problem, plan), cell_scales(counts, plan.cell).tolist()
+    start, first = Cells.at(0), np.zeros(1, dtype=np.intp)
     stage = judge.stage(0, start, start, first, first, np.ones(1), None)
     yield stage
     for look, n in enumerate(counts[1:].tolist(), start=1):
-        control, treatment = dynamics.window.cells(n, scales[look])
+        control, treatment = window.cells(n, scales[look])
         sizes = [len(cells.nodes) for cells in (control, treatment, stage.control, stage.treatment)]
         require_memory(_BYTES_PER_CELL * max(sizes) ** 2, f"The grid after {n} observations", REMEDY)
         row, column = stage.row[stage.going], stage.column[stage.going]
         left = way_back(stage.n, stage.control, n, control.nodes)
         right = way_back(stage.n, stage.treatment, n, treatment.nodes)
-        least = dynamics.negligible / 100
+        least = plan.negligible / 100
         running = Product(left, right, row, column, least).push(stage.running[stage.going])
-        low, high = dynamics.window.columns(n, control.nodes, treatment.nodes)
-        places = np.arange(len(treatment.nodes))
-        inside = (places >= low[:, None]) & (places < high[:, None]) & (running > dynamics.negligible)
+        inside = window.holds(n, control.nodes, treatment.nodes) & (running > plan.negligible)
         rows, columns = extent(inside.any(axis=1)), extent(inside.any(axis=0))
         arrival = Product(left[:, rows], right[:, columns], row, column, least)
         inside, running = inside[rows, columns], running[rows, columns]
@@ -101,8 +110,8 @@ def pair_stages(problem: Problem, cell: float, price: float) -> Iterator[PairSta
 class _Judge:
     """A state may continue unless some decision there surely costs less than the next step, or next to nothing."""
 
-    def __init__(self, problem: Problem, price: float) -> None:
-        self._dynamics, self._price = problem._dynamics, price
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self._dynamics, self._price, self._known = problem._dynamics, plan.price, plan.known
         self._counts = np.asarray(problem.looks)
         self._allowed = allowed_decisions(problem, self._counts)
         self._blends = objective_blends(problem.hypotheses, problem.objective)
@@ -132,6 +141,9 @@ class _Judge:
             loss = self._price * (shares[self._allowed[look]] @ fits).min(axis=0)
             step = (self._counts[look + 1] - n) / self._counts[-1]
             going = (loss * peak > step * efforts.min(axis=0)) & (loss * running > _NEGLIGIBLE_LOSS)
-            going[np.argmax(running * (1 + going) * (1 + efforts[0] / efforts[0].max(initial=1e-300)))] = True
+            if self._known:
+                rows, columns, marks = self._known[look]
+                going &= (overlaps(control, rows) @ marks @ overlaps(treatment, columns).T)[row, column] > 0
+            going[np.argmax(running * efforts[0])] = True  # so that every look has states
         objective, best = efforts.mean(axis=0) * area, fits * peak * area
         return PairStage(n, control, treatment, row, column, running, objective, best, going, arrival)

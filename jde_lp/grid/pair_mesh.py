@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.numerics.count_cells import Cells
+from jde_lp.families.numerics.count_cells import cell_scales, overlaps
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh, likelihood_ratio
-from jde_lp.grid.pair_band import REMEDY, PairStage, cell_scales, pair_stages
+from jde_lp.grid.pair_band import REMEDY, PairStage, Plan, pair_stages
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values
 from jde_lp.lp.kernels import Transitions
+from jde_lp.lp.search import Search
 from jde_lp.lp.separable import SeparableKernel
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem
@@ -23,14 +24,15 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import memory_limit, require_memory
 from jde_lp.support.progress import Tracker
 
-# In deviations of one arm's count. A rule on cells of c deviations errs about c² / 5 more often than the chain says.
-_CELLS = (0.6, 0.28, 0.15, 0.08)
-_FIRST_FINAL = 2
+_CELLS = (0.45, 0.14, 0.09, 0.06)  # in deviations of one arm's count
+_CELL_MARGIN = 0.005  # a rule errs about this much more often on the counts in its cells than at their centres
 _MOST_EXACT_CELLS = 1.5e6  # in the windows of all looks; the band leaves about a third
-_FIRST_PRICE, _PRICE_RISE, _MOST_PRICE = 0.3, 30.0, 1e4
+_NEGLIGIBLE, _NEGLIGIBLE_IN_CELLS = 1e-8, 1e-5  # of the least error limit: what may be left out at one look
+_FIRST_PRICE, _PRICE_RISE, _MOST_PRICE = 1.0, 30.0, 1e4
+_STEP_ROOM = 0.6  # lets prices rise by the inverse of this from one level to the next
 _UNCOVERED = 1e-7  # the share of the optimum that stopping at the fringe may cost
 _EVEN_SHARE = 0.1  # of the reference, spread over all cells so that every likelihood ratio is bounded
-_TIE_BREAK = 0.1  # of the family's negligible probability
+_TRACE = 0.1  # of the negligible probability
 _BYTES_PER_STATE, _BYTES_PER_CELL = 400.0, 8.0
 
 
@@ -40,10 +42,12 @@ class PairMesh(Mesh):
 
     Attributes:
         reference: each state's probability under the chain's own law, for a test that never stops.
+        trace: the weight with which `weigh` breaks ties.
     """
 
     layout: list[PairStage]
     reference: Array
+    trace: float
     rebuilt: Callable[[], Mesh | None]
     _estimates: dict[tuple[int, int], Array] = field(default_factory=dict)
 
@@ -72,7 +76,9 @@ class PairMesh(Mesh):
         parts = []
         for stage, (old, new) in enumerate(zip(self.layout, finer.layout, strict=True)):
             shares = np.moveaxis(self.on_grid(stage, chances), -1, 0)
-            shares = _overlaps(new.control, old.control) @ shares @ _overlaps(new.treatment, old.treatment).T
+            shares = (
+                overlaps(new.control, old.control.borders) @ shares @ overlaps(new.treatment, old.treatment.borders).T
+            )
             parts.append(shares[:, new.row, new.column].T)
         return np.concatenate(parts)
 
@@ -92,7 +98,9 @@ class PairMesh(Mesh):
         for m, ((low, high), _) in enumerate(dynamics.claims):
             if measure.hypothesis == m or (measure.theta is not None and low <= measure.theta <= high):
                 best = np.concatenate([stage.best[m] for stage in self.layout])
-                ratio += _TIE_BREAK * dynamics.negligible * best / self.reference
+                ratio += self.trace * best / self.reference
+        if measure.baseline is not None and not self.exact:
+            ratio *= 1 + _CELL_MARGIN
         return (ratio, squared_error) if states is None else (ratio[states], squared_error[states])
 
     def _estimate(self, look: int, measure: Measure) -> Array | None:
@@ -107,39 +115,63 @@ class PairMesh(Mesh):
         """Continuing from the fringe could save no more than the cost of stopping there, less that of one step."""
         if self.fringe is None:
             return True
-        states = np.flatnonzero(self.fringe)
-        effort = values.coefficients[chain.limits :] @ chain.efforts_at(states)
-        saving = np.maximum(values.value[states] - np.diff(self.counts)[self.stage_of(states)] * effort, 0)
+        return bool(self.savings(chain, values)[self.fringe].sum() <= _UNCOVERED * values.value[0])
+
+    def savings(self, chain: Chain, values: Values, step_share: float = 1.0) -> Array:
+        """At each state, the most that any rule could gain by continuing there, if a step cost only this share."""
+        steps = np.repeat(np.diff(self.counts, append=self.counts[-1]), np.diff(chain.offsets))
+        effort = values.coefficients[chain.limits :] @ chain.efforts
         reach = np.concatenate([stage.running for stage in self.layout]) * self.reference
-        return bool(saving @ reach[states] <= _UNCOVERED * values.value[0])
+        return reach * np.maximum(values.stop_cost.min(axis=0) - step_share * steps * effort, 0)
 
     def widened(self) -> Mesh | None:
         return None if self.fringe is None else self.rebuilt()
 
 
 class PairLattices(Ladder):
-    def __init__(self, problem: Problem, cells: tuple[float, ...], first_final: int, whole: bool) -> None:
+    def __init__(self, problem: Problem, cells: tuple[float, ...], whole: bool) -> None:
         """`cells` has each level's width, in deviations of a count. If `whole`, every state may continue."""
-        self._problem, self._cells, self._price = problem, cells, math.inf if whole else _FIRST_PRICE
-        self.levels, self.first_final = len(cells), first_final
+        self._problem, self._cells, self._dynamics = problem, cells, problem._dynamics
+        self.levels, self.first_final = len(cells), min(1, len(cells) - 1)
+        negligible = self._dynamics.least_error * (_NEGLIGIBLE_IN_CELLS if cells[0] else _NEGLIGIBLE)
+        self._plan = Plan(cells[0], negligible, math.inf if whole else _FIRST_PRICE)
+        self._blurs: dict[int, float] = {}
 
     @classmethod
     def of(cls, problem: Problem, whole: bool) -> "PairLattices":
-        if _is_small(problem) or cell_scales(np.asarray(problem.looks), _CELLS[0]).max() < 4:
-            return cls(problem, (0.0,), 0, whole)
-        return cls(problem, _CELLS, _FIRST_FINAL, whole)
+        is_small = problem._dynamics.window(_NEGLIGIBLE).size(problem.looks[1:]) <= _MOST_EXACT_CELLS
+        is_exact = is_small or cell_scales(np.asarray(problem.looks), _CELLS[0]).max() < 4
+        return cls(problem, (0.0,) if is_exact else _CELLS, whole)
 
     @classmethod
     def coarse(cls, problem: Problem, points: tuple[int, ...] | None) -> "PairLattices":
         """With about `points` nodes on each axis at the horizon, as far as the steps allow."""
-        n, cell = int(problem.looks[-1]), _CELLS[1]
+        n, cell = int(problem.looks[-1]), _CELLS[0]
         if points:
-            cell *= max(len(cells.nodes) for cells in problem._dynamics.window.cells(n, cell * n**0.5)) / max(points)
-        return cls(problem, (min(cell, _CELLS[0]),), 0, False)
+            axes = problem._dynamics.window(_NEGLIGIBLE).cells(n, cell * n**0.5)
+            cell *= min(max(len(cells.nodes) for cells in axes) / max(points), 1)
+        return cls(problem, (cell,), False)
+
+    def learn(self, level: int, mesh: Mesh, search: Search, drift: float | None) -> None:
+        """The next level continues only where it may pay at these prices."""
+        assert isinstance(mesh, PairMesh)
+        if search.lower < mesh.counts[-1] and math.isfinite(self._plan.price):
+            values = search.values()
+            marks = mesh.savings(search.chain, values, _STEP_ROOM) > _UNCOVERED * values.value[0] / mesh.states
+            known = [
+                (s.control.borders, s.treatment.borders, mesh.on_grid(k, marks)) for k, s in enumerate(mesh.layout)
+            ]
+            self._plan = self._plan._replace(known=known)
+        else:
+            self._plan = self._plan._replace(known=None)
+
+    def drift_scale(self, level: int) -> float:
+        """The drift is a level's whole bias, which grows as its cells' area. The last may keep half the tolerance."""
+        return 2 * self._blurs[level] / self._blurs[level - 1] if self._blurs[level - 1] else 1.0
 
     def mesh(self, level: int, tracker: Tracker) -> Mesh | None:
         problem, stages, size = self._problem, [], 0.0
-        for stage in pair_stages(problem, self._cells[level], self._price):
+        for stage in pair_stages(problem, self._plan._replace(cell=self._cells[level])):
             tracker.tick(f"States after {stage.n} observations")
             stages.append(stage)
             size += _BYTES_PER_STATE * len(stage.row) + _BYTES_PER_CELL * math.prod(stage.shape)
@@ -147,10 +179,12 @@ class PairLattices(Ladder):
                 return None
             require_memory(size, f"The grid up to {stage.n} observations", REMEDY)
         kernels, reference = _kernels(stages)
+        self._blurs[level] = float(np.mean([stage.blur for stage in stages[1:]]))
         fringe = np.concatenate([*(~stage.going for stage in stages[:-1]), np.zeros(len(stages[-1].row), dtype=bool)])
 
         def rebuilt() -> Mesh | None:
-            self._price = self._price * _PRICE_RISE if self._price < _MOST_PRICE else math.inf
+            price = self._plan.price * (1 if self._plan.known else _PRICE_RISE)
+            self._plan = self._plan._replace(price=price if price < _MOST_PRICE else math.inf, known=None)
             return self.mesh(level, tracker)
 
         return PairMesh(
@@ -158,19 +192,13 @@ class PairLattices(Ladder):
             counts=np.asarray(problem.looks),
             transitions=Transitions(kernels, np.cumsum([0, *(len(stage.row) for stage in stages)])),
             log_reference=np.log(reference / np.concatenate([stage.area for stage in stages])),
-            exact=all(cells.widths.max() == 1 for stage in stages for cells in (stage.control, stage.treatment)),
+            exact=all(cells.are_single for stage in stages for cells in (stage.control, stage.treatment)),
             fringe=fringe if fringe.any() else None,
             layout=stages,
             reference=reference,
+            trace=_TRACE * self._plan.negligible,
             rebuilt=rebuilt,
         )
-
-
-def _is_small(problem: Problem) -> bool:
-    looks = problem.looks[1:]
-    sampled = looks[np.linspace(0, len(looks) - 1, 9).round().astype(int)].tolist()
-    cells = np.mean([(np.diff(problem._dynamics.window.counts(n)) + 1).prod() for n in sampled])
-    return bool(cells * len(looks) <= _MOST_EXACT_CELLS)
 
 
 def _kernels(stages: list[PairStage]) -> tuple[list[SeparableKernel], Array]:
@@ -195,9 +223,3 @@ def _kernels(stages: list[PairStage]) -> tuple[list[SeparableKernel], Array]:
 
 def _broad_law(stage: PairStage) -> Array:
     return stage.objective + _EVEN_SHARE / math.prod(stage.shape)
-
-
-def _overlaps(new: Cells, old: Cells) -> Array:
-    """The share of each new cell (rows) in each old one. The outermost old cells reach on without end."""
-    edges = np.r_[-np.inf, (old.nodes + old.widths / 2)[:-1], np.inf]
-    return np.diff(np.clip((edges - new.nodes[:, None]) / new.widths[:, None] + 0.5, 0, 1))

@@ -57,6 +57,11 @@ def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Out
 def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | None = None) -> Outcome:
     states, decided = stopping(chain, policy, visits)
     continued = (policy.continuing(chain.decisions) if going_on is None else going_on) * visits
+    if chain.limits > 2 * chain.decisions and 3 * len(states) > chain.states:  # cheaper than gathering the features
+        everywhere = np.zeros((chain.decisions, chain.states))
+        for row, values in zip(everywhere, decided, strict=True):
+            row[states] = values
+        return tally(chain, losses_of(everywhere, chain.features, chain.loss), continued, visits)
     return tally(chain, losses_of(decided, chain.features.take(states, axis=1), chain.loss), continued, visits)
 
 

@@ -72,6 +72,10 @@ class Likelihood(ABC):
         """The range of a nuisance parameter at whose every value this hypothesis's limits hold."""
         return None
 
+    def _baseline_ladder(self, span: tuple[float, float], n: int, spacing: float) -> list[float]:
+        """Points across this range of the nuisance parameter, `spacing` deviations of its estimate from n apart."""
+        return sorted(set(span))
+
     def _admits(self, theta: Any, baseline: Any = None) -> Any:
         """Whether the data has a law at this θ and nuisance parameter. Arrays broadcast."""
         least, most = self.parameter_range

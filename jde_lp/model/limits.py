@@ -18,6 +18,8 @@ from jde_lp.support.arrays import Array
 
 Label = tuple[str, tuple[int, ...]]  # of a column of the LP: ("lam", (0,)) is lam_0
 
+_FIRST_SPACING = 2.0  # of baselines, in deviations at the horizon: errors hardly rise between them
+
 
 @dataclass(frozen=True)
 class Requirement:
@@ -155,12 +157,12 @@ def first_terms(problem: Problem) -> Terms:
 def _first_baselines(problem: Problem, requirement: Requirement, theta: float | None) -> list:
     if requirement.baselines is None:
         return [None]
-    ladder = np.unique(np.linspace(*requirement.baselines, 41))
-    if theta is not None:
-        ladder = ladder[problem.likelihood._admits(theta, ladder)]
-    if requirement.baselines[1] - requirement.baselines[0] > 0.5:  # rates near 0 and 1 hardly bind
-        ladder = ladder[len(ladder) // 4 : len(ladder) - len(ladder) // 4]
-    return sorted({*ladder[:1].tolist(), *ladder[-1:].tolist()})
+    # Where every hypothesis speaks, limits bind throughout. Beyond that, they bind at a few places.
+    likelihood = problem.likelihood
+    lows, highs = np.transpose([likelihood._baselines(hypothesis) or () for hypothesis in problem.hypotheses])
+    span = float(lows.max()), float(highs.min())
+    shared = likelihood._baseline_ladder(span, int(problem.looks[-1]), _FIRST_SPACING)
+    return [baseline for baseline in shared if theta is None or likelihood._admits(theta, baseline)]
 
 
 def terms_with(problem: Problem, keys: Iterable[tuple]) -> Terms:

@@ -72,7 +72,8 @@ def _default_thetas(problem: Problem) -> Array:
         before, after = (max((high / low) ** share, _SCALE_MARGIN) for share in (before, after))
         return np.geomspace(low / before, high * after, _POINTS)
     least, most = problem.likelihood.parameter_range
-    return np.linspace(max(low - before * (high - low), least), min(high + after * (high - low), most), _POINTS)
+    theta = np.linspace(max(low - before * (high - low), least), min(high + after * (high - low), most), _POINTS)
+    return theta[problem.likelihood._admits(theta)]
 
 
 def _checked_thetas(problem: Problem, theta: Any) -> Array:

@@ -10,6 +10,7 @@ from jde_lp.designing.record import Record
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.support.arrays import Array
+from jde_lp.views.pair_table import treatment_ranges
 from jde_lp.views.phrases import listed
 from jde_lp.views.units import unit_of
 
@@ -29,6 +30,8 @@ def regions(design: Record, n: int) -> pd.DataFrame:
 
 def boundaries(design: Record) -> pd.DataFrame:
     labels = dynamics_of(design.problem).labels
+    if dynamics_of(design.problem).lattice and len(labels) == 2:
+        return rule_table(design, treatment_ranges(design))
     if len(labels) > 1:
         raise InputError(
             f"A boundary table needs a 1-D statistic, and this design has two: {' and '.join(labels)}. "

@@ -4,11 +4,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from jde_lp.support.arrays import Array
 
 _LEAST_RATE = 1e-300  # stands in for 0, so that logarithms stay finite
+_LEAST_LOG = -300.0  # products of two smaller numbers could be denormal, which is very slow
+_STEP_CELL = 0.9  # in deviations of one step; with wider cells the sum over a step's outcomes would be off
 _SKEW_ROOM = 2  # counts beyond a range found on the arcsine scale, for the skew of small counts
 
 
@@ -19,8 +21,24 @@ class Cells(NamedTuple):
     widths: Array
     weights: Array
 
+    @classmethod
+    def at(cls, count: float) -> "Cells":
+        return cls(np.array([float(count)]), np.ones(1), np.ones(1))
+
+    @property
+    def are_single(self) -> bool:
+        return bool((self.widths == 1).all())
+
+    @property
+    def borders(self) -> Array:
+        return (self.nodes + self.widths / 2)[:-1]
+
     def part(self, kept: slice) -> "Cells":
         return Cells(*(values[kept] for values in self))
+
+
+def flushed_exp(logs: Array) -> Array:
+    return np.exp(np.maximum(logs, _LEAST_LOG)) * (logs > _LEAST_LOG)
 
 
 def log_rates(rate: Any) -> tuple[Array, Array]:
@@ -58,6 +76,25 @@ def count_range(n: int, low: Any, high: Any, deviations: float) -> tuple[Array, 
     return np.maximum(least - _SKEW_ROOM, 0), np.minimum(most + _SKEW_ROOM, n)
 
 
+def likely_rates(n: int, count: float, miss: float) -> tuple[float, float]:
+    """A confidence set that is valid under any stopping rule, by Ville's inequality for the even mixture of rates."""
+    least = math.log(miss / (n + 1)) - float(log_ways(n, np.array(count)))
+
+    def end(bound: float) -> float:
+        if log_kernel(n, np.array(count), bound) >= least:
+            return bound
+        return optimize.brentq(lambda rate: log_kernel(n, np.array(count), rate) - least, bound, count / n)
+
+    return end(0.0), end(1.0)
+
+
+def cell_scales(counts: Array, cell: float) -> Array:
+    """For each look, the scale of cells that are `cell` deviations of a count wide, or as wide as its steps allow."""
+    steps = np.diff(counts)
+    shortest = np.minimum(np.r_[0, steps], np.r_[steps, steps[-1]])
+    return np.minimum(cell * np.sqrt(counts), _STEP_CELL * np.sqrt(shortest))
+
+
 def cells_of(n: int, least: float, most: float, scale: float) -> Cells:
     """Cells from the count `least` to `most`. At the rate p they are about scale · √(p(1 − p)) wide."""
     if scale < 4:  # no width reaches 2
@@ -74,6 +111,12 @@ def cells_of(n: int, least: float, most: float, scale: float) -> Cells:
     return Cells(least + np.cumsum(widths) - (widths + 1) / 2, widths, weights)
 
 
+def overlaps(cells: Cells, borders: Array) -> Array:
+    """The share of each cell (rows) in each of the ranges that these borders make."""
+    edges = np.r_[-np.inf, borders, np.inf]
+    return np.diff(np.clip((edges - cells.nodes[:, None]) / cells.widths[:, None] + 0.5, 0, 1))
+
+
 def way_back(n: int, earlier: Cells, later_n: int, later: Array) -> Array:
     """P(the cell after n trials | the count after `later_n`), earlier × later. It is hypergeometric at every rate."""
     step = later_n - n
@@ -87,7 +130,7 @@ def way_back(n: int, earlier: Cells, later_n: int, later: Array) -> Array:
         ways = _log_ways_or_none(step, later - earlier.nodes[:, None])
     ways += (log_ways(n, earlier.nodes) + np.log(earlier.weights))[:, None]
     ways -= log_ways(later_n, later)
-    return np.exp(ways, out=np.zeros(ways.shape), where=ways > -300)  # smaller entries would only slow products down
+    return flushed_exp(ways)
 
 
 def _log_ways_or_none(n: int, count: Array) -> Array:

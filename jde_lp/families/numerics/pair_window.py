@@ -21,6 +21,11 @@ class Window(NamedTuple):
         rates = np.array([self.baselines, np.add(self.baselines, self.thetas)])
         return np.transpose(count_range(n, rates[:, 0], rates[:, 1], self.deviations))
 
+    def size(self, looks: Array) -> float:
+        """About how many pairs of counts the rectangles of all these looks hold."""
+        sampled = looks[np.linspace(0, len(looks) - 1, 9).round().astype(int)].tolist()
+        return float(np.mean([(np.diff(self.counts(n)) + 1).prod() for n in sampled])) * len(looks)
+
     def cells(self, n: int, scale: float) -> tuple[Cells, Cells]:
         control, treatment = (cells_of(n, least, most, scale) for least, most in self.counts(n).tolist())
         return control, treatment
@@ -30,6 +35,11 @@ class Window(NamedTuple):
         low, high = (np.clip(moved(control / n, n, side * self.deviations), *self.baselines) for side in (-1, 1))
         least, most = count_range(n, low + self.thetas[0], high + self.thetas[1], self.deviations)
         return np.searchsorted(treatment, least), np.searchsorted(treatment, most, side="right")
+
+    def holds(self, n: int, control: Array, treatment: Array) -> Array:
+        """Marks the pairs of nodes inside."""
+        (first, stop), places = self.columns(n, control, treatment), np.arange(len(treatment))
+        return (places >= first[:, None]) & (places < stop[:, None])
 
     def inside(self, n: int, control: Array, treatment: Array) -> tuple[Array, Array]:
         """The row and the column of each pair of nodes inside."""

@@ -1,16 +1,16 @@
-"""Two binomial counts at the rates p and p + θ: averages over p and θ, and sums over many states at once.
+"""Two binomial counts at the rates p and p + θ: averages over p and θ.
 
-The law is a product of the arms' laws, so each of these is a few matrix products.
+The law is a product of the arms' laws, so each average is a few matrix products.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from jde_lp.families.dynamics import MOST_LOG_RATIO, Masses, Moments
-from jde_lp.families.numerics.count_cells import angle, log_binomial, log_kernel, log_rates, log_ways
+from jde_lp.families.dynamics import Moments
+from jde_lp.families.numerics.count_cells import angle, flushed_exp, log_binomial, log_kernel, log_rates, log_ways
 from jde_lp.model.prior import Prior
 from jde_lp.support.arrays import Array, log_sum_exp
 
@@ -23,7 +23,6 @@ _SCORES_PER_PANEL = 2.5
 _CROWDED_ENDS = np.sin(np.linspace(0, np.pi / 2, 513)) ** 2  # deviations shrink fast near the rates 0 and 1
 _AT_ONCE = 1 << 21  # entries of a scratch array
 _UNDERFLOW = 1e-250
-_NEGLIGIBLE = 1e-22  # far below the least error limit, also when summed over all states
 
 
 class Nodes(NamedTuple):
@@ -103,23 +102,18 @@ def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
     pending = np.arange(len(row))
     if len(baselines.points) > 1 and len(control) * len(treatment) <= min(50 * len(row), 8 * _AT_ONCE):
         tops = of_control.max(axis=0), of_treatment.max(axis=0)
-        left, right = _exp(of_control - tops[0]).T, _exp(of_treatment - tops[1])
+        left, right = flushed_exp(of_control - tops[0]).T, flushed_exp(of_treatment - tops[1])
         total = np.maximum((left @ right)[row, column], _UNDERFLOW)
         evidence = np.log(total) + tops[0][row] + tops[1][column]
         for moment, power in zip(moments, powers, strict=False):
             moment[:] = (left @ (right * power))[row, column] / total
-        pending = np.flatnonzero(total < 1e-100)  # such states may have lost terms to `_exp`
+        pending = np.flatnonzero(total < 1e-100)  # such states may have lost terms to `flushed_exp`
     for states in np.array_split(pending, 1 + len(pending) * len(baselines.points) // _AT_ONCE):
         joint = of_control[:, row[states]] + of_treatment[:, column[states]]
         evidence[states] = joint[0] if len(joint) == 1 else log_sum_exp(joint)
         for moment, power in zip(moments, powers, strict=False):
             moment[states] = (np.exp(joint - evidence[states]) * power[:, column[states]]).sum(axis=0)
     return Moments(evidence, centre + moments[0], np.maximum(moments[1] - moments[0] ** 2, 0))
-
-
-def _exp(logs: Array) -> Array:
-    """With 0 for what would make products denormal, and so very slow."""
-    return np.exp(logs, out=np.zeros(logs.shape), where=logs > -300)
 
 
 def _over_theta(n: int, count: Array, baselines: Array, thetas: Nodes, centre: float) -> Array:
@@ -131,7 +125,7 @@ def _over_theta(n: int, count: Array, baselines: Array, thetas: Nodes, centre: f
     for place, baseline in enumerate(baselines.tolist()):
         joint = np.transpose([*log_rates(baseline + thetas.points), thetas.log_weights]) @ outcomes
         top = joint.max(axis=0)
-        sums = powers @ _exp(joint - top)
+        sums = powers @ flushed_exp(joint - top)
         tables[:, place] = np.log(sums[0]) + top, *(sums[1:] / sums[0])
     tables[0] += log_ways(n, count)
     return tables
@@ -149,35 +143,3 @@ def log_profile(pairs: Pairs, thetas: Span, baselines: Span) -> Array:
     best = log_kernel(n, counts[0], rate) + log_kernel(n, counts[1], np.clip(y, rate + thetas[0], rate + thetas[1]))
     peaks = [log_kernel(n, count, count / max(n, 1)) for count in (pairs.control, pairs.treatment)]
     return best - peaks[0][pairs.row] - peaks[1][pairs.column]
-
-
-class MassTable:
-    """Masses as one sparse matrix, with a row for each (n, treatment's count) and a column for each of the control."""
-
-    def __init__(self, masses: Masses) -> None:
-        (self._control, column), (self._treatment, row) = (_outcomes(masses.n, count) for count in masses.statistic)
-        weights = masses.mass * np.exp(np.minimum(-masses.log_reference, MOST_LOG_RATIO))
-        self._matrix = sparse.csr_array((weights, (row, column)), shape=(len(self._treatment), len(self._control)))
-
-    def totals(self, theta: Array, baselines: Array) -> Array:
-        """θ × baselines."""
-        totals = np.empty((len(theta), len(baselines)))
-        for part in np.array_split(np.arange(len(baselines)), 1 + len(baselines) * len(self._control) // _AT_ONCE):
-            given = self._matrix @ _exp(self._control @ _logs_and_one(baselines[part]))
-            for place, weights in zip(part.tolist(), given.T, strict=True):
-                kept = np.flatnonzero(weights > _NEGLIGIBLE)
-                logs = self._treatment[kept] @ _logs_and_one(baselines[place] + theta)
-                totals[:, place] = weights[kept] @ np.exp(logs, out=np.zeros(logs.shape), where=logs > -50)
-        return totals
-
-
-def _logs_and_one(rates: Array) -> Array:
-    return np.array([*log_rates(rates), np.ones(len(rates))])
-
-
-def _outcomes(n: Array, count: Array) -> tuple[Array, Array]:
-    """The distinct (successes, failures, log of their orders), and each state's place among them."""
-    room = 2 * int(n.max(initial=0)) + 1  # counts are multiples of ½
-    keys, place = np.unique(n.astype(np.int64) * room + (2 * count).astype(np.int64), return_inverse=True)
-    trials, successes = keys // room, keys % room / 2
-    return np.c_[successes, trials - successes, log_ways(trials, successes)], place

@@ -7,6 +7,7 @@ from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.convolution import SumLaw
 from jde_lp.running.inference.law import StoppedLaw
+from jde_lp.running.inference.pairs import PairLaw
 from jde_lp.running.inference.points import PointLaw
 from jde_lp.running.rule import Rule
 
@@ -18,6 +19,8 @@ def _new_law(problem: Problem, rule: Rule) -> StoppedLaw | None:
         return SumLaw(problem, rule)
     if dynamics.has_likelihood and len(dynamics.labels) == 1:
         return PointLaw(problem, rule)
+    if dynamics.lattice and dynamics.arms == 2:
+        return PairLaw(problem, rule)
     return None
 
 

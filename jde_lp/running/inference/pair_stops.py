@@ -1,0 +1,67 @@
+"""Where a rule on two counts ends.
+
+Given both counts, the order of the outcomes depends on neither rate. So one pass through the looks finds the chance
+of having come that far, and the law at any pair of rates is that chance times two binomial probabilities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.families.numerics.count_cells import Cells, cell_scales, overlaps, way_back
+from jde_lp.families.numerics.pair_window import Window
+from jde_lp.lp.separable import Product, extent
+from jde_lp.running.rule import Regions, Rule
+from jde_lp.support.arrays import Array
+
+_NEGLIGIBLE = 1e-13
+
+
+class PairStops(NamedTuple):
+    """Cells in which the test may end.
+
+    Attributes:
+        widths: of each cell along each axis, in counts.
+        decided: decisions × cells; the chance of ending so given the counts, times the cell's area.
+    """
+
+    n: Array
+    statistic: Array
+    widths: Array
+    decided: Array
+
+
+def pair_stops(rule: Rule, counts: Array, window: Window, cell: float) -> PairStops:
+    """`counts` has 0 and each look's n. Cells are `cell` deviations of a count wide at most; with 0 they are counts."""
+    table = np.r_[np.eye(rule.chances.shape[1]), rule.chances]
+    control = treatment = Cells.at(0)
+    row = column = np.zeros(1, dtype=np.intp)
+    running, scales, parts = np.ones(1), cell_scales(counts, cell).tolist(), []
+    for look, n in enumerate(counts.tolist()):
+        chances = running * _chances(rule.regions[look], table, control, treatment, row, column)
+        ends = np.flatnonzero(chances[:-1].sum(axis=0) > _NEGLIGIBLE)
+        nodes, widths, weights = np.stack([np.take(control, row[ends], 1), np.take(treatment, column[ends], 1)], axis=1)
+        parts.append((np.full(len(ends), n), nodes, widths, chances[:-1, ends] * weights.prod(axis=0)))
+        if not len(going := np.flatnonzero(chances[-1] > _NEGLIGIBLE)):
+            break
+        later = int(counts[look + 1])
+        ahead = window.cells(later, scales[look + 1])
+        ways = [way_back(n, old, later, new.nodes) for old, new in zip((control, treatment), ahead, strict=True)]
+        spans = [
+            extent(way[used.min() : used.max() + 1].max(axis=0) > _NEGLIGIBLE)
+            for way, used in zip(ways, (row[going], column[going]), strict=True)
+        ]
+        landed = Product(ways[0][:, spans[0]], ways[1][:, spans[1]], row[going], column[going]).push(chances[-1, going])
+        control, treatment = ahead[0].part(spans[0]), ahead[1].part(spans[1])
+        row, column = np.nonzero((landed > _NEGLIGIBLE) & window.holds(later, control.nodes, treatment.nodes))
+        running = landed[row, column]
+    return PairStops(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
+
+
+def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, row: Array, column: Array) -> Array:
+    """Actions × cells. A cell that straddles regions takes their actions in proportion."""
+    if control.are_single and treatment.are_single:
+        return table.T[:, regions.choose(np.array([control.nodes[row], treatment.nodes[column]]))]
+    left, right = overlaps(control, regions.edges[0]), overlaps(treatment, regions.edges[1])
+    rows, columns = extent(left.any(axis=0)), extent(right.any(axis=0))
+    return (left[:, rows] @ table.T[:, regions.choice[rows, columns]] @ right[:, columns].T)[:, row, column]
