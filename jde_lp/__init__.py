@@ -11,12 +11,12 @@ from jde_lp.errors import InfeasibleError, InputError, JdeLpError, SolverError
 
 if TYPE_CHECKING:
     from jde_lp.api.designer import design
+    from jde_lp.api.exports import export, pyomo_model
     from jde_lp.api.result import Design, load_design
     from jde_lp.api.sweeps import Sweep, sweep
     from jde_lp.api.warm_starts import warm_start
     from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson, TwoProportions
     from jde_lp.families.custom import Family
-    from jde_lp.formats.lp_file import export, pyomo_model
     from jde_lp.formats.model_file import load_problem
     from jde_lp.formats.warm_start_file import WarmStart
     from jde_lp.methods.gradient import Gradient
@@ -67,12 +67,12 @@ __all__ = [
 
 _HOMES = {
     "api.designer": ["design"],
+    "api.exports": ["export", "pyomo_model"],
     "api.result": ["Design", "load_design"],
     "api.sweeps": ["Sweep", "sweep"],
     "api.warm_starts": ["warm_start"],
     "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson", "TwoProportions"],
     "families.custom": ["Family"],
-    "formats.lp_file": ["export", "pyomo_model"],
     "formats.model_file": ["load_problem"],
     "formats.warm_start_file": ["WarmStart"],
     "methods.gradient": ["Gradient"],

@@ -12,8 +12,9 @@ from jde_lp.designing.policy_to_rule import rule_of
 from jde_lp.designing.pricing import Priced, concluded
 from jde_lp.designing.refinement import refine
 from jde_lp.designing.start import Start
+from jde_lp.designing.way_back import accepted
 from jde_lp.errors import InputError
-from jde_lp.formats.solution_file import read_solution, solution_from_file
+from jde_lp.formats.solution_file import read_solution
 from jde_lp.formats.warm_start_file import read_start
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.chain import Policy
@@ -95,13 +96,16 @@ def design(
             'Simulated gradients are too noisy to find the worst θ of a region or of the objective "worst". '
             "Leave out --gradient-runs."
         )
-    whole = method == "full-lp" or bool(answer and not answer.reduced)
-    refined = refine(problem, read_start(start, problem), tracker, use_mirror=symmetry, whole=whole)
+    if checked := answer and accepted(problem, answer, tracker):
+        refined = checked.refined
+    else:
+        refined = refine(problem, read_start(start, problem), tracker, use_mirror=symmetry, whole=method == "full-lp")
     route = _Route(problem, method, chosen, warm_start, regularisation, gradient or Gradient(), refined.first, tracker)
     slack = route.slack if method == "gradient" else 0.0
-    priced, found = concluded(problem, refined.priced, route.solve, tracker, slack)
-    if answer is not None:
-        found = solution_from_file(answer, priced.search, tracker)
+    if checked:
+        priced, found, route.notes = refined.priced, checked.solution, [checked.note]
+    else:
+        priced, found = concluded(problem, refined.priced, route.solve, tracker, slack)
     if deterministic and len(rule_of(problem, priced.grid.mesh, found.policy).chances):
         priced, found = _without_coins(route, priced, found)
     solver_name = "file" if answer else None if method == "gradient" else chosen.name

@@ -14,7 +14,8 @@ from jde_lp.cli.options import Json, Model, output_option, refuse_overwriting
 def export(
     model: Model,
     output: Annotated[Path, output_option("The LP file: .mps, .mps.gz or .lp.")],
-    reduced: Annotated[bool, Option("--reduced", help="Only the states that the search leaves open.")] = False,
+    reduced: Annotated[bool, Option("--reduced", help="Only the open states. For these limits only.")] = False,
+    pruned: Annotated[bool, Option("--pruned", help="Without small entries. For these limits only.")] = False,
     basis: Annotated[Path | None, Option(metavar="FILE", help="Also write an optimal starting basis.")] = None,
     basis_format: Annotated[str, Option(help="mps (Gurobi, CBC) or highs.")] = "mps",
     as_json: Json = False,
@@ -25,13 +26,20 @@ def export(
             refuse_overwriting(target, model)
         problem = jde_lp.load_problem(model)
         made = jde_lp.export(
-            problem, output, reduced=reduced, basis=basis, basis_format=basis_format, progress=console.progress
+            problem,
+            output,
+            reduced=reduced,
+            pruned=pruned,
+            basis=basis,
+            basis_format=basis_format,
+            progress=console.progress,
         )
+        minimum = "" if made["objective"] is None else f" Its minimum is −E[τ] = {made['objective']:.9g}."
         console.result(
             made,
             f"Wrote {', '.join(made[key] for key in ('file', 'map', 'basis') if key in made)}.",
-            f"{made['rows']:,} rows, {made['columns']:,} columns, {made['nonzeros']:,} non-zeros. "
-            f"Its minimum is −E[τ] = {made['objective']:.9g}.",
+            f"{made['rows']:,} rows, {made['columns']:,} columns, {made['nonzeros']:,} non-zeros.{minimum}",
+            *made["notes"],
         )
 
 

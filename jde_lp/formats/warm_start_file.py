@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.record import Figures
-from jde_lp.designing.start import Start
+from jde_lp.designing.start import OBJECTIVE, Start
 from jde_lp.errors import InputError
 from jde_lp.formats.design_file import read_header
 from jde_lp.model.problem import Problem
@@ -24,6 +24,9 @@ from jde_lp.support.versioned import ZIP_MAGIC, check_format, parse_arrays, pars
 FORMAT = "jde-lp warm start"
 FORMAT_VERSION = 2
 _WHAT = "warm start"
+_MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "coefficient")
+_FARTHEST = 1e100  # a likelihood squares θ
+_LIMITS = ("max_error", "max_mse", "max_error_to", OBJECTIVE)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,21 +124,43 @@ def read_start(start: Any, problem: Problem) -> Start | None:
             f"{source} has {len(lam)} values of lambda and {len(mu)} of mu, "
             f"but the model has {len(problem.hypotheses)} hypotheses."
         )
-    coefficients = np.r_[np.where(np.isnan(lam) & bool(parts[2]), 0, lam), np.where(np.isnan(mu), 0, mu)]
+    try:
+        multipliers = _checked_multipliers(parts[2], len(lam))
+    except InputError as error:
+        raise InputError(f"{source}: {error} Mend the multipliers, or leave them out.") from None
+    unlimited = np.array([bool(multipliers) or not h.max_error for h in problem.hypotheses])
+    coefficients = np.r_[np.where(np.isnan(lam) & unlimited, 0, lam), np.where(np.isnan(mu), 0, mu)]
     if not (np.isfinite(coefficients) & (coefficients >= 0)).all():
         raise InputError(f"{source}: lambda and mu must be finite and not negative.")
+    return Start.of_multipliers(multipliers, lam, mu)
+
+
+def _checked_multipliers(given: Any, hypotheses: int) -> list[dict[str, Any]]:
+    """From a list of tables, or from its JSON text as .npz and .mat hold it."""
+    if given is None or getattr(given, "size", 1) == 0:
+        return []
     try:
-        listed: Any = json.loads(parts[2]) if isinstance(parts[2], str) else parts[2] or []
-        for entry in listed:
-            for key in ("theta", "baseline"):
-                if entry[key] is not None:
-                    checks.number(entry[key], key)
-            checks.number(entry["coefficient"], "coefficient", above=-1e-300)
-        return Start.of_multipliers(listed, lam, mu)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{source}: its multipliers are damaged ({error}). Leave them out, or make it again."
-        ) from None
+        listed = json.loads(given or "[]") if isinstance(given, str) else given
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"multipliers is not JSON ({error}).") from None
+    if not isinstance(listed, list):
+        raise InputError("multipliers must be a list, which .npz and .mat hold as JSON text.")
+    return [_checked_multiplier(entry, f"multiplier {k}", hypotheses) for k, entry in enumerate(listed, start=1)]
+
+
+def _checked_multiplier(entry: Any, label: str, hypotheses: int) -> dict[str, Any]:
+    entry = checks.table(entry, label, _MULTIPLIER_KEYS, ["limit", "coefficient"])
+    # MATLAB's jsonencode gives back a null as [].
+    entry = {key: None if entry.get(key) == [] else entry.get(key) for key in _MULTIPLIER_KEYS}
+    limit = entry["limit"] = checks.choice(entry["limit"], f"limit of {label}", _LIMITS)
+    for key, is_needed in (("hypothesis", limit != OBJECTIVE), ("rival", limit == "max_error_to")):
+        entry[key] = checks.whole(entry[key], f"{key} of {label}", 0, hypotheses - 1) if is_needed else None
+    for key in ("theta", "baseline"):
+        if entry[key] is not None:
+            entry[key] = checks.number(entry[key], f"{key} of {label}", above=-_FARTHEST, below=_FARTHEST)
+    if checks.number(entry["coefficient"], f"coefficient of {label}") < 0:
+        raise InputError(f"coefficient of {label} must not be negative, not {entry['coefficient']!r}.")
+    return entry
 
 
 def _read_coefficients(path: PathLike) -> list[Any]:

@@ -29,8 +29,12 @@ SMALLEST_ENTRY = 1.001e-9
 
 def readable_units(budget: Budget) -> Array:
     """1 for limits of ordinary size, so that columns are λ and μ themselves; otherwise a power of ten."""
-    ordinary = budget.is_weight | ((budget.allowance >= 1e-3) & (budget.allowance <= 100))
-    return np.where(ordinary, 1.0, 10.0 ** np.round(-np.log10(budget.allowance)))
+    return np.where((budget.allowance >= 1e-3) & (budget.allowance <= 100), 1.0, price_units(budget))
+
+
+def price_units(budget: Budget) -> Array:
+    """The powers of ten that make each limit's column about its price."""
+    return np.where(budget.is_weight, 1.0, 10.0 ** np.round(-np.log10(budget.allowance)))
 
 
 def whole_program(chain: Chain, budget: Budget, unit: Array, bytes_per_entry: float) -> LinearProgram:

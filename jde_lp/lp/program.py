@@ -41,7 +41,7 @@ class LinearProgram:
         return list(zip(self.count.tolist(), self.node.tolist(), strict=True))
 
     def column_names(self) -> list[str]:
-        coefficients = ["_".join([name, *map(str, index)]) for name, index in self.labels]
+        coefficients = [column_name(label) for label in self.labels]
         return coefficients + [f"rho_{n}_{node}" for n, node in self.state_labels()]
 
     def row_names(self) -> list[str]:
@@ -50,6 +50,10 @@ class LinearProgram:
             f"cont_{states[column]}" if action == self.decisions else f"stop_{states[column]}_{action}"
             for column, action in zip(self.row_column.tolist(), self.row_action.tolist(), strict=True)
         ] + ["weights"] * self.has_weights
+
+
+def column_name(label: tuple[str, tuple[int, ...]]) -> str:
+    return "_".join([label[0], *map(str, label[1])])
 
 
 class Basis(NamedTuple):

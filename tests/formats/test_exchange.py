@@ -1,170 +1,148 @@
-"""Exported LPs in each solver's own reader, their solutions on the way back, and warm starts."""
+"""Exported LPs in each solver's own reader."""
 
 import json
-import re
-import subprocess
 from dataclasses import replace
 
-import cbcbox
 import gurobipy
 import highspy
 import numpy as np
+import pyomo.environ as pyo
 import pytest
-from cases import FAMILIES, small
-from scipy.io import loadmat, savemat
+from cases import FAMILIES, scaled, small
+from formats.exchange_cases import PROBLEMS, READERS, optimum, read_by_gurobi, read_by_highs, with_cbc, with_highs
 
 import jde_lp
+from jde_lp.designing.further_terms import first_terms_suffice
+from jde_lp.lp.search import Search
 
-
-def with_highs(path, solution, basis=None, style=0):
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(path))
-    if basis:
-        assert highs.readBasis(str(basis)) == highspy.HighsStatus.kOk
-    highs.run()
-    highs.writeSolution(str(solution), style)
-    return highs.getInfo().objective_function_value, highs.getInfo().simplex_iteration_count
-
-
-def with_gurobi(path, solution, basis=None):
-    with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.read(str(path), environment) as model:
-        if basis:
-            model.read(str(basis))
-        model.optimize()
-        model.write(str(solution))
-        return model.ObjVal, model.IterCount
-
-
-def with_cbc(path, solution, basis=None):
-    solve = ["-presolve", "off", "-basisIn", basis, "-dualSimplex"] if basis else ["-solve"]
-    log = subprocess.run([cbcbox.cbc_bin_path(), path, *solve, "-solution", solution], capture_output=True, check=True)
-    iterations = re.search(rb"Iters: (\d+)|(\d+) iterations", log.stdout)
-    return float(solution.read_text().splitlines()[0].split()[-1]), int(
-        iterations[1] or iterations[2]
-    ) if iterations else 0
-
-
-READERS = [with_highs, with_gurobi, with_cbc]
+NEED_NO_SOLUTION = ["lattice", "given grid", "regions", "regions on a grid"]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("reduced", [False, True], ids=["whole", "reduced"])
-def test_the_round_trip_through_each_solver(tmp_path, family, reduced):
-    problem = small(family)
-    design = jde_lp.design(problem)
-    jde_lp.export(problem, tmp_path / "x.mps", reduced=reduced)
+def test_each_solver_finds_the_optimum_of_each_family(tmp_path, family):
+    problem, path, solution = small(family), tmp_path / "x.mps", tmp_path / "x.sol"
+    minimum = pytest.approx(-jde_lp.design(problem).expected_samples, rel=1e-6)
+    jde_lp.export(problem, path)
+    assert [solve(path, solution)[0] for solve in READERS] == [minimum] * 3
+    assert jde_lp.design(problem, solution=solution).certified
+    assert jde_lp.export(problem, path, reduced=True)["objective"] == minimum
+    assert [solve(path, solution)[0] for solve in READERS[:2]] == [minimum] * 2
+    assert with_cbc(path, solution, options="")[0] == minimum
+    assert jde_lp.design(problem, solution=solution).certified
+
+
+def test_plain_cbc_solves_the_reduced_defects_and_every_output_warns(cli, tmp_path):
+    output = cli("export", "defects", "-o", "r.mps", "--reduced")
+    assert with_cbc(tmp_path / "r.mps", tmp_path / "r.sol", options="")[0] == pytest.approx(-21.495504, rel=1e-6)
+    text = (tmp_path / "r.mps").read_text()
+    for place in (output, text[: text.index("NAME")].replace("*", ""), (tmp_path / "r.mps.json").read_text()):
+        assert "right for these limits only" in " ".join(place.split())
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_user_edits_the_limits_in_the_file(tmp_path, name):
+    jde_lp.export(PROBLEMS[name], tmp_path / "x.mps")
+    columns = json.loads((tmp_path / "x.mps.json").read_text())["coefficients"]
+    with read_by_gurobi(tmp_path / "x.mps") as model:
+        for factor in (1, 1.5, 0.95):
+            for column, meaning in columns.items():
+                model.getVarByName(column).Obj = factor * meaning["cost"]
+            model.optimize()
+            # Only with "worst" does the point that binds move off the ladder's rungs.
+            closeness = 1e-5 if name == "worst" and factor != 1 else 1e-6
+            assert -model.ObjVal == pytest.approx(optimum(name, factor), rel=closeness)
+
+
+def test_a_user_edits_one_limit_of_the_pyomo_model():
+    problem = PROBLEMS["regions"]
+    model = jde_lp.pyomo_model(problem)
+    assert model.coefficients["lam_at_1_0"]["theta"] == 0.65
+    model.samples.expr -= 0.5 * (0.12 - 0.05) * model.lam_at_unit[1, 0] * model.lam_at[1, 0]
+    pyo.SolverFactory("highs").solve(model)
+    looser = replace(problem, hypotheses=[problem.hypotheses[0], replace(problem.hypotheses[1], max_error=0.12)])
+    assert pyo.value(model.samples) == pytest.approx(jde_lp.design(looser).expected_samples, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", NEED_NO_SOLUTION)
+def test_nothing_is_solved_for_a_lattice_or_a_given_grid(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(Search, "__init__", lambda *_: pytest.fail("searched"))
+    monkeypatch.setattr(highspy.Highs, "run", lambda *_: pytest.fail("solved"))
+    assert jde_lp.export(PROBLEMS[name], tmp_path / "x.mps")["objective"] is None
+    assert {row.ub for row in jde_lp.pyomo_model(PROBLEMS[name]).stop.values()} == {0}
+    lp = read_by_highs(tmp_path / "x.mps").getLp()
+    assert lp.row_upper_ == [float(row.startswith("cont")) for row in lp.row_names_]
+
+
+def test_facing_ends_are_not_trusted_where_samples_count_beyond_them():
+    assert first_terms_suffice(replace(PROBLEMS["regions"], objective=jde_lp.Objective([0.2, 0.5])))
+    assert not first_terms_suffice(replace(PROBLEMS["regions"], objective=jde_lp.Objective([0.9])))
+
+
+@pytest.mark.parametrize("name", [*PROBLEMS, "adaptive grid"])
+def test_limits_that_cannot_be_met_give_an_unbounded_lp(tmp_path, name):
+    problem = scaled(PROBLEMS.get(name, small("normal-mean")), 0.2)
+    made = jde_lp.export(problem, tmp_path / "x.mps")
+    assert made["objective"] is None
+    assert ("so this LP is unbounded" in " ".join(made["notes"])) == (name not in NEED_NO_SOLUTION)
+    with read_by_gurobi(tmp_path / "x.mps") as model:
+        model.Params.DualReductions = 0
+        model.optimize()
+        assert model.Status == gurobipy.GRB.UNBOUNDED
+
+
+@pytest.mark.parametrize("options", [["--reduced"], ["--pruned"], ["--basis", "x.bas"]])
+def test_forms_that_need_an_optimum_are_refused_without_one(cli, tmp_path, options):
+    assert "cannot be met" in cli("export", "clicks_infeasible", "-o", "x.mps", *options, code=3)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_says_what_the_file_is(cli):
+    assert "-scaling off" in cli("export", "phase_two", "-o", "x.mps")
+    made = cli("export", "phase_two", "-o", "x.mps", "--pruned", "--json")
+    assert (made["form"], made["objective"]) == ("pruned", pytest.approx(-15.644729, rel=1e-6))
+    assert "Leave out" in cli("export", "phase_two", "-o", "x.mps", "--pruned", "--reduced", code=2)
+
+
+@pytest.mark.parametrize("name", ["x.lp", "x.mps.gz", "plain.mps"])
+def test_other_formats(tmp_path, name):
+    jde_lp.export(PROBLEMS["lattice"], tmp_path / name)
     for solve in READERS:
-        assert -solve(tmp_path / "x.mps", tmp_path / "x.sol")[0] == pytest.approx(design.expected_samples, rel=1e-6)
-        back = jde_lp.design(problem, solution=tmp_path / "x.sol")
-        assert back.certified
-        assert back.expected_samples == pytest.approx(design.expected_samples, rel=1e-6)
-
-
-@pytest.mark.parametrize("name", ["x.lp", "x.mps.gz"])
-@pytest.mark.parametrize("solve", READERS)
-def test_other_formats(tmp_path, name, solve):
-    made = jde_lp.export(small("bernoulli"), tmp_path / name)
-    assert solve(tmp_path / name, tmp_path / "x.sol")[0] == pytest.approx(made["objective"], rel=1e-6)
+        assert -solve(tmp_path / name, tmp_path / "x.sol")[0] == pytest.approx(optimum("lattice"), rel=1e-6)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([name, f"{name}.json", "x.sol"])
 
 
-@pytest.mark.parametrize("family", ["normal-mean", "poisson"])
-@pytest.mark.parametrize("solve", READERS)
-def test_the_basis_leaves_next_to_nothing_to_do(tmp_path, family, solve):
-    layout = "highs" if solve is with_highs else "mps"
-    made = jde_lp.export(small(family), tmp_path / "x.mps", basis=tmp_path / "x.bas", basis_format=layout)
-    objective, iterations = solve(tmp_path / "x.mps", tmp_path / "x.sol", tmp_path / "x.bas")
-    assert objective == pytest.approx(made["objective"], rel=1e-6)
-    assert iterations <= solve(tmp_path / "x.mps", tmp_path / "x.sol")[1] / 20
+@pytest.mark.parametrize("name", ["given grid", "worst"])
+@pytest.mark.parametrize("layout", ["highs", "mps"])
+def test_the_basis_leaves_next_to_nothing_to_do(tmp_path, name, layout):
+    made = jde_lp.export(PROBLEMS[name], tmp_path / "x.mps", basis=tmp_path / "x.bas", basis_format=layout)
+    for solve in [with_highs] if layout == "highs" else READERS[1:]:
+        objective, iterations = solve(tmp_path / "x.mps", tmp_path / "x.sol", tmp_path / "x.bas")
+        assert objective == pytest.approx(made["objective"], rel=1e-6)
+        assert iterations <= solve(tmp_path / "x.mps", tmp_path / "x.sol")[1] / 20
 
 
-def test_the_map_names_every_column(tmp_path):
-    jde_lp.export(small("bernoulli"), tmp_path / "x.mps")
-    mapping = json.loads((tmp_path / "x.mps.json").read_text())
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(tmp_path / "x.mps"))
+def test_the_map_explains_every_column(tmp_path):
+    jde_lp.export(PROBLEMS["three regions"], tmp_path / "x.mps")
+    mapping, lp = json.loads((tmp_path / "x.mps.json").read_text()), read_by_highs(tmp_path / "x.mps").getLp()
     states = [f"rho_{stage['n']}_{node}" for stage in mapping["stages"] for node in stage["nodes"]]
-    assert highs.getLp().col_names_ == [*mapping["coefficients"], *states, mapping["marker"]]
-    assert mapping["stages"][2]["statistic"] == [[0, 1, 2, 3, 4]]
+    assert lp.col_names_ == [*mapping["coefficients"], *states, mapping["marker"]]
+    assert (mapping["format_version"], mapping["stages"][2]["statistic"]) == (2, [[0, 1, 2]])
+    for meaning, cost in zip(mapping["coefficients"].values(), lp.col_cost_, strict=False):
+        low, high = mapping["problem"]["hypothesis"][meaning["hypotheses"][0]]["region"]
+        assert low <= meaning["theta"] <= high
+        assert [cost, meaning["cost"]] == pytest.approx([meaning["bound"] * meaning["unit"] / 3] * 2)
+    rival = mapping["coefficients"]["lam_to_at_2_0_0"]
+    assert [rival[key] for key in ("limit", "rival", "theta", "bound")] == ["max_error_to", 0, 0.9, 0.001]
 
 
-def test_other_layouts_of_a_solution(tmp_path):
-    problem = small("normal-mean")
-    jde_lp.export(problem, tmp_path / "x.mps")
-    with_highs(tmp_path / "x.mps", tmp_path / "pretty.sol", style=1)
-    with_gurobi(tmp_path / "x.mps", tmp_path / "x.sol")
-    (tmp_path / "windows.sol").write_bytes((tmp_path / "x.sol").read_text().replace("\n", "\r\n").encode("utf-16"))
-    for name in ("pretty.sol", "windows.sol"):
-        assert jde_lp.design(problem, solution=tmp_path / name).certified
-
-
-def test_solutions_that_are_refused(tmp_path):
-    problem, path = small("bernoulli"), tmp_path / "x.sol"
-    jde_lp.export(problem, tmp_path / "x.mps")
-    with_gurobi(tmp_path / "x.mps", path)
-    good = path.read_text()
-    with pytest.raises(jde_lp.InputError, match="another model"):
-        jde_lp.design(replace(problem, horizon=13), solution=path)
-    for text, error, words in (
-        (re.sub(r"lam_0 \S+", "lam_0 1", good), jde_lp.SolverError, "certificate rejected"),
-        (re.sub(r"lam_0 \S+", "lam_0 nan", good), jde_lp.InputError, r"line \d+: 'nan'"),
-        (good[:200], jde_lp.InputError, "no complete solution"),
-    ):
-        path.write_text(text)
-        with pytest.raises(error, match=words):
-            jde_lp.design(problem, solution=path)
-
-
-@pytest.mark.parametrize("name", ["start.json", "start.npz", "start.mat", "design.npz"])
-def test_a_start_saves_sweeps_and_changes_nothing(cli, shipped, name):
-    cold = shipped("defects")
-    if name == "design.npz":
-        cold.save(name)
-    else:
-        cli("warm-start", "defects", "-o", name)
-    warm = cli("design", "defects", "--start", name, "--json")
-    assert warm["expected_samples"] == pytest.approx(cold.expected_samples, rel=1e-6)
-    assert warm["sweeps"] < cold.sweeps
-
-
-def test_matlab_gets_rho_on_a_finer_grid(cli):
-    summary = cli("warm-start", "lifetimes", "-o", "s.mat", "--points", 60, "--interpolate", 150, "--json")
-    stored = loadmat("s.mat", squeeze_me=True)
-    assert stored["rho"].shape == stored["nodes_1"].shape == (81, 150)
-    assert (np.diff(stored["nodes_1"][5]) > 0).all()
-    spent = np.array([0.7, 0.3]) @ (stored["lambda"] * 0.05 + stored["mu"] * [2.5e-8, 3.5e-7])
-    assert stored["rho"][0, 0] - spent == pytest.approx(summary["objective"])
-    assert summary["grid"]["points"] == [60]
-
-
-def test_a_two_dimensional_warm_start(tmp_path):
-    jde_lp.warm_start(small("two-dimensional"), points=[16, 10], interpolate=20).save(tmp_path / "s.npz")
-    with np.load(tmp_path / "s.npz") as stored:
-        assert stored["rho"].shape == (6, 20, 20)
-        assert np.isfinite(stored["rho"][2:]).all()
-
-
-@pytest.mark.parametrize("size", [0, 1e-9, 1e15])
-def test_a_useless_start_from_another_tool_does_no_harm(tmp_path, size):
-    problem = small("bernoulli")
-    savemat(tmp_path / "s.mat", {"lambda": [size, size], "mu": [size, size]})
-    expected = jde_lp.design(problem).expected_samples
-    assert jde_lp.design(problem, start=tmp_path / "s.mat").expected_samples == pytest.approx(expected, rel=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("content", "words"),
-    [
-        ('{"lambda": [1, 2, 3], "mu": [1, 2, 3]}', "2 hypotheses"),
-        ('{"lambda": [1, -2], "mu": [1, 2]}', "not negative"),
-        ('{"lambda": [1, 2]}', "both lambda and mu"),
-        ('{"format": "jde-lp warm start", "format_version": 3}', "newer version"),
-        ('{"lambda": [1, 2], "mu', "damaged"),
-        ("[]", "not a jde-lp warm start"),
-    ],
-)
-def test_bad_starts(cli, tmp_path, content, words):
-    (tmp_path / "s.json").write_text(content)
-    assert words in cli("design", "defects", "--start", "s.json", code=2)
+def test_the_map_s_units_turn_a_reduced_file_s_columns_into_rho(tmp_path):
+    values = []
+    for reduced in (False, True):
+        jde_lp.export(PROBLEMS["lattice"], tmp_path / "x.mps", reduced=reduced)
+        highs = read_by_highs(tmp_path / "x.mps")
+        highs.run()
+        values.append(dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True)))
+    stages = json.loads((tmp_path / "x.mps.json").read_text())["stages"]
+    units = {f"rho_{s['n']}_{node}": unit for s in stages for node, unit in zip(s["nodes"], s["units"], strict=True)}
+    assert max(units.values()) > 1
+    assert np.allclose([values[1][name] * unit for name, unit in units.items()], [values[0][name] for name in units])

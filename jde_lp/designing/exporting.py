@@ -1,0 +1,164 @@
+"""The LP that an export holds: on the nodes of a design, and with as little solved first as its form allows."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from jde_lp.designing.fixed_tests import FixedSizeTests
+from jde_lp.designing.further_terms import first_terms_suffice, with_further_terms
+from jde_lp.designing.pricing import Priced, searched, solved_by_lp
+from jde_lp.designing.refinement import Refined, refine
+from jde_lp.errors import InfeasibleError
+from jde_lp.grid.choice import ladder_of
+from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.grid.ladder import Ladder
+from jde_lp.lp.builder import price_units, pruned, readable_units, reduced_program, whole_program
+from jde_lp.lp.certificate import TOLERANCE, Solution, assess
+from jde_lp.lp.induction import induct
+from jde_lp.lp.program import Basis, LinearProgram
+from jde_lp.lp.search import Search
+from jde_lp.methods.reduced import solve_reduced
+from jde_lp.methods.whole import optimal_basis
+from jde_lp.model.limits import first_terms
+from jde_lp.model.problem import Problem
+from jde_lp.solvers import Solver
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+_LEAST_REACH = 1e-2  # of the least error: the scale of states that the policy hardly visits
+_RADIUS = 0.03  # the expected error of coefficients that were optimal before terms were added
+_KNOWN_POLICIES = 40
+
+
+class Form(StrEnum):
+    WHOLE = "whole"
+    PRUNED = "pruned"
+    REDUCED = "reduced"
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Attributes:
+    refined, design: what `design` finds.
+    grid: the exported LP's, which may have further terms. `optimum` solves it, with the states `opened`.
+    """
+
+    refined: Refined
+    design: Solution
+    grid: Discretisation
+    optimum: Solution
+    opened: Array
+
+    @property
+    def reach(self) -> Array:
+        """About how likely each open state is, as a power of ten. Solvers' own scaling fails without this one."""
+        visits = np.clip(self.optimum.outcome.visits[self.opened], _LEAST_REACH * self.grid.budget.least_error, 1)
+        return 10.0 ** np.round(np.log10(visits))
+
+    def units(self, scaled: bool) -> Array:
+        """Of the coefficients' columns. If `scaled`, each is about its limit's price in samples."""
+        budget = self.grid.budget
+        return price_units(budget) if scaled else readable_units(budget)
+
+    def reduced_program(self, scaled: bool) -> LinearProgram:
+        grid, reach = self.grid, self.reach if scaled else None
+        return reduced_program(grid.chain, grid.budget, self.units(scaled), self.opened, self.optimum.policy, reach)
+
+
+@dataclass(frozen=True)
+class Exported:
+    """Attributes:
+    solved: None if nothing was solved, or if the limits cannot be met.
+    is_unbounded: for limits that cannot be met, whether this grid shows it. Otherwise None.
+    reach: the ρ columns are ρ times this.
+    """
+
+    form: Form
+    grid: Discretisation
+    program: LinearProgram
+    solved: Solved | None
+    is_unbounded: bool | None = None
+    reach: Array | None = None
+
+    @property
+    def objective(self) -> float | None:
+        """The file's minimum."""
+        return None if self.solved is None else -self.solved.optimum.outcome.samples
+
+    @property
+    def least_rho(self) -> float:
+        """No cost is negative, so a bound changes no optimum.
+
+        With free columns CBC calls a reduced LP optimal at 10⁸. With the bound Gurobi misses a whole one's by 10⁻⁵.
+        """
+        return 0.0 if self.form is Form.REDUCED else -np.inf
+
+    def basis(self) -> Basis:
+        assert self.solved
+        return optimal_basis(self.grid.chain, self.grid.budget, self.program, self.solved.optimum, self.solved.opened)
+
+
+def exported(
+    problem: Problem, form: Form, bytes_per_entry: float, tracker: Tracker, *, with_basis: bool, scaled: bool
+) -> Exported:
+    """If `scaled`, a reduced LP is scaled for solvers whose options we do not set."""
+    if form is Form.WHOLE and not with_basis:
+        grid, solved, is_unbounded = _whole_grid(problem, tracker)
+    else:
+        solved = solve_for(problem, form, tracker, whole=form is not Form.REDUCED)
+        grid, is_unbounded = solved.grid, None
+    tracker.tick("Building the LP")
+    if solved and form is Form.REDUCED:
+        return Exported(form, grid, solved.reduced_program(scaled), solved, reach=solved.reach if scaled else None)
+    program = whole_program(grid.chain, grid.budget, readable_units(grid.budget), bytes_per_entry)
+    if solved and form is Form.PRUNED:
+        coefficients = solved.optimum.coefficients
+        program = pruned(program, grid.budget, coefficients, induct(grid.chain, coefficients).value)
+    return Exported(form, grid, program, solved, is_unbounded)
+
+
+def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) -> Solved:
+    """The same each time, so that a solution file needs no map. If `whole`, the chain leaves out no state."""
+    refined = refine(problem, None, tracker, whole=whole)
+    priced, design, opened = solved_by_lp(problem, refined.priced, Solver(), tracker)
+    grid = with_further_terms(problem, priced.grid, design.coefficients) if form is Form.WHOLE else priced.grid
+    optimum, coefficients = design, grid.terms.carried(design.coefficients, priced.grid.terms)
+    if grid is not priced.grid:
+        optimum = assess(grid.chain, grid.budget, coefficients, design.policy)
+    if optimum.fault > TOLERANCE:  # the design keeps a margin for the θ between its terms, which the LP does not
+        optimum, opened = solve_reduced(repriced(priced, grid, coefficients, tracker).search, Solver(), tracker)
+    return Solved(replace(refined, priced=priced), design, grid, optimum, opened)
+
+
+def repriced(earlier: Priced, grid: Discretisation, coefficients: Array, tracker: Tracker) -> Priced:
+    """A search with other terms on the same mesh."""
+    known = earlier.search.useful_policies(_KNOWN_POLICIES)
+    search = Search(grid.chain, grid.budget, coefficients, _RADIUS, tracker, known)
+    search.inductions += earlier.search.inductions
+    return Priced(grid, search)
+
+
+def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Solved | None, bool | None]:
+    ladder = ladder_of(problem, tracker, has_start=False, use_mirror=True, whole=True)
+    ladder.require_room()
+    is_given = ladder.levels == 1 or (ladder.fixed and problem.grid.spacing != "adaptive")
+    if is_given and first_terms_suffice(problem) and (mesh := ladder.mesh(ladder.levels - 1, tracker)):
+        return discretise(problem, mesh, first_terms(problem)), None, None
+    try:
+        solved = solve_for(problem, Form.WHOLE, tracker, whole=True)
+    except InfeasibleError:
+        if (verdict := _infeasible_grid(problem, ladder, tracker)) is None:
+            raise
+        return verdict[0], None, verdict[1]
+    return solved.grid, solved, None
+
+
+def _infeasible_grid(problem: Problem, ladder: Ladder, tracker: Tracker) -> tuple[Discretisation, bool] | None:
+    """With the θ that show the limits to be too tight, and whether the LP is unbounded: a grid's error may hide it."""
+    tests = FixedSizeTests(problem, tracker)
+    tests.factor(int(problem.looks[-1]))
+    if (mesh := ladder.mesh(ladder.first_final, tracker)) is None:
+        return None
+    (grid, _), bounded = searched(problem, discretise(problem, mesh, tests.terms), None, 1.0, tracker)
+    return with_further_terms(problem, grid, np.zeros(len(grid.terms.keys))), not bounded

@@ -1,0 +1,105 @@
+"""What goes with an exported LP: the map of its names, and the notes on what it is good for."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from jde_lp.designing.exporting import Exported, Form
+from jde_lp.designing.further_terms import first_terms_suffice
+from jde_lp.designing.start import multipliers_of
+from jde_lp.formats.model_file import fingerprint, problem_to_dict
+from jde_lp.lp.program import column_name
+from jde_lp.model.problem import Problem
+
+FORMAT = "jde-lp export map"
+FORMAT_VERSION = 2
+
+# ASCII, since they also head the LP's file.
+_FORM_NOTES = {
+    Form.WHOLE: "This is the whole LP. The limits are the objective's entries, and may be edited.",
+    Form.PRUNED: (
+        "This LP is pruned: the value of its small entries at our optimum is moved to the right-hand sides. "
+        "It is right for these limits only, so export again after a change."
+    ),
+    Form.REDUCED: (
+        "This reduced LP holds our policy at the closed states, so it is right for these limits only. "
+        'With edited limits a solver may say "Optimal" at a wrong value: edit the whole LP instead.'
+    ),
+}
+_LADDER_NOTE = (
+    "Each range of theta or baselines is a finite ladder of columns. With these limits the optimum is the design's. "
+    "With edited ones the worst point may fall between two rungs, and the optimum then shows too few samples: "
+    "typically by 1e-6 to 1e-4 of them after a change by half."
+)
+CBC_OPTIONS = "-scaling off -dualTolerance 1e-9 -primalTolerance 1e-9"
+GLPK_OPTIONS = "--noscale --nopresol"
+_OPTIONS_NOTE = f"CBC and GLPK can miss its optimum by default. Give cbc {CBC_OPTIONS}, and glpsol {GLPK_OPTIONS}."
+_UNSOLVED_NOTES = {  # by `is_unbounded`
+    None: "Nothing was solved. If a solver finds this LP unbounded, its limits cannot be met.",
+    True: "The limits cannot be met, so this LP is unbounded.",
+    False: "The limits cannot be met, but by less than this grid's error, so this LP may have an optimum.",
+}
+
+
+def marker_name(problem: Problem, form: Form) -> str:
+    """An extra column, fixed at 1, whose name tells which LP a solution file belongs to."""
+    digest = fingerprint(problem)
+    return f"{form}_{hashlib.sha256(f'{digest} 2'.encode()).hexdigest()[: len(digest)]}"
+
+
+def known_markers(problem: Problem) -> dict[str, tuple[Form, bool]]:
+    """Each with its LP's form, and whether its ρ are scaled. In version 1 the whole LP was pruned, and none scaled."""
+    digest = fingerprint(problem)
+    version_1 = {f"whole_{digest}": (Form.PRUNED, False), f"reduced_{digest}": (Form.REDUCED, False)}
+    return version_1 | {marker_name(problem, form): (form, form is Form.REDUCED) for form in Form}
+
+
+def notes_on(problem: Problem, lp: Exported) -> list[str]:
+    notes = [_FORM_NOTES[lp.form]]
+    if lp.solved is None:
+        notes.append(_UNSOLVED_NOTES[lp.is_unbounded])
+    if lp.form is Form.WHOLE and not first_terms_suffice(problem):
+        notes.append(_LADDER_NOTE)
+    return notes if lp.form is Form.REDUCED else [*notes, _OPTIONS_NOTE]
+
+
+def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
+    """What each column before the ρ stands for."""
+    terms, program, columns = lp.grid.terms, lp.program, {}
+    meanings = multipliers_of(terms, np.zeros(len(terms.keys)))
+    for column, (label, place) in enumerate(zip(program.labels, program.coefficient.tolist(), strict=True)):
+        m = meanings[place]["hypothesis"]
+        columns[column_name(label)] = {
+            "hypotheses": [] if m is None else sorted({m, int(lp.grid.mesh.partner[m])}),
+            **{key: meanings[place][key] for key in ("limit", "rival", "theta", "baseline")},
+            "bound": None if m is None else terms.limits[place].requirement.bound,
+            "unit": float(program.unit[column]),
+            "cost": abs(float(program.objective[column])),
+        }
+    return columns
+
+
+def name_map(problem: Problem, lp: Exported, marker: str) -> dict[str, Any]:
+    grid, program, stages = lp.grid, lp.program, []
+    for stage in np.unique(grid.chain.stage_of(program.states)).tolist():
+        n = int(grid.chain.counts[stage])
+        here = slice(*np.searchsorted(program.count, [n, n + 1]))
+        nodes = program.node[here]
+        units = {} if lp.reach is None else {"units": [float(f"{unit:.0e}") for unit in 1 / lp.reach[here]]}
+        statistic = grid.mesh.statistics(stage)[:, nodes].tolist()
+        stages.append({"n": n, "nodes": nodes.tolist(), "statistic": statistic} | units)
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "problem": problem_to_dict(problem),
+        "form": str(lp.form),
+        "notes": notes_on(problem, lp),
+        "objective": lp.objective,
+        "marker": marker,
+        "names": {"columns": "rho_{n}_{node}", "rows": ["stop_{n}_{node}_{hypothesis}", "cont_{n}_{node}"]},
+        "coefficients": coefficient_columns(lp),
+        "statistic": list(grid.mesh.dynamics.labels),
+        "mirror_centre": grid.mesh.mirror and grid.mesh.mirror.centre,
+        "stages": stages,
+    }
