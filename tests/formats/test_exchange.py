@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 
-import gurobipy
 import highspy
 import numpy as np
 import pyomo.environ as pyo
@@ -84,10 +83,8 @@ def test_limits_that_cannot_be_met_give_an_unbounded_lp(tmp_path, name):
     made = jde_lp.export(problem, tmp_path / "x.mps")
     assert made["objective"] is None
     assert ("so this LP is unbounded" in " ".join(made["notes"])) == (name not in NEED_NO_SOLUTION)
-    with read_by_gurobi(tmp_path / "x.mps") as model:
-        model.Params.DualReductions = 0
-        model.optimize()
-        assert model.Status == gurobipy.GRB.UNBOUNDED
+    with_cbc(tmp_path / "x.mps", tmp_path / "x.sol")
+    assert (tmp_path / "x.sol").read_text().startswith("Unbounded")
 
 
 @pytest.mark.parametrize("options", [["--reduced"], ["--pruned"], ["--basis", "x.bas"]])
