@@ -1,6 +1,7 @@
 """A stopped law as weighted points. One set serves a whole tile of θ, through the likelihood ratio."""
 
 import math
+import operator
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
@@ -12,14 +13,15 @@ from scipy import special
 
 from jde_lp.families.dynamics import MOST_LOG_RATIO
 from jde_lp.model.problem import Problem
-from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, bounded_p_value, normal_score
+from jde_lp.running.inference import cubics
+from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, normal_score
+from jde_lp.running.inference.ruler import Ruler
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
-_TILE_WIDTH = 12.0  # in standard errors at the horizon; likelihood ratios across it stay far within double precision
 _REMEMBERED_TILES = 64
-_NODES_PER_TILE = 24  # values of θ between which a tail's normal score is a cubic, to about 10⁻⁴
+_NODES_PER_ERROR = 2  # values of θ to a standard error, between which a tail's normal score is a cubic, to about 10⁻⁴
 _REMEMBERED_NODES = 512
 _MOST_EXACT_ATOMS = 20_000  # of counts; with more, each step of the search for an interval would take milliseconds
 _TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
@@ -44,24 +46,20 @@ class Atoms(NamedTuple):
         index = np.flatnonzero(chosen)
         return Atoms(*(part.take(index, axis=-1) for part in self))
 
-    def share_beyond(self, estimate: float, direction: int) -> Array:
-        """How much of each atom lies at this estimate or beyond it."""
-        threshold = estimate * (1 - direction * math.copysign(_TIE, estimate))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ahead = self.high - threshold if direction > 0 else threshold - self.low
-            return np.fmax(np.fmin(ahead / (self.high - self.low), 1.0), 0.0)
-
 
 class AtomLaw(StoppedLaw):
     """Tiles lie at fixed places on the ruler, so a result does not depend on which ones were asked for before."""
 
-    def __init__(self, problem: Problem, rule: Rule) -> None:
-        super().__init__(problem, rule)
+    tile_width = 12  # in standard errors at the horizon; likelihood ratios across it stay far within double precision
+
+    def __init__(self, problem: Problem, rule: Rule, ruler: Ruler | None = None) -> None:
+        super().__init__(problem, rule, ruler)
+        self._nodes = _NODES_PER_ERROR * self.tile_width
         self.looks = np.array(problem.looks)
         self.decisions = len(problem.hypotheses)
         self.chances = np.r_[np.eye(self.decisions + 1), rule.chances / rule.chances.sum(axis=1, keepdims=True)]
         self._at_start = self.chances[rule.regions[0].choose(self.dynamics.start(1))[0]]
-        self._width, self._last_tile = _TILE_WIDTH / math.sqrt(self.looks[-1]), math.inf
+        self._width, self._last_tile = self.tile_width / math.sqrt(self.looks[-1]), math.inf
         least, most = self.ruler.ends
         if math.isfinite(most):
             count = math.ceil((most - least) / self._width)
@@ -75,6 +73,16 @@ class AtomLaw(StoppedLaw):
     @abstractmethod
     def atoms_between(self, low: float, high: float) -> Atoms:
         """Good for every θ between these two places on the ruler."""
+
+    def log_likelihood(self, n: Array, statistic: Array, theta: float) -> Array:
+        return self.dynamics.log_likelihood(n, statistic, theta)
+
+    def share_beyond(self, atoms: Atoms, estimate: float, direction: int) -> Array:
+        """How much of each atom lies at this estimate or beyond it."""
+        threshold = estimate * (1 - direction * math.copysign(_TIE, estimate))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ahead = atoms.high - threshold if direction > 0 else threshold - atoms.low
+            return np.fmax(np.fmin(ahead / (atoms.high - atoms.low), 1.0), 0.0)
 
     def characteristics(self, theta: float) -> Characteristics:
         at_start, going_on = self._at_start[:-1], self._at_start[-1]
@@ -94,7 +102,7 @@ class AtomLaw(StoppedLaw):
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
         @cache
         def share(tile: int) -> Array:
-            return self._atoms(tile).share_beyond(outcome.estimate, direction)
+            return self.share_beyond(self._atoms(tile), outcome.estimate, direction)
 
         @cache
         def beyond(tile: int) -> Atoms:
@@ -109,20 +117,20 @@ class AtomLaw(StoppedLaw):
             tile, within = self._tile_of(theta)
             if self._is_summed(tile):
                 return float(self._mass_at(beyond(tile), theta).sum())
-            first = min(max(int(within * _NODES_PER_TILE) - 1, 0), _NODES_PER_TILE - 3)
+            first = min(max(int(within * self._nodes) - 1, 0), self._nodes - 3)
             scores = [score(tile, node) for node in range(first, first + 4)]
-            return float(special.ndtr(_cubic(scores, within * _NODES_PER_TILE - first)))
+            return float(special.ndtr(sum(map(operator.mul, scores, cubics.weights(within * self._nodes - first)))))
 
         return chance
 
-    def p_value(self, outcome: Outcome) -> float:
+    def null_tail(self, outcome: Outcome) -> float:
         """Under a monotone rule the decision ranks first, so that the p-value agrees with it, also after a coin."""
         atoms = self._under_null
-        share, early = atoms.share_beyond(outcome.estimate, self.null.direction), 0.0
+        share, early = self.share_beyond(atoms, outcome.estimate, self.null.direction), 0.0
         if self._is_monotone:
             share = np.where(atoms.decision == outcome.decision, share, atoms.decision)
             early = self._at_start[1] * (outcome.decision == 0)
-        return bounded_p_value(early + self._at_start[-1] * (share @ atoms.mass))
+        return float(early + self._at_start[-1] * (share @ atoms.mass))
 
     @cached_property
     def _under_null(self) -> Atoms:
@@ -139,12 +147,13 @@ class AtomLaw(StoppedLaw):
     @cached_property
     def _is_monotone(self) -> bool:
         """Whether at every look the second hypothesis is accepted only beyond the first, in the null's direction."""
-        if len(self.dynamics.labels) > 1:
-            return False
-        samples = np.array([[0.5, 1.0]]) * (1 if self.dynamics.lattice else 0.5)
-        first, second = self.dynamics.plain_estimate(int(self.looks[-1]), samples, 0)
-        lean = (self.chances[:, 1] - self.chances[:, 0]) * self.null.direction * np.sign(second - first)
-        return all((np.diff(lean[regions.choice]) >= 0).all() for regions in self.rule.regions[1:])
+        samples = np.tile([1.0, 2.0], (len(self.dynamics.labels), 1))
+        at_one, at_two = self.dynamics.plain_estimate(int(self.looks[-1]), samples, 0)
+        with np.errstate(invalid="ignore"):
+            second = self.chances[:, 1] / self.chances[:, :2].sum(axis=1)  # NaN where the test goes on
+        lean = second * self.null.direction * (-1 if at_two < at_one else 1)
+        leans = (lean[regions.choice] for regions in self.rule.regions[1:])
+        return not any((values < np.fmax.accumulate(values)).any() for values in leans)
 
     def _tile_of(self, theta: float) -> tuple[int, float]:
         """And where in it θ lies, from 0 to 1."""
@@ -158,14 +167,14 @@ class AtomLaw(StoppedLaw):
         return self.dynamics.lattice and (at_end or len(self._atoms(tile).n) <= _MOST_EXACT_ATOMS)
 
     def _mass_at_node(self, tile: int, node: int) -> Array:
-        theta = self.ruler.theta(self._origin + (tile + node / _NODES_PER_TILE) * self._width)
+        theta = self.ruler.theta(self._origin + (tile + node / self._nodes) * self._width)
         return self._mass_at(self._atoms(tile), float(theta))
 
     def _tile_atoms(self, tile: int) -> Atoms:
         return self.atoms_between(self._origin + tile * self._width, self._origin + (tile + 1) * self._width)
 
     def _mass_at(self, atoms: Atoms, theta: float) -> Array:
-        log_ratio = self.dynamics.log_likelihood(atoms.n, atoms.statistic, theta) - atoms.log_reference
+        log_ratio = self.log_likelihood(atoms.n, atoms.statistic, theta) - atoms.log_reference
         return atoms.mass * np.exp(np.minimum(log_ratio, 2 * MOST_LOG_RATIO))
 
     def _reported_estimates(self, tile: int) -> Array:
@@ -175,9 +184,3 @@ class AtomLaw(StoppedLaw):
             own = slice(start, stop)
             estimates[own] = self.dynamics.estimate(int(atoms.n[start]), atoms.statistic[:, own], atoms.decision[own])
         return estimates
-
-
-def _cubic(values: list[float], x: float) -> float:
-    """Through these values at 0, 1, 2 and 3."""
-    a, b, c, d = values
-    return a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - 3 * c + 3 * b - a)))

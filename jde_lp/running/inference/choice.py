@@ -3,12 +3,14 @@
 from typing import Any
 
 from jde_lp.families.dynamics import dynamics_of
+from jde_lp.families.normal_mean import NormalMean
 from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.convolution import SumLaw
 from jde_lp.running.inference.law import StoppedLaw
 from jde_lp.running.inference.pairs import PairLaw
 from jde_lp.running.inference.points import PointLaw
+from jde_lp.running.inference.unknown_variance import AveragedLaw
 from jde_lp.running.rule import Rule
 
 
@@ -17,6 +19,8 @@ def _new_law(problem: Problem, rule: Rule) -> StoppedLaw | None:
     dynamics = dynamics_of(problem)
     if isinstance(dynamics, RunningSum):
         return SumLaw(problem, rule)
+    if isinstance(problem.likelihood, NormalMean):
+        return AveragedLaw(problem, rule, problem.likelihood.variance)
     if dynamics.has_likelihood and len(dynamics.labels) == 1:
         return PointLaw(problem, rule)
     if dynamics.lattice and dynamics.arms == 2:

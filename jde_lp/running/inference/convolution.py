@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jde_lp.model.problem import Problem
+from jde_lp.running.inference import cubics
 from jde_lp.running.inference.atoms import NEGLIGIBLE, AtomLaw, Atoms
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, ragged_range
@@ -22,12 +23,6 @@ _SUM_SPACING = 0.04  # at most, in deviations of the whole sum: a tail is linear
 _MOST_EXACT_WORK = 2e9  # multiplications for one tile of counts, about half a second
 _NORMAL_COUNTS = 1e5  # a count with this deviation is normal to 10⁻⁵, and its factorials have lost that precision
 _LOOKS_BETWEEN_CHECKS = 64  # of whether anything still runs
-
-# How much of a node's cubic weight lies below a point that is this many nodes above it.
-_OFFSETS = np.linspace(-2, 2, 4097)
-_MIDDLES = np.abs(_OFFSETS[1:] + _OFFSETS[:-1]) / 2
-_CUBIC = (_MIDDLES - 1) * (_MIDDLES - 2) * np.where(_MIDDLES < 1, (_MIDDLES + 1) / 2, (3 - _MIDDLES) / 6)
-_SHARE_BELOW = np.r_[0, np.cumsum(_CUBIC)] / _CUBIC.sum()
 
 
 class _Band(NamedTuple):
@@ -125,7 +120,7 @@ class SumLaw(AtomLaw):
     def _parts(self, look: int, band: _Band) -> Iterator[tuple[int, float, float, _Band]]:
         """Each action's share of each interval of the rule, with that interval's ends."""
         is_exact = self.dynamics.lattice and band.spacing == 1
-        margin, last = 0 if is_exact else 2, band.first + len(band.mass)
+        margin, last = 0 if is_exact else cubics.MARGIN, band.first + len(band.mass)
         edges = [-math.inf, *self._edges[look].tolist(), math.inf]
         for cell, choice in enumerate(self.rule.regions[look].choice.tolist()):
             low, high = (min(max(edge / band.spacing, band.first - 3), last + 3) for edge in edges[cell : cell + 2])
@@ -134,7 +129,7 @@ class SumLaw(AtomLaw):
                 continue
             if not is_exact:
                 nodes = np.arange(len(mass))
-                below = np.interp([high - part.first - nodes, low - part.first - nodes], _OFFSETS, _SHARE_BELOW)
+                below = cubics.share_below([high - part.first - nodes, low - part.first - nodes])
                 mass = mass * (below[0] - below[1])
             for action, chance in self._actions[choice]:
                 yield action, edges[cell], edges[cell + 1], _Band(part.first, band.spacing, chance * mass)

@@ -16,7 +16,7 @@ from scipy import special
 from jde_lp.families.dynamics import Dynamics, dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.null import Null, null_of
-from jde_lp.running.inference.ruler import ruler_of
+from jde_lp.running.inference.ruler import Ruler, ruler_of
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 
@@ -57,9 +57,9 @@ class StoppedLaw(ABC):
 
     tolerance = 1e-4  # of an interval's end, as a normal score of its tail
 
-    def __init__(self, problem: Problem, rule: Rule) -> None:
+    def __init__(self, problem: Problem, rule: Rule, ruler: Ruler | None = None) -> None:
         self.problem, self.rule, self.dynamics = problem, rule, dynamics_of(problem)
-        self.ruler = ruler_of(problem)
+        self.ruler = ruler or ruler_of(problem)
         medians = np.concatenate([prior.at_score(np.zeros(1)) for prior in self.dynamics.priors])
         self.places = self.ruler.place(medians)  # of the hypotheses
         self._reach = float(self.places.min()) - self.ruler.far, float(self.places.max()) + self.ruler.far
@@ -90,8 +90,11 @@ class StoppedLaw(ABC):
 
     def p_value(self, outcome: Outcome) -> float:
         """Against the first of two hypotheses."""
+        return bounded_p_value(self.null_tail(outcome))
+
+    def null_tail(self, outcome: Outcome) -> float:
         tail = self.tail(outcome, self.null.direction)
-        return bounded_p_value(self.null.weight @ np.array([tail(theta) for theta in self.null.theta.tolist()]))
+        return float(self.null.weight @ np.array([tail(theta) for theta in self.null.theta.tolist()]))
 
     def _find_end(self, outcome: Outcome, side: int) -> float:
         bound = self.problem.likelihood.parameter_range[side > 0]

@@ -1,0 +1,192 @@
+"""The stopped law of a normal mean whose variance has a prior: an average over laws with a known variance.
+
+With the variance known, θ enters only through the sum S, so the sum of squares Q is carried for the rule's sake alone.
+In units of the deviation, `count` observations add Δ ~ N(0, count) to S, and z² + χ²(count − 1) to Q, where
+z = (Δ / count − S / n) · √(n · count / (n + count)). Masses lie on even nodes of S (rows) and of √Q (columns).
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from jde_lp.model.prior import Prior
+from jde_lp.model.problem import Problem
+from jde_lp.running.inference import cubics
+from jde_lp.running.inference.atoms import AtomLaw, Atoms
+from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
+from jde_lp.running.inference.ruler import Ruler
+from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array
+
+_SUM_SPACING = 0.5  # in deviations of the smallest step
+_ROOT_SPACING = 0.3  # of √Q, whose deviation is about 0.7 at every n
+_ROOT_REACH = 4.2  # about its middle
+_REACH = 7.5  # in deviations of a step
+_LEAST_MASS = 1e-13
+_PRIOR_SCORES = np.linspace(-5, 5, 4001)
+_PANEL, _PANEL_NODES = 1.6, 3  # a Gauss rule for each stretch of this length in the log of the variance
+_WIDEST_LOG_RATIO = 30.0  # of a variance to the prior's median
+
+
+class AveragedLaw(StoppedLaw):
+    def __init__(self, problem: Problem, rule: Rule, variance: Prior) -> None:
+        super().__init__(problem, rule)
+        variances, self._weight = _variance_nodes(variance)
+        self._laws = [_KnownVarianceLaw(problem, rule, math.sqrt(value)) for value in variances.tolist()]
+
+    def characteristics(self, theta: float) -> Characteristics:
+        columns = zip(*(law.characteristics(theta) for law in self._laws), strict=True)
+        return Characteristics(*(self._weight @ np.array(column) for column in columns))
+
+    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
+        tails = [law.tail(outcome, direction) for law in self._laws]
+        return lambda theta: float(self._weight @ [tail(theta) for tail in tails])
+
+    def null_tail(self, outcome: Outcome) -> float:
+        return float(self._weight @ [law.null_tail(outcome) for law in self._laws])
+
+
+class _KnownVarianceLaw(AtomLaw):
+    tile_width = 30  # tilting these masses adds no error, and each tile is dear
+
+    def __init__(self, problem: Problem, rule: Rule, deviation: float) -> None:
+        self._deviation = deviation
+        super().__init__(problem, rule, Ruler(lambda theta: theta / deviation, lambda u: u * deviation, math.inf))
+        self._spacing = _SUM_SPACING * math.sqrt(np.diff(self.looks).min())
+
+    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
+        chance = super().tail(outcome, direction)
+
+        def unless_sure(theta: float) -> float:  # a small variance would need a tile for each θ
+            lead = direction * (theta - outcome.estimate) / self._deviation
+            return chance(theta) if abs(lead) < _REACH else float(lead > 0)
+
+        return unless_sure
+
+    def share_beyond(self, atoms: Atoms, estimate: float, direction: int) -> Array:
+        return cubics.share_below(direction * (atoms.statistic[0] - estimate) / (atoms.high - atoms.low))
+
+    def log_likelihood(self, n: Array, statistic: Array, theta: float) -> Array:
+        return n * (statistic[0] - theta) ** 2 * (-0.5 / self._deviation**2)
+
+    def atoms_between(self, low: float, high: float) -> Atoms:
+        theta, tilt = self._deviation * (low + high) / 2, (high - low) / 2
+        first, mass, stops, looks = 0, np.ones((1, 1)), [], self.looks.tolist()
+        for look, n in enumerate(looks[1:], start=1):
+            first, mass = self._moved(looks[look - 1], n, first, mass, tilt)
+            sums, roots = (first + np.arange(len(mass))) * self._spacing, _roots(n)
+            shift = np.clip(sums / n, -tilt, tilt)
+            least = _LEAST_MASS * np.exp(shift * (n * shift / 2 - sums))  # matters under the likeliest θ of the tile
+            parts = self._shares(look, theta, sums, roots) * mass
+            totals = parts.sum(axis=2)
+            decision, row = np.nonzero(np.abs(totals[:-1]) > least)
+            weight = np.abs(parts[decision, row])
+            spread = weight @ roots**2 / weight.sum(axis=1) * (self._deviation**2 / n)
+            mean = theta + sums[row] * (self._deviation / n)
+            stops.append((np.full(len(row), n), np.array([mean, spread]), decision, totals[decision, row]))
+            if not len(going_on := np.flatnonzero(np.abs(totals[-1]) > least)):
+                break
+            first, mass = first + going_on[0], parts[-1, going_on[0] : going_on[-1] + 1]
+        n_of, statistic, decision, mass = (np.concatenate(column, axis=-1) for column in zip(*stops, strict=True))
+        half, reference = self._spacing * self._deviation / (2 * n_of), self.log_likelihood(n_of, statistic, theta)
+        return Atoms(n_of, statistic, decision, mass, reference, statistic[0] - half, statistic[0] + half)
+
+    def _moved(self, before: int, n: int, first: int, mass: Array, tilt: float) -> tuple[int, Array]:
+        """The first row and the masses at the next look."""
+        count, rows = n - before, len(mass)
+        reach = math.ceil((_REACH * math.sqrt(count) + tilt * count) / self._spacing)
+        added = np.arange(-reach, reach + 1) * self._spacing
+        chance = np.exp(-(added**2) / (2 * count))
+        chance /= chance.sum()
+        if before == 0:
+            return -reach, np.outer(chance, _with_noise(0, n)[0])
+        means = (first + np.arange(rows)) * (self._spacing / before)
+        node, weight = _deposit(np.abs(added / count - means[:, None]) * math.sqrt(before * count / n), _Z)
+        target = np.broadcast_to(np.arange(rows)[:, None] + np.arange(len(added)), node.shape)
+        source = node + len(_Z) * np.arange(rows)[:, None]
+        shape = (rows + 2 * reach, rows * len(_Z))
+        moves = sparse.coo_array(((weight * chance).ravel(), (target.ravel(), source.ravel())), shape=shape)
+        moved = moves @ (mass @ _with_z(before)).reshape(shape[1], -1)
+        return first - reach, moved if count == 1 else moved @ _with_noise(before, n)
+
+    def _shares(self, look: int, theta: float, sums: Array, roots: Array) -> Array:
+        """Actions × rows × columns: the integral of the rule against each node's weight."""
+        n, regions = int(self.looks[look]), self.rule.regions[look]
+        cuts = (regions.edges[0] - theta) * (n / self._deviation)
+        start, stop = np.searchsorted(cuts, sums[[0, -1]] + np.array([-1, 1]) * cubics.MARGIN * self._spacing)
+        by_row = np.diff(cubics.share_below((cuts[start:stop] - sums[:, None]) / self._spacing), prepend=0, append=1)
+        cuts = np.sqrt(np.maximum(regions.edges[1], 0) * n)[:, None] / self._deviation
+        below = cubics.share_below((cuts - roots) / _ROOT_SPACING) - cubics.share_below((-cuts - roots) / _ROOT_SPACING)
+        by_column = np.diff(below if n > 1 else cuts > 0, axis=0, prepend=0, append=1)
+        return by_row @ (self.chances.T[:, regions.choice[start : stop + 1]] @ by_column)
+
+
+def _nodes_about(middle: float, reach: float) -> Array:
+    """They lie halfway between multiples of the spacing, so that 0 is a mirror between nodes."""
+    first, last = max(math.floor((middle - reach) / _ROOT_SPACING), 0), math.ceil((middle + reach) / _ROOT_SPACING)
+    return (np.arange(first, last) + 0.5) * _ROOT_SPACING
+
+
+_Z = _nodes_about(0, _REACH)
+
+
+def _roots(n: int) -> Array:
+    return _nodes_about(math.sqrt(n - 1), _ROOT_REACH + 1 / n) if n > 1 else np.zeros(1)
+
+
+def _deposit(values: Array, nodes: Array) -> tuple[Array, Array]:
+    """For each value, on a new first axis, the four nodes that interpolate an even function there, and their weights."""
+    skipped = round(nodes[0] / _ROOT_SPACING - 0.5)
+    position = np.clip(values / _ROOT_SPACING - 0.5 - skipped, 1 if skipped else -0.5, len(nodes) - 2.001)
+    start = np.floor(position).astype(np.intp) - 1
+    node = np.add.outer(np.arange(4), start)
+    return np.maximum(node, -1 - node), np.array(cubics.weights(position - start))
+
+
+def _onto_roots(values: Array, n: int) -> Array:
+    """The values' shares of each node of √Q after n observations, on a new last axis."""
+    if len(roots := _roots(n)) == 1:
+        return np.ones((*values.shape, 1))
+    node, weight = _deposit(values.ravel(), roots)
+    places = node + len(roots) * np.arange(values.size)
+    return np.bincount(places.ravel(), weight.ravel(), values.size * len(roots)).reshape(*values.shape, -1)
+
+
+@lru_cache(256)
+def _with_z(n: int) -> Array:
+    """From the nodes of √Q at n to those at n + 1, for each node of z in turn."""
+    return _onto_roots(np.hypot(_roots(n)[:, None], _Z), n + 1).reshape(len(_roots(n)), -1)
+
+
+@lru_cache(256)
+def _with_noise(before: int, n: int) -> Array:
+    """From the nodes of √Q after the step's first observation to those after its last."""
+    if not (freedom := n - before - 1):
+        return np.ones((1, 1))
+    edges = np.linspace(max(math.sqrt(freedom) - _REACH, 0), math.sqrt(freedom) + _REACH, 401)
+    radius = (edges[1:] + edges[:-1]) / 2
+    log_density = (freedom - 1) * np.log(radius) - radius**2 / 2
+    density = np.exp(log_density - log_density.max())
+    return density / density.sum() @ _onto_roots(np.hypot(_roots(before + 1)[:, None], radius), n)
+
+
+def _variance_nodes(prior: Prior) -> tuple[Array, Array]:
+    """Variances and their weights. Each panel's Gauss rule is that of the prior itself, whatever its shape."""
+    values, weight = prior.at_score(_PRIOR_SCORES), np.exp(-(_PRIOR_SCORES**2) / 2)
+    median, widest = values[len(values) // 2], math.exp(_WIDEST_LOG_RATIO)
+    x = np.log(np.clip(values / median, 1 / widest, widest))
+    panel = ((x - x[0]) / (np.ptp(x) + 1e-9) * math.ceil(np.ptp(x) / _PANEL)).astype(int)
+    rules = [_gauss_rule(x[panel == k], weight[panel == k] / weight.sum()) for k in np.unique(panel)]
+    nodes, weights = map(np.concatenate, zip(*rules, strict=True))
+    return median * np.exp(nodes), weights
+
+
+def _gauss_rule(x: Array, weight: Array) -> tuple[Array, Array]:
+    """Golub and Welsch: the eigenvalues of multiplication by x, among the polynomials of low degree."""
+    powers = np.vander(x - x.mean(), min(_PANEL_NODES, len(np.unique(x))), increasing=True)
+    basis = np.linalg.qr(np.sqrt(weight)[:, None] * powers).Q
+    nodes, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
+    return nodes, weight.sum() * vectors[0] ** 2
