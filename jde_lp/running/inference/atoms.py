@@ -22,7 +22,7 @@ from jde_lp.support.arrays import Array, run_starts
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
 _REMEMBERED_TILES = 64
 _NODES_PER_ERROR = 2  # values of θ to a standard error, between which a tail's normal score is a cubic, to about 10⁻⁴
-_REMEMBERED_NODES = 512
+_REMEMBERED_NODES = 256
 _MOST_EXACT_ATOMS = 20_000  # of counts; with more, each step of the search for an interval would take milliseconds
 _TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
 
