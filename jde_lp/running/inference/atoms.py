@@ -15,6 +15,7 @@ from jde_lp.families.dynamics import MOST_LOG_RATIO
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, normal_score
+from jde_lp.running.inference.null import is_one_sided
 from jde_lp.running.inference.ruler import Ruler
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
@@ -147,6 +148,8 @@ class AtomLaw(StoppedLaw):
     @cached_property
     def _is_monotone(self) -> bool:
         """Whether at every look the second hypothesis is accepted only beyond the first, in the null's direction."""
+        if is_one_sided(self.problem):  # whatever the rule does where it never goes
+            return True
         samples = np.tile([1.0, 2.0], (len(self.dynamics.labels), 1))
         at_one, at_two = self.dynamics.plain_estimate(int(self.looks[-1]), samples, 0)
         with np.errstate(invalid="ignore"):

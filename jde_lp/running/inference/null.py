@@ -1,4 +1,4 @@
-"""What a p-value is against, and whether a rule's decisions are ordered like its statistic."""
+"""What a p-value is against."""
 
 import math
 from typing import NamedTuple
@@ -32,6 +32,12 @@ def null_of(problem: Problem) -> Null:
         return Null(np.array([first.prior.value]), np.ones(1), direction)
     weight = np.exp(-(_PRIOR_SCORES**2) / 2)
     return Null(first.prior.at_score(_PRIOR_SCORES), weight / weight.sum(), direction)
+
+
+def is_one_sided(problem: Problem) -> bool:
+    """Whether two hypotheses lie apart, with no MSE limit that would reward a decision against the data."""
+    below, above = sorted(hypothesis.region or hypothesis.prior.support for hypothesis in problem.hypotheses)
+    return below[1] <= above[0] and all(hypothesis.max_mse is None for hypothesis in problem.hypotheses)
 
 
 def _middle(hypothesis: Hypothesis) -> float:

@@ -138,7 +138,7 @@ def _roots(n: int) -> Array:
 
 
 def _deposit(values: Array, nodes: Array) -> tuple[Array, Array]:
-    """For each value, on a new first axis, the four nodes that interpolate an even function there, and their weights."""
+    """On a new first axis, the four nodes that interpolate an even function at each value, and their weights."""
     skipped = round(nodes[0] / _ROOT_SPACING - 0.5)
     position = np.clip(values / _ROOT_SPACING - 0.5 - skipped, 1 if skipped else -0.5, len(nodes) - 2.001)
     start = np.floor(position).astype(np.intp) - 1
