@@ -21,7 +21,7 @@ def read_observations(path: str | os.PathLike[str], data_format: DataFormat, not
     if raw.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(f"{source} is an xls workbook or has a password. Save it as xlsx without one, or as CSV.")
     if raw.startswith(_ZIP_SIGNATURE):
-        rows = read_sheet(raw, source, data_format.sheet, note)
+        rows = read_sheet(raw, source, data_format, note)
         table = Table(rows[:SAMPLE_ROWS], data_format, source, note, quoted_lines=set())
         return _noting_gaps(table.observations(rows), note)
     lines = content_lines(decode_text(raw, source, data_format.encoding).split("\n"))

@@ -24,14 +24,18 @@ _LETTERS = re.compile(r"[^\W\d_]+")
 
 def is_row_of_units(body: list[Row], column: int, binary: bool) -> bool:
     """Whether the first row has no value at all, above rows that have one in this column."""
-    first = [cell for cell in body[0][1] if not is_missing(cell)]
-    if any(is_value(cell) or is_date(cell) for cell in first) or column >= len(body[0][1]):
+    first = body[0][1]
+    filled = [index for index, cell in enumerate(first) if not is_missing(cell)]
+    if any(is_value(first[index]) or is_date(first[index]) for index in filled) or column >= len(first):
         return False
-    cell = body[0][1][column]
-    if is_missing(cell) or not (is_name(cell) or "/" in cell):  # such as 1/h
-        return False
-    below = [cells[column] for _, cells in body[1:] if column < len(cells) and not is_missing(cells[column])]
-    return all(map(is_value, below[:3])) if below else not binary
+
+    def heads_values(index: int) -> bool:
+        below = [cells[index] for _, cells in body[1:4] if index < len(cells) and not is_missing(cells[index])]
+        return all(map(is_value, below)) if below else not binary
+
+    if first[column].strip() == "-":  # "No unit", unless the row has a label as the others do.
+        return len(first) > 1 and all(map(heads_values, filled))
+    return column in filled and (is_name(first[column]) or "/" in first[column]) and heads_values(column)  # as in 1/h
 
 
 def note_overlooked_columns(

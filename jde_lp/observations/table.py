@@ -11,7 +11,7 @@ from jde_lp.observations.header import Header, find_header
 from jde_lp.observations.hints import is_row_of_units, note_overlooked_columns
 from jde_lp.observations.records import BESIDE_OPTIONS, DataFormat, Note, Observation, Row, line_error
 from jde_lp.observations.values import ValueReader, proven_mark
-from jde_lp.observations.words import NUMBERS, STATUS, Vocabulary, masked_line, masked_rows, vocabulary_of
+from jde_lp.observations.words import COUNTS, NUMBERS, STATUS, Vocabulary, masked_line, masked_rows, vocabulary_of
 
 _MISSING_ARMS = {"", "na", "n/a", "<na>", "#n/a", "nan"}  # Fewer than for values: "none" or "-" can name an arm.
 
@@ -55,7 +55,10 @@ class Table:
             subject = "the value" if is_lone else f"the value in column {self._columns.label(index)}"
             return ValueReader(source, subject, vocabulary, data_format.decimal, delimiter == ";", commas_seen)
 
-        vocabularies = {"column": vocabulary_of(data_format), "versus": vocabulary_of(data_format), "event": STATUS}
+        vocabularies = dict.fromkeys(("column", "versus"), vocabulary_of(data_format)) | {
+            "event": STATUS,
+            "trials": COUNTS,
+        }
         numeric = [option for option in ("column", *BESIDE_OPTIONS) if option in chosen]
         self._readers = {chosen[name]: reader(chosen[name], vocabularies.get(name, NUMBERS)) for name in numeric}
         self._doubt = None
@@ -123,8 +126,9 @@ class Table:
         if cells[0].strip(" :").lower() in SUMMARY_WORDS:
             return Observation(line, math.nan, group, "this row is a total or a mean, not an observation")
         if fault and line == self._first_line and self._doubt == "units":
-            advice = "Delete it, or start it with #"
-            return Observation(line, math.nan, group, f"{fault}. This looks like a row of units. {advice}")
+            fault += ". This looks like a row of units: delete it, or start it with #"
+            if not missing:
+                return Observation(line, math.nan, group, fault)
         if fault and line == self._first_line and self._doubt == "header" and is_name(cells[self._value]):
             fault += " (if this line is the header, pass its name with --column)"
         if group == "":

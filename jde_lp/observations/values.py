@@ -76,6 +76,8 @@ class ValueReader:
 
     def _is_customary(self, mark: str, whole_numbers: bool) -> bool:
         """Whether a mark that always has three digits after it is safe to read as the decimal mark."""
+        if self._vocabulary.whole:
+            return False
         if self._commas_seen:
             return mark == ","
         return not whole_numbers if self._semicolons else mark == "."
@@ -90,6 +92,12 @@ class ValueReader:
 
     def read(self, cell: str) -> tuple[float, str | None]:
         """The value and None, or nan and the cause."""
+        if self._vocabulary.numbers and self._mark != "," and "_" not in cell:  # Most cells need no more than this.
+            try:
+                if math.isfinite(value := float(cell)):
+                    return value, None
+            except ValueError:
+                pass
         text = plain_number(cell)
         mark = "." if isinstance(cell, StoredNumber) else self._mark or "."
         other = _OTHER_MARK[mark]

@@ -20,9 +20,11 @@ class Vocabulary(NamedTuple):
     meanings: Mapping[str, float]
     numbers: bool = True
     open_to_words: bool = False
+    whole: bool = False  # so 2.000 is as likely two thousand as two
 
 
 NUMBERS = Vocabulary("a finite number", {})
+COUNTS = NUMBERS._replace(whole=True)
 STATUS = Vocabulary("1, TRUE or 'failed', nor 0, FALSE or 'censored'", TRUTH_VALUES | _ENDED | _CENSORED)
 
 
@@ -32,7 +34,7 @@ def vocabulary_of(data_format: DataFormat) -> Vocabulary:
         return Vocabulary("a word of --success or --failure", data_format.words, numbers=False, open_to_words=True)
     if data_format.binary:
         return Vocabulary("0 or 1, TRUE/FALSE or yes/no", TRUTH_VALUES, open_to_words=True)
-    return NUMBERS
+    return COUNTS if data_format.beside in ("trials", "exposure") else NUMBERS
 
 
 def masked_rows(rows: list[Row], data_format: DataFormat) -> list[Row]:

@@ -10,13 +10,14 @@ from typing import Any
 
 from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import StoredNumber, folded, is_value
-from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, Note, Row
+from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Row
+from jde_lp.observations.words import masked_rows
 
 _UNCALCULATED = "#FORMULA? (open the workbook and save it)"
 _HIDDEN_ROW = re.compile(rb"""<(\w+:)?row\s[^>]*hidden=["'](1|true)""")
 
 
-def read_sheet(raw: bytes, source: str, sheet: str | None, note: Note) -> list[Row]:
+def read_sheet(raw: bytes, source: str, data_format: DataFormat, note: Note) -> list[Row]:
     """The rows that are neither blank nor comments, all of one length."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -26,7 +27,7 @@ def read_sheet(raw: bytes, source: str, sheet: str | None, note: Note) -> list[R
             hides_rows = any(_HIDDEN_ROW.search(archive.read(name)) for name in sheets)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which hold no data.
-            title, rows = _read_rows(raw, source, sheet)
+            title, rows = _read_rows(raw, source, data_format)
             hidden = _hidden_lines(raw, title, rows) if hides_rows else []
     except InputError:
         raise
@@ -43,11 +44,11 @@ def read_sheet(raw: bytes, source: str, sheet: str | None, note: Note) -> list[R
     return rows
 
 
-def _read_rows(raw: bytes, source: str, sheet: str | None) -> tuple[str, list[Row]]:
+def _read_rows(raw: bytes, source: str, data_format: DataFormat) -> tuple[str, list[Row]]:
     from openpyxl import load_workbook
 
     # Formulas first: among the results alone, one that was never calculated looks like a blank row.
-    worksheet = _choose_sheet(load_workbook(io.BytesIO(raw), read_only=True).worksheets, source, sheet)
+    worksheet = _choose_sheet(load_workbook(io.BytesIO(raw), read_only=True).worksheets, source, data_format)
     rows = list(_rows(worksheet))
     if any(cell.startswith("=") for _, cells in rows for cell in cells):
         saved = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)[worksheet.title]
@@ -70,7 +71,8 @@ def _hidden_lines(raw: bytes, title: str, rows: list[Row]) -> list[int]:
     return [line for line, _ in rows if line in dimensions and dimensions[line].hidden]
 
 
-def _choose_sheet(worksheets: list[Any], source: str, sheet: str | None) -> Any:
+def _choose_sheet(worksheets: list[Any], source: str, data_format: DataFormat) -> Any:
+    sheet = data_format.sheet
     titles = [worksheet.title for worksheet in worksheets]
     if sheet is not None:
         for worksheet in worksheets:
@@ -79,15 +81,15 @@ def _choose_sheet(worksheets: list[Any], source: str, sheet: str | None) -> Any:
         listed = ", ".join(map(repr, titles))
         raise InputError(f"{source} has no sheet {sheet!r}. Its sheets are {listed}.{suggestion(sheet, titles)}")
     visible = [worksheet for worksheet in worksheets if worksheet.sheet_state == "visible"] or worksheets
-    with_data = [worksheet for worksheet in visible if _has_values(worksheet)]
+    with_data = [worksheet for worksheet in visible if _has_values(worksheet, data_format)]
     if len(with_data) > 1:
         listed = ", ".join(repr(worksheet.title) for worksheet in with_data)
         raise InputError(f"{source} has data on several sheets: {listed}. Choose one with --sheet.")
     return (with_data or visible)[0]
 
 
-def _has_values(worksheet: Any) -> bool:
-    sample = islice(_rows(worksheet), SAMPLE_ROWS)
+def _has_values(worksheet: Any, data_format: DataFormat) -> bool:
+    sample = masked_rows(list(islice(_rows(worksheet), SAMPLE_ROWS)), data_format)
     return any(is_value(cell) or cell.startswith("=") for _, cells in sample for cell in cells)
 
 

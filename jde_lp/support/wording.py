@@ -7,6 +7,8 @@ from typing import Any
 
 def printable(text: object) -> str:
     """Control characters in a user's text are shown as escapes, so that they cannot act on a terminal."""
+    if str(text).isascii() and str(text).isprintable():
+        return str(text)
     return "".join(
         character.encode("unicode_escape").decode() if _acts(character) else character for character in str(text)
     )

@@ -55,7 +55,7 @@ def test_a_word_without_a_meaning_gets_the_options(read):
     assert "--column" not in fault
 
 
-@pytest.mark.parametrize("units", ["-,mm", ",[mm]", ",1/h", "no.,%"])
+@pytest.mark.parametrize("units", ["-,mm", ",[mm]", ",1/h", "no.,%", "h,-"])
 def test_a_row_of_units_is_named(read, units):
     assert "row of units" in read(f"id,x\n{units}\n1,1.5\n", column="x")[0][0].fault
     assert "row of units" not in read("id,x\n1,oops\n2,1.5\n", column="x")[0][0].fault
@@ -66,6 +66,11 @@ def test_each_column_has_its_numbers_and_only_gaps_count_as_missing(read):
     assert (rows[0].value, rows[0].beside) == (1, 2.5)
     assert [row.missing for row in rows] == [False, True, True, False]
     assert "column 't' is 'oops'" in rows[3].fault
+
+
+def test_a_count_with_three_decimals_may_be_thousands(read):
+    with pytest.raises(InputError, match=r"'2\.000' can mean"):
+        read("k\tn\n950\t80000\n2.000\t90000\n", trials="n")
 
 
 def test_a_status_may_be_a_word(read):
