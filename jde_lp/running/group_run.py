@@ -1,6 +1,7 @@
 """One test, fed with rows of any shape."""
 
 from contextlib import suppress
+from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.observations import DataFormat, Observation
@@ -9,6 +10,7 @@ from jde_lp.running.monitor import Monitor
 from jde_lp.running.run_state import RunState, run_state_of
 from jde_lp.running.shapes import shaping_options
 from jde_lp.running.sorting import SortWatch
+from jde_lp.running.state import State
 from jde_lp.running.totals import KINDS
 
 
@@ -76,9 +78,9 @@ class GroupRun:
             with suppress(InputError):  # The test itself never reaches the row.
                 self._add_total(row)
 
-    def outcome(self, tests: int, notes: list[str]) -> RunState:
+    def outcome(self, tests: int, notes: list[str], known: dict[Any, State]) -> RunState:
         leftover: list[float] = [*self.intake.unpaired[: self._arms]]
         if self.totals:
             leftover = self.totals.leftover(self.monitor._n, self.monitor.stopped)
         rows = {"last_line": self.last_line, "ignored_rows": self.ignored_rows, "notes": notes}
-        return run_state_of(self.monitor, tests, leftover, **rows)
+        return run_state_of(self.monitor, self.monitor._state(known), tests, leftover, **rows)

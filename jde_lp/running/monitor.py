@@ -96,10 +96,16 @@ class Monitor:
 
     @property
     def state(self) -> State:
-        tally, spread = self._tally, math.nan if self._totals or self._dynamics.arms > 1 else self._spread
+        return self._state({})
+
+    def _state(self, known: dict[Any, State]) -> State:
+        """`known` has the states of this design's other tests. Many tests of counts end in the same few."""
+        tally, spread = self._tally, math.nan if self._dynamics.lattice or self._dynamics.arms > 1 else self._spread
         if self._totals and not self.stopped:
             tally = tally_of_counts(self._dynamics, self._totals.glimpse(self._n))
-        return state_of(self._problem, self._rule, self._n, tally, spread, self._decision, self._coin_flips)
+        if (key := (self._n, tally.tobytes(), repr(spread), self._decision, self._coin_flips)) not in known:
+            known[key] = state_of(self._problem, self._rule, self._n, tally, spread, self._decision, self._coin_flips)
+        return known[key]
 
     def save(self, path: PathLike) -> None:
         """Write the data so far and the seed, from which `Design.resume` gets the same state and coins."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
+from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.model.problem import Problem
@@ -14,6 +15,7 @@ from jde_lp.running.monitor_file import read_monitor_file, reporting_damage, wri
 from jde_lp.running.rule import Rule
 from jde_lp.running.run_state import RunState
 from jde_lp.running.runs import checked_seed
+from jde_lp.running.state import State
 from jde_lp.support import checks
 from jde_lp.support.safe_writing import PathLike
 
@@ -62,7 +64,8 @@ class Tests:
             self._note(f"rows without a group were skipped: {self._rows_without_group}.")
 
     def outcomes(self, notes: list[str]) -> dict[str | None, RunState]:
-        return {group: test.outcome(len(self.groups), notes) for group, test in self.groups.items()}
+        known: dict[Any, State] = {}
+        return {group: test.outcome(len(self.groups), notes, known) for group, test in self.groups.items()}
 
     def save(self, path: PathLike) -> None:
         if self._format.by is None:

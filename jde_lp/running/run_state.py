@@ -38,9 +38,9 @@ class RunState(State):
     notes: list[str]
 
 
-def run_state_of(monitor: Monitor, tests: int, leftover: list[float], **rows: Any) -> RunState:
+def run_state_of(monitor: Monitor, state: State, tests: int, leftover: list[float], **rows: Any) -> RunState:
     """`tests` is how many there are in this run, and `rows` holds the fields that the monitor does not know."""
-    state, totals = monitor.state, monitor._totals
+    totals = monitor._totals
     step = monitor._problem.likelihood._step_exposure()
     fields: dict[str, Any] = vars(state) | {"warnings": state.warnings + monitor._intake.warnings}
     fields |= {"decision_shares": None, "other_outcome_share": None}

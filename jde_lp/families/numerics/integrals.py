@@ -39,7 +39,7 @@ _PIECES = 4  # into which a steep panel is cut
 _MOST_CUTS = 16  # times over, which resolves a posterior 10⁹ times narrower than its panel
 _LEAST_SPACINGS = 1e3  # doubles across a panel, below which its nodes are no longer where the rule wants them
 
-_QUANTILE_CELLS = 2048  # over the posterior; a quantile is then good to about 10⁻⁵ of its deviation
+_QUANTILE_CELLS = 96  # in its panel; a quantile is then good to about 10⁻⁴ of the posterior's deviation
 
 
 class Deviance(Protocol):
@@ -87,15 +87,24 @@ def integrate(law: Deviance, panels: PriorPanels, counts: Array, t: Array) -> Ar
 
 
 def posterior_quantiles(law: Deviance, panels: PriorPanels, n: int, t: float, levels: Array) -> Array:
+    """The panels' masses show which one holds each quantile, and only that one is cut finely."""
     counts, statistic = np.array([n]), np.array([t])
     rule = _rule(law, panels, counts, statistic, merge=False)
-    atoms, wide = rule.select(rule.left == rule.right), rule.select(rule.left < rule.right)
-    pieces = max(_QUANTILE_CELLS // max(len(wide.owner), 1), 4 * _PIECES)
-    rule = _joined([atoms, _fresh_rule(panels, *_split(wide.owner, wide.left, wide.right, pieces))])
-    order = np.argsort(rule.theta, axis=None)
-    exponent = _exponents(law, counts, statistic, rule).ravel()[order]
-    weight = np.exp(exponent - exponent.max())
-    return np.interp(levels, (np.cumsum(weight) - weight / 2) / weight.sum(), rule.theta.ravel()[order])
+    rule = rule.select(np.lexsort((rule.right, rule.left)))
+    exponent = _exponents(law, counts, statistic, rule)[0]
+    mass = np.exp(exponent - exponent.max()).sum(axis=0)
+    ends = np.cumsum(mass)
+    panel = np.minimum(np.searchsorted(ends, levels * ends[-1]), len(mass) - 1)
+    shares = 1 - (ends[panel] - levels * ends[-1]) / mass[panel]
+    quantiles = rule.left[panel]
+    if (wide := np.flatnonzero(quantiles < rule.right[panel])).size:  # the others are atoms
+        holders = rule.select(panel[wide])
+        fine = _fresh_rule(panels, *_split(holders.owner, holders.left, holders.right, _QUANTILE_CELLS))
+        exponents = _exponents(law, counts, statistic, fine)[0].T.reshape(len(wide), -1)
+        for level, theta, exponent in zip(wide, fine.theta.T.reshape(len(wide), -1), exponents, strict=True):
+            weight = np.exp(exponent - exponent.max())
+            quantiles[level] = np.interp(shares[level], (np.cumsum(weight) - weight / 2) / weight.sum(), theta)
+    return quantiles
 
 
 def _rule(law: Deviance, panels: PriorPanels, counts: Array, t: Array, merge: bool) -> _Rule:
