@@ -9,7 +9,7 @@ from matplotlib import ticker
 
 from jde_lp.support.arrays import Array
 
-_TICKS = 9
+_TICKS, _FEWEST_TICKS = 9, 3
 
 
 class Ruler(NamedTuple):
@@ -72,13 +72,29 @@ class Ruler(NamedTuple):
         axes.set(**{f"{which}lim": (self.low, self.high)})
 
     def _ticks(self, whole: bool, count: int) -> list[float]:
-        """The roundest number near each of some evenly spaced places."""
+        """Steps like 1, 2, 5, 10 if they fit, or else the roundest number near each of some evenly spaced places."""
+        if self.scale == "log" and len(usual := self._usual_log_ticks(whole, count)) >= _FEWEST_TICKS:
+            return usual
         places = (np.arange(count) + 0.5) / count
         spans = zip(self.at(places - 0.3 / count).tolist(), self.at(places + 0.3 / count).tolist(), strict=True)
         ticks = np.array([roundest(*span) for span in spans])
         if self.low < 0 < self.high:
             ticks = np.r_[0, ticks[np.abs(self.share_of(ticks) - self.share_of(0.0)) > 0.5 / count]]
-        return sorted({tick for tick in ticks.tolist() if tick.is_integer() or not whole})
+        kept: list[float] = []
+        for tick in np.sort(ticks).tolist():
+            if (tick.is_integer() or not whole) and not (
+                kept and np.ptp(self.share_of([kept[-1], tick])) < 0.5 / count
+            ):
+                kept.append(tick)
+        return kept
+
+    def _usual_log_ticks(self, whole: bool, count: int) -> list[float]:
+        powers = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
+        for digits in ((1, 2, 5), (1, 3), (1,)):
+            ticks = [float(f"{digit}e{power}") for power in powers for digit in digits if power >= 0 or not whole]
+            if len(ticks := [tick for tick in ticks if self.low <= tick <= self.high]) <= count:
+                return ticks
+        return ticks[:: math.ceil(len(ticks) / count)]
 
 
 def roundest(low: float, high: float) -> float:
