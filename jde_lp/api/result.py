@@ -149,7 +149,7 @@ class Design(Figures):
         return summary(self._record)
 
     def boundaries(self) -> "pd.DataFrame":
-        """For a 1-D statistic, the whole rule: for each n, its intervals and what to do in each."""
+        """The whole rule: for each n, the ranges of the statistic and what to do in each."""
         from jde_lp.views.rule_tables import boundaries
 
         return boundaries(self._record)

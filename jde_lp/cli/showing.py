@@ -80,7 +80,7 @@ def boundaries(
     output: Annotated[Path | None, output_option("The table to write (.csv). Default: print it.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Write the rule as a table that needs no Python (1-D statistics)."""
+    """Write the rule as a table that needs no Python."""
     with command(as_json) as console:
         from jde_lp.views.csv_text import as_csv, write_csv
 

@@ -76,6 +76,7 @@ class Dynamics(ABC):
     jumps = True  # `step` can take a whole batch at once
     scale_parameter = False  # the estimate's error grows with θ, so the prior's far tail counts in β
     plot_scales: tuple[str, ...] = ("linear", "linear")  # of the statistic's axes; or "log", or "sqrt"
+    given_label: str | None = None  # the second axis in full, if a boundary table has ranges of the first for it
     mirror: Mirror | None = None
     natural_bounds: Array | None = None  # (low, high) per axis, where the landmarks reach too far for a grid
     marginal_error = 2e-4  # relative, in error probabilities computed from `marginal`

@@ -10,6 +10,7 @@ from jde_lp.designing.record import Record
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.support.arrays import Array
+from jde_lp.views.nested_table import nested_ranges
 from jde_lp.views.pair_table import treatment_ranges
 from jde_lp.views.phrases import listed
 from jde_lp.views.units import unit_of
@@ -29,16 +30,20 @@ def regions(design: Record, n: int) -> pd.DataFrame:
 
 
 def boundaries(design: Record) -> pd.DataFrame:
-    labels = dynamics_of(design.problem).labels
-    if dynamics_of(design.problem).lattice and len(labels) == 2:
+    dynamics = dynamics_of(design.problem)
+    if len(dynamics.labels) == 1:
+        frame = rule_table(design, (_cells(design, look) for look in range(len(design.problem.looks))))
+    elif dynamics.given_label:
+        frame = rule_table(design, nested_ranges(design))
+        frame.insert(frame.columns.get_loc("given_low"), "given", dynamics.given_label)
+    elif dynamics.arms > 1:  # the statistic is a count for each
         return rule_table(design, treatment_ranges(design))
-    if len(labels) > 1:
+    else:
         raise InputError(
-            f"A boundary table needs a 1-D statistic, and this design has two: {' and '.join(labels)}. "
-            "Use `jde-lp run`, or design.regions(n) in Python."
+            "A boundary table of this family needs a 1-D statistic, and this design has two: "
+            f"{' and '.join(dynamics.labels)}. Use `jde-lp run`, or design.regions(n) in Python."
         )
-    frame = rule_table(design, (_cells(design, look) for look in range(len(design.problem.looks))))
-    frame.insert(frame.columns.get_loc("low"), "statistic", labels[0])
+    frame.insert(frame.columns.get_loc("low"), "statistic", dynamics.labels[0])
     return frame
 
 

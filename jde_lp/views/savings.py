@@ -29,7 +29,7 @@ def savings_sheet(design: Record, own: Simulation, msprt: Simulation) -> Sheet:
         "fixed sample size": design.fixed_samples,
         "MSPRT": msprt.expected_samples,
     }
-    broken = [_broken(problem, own), {}, _broken_elsewhere(problem, Msprt(problem), msprt) | _broken(problem, msprt)]
+    broken = [_broken(problem, own), {}, _broken(problem, msprt) | _broken_elsewhere(problem, Msprt(problem), msprt)]
     verdicts = [f"no: {'; '.join(limits.values())}" if limits else "yes" for limits in broken]
     savings = [f"{1 - design.expected_samples / length:.0%}" if length else figure(None) for length in tests.values()]
     numbers = [(unit.plural, [figure(unit.of(n)) for n in tests.values()]), ("this design saves", ["", *savings[1:]])]

@@ -43,6 +43,9 @@ PROBLEMS = {
     "worst": lambda: Problem(Bernoulli(), regions([0, 0.2], [0.6, 1]), horizon=12, objective="worst"),
     "exposure": lambda: Problem(Poisson(exposure=0.1), regions([0, 1], [3, INF]), horizon=40, min_samples=1),
     "t": lambda: Problem(EffectSize(arms=2), regions([-INF, 0], [1.2, INF]), horizon=10, grid=Grid(points=40)),
+    "gauge": lambda: Problem(
+        NormalMean(stats.invgamma(6, scale=5)), regions([-INF, 0], [1.5, INF]), horizon=5, grid=Grid(points=[24, 8])
+    ),
     "arms": lambda: Problem(
         TwoProportions(0.2), regions([-1, 0], [0.5, 1], baseline=[0, 1]), horizon=12, batch=4, min_samples=1
     ),

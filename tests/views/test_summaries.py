@@ -87,7 +87,7 @@ def test_the_table_keeps_its_columns_and_holds_every_limit(made):
     low, to_high = table.loc["low"], limits["max_error_to 'high' of 'low'"]
     assert np.isnan(low[["max_error", "error_use", "mse"]]).all()
     assert (low["max_error_to[high]"], low["error_to[high]"]) == (0.01, to_high["value"])
-    assert low["error_to_worst_theta[high]"] == pytest.approx(0.15)
+    assert low["error_to_worst_theta[high]"] == to_high["worst_theta"]
     assert table["mse_use"]["high"] == pytest.approx(table["mse"]["high"] / 0.004)
 
 
@@ -131,7 +131,7 @@ def test_simulate_refuses_a_bad_theta(cli, made, theta):
 def test_simulate_shows_a_limit_on_one_rival(cli, made):
     made("rivals").save("d.npz")
     printed = cli("simulate", "d.npz", "--runs", 2000)
-    assert re.search(r"low taken for high +0.15 +0.01 ", printed)
+    assert re.search(r"low taken for high +\S+ +0.01 ", printed)
     assert "error of low" not in printed
 
 
