@@ -132,6 +132,10 @@ class Dynamics(ABC):
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
         """Why one statistic is implausible under every hypothesis, if it is. `spread` is Σ(x − x̄)²."""
 
+    def intervals(self, n: int, statistic: Array, m: int, level: float) -> list[tuple[float, float]]:
+        """`interval` for each of several statistics."""
+        return [self.interval(n, one[:, None], m, level) for one in statistic.T]
+
     def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
         return self.moments(n, statistic, m).log_evidence
 

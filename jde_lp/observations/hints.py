@@ -44,8 +44,6 @@ def note_overlooked_columns(
     """One note at most, on a column that changes the meaning of the rows."""
     if "event" in chosen and "cens" in folded(columns.name(chosen["event"])):
         note(f"in column {columns.label(chosen['event'])}, 1 is read as a failure and 0 as censored.")
-    if width == 1 and data_format.column is None and bool(data_format.success) != bool(data_format.failure):
-        note(f"{columns.label(0)} is read as the header.")  # It could be the word that no option names.
     if data_format.beside or data_format.words:
         return
     for option in data_format.suited:

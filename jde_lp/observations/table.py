@@ -66,6 +66,9 @@ class Table:
             self._doubt = "units"
         elif not header.names and not any(map(is_value, masked_body[0][1])):
             self._doubt = "header"
+        is_one_sided = bool(data_format.success) != bool(data_format.failure)
+        if is_one_sided and header.first_row and header.width == 1 and data_format.column is None:
+            note(f"{self._columns.label(0)} is read as the header.")  # It could be the word that no option names.
         if header.names:
             note_overlooked_columns(self._columns, body, chosen, header.width, data_format, note)
 

@@ -69,16 +69,14 @@ def _as_text(name: str, value: Any) -> Any:
 
 
 def _column(frame: Any, name: str) -> Any:
+    """As the reader found it: by the exact label, or else without regard to case."""
     labels = [str(label).strip() for label in frame.columns]
-    return frame.iloc[
-        :, labels.index(name.strip()) if name.strip() in labels else [*map(folded, labels)].index(folded(name))
-    ]
+    index = labels.index(name.strip()) if name.strip() in labels else [*map(folded, labels)].index(folded(name))
+    return frame.iloc[:, index]
 
 
 def _with_keywords(message: str) -> str:
-    """The command's messages name options as --skip-missing, which is skip_missing here."""
-    return re.sub(r"(?<!\S)--([a-z][a-z-]*) ?(?=COLUMN|LABEL|WORD)|(?<!\S)--([a-z][a-z-]*)", _keyword, message)
-
-
-def _keyword(match: re.Match[str]) -> str:
-    return (match[1] or match[2]).replace("-", "_") + "=" * bool(match[1])
+    """A message of the command, with its options as keywords."""
+    message = re.sub(r"(?<=, pass )--(\w+) '?(.+?)'?\.$", r"\1='\2'.", message)
+    message = re.sub(r"(?<!\S)--(\w+) (?=COLUMN|LABEL|WORD)", r"\1=", message)
+    return re.sub(r"(?<!\S)--([a-z][a-z-]*)", lambda match: match[1].replace("-", "_"), message)

@@ -1,7 +1,6 @@
 """One test, fed with rows of any shape."""
 
 from contextlib import suppress
-from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.observations import DataFormat, Observation
@@ -78,9 +77,9 @@ class GroupRun:
             with suppress(InputError):  # The test itself never reaches the row.
                 self._add_total(row)
 
-    def outcome(self, tests: int, notes: list[str], known: dict[Any, State]) -> RunState:
+    def outcome(self, state: State, tests: int, notes: list[str]) -> RunState:
         leftover: list[float] = [*self.intake.unpaired[: self._arms]]
         if self.totals:
             leftover = self.totals.leftover(self.monitor._n, self.monitor.stopped)
         rows = {"last_line": self.last_line, "ignored_rows": self.ignored_rows, "notes": notes}
-        return run_state_of(self.monitor, self.monitor._state(known), tests, leftover, **rows)
+        return run_state_of(self.monitor, state, tests, leftover, **rows)

@@ -15,6 +15,7 @@ from jde_lp.running.monitor_file import read_monitor_file, reporting_damage, wri
 from jde_lp.running.orders import Totals, tally_of_counts
 from jde_lp.running.rule import Rule
 from jde_lp.running.runs import checked_seed, seeded_coins
+from jde_lp.running.standings import Standing
 from jde_lp.running.state import State, state_of
 from jde_lp.running.totals import KINDS, Sizing
 from jde_lp.support import checks
@@ -96,20 +97,17 @@ class Monitor:
 
     @property
     def state(self) -> State:
-        return self._state({})
-
-    def _state(self, known: dict[Any, State]) -> State:
-        """`known` has the states of this design's other tests. Many tests of counts end in the same few."""
-        tally, spread = self._tally, math.nan if self._dynamics.lattice or self._dynamics.arms > 1 else self._spread
-        if self._totals and not self.stopped:
-            tally = tally_of_counts(self._dynamics, self._totals.glimpse(self._n))
-        if (key := (self._n, tally.tobytes(), repr(spread), self._decision, self._coin_flips)) not in known:
-            known[key] = state_of(self._problem, self._rule, self._n, tally, spread, self._decision, self._coin_flips)
-        return known[key]
+        return state_of(self._problem, self._rule, *self._standing())
 
     def save(self, path: PathLike) -> None:
         """Write the data so far and the seed, from which `Design.resume` gets the same state and coins."""
         write_monitor_file(path, self._identity, self._content())
+
+    def _standing(self) -> Standing:
+        tally, spread = self._tally, math.nan if self._dynamics.lattice or self._dynamics.arms > 1 else self._spread
+        if self._totals and not self.stopped:
+            tally = tally_of_counts(self._dynamics, self._totals.glimpse(self._n))
+        return Standing(self._n, tally, spread, self._decision, self._coin_flips)
 
     def _checked(self, x: Any) -> float | tuple[float, float]:
         if self._dynamics.arms == 1:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.model.problem import Problem
@@ -15,7 +14,7 @@ from jde_lp.running.monitor_file import read_monitor_file, reporting_damage, wri
 from jde_lp.running.rule import Rule
 from jde_lp.running.run_state import RunState
 from jde_lp.running.runs import checked_seed
-from jde_lp.running.state import State
+from jde_lp.running.standings import states_of
 from jde_lp.support import checks
 from jde_lp.support.safe_writing import PathLike
 
@@ -64,8 +63,9 @@ class Tests:
             self._note(f"rows without a group were skipped: {self._rows_without_group}.")
 
     def outcomes(self, notes: list[str]) -> dict[str | None, RunState]:
-        known: dict[Any, State] = {}
-        return {group: test.outcome(len(self.groups), notes, known) for group, test in self.groups.items()}
+        states = states_of(self._problem, self._rule, [test.monitor._standing() for test in self.groups.values()])
+        tests = zip(self.groups.values(), states, strict=True)
+        return {test.group: test.outcome(state, len(states), notes) for test, state in tests}
 
     def save(self, path: PathLike) -> None:
         if self._format.by is None:

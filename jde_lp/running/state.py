@@ -69,9 +69,16 @@ class State:
 
 
 def state_of(
-    problem: Problem, rule: Rule, n: int, tally: Array, spread: float, decision: int | None, coin_flips: int
+    problem: Problem,
+    rule: Rule,
+    n: int,
+    tally: Array,
+    spread: float,
+    decision: int | None,
+    coin_flips: int,
+    interval: tuple[float, float] | None = None,
 ) -> State:
-    """`spread` is Σ(x − x̄)² of single observations, or NaN if they are not known."""
+    """`spread` is Σ(x − x̄)² of single observations, or NaN if they are not known. `interval` spares computing it."""
     dynamics = dynamics_of(problem)
     statistic = dynamics.statistic_of_tally(n, tally)
     has_prior = decision is not None and problem.hypotheses[decision].prior is not None
@@ -90,7 +97,7 @@ def state_of(
         decision=decision,
         name=None if decision is None else problem.names[decision],
         estimate=None if np.isnan(estimate) else float(estimate),
-        interval=dynamics.interval(n, statistic, decision or 0, CREDIBLE_LEVEL) if has_prior else None,
+        interval=(interval or dynamics.interval(n, statistic, decision or 0, CREDIBLE_LEVEL)) if has_prior else None,
         posterior=posterior,
         forced=bool(n == problem.looks[-1]),
         coin_flips=coin_flips,

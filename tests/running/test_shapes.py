@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from cases import draws
 
 import jde_lp
 from jde_lp import Hypothesis, Problem
@@ -177,6 +178,19 @@ def test_groups_resume_in_pieces_from_files_live_input_and_frames(run, designs):
         of_this_call = dict.fromkeys(("last_line", "ignored_rows", "group"))
         assert json.loads(json.dumps(outcome.to_dict())) | of_this_call == expected | of_this_call
     assert "with --by" in run("points", "0\n", "--resume m.json", code=2)
+
+
+@pytest.mark.parametrize("name", ["defects", "lifetimes"])
+def test_many_groups_get_the_states_of_lone_tests(designs, name):
+    design = designs[name]
+    x = draws(design, 40)
+    frame = pd.DataFrame({"g": np.repeat(np.arange(len(x)), x.shape[1]), "x": x.ravel()})
+    for run, outcome in design.run(frame, by="g", seed=2).items():
+        monitor = design.monitor(2, run=run)
+        assert any(map(monitor.feed, x[run]))
+        alone = monitor.state
+        assert (outcome.samples, outcome.decision, outcome.p_value) == (alone.samples, alone.decision, alone.p_value)
+        assert outcome.interval == pytest.approx(alone.interval, rel=1e-9)
 
 
 def test_live_rows_before_an_error_are_saved_together(run, designs, monkeypatch):

@@ -86,25 +86,26 @@ def integrate(law: Deviance, panels: PriorPanels, counts: Array, t: Array) -> Ar
     return results
 
 
-def posterior_quantiles(law: Deviance, panels: PriorPanels, n: int, t: float, levels: Array) -> Array:
-    """The panels' masses show which one holds each quantile, and only that one is cut finely."""
-    counts, statistic = np.array([n]), np.array([t])
+def posterior_quantiles(law: Deviance, panels: PriorPanels, n: int, t: float | Array, levels: Array) -> Array:
+    """For one t, or a row for each. The panels' masses show which holds a quantile, and only that one is cut finely."""
+    counts, statistic = np.array([n]), np.atleast_1d(t)
     rule = _rule(law, panels, counts, statistic, merge=False)
-    rule = rule.select(np.lexsort((rule.right, rule.left)))
-    exponent = _exponents(law, counts, statistic, rule)[0]
-    mass = np.exp(exponent - exponent.max()).sum(axis=0)
-    ends = np.cumsum(mass)
-    panel = np.minimum(np.searchsorted(ends, levels * ends[-1]), len(mass) - 1)
-    shares = 1 - (ends[panel] - levels * ends[-1]) / mass[panel]
+    rule = rule.select(np.lexsort((rule.right, rule.left, rule.owner)))
+    exponent, starts = _exponents(law, counts, statistic, rule)[0], run_starts(rule.owner)
+    mass = np.exp(exponent - np.maximum.reduceat(exponent.max(axis=0), starts)[rule.owner]).sum(axis=0)
+    mass /= np.add.reduceat(mass, starts)[rule.owner]
+    ends, wanted = np.cumsum(mass), (np.arange(len(statistic))[:, None] + levels).ravel()  # each t takes up one unit
+    panel = np.searchsorted(ends, wanted)
+    shares = 1 - (ends[panel] - wanted) / mass[panel]
     quantiles = rule.left[panel]
     if (wide := np.flatnonzero(quantiles < rule.right[panel])).size:  # the others are atoms
         holders = rule.select(panel[wide])
         fine = _fresh_rule(panels, *_split(holders.owner, holders.left, holders.right, _QUANTILE_CELLS))
         exponents = _exponents(law, counts, statistic, fine)[0].T.reshape(len(wide), -1)
-        for level, theta, exponent in zip(wide, fine.theta.T.reshape(len(wide), -1), exponents, strict=True):
+        for index, theta, exponent in zip(wide, fine.theta.T.reshape(len(wide), -1), exponents, strict=True):
             weight = np.exp(exponent - exponent.max())
-            quantiles[level] = np.interp(shares[level], (np.cumsum(weight) - weight / 2) / weight.sum(), theta)
-    return quantiles
+            quantiles[index] = np.interp(shares[index], (np.cumsum(weight) - weight / 2) / weight.sum(), theta)
+    return quantiles.reshape(*np.shape(t), len(levels))
 
 
 def _rule(law: Deviance, panels: PriorPanels, counts: Array, t: Array, merge: bool) -> _Rule:

@@ -141,6 +141,13 @@ class OneParameterDynamics(Dynamics):
             low, high = posterior_quantiles(self, self.panels[self._owner[m]], n, self.average(n, statistic)[0], levels)
         return float(low), float(high)
 
+    def intervals(self, n: int, statistic: Array, m: int, level: float) -> list[tuple[float, float]]:
+        if n == 0 or self.priors[m].value is not None:
+            return [self.interval(n, statistic, m, level)] * statistic.shape[1]
+        levels = np.array([1 - level, 1 + level]) / 2
+        ends = posterior_quantiles(self, self.panels[self._owner[m]], n, self.average(n, statistic), levels)
+        return [(low, high) for low, high in ends.tolist()]
+
     def deviations(self, n: int, statistic: Array, m: int) -> float:
         """How far one statistic lies from the region, or from all but 10⁻⁶ of the prior, in standard errors."""
         t = self.average(n, statistic)
