@@ -19,6 +19,7 @@ Weigh = Callable[[Measure], tuple[Array, Array | float]]
 # Where a prior has less than this share beside a cover, its MSE is not counted. Dodging it there would gain nothing
 # that shows, yet make the test err at every θ further out.
 _REMOTE = 1e-10
+_LEAST_PRICE = 1e-12  # in samples; it only breaks the ties that a limit without a price would leave
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,11 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
         for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
             row[:] = known[key] if key in known else effort_of(blend, weigh)
     allowed = allowed_decisions(problem, mesh.counts)
-    chain = Chain(mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, mesh.fringe)
+    least = _LEAST_PRICE / allowances(terms) * [not limit.requirement.is_mse for limit in terms.limits]
+    least_effort = _LEAST_PRICE / float(mesh.counts[-1])
+    chain = Chain(
+        mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, mesh.fringe, least, least_effort
+    )
     return Discretisation(mesh, terms, chain, _budget(mesh, terms))
 
 

@@ -31,6 +31,8 @@ class Chain:
     loss: decisions × limits.
     efforts: objectives × states, or None for a single objective whose measure is the chain's own.
     fringe: marks the states that must stop, if the chain leaves out what follows them.
+    least_coefficients: of the limits, and `least_effort`. Both are far too small to move a bound, but where nothing
+        else is at stake they make the policy decide as the data says, and stop when it is sure.
     """
 
     counts: Array
@@ -40,6 +42,8 @@ class Chain:
     loss: Array
     efforts: Array | None = None
     fringe: Array | None = None
+    least_coefficients: Array | float = 0.0
+    least_effort: float = 1e-300
 
     @property
     def decisions(self) -> int:
@@ -95,7 +99,7 @@ class Chain:
     def step_costs(self, coefficients: Array) -> Array:
         if self.efforts is None:
             return self.steps.copy()
-        return self.steps * np.maximum(coefficients[self.limits :] @ self.efforts, 1e-300)
+        return self.steps * (coefficients[self.limits :] @ self.efforts + self.least_effort)
 
 
 def losses_of(decided: Array, features: Array, loss: Array) -> Array:

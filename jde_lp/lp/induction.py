@@ -40,7 +40,7 @@ class Outcome:
 
 
 def induct(chain: Chain, coefficients: Array) -> Values:
-    stop_cost = (chain.loss * coefficients[: chain.limits]) @ chain.features
+    stop_cost = (chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)) @ chain.features
     for decision, states in chain.forbidden:
         stop_cost[decision, states] = np.inf
     value, continue_cost = stop_cost.min(axis=0), chain.step_costs(coefficients)
@@ -98,7 +98,7 @@ def hesitant_visits(chain: Chain, values: Values) -> Array:
     following = looks[np.minimum(np.searchsorted(looks, chain.counts, side="right"), len(looks) - 1)]
     cost = np.repeat(np.maximum(following - chain.counts, 1.0), np.diff(chain.offsets))
     if chain.efforts is not None:
-        cost *= np.maximum(values.coefficients[chain.limits :] @ chain.efforts, 1e-200)
+        cost *= values.coefficients[chain.limits :] @ chain.efforts + chain.least_effort
     return propagate(chain, 1 - np.minimum((values.continue_cost - values.value) / (_HESITATION * cost), 1) ** 3)
 
 

@@ -18,6 +18,7 @@ _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's t
 _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
 _LEAST_REACH = 1e-2  # of the least error: the scale of states that the search hardly visits
 _ROUNDS, _PURE_ROUNDS = 8, 3
+_NOTHING = 1e-6  # of E[τ]
 _HOPELESS = 8  # times the room: with so many disputed states, no pure choice at the closed ones will do
 _ROUNDING = 1e-8  # of the limits: the search meets them exactly, and a solver must still find room
 _LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do
@@ -46,14 +47,17 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     chain, budget = search.chain, search.budget
     search.converge(FINAL_GAP)
     mixture = search.mixture()
-    policy, visits = mixture.policy, mixture.visits
+    policy, values = mixture.policy, search.values()
+    # Where next to nothing is at stake, a solver would take any action. The search has taken the sensible one.
+    at_stake = values.value > _NOTHING * max(search.lower, 0)
+    visits = mixture.visits * at_stake
     least_visits = 1e-6 * budget.least_error
     is_large = chain.transitions.nonzeros > _LARGE_CHAIN or chain.states > _LARGE_CHAIN / 10
     room = min((4 if is_large else 12) * budget.size, _FIRST_ROWS // (chain.decisions + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
     pure_rounds = 0 if is_large or len(disputed) > _HOPELESS * room else _PURE_ROUNDS
     most_states = int(min((solver.most_rows - 1) / (chain.decisions + 1), chain.states))
-    ties = nearest_ties(search.values(), visits, least_visits, room // 3)
+    ties = nearest_ties(values, visits, least_visits, room // 3)
     states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
     best: tuple[Solution, Array] | None = None
     for attempt in range(_ROUNDS):
@@ -67,8 +71,8 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             answer = solver.solve(program, tracker)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
             more = room + (attempt + 1) * room // 4
-            ties = nearest_ties(search.values(), visits, least_visits, more)
-            fresh = np.setdiff1d(np.r_[ties, _most(policy.mixed, visits[policy.mixed], more)], states)
+            ties = nearest_ties(values, visits, least_visits, more)
+            fresh = np.setdiff1d(np.r_[ties, _most(disputed, visits[disputed], more)], states)
         else:
             coefficients = read_coefficients(program, budget, answer.primal)
             solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
@@ -85,6 +89,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             fresh = _changed(chain, solution, states, (room // 2) << min(attempt // 2, 4))
         if not len(fresh) and attempt > pure_rounds:
             break
+        fresh = fresh[at_stake[fresh]]
         states = np.union1d(states, fresh[: max(most_states - len(states), 0)])
     if best is None or best[0].fault > TOLERANCE:
         raise rejection(solver, best[0].describe() if best else "it found no optimum")

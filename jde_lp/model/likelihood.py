@@ -89,9 +89,11 @@ class Likelihood(ABC):
         """A θ on that side which n observations tell from this one without fail."""
         if self._is_scale:
             return theta * _FAR_FACTOR ** (direction / math.sqrt(n))
-        far = theta + direction * _FAR_DEVIATIONS * self._deviation(theta) / math.sqrt(n)
-        far = theta + direction * _FAR_DEVIATIONS * max(self._deviation(far), self._deviation(theta)) / math.sqrt(n)
-        return min(max(far, self.parameter_range[0]), self.parameter_range[1])
+        far, (least, most) = theta, self.parameter_range
+        for _ in range(2):  # the deviation may grow on the way
+            deviation = max(self._deviation(far), self._deviation(theta))
+            far = min(max(theta + direction * _FAR_DEVIATIONS * deviation / math.sqrt(n), least), most)
+        return far
 
     def _step_exposure(self) -> float | None:
         """The time on test that one observation stands for, if results are to be given in that unit."""
