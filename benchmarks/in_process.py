@@ -4,6 +4,9 @@ import json
 import resource
 import sys
 import time
+from dataclasses import replace
+
+import numpy as np
 
 import jde_lp
 import jde_lp.solvers.solving
@@ -35,9 +38,20 @@ def growth(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     search = refine(problem, None, Tracker()).priced.search
     solve_reduced(search, Solver(solver), Tracker())
     seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return {"seconds": seconds, "megabytes": used / 1e3, "nonzeros": search.chain.transitions.nonzeros}
+    sizes = {"nonzeros": search.chain.transitions.nonzeros, "states": int(np.isfinite(search.chain.steps).sum())}
+    return {"seconds": seconds, "megabytes": used / 1e3} | sizes
+
+
+def design(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
+    """The median of five designs, each from a fresh copy of the problem."""
+    times = []
+    for _ in range(5):
+        started = time.perf_counter()
+        jde_lp.design(replace(problem), solver=solver)
+        times.append(time.perf_counter() - started)
+    return {"seconds": sorted(times)[2]}
 
 
 if __name__ == "__main__":
-    measurement = {"cold": cold, "growth": growth}[sys.argv[1]]
+    measurement = {"cold": cold, "growth": growth, "design": design}[sys.argv[1]]
     print(json.dumps(measurement(jde_lp.load_problem(sys.argv[2]), sys.argv[3] if len(sys.argv) > 3 else "highs")))

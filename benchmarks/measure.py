@@ -20,9 +20,13 @@ class Measured(NamedTuple):
 
 
 def python(*arguments: object) -> Measured:
+    return program(sys.executable, *arguments)
+
+
+def program(*arguments: object) -> Measured:
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output)
+        process = subprocess.Popen(list(map(str, arguments)), stdout=output)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         output.seek(0)
@@ -48,3 +52,14 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[objec
     print(f"\n## {title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
+
+
+def process_row(label: str, arguments: list[object], most: float, memory: float | None = None) -> list[str]:
+    run, ratio = against_floor(*arguments)
+    target = f"≤ {most:g} × floor" + (f", ≤ {memory:g} MB" if memory else "")
+    met = ratio <= most and run.megabytes <= (memory or run.megabytes)
+    return [label, f"{run.seconds:.2f} s, {run.megabytes:.0f} MB", f"{ratio:.2f} × floor", target, verdict(met)]

@@ -7,7 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import FLOOR, against_floor, jde_lp, print_table, python
+from everyday import designs, long_horizons, random_models
+from measure import FLOOR, jde_lp, print_table, process_row, python, verdict
+from peers import peers
 
 HERE = Path(__file__).resolve().parent
 SHIFT = (HERE.parent / "models" / "shift_in_mean.toml").read_text(encoding="utf-8")
@@ -22,32 +24,22 @@ def model(name: str, text: str, grid: str = "") -> Path:
     return path
 
 
-def verdict(met: bool) -> str:
-    return "yes" if met else "**no**"
-
-
-def process_row(label: str, arguments: list[object], most: float, memory: float | None = None) -> list[str]:
-    run, ratio = against_floor(*arguments)
-    target = f"≤ {most:g} × floor" + (f", ≤ {memory:g} MB" if memory else "")
-    met = ratio <= most and run.megabytes <= (memory or run.megabytes)
-    return [label, f"{run.seconds:.2f} s, {run.megabytes:.0f} MB", f"{ratio:.2f} × floor", target, verdict(met)]
-
-
-def targets() -> None:
+def other_work() -> None:
     cold = python(HERE / "in_process.py", "cold", model("small", SHIFT, SMALL_GRID)).output
     speed_up = cold["baseline"] / cold["ours"]
     timing = f"{cold['ours']:.2f} s; A {cold['baseline']:.1f} s"
     rows = [
         ["the 100-point LP, in process", timing, f"{speed_up:.0f} × faster", "≥ 50 ×", verdict(speed_up >= 50)],
-        process_row("`design shift_in_mean`", ["design", "shift_in_mean", "-o", "shift.npz"], 2.5, 400),
-        process_row("the same on the paper's grid", ["design", model("paper", SHIFT, PAPER_GRID)], 8, 1000),
-        process_row("`design ask4`", ["design", "ask4", "-o", "ask4.npz"], 15, 2000),
+        process_row("`shift_in_mean` on the paper's grid", ["design", model("paper", SHIFT, PAPER_GRID)], 8, 1000),
     ]
-    ours = jde_lp("design", "ask4", "--json")
+    jde_lp("design", "shift_in_mean", "-o", "shift.npz")
+    ours = jde_lp("design", "ask4", "-o", "ask4.npz", "--json")
     converged = jde_lp("design", model("fine", ASK4 + "points = [480, 120]\n"), "--json").output["expected_samples"]
     off = abs(ours.output["expected_samples"] / converged - 1)
     figures = f"{ours.output['expected_samples']:.4f}; {converged:.4f}"
-    rows.append(["its E[τ] against 480 × 120 points", figures, f"{off:.2%} off", "≤ 0.5 %", verdict(off <= 0.005)])
+    rows.append(
+        ["E[τ] of `ask4` against 480 × 120 points", figures, f"{off:.2%} off", "≤ 0.5 %", verdict(off <= 0.005)]
+    )
     paper = ["--method", "gradient", "--step", 1000, "--error-tolerance", 1e-3, "--mse-tolerance", 5e-3]
     pipeline = jde_lp("design", "ask4", *paper, "--gradient-runs", 10**6).seconds
     timing = f"{ours.seconds:.1f} s; B {pipeline:.1f} s"
@@ -83,7 +75,7 @@ def targets() -> None:
             verdict(export.megabytes <= 3000),
         ]
     )
-    print_table("Targets", ["work", "measured", "ratio", "target", "met"], rows)
+    print_table("Other work", ["work", "measured", "ratio", "target", "met"], rows)
 
 
 def growth() -> None:
@@ -150,7 +142,10 @@ def starts() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (targets, growth, solvers, starts)}
+    sections = {
+        section.__name__: section
+        for section in (designs, random_models, long_horizons, peers, other_work, growth, solvers, starts)
+    }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         floor = sorted(python(*FLOOR).seconds for _ in range(3))[1]

@@ -5,13 +5,23 @@ from collections.abc import Iterable
 
 
 class JdeLpError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """Base of every error that this package raises on purpose.
+
+    >>> InputError.exit_code, InfeasibleError.exit_code, SolverError.exit_code
+    (2, 3, 4)
+    """
 
     exit_code = 1
 
 
 class InputError(JdeLpError, ValueError):
-    """A model, file, option or observation is not valid."""
+    """A model, file, option or observation is not valid.
+
+    >>> import jde_lp
+    >>> jde_lp.Bernoulli(trials=0)
+    Traceback (most recent call last):
+    jde_lp.errors.InputError: trials must be at least 1, not 0.
+    """
 
     exit_code = 2
 
@@ -20,10 +30,17 @@ class InfeasibleError(JdeLpError):
     """No test within the horizon meets the limits.
 
     Attributes:
-        conflict: limits that cannot hold together, as (hypothesis name, "max_error" or "max_mse").
+        conflict: limits that cannot hold together, as (hypothesis name, a key such as "max_error").
         factor: multiplying every limit by this makes the problem feasible.
         horizon: the smallest horizon that meets the limits, or None if none up to `max_horizon` does.
         max_horizon: how far the search for a horizon went.
+
+    >>> import dataclasses, jde_lp
+    >>> try:
+    ...     jde_lp.design(dataclasses.replace(jde_lp.load_problem("phase_two"), horizon=20))
+    ... except InfeasibleError as error:
+    ...     print(error.horizon)
+    32
     """
 
     exit_code = 3
@@ -42,7 +59,15 @@ class InfeasibleError(JdeLpError):
 
 
 class SolverError(JdeLpError, RuntimeError):
-    """A solver is missing, failed, ran out of time or did not converge."""
+    """A solver is missing, failed, ran out of time or did not converge.
+
+    >>> import jde_lp
+    >>> try:
+    ...     jde_lp.design(jde_lp.load_problem("phase_two"), time_limit=1e-9)
+    ... except SolverError as error:
+    ...     print(error.exit_code)
+    4
+    """
 
     exit_code = 4
 

@@ -1,8 +1,9 @@
-"""`make results`: the paper's tables beside ours, and its two policy figures."""
+"""`make results`: the paper's tables beside ours, its two policy figures, and the comparisons with other designs."""
 
 import re
 from pathlib import Path
 
+import comparisons
 import matplotlib as mpl
 import pandas as pd
 
@@ -73,13 +74,18 @@ def as_markdown(table: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def fill(page: str, marker: str, table: str) -> None:
+    text = (HERE / page).read_text(encoding="utf-8")
+    text = re.sub(rf"(?s)(?<=<!-- {marker} -->\n).*?(?=<!-- end -->)", f"\n{table}\n", text, count=1)
+    (HERE / page).write_text(text, encoding="utf-8")
+
+
 if __name__ == "__main__":
     mpl.use("agg")
-    page = (HERE / "README.md").read_text(encoding="utf-8")
     for name, looks in (("shift_in_mean", None), ("ask4", [5, 10, 30])):
         design = jde_lp.design(jde_lp.load_problem(name))
         table = comparison(name, design)
         as_records(table, design.problem.names).to_csv(HERE / f"{name}.csv", index=False, float_format="%.5g")
         design.plot(looks=looks).savefig(HERE / f"{name}.png", dpi=110)
-        page = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"\n{as_markdown(table)}\n", page, count=1)
-    (HERE / "README.md").write_text(page, encoding="utf-8")
+        fill("README.md", name, as_markdown(table))
+    fill("comparisons.md", "comparisons", comparisons.as_markdown())

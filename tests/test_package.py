@@ -19,10 +19,6 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
-def test_every_public_name_loads():
-    assert all(getattr(jde_lp, name).__doc__ for name in jde_lp.__all__)
-
-
 def test_json_is_alone_on_standard_output(spawn):
     flags = ["--solver", "gurobi", "--solver-log", "--deterministic", "-o", "d.npz", "--json"]
     output, log = spawn("design", "clicks", *flags).communicate()
@@ -73,3 +69,7 @@ def test_an_install_outside_the_checkout(tmp_path, source):
     result = json.loads(run("site/bin/jde-lp", "design", "shift_in_mean", "--json", env=environment))
     assert result["expected_samples"] == pytest.approx(20.3865, rel=1e-3)
     assert (tmp_path / "site/jde_lp/views/templates/report.html").exists()
+
+
+def test_every_public_function_and_class_has_an_example():
+    assert [name for name in jde_lp.__all__ if ">>>" not in getattr(jde_lp, name).__doc__] == []

@@ -1,0 +1,107 @@
+"""Ordinary designs as whole processes: the named models, random ones, and long horizons."""
+
+import json
+import os
+import random
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import FLOOR, jde_lp, print_table, process_row, python, verdict
+
+HERE = Path(__file__).resolve().parent
+MODELS = HERE / "models"
+TARGETS = {
+    "shift_in_mean": (1.5,),
+    "ask4": (3.5,),
+    "long_normal": (3, 300),
+    "long_counts": (4, 400),
+    **dict.fromkeys(("four_means", "four_rates"), (4,)),
+    **dict.fromkeys(("kiefer_weiss", "phase_two", "five_looks", "reliability", "t_test"), (1.5,)),
+    **dict.fromkeys(("two_arms", "two_sample_t"), (3,)),
+    "conversion": (10, 2000),
+    "bottles_unknown_gauge": (10,),
+}
+
+
+def _located(name: str) -> object:
+    return path if (path := MODELS / f"{name}.toml").exists() else name
+
+
+def designs() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        first = jde_lp("design", _located("long_normal"))
+        rows = [process_row(f"`design {name}`", ["design", _located(name)], *most) for name, most in TARGETS.items()]
+        del os.environ["NUMBA_CACHE_DIR"]
+    rows.append(
+        ["`design long_normal`, first run with Numba", f"{first.seconds:.2f} s, {first.megabytes:.0f} MB", "", "", ""]
+    )
+    draw = random.Random(0)
+    lines = (f"{row % 1000},{draw.gauss(row % 1000 % 7 - 3, 2):.3f}\n" for row in range(100_000))
+    Path("groups.csv").write_text("lot,x\n" + "".join(lines), encoding="utf-8")
+    jde_lp("design", "shift_in_mean", "-o", "shift.npz")
+    rows.append(
+        process_row("`run --by`, 1,000 groups in 100,000 rows", ["run", "shift.npz", "groups.csv", "--by", "lot"], 3)
+    )
+    print_table("Designs", ["work", "measured", "ratio", "target", "met"], rows)
+
+
+def random_models() -> None:
+    """Those of `make stress` with a 1-D statistic, once each."""
+    sys.path.insert(0, str(HERE.parent / "tests"))
+    from stress.random_models import is_one_dimensional, random_model
+    from stress.run import MODELS as COUNT
+
+    seconds, floors = {}, []
+    for seed in filter(is_one_dimensional, range(COUNT)):
+        lines = (f"{key} = {_toml(value)}\n" for key, value in random_model(seed).items())
+        Path("random.toml").write_text("".join(lines), encoding="utf-8")
+        seconds[seed] = jde_lp("design", "random.toml").seconds
+        if len(seconds) % 10 == 1:
+            floors.append(python(*FLOOR).seconds)
+    ratios = sorted(value / statistics.median(floors) for value in seconds.values())
+    rows = [["median", f"{statistics.median(ratios):.2f} × floor", "", ""]]
+    for label, most, ratio in (("90 % of them", 2.5, ratios[len(ratios) * 9 // 10]), ("all", 6, ratios[-1])):
+        rows.append([label, f"{ratio:.2f} × floor", f"≤ {most:g} × floor", verdict(ratio <= most)])
+    rows.append(["the slowest seeds", ", ".join(map(str, sorted(seconds, key=seconds.__getitem__)[:-6:-1])), "", ""])
+    rows.append(["above 6 × floor", sum(ratio > 6 for ratio in ratios), "", ""])
+    print_table("Random models", [f"{len(ratios)} models", "ratio", "target", "met"], rows)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value) if isinstance(value, str | bool) else str(value)
+
+
+def long_horizons() -> None:
+    """Ten times the horizon at a tenth of the signal's power."""
+    rows = []
+    changes = {
+        "long_normal": ("3000", "0.08", 0.08 / 10**0.5),
+        "long_counts": ("20000", "0.024", 0.02 + 0.004 * 10**0.5),
+    }
+    for name, (horizon, signal, other) in changes.items():
+        text, longer = (MODELS / f"{name}.toml").read_text(encoding="utf-8"), name == "long_normal"
+        changed = text.replace(f"= {horizon}", f"= {int(horizon) * 10 if longer else int(horizon) // 10}")
+        Path("other.toml").write_text(changed.replace(f"= {signal} ", f"= {other} "), encoding="utf-8")
+        pair = [
+            python(HERE / "in_process.py", "growth", path).output for path in (MODELS / f"{name}.toml", "other.toml")
+        ]
+        short, long = pair if longer else pair[::-1]
+        size, seconds, memory = (long[key] / short[key] for key in ("states", "seconds", "megabytes"))
+        label = f"`{name}`, {'to ten times' if longer else 'from a tenth of'} its horizon"
+        rows.append(
+            [
+                label,
+                f"{long['states'] / 1e6:.1f} M ({size:.0f} ×)",
+                f"{long['seconds']:.1f} s ({seconds:.1f} ×)",
+                f"{long['megabytes']:.0f} MB ({memory:.1f} ×)",
+                verdict(max(seconds, memory) <= size),
+            ]
+        )
+    print_table("Long horizons", ["problem", "states that can continue", "time", "memory", "met"], rows)

@@ -1,0 +1,102 @@
+"""The table of comparisons.md: our optimum beside what users have today, at the same limits."""
+
+import json
+import math
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import jde_lp
+
+RPACT = Path(__file__).parents[1] / "benchmarks" / "peer_programs" / "five_looks.R"
+
+
+def optimum(name: str, errors: tuple[float, ...] = (), deterministic: bool = False, **changes: object) -> jde_lp.Design:
+    problem = jde_lp.load_problem(name)
+    if errors:
+        changes["hypotheses"] = [replace(h, max_error=e) for h, e in zip(problem.hypotheses, errors, strict=True)]
+    return jde_lp.design(replace(problem, **changes), deterministic=deterministic)
+
+
+def rpact(spending: str) -> dict:
+    if not shutil.which("Rscript"):
+        raise SystemExit("The comparison with rpact needs R and that package (Debian: r-cran-rpact).")
+    return json.loads(subprocess.run(["Rscript", RPACT, spending], check=True, capture_output=True).stdout)
+
+
+def truncated_sprt_time(rate: float, step: float = 0.002) -> float:
+    """Accept at time 4.4 + r·ln 4 with r failures, or at 20.6; reject at 3 + (t − 0.7)/ln 4 failures, or at 16."""
+    failures, chances = np.arange(16), stats.poisson.pmf(np.arange(5), rate * step)
+    alive, total = (failures == 0) * 1.0, 0.0
+    for t in np.arange(1, round(20.6 / step) + 1) * step:
+        total += alive.sum() * step
+        alive = np.convolve(alive, chances)[:16]
+        alive *= (failures < 3 + (t - 0.7) / math.log(4)) & (t < 4.4 + failures * math.log(4))
+    return total
+
+
+def fixed_per_arm(baseline: float, lift: float, alpha: float, beta: float) -> float:
+    """By the usual normal approximation."""
+    rates = np.array([baseline, baseline + lift])
+    null, alternative = math.sqrt(2 * rates.mean() * (1 - rates.mean())), math.sqrt((rates * (1 - rates)).sum())
+    return math.ceil(((stats.norm.isf(alpha) * null + stats.norm.isf(beta) * alternative) / lift) ** 2)
+
+
+def rows() -> list[tuple[str, float, str, float]]:
+    """The model, our optimum, the other design, and its figure."""
+    power, obf = rpact("power"), rpact("obf")
+    kiefer_weiss, five_looks = (optimum(name).expected_samples for name in ("kiefer_weiss", "five_looks"))
+    simon, simons = 13 + 30 * stats.binom.sf(3, 13, 0.2), "Simon's optimal two-stage design"
+    return [
+        ("`kiefer_weiss`", kiefer_weiss, "the published optimum", 38.618882),
+        ("`kiefer_weiss`", kiefer_weiss, "sequential-analysis 0.4.0", 39.096),
+        ("`phase_two`", optimum("phase_two").expected_samples, simons, simon),
+        ("with `looks = [13, 43]`", optimum("phase_two", looks=[13, 43]).expected_samples, simons, simon),
+        ("and `--deterministic`", optimum("phase_two", (), True, looks=[13, 43]).expected_samples, simons, simon),
+        *(
+            (
+                "`five_looks`",
+                five_looks,
+                f"rpact {found['version']}, {name}, at most {found['horizon']:.1f}",
+                found["expected_samples"],
+            )
+            for name, found in (("power spending with ρ = 2", power), ("O'Brien–Fleming spending", obf))
+        ),
+        (
+            "`reliability`, time on test",
+            optimum("reliability").expected_exposure,
+            "a truncated SPRT",
+            (truncated_sprt_time(0.5) + truncated_sprt_time(1)) / 2,
+        ),
+        (
+            "`t_test` at errors 0.026 and 0.192",
+            optimum("t_test", (0.026, 0.192)).expected_samples,
+            "safestats 0.8.7",
+            43.3,
+        ),
+        (
+            "`two_arms`, per arm",
+            optimum("two_arms").expected_samples,
+            "a test of fixed size",
+            fixed_per_arm(0.3, 0.2, 0.025, 0.1),
+        ),
+        (
+            "`conversion`, per arm",
+            optimum("conversion").expected_samples,
+            "a test of fixed size",
+            fixed_per_arm(0.21, 0.01, 0.025, 0.2),
+        ),
+    ]
+
+
+def as_markdown() -> str:
+    lines = ["| model | jde-lp | compared with | its figure | jde-lp saves |", "| --- | --- | --- | --- | --- |"]
+    for model, ours, other, theirs in rows():
+        lines.append(
+            f"| {model} | {ours:.6g} | {other} | {theirs:.6g} | {round(100 - 100 * ours / theirs, 1) + 0:.1f} % |"
+        )
+    return "\n".join(lines) + "\n"
