@@ -1,4 +1,4 @@
-"""The model kiefer_weiss with the PyPI package sequential-analysis, which is only called. It has its own environment."""
+"""The model kiefer_weiss with the PyPI package sequential-analysis, which is only called, in its own environment."""
 
 import json
 import sys

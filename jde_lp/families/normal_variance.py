@@ -49,7 +49,7 @@ class NormalVariance(Likelihood):
         second='prior = { dist = "uniform", low = 2, high = 5 }\nmax_mse = 0.5',
     )
     parameter_range = (0.0, math.inf)
-    _hypothesis_keys = ("mean",)
+    takes_mean = True
 
     def bind(self, components: Sequence[Component]) -> Dynamics:
         means = np.array([part.hypothesis.mean or 0.0 for part in components if part.hypothesis])

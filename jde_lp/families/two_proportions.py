@@ -53,7 +53,6 @@ class TwoProportions(Likelihood):
     name = "two-proportions"
     parameter = "difference of rates"
     parameter_range = (-1.0, 1.0)
-    _hypothesis_keys = ("baseline",)
     _starter = Starter(
         theta="the treatment's rate of success less the control's. One observation is a pair, one from each arm",
         likelihood="baseline = [0.25, 0.35]    # the control's rate, or a range; limits hold at every rate in it\n",

@@ -31,7 +31,7 @@ class Likelihood(ABC):
     parameter: ClassVar[str] = "θ"
     parameter_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     _starter: ClassVar[Starter]
-    _hypothesis_keys: ClassVar[tuple[str, ...]] = ()  # which of `mean` and `baseline` its hypotheses may have
+    takes_mean: ClassVar[bool] = False  # its hypotheses may have a `mean`
     _is_scale: ClassVar[bool] = False  # θ is positive, and matters by its ratios
 
     @abstractmethod
@@ -43,9 +43,10 @@ class Likelihood(ABC):
 
     def check(self, hypothesis: Hypothesis) -> None:
         label = f"hypothesis {hypothesis.name!r}"
-        for key, family in (("mean", "normal-variance"), ("baseline", "two-proportions")):
-            if getattr(hypothesis, key) is not None and key not in self._hypothesis_keys:
-                raise InputError(f"{label}: {key} belongs to the {family} family only.")
+        if hypothesis.mean is not None and not self.takes_mean:
+            raise InputError(f"{label}: mean belongs to the normal-variance family only.")
+        if hypothesis.baseline is not None and self._baselines(hypothesis) is None:
+            raise InputError(f"{label}: baseline belongs to the two-proportions family only.")
         least, most = self.parameter_range
         if hypothesis.prior is not None:
             low, high = hypothesis.prior.support
