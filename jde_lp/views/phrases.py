@@ -8,6 +8,7 @@ import numpy as np
 from jde_lp.designing.record import Figures
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.limits import requirements_of
+from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
 from jde_lp.support.wording import figure
@@ -27,6 +28,17 @@ def is_estimated(hypothesis: Hypothesis) -> bool:
     return hypothesis.prior is not None and hypothesis.prior.value is None
 
 
+def quoted(name: str) -> str:
+    return f"'{name}'"
+
+
+def theta_text(problem: Problem, theta: float | None) -> str:
+    """With more digits where the hypotheses lie close together, as diameters near 74.00 do."""
+    ends = [end for hypothesis in problem.hypotheses for end in extent(hypothesis) if math.isfinite(end)]
+    closeness = max(map(abs, ends)) / ((max(ends) - min(ends)) or math.inf)
+    return figure(theta, 4 + int(math.log10(max(closeness, 1))))
+
+
 def listed(items: Sequence[str]) -> str:
     if len(items) > _MOST_LISTED:
         return f"{', '.join(items[:3])}, … {items[-1]}"
@@ -36,10 +48,10 @@ def listed(items: Sequence[str]) -> str:
 def span_in_words(symbol: str, span: tuple[float, float]) -> str:
     low, high = span
     if low == high:
-        return f"at {symbol} = {low:g}"
+        return f"at {symbol} = {low:.10g}"
     if math.isinf(low) or math.isinf(high):
-        return f"every {symbol} ≤ {high:g}" if math.isinf(low) else f"every {symbol} ≥ {low:g}"
-    return f"every {symbol} in [{low:g}, {high:g}]"
+        return f"every {symbol} ≤ {high:.10g}" if math.isinf(low) else f"every {symbol} ≥ {low:.10g}"
+    return f"every {symbol} in [{low:.10g}, {high:.10g}]"
 
 
 def objective_in_words(design: Figures) -> str:
@@ -49,9 +61,9 @@ def objective_in_words(design: Figures) -> str:
         return "on average over the hypotheses"
     if is_worst(objective):
         return "on average at the worst θ" + (
-            "" if design.objective_theta is None else f" ({design.objective_theta:.4g})"
+            "" if design.objective_theta is None else f" ({theta_text(design.problem, design.objective_theta)})"
         )
-    thetas = listed([f"{theta:g}" for theta in objective.at])
+    thetas = listed([f"{theta:.10g}" for theta in objective.at])
     if len(objective.at) == 1:
         return f"on average at θ = {thetas}"
     weights = f" with weights {listed([f'{weight:g}' for weight in objective.weights])}" if objective.weights else ""
@@ -70,7 +82,7 @@ def schedule_sentences(problem: Problem) -> list[str]:
     if problem.min_samples > looks[1]:
         first = looks[np.searchsorted(looks, problem.min_samples)]
         sentences.append(f"It never stops before {unit.text(first)} {unit.plural}.")
-    if late := [repr(hypothesis.name) for hypothesis in problem.hypotheses if not hypothesis.accept_early]:
+    if late := [quoted(hypothesis.name) for hypothesis in problem.hypotheses if not hypothesis.accept_early]:
         sentences.append(f"It accepts {listed(late)} only at the end.")
     return sentences
 
@@ -82,7 +94,7 @@ def limit_notes(problem: Problem) -> list[str]:
     if len(set(spans.values())) == 1:
         notes.append(f"The limits hold {_at_baselines(next(iter(spans.values())))}.")
     elif spans:
-        own = [f"for {name!r} {_at_baselines(span)}" for name, span in spans.items()]
+        own = [f"for {quoted(name)} {_at_baselines(span)}" for name, span in spans.items()]
         notes.append(f"The limits hold {listed(own)}.")
     for key, value in problem.likelihood.to_dict().items():
         if isinstance(value, dict) and "dist" in value:
@@ -108,8 +120,11 @@ def average_caveat(design: Figures) -> list[str]:
     if known := [m for m in averages if math.isfinite(design.worst_error[m])]:
         m = max(known, key=lambda m: design.worst_error[m])
         sentences.append(
-            f"Within the central 95% of its prior, the error of {problem.names[m]!r} reaches "
-            f"{figure(design.worst_error[m], 3)} at θ = {figure(design.worst_theta[m])} (worst α)."
+            "Worst α is the greatest error within the central 95% of the prior; beyond, it can be greater."
+        )
+        sentences.append(
+            f"The error of {quoted(problem.names[m])} reaches {figure(design.worst_error[m], 3)} "
+            f"at θ = {theta_text(problem, design.worst_theta[m])}."
         )
     else:
         sentences.append("At some θ the error can be many times as large; the operating characteristics show where.")

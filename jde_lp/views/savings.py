@@ -60,7 +60,7 @@ def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> di
             errors[theta, baseline] = float(np.take(requirement.loss, decisions).mean())
         place, error = max(errors.items(), key=lambda entry: entry[1], default=((None, None), 0.0))
         if _breaks(requirement, error, math.sqrt(error * (1 - error) / runs)):
-            where = [f"{name} = {at:.4g}" for name, at in zip(("θ", "baseline"), place, strict=True) if at is not None]
+            where = [f"{name} = {at:.10g}" for name, at in zip(("θ", "baseline"), place, strict=True) if at is not None]
             broken[requirement] = f"{limit_name(problem, requirement)} is {figure(error, 2)} at {', '.join(where)}"
     return broken
 

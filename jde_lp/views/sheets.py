@@ -9,7 +9,7 @@ from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.simulation import Simulation
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import ON_AVERAGE, is_average, is_estimated, span_in_words
+from jde_lp.views.phrases import ON_AVERAGE, is_average, is_estimated, quoted, span_in_words, theta_text
 from jde_lp.views.units import unit_of
 
 _NOTHING = figure(None)
@@ -44,9 +44,9 @@ def _estimates(values: Any, standard_errors: Any) -> list[str]:
 
 
 def limit_name(problem: Problem, requirement: Requirement) -> str:
-    name = problem.names[requirement.hypothesis]
+    name = quoted(problem.names[requirement.hypothesis])
     if requirement.rival is not None:
-        return f"{name} taken for {problem.names[requirement.rival]}"
+        return f"{name} taken for {quoted(problem.names[requirement.rival])}"
     return f"{'MSE' if requirement.is_mse else 'error'} of {name}"
 
 
@@ -59,8 +59,8 @@ def _where_it_holds(problem: Problem, requirement: Requirement) -> str:
 
 def _worst_places(design: Figures, prefix: str) -> list[tuple[str, list[str]]]:
     return [
-        (title, _figures(limit[key] for limit in design.limits))
-        for title, key in ((f"{prefix} θ", "worst_theta"), ("baseline", "worst_baseline"))
+        (f"{prefix} θ", [theta_text(design.problem, limit["worst_theta"]) for limit in design.limits]),
+        ("baseline", _figures(limit["worst_baseline"] for limit in design.limits)),
     ]
 
 
@@ -90,7 +90,7 @@ def hypotheses_sheet(design: Figures) -> Sheet:
         ("E[τ|H]", _figures(unit_of(problem).of(design.expected_samples_by_hypothesis))),
         ("error α", _figures(design.error)),
         ("worst α", _only(is_average, problem, _figures(design.worst_error, 3))),
-        ("at θ", _only(is_average, problem, _figures(design.worst_theta))),
+        ("at θ", _only(is_average, problem, [theta_text(problem, theta) for theta in design.worst_theta])),
         ("MSE β", _only(is_estimated, problem, _figures(design.mse))),
         ("MSE if correct", _only(is_estimated, problem, _figures(design.mse_given_correct))),
         ("λ", _figures(design.lam)),

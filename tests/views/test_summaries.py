@@ -26,7 +26,7 @@ def words_of(page):
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
-        ("lots", ["error of good | at θ = 0.01 | 0.05 | 0.05 | 100.0%", "on average over the hypotheses"]),
+        ("lots", ["error of 'good' | at θ = 0.01 | 0.05 | 0.05 | 100.0%", "on average over the hypotheses"]),
         ("uneven", ["every θ ≤ 0 ", "every θ ≥ 0.5 ", "after 4, 6, 20 and 30 samples", "never stops before 6 samples"]),
         ("worst", ["at the worst θ (0.", "every θ in [0, 0.2]"]),
         ("exposure", ["units of exposure on average", "at most 4.", "after every 0.1 units"]),
@@ -34,8 +34,8 @@ def words_of(page):
         (
             "rivals",
             [
-                "low taken for high | every θ in [0, 0.15] | 0.01",
-                "MSE of high | on average",
+                "'low' taken for 'high' | every θ in [0, 0.15] | 0.01",
+                "MSE of 'high' | on average",
                 "over θ = 0.1 and 0.8 with weights 3 and 1",
                 "accepts 'middle' only at the end",
                 "whatever is decided",
@@ -59,8 +59,15 @@ def test_an_average_error_comes_with_the_worst_one(made):
     error = 1 - design.operating_characteristics([edge])["accept high"][0]
     assert error > 1.5 * design.error[2]
     for output in (text_of(design), words_of(design._repr_html_())):
-        shown = re.search(r"the error of 'high' reaches (\S+) at θ = (\S+)", output).groups()
+        shown = re.search(r"The error of 'high' reaches (\S+) at θ = (\S+)\.", output).groups()
         assert list(map(float, shown)) == pytest.approx([error, edge], rel=0.01)
+
+
+def test_close_values_of_theta_keep_their_digits():
+    ends = {"under": [-np.inf, 74.001], "over": [74.004, np.inf]}
+    hypotheses = [jde_lp.Hypothesis(name, region=region, max_error=0.1) for name, region in ends.items()]
+    design = jde_lp.design(jde_lp.Problem(jde_lp.NormalMean(4e-6), hypotheses, looks=[2, 5]))
+    assert re.search(r"every θ ≥ 74.004 .* 74.004$", text_of(design), re.MULTILINE)
 
 
 def test_a_stored_design_without_worst_errors_claims_none():
@@ -74,7 +81,7 @@ def test_the_price_is_what_a_looser_limit_saves(made):
     design = made("exposure")
     low, high = design.problem.hypotheses
     looser = jde_lp.design(replace(design.problem, hypotheses=[replace(low, max_error=0.101), high]))
-    price = float(re.search(r"error of low .* 100.0% \| (\S+)", text_of(design))[1])
+    price = float(re.search(r"error of 'low' .* 100.0% \| (\S+)", text_of(design))[1])
     assert design.expected_exposure - looser.expected_exposure == pytest.approx(price / 100, rel=0.05)
     saved = design.expected_samples - looser.expected_samples
     assert saved == pytest.approx(design.table()["error_price"]["low"] / 100, rel=0.05)
@@ -131,8 +138,8 @@ def test_simulate_refuses_a_bad_theta(cli, made, theta):
 def test_simulate_shows_a_limit_on_one_rival(cli, made):
     made("rivals").save("d.npz")
     printed = cli("simulate", "d.npz", "--runs", 2000)
-    assert re.search(r"low taken for high +\S+ +0.01 ", printed)
-    assert "error of low" not in printed
+    assert re.search(r"'low' taken for 'high' +\S+ +0.01 ", printed)
+    assert "error of 'low'" not in printed
 
 
 def test_the_report_finds_where_the_msprt_breaks_a_limit(made, tmp_path):
@@ -140,5 +147,5 @@ def test_the_report_finds_where_the_msprt_breaks_a_limit(made, tmp_path):
     made("arms").report(tmp_path / "r.html", runs=2000)
     words = words_of((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert "this design yes" in words
-    assert re.search(r"MSPRT no: error of low is (1|0\.9\d*) at θ = 0, baseline = (1|0.75|0.5)", words)
+    assert re.search(r"MSPRT no: error of 'low' is (1|0\.9\d*) at θ = 0, baseline = (1|0.75|0.5)", words)
     assert "over the prior" not in words

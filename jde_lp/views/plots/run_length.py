@@ -36,4 +36,5 @@ def draw_run_length(figure: Figure, design: Record) -> None:
     cumulative.set(ylabel="P(has stopped)", ylim=(0, 1.02))
     for axes in (mass, cumulative):
         timeline.apply(axes, _LABEL_WIDTH)
-    cumulative.legend(loc="best" if len(looks) < _MOST_BARS / 2 else "lower right")
+    halfway = ended[unit.of(ended.index) <= timeline.ruler.at(0.5)].iloc[-1]
+    cumulative.legend(loc="lower right" if halfway.min() > 0.4 else "upper left")
