@@ -62,6 +62,7 @@ class UnknownVarianceDynamics(Dynamics):
     labels = ("sample mean", "sample variance")
     given_label = "sample variance (divided by n)"
     plot_scales = ("linear", "sqrt")
+    plot_scales = ("linear", "sqrt")
     jumps = False
     has_likelihood = True
     marginal_error = 2e-3
@@ -228,6 +229,9 @@ class UnknownVarianceDynamics(Dynamics):
             f"The first {until} observations are tied, which the prior takes for a variance near 0. The test does not "
             "stop on such data before its horizon. Record more digits, or truncate the prior of the variance with low."
         ]
+
+    def extent(self, n: int) -> Array:
+        return np.array([[-np.inf, np.inf], [0, np.inf]])
 
     def check_bounds(self, bounds: Sequence[tuple[float, float]]) -> None:
         if bounds[1][0] < 0:

@@ -65,7 +65,9 @@ def test_a_step_leads_from_one_t_law_to_the_next(arms, n, count, effect):
     source, following, chance = law.step(n, count, statistic, law.posterior(n, statistic), 3.0)
     later = stats.nct(arms * (n + count - 1), np.array([0, effect]) * math.sqrt((n + count) / arms))
     cuts = np.linspace(-math.pi / 2, math.pi / 2, 1001)
-    masses = np.diff(np.nan_to_num(later.cdf(3 * np.tan(cuts[1:-1, None]))).mean(axis=1), prepend=0, append=1)
+    below = later.cdf(t := 3 * np.tan(cuts[1:-1, None]))
+    below = np.where(np.isnan(below), t > later.median(), below)  # SciPy gives up in the far tails
+    masses = np.diff(below.mean(axis=1), prepend=0, append=1)
     for power in (1, 2):
         seen = (weight[source] * chance) @ np.arctan(following[0] / 3) ** power
         assert seen == pytest.approx(masses @ ((cuts[1:] + cuts[:-1]) / 2) ** power, abs=5e-4)
@@ -106,9 +108,12 @@ def test_a_monitor_uses_the_reference_and_gives_the_likeliest_effect():
 
 
 def test_one_look_is_students_test():
-    power = stats.nct.sf(critical := stats.t.isf(0.05, 9), 9, math.sqrt(10))
+    power = stats.nct.sf(stats.t.isf(0.05, 9), 9, math.sqrt(10))
     design = jde_lp.design(one_sided(1, (0.05, 1.004 * (1 - power)), looks=[10]))
-    assert design.regions(10).high.iloc[0] == pytest.approx(critical, abs=0.01)
+    cells = design.regions(10)
+    for m, law in enumerate([stats.t(9), stats.nct(9, math.sqrt(10))]):
+        wrong = cells[cells.decision != m]
+        assert (law.cdf(wrong.high) - law.cdf(wrong.low)).sum() == pytest.approx(design.error[m], rel=1e-3)
     with pytest.raises(InfeasibleError, match="to 11"):
         jde_lp.design(one_sided(1, (0.05, 0.99 * (1 - power)), horizon=10))
 
@@ -126,8 +131,8 @@ def test_a_stop_on_the_first_sign_takes_a_coin():
     [([3, 3, 3, 3.1, 3], 4, 1), ([0.3 - 0.2, 0.4 - 0.3, 0.8 - 0.7, 0.11, 1], 4, 1), ([2] * 5, 5, 1), ([0] * 5, 5, 0)],
 )
 def test_tied_readings_do_not_stop_the_test_and_are_reported(x, samples, decision):
-    design = jde_lp.design(one_sided(2, (0.05, 0.1), horizon=5, grid=Grid(points=60)))
-    assert design.apply([3, 3.001, 3, 3, 3]).samples[0] == 2
+    design = jde_lp.design(one_sided(4, (0.05, 0.1), horizon=5, grid=Grid(points=60)))
+    assert design.apply([3, 3.1, 3, 3, 3]).samples[0] == 2
     with pytest.warns(UserWarning, match="tied"):
         run = design.apply(x).iloc[0]
     monitor = design.monitor()

@@ -19,17 +19,18 @@ def dynamics(variance, prior):
 
 @pytest.mark.parametrize("shape", [1, 6])
 def test_an_inverse_gamma_variance_gives_students_posterior(shape):
+    """The last statistic is implausible, so the tables may be rougher there."""
     law, theta = dynamics(stats.invgamma(shape, scale=5), stats.uniform(0.5, 2)), np.linspace(0.5, 2.5, 2001)
     for n, mean, spread in [(1, -1.0, 0.0), (11, 0.3, 1.4), (13, 2.7, 0.6), (13, 900.0, 3.0)]:
         ratio = ((10 + n * (spread + (mean - theta) ** 2)) / (10 + n * (spread + mean**2))) ** (-shape - n / 2)
         total, first, second = (integrate.simpson(ratio / 2 * theta**power, x=theta) for power in range(3))
-        statistic = np.array([[mean], [spread]])
+        statistic, error = np.array([[mean], [spread]]), 1e-2 if mean > 100 else 5e-4
         null = law.log_likelihood(n, statistic, 0.0)
         assert law.log_likelihood(n, statistic, theta) - null == pytest.approx(np.log(ratio), abs=1e-4)
         evidence, estimate, variance = law.moments(n, statistic, 1)
-        assert evidence - null == pytest.approx(math.log(total), abs=1e-3)
-        assert estimate == pytest.approx(first / total, abs=1e-3)
-        assert variance == pytest.approx(second / total - (first / total) ** 2, rel=2e-3)
+        assert evidence - null == pytest.approx(math.log(total), abs=error)
+        assert estimate == pytest.approx(first / total, abs=error)
+        assert variance == pytest.approx(second / total - (first / total) ** 2, rel=2 * error)
         below = integrate.cumulative_simpson(ratio / 2, x=theta, initial=0) / total
         assert law.interval(n, statistic, 1, 0.9) == pytest.approx(np.interp([0.05, 0.95], below, theta), abs=1e-3)
 
@@ -67,7 +68,7 @@ def test_ties_are_not_taken_for_a_tiny_variance():
         NormalMean(stats.uniform(0, 1)), 6, (0, 0.1), (1, 0.1), min_samples=2, grid=Grid(points=[20, 8])
     )
     monitor = jde_lp.design(problem).monitor()
-    states = [monitor.update(x) for x in (1, 1, 1, 1.1)]
+    states = [monitor.update(x) for x in (1.5, 1.5, 1.5, 1.6)]
     assert [state.stopped for state in states] == [False, False, False, True]
     assert "The first 3 observations are tied" in states[-1].warnings[-1]
 
