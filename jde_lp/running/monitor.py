@@ -130,6 +130,7 @@ class Monitor:
             self._looks_taken < len(self._problem.looks)
             and self._dynamics.must_wait(self._problem.looks[look], self._tally)[0]
         ):
+            self._next_look = self._problem.looks.item(look + 1)
             return
 
         def coins(_: Array) -> Array:
