@@ -24,6 +24,8 @@ _LEAST_MASS = 1e-15
 _BIN = 0.04  # in standard errors: a tail is linear within a bin
 _CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviations of the next step
 _FINENESS, _LEAST_FINENESS = 14.0, 3.0  # of a step that brings all the data, and of one that adds little
+# A gamma step starts with a leap or a pole, which few observations do not smooth. Cells in the bulk are split then.
+_ROUGH_SPLIT, _ROUGH_UNTIL, _BULK = 3, 20, 1e-3
 _POINTS_AT_ONCE = 2000  # points whose moves are held together
 
 
@@ -78,7 +80,8 @@ class PointLaw(AtomLaw):
                 stops += self._stops(n, pieces, cell, borders, choice)
                 pieces = pieces._replace(mass=pieces.mass * self.chances[choice, -1].take(cell))
                 width = min(_CELL / math.sqrt(n), _CELL_IN_STEPS * math.sqrt(max(following - n, 1)) / n)
-                place, mass = _gathered(pieces.take(np.flatnonzero(pieces.mass)), width)
+                split = _ROUGH_SPLIT if dynamics.scale_parameter and n <= _ROUGH_UNTIL else 1
+                place, mass = _gathered(pieces.take(np.flatnonzero(pieces.mass)), width, split)
                 statistic = self._statistic(n, place)
             if not len(mass):
                 break
@@ -151,13 +154,16 @@ def _spread(moves: Moves, place: Array, mass: Array) -> _Pieces:
     return pieces.take(np.flatnonzero(pieces.mass > _LEAST_MASS / 100))
 
 
-def _gathered(pieces: _Pieces, width: float) -> tuple[Array, Array]:
+def _gathered(pieces: _Pieces, width: float, split: int) -> tuple[Array, Array]:
     """Places and masses of the two-point Gauss rule of each cell."""
     if not len(pieces.mass):
         return pieces.place, pieces.mass
     position = (pieces.place - pieces.place.min()) / width
     cell = position.astype(np.intp)
     offset, terms = position - cell, [pieces.mass]
+    if split > 1:
+        mass = np.bincount(cell, pieces.mass)
+        cell = cell * split + (offset * split).astype(np.intp) * (mass > _BULK * mass.max()).take(cell)
     for _ in range(3):
         terms.append(terms[-1] * offset)
     mass, *sums = (np.bincount(cell, term) for term in terms)
@@ -167,5 +173,5 @@ def _gathered(pieces: _Pieces, width: float) -> tuple[Array, Array]:
     lean = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
     half = np.sqrt(lean**2 + variance)
     upper = (1 - lean / half) / 2
-    place = pieces.place.min() + width * (kept + mean + lean + np.array([-half, half]))
+    place = pieces.place.min() + width * (kept // split + mean + lean + np.array([-half, half]))
     return place.ravel(), (mass[kept] * np.array([1 - upper, upper])).ravel()
