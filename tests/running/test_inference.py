@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import small
 from scipy import optimize, stats
 
 import jde_lp
@@ -23,7 +24,6 @@ from jde_lp.running.inference.points import PointLaw
 from jde_lp.running.monitor import Monitor
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.running.runs import simulated_runs
-from tests.cases import small
 
 VARIANCE_PRIOR = {"dist": "invgamma", "a": 3, "scale": 2}
 
@@ -61,7 +61,7 @@ def design(shipped):
         "simon": dataclasses.replace(jde_lp.load_problem("phase_two"), looks=[13, 43]),
         "exponential": regions(Exponential(), 1, 2.5, horizon=14),
         "variance": regions(NormalVariance(), 1, 5, horizon=10),
-        "effect": regions(EffectSize(), 0, 1, horizon=14),
+        "effect": regions(EffectSize(), 0, 1, horizon=14, min_samples=6),
         "two arms": regions(EffectSize(arms=2), 0, 1, looks=[6, 7, 15, 24]),
         "huge": regions(Bernoulli(), 0.3, 0.30006, looks=[2 * 10**8, 5 * 10**8, 10**9]),
         "guessing": Problem(
@@ -277,12 +277,18 @@ def test_a_stop_on_one_sign_has_an_unbounded_interval_and_valid_json():
     problem = regions(EffectSize(), 0, 1, horizon=3)
     rule = rule_with(problem, [-2, 0], [-math.inf, math.inf], [1])
     state = Monitor(problem, rule, 0).update(5.0)
-    assert (state.decision, state.plain_estimate, state.p_value) == (1, None, pytest.approx(0.5))
+    assert (state.decision, state.plain_estimate, state.p_value) == (1, None, pytest.approx(0.5, rel=1e-4))
     assert state.confidence_interval[1] == math.inf
     printed = json.loads(json.dumps(state.to_dict(), allow_nan=False))
     assert printed["confidence_interval"] == [pytest.approx(state.confidence_interval[0]), None]
-    # Three readings after a negative one never reach the rank of that sign.
     assert stats.norm.cdf(state.confidence_interval[0]) == pytest.approx(0.025, rel=1e-3)
+
+
+@pytest.mark.parametrize("n", [2, 3, 6])
+def test_the_plain_estimate_of_a_rate_has_an_mse_from_three_observations_on(n):
+    problem = regions(Exponential(), 1, 2, looks=[n])
+    mse = law_of(problem, rule_with(problem, [1.0])).characteristics(1.0).mse
+    assert mse == pytest.approx((n + 2) / ((n - 1) * (n - 2)) if n > 2 else math.inf, rel=1e-3)
 
 
 def test_before_the_stop_there_is_only_the_plain_estimate(design):

@@ -7,16 +7,19 @@ wider cells, each of which becomes the two points that keep its mass and its fir
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.families.dynamics import Dynamics, Moves
+from jde_lp.families.effect_size import EffectSize
+from jde_lp.families.exponential import Exponential
 from jde_lp.model.measures import Measure
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.atoms import AtomLaw, Atoms
-from jde_lp.running.inference.law import ranked_estimate
+from jde_lp.running.inference.law import Characteristics, ranked_estimate
 from jde_lp.support.arrays import Array, ragged_range, run_starts
 
 _COMPONENTS = 3
@@ -55,6 +58,24 @@ class _Pieces(NamedTuple):
 
 
 class PointLaw(AtomLaw):
+    def characteristics(self, theta: float) -> Characteristics:
+        row = super().characteristics(theta)
+        return row._replace(mse=row.mse + math.inf) if self._has_infinite_mse else row
+
+    @cached_property
+    def _has_infinite_mse(self) -> bool:
+        """A plain estimate that divides by a χ with at most 2 degrees of freedom, or a χ² with 4, has no variance."""
+        likelihood = self.problem.likelihood
+        if isinstance(likelihood, EffectSize):
+            counts, outer_cells = range(2, 2 + 2 // likelihood.arms), [0, -1]
+        elif isinstance(likelihood, Exponential):
+            counts, outer_cells = range(1, 3), [0]
+        else:
+            return False
+        plain = [m for m, hypothesis in enumerate(self.problem.hypotheses) if hypothesis.prior is None]
+        choices = (choice[outer_cells] for n, _, choice in self._stages() if n in counts)
+        return any(self.chances[choice][:, plain].any() for choice in choices)
+
     def atoms_between(self, low: float, high: float) -> Atoms:
         thetas, first = self.ruler.theta(np.linspace(low, high, _COMPONENTS)).tolist(), self.problem.hypotheses[0]
         parts = [Component(Measure(theta=theta), Prior(theta), 1 / _COMPONENTS, first) for theta in thetas]

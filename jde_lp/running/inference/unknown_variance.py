@@ -21,7 +21,7 @@ from jde_lp.running.inference.ruler import Ruler
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 
-_SUM_SPACING = 0.5  # in deviations of the smallest step
+_STEP_SPACING, _SUM_SPACING = 0.5, 0.12  # at most, in deviations of the smallest step and of the last sum
 _ROOT_SPACING = 0.3  # of √Q, whose deviation is about 0.7 at every n
 _ROOT_REACH = 4.2  # about its middle
 _REACH = 7.5  # in deviations of a step
@@ -55,7 +55,7 @@ class _KnownVarianceLaw(AtomLaw):
     def __init__(self, problem: Problem, rule: Rule, deviation: float) -> None:
         self._deviation = deviation
         super().__init__(problem, rule, Ruler(lambda theta: theta / deviation, lambda u: u * deviation, math.inf))
-        self._spacing = _SUM_SPACING * math.sqrt(np.diff(self.looks).min())
+        self._spacing = min(_STEP_SPACING * np.diff(self.looks).min() ** 0.5, _SUM_SPACING * self.looks[-1] ** 0.5)
 
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
         chance = super().tail(outcome, direction)
