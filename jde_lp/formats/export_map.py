@@ -30,7 +30,7 @@ _FORM_NOTES = {
 _LADDER_NOTE = (
     "Each range of theta or baselines is a finite ladder of columns. With these limits the optimum is the design's. "
     "With edited ones the worst point may fall between two rungs, and the optimum then shows too few samples: "
-    "typically by 1e-6 to 1e-4 of them after a change by half."
+    "by about 1e-6 of them after a change by half, and more on the shorter ladder of a large LP."
 )
 CBC_OPTIONS = "-scaling off -dualTolerance 1e-9 -primalTolerance 1e-9"
 GLPK_OPTIONS = "--noscale --nopresol"

@@ -20,7 +20,7 @@ _LAYOUTS = [
         rf"^[ \t]*\d+ {_NAME}\s+(?:B|N[LUFS])[ \t]+(?P<value>\S+)",  # GLPK's report, where a long name ends the line
         rf"^[ \t*]*(?:\d+[ \t]+)?{_NAME}[ \t]+(?P<value>\S+)",  # HiGHS, Gurobi, and CBC with an index first
         rf"^ *\d+ .* (?P<value>\S+) +\S+ +(?:Continuous +)?{_NAME}[ \t]*$",  # HiGHS's pretty style
-        rf'"VarName":\s*"{_NAME}",\s*"X":\s*"?(?P<value>[^\s",}}]+)',  # Gurobi's JSON
+        rf'{{(?=[^{{}}]*"VarName"\s*:\s*"{_NAME}")[^{{}}]*"X"\s*:\s*"?(?P<value>[^\s",}}]+)',  # Gurobi's JSON
     )
 ]
 _END_OF_PRIMAL = "# Dual solution values"

@@ -13,7 +13,7 @@ from cases import scaled, small
 from scipy import stats
 
 import jde_lp
-from jde_lp import Bernoulli, Grid, Hypothesis, NormalMean, Objective, Problem
+from jde_lp import Bernoulli, Grid, Hypothesis, NormalMean, Objective, Problem, TwoProportions
 from jde_lp.formats.export_map import CBC_OPTIONS, GLPK_OPTIONS
 
 
@@ -38,6 +38,7 @@ PROBLEMS = {
         [region(0, 0.1, 0.1), region(0.4, 0.6, 0.15), region(0.9, 1, 0.1, max_error_to={"from 0": 0.001})],
         horizon=20,
     ),
+    "baselines": Problem(TwoProportions(baseline=[0.2, 0.4]), [region(-1, 0, 0.15), region(0.5, 1, 0.2)], horizon=7),
     "region and MSE": Problem(
         Bernoulli(), [_APART[0], region(0.5, 1, 0.1, prior=stats.uniform(0.5, 0.5), max_mse=0.008)], horizon=20
     ),

@@ -47,9 +47,7 @@ def test_a_user_edits_the_limits_in_the_file(tmp_path, name):
             for column, meaning in columns.items():
                 model.getVarByName(column).Obj = factor * meaning["cost"]
             model.optimize()
-            # Only with "worst" does the point that binds move off the ladder's rungs.
-            closeness = 1e-5 if name == "worst" and factor != 1 else 1e-6
-            assert -model.ObjVal == pytest.approx(optimum(name, factor), rel=closeness)
+            assert -model.ObjVal == pytest.approx(optimum(name, factor), rel=1e-6)
 
 
 def test_a_user_edits_one_limit_of_the_pyomo_model():

@@ -57,6 +57,14 @@ def test_glpk_s_report(tmp_path):
     assert_comes_back("three regions", tmp_path / "x.sol")
 
 
+def test_gurobi_s_json_in_any_order_of_keys(tmp_path):
+    jde_lp.export(PROBLEMS["lattice"], tmp_path / "x.mps", reduced=True)
+    with_gurobi(tmp_path / "x.mps", path := tmp_path / "x.json")
+    assert_comes_back("lattice", path)
+    path.write_text(json.dumps(json.loads(path.read_text(), object_pairs_hook=lambda pairs: dict(pairs[::-1]))))
+    assert_comes_back("lattice", path)
+
+
 def test_the_design_has_the_file_s_coefficients_and_says_so(tmp_path):
     path = solved(tmp_path, "lattice")
     text = path.read_text()
