@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from formats.exchange_cases import PROBLEMS, optimum, with_cbc, with_glpk, with_gurobi, with_highs
+from cases import problem_of
+from formats.exchange_cases import PROBLEMS, optimum, read_by_highs, with_cbc, with_glpk, with_gurobi, with_highs
 
 import jde_lp
 
@@ -63,6 +64,24 @@ def test_gurobi_s_json_in_any_order_of_keys(tmp_path):
     assert_comes_back("lattice", path)
     path.write_text(json.dumps(json.loads(path.read_text(), object_pairs_hook=lambda pairs: dict(pairs[::-1]))))
     assert_comes_back("lattice", path)
+
+
+@pytest.mark.parametrize("form", ["whole", "reduced"])
+def test_every_optimum_of_a_degenerate_lp_comes_back(tmp_path, form):
+    # These are the errors of the test that stops after one observation, so a range of coefficients is optimal.
+    problem = problem_of(jde_lp.Bernoulli(), 6, (0.2, 0.2), (0.8, 0.2))
+    jde_lp.export(problem, tmp_path / "x.mps", **FORMS[form])
+    found = []
+    for direction in (1, -1):
+        highs = read_by_highs(tmp_path / "x.mps")
+        highs.changeColCost(0, highs.getLp().col_cost_[0] * (1 + direction * 1e-5))
+        highs.run()
+        highs.writeSolution(str(tmp_path / "x.sol"), 0)
+        found.append(highs.getSolution().col_value[0])
+        back = jde_lp.design(problem, solution=tmp_path / "x.sol")
+        assert back.certified
+        assert back.expected_samples == pytest.approx(1)
+    assert found[1] > 1.5 * found[0]
 
 
 def test_the_design_has_the_file_s_coefficients_and_says_so(tmp_path):
