@@ -74,6 +74,7 @@ def test_every_optimum_of_a_degenerate_lp_comes_back(tmp_path, form):
     found = []
     for direction in (1, -1):
         highs = read_by_highs(tmp_path / "x.mps")
+        highs.changeColBounds(0, 0, 100)  # a reduced LP's optima may go on for ever
         highs.changeColCost(0, highs.getLp().col_cost_[0] * (1 + direction * 1e-5))
         highs.run()
         highs.writeSolution(str(tmp_path / "x.sol"), 0)
