@@ -13,7 +13,8 @@ from jde_lp.model.measures import facing_ends
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array
 
-_EVEN_POINTS, _COVER_POINTS, _BASELINE_POINTS = 25, 160, 41
+_EVEN_POINTS, _COVER_POINTS = 25, 160
+_BASELINE_SPACING, _LEAST_BASELINES = 1.0, 7  # in deviations at the horizon, within which errors cannot rise and fall
 _NEAR_END = 2.0 ** -np.arange(5, 15)  # shares of a region; a long test's errors change within a sliver of its end
 _ZOOM_POINTS, _MOST_ZOOMS = 9, 8
 _MOST_PEAKS = 12
@@ -31,7 +32,7 @@ class Peak(NamedTuple):
 def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, precision: float) -> list[Peak]:
     """The highest peaks first. `masses` are the chances of stopping at each state times the decision's loss."""
     dynamics, span = dynamics_of(problem), requirement.baselines
-    baselines = span and np.unique(np.linspace(*span, _BASELINE_POINTS))
+    baselines = span and _baseline_ladder(problem, span)
     if requirement.thetas:
 
         def at_thetas(theta: Array, baseline: Array | None) -> Array:
@@ -67,7 +68,9 @@ def peaks_of(curve: Curve, thetas: Array, baselines: Array | None, precision: fl
     is_peak = (values > around[:-2, 1:-1]) & (values >= around[2:, 1:-1])
     is_peak &= (values > around[1:-1, :-2]) & (values >= around[1:-1, 2:]) & (values >= _NEARLY * values.max())
     is_peak.flat[values.argmax()] = True
-    places = sorted(map(tuple, np.argwhere(is_peak)), key=lambda place: -values[place])[:_MOST_PEAKS]
+    places = sorted(map(tuple, np.argwhere(is_peak)), key=lambda place: -values[place])[
+        : _MOST_PEAKS + values.shape[1] // 3
+    ]
     found = [_zoomed(curve, [thetas, baselines], values, place, precision) for place in places]
     return sorted(found, key=lambda peak: -peak.value)
 
@@ -96,6 +99,11 @@ def _zoomed(curve: Curve, ladders: list, values: Array, place: tuple, precision:
 def _distinct(ladder: Array) -> Array:
     """Points that only rounding tells apart would hide the neighbours of a peak."""
     return ladder[np.r_[True, np.diff(ladder) > 1e-9 * np.ptp(ladder)]]
+
+
+def _baseline_ladder(problem: Problem, span: tuple[float, float]) -> Array:
+    ladder = np.array(problem.likelihood._baseline_ladder(span, int(problem.looks[-1]), _BASELINE_SPACING))
+    return ladder if len(ladder) >= _LEAST_BASELINES else np.unique(np.linspace(*span, _LEAST_BASELINES))
 
 
 def _region_ladder(problem: Problem, requirement: Requirement) -> Array:

@@ -141,10 +141,10 @@ class TwoProportionsDynamics(Dynamics):
         self._window = self.window(_NEGLIGIBLE * self.least_error)
         self._prior_nodes: dict[tuple[int, int], Nodes] = {}
         self._latest_table: tuple[Masses, StateTable, Array] | None = None
-        self._latest_estimate: tuple[Array, int, Array] | None = None
+        self._latest_looks: tuple[Array, Array, list[Pairs]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_latest_table": None, "_latest_estimate": None}
+        return vars(self) | {"_latest_table": None, "_latest_looks": None}
 
     def window(self, negligible: float) -> Window:
         """The counts that any measure of the problem can give, but for about this probability."""
@@ -221,25 +221,22 @@ class TwoProportionsDynamics(Dynamics):
             total = np.logaddexp(total, at(rate) + log_weight)
         return total
 
-    def weigh_pairs(self, pairs: Pairs, measure: Measure, estimate: Array | None) -> tuple[Array, Array]:
-        """As `weigh`, after one n. `estimate` is the one that a prior's hypothesis reports, if it is known."""
+    def weigh_pairs(self, pairs: Pairs, measure: Measure) -> tuple[Array, Array]:
+        """As `weigh`, after one n. At every baseline the error is that of the one estimate that `run` reports."""
         m = measure.hypothesis
         thetas = Nodes.at(measure.theta or 0.0) if m is None else self._theta_nodes(m, pairs.n)
         evidence, mean, variance = self._averaged(pairs, thetas, measure.baseline)
-        if m is None or measure.baseline is None or self.baseline == (measure.baseline,) * 2:
+        if m is None or len(thetas.points) == 1 or measure.baseline is None:
             return evidence, variance
-        return evidence, variance + (mean - (self.estimate_at(pairs, m) if estimate is None else estimate)) ** 2
-
-    def estimate_at(self, pairs: Pairs, m: int) -> Array:
-        return self._averaged(pairs, self._theta_nodes(m, pairs.n), None).mean
+        if m not in pairs.estimates:
+            pairs.estimates[m] = self._averaged(pairs, thetas, None).mean
+        return evidence, variance + (mean - pairs.estimates[m]) ** 2
 
     def weigh(self, n: Array, statistic: Array, measure: Measure) -> tuple[Array, Array | float]:
-        values, m = np.empty((2, len(n))), measure.hypothesis
-        estimate = None if m is None or measure.baseline is None else self._estimates(n, statistic, m)
-        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
-            pairs = Pairs.of(int(n[start]), statistic[:, start:stop])
-            values[:, start:stop] = self.weigh_pairs(pairs, measure, None if estimate is None else estimate[start:stop])
-        return values[0], values[1]
+        looks = self._looks_of(n, statistic)
+        parts = [self.weigh_pairs(look, measure) for look in looks] or [(np.empty(0), np.empty(0))]
+        evidence, squared_error = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return evidence, squared_error
 
     def totals(self, masses: Masses, theta: Array, baseline: Array | None, m: int | None = None) -> Array:
         """0 where the treatment's rate would leave [0, 1]."""
@@ -275,10 +272,11 @@ class TwoProportionsDynamics(Dynamics):
             self._prior_nodes[key] = prior_nodes(self.priors[m], self._window.baselines, 2 ** key[1])
         return self._prior_nodes[key]
 
-    def _estimates(self, n: Array, statistic: Array, m: int) -> Array:
-        latest = self._latest_estimate  # a survey asks about the same states at many baselines
-        if latest is None or latest[0] is not statistic or latest[1] != m:
-            latest = self._latest_estimate = statistic, m, self.moments_along(n, statistic, m).mean
+    def _looks_of(self, n: Array, statistic: Array) -> list[Pairs]:
+        latest = self._latest_looks  # a survey asks about the same states at many baselines
+        if latest is None or latest[0] is not n or latest[1] is not statistic:
+            bounds = pairwise([*run_starts(n).tolist(), len(n)] if len(n) else [])
+            latest = self._latest_looks = n, statistic, [Pairs.of(int(n[i]), statistic[:, i:j]) for i, j in bounds]
         return latest[2]
 
     # A test of fixed size sees the counts under a reference of its own, in which all pairs are equally likely.

@@ -131,7 +131,7 @@ class _Judge:
         peak, area = peaks[0][row] * peaks[1][column], control.weights[row] * treatment.weights[column]
         efforts = np.array(
             [
-                sum(share * np.exp(dynamics.weigh_pairs(pairs, part, None)[0]) for part, share in blend.items())
+                sum(share * np.exp(dynamics.weigh_pairs(pairs, part)[0]) for part, share in blend.items())
                 for blend in self._blends
             ]
         )

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jde_lp.families.numerics.count_cells import cell_scales, overlaps
+from jde_lp.families.numerics.two_rates import Pairs
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh, likelihood_ratio
@@ -18,18 +19,20 @@ from jde_lp.lp.induction import Values
 from jde_lp.lp.kernels import Transitions
 from jde_lp.lp.search import Search
 from jde_lp.lp.separable import SeparableKernel
+from jde_lp.model.limits import first_terms
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import memory_limit, require_memory
 from jde_lp.support.progress import Tracker
 
-_CELLS = (0.45, 0.14, 0.09, 0.06)  # in deviations of one arm's count
+_CELLS = (0.35, 0.14, 0.09, 0.06)  # in deviations of one arm's count
 _CELL_MARGIN = 0.005  # a rule errs about this much more often on the counts in its cells than at their centres
-_MOST_EXACT_CELLS = 1.5e6  # in the windows of all looks; the band leaves about a third
+_LIMITS_PER_KERNEL = 10  # a cell's share of the kernels costs as much time as this many limits
+_MOST_EXACT_ENTRIES = 4e6  # the cells in the windows of all looks, times the limits that are priced at first
 _NEGLIGIBLE, _NEGLIGIBLE_IN_CELLS = 1e-8, 1e-5  # of the least error limit: what may be left out at one look
 _FIRST_PRICE, _PRICE_RISE, _MOST_PRICE = 1.0, 30.0, 1e4
-_STEP_ROOM = 0.6  # lets prices rise by the inverse of this from one level to the next
+_STEP_ROOM = 0.7  # lets prices rise by the inverse of this from one level to the next
 _UNCOVERED = 1e-7  # the share of the optimum that stopping at the fringe may cost
 _EVEN_SHARE = 0.1  # of the reference, spread over all cells so that every likelihood ratio is bounded
 _TRACE = 0.1  # of the negligible probability
@@ -49,14 +52,17 @@ class PairMesh(Mesh):
     reference: Array
     trace: float
     rebuilt: Callable[[], Mesh | None]
-    _estimates: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     def axes(self, stage: int) -> Axes:
         return self.layout[stage].control.nodes, self.layout[stage].treatment.nodes
 
     @cached_property
+    def _pairs(self) -> list[Pairs]:
+        return [stage.pairs for stage in self.layout]
+
+    @cached_property
     def _statistic(self) -> Array:
-        return np.concatenate([stage.pairs.statistic for stage in self.layout], axis=1)
+        return np.concatenate([pairs.statistic for pairs in self._pairs], axis=1)
 
     def statistic_at(self, states: Array) -> Array:
         return self._statistic.take(states, axis=1)
@@ -89,10 +95,7 @@ class PairMesh(Mesh):
         far baseline would need a limit of its own, at a price too small for any solver.
         """
         dynamics: Any = self.dynamics
-        parts = [
-            dynamics.weigh_pairs(stage.pairs, measure, self._estimate(look, measure))
-            for look, stage in enumerate(self.layout)
-        ]
+        parts = [dynamics.weigh_pairs(pairs, measure) for pairs in self._pairs]
         evidence, squared_error = (np.concatenate(part) for part in zip(*parts, strict=True))
         ratio = likelihood_ratio(evidence - self.log_reference)
         for m, ((low, high), _) in enumerate(dynamics.claims):
@@ -102,14 +105,6 @@ class PairMesh(Mesh):
         if measure.baseline is not None and not self.exact:
             ratio *= 1 + _CELL_MARGIN
         return (ratio, squared_error) if states is None else (ratio[states], squared_error[states])
-
-    def _estimate(self, look: int, measure: Measure) -> Array | None:
-        dynamics: Any = self.dynamics
-        if measure.hypothesis is None or measure.baseline is None:
-            return None
-        if (key := (look, measure.hypothesis)) not in self._estimates:
-            self._estimates[key] = dynamics.estimate_at(self.layout[look].pairs, measure.hypothesis)
-        return self._estimates[key]
 
     def covers(self, chain: Chain, values: Values) -> bool:
         """Continuing from the fringe could save no more than the cost of stopping there, less that of one step."""
@@ -139,7 +134,8 @@ class PairLattices(Ladder):
 
     @classmethod
     def of(cls, problem: Problem, whole: bool) -> "PairLattices":
-        is_small = problem._dynamics.window(_NEGLIGIBLE).size(problem.looks[1:]) <= _MOST_EXACT_CELLS
+        cells = problem._dynamics.window(_NEGLIGIBLE).size(problem.looks[1:])
+        is_small = cells * (len(first_terms(problem).limits) + _LIMITS_PER_KERNEL) <= _MOST_EXACT_ENTRIES
         is_exact = is_small or cell_scales(np.asarray(problem.looks), _CELLS[0]).max() < 4
         return cls(problem, (0.0,) if is_exact else _CELLS, whole)
 
@@ -159,7 +155,8 @@ class PairLattices(Ladder):
             values = search.values()
             marks = mesh.savings(search.chain, values, _STEP_ROOM) > _UNCOVERED * values.value[0] / mesh.states
             known = [
-                (s.control.borders, s.treatment.borders, mesh.on_grid(k, marks)) for k, s in enumerate(mesh.layout)
+                (s.control.borders, s.treatment.borders, _with_neighbours(mesh.on_grid(k, marks)))
+                for k, s in enumerate(mesh.layout)
             ]
             self._plan = self._plan._replace(known=known)
         else:
@@ -199,6 +196,12 @@ class PairLattices(Ladder):
             trace=_TRACE * self._plan.negligible,
             rebuilt=rebuilt,
         )
+
+
+def _with_neighbours(marks: Array) -> Array:
+    """Along the second axis, across which the band lies."""
+    padded = np.pad(marks, ((0, 0), (1, 1)))
+    return marks | padded[:, :-2] | padded[:, 2:]
 
 
 def _kernels(stages: list[PairStage]) -> tuple[list[SeparableKernel], Array]:

@@ -4,6 +4,7 @@ The law is a product of the arms' laws, so each average is a few matrix products
 """
 
 import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +37,19 @@ class Nodes(NamedTuple):
         return cls(np.array([point]), np.zeros(1))
 
 
-class Pairs(NamedTuple):
-    """States after n pairs: state i has the counts control[row[i]] and treatment[column[i]]."""
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """States after n pairs: state i has the counts control[row[i]] and treatment[column[i]].
+
+    `estimates` keeps each hypothesis's estimate of θ at them, once it has been computed.
+    """
 
     n: int
     control: Array
     treatment: Array
     row: Array
     column: Array
+    estimates: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, n: int, statistic: Array) -> "Pairs":
@@ -94,13 +100,17 @@ def _panels(ladder: Array, lengths: Array) -> tuple[Array, Array]:
 
 def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
     """The log probability of each state, and the posterior mean and variance of θ."""
-    n, control, treatment, row, column = pairs
+    n, control, treatment, row, column = pairs.n, pairs.control, pairs.treatment, pairs.row, pairs.column
     of_control = log_binomial(n, control, baselines.points[:, None]) + baselines.log_weights[:, None]
     centre = float(np.exp(thetas.log_weights) @ thetas.points)
-    of_treatment, *powers = _over_theta(n, treatment, baselines.points, thetas, centre)
+    of_treatment, *powers = tables = _over_theta(n, treatment, baselines.points, thetas, centre)
+    if len(baselines.points) == 1:
+        evidence = of_control[0].take(row) + of_treatment[0].take(column)
+        first, second = tables[1:, 0].take(column, axis=1) if powers else np.zeros((2, len(row)))
+        return Moments(evidence, centre + first, np.maximum(second - first**2, 0))
     evidence, moments = np.empty(len(row)), np.zeros((2, len(row)))
     pending = np.arange(len(row))
-    if len(baselines.points) > 1 and len(control) * len(treatment) <= min(50 * len(row), 8 * _AT_ONCE):
+    if len(control) * len(treatment) <= min(50 * len(row), 8 * _AT_ONCE):
         tops = of_control.max(axis=0), of_treatment.max(axis=0)
         left, right = flushed_exp(of_control - tops[0]).T, flushed_exp(of_treatment - tops[1])
         total = np.maximum((left @ right)[row, column], _UNDERFLOW)
@@ -110,7 +120,7 @@ def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
         pending = np.flatnonzero(total < 1e-100)  # such states may have lost terms to `flushed_exp`
     for states in np.array_split(pending, 1 + len(pending) * len(baselines.points) // _AT_ONCE):
         joint = of_control[:, row[states]] + of_treatment[:, column[states]]
-        evidence[states] = joint[0] if len(joint) == 1 else log_sum_exp(joint)
+        evidence[states] = log_sum_exp(joint)
         for moment, power in zip(moments, powers, strict=False):
             moment[states] = (np.exp(joint - evidence[states]) * power[:, column[states]]).sum(axis=0)
     return Moments(evidence, centre + moments[0], np.maximum(moments[1] - moments[0] ** 2, 0))
@@ -132,14 +142,21 @@ def _over_theta(n: int, count: Array, baselines: Array, thetas: Nodes, centre: f
 
 
 def log_profile(pairs: Pairs, thetas: Span, baselines: Span) -> Array:
-    """Nearly the greatest log likelihood within these ranges, less that at the observed shares. Never more."""
+    """The greatest log likelihood within these ranges, less that at the observed shares."""
     n, counts = pairs.n, pairs.statistic
     x, y = counts / max(n, 1)
-    theta = np.clip(y - x, *thetas)
     low, high = max(baselines[0], -thetas[1]), min(baselines[1], 1 - thetas[0])
-    rate = np.clip((x + y - theta) / 2, low, high)
-    spreads = [np.maximum(p * (1 - p), 1 / (n + 4)) for p in (rate, rate + theta)]
-    rate = np.clip(x + (y - theta - x) * spreads[0] / (spreads[0] + spreads[1]), low, high)  # one step of scoring
+    # The likelihood is concave, so the best θ and then the best baseline may each be clipped to their range.
+    rate = np.clip(_best_baseline(x, y, np.clip(y - x, *thetas)), low, high) if low < high else np.full(len(x), low)
     best = log_kernel(n, counts[0], rate) + log_kernel(n, counts[1], np.clip(y, rate + thetas[0], rate + thetas[1]))
     peaks = [log_kernel(n, count, count / max(n, 1)) for count in (pairs.control, pairs.treatment)]
     return best - peaks[0][pairs.row] - peaks[1][pairs.column]
+
+
+def _best_baseline(x: Array, y: Array, theta: Array) -> Array:
+    """Given θ and the shares x and y. The score is a cubic with three real roots, of which this is the middle one."""
+    centre = (2 + x + y - 3 * theta) / 6
+    linear, constant = (theta**2 - 2 * theta * (1 + x) + x + y) / 2, x * theta * (1 - theta) / 2
+    radius = np.sqrt(np.maximum(centre**2 - linear / 3, 1e-30))
+    at_centre = centre * (linear - 2 * centre**2) + constant
+    return centre + 2 * radius * np.sin(np.arcsin(np.clip(at_centre / (2 * radius**3), -1, 1)) / 3)

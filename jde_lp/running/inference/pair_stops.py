@@ -63,5 +63,5 @@ def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, r
     if control.are_single and treatment.are_single:
         return table.T[:, regions.choose(np.array([control.nodes[row], treatment.nodes[column]]))]
     left, right = overlaps(control, regions.edges[0]), overlaps(treatment, regions.edges[1])
-    rows, columns = extent(left.any(axis=0)), extent(right.any(axis=0))
+    rows, columns = extent(left.sum(axis=0)), extent(right.sum(axis=0))
     return (left[:, rows] @ table.T[:, regions.choice[rows, columns]] @ right[:, columns].T)[:, row, column]

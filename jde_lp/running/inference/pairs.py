@@ -27,8 +27,8 @@ _RATES = 13  # tried across that set
 _DEVIATIONS = 7.0  # of the counts that a patch holds
 _PATCH = 8.0  # in deviations: a patch spans this much of θ, and its baselines are rounded outwards to half of it
 _TAIL_CELL, _FIGURE_CELL = 0.15, 0.06  # in deviations of a count; they move probabilities by about 1 % and 0.1 %
-_WHOLE_CELLS = 2e7  # up to this many pairs of counts over all looks, one exact patch serves all rates
-_EXACT_CELLS = 2e6  # the same, within one patch
+_WHOLE_HORIZON = 300  # up to this, one exact patch serves all rates
+_EXACT_CELLS = 5e5  # over all looks; a patch with no more pairs of counts than this is exact
 _REMEMBERED_PATCHES = 6
 _TIE = 1e-9
 
@@ -78,7 +78,7 @@ class PairLaw(StoppedLaw):
         super().__init__(problem, rule)
         self.ruler = self.ruler._replace(ends=(self.ruler.place(-1.0), self.ruler.place(1.0)))
         self._patch = lru_cache(_REMEMBERED_PATCHES)(lambda window, cell: _Patch(problem, rule, window, cell))
-        self._is_small = (np.asarray(problem.looks, dtype=float) ** 2).sum() <= _WHOLE_CELLS
+        self._is_small = problem.looks[-1] <= _WHOLE_HORIZON
         root = np.r_[np.eye(rule.chances.shape[1]), rule.chances][rule.regions[0].choice.item()]
         self._takes_data = max(float(root[-1]), _MISS)
 
