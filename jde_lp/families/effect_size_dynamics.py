@@ -35,6 +35,7 @@ _SIGNS = np.array([-1.0, 1.0])
 _LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
 _SPACING = 0.55  # of a step's quadrature, in deviations of the angle
 _SMOOTH_FREEDOM = 12  # with fewer degrees, the density does not fade out before the ends of its range
+_MIXTURE_KNOTS, _MIXTURE_ERROR = 1500, 3e-5  # nats; far below what the grid's own interpolation adds
 _TABLE_MARGIN = 12.0  # in standard errors, beyond the landmarks: as far as a step from there goes
 
 
@@ -111,8 +112,24 @@ class EffectSizeDynamics(Dynamics):
             firsts = run_starts(source)
             log_weight[firsts[low == -math.pi / 2]] += math.log(11 / 12)
             log_weight[np.r_[firsts[1:], len(source)][high == math.pi / 2] - 1] += math.log(11 / 12)
-        following = self.from_axes(n + count, (np.sqrt(count + u**2)[source] * np.sin(angle))[None])
-        return normalised_moves(source, following, log_weight + self.log_mixture(n + count, following))
+        following = np.sqrt(count + u**2).take(source) * np.sin(angle)
+        log_weight += self._log_mixture_at(n + count, following)
+        return normalised_moves(source, self.from_axes(n + count, following[None]), log_weight)
+
+    def _log_mixture_at(self, n: int, u: Array) -> Array:
+        """At many points it is interpolated, wherever it is straight enough."""
+        if len(u) < 3 * _MIXTURE_KNOTS:
+            return self.log_mixture(n, self.from_axes(n, u[None]))
+        knots, spacing = np.linspace(u.min(), u.max(), _MIXTURE_KNOTS, retstep=True)
+        values = self.log_mixture(n, self.from_axes(n, knots[None]))
+        bend = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
+        slopes = np.where(np.maximum(bend[1:], bend[:-1]) < 8 * _MIXTURE_ERROR, np.diff(values), np.nan)
+        place = (u - knots[0]) * ((1 - 1e-12) / spacing)
+        cell = place.astype(np.intp)
+        found = values.take(cell) + slopes.take(cell) * (place - cell)
+        if len(bent := np.flatnonzero(np.isnan(found))):
+            found[bent] = self.log_mixture(n, self.from_axes(n, u[None, bent]))
+        return found
 
     def _likely_angles(self, n: int, count: int, u: Array, start: Array, posterior: Posterior) -> tuple[Array, ...]:
         """The range of φ and its least deviation. φ is the direction of a vector with at most unit noise each way."""
