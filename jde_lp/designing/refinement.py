@@ -7,7 +7,7 @@ import numpy as np
 from jde_lp.designing.feasibility import infeasibility, is_borderline, require_feasible
 from jde_lp.designing.pricing import Priced, searched
 from jde_lp.designing.start import Start
-from jde_lp.errors import SolverError
+from jde_lp.errors import InputError, SolverError
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.grid.choice import coarse_ladder_of, ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
@@ -86,7 +86,11 @@ def start_of(priced: Priced) -> Start:
 
 
 def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Tracker) -> Refined:
-    ladder.require_room()
+    try:
+        ladder.require_room()
+    except InputError:
+        require_feasible(problem, Tracker())  # advice on size would be of no use for limits that cannot be met
+        raise
     require_feasible(problem, tracker)
     refined: Refined | None = None
     first, inductions, failures = start, 0, 0

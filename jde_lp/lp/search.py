@@ -30,6 +30,7 @@ _BOX_GROWTH, _MOST_GROWN_RADIUS = 2.0, 3.0  # growth after a good step against t
 _GOOD_STEP = 0.5  # of the gain that the step aimed for
 _ENDLESS_RADIUS = 1e6  # a box this wide holds nothing back but rounding
 _FEASIBLE = 1e-9  # the cut model's own tolerance, with some room
+_SLACK_PRICE = 2e-5  # of E[τ]; a price below this may be what the search has left of 0
 _TOKEN_PRICE = 3e-8  # of E[τ], over all limits: above the cut model's tolerance, and well below the certificate's
 _KEPT_BYTES = 4e7  # for recent policies, so that mixing them or adding a limit needs no new induction
 
@@ -99,7 +100,7 @@ class Search:
             boxed_in = self._boxed_in(peak)
             if gap <= tolerance or stalled > _MOST_STALLS:
                 if not boxed_in or self._radius > _ENDLESS_RADIUS:
-                    self._spare_slack_limits(low, high)
+                    self._spare_slack_limits(low, high, tolerance < _NOISE_GAP)
                     return
                 self._radius, stalled = _BOX_JUMP * self._radius, 0
                 continue
@@ -134,13 +135,19 @@ class Search:
         policy = induct(self.chain, self.budget.coefficients(point)).greedy()
         return Mixture(policy, evaluate(self.chain, policy).visits)
 
-    def _spare_slack_limits(self, low: Array, high: Array) -> None:
+    def _spare_slack_limits(self, low: Array, high: Array, is_final: bool) -> None:
         """Many mixtures are best where a limit has no price. A token price picks one that does not err for nothing."""
-        token = _TOKEN_PRICE * max(self.lower, _LEAST_BOUND) / self.budget.size
-        if (self.prices < _NOISE_GAP * max(self.lower, _LEAST_BOUND) / _LEAST_SIDE).any():
-            weights = self._model.peak(np.maximum(low, token), high).weights
-            if (weights @ self._model.slopes)[~self.budget.is_weight].max() <= _FEASIBLE:
-                self._weights = weights
+        scale = max(self.lower, _LEAST_BOUND)
+        slack = (self.prices < _SLACK_PRICE * scale) & ~self.budget.is_weight
+        if not slack.any():
+            return
+        if is_final:  # tiny prices in any ratio to each other tilt the decisions; at 0 they weigh alike
+            for point in [self._points[cut] for cut in np.flatnonzero(self._weights)]:
+                if point is not None and point[slack].any():
+                    self._try(np.where(slack, 0, point))
+        weights = self._model.peak(np.maximum(low, _TOKEN_PRICE * scale / self.budget.size), high).weights
+        feasible = (weights @ self._model.slopes)[~self.budget.is_weight].max() <= _FEASIBLE
+        self._weights = weights if feasible else np.r_[self._weights, np.zeros(len(weights) - len(self._weights))]
 
     def _boxed_in(self, peak: Peak) -> bool:
         """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""

@@ -17,7 +17,7 @@ from jde_lp.support.progress import Tracker
 LONG = Path(__file__).parents[2] / "benchmarks" / "models"
 RATES = [Hypothesis(f"h{m}", region=span, max_error=0.1) for m, span in enumerate([[0, 1], [1.25, 1.3], [1.6, np.inf]])]
 PROBLEMS = {
-    "two points": lambda: problem_of(Bernoulli(), 500, (0.3, 0.05), (0.38, 0.01)),
+    "two points": lambda: problem_of(Bernoulli(), 600, (0.3, 0.05), (0.38, 0.01)),
     "a tight horizon": lambda: problem_of(Bernoulli(), 395, (0.3, 0.05), (0.38, 0.05)),
     "three regions": lambda: Problem(Poisson(), RATES, horizon=240, min_samples=20, objective=[1.1]),
     "an MSE limit": lambda: problem_of(Bernoulli(), 450, (0.3, 0.05), (stats.uniform(0.38, 0.1), 0.05, 6e-4)),
