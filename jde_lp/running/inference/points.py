@@ -29,7 +29,8 @@ _CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviation
 _FINENESS, _LEAST_FINENESS = 14.0, 3.0  # of a step that brings all the data, and of one that adds little
 # A gamma step starts with a leap or a pole, which few observations do not smooth. Cells in the bulk are split then.
 _ROUGH_SPLIT, _ROUGH_UNTIL, _BULK = 3, 20, 1e-3
-_POINTS_AT_ONCE = 2000  # points whose moves are held together
+_FRINGE = 1e-4  # of the heaviest point: lighter ones, which are most of an early stage, move with the least fineness
+_POINTS_AT_ONCE = 2000  # whose moves are held together
 
 
 class _Pieces(NamedTuple):
@@ -138,11 +139,13 @@ class PointLaw(AtomLaw):
 
     def _moved(self, dynamics: Dynamics, before: int, n: int, statistic: Array, mass: Array) -> _Pieces:
         fineness = max(_FINENESS * math.sqrt(1 - before / n), _LEAST_FINENESS)
-        blocks = []
-        for start in range(0, len(mass), _POINTS_AT_ONCE):
-            own = statistic[:, start : start + _POINTS_AT_ONCE]
-            moves = dynamics.step(before, n - before, own, dynamics.posterior(before, own), fineness)
-            blocks.append(_spread(moves, self._place(n, moves.statistic), mass[start:]))
+        finenesses, blocks = np.where(mass > _FRINGE * mass.max(), fineness, _LEAST_FINENESS), []
+        for fine in np.unique(finenesses).tolist():
+            chosen = np.flatnonzero(finenesses == fine)
+            for part in np.array_split(chosen, math.ceil(len(chosen) / _POINTS_AT_ONCE)):
+                own = statistic[:, part]
+                moves = dynamics.step(before, n - before, own, dynamics.posterior(before, own), fine)
+                blocks.append(_spread(moves, self._place(n, moves.statistic), mass[part]))
         return blocks[0] if len(blocks) == 1 else _Pieces(*map(np.concatenate, zip(*blocks, strict=True)))
 
     def _stops(self, n: int, pieces: _Pieces, cell: Array, borders: Array, choice: Array) -> Iterator[tuple]:
