@@ -192,15 +192,17 @@ def test_intervals_cover_and_p_values_are_valid_at_any_baseline(control):
     for theta in (0, 0.2, 0.35):
         covered = significant = 0.0
         for n, ended in endings(design, control, control + theta):
-            for (a, b), chance in np.ndenumerate(ended.sum(axis=0)):
+            for (decision, a, b), chance in np.ndenumerate(ended):
                 if chance > 1e-5:
-                    outcome = Outcome(n, (a, b), 0, (b - a) / n)
+                    outcome = Outcome(n, (a, b), decision, (b - a) / n)
                     low, high = law.interval(outcome)
                     covered += chance * (low <= theta <= high)
-                    significant += chance * (theta == 0 and law.p_value(outcome) <= 0.05)
+                    significant += chance * (theta == 0 and law.p_value(outcome) <= 0.03)
+                    assert not decision or law.p_value(outcome) <= 0.05 + 2e-6
         coverage.append(covered)
-        assert significant <= 0.05
-    assert 0.945 <= min(coverage) < 0.99
+        assert significant <= 0.03
+    assert min(coverage) >= 0.945
+    assert min(coverage) < 0.99 or control == 0.05  # so few successes leave the interval little choice
 
 
 def test_the_interval_of_a_large_test_of_one_look_is_the_textbook_one():

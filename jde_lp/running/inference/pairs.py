@@ -7,7 +7,7 @@ Each tail is the greatest over a confidence set of the rate, plus the chance tha
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from jde_lp.families.numerics.pair_totals import StateTable
 from jde_lp.families.numerics.pair_window import Window
 from jde_lp.families.numerics.two_rates import Span, baseline_nodes
 from jde_lp.model.problem import Problem
-from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, bounded_p_value
+from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
+from jde_lp.running.inference.null import is_one_sided
 from jde_lp.running.inference.pair_stops import pair_stops
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
@@ -33,6 +34,20 @@ _REMEMBERED_PATCHES = 6
 _TIE = 1e-9
 
 
+class _Rank(NamedTuple):
+    """An outcome's z against θ = `centre`, and the side that ranks higher. Given a `decision`, that ranks first."""
+
+    z: float
+    centre: float
+    direction: int
+    decision: int | None
+
+    @classmethod
+    def of(cls, outcome: Outcome, centre: float, direction: int, by_decision: bool = False) -> "_Rank":
+        estimate, precision = _estimate_and_precision(outcome.n, np.array(outcome.statistic))
+        return cls(float((estimate - centre) * precision), centre, direction, outcome.decision if by_decision else None)
+
+
 class _Patch:
     """The law at the rates of one window."""
 
@@ -45,10 +60,14 @@ class _Patch:
         self._estimate, self._precision = _estimate_and_precision(np.maximum(n, 1), statistic)
         self._blur = np.sqrt((widths**2).sum(axis=0) - 2) * self._precision / np.maximum(n, 1) + _TIE  # of z in a cell
 
-    def beyond(self, z: float, centre: float, direction: int, theta: Array, rates: Array) -> Array:
-        """θ × rates: the chance that the z against `centre` is this one or lies beyond it."""
-        past = direction * ((self._estimate - centre) * self._precision - z) + _TIE
-        return self._table.totals(self._has_data * np.clip(0.5 + past / self._blur, 0, 1), theta, rates)
+    def beyond(self, rank: _Rank, theta: Array, rates: Array) -> Array:
+        """θ × rates: the chance of an outcome of this rank or a higher one."""
+        past = rank.direction * ((self._estimate - rank.centre) * self._precision - rank.z) + _TIE
+        share = np.clip(0.5 + past / self._blur, 0, 1)
+        if rank.decision is None:
+            return self._table.totals(self._has_data * share, theta, rates)
+        first, second = self.stops.decided * (self.stops.n > 0)
+        return self._table.totals(second * share if rank.decision else second + first * share, theta, rates)
 
     def means(self, theta: float) -> Array:
         """Over the family's baseline: each decision's probability, then the means of τ, θ̂ and θ̂²."""
@@ -95,21 +114,21 @@ class PairLaw(StoppedLaw):
 
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
         rates = likely_rates(outcome.n, outcome.statistic[0], _MISS)
-        return lambda theta: self._greatest_tail(outcome, direction, rates, np.array([theta]), np.ones(1))
+        return lambda theta: self._greatest_tail(
+            _Rank.of(outcome, theta, direction), outcome.n, rates, np.array([theta]), np.ones(1)
+        )
 
-    def p_value(self, outcome: Outcome) -> float:
+    def null_tail(self, outcome: Outcome) -> float:
         theta, weight, direction = self.null
-        rates = likely_rates(outcome.n, outcome.statistic[0], _MISS)
-        return bounded_p_value(self._greatest_tail(outcome, direction, rates, theta, weight))
+        rank = _Rank.of(outcome, float(weight @ theta), direction, is_one_sided(self.problem))
+        return self._greatest_tail(rank, outcome.n, likely_rates(outcome.n, outcome.statistic[0], _MISS), theta, weight)
 
-    def _greatest_tail(self, outcome: Outcome, direction: int, rates: Span, theta: Array, weight: Array) -> float:
-        """Under these θ with these weights, and with z against their mean."""
+    def _greatest_tail(self, rank: _Rank, n: int, rates: Span, theta: Array, weight: Array) -> float:
+        """Over these rates of the control, on average over these θ."""
         low, high = np.clip(rates, max(-theta.min(), 0), min(1 - theta.max(), 1)).tolist()
-        estimate, precision = _estimate_and_precision(outcome.n, np.array(outcome.statistic))
-        centre, ladder = float(weight @ theta), np.sin(np.linspace(angle(low), angle(high), _RATES)) ** 2
-        patch = self._patch_at((low, high), (theta.min(), theta.max()), outcome.n, _TAIL_CELL)
-        chances = weight @ patch.beyond(float((estimate - centre) * precision), centre, direction, theta, ladder)
-        return min(float(chances.max()) / self._takes_data + _MISS, 1.0)
+        ladder = np.sin(np.linspace(angle(low), angle(high), _RATES)) ** 2
+        patch = self._patch_at((low, high), (theta.min(), theta.max()), n, _TAIL_CELL)
+        return min(float((weight @ patch.beyond(rank, theta, ladder)).max()) / self._takes_data + _MISS, 1.0)
 
     def _patch_at(self, rates: Span, thetas: Span, n: int, cell: float) -> _Patch:
         """Windows are rounded outwards, so that neighbouring questions share one."""
