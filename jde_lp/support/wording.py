@@ -27,5 +27,5 @@ def figure(value: float | None, digits: int = 4) -> str:
 def grid_note(design: Any) -> str:
     if design.grid_error == 0:
         return "no grid error"
-    error = "unknown" if design.grid_error is None else f"about {100 * design.grid_error:.1g} %"
+    error = "unknown" if design.grid_error is None else f"about {float(f'{100 * design.grid_error:.1g}'):g} %"
     return f"grid of up to {' × '.join(map(str, design.grid_points))} points, its error {error}"

@@ -10,6 +10,7 @@ from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
+from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
 from jde_lp.support.wording import figure
 from jde_lp.views.units import unit_of
@@ -96,14 +97,22 @@ def limit_notes(problem: Problem) -> list[str]:
     elif spans:
         own = [f"for {quoted(name)} {_at_baselines(span)}" for name, span in spans.items()]
         notes.append(f"The limits hold {listed(own)}.")
-    for key, value in problem.likelihood.to_dict().items():
-        if isinstance(value, dict) and "dist" in value:
-            notes.append(f"Every figure is an average over the prior of the {key}.")
-        elif key == "baseline" and value[0] < value[1]:
-            notes.append(f"E[τ] is an even average over the baselines in [{value[0]:g}, {value[1]:g}].")
+    if nuisance := averaged_nuisance(problem):
+        notes.append(f"{'E[τ]' if spans else 'Every figure'} is an average over {nuisance}.")
     if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):
         notes.append("The MSE counts whatever is decided.")
     return notes
+
+
+def averaged_nuisance(problem: Problem) -> str | None:
+    """A key of the likelihood that is a prior or a range, in words."""
+    for key in problem.likelihood.to_dict():
+        value = getattr(problem.likelihood, key, None)
+        if isinstance(value, Prior):
+            return f"the prior of the {key}"
+        if isinstance(value, tuple) and value[0] < value[1]:
+            return f"{span_in_words(key, value)} alike"
+    return None
 
 
 def _at_baselines(span: tuple[float, float]) -> str:

@@ -39,7 +39,16 @@ def test_runs_end_in_view_and_on_the_colour_of_their_decision(made, name, draw, 
     axes = design.plot(baseline=False).axes[0]
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     assert ((left < step * n) & (step * n < right) & (bottom < y) & (y < top)).mean() > 0.995
-    assert (painted(axes, step * n, y) == runs["decision"]).mean() > 0.97  # a coin's cell has only one colour
+    assert (painted(axes, step * n, y) == runs["decision"]).mean() > 0.97  # a coin's cell has several
+
+
+def test_a_coin_shares_its_cell_by_its_chances(made):
+    table, axes = made("worst").boundaries(), made("worst").plot().axes[0]
+    coins = table[(table["probability"] < 1) & (table["action"] == "stop") & (table["n"] > 0)]
+    assert len(coins)
+    for row in coins.itertuples():
+        shown = painted(axes, row.n, max(row.low, 0) + np.linspace(-0.49, 0.49, 99))
+        assert (shown == row.decision).mean() == pytest.approx(row.probability, abs=0.04)
 
 
 def test_nothing_stops_between_uneven_looks(made):
@@ -72,6 +81,7 @@ def test_a_path_of_two_counts_ends_in_the_region_of_its_decision(made):
     figure = design.plot(path=monitor, looks=[n])
     assert path_in(figure).tolist() == [[0, count] for count in range(1, n + 1)]
     assert painted(figure.axes[0], 0, n) == monitor.state.decision == 1
+    assert [len(axes.lines) for axes in design.plot(path=monitor).axes] == [look <= n for look in (4, 8, 12)]
 
 
 def test_a_monitor_that_took_totals_has_a_path(made, tmp_path):

@@ -28,6 +28,7 @@ def words_of(page):
     [
         ("lots", ["error of 'good' | at θ = 0.01 | 0.05 | 0.05 | 100.0%", "on average over the hypotheses"]),
         ("uneven", ["every θ ≤ 0 ", "every θ ≥ 0.5 ", "after 4, 6, 20 and 30 samples", "never stops before 6 samples"]),
+        ("gauge", ["Every figure is an average over the prior of the variance."]),
         ("worst", ["at the worst θ (0.", "every θ in [0, 0.2]"]),
         ("exposure", ["units of exposure on average", "at most 4.", "after every 0.1 units"]),
         ("arms", ["pairs on average", "worst θ | baseline", "'low' at every baseline in [0, 1]"]),

@@ -15,14 +15,13 @@ from jde_lp.model.problem import Problem
 from jde_lp.views.characteristics import operating_characteristics
 from jde_lp.views.phrases import is_average
 from jde_lp.views.plots.rulers import Ruler
-from jde_lp.views.plots.style import INK, colours, legend_below, literal
+from jde_lp.views.plots.style import GREY, INK, colours, legend_below, literal
 from jde_lp.views.units import unit_of
 
 _RUNS = 4000  # at each θ, where the characteristics must be simulated
 _CENTRAL_SCORES = np.array([-1.959964, 1.959964])  # the central 95 % of a prior
 _STEEP = 0.1  # a step in probability that shows as a corner
 _MOST_TICKS = 5
-_GREY = "#8a96a8"
 _REGION: Any = {"alpha": 0.14, "linewidth": 0}
 _PRIOR: Any = {"linewidth": 4, "alpha": 0.6, "solid_capstyle": "butt"}
 _LIMIT: Any = {"linestyle": "dashed", "linewidth": 1.1}
@@ -41,7 +40,7 @@ def draw_characteristics(figure: Figure, design: Record) -> None:
     if "hypothesis" not in table:
         handles += _mark_limits(decisions, problem, across) + _mark_objective(samples, design)
     fixed = unit.of(design.fixed_samples)
-    handles.append(samples.axhline(fixed, color=_GREY, linestyle="dotted", label="fixed size"))
+    handles.append(samples.axhline(fixed, color=GREY, linestyle="dotted", label="fixed size"))
     decisions.set(ylabel="P(correct decision)" if "hypothesis" in table else "P(decision)", ylim=(0, 1.02))
     longest = max(fixed, unit.of(table["expected_samples"].max()))
     samples.set(ylabel=f"{unit.plural} on average", ylim=(0, 1.06 * longest or 1))
@@ -100,7 +99,7 @@ def _mark_hypotheses(panels: Any, problem: Problem, across: Ruler) -> list[Any]:
             for axes in panels:
                 place = axes.get_xaxis_transform()
                 axes.plot([low, high], [1.02 + 0.025 * row] * 2, color=colour, transform=place, clip_on=False, **_PRIOR)
-            handles["prior"] = Line2D([], [], color=_GREY, label="central 95% of a prior", **_PRIOR)
+            handles["prior"] = Line2D([], [], color=GREY, label="central 95% of a prior", **_PRIOR)
     return list(handles.values())
 
 

@@ -19,6 +19,7 @@ from jde_lp.views.plots.timeline import Timeline
 from jde_lp.views.units import unit_of
 
 _ROOM = 0.06  # beyond the stops, as a share of their range
+_UNSEEN_GAP = 0.004  # between looks, as a share of the axis
 _THIN_BAND = 5.0  # a trend is taken off if that narrows the range by this factor
 _LATE_STOPS = 20  # the last to end lie on the boundaries, and show where those lead
 _FEW_LOOKS = 13  # so few have no fine detail that a compressed axis would bring out
@@ -59,7 +60,8 @@ def draw_over_time(figure: Figure, design: Record, baseline: Strategy | None, pa
         edges,
         _with_gaps(problem, actions(design.rule)),
     )
-    if baseline and (sides[1:, 0] <= sides[:-1, 1] + 1e-9 * x[1:]).all():
+    gaps = timeline.ruler.share_of(sides[1:, 0]) - timeline.ruler.share_of(sides[:-1, 1])
+    if baseline and (gaps < _UNSEEN_GAP).all():
         outline(axes, problem, x, y, actions(baseline, smooth=bool(trend)))
     elif baseline:
         _mark_each_look(axes, problem, sides, edges, actions(baseline))

@@ -27,17 +27,19 @@ def half_cell(dynamics: Dynamics) -> float:
 
 
 def actions_at(problem: Problem, strategy: Strategy, look: int, places: Array, smooth: bool = False) -> Array:
-    """The action for the value that each place shows, where a coin flip counts as its middle outcome.
+    """The action for the value that each place shows, where a coin's outcomes share a count's cell by their chances.
 
     `smooth` takes the places as they are, also between the values that a count can have.
     """
     dynamics = dynamics_of(problem)
-    statistic = places if smooth else dynamics.least_from(places - half_cell(dynamics))
+    half = half_cell(dynamics)
+    statistic = places if smooth else dynamics.least_from(places - half)
     least, most = dynamics.extent(int(problem.looks[look])).T[:, :, None]
     possible = ((least <= statistic) & (statistic <= most)).all(axis=0)
     actions = np.full(len(possible), IMPOSSIBLE)
     if possible.any():
-        actions[possible] = strategy.act(look, statistic[:, possible], lambda flips: np.full(len(flips), 0.5))
+        coins = np.clip(0.5 + (places - statistic)[-1, possible], 0, 1 - 1e-9)
+        actions[possible] = strategy.act(look, statistic[:, possible], coins.take)
     return actions
 
 

@@ -40,6 +40,6 @@ def _fed(design: Record, observations: Any) -> Monitor:
     return monitor
 
 
-def draw_path(axes: Any, x: Any, y: Any) -> None:
+def draw_path(axes: Any, x: Any, y: Any, alpha: float = 1.0) -> None:
     """A long one is marked only at its end."""
-    axes.plot(x, y, markevery=None if len(x) <= _MOST_MARKERS else [len(x) - 1], **PATH_STYLE)
+    axes.plot(x, y, markevery=None if len(x) <= _MOST_MARKERS else [len(x) - 1], alpha=alpha, **PATH_STYLE)

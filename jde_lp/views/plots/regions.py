@@ -13,7 +13,8 @@ from jde_lp.views.plots.over_time import draw_over_time
 from jde_lp.views.plots.painting import fills
 from jde_lp.views.plots.paths import PATH_STYLE, path_of
 from jde_lp.views.plots.slices import draw_slices
-from jde_lp.views.plots.style import INK, legend_below, literal
+from jde_lp.views.plots.style import INK, NOTABLE, legend_below, literal
+from jde_lp.views.tables import stop_chances
 
 
 def draw_regions(figure: Figure, design: Record, path: Any, looks: Any, baseline: bool) -> None:
@@ -23,6 +24,8 @@ def draw_regions(figure: Figure, design: Record, path: Any, looks: Any, baseline
         draw_over_time(figure, design, msprt, points)
     else:
         draw_slices(figure, design, msprt, points, looks)
+    if (at_once := stop_chances(design)["overall"].iloc[0]) >= NOTABLE:
+        figure.suptitle(f"{at_once:.1%} of runs stop before any data", fontsize="medium")
     labels = [*(literal(f"accept {name}") for name in problem.names), "continue"]
     handles: list[Any] = [
         Patch(facecolor=fill, edgecolor="#999", label=text) for fill, text in zip(fills(problem), labels, strict=True)

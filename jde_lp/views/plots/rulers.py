@@ -63,7 +63,7 @@ class Ruler(NamedTuple):
             axis.set_major_locator(
                 ticker.MaxNLocator("auto" if most_ticks == _TICKS else most_ticks, steps=[1, 2, 5, 10], integer=whole)
             )
-            axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+            axes.ticklabel_format(axis=which, useOffset=False, scilimits=(-4, 6))
         else:
             set_scale("log") if self.scale == "log" else set_scale("function", functions=self._maps())
             axis.set_major_locator(ticker.FixedLocator(self._ticks(whole, most_ticks)))

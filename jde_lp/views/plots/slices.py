@@ -10,8 +10,9 @@ from jde_lp.errors import InputError
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
+from jde_lp.support.arrays import Array
 from jde_lp.views.plots.painting import actions_at, half_cell, outline, paint
-from jde_lp.views.plots.paths import draw_path
+from jde_lp.views.plots.paths import PATH_STYLE, draw_path
 from jde_lp.views.plots.rulers import Ruler
 from jde_lp.views.plots.scouting import Points, bulk, likely_statistics
 from jde_lp.views.plots.style import literal
@@ -24,6 +25,7 @@ _LEVELS = (0.5, 0.9, 0.99)  # of the run length
 _EARLY_LEVEL = 0.1  # gets a panel too in a test with more looks than the next
 _FEW_LOOKS = 8
 _ROOM = 0.05
+_TRAIL = 0.4  # the opacity of a path's earlier points
 _ALIKE = 2.0  # panels share their axes if that stretches none by more than this factor
 
 
@@ -32,19 +34,21 @@ def draw_slices(figure: Figure, design: Record, baseline: Strategy | None, path:
     counts = _telling_looks(design, path) if counts is None else np.ravel(counts).tolist()
     if not (looks := [look_of(design, n) for n in counts]):
         raise InputError("looks must hold at least one sample count.")
-    windows = [_window(problem, int(n), path) for n in counts]
+    paths = _paths_by_panel(path, counts)
+    windows = [_window(problem, int(n), own) for n, own in zip(counts, paths, strict=True)]
     common = _common(windows)
     figure.set_size_inches(max(2.8 * len(counts), 9), 3.8)
     panels = figure.subplots(1, len(counts), sharey=common is not None, squeeze=False)[0]
-    for axes, n, look, window in zip(panels, counts, looks, windows, strict=True):
+    for axes, n, look, window, own in zip(panels, counts, looks, windows, paths, strict=True):
         across, up = common or window
         (x_edges, x), (y_edges, y) = across.cells(_CELLS), up.cells(_CELLS)
         places = np.array(np.meshgrid(x, y)).reshape(2, -1)
         paint(axes, problem, x_edges, y_edges, actions_at(problem, design.rule, look, places).reshape(_CELLS, -1))
         if baseline:
             outline(axes, problem, x, y, actions_at(problem, baseline, look, places).reshape(_CELLS, -1))
-        if path is not None and (path.n <= n).any():
-            draw_path(axes, *path.statistic[:, path.n <= n])
+        if own.size:  # only its last point belongs to this look's regions
+            draw_path(axes, own[0], own[1], alpha=_TRAIL)
+            axes.scatter(*own[:, -1], color=PATH_STYLE["color"], edgecolor="white", zorder=3)
         across.apply(axes, "x", whole=half_cell(dynamics) > 0)
         up.apply(axes, "y", whole=half_cell(dynamics) > 0)
         axes.set(title=f"n = {n}", xlabel=literal(dynamics.labels[0]))
@@ -52,26 +56,34 @@ def draw_slices(figure: Figure, design: Record, baseline: Strategy | None, path:
 
 
 def _telling_looks(design: Record, path: Points | None) -> list[int]:
-    """All of a few; otherwise some by which many runs have ended, and in a long test the last that the path reaches."""
+    """All of a few; otherwise some by which many runs have ended, and the last that the path reaches."""
     looks = design.problem.looks[1:].tolist()
     if len(looks) <= _MOST_PANELS:
         return looks
     is_long = len(looks) > _FEW_LOOKS
     levels = [*[_EARLY_LEVEL] * is_long, *_LEVELS]
     counts = np.unique(np.maximum(sample_quantiles(design, levels)["overall"], looks[0]))
-    if is_long and path is not None and (reached := path.n[np.isin(path.n, looks)]).size:
+    if path is not None and (reached := path.n[np.isin(path.n, looks)]).size:
         counts[np.abs(counts - reached[-1]).argmin()] = reached[-1]
     return counts.tolist()
 
 
-def _window(problem: Problem, n: int, path: Points | None) -> list[Ruler]:
+def _paths_by_panel(path: Points | None, counts: list[int]) -> list[Array]:
+    """The path up to each n, and nothing in the panels after the one that shows its end."""
+    if path is None:
+        return [np.empty((2, 0))] * len(counts)
+    last = min((n for n in counts if n >= path.n.max(initial=0)), default=max(counts))
+    return [path.statistic[:, (path.n <= n) & (n <= last)] for n in counts]
+
+
+def _window(problem: Problem, n: int, path: Array) -> list[Ruler]:
     """For each axis the grid's bounds, or else where the statistic usually lies, and where the path stands."""
     dynamics = dynamics_of(problem)
     if problem.grid.bounds and len(problem.grid.bounds) == 2:
         return [Ruler(low, high, dynamics.plot_scales[axis]) for axis, (low, high) in enumerate(problem.grid.bounds)]
     statistics, half, rulers = likely_statistics(problem, max(n, 2)), half_cell(dynamics), []
     for axis, (least, most) in enumerate(dynamics.extent(n).tolist()):
-        shown = np.r_[bulk(statistics[axis]), [] if path is None else path.statistic[axis, path.n <= n][-1:]]
+        shown = np.r_[bulk(statistics[axis]), path[axis, -1:]]
         ruler = Ruler(shown.min() - half, shown.max() + half, dynamics.plot_scales[axis])
         rulers.append(ruler.padded(_ROOM, least - half, most + half))
     return rulers

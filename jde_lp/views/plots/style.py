@@ -9,6 +9,8 @@ from jde_lp.support.wording import printable
 
 STYLE: Any = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
 INK, CONTINUE = "#1c2430", "#f1f1ee"
+GREY = "#8a96a8"
+NOTABLE = 0.001  # the least share of runs that a plot remarks on
 _COLOUR_BLIND_SAFE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#7f6a93")
 
 

@@ -17,7 +17,7 @@ _MARGIN = 0.012  # keeps the first look off the other axis
 _LONG_TAIL = 40  # the axis is logarithmic if it reaches this many times as far as the median run
 _WIDEST_LOOK = 0.04  # as a share of the axis
 _MOST_LABELLED_LOOKS = 12
-_LABEL_WIDTH = 0.045  # as a share of the axis
+_DIGIT_WIDTH = 0.012  # as a share of the figure
 
 
 class Timeline(NamedTuple):
@@ -68,10 +68,11 @@ class Timeline(NamedTuple):
         gap = 2 * int(np.diff(self.counts).min())
         return (self.counts[1:] - 1) // (gap * math.ceil(self.last / most / gap))
 
-    def apply(self, axes: Any, label_width: float = _LABEL_WIDTH) -> None:
+    def apply(self, axes: Any, panels: int = 1) -> None:
         """A few looks that lie apart are the ticks."""
         self.ruler.apply(axes, "x", whole=not self.unit.exposure)
         looks = self.counts[1:]
+        label_width = panels * _DIGIT_WIDTH * (1 + len(self.unit.text(self.last)))
         apart = np.diff(self.ruler.share_of(self.unit.of(looks))).min(initial=1) > label_width
         if len(looks) <= _MOST_LABELLED_LOOKS and apart:
             axes.set_xticks(self.unit.of(looks), [self.unit.text(n) for n in looks.tolist()])
