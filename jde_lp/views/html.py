@@ -4,13 +4,15 @@ import base64
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from jde_lp.designing.record import Record
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.model.measures import probabilities
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
-from jde_lp.running.simulation import simulate_beside_baseline
+from jde_lp.running.msprt import Msprt
+from jde_lp.running.simulation import simulate, simulate_beside_baseline
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure, grid_note, printable
 from jde_lp.views import phrases, sheets
@@ -23,6 +25,7 @@ _PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
 )
 _PAGES.filters.update(figure=figure, printable=printable)
+_MOST_MSPRT_LOOKS = 50_000_000  # over all its runs; each needs every likelihood, so these take some seconds
 
 
 def notebook_view(design: Record) -> str:
@@ -34,8 +37,10 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
 
     check_writable(path)
     problem = design.problem
-    simulated = simulate_beside_baseline(problem, design.rule, runs, seed, design.worst, baseline=True)
-    msprt = simulated.baseline or simulated
+    simulated = simulate_beside_baseline(problem, design.rule, runs, seed, design.worst, baseline=False)
+    looks_per_run = 1 + int(np.searchsorted(problem.looks, design.expected_samples))
+    msprt_runs = min(simulated.runs, _MOST_MSPRT_LOOKS // looks_per_run)
+    msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0]
     page = _PAGES.get_template("report.html").render(
         _summary(design),
         likelihood=_settings(problem.likelihood.to_dict()),
@@ -44,6 +49,7 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
         savings=savings_sheet(design, simulated, msprt),
         at_worst=is_worst(problem.objective),
         simulated=simulated,
+        msprt=msprt,
         simulated_limits=sheets.simulated_limits_sheet(design, {"simulated": simulated, "MSPRT": msprt}),
         quantiles=_quantiles(design),
         plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS},
