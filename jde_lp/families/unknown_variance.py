@@ -20,7 +20,8 @@ from jde_lp.families.dynamics import (
     normalised_moves,
     reach_in_deviations,
 )
-from jde_lp.families.numerics.mean_table import MeanLikelihood, MeanTable, octave_of
+from jde_lp.families.numerics.mean_likelihood import MeanLikelihood
+from jde_lp.families.numerics.mean_table import MeanTable, octave_of
 from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
@@ -32,8 +33,8 @@ from jde_lp.support.arrays import Array
 
 _SPACING = 0.25  # of a step's quadrature; half a deviation at its centre
 _TABLE_MARGIN = 5.0  # the tables reach this many times as far as the landmarks, which costs few knots
+_SLIVER = 1e-9
 _MARGINAL_CELLS = (250, 25)  # per axis, each with two Gauss points
-_NEAR_ZERO = 0.01  # of its median: a prior that reaches below this takes tied readings for a tiny variance
 _TIED = 1e-24  # of the prior's median; such a sample variance is left over from arithmetic
 _FEWEST_FOR_SMALL_SPREAD = 8  # rounded readings repeat by chance
 
@@ -73,8 +74,7 @@ class UnknownVarianceDynamics(Dynamics):
         self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
         self._tables: dict[tuple[int, int], MeanTable] = {}
         self._table_bounds: dict[int, Array] = {}
-        remote, self._low, self._median = variance.quantile_ladder[1][[4, 12, 14]].tolist()
-        self._fears_ties = remote < _NEAR_ZERO * self._median
+        self._low, self._median = variance.quantile_ladder[1][[12, 14]].tolist()
         reach = max(np.abs(prior.quantile_ladder[1]).max() for prior in self.priors)
         if reach > 1e11 * math.sqrt(self._median):
             raise InputError(
@@ -123,9 +123,9 @@ class UnknownVarianceDynamics(Dynamics):
         if (least := octave_of(n)) not in self._table_bounds:
             means, spreads = self._all_landmarks(max(least, 2))
             reach = _TABLE_MARGIN * np.ptp(means)
-            self._table_bounds[least] = np.array(
-                [[means.min() - reach, means.max() + reach], [0, _TABLE_MARGIN * spreads.max() + reach**2]]
-            )
+            # One observation has no spread, so a sliver of that axis will do.
+            most = _TABLE_MARGIN * spreads.max() + reach**2 if least > 1 else _SLIVER * self._average.floor
+            self._table_bounds[least] = np.array([[means.min() - reach, means.max() + reach], [0, most]])
         return self._table_bounds[least]
 
     def _log_density(self, n: int, statistic: Array) -> Array:
@@ -220,7 +220,7 @@ class UnknownVarianceDynamics(Dynamics):
         return tally[:2]
 
     def must_wait(self, n: int, tally: Array) -> Array:
-        return (tally[1] < _TIED * self._median) & (n > 1 and self._fears_ties)
+        return (tally[1] < _TIED * self._median) & (n > 1 and self._average.reaches_zero)
 
     def tally_warnings(self, n: int, tally: Array) -> list[str]:
         if not (until := int(tally[2, 0])):

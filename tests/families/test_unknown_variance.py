@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from cases import problem_of
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import jde_lp
 from jde_lp import Grid, InputError, NormalMean, Prior
@@ -33,6 +33,17 @@ def test_an_inverse_gamma_variance_gives_students_posterior(shape):
         assert variance == pytest.approx(second / total - (first / total) ** 2, rel=2 * error)
         below = integrate.cumulative_simpson(ratio / 2, x=theta, initial=0) / total
         assert law.interval(n, statistic, 1, 0.9) == pytest.approx(np.interp([0.05, 0.95], below, theta), abs=1e-3)
+
+
+@pytest.mark.parametrize("prior", [stats.norm(0, 10), stats.gamma(0.2)], ids=["wide", "singular"])
+def test_a_variance_that_may_be_tiny_gives_a_spike_that_is_not_missed(prior):
+    law, statistic = dynamics(stats.expon(), prior), np.array([[1.3], [1e-4]])
+    theta = prior.ppf((np.arange(200_000) + 0.5) / 200_000)
+    likelihood = special.k0(2 * np.sqrt(1e-4 + (1.3 - np.r_[0, theta]) ** 2))  # of two observations
+    evidence, mean, _ = law.moments(2, statistic, 1)
+    evidence -= law.log_evidence(2, statistic, 0)
+    assert evidence == pytest.approx(math.log(likelihood[1:].mean() / likelihood[0]), abs=1e-3)
+    assert mean == pytest.approx(np.average(theta, weights=likelihood[1:]), abs=1e-3)
 
 
 def test_steps_and_marginals_have_the_moments_of_the_model():

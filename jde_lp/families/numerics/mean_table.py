@@ -5,12 +5,11 @@ greatest count, by halving each cell in which fourth differences show too large 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from jde_lp.families.numerics.integrals import integrate, posterior_quantiles
+from jde_lp.families.numerics.mean_likelihood import MeanLikelihood
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.variance_average import VarianceAverage
 from jde_lp.support.arrays import Array
@@ -24,38 +23,6 @@ _FIRST_GROWTH, _FIRST_LOG_SPACING = 0.6, 1.2  # in logs: of the first knots' dis
 _CHUNK = 12288  # points whose work arrays fit the processor's cache
 _POWERS = np.arange(3, -1, -1)[:, None, None, None]
 _MOST_ROUNDS, _MOST_KNOTS = 14, (500, 120)
-
-
-class MeanLikelihood(NamedTuple):
-    """In the form that the posterior integrals take. Their t is the index of a state."""
-
-    average: VarianceAverage
-    n: int
-    mean: Array
-    spread: Array
-    peak: Array
-    width: Array
-
-    @classmethod
-    def of(cls, average: VarianceAverage, n: int, mean: Array, spread: Array) -> "MeanLikelihood":
-        width = np.sqrt(average.typical(n, spread + average.floor / n))
-        return cls(average, n, mean, spread, average.log_density(n, spread), width)
-
-    def deviance(self, t: Array, theta: Array) -> Array:
-        distance = np.minimum(np.abs(self.mean[t] - theta), 1e40 * self.width[t])
-        return (self.peak[t] - self.average.log_density(self.n, self.spread[t] + distance**2)) / self.n
-
-    def around_peak(self, t: Array, distance: Array) -> Array:
-        return self.mean[t] + self.width[t] * distance
-
-    def integrals(self, panels: PriorPanels) -> Array:
-        """Log evidence relative to `log_peak`, and the mean and the log variance of θ."""
-        evidence, mean, variance = integrate(self, panels, np.array([self.n]), np.arange(len(self.mean)))[:, 0]
-        evidence += self.peak - self.average.log_peak(self.n, self.spread)
-        return np.array([evidence, mean, np.log(np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300))])
-
-    def quantiles(self, panels: PriorPanels, levels: Array) -> Array:
-        return posterior_quantiles(self, panels, self.n, 0, levels)
 
 
 def octave_of(n: int) -> int:

@@ -11,8 +11,10 @@ from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, run_starts
 
-_LEAST_FLOOR = 1e-8  # of the prior's median
-_LEAST_SQUARE = 1e-6  # of the floor; at 0 the average is infinite if the prior has enough mass near 0
+# At a sum of squares of 0 the average is infinite if the prior has enough mass near 0. Adding a little to that sum is
+# the same as fading the prior out below that little.
+_LEAST_SQUARES = 1e-7  # of the prior's median
+_NEAR_ZERO = 0.01  # the same
 
 
 class VarianceAverage:
@@ -20,13 +22,14 @@ class VarianceAverage:
 
     def __init__(self, prior: Prior) -> None:
         self.prior, self.law = prior, SharedMeanDynamics([Component(None, prior, 1.0)], 0.0)
-        remote, median = prior.quantile_ladder[1][[4, 14]].tolist()
-        self.floor = max(remote, _LEAST_FLOOR * median)
+        remote, rare, median = prior.quantile_ladder[1][[4, 9, 14]].tolist()
+        self.least_squares = _LEAST_SQUARES * median if rare > _LEAST_SQUARES * median else max(rare, 1e-20 * median)
+        self.floor, self.reaches_zero = max(remote, self.least_squares), remote < _NEAR_ZERO * median
         self._ceiling = math.exp(min(self.law.table_edges()[-1] - 1, 600))
 
     def log_density(self, n: int, square: Array) -> Array:
         """Of n observations, up to a term in n alone."""
-        flat = np.ravel(square + _LEAST_SQUARE * self.floor)
+        flat = np.ravel(square + self.least_squares / max(n, 1))
         # Far beyond the prior, any steady fall will do.
         evidence = self.law.log_evidence(n, np.minimum(flat, self._ceiling)[None], 0)
         return (evidence - n / 2 * (np.log(flat) + 1)).reshape(np.shape(square))
