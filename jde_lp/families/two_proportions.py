@@ -55,7 +55,7 @@ class TwoProportions(Likelihood):
     parameter_range = (-1.0, 1.0)
     _starter = Starter(
         theta="the treatment's rate of success less the control's. One observation is a pair, one from each arm",
-        likelihood="baseline = [0.25, 0.35]    # the control's rate, or a range; limits hold at every rate in it\n",
+        likelihood="baseline = 0.3    # the control's rate, or a range [low, high] throughout which limits hold\n",
         first="region = [-1, 0]\nbaseline = [0, 1]    # this hypothesis's limits hold whatever the control's rate",
         second="region = [0.3, 1]",
         horizon=70,
@@ -122,6 +122,7 @@ class TwoProportionsDynamics(Dynamics):
         baseline: the family's range, over which a measure without a baseline averages.
         claims: for each hypothesis, the ranges of θ and of the baseline that it speaks of.
         least_error: the least error limit, or 0.01; what is negligible is measured by it.
+        contested: the window without the baselines of only one hypothesis, where accepting that one costs nothing.
     """
 
     labels = ("control's count", "treatment's count")
@@ -139,6 +140,9 @@ class TwoProportionsDynamics(Dynamics):
         bounds = [bound for h in self.hypotheses for bound in (h.max_error, *(h.max_error_to or {}).values()) if bound]
         self.least_error = min(*bounds, 0.01)
         self._window = self.window(_NEGLIGIBLE * self.least_error)
+        lows, highs = np.sort([span for _, span in self.claims], axis=0).T
+        has_wider_mse = any(hypothesis.max_mse and hypothesis.baseline for hypothesis in self.hypotheses)
+        self.contested = self._window if has_wider_mse else self._window._replace(baselines=(lows[1], highs[-2]))
         self._prior_nodes: dict[tuple[int, int], Nodes] = {}
         self._latest_table: tuple[Masses, StateTable, Array] | None = None
         self._latest_looks: tuple[Array, Array, list[Pairs]] | None = None
@@ -291,18 +295,11 @@ class TwoProportionsDynamics(Dynamics):
         return -2 * np.log1p(n)
 
     def marginal(self, n: int) -> Moves:
-        """Without the baselines that only one hypothesis speaks of: accepting it there costs nothing."""
-        lows, highs = np.sort([span for _, span in self.claims], axis=0).T
-        window = self._window
-        if not any(hypothesis.max_mse and hypothesis.baseline for hypothesis in self.hypotheses):
-            window = window._replace(baselines=(lows[1], highs[-2]))
+        window = self.contested
         scale = 0.0 if np.diff(window.counts(n)).prod() <= _EXACT_MARGINAL_STATES else _MARGINAL_CELL * math.sqrt(n)
-        while True:
-            control, treatment = window.cells(n, scale)
-            first, stop = window.columns(n, control.nodes, treatment.nodes)
-            if (stop - first).sum() <= _MOST_MARGINAL_STATES or scale >= _WIDEST_CELL * math.sqrt(n):
-                break
+        while window.states(n, scale) > _MOST_MARGINAL_STATES and scale < _WIDEST_CELL * math.sqrt(n):
             scale *= 1.3
+        control, treatment = window.cells(n, scale)
         row, column = window.inside(n, control.nodes, treatment.nodes)
         weight = control.weights[row] * treatment.weights[column] / (n + 1.0) ** 2
         return Moves(np.zeros(len(row), dtype=np.intp), np.array([control.nodes[row], treatment.nodes[column]]), weight)

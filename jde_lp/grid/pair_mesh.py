@@ -36,7 +36,8 @@ _STEP_ROOM = 0.7  # lets prices rise by the inverse of this from one level to th
 _UNCOVERED = 1e-7  # the share of the optimum that stopping at the fringe may cost
 _EVEN_SHARE = 0.1  # of the reference, spread over all cells so that every likelihood ratio is bounded
 _TRACE = 0.1  # of the negligible probability
-_BYTES_PER_STATE, _BYTES_PER_CELL = 400.0, 8.0
+_BYTES_PER_STATE, _BYTES_PER_FEATURE, _BYTES_PER_CELL = 500.0, 32.0, 8.0
+_LEAST_BAND_SHARE = 0.15  # of the window; the band seldom leaves less
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -130,6 +131,7 @@ class PairLattices(Ladder):
         self.levels, self.first_final = len(cells), min(1, len(cells) - 1)
         negligible = self._dynamics.least_error * (_NEGLIGIBLE_IN_CELLS if cells[0] else _NEGLIGIBLE)
         self._plan = Plan(cells[0], negligible, math.inf if whole else _FIRST_PRICE)
+        self._state_bytes = _BYTES_PER_STATE + _BYTES_PER_FEATURE * len(first_terms(problem).limits)
         self._blurs: dict[int, float] = {}
 
     @classmethod
@@ -147,6 +149,14 @@ class PairLattices(Ladder):
             axes = problem._dynamics.window(_NEGLIGIBLE).cells(n, cell * n**0.5)
             cell *= min(max(len(cells.nodes) for cells in axes) / max(points), 1)
         return cls(problem, (cell,), False)
+
+    def require_room(self) -> None:
+        counts = np.asarray(self._problem.looks)
+        scales = cell_scales(counts, self._cells[self.first_final])
+        looks = np.unique(np.linspace(1, len(counts) - 1, 9).astype(int)).tolist()
+        typical = np.mean([self._dynamics.contested.states(int(counts[k]), scales[k]) for k in looks])
+        states = _LEAST_BAND_SHARE * typical * (len(counts) - 1)
+        require_memory(states * self._state_bytes, f"A grid of over {states:,.0f} states", REMEDY)
 
     def learn(self, level: int, mesh: Mesh, search: Search, drift: float | None) -> None:
         """The next level continues only where it may pay at these prices."""
@@ -171,7 +181,7 @@ class PairLattices(Ladder):
         for stage in pair_stages(problem, self._plan._replace(cell=self._cells[level])):
             tracker.tick(f"States after {stage.n} observations")
             stages.append(stage)
-            size += _BYTES_PER_STATE * len(stage.row) + _BYTES_PER_CELL * math.prod(stage.shape)
+            size += self._state_bytes * len(stage.row) + _BYTES_PER_CELL * math.prod(stage.shape)
             if level > self.first_final and size > memory_limit():
                 return None
             require_memory(size, f"The grid up to {stage.n} observations", REMEDY)

@@ -20,6 +20,8 @@ import numpy as np
 from jde_lp.lp.kernels import Transitions
 from jde_lp.support.arrays import Array
 
+_LARGE_PRODUCT = 1_000_000  # entries; smaller ones stay in the cache
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -102,9 +104,32 @@ class Chain:
         return self.steps * (coefficients[self.limits :] @ self.efforts + self.least_effort)
 
 
+def _runs(loss: Array, features: Array) -> list[tuple[int, slice]] | None:
+    """Each decision with each run of limits that count it, where reading only those halves a large product's time."""
+    if len(features) <= 2 * len(loss) or features.size < _LARGE_PRODUCT or np.count_nonzero(loss) > 1.5 * len(features):
+        return None
+    changes = np.diff(np.pad(loss != 0, ((0, 0), (1, 1))).astype(int))
+    return [(m, slice(a, b)) for (m, a), (_, b) in zip(np.argwhere(changes > 0), np.argwhere(changes < 0), strict=True)]
+
+
+def stop_costs(loss: Array, features: Array) -> Array:
+    """Decisions × states, from the losses times their coefficients."""
+    if (runs := _runs(loss, features)) is None:
+        return loss @ features
+    costs = np.zeros((len(loss), features.shape[1]))
+    for m, limits in runs:
+        costs[m] += loss[m, limits] @ features[limits]
+    return costs
+
+
 def losses_of(decided: Array, features: Array, loss: Array) -> Array:
     """Each limit's expected loss, from the probability (decisions × states) of each decision."""
-    return ((decided @ features.T) * loss).sum(axis=0)
+    if (runs := _runs(loss, features)) is None:
+        return ((decided @ features.T) * loss).sum(axis=0)
+    losses = np.zeros(len(features))
+    for m, limits in runs:
+        losses[limits] += loss[m, limits] * (features[limits] @ decided[m])
+    return losses
 
 
 @dataclass(frozen=True)

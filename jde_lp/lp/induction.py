@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jde_lp.lp.chain import Chain, Policy, losses_of
+from jde_lp.lp.chain import Chain, Policy, losses_of, stop_costs
 from jde_lp.support.arrays import Array
 
 _HESITATION = 0.8  # a state counts as near the boundary while continuing loses less than this share of a step's cost
@@ -40,7 +40,9 @@ class Outcome:
 
 
 def induct(chain: Chain, coefficients: Array) -> Values:
-    stop_cost = (chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)) @ chain.features
+    stop_cost = stop_costs(
+        chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients), chain.features
+    )
     for decision, states in chain.forbidden:
         stop_cost[decision, states] = np.inf
     value, continue_cost = stop_cost.min(axis=0), chain.step_costs(coefficients)

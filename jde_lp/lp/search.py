@@ -169,5 +169,5 @@ class Search:
         self._kept[len(self._points)] = Mixture(policy, outcome.visits)
         self._points.append(prices)
         repeatable = [cut for cut in self._kept if self._points[cut] is not None]
-        if len(repeatable) * outcome.visits.nbytes > _KEPT_BYTES:
+        if len(repeatable) * outcome.visits.nbytes > max(_KEPT_BYTES, 2 * self.chain.features.nbytes):
             del self._kept[repeatable[0]]

@@ -265,6 +265,11 @@ def test_advice_on_limits_that_cannot_be_met_works():
     assert longer.fixed_samples == caught.value.horizon
 
 
+def test_a_web_experiment_that_looks_after_every_pair_is_refused_at_once():
+    with pytest.raises(InputError, match=r"A grid of over .* Raise batch"):
+        jde_lp.design(trial(0.2, 0.01, horizon=30_000))
+
+
 @pytest.mark.parametrize(
     ("build", "words"),
     [

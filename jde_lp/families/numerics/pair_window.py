@@ -36,6 +36,12 @@ class Window(NamedTuple):
         least, most = count_range(n, low + self.thetas[0], high + self.thetas[1], self.deviations)
         return np.searchsorted(treatment, least), np.searchsorted(treatment, most, side="right")
 
+    def states(self, n: int, scale: float) -> int:
+        """How many cells of this scale lie inside."""
+        control, treatment = self.cells(n, scale)
+        first, stop = self.columns(n, control.nodes, treatment.nodes)
+        return int((stop - first).sum())
+
     def holds(self, n: int, control: Array, treatment: Array) -> Array:
         """Marks the pairs of nodes inside."""
         (first, stop), places = self.columns(n, control, treatment), np.arange(len(treatment))
