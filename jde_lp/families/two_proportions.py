@@ -14,6 +14,7 @@ from jde_lp.families.dynamics import Dynamics, Masses, Moments, Moves
 from jde_lp.families.numerics.count_cells import angle, log_binomial, moved
 from jde_lp.families.numerics.pair_totals import StateTable
 from jde_lp.families.numerics.pair_window import Window
+from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.two_rates import (
     Nodes,
     Pairs,
@@ -22,6 +23,7 @@ from jde_lp.families.numerics.two_rates import (
     baseline_nodes,
     log_profile,
     prior_nodes,
+    prior_points,
 )
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
@@ -37,6 +39,7 @@ _EXACT_MARGINAL_STATES, _MOST_MARGINAL_STATES = 60_000, 300_000
 _MOST_BASELINES = 2000
 _BEYOND_CHANCE = 1e-3  # the tail in which the control's count must lie for a warning
 _SURPRISE_DEVIATIONS = 5.0
+_INTERVAL_FINENESS = 64  # a credible interval is read off points that would do for this many times the pairs
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,7 @@ class TwoProportionsDynamics(Dynamics):
         lows, highs = np.sort([span for _, span in self.claims], axis=0).T
         has_wider_mse = any(hypothesis.max_mse and hypothesis.baseline for hypothesis in self.hypotheses)
         self.contested = self._window if has_wider_mse else self._window._replace(baselines=(lows[1], highs[-2]))
+        self._panels: dict[int, PriorPanels] = {}
         self._prior_nodes: dict[tuple[int, int], Nodes] = {}
         self._latest_table: tuple[Masses, StateTable, Array] | None = None
         self._latest_looks: tuple[Array, Array, list[Pairs]] | None = None
@@ -259,8 +263,8 @@ class TwoProportionsDynamics(Dynamics):
         prior = self.priors[m]
         if prior.value is not None:
             return prior.value, prior.value
-        theta, log_weights = self._theta_nodes(m, 16 * max(n, 1))
-        log_weights = log_weights + self.log_likelihood(n, statistic, theta)
+        _, theta, mass = prior_points(self._panels_of(m), self.baseline, _INTERVAL_FINENESS * max(n, 1))
+        log_weights = np.log(mass) + self.log_likelihood(n, statistic, theta)
         weights = np.exp(log_weights - log_weights.max())
         below = (np.cumsum(weights) - weights / 2) / weights.sum()
         low, high = np.interp([(1 - level) / 2, (1 + level) / 2], below, theta).tolist()
@@ -272,9 +276,17 @@ class TwoProportionsDynamics(Dynamics):
 
     def _theta_nodes(self, m: int, n: int) -> Nodes:
         """One rule serves every n up to the next power of 2."""
+        if (value := self.priors[m].value) is not None:
+            return Nodes.at(value)
         if (key := (m, n.bit_length())) not in self._prior_nodes:
-            self._prior_nodes[key] = prior_nodes(self.priors[m], self._window.baselines, 2 ** key[1])
+            baselines = self.claims[m][1] if m < len(self.claims) else self.baseline
+            self._prior_nodes[key] = prior_nodes(self._panels_of(m), baselines, 2 ** key[1])
         return self._prior_nodes[key]
+
+    def _panels_of(self, m: int) -> PriorPanels:
+        if m not in self._panels:
+            self._panels[m] = PriorPanels(self.priors[m], resolve_zero=False)
+        return self._panels[m]
 
     def _looks_of(self, n: Array, statistic: Array) -> list[Pairs]:
         latest = self._latest_looks  # a survey asks about the same states at many baselines

@@ -136,6 +136,27 @@ def test_the_squared_error_at_a_baseline_is_that_of_the_reported_estimate():
     assert dynamics.interval(36, statistic, 1, 0.95) == pytest.approx(ends, abs=1e-3)
 
 
+@pytest.mark.parametrize("n", [3, 40, 3000])
+@pytest.mark.parametrize(
+    "prior",
+    [
+        stats.rv_histogram(([3, 0, 1], [0.1, 0.2, 0.45, 0.6]), density=False),
+        stats.beta(0.3, 0.5, 0.1, 0.5),
+        stats.truncnorm(-100, 100, 0.17, 1e-4),
+    ],
+    ids=["gap", "poles", "narrow"],
+)
+def test_awkward_priors_are_integrated(prior, n):
+    hypotheses = [Hypothesis("no", 0.0, max_error=0.1), Hypothesis("yes", prior, max_error=0.1)]
+    dynamics, count = Problem(TwoProportions(0.3), hypotheses, horizon=n)._dynamics, round(0.48 * n)
+    theta = prior.ppf((np.arange(20_000) + 0.5) / 20_000)
+    joint = stats.binom.pmf(count, n, 0.3 + theta) * stats.binom.pmf(n // 3, n, 0.3)
+    evidence, mean, variance = dynamics.moments(n, np.array([[n // 3], [count]], dtype=float), 1)
+    assert np.exp(evidence) == pytest.approx(joint.mean(), rel=1e-5)
+    assert mean == pytest.approx(np.average(theta, weights=joint), rel=1e-5)
+    assert variance == pytest.approx(np.average((theta - mean) ** 2, weights=joint), rel=1e-3)
+
+
 def test_a_web_experiment_keeps_its_limits_on_cells_of_many_counts():
     design = designed("web")
     assert 0 < design.grid_error < 1e-3

@@ -12,15 +12,13 @@ from scipy import special
 
 from jde_lp.families.dynamics import Moments
 from jde_lp.families.numerics.count_cells import angle, flushed_exp, log_binomial, log_kernel, log_rates, log_ways
-from jde_lp.model.prior import Prior
+from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array, log_sum_exp
 
 Span = tuple[float, float]
 
 _PANEL_DEVIATIONS = 4.0  # with 8 points, a panel this wide integrates a likelihood's peak to about 10⁻⁹
 _GAUSS_POINTS, _GAUSS_WEIGHTS = special.roots_legendre(8)
-_SCORES = np.linspace(-8, 8, 321)  # of a prior, in normal deviations
-_SCORES_PER_PANEL = 2.5
 _CROWDED_ENDS = np.sin(np.linspace(0, np.pi / 2, 513)) ** 2  # deviations shrink fast near the rates 0 and 1
 _AT_ONCE = 1 << 21  # entries of a scratch array
 _UNDERFLOW = 1e-250
@@ -67,22 +65,47 @@ def baseline_nodes(baselines: Span, thetas: Span, n: int) -> Nodes:
     if low == high:
         return Nodes.at(low)
     ladder = low + (high - low) * _CROWDED_ENDS
-    lengths = np.hypot(_deviations(ladder, (0.0,), n), _deviations(ladder, thetas, n))
-    points, weights = _panels(ladder, lengths / _PANEL_DEVIATIONS)
+    edges = _edges(ladder, np.hypot(_deviations(ladder, (0.0,), n), _deviations(ladder, thetas, n)))
+    halves = np.diff(edges)[:, None] / 2
+    points, weights = (edges[:-1, None] + halves * (1 + _GAUSS_POINTS)).ravel(), (halves * _GAUSS_WEIGHTS).ravel()
     return Nodes(points, np.log(weights / weights.sum()))
 
 
-def prior_nodes(prior: Prior, baselines: Span, n: int) -> Nodes:
-    """Gauss's rule in the prior's normal score, so that a density may be infinite at its ends."""
-    if prior.value is not None:
-        return Nodes.at(prior.value)
-    ladder = prior.at_score(_SCORES)
-    scores, ladder = _SCORES[np.isfinite(ladder)], ladder[np.isfinite(ladder)]
-    lengths = np.hypot(_deviations(ladder, baselines, n) / _PANEL_DEVIATIONS, np.diff(scores) / _SCORES_PER_PANEL)
-    points, weights = _panels(scores, lengths)
-    theta, log_weights = prior.at_score(points), np.log(weights) - points**2 / 2
-    known = np.isfinite(theta)
-    return Nodes(theta[known], log_weights[known] - log_sum_exp(log_weights[known]))
+def prior_points(panels: PriorPanels, baselines: Span, n: int) -> tuple[Array, Array, Array]:
+    """The edges of panels that suit n pairs, and many rising θ with their probabilities, which suit the prior too."""
+    low, high = panels.prior.support
+    ladder = low + (high - low) * _CROWDED_ENDS
+    edges = _edges(ladder, _deviations(ladder, baselines, n))
+    theta, mass = panels.masses(np.union1d(edges, panels.edges))
+    atoms = np.reshape(panels.atoms, (-1, 2))
+    theta, mass = np.r_[theta.ravel(), atoms[:, 0]], np.r_[mass.ravel(), np.exp(atoms[:, 1])]
+    order = np.argsort(theta)
+    order = order[mass[order] > _UNDERFLOW]
+    return edges, theta[order], mass[order] / mass.sum()
+
+
+def prior_nodes(panels: PriorPanels, baselines: Span, n: int) -> Nodes:
+    """On each panel the Gauss rule of the prior itself, so that its gaps, jumps and poles need no further nodes."""
+    edges, theta, mass = prior_points(panels, baselines, n)
+    parts = np.split(np.array([theta, mass]), np.searchsorted(theta, edges[1:-1]), axis=1)
+    points, weights = np.concatenate([_gauss_rule_of(*part) for part in parts if part.size], axis=1)
+    return Nodes(points, np.log(np.maximum(weights, _UNDERFLOW)))
+
+
+def _gauss_rule_of(points: Array, mass: Array) -> Array:
+    """Nodes and weights, by Lanczos's iteration and the eigenvalues of its matrix."""
+    centre = np.average(points, weights=mass)
+    basis = np.sqrt(mass / mass.sum())[None]
+    while len(basis) < len(_GAUSS_POINTS):
+        following = (points - centre) * basis[-1]
+        size = np.linalg.norm(following)
+        for _ in range(2):  # once leaves too much rounding
+            following -= basis @ following @ basis
+        if not np.linalg.norm(following) > 1e-8 * size:
+            break
+        basis = np.r_[basis, following[None] / np.linalg.norm(following)]
+    nodes, vectors = np.linalg.eigh(basis * (points - centre) @ basis.T)
+    return np.array([centre + nodes, mass.sum() * vectors[0] ** 2])
 
 
 def _deviations(ladder: Array, shifts: tuple[float, ...], n: int) -> Array:
@@ -90,12 +113,10 @@ def _deviations(ladder: Array, shifts: tuple[float, ...], n: int) -> Array:
     return 2 * math.sqrt(n) * np.abs(np.diff(angle(np.add.outer(shifts, ladder)))).max(axis=0)
 
 
-def _panels(ladder: Array, lengths: Array) -> tuple[Array, Array]:
-    """Points and weights, with panels that each take up at most 1 of the `lengths` between the ladder's rungs."""
-    distance = np.r_[0, np.cumsum(lengths + 1e-12)]
-    edges = np.interp(np.linspace(0, distance[-1], math.ceil(distance[-1]) + 1), distance, ladder)
-    halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (1 + _GAUSS_POINTS)).ravel(), (halves * _GAUSS_WEIGHTS).ravel()
+def _edges(ladder: Array, deviations: Array) -> Array:
+    """Of panels, given the deviations between the ladder's rungs."""
+    distance = np.r_[0, np.cumsum(deviations / _PANEL_DEVIATIONS + 1e-12)]
+    return np.interp(np.linspace(0, distance[-1], math.ceil(distance[-1]) + 1), distance, ladder)
 
 
 def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
