@@ -64,6 +64,12 @@ class PairStage(NamedTuple):
         squares = self.control.widths[self.row] ** 2 + self.treatment.widths[self.column] ** 2 - 2
         return float(self.objective @ squares / max(self.objective.sum(), 1e-300) / 12 / self.n)
 
+    @property
+    def cut_off(self) -> Array:
+        """Marks the first and the last state of each row, unless the treatment's count can go no further."""
+        count, changes = self.treatment.nodes[self.column], self.row[1:] != self.row[:-1]
+        return (np.r_[True, changes] & (count > 0)) | (np.r_[changes, True] & (count < self.n))
+
     def only(self, kept: Array) -> "PairStage":
         names = ("row", "column", "running", "objective", "best", "going")
         return self._replace(**{name: getattr(self, name)[..., kept] for name in names})

@@ -65,6 +65,17 @@ class PairMesh(Mesh):
     def _statistic(self) -> Array:
         return np.concatenate([pairs.statistic for pairs in self._pairs], axis=1)
 
+    @cached_property
+    def _fits(self) -> Array:
+        """Hypotheses × states: the greatest likelihood ratio within each."""
+        return np.concatenate([stage.best for stage in self.layout], axis=1) / self.reference
+
+    @cached_property
+    def _cut_off(self) -> list[Array]:
+        """For each hypothesis, the states at a row's end with counts beyond them that it fits best."""
+        states = np.flatnonzero(np.concatenate([stage.cut_off for stage in self.layout]))
+        return [states[self._fits[:, states].argmax(axis=0) == m] for m in range(len(self._fits))]
+
     def statistic_at(self, states: Array) -> Array:
         return self._statistic.take(states, axis=1)
 
@@ -93,7 +104,8 @@ class PairMesh(Mesh):
         """A measure within a hypothesis gets a trace of all of that hypothesis.
 
         Far from every priced θ and baseline the trace decides, for the hypothesis that fits best. Without it, each
-        far baseline would need a limit of its own, at a price too small for any solver.
+        far baseline would need a limit of its own, at a price too small for any solver. Where the window cuts a row
+        off, its last state decides for all counts beyond, so a region's limits count that state in full.
         """
         dynamics: Any = self.dynamics
         parts = [dynamics.weigh_pairs(pairs, measure) for pairs in self._pairs]
@@ -101,8 +113,9 @@ class PairMesh(Mesh):
         ratio = likelihood_ratio(evidence - self.log_reference)
         for m, ((low, high), _) in enumerate(dynamics.claims):
             if measure.hypothesis == m or (measure.theta is not None and low <= measure.theta <= high):
-                best = np.concatenate([stage.best[m] for stage in self.layout])
-                ratio += self.trace * best / self.reference
+                ratio += self._fits[m] * self.trace
+                if measure.theta is not None and measure.baseline is not None:
+                    ratio[self._cut_off[m]] += self._fits[m, self._cut_off[m]]
         if measure.baseline is not None and not self.exact:
             ratio *= 1 + _CELL_MARGIN
         return (ratio, squared_error) if states is None else (ratio[states], squared_error[states])

@@ -169,6 +169,13 @@ def test_a_web_experiment_keeps_its_limits_on_cells_of_many_counts():
     assert exact["accept yes"].round(2).tolist() == [0, 0, 1, 1]
 
 
+def test_the_test_stays_right_far_beyond_its_grid():
+    problem = trial(0.2, 0.03, (0.001, 0.2), horizon=8000, batch=2000, objective=[0])
+    late = replace(problem.hypotheses[1], accept_early=False)
+    design = jde_lp.design(replace(problem, hypotheses=[problem.hypotheses[0], late]))
+    assert design.operating_characteristics([-0.15, 0.7])["accept yes"].tolist() == pytest.approx([0, 1], abs=1e-3)
+
+
 def test_cells_sum_a_smooth_law_and_lead_back_to_earlier_counts():
     earlier, later = cells_of(3000, 150, 1100, 20.0), cells_of(5000, 400, 1600, 30.0)
     assert len(set(earlier.widths)) > 3
