@@ -7,7 +7,7 @@ from jde_lp.families.dynamics import Masses, dynamics_of
 from jde_lp.grid.discretise import allowances, feature_of, loss_matrix
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.lp.fixed_size import Factor, best_answer, limit_factor
-from jde_lp.model.limits import Limit, Requirement, Terms, first_terms
+from jde_lp.model.limits import Limit, Requirement, Terms, facing_terms
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array, log_sum_exp
@@ -21,7 +21,7 @@ _EXCESS = 1e-4
 class FixedSizeTests:
     def __init__(self, problem: Problem, tracker: Tracker, terms: Terms | None = None) -> None:
         self._problem, self._dynamics, self._tracker = problem, dynamics_of(problem), tracker
-        self.terms = terms or first_terms(problem)
+        self.terms = terms or facing_terms(problem)
         self._masses: Masses | None = None
         self._weighed: dict[Measure, tuple[Array, Array | float]] = {}
 

@@ -26,13 +26,18 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LEVEL_GAP, _LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
+_GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3
 _FINAL_EXCESS = TOLERANCE / 3
 _ROUNDS, _SOLVES = 30, 4
 _TIGHTENINGS = 10
-_LEAN_SIZE = 10  # beyond this many terms, those that have stopped mattering are dropped
+_LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
 _SLACK = 0.02  # a term without a price is kept while its use is this near its bound
 _RECENT_POLICIES = 40
 _NEXT_RADIUS = 0.3
+
+
+class BandTooWideError(SolverError):
+    """A mesh that leaves out states must be widened, and cannot be."""
 
 
 class Priced(NamedTuple):
@@ -111,23 +116,31 @@ def peaks_of_samples(
 
 
 def _settled(problem: Problem, priced: Priced, gap: float, excess: float, tracker: Tracker) -> tuple[Priced, bool]:
-    rounds = 0
+    """While values of θ are still being added, the search need be no better than the limits are kept."""
+    rounds, aim, bound = 0, max(gap, _LEVEL_GAP), -np.inf
     while True:
         grid, search = priced
         try:
-            search.converge(gap)
+            search.converge(aim if is_open_ended(problem) else gap)
             bounded = True
         except UnboundedError:
             bounded = False
         if grid.mesh.fringe is not None and not (bounded and grid.mesh.covers(grid.chain, search.values())):
             priced = _widened(problem, priced, tracker) or _no_room()
             continue
-        if not bounded or not is_open_ended(problem) or rounds == _ROUNDS:
+        if not bounded or not is_open_ended(problem) or (rounds >= _ROUNDS and aim == gap):
             return priced, bounded
-        terms = _surveyed(problem, grid, search.mixture().policy, search.mixture().visits, excess).terms
-        if terms == grid.terms:
-            return priced, True
-        priced, rounds = _repriced(problem, priced, terms, tracker), rounds + 1
+        finding = _surveyed(problem, grid, search.mixture().policy, search.mixture().visits, excess)
+        if finding.terms == grid.terms or rounds >= _ROUNDS:
+            if aim == gap:
+                return priced, True
+            aim = gap
+        else:
+            # Terms are dropped only while the bound rises; otherwise the same few could come and go for ever.
+            rises, bound = search.lower > bound + aim * abs(search.lower), max(bound, search.lower)
+            terms = _lean(problem, priced, finding.terms) if rises and rounds else finding.terms
+            priced, rounds = _repriced(problem, priced, terms, tracker), rounds + 1
+            aim = float(np.clip(_GAP_PER_EXCESS * finding.excess, gap, _LOOSEST_GAP))
 
 
 def _surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Array, excess: float) -> Finding:
@@ -144,8 +157,6 @@ def _surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Ar
 
 def _repriced(problem: Problem, priced: Priced, terms: Terms, tracker: Tracker) -> Priced:
     grid, search = priced
-    if len(terms.keys) > _LEAN_SIZE:
-        terms = _lean(problem, priced, terms)
     tracker.tick(f"Pricing {len(terms.keys)} values of θ")
     fresh = discretise(problem, grid.mesh, terms, grid)
     start, known = terms.carried(search.coefficients, grid.terms), search.useful_policies(_RECENT_POLICIES)
@@ -155,6 +166,8 @@ def _repriced(problem: Problem, priced: Priced, terms: Terms, tracker: Tracker) 
 
 
 def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:
+    if len(terms.keys) <= _LEAN_SIZE:
+        return terms
     (grid, search), mixture = priced, priced.search.mixture()
     outcome = outcome_of(grid.chain, mixture.policy, mixture.visits)
     bounds = [limit.requirement.weight * limit.requirement.bound for limit in grid.terms.limits]
@@ -175,7 +188,7 @@ def _widened(problem: Problem, priced: Priced, tracker: Tracker) -> Priced | Non
 
 
 def _no_room() -> Priced:
-    raise SolverError("The test may continue in too many states. Raise batch, or loosen the tightest limit.")
+    raise BandTooWideError("The test may continue in too many states. Raise batch, or loosen the tightest limit.")
 
 
 def _tightened(

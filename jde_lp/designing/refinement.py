@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jde_lp.designing.feasibility import infeasibility, is_borderline, require_feasible
-from jde_lp.designing.pricing import Priced, searched
+from jde_lp.designing.pricing import BandTooWideError, Priced, searched
 from jde_lp.designing.start import Start
 from jde_lp.errors import InputError, SolverError
 from jde_lp.families.dynamics import dynamics_of
@@ -56,7 +56,11 @@ def refine(
 ) -> Refined:
     """If `whole`, the chain leaves out no state."""
     ladder = ladder_of(problem, tracker, has_start=start is not None, use_mirror=use_mirror, whole=whole)
-    return _climb(problem, ladder, start, tracker)
+    try:
+        return _climb(problem, ladder, start, tracker)
+    except BandTooWideError:
+        ladder = ladder_of(problem, tracker, has_start=start is not None, use_mirror=use_mirror, whole=True)
+        return _climb(problem, ladder, start, tracker)
 
 
 def refine_coarsely(problem: Problem, points: tuple[int, ...] | None, tracker: Tracker) -> Refined:

@@ -108,8 +108,11 @@ def _baseline_ladder(problem: Problem, span: tuple[float, float]) -> Array:
 
 def _region_ladder(problem: Problem, requirement: Requirement) -> Array:
     assert requirement.thetas
-    low, high = np.clip(_reach(problem), *requirement.thetas).tolist()
+    # Beyond a cover the chain has too little mass to judge, and the test is sure of its decision.
+    reach = covered_range(problem, problem.hypotheses[requirement.hypothesis]) or _reach(problem)
+    low, high = np.clip(reach, *requirement.thetas).tolist()
     ends = facing_ends(problem.hypotheses, requirement.hypothesis)
+    low, high = min(low, *ends), max(high, *ends)
     near = np.add.outer(ends, (high - low) * np.r_[-_NEAR_END, _NEAR_END]).ravel()
     ladder = np.r_[ends, near, _even(problem, low, high, _EVEN_POINTS), _across_covers(problem, low, high)]
     return _distinct(np.unique(np.clip(ladder, low, high)))

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from jde_lp.grid.mesh import Mesh
-from jde_lp.lp.budget import Budget
+from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
 from jde_lp.model.limits import Limit, Terms
 from jde_lp.model.measures import Blend, Measure
@@ -16,10 +16,9 @@ from jde_lp.support.arrays import Array
 
 Weigh = Callable[[Measure], tuple[Array, Array | float]]
 
-# Where a prior has less than this share beside a cover, its MSE is not counted. Dodging it there would gain nothing
-# that shows, yet make the test err at every θ further out.
-_REMOTE = 1e-10
-_LEAST_PRICE = 1e-12  # in samples; it only breaks the ties that a limit without a price would leave
+# Beside a cover, a state's MSE is not counted if it is below this share of its limit, so that all of them together are
+# too. Dodging it there would gain nothing that shows, yet make the test err at every θ further out.
+_REMOTE = 3e-7
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,9 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
         for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
             row[:] = known[key] if key in known else effort_of(blend, weigh)
     allowed = allowed_decisions(problem, mesh.counts)
-    least = _LEAST_PRICE / allowances(terms) * [not limit.requirement.is_mse for limit in terms.limits]
-    least_effort = _LEAST_PRICE / float(mesh.counts[-1])
+    # Mirror images share a price, so each has half.
+    least = LEAST_PRICE / 2 / allowances(terms) * [not limit.requirement.is_mse for limit in terms.limits]
+    least_effort = LEAST_PRICE / float(mesh.counts[-1])
     chain = Chain(
         mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, mesh.fringe, least, least_effort
     )
@@ -59,9 +59,10 @@ def feature_of(problem: Problem, limit: Limit, weigh: Weigh) -> Array:
     requirement, (ratio, squared_error) = limit.requirement, weigh(limit.measure)
     if not requirement.is_mse:
         return requirement.weight * ratio
+    loss = ratio * squared_error
     if covered_range(problem, problem.hypotheses[requirement.hypothesis]):
-        ratio = ratio * (ratio > _REMOTE)
-    return requirement.weight * ratio * squared_error
+        loss *= loss > _REMOTE * requirement.bound
+    return requirement.weight * loss
 
 
 def effort_of(blend: Blend, weigh: Weigh) -> Array:

@@ -14,6 +14,8 @@ import numpy as np
 
 from jde_lp.support.arrays import Array
 
+LEAST_PRICE = 1e-9  # in samples; it only breaks the ties that a limit without a price would leave
+
 Label = tuple[str, tuple[int, ...]]
 
 
@@ -76,7 +78,8 @@ class Budget:
         return np.where(self.is_weight, weights * (self.weight_sum / weights.sum()), prices)
 
     def spent(self, prices: Array) -> float:
-        return float(prices[~self.is_weight].sum())
+        """What the bound takes off ρ_0. An induction may have raised each price to the least."""
+        return float(np.maximum(prices[~self.is_weight], LEAST_PRICE).sum())
 
     def usage(self, losses: Array) -> Array:
         """The share of each limit that these losses take up."""

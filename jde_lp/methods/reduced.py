@@ -19,6 +19,7 @@ _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by
 _LEAST_REACH = 1e-2  # of the least error: the scale of states that the search hardly visits
 _ROUNDS, _PURE_ROUNDS = 8, 3
 _NOTHING = 1e-6  # of E[τ]
+_FAINT_CHANCE = 1e-7
 _HOPELESS = 8  # times the room: with so many disputed states, no pure choice at the closed ones will do
 _ROUNDING = 1e-8  # of the limits: the search meets them exactly, and a solver must still find room
 _LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do
@@ -91,9 +92,24 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             break
         fresh = fresh[at_stake[fresh]]
         states = np.union1d(states, fresh[: max(most_states - len(states), 0)])
+    if best and best[0].fault > TOLERANCE and abs(best[0].gap) <= TOLERANCE:
+        # The solver has confirmed the optimum, but a limit at a remote θ needs smaller duals than it resolves.
+        best = min(best, (assess(chain, budget, best[0].coefficients, policy), states), key=lambda pair: pair[0].fault)
     if best is None or best[0].fault > TOLERANCE:
         raise rejection(solver, best[0].describe() if best else "it found no optimum")
-    return best
+    return _without_faint_coins(search, best[0]), best[1]
+
+
+def _without_faint_coins(search: Search, solution: Solution) -> Solution:
+    """Rounding leaves chances of 10⁻⁹ that would clutter the rule. They go unless a tiny limit needs them."""
+    policy = solution.policy
+    faint = (policy.chances > 0) & (policy.chances < _FAINT_CHANCE)
+    if not faint.any():
+        return solution
+    plain = assess(
+        search.chain, search.budget, solution.coefficients, policy.with_weights(policy.mixed, policy.chances * ~faint)
+    )
+    return plain if plain.fault <= min(solution.fault + _AIM, TOLERANCE) else solution
 
 
 def rejection(solver: Solver, reason: str) -> SolverError:

@@ -13,8 +13,10 @@ import numpy as np
 
 from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, probabilities
 from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem, rival_limits
+from jde_lp.model.problem import Problem, covered_range, rival_limits
 from jde_lp.support.arrays import Array
+
+_COVER_POINTS = 8
 
 Label = tuple[str, tuple[int, ...]]  # of a column of the LP: ("lam", (0,)) is lam_0
 
@@ -145,6 +147,17 @@ def region_of(problem: Problem, m: int) -> tuple[float, float] | None:
 
 
 def first_terms(problem: Problem) -> Terms:
+    """`facing_terms`, and points all over each cover. Even without a price, these keep the decision right out there."""
+    limits = []
+    for requirement in requirements_of(problem):
+        span = covered_range(problem, problem.hypotheses[requirement.hypothesis])
+        if span and requirement.thetas and not requirement.baselines and requirement.rival is None:
+            ladder = (np.geomspace if problem.likelihood._is_scale else np.linspace)(*span, _COVER_POINTS)
+            limits += [requirement.at(theta, None) for theta in ladder.tolist()]
+    return facing_terms(problem).extended(limits)
+
+
+def facing_terms(problem: Problem) -> Terms:
     """Each region at its facing ends, and each range of baselines at a few points."""
     limits = []
     for requirement in requirements_of(problem):
