@@ -125,7 +125,7 @@ class NormalMeanDynamics(ContinuousDynamics, RunningSum):
         reach = spread * reach_in_deviations(posterior.probability)
         low, high = np.nanmin(posterior.mean - reach, axis=0), np.nanmax(posterior.mean + reach, axis=0)
         source, y = midpoints(low, high, 0.6 * math.sqrt(noise) / fineness)
-        return self.moves_through(n, count, statistic, source, y, np.zeros(1))
+        return self.moves_through(n, count, statistic, posterior, source, y, np.zeros(1))
 
     def covered(self, bounds: Array) -> tuple[float, float]:
         return bounds[0, 0], bounds[0, 1]

@@ -19,6 +19,8 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
+# Once glibc has freed a block this large, it keeps smaller ones, instead of faulting each scratch array in anew.
+_SCRATCH_BYTES = 30 << 20
 _THREADED_STATES = 300  # per stage; below this, threads only contend for the interpreter
 
 
@@ -69,6 +71,7 @@ def node_mesh(
     dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
     layout = [tuple(dynamics.start(1)), *layout]
     layout = [axes if (only := dynamics.atoms(n)) is None else (only,) for n, axes in zip(counts, layout, strict=True)]
+    np.empty(_SCRATCH_BYTES, dtype=np.uint8)
     stages = []
     for n, axes in zip(counts, layout, strict=True):
         tracker.tick(f"Posteriors after {n} observations")

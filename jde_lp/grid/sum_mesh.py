@@ -12,7 +12,7 @@ from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh
-from jde_lp.grid.sizing import has_room
+from jde_lp.grid.sizing import fits_exact_lattice, has_room
 from jde_lp.grid.sum_band import reach_of, step_ranges
 from jde_lp.lp.band import COMPILED_STAGES, Band, BandTransitions
 from jde_lp.lp.chain import Chain
@@ -121,6 +121,9 @@ class SumLattices(Ladder):
         if not dynamics.lattice and (dodges or wishes or len(problem.looks) < _LEAST_CONTINUOUS_LOOKS):
             return None
         ladder = cls(problem, whole)
+        is_short = len(problem.looks) <= COMPILED_STAGES
+        if dynamics.lattice and is_short and not ladder._doubt and not fits_exact_lattice(problem):
+            return None
         if ladder._ranges(ladder._spacings[ladder.first_final]) is None:
             return None
         ladder._first = ladder.mesh(0, tracker)

@@ -141,7 +141,11 @@ class Search:
         slack = (self.prices < _SLACK_PRICE * scale) & ~self.budget.is_weight
         if not slack.any():
             return
-        if is_final:  # tiny prices in any ratio to each other tilt the decisions; at 0 they weigh alike
+        loss = self.chain.loss[:, self.budget.leaders[~self.budget.is_weight]]
+        priced = loss[:, ~slack[~self.budget.is_weight]]
+        # A region's idle points do no harm while another of its points has a price.
+        is_kind_idle = ~(loss[:, :, None] == priced[:, None]).all(axis=0).any(axis=1)
+        if is_final and is_kind_idle.any():  # tiny prices in any ratio tilt the decisions; at 0 they weigh alike
             for point in [self._points[cut] for cut in np.flatnonzero(self._weights)]:
                 if point is not None and point[slack].any():
                     self._try(np.where(slack, 0, point))

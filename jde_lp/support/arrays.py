@@ -24,4 +24,4 @@ def run_starts(row: Array) -> Array:
 def log_sum_exp(values: Array) -> Array:
     """log Σ exp over the first axis. Several times faster than SciPy's on our shapes."""
     top = values.max(axis=0)
-    return top + np.log(np.exp(values - top).sum(axis=0))
+    return top + np.log(np.exp(np.maximum(values - top, -700)).sum(axis=0))

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -83,11 +84,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
 
     def _log_marginal(self, n: int, total: Array) -> Array:
         """log ∫ exp(log likelihood) dprior, without the factor `log_ways`."""
-        least, most = total.min(), total.max()
-        if most - least < len(total):  # many moves end on the same total
-            every = np.arange(least, most + 1)
-            return (self.log_peak(n, every) + self.log_mixture(n, every[None]))[(total - least).astype(np.intp)]
-        return self.log_peak(n, total) + self.log_mixture(n, total[None])
+        return _by_value(lambda value: self.log_peak(n, value) + self.log_mixture(n, value[None]), total)
 
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
         if count * self.most <= 8:
@@ -104,7 +101,15 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         source, position = ragged_range(((high - low) // stride + 1).astype(np.intp))
         added = low[source] + position * stride[source]
         total = statistic[0].take(source) + added
-        return normalised_moves(source, total[None], self.log_ways(count, added) + self._log_marginal(n + count, total))
+        if np.ptp(total) < len(total) / 2:  # many moves end on the same total
+            log_marginal = self._log_marginal(n + count, total)
+        else:
+            log_marginal = self.log_peak(n + count, total) + self.log_live_mixture(
+                n + count, total[None], source, posterior
+            )
+        return normalised_moves(
+            source, total[None], _by_value(lambda value: self.log_ways(count, value), added) + log_marginal
+        )
 
     def opening(self, n: int, nodes: Array) -> Moves:
         marks = np.unique(np.concatenate([nodes, *(self.landmarks(n, m)[0] for m in range(len(self.priors)))]))
@@ -115,3 +120,11 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         width = np.gradient(total) if len(total) > 1 else np.ones(1)
         log_weight = self.log_ways(n, total) + self._log_marginal(n, total) + np.log(width)
         return normalised_moves(np.zeros(len(total), dtype=np.intp), total[None], log_weight)
+
+
+def _by_value(function: Callable[[Array], Array], counts: Array) -> Array:
+    """Once for each whole number in their range, where that is fewer."""
+    least, most = counts.min(), counts.max()
+    if most - least < len(counts):
+        return function(np.arange(least, most + 1))[(counts - least).astype(np.intp)]
+    return function(counts)

@@ -87,7 +87,7 @@ class ScaleDynamics(ContinuousDynamics):
         high = np.interp(np.log(most * largest / unit), _LOG_RATIOS, _PLACES)
         source, v = midpoints(low, high, 0.3 / math.sqrt(max(shape, 1)) / fineness)
         y = unit[source] * np.exp(v - np.exp(-v))
-        return self.moves_through(n, count, statistic, source, y, np.log(y) + np.log1p(np.exp(-v)))
+        return self.moves_through(n, count, statistic, posterior, source, y, np.log(y) + np.log1p(np.exp(-v)))
 
     def axis_bounds(self, n: int, bounds: Array) -> Array:
         least = min(bounds[0, 1] / 2, *(self.landmarks(n, m).min() for m in range(len(self.priors))))
