@@ -26,6 +26,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LEVEL_GAP, _LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
+_PILOT = 5e-4, 0.05
 _GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3
 _FINAL_EXCESS = TOLERANCE / 3
 _ROUNDS, _SOLVES = 30, 4
@@ -53,11 +54,14 @@ class Finding(NamedTuple):
 
 
 def searched(
-    problem: Problem, grid: Discretisation, start: Array | None, radius: float, tracker: Tracker
+    problem: Problem, grid: Discretisation, start: Array | None, radius: float, tracker: Tracker, is_pilot: bool = False
 ) -> tuple[Priced, bool]:
-    """A search that is near enough to judge the mesh, and whether the limits can be met on it."""
+    """A search that is near enough to judge the mesh, and whether the limits can be met on it.
+
+    A pilot only shows where the next mesh needs its nodes.
+    """
     priced = Priced(grid, Search(grid.chain, grid.budget, start, radius, tracker))
-    return _settled(problem, priced, _LEVEL_GAP, _LEVEL_EXCESS, tracker)
+    return _settled(problem, priced, *(_PILOT if is_pilot else (_LEVEL_GAP, _LEVEL_EXCESS)), tracker)
 
 
 def concluded(

@@ -101,7 +101,14 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
     for level in range(ladder.levels):
         if (mesh := ladder.mesh(level, tracker)) is None:
             break
-        priced, bounded = _solved(problem, mesh, start, _NEAR_START if level > 1 else _FAR_START, tracker)
+        priced, bounded = _solved(
+            problem,
+            mesh,
+            start,
+            _NEAR_START if level > 1 else _FAR_START,
+            tracker,
+            is_pilot=level + 1 < ladder.first_final,
+        )
         if bounded:
             start = start_of(priced)
             first = first or start
@@ -129,10 +136,17 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
     raise SolverError(f"The limits can be met, but not on this grid. {remedy}.")
 
 
-def _solved(problem: Problem, mesh: Mesh, start: Start | None, radius: float, tracker: Tracker) -> tuple[Priced, bool]:
+def _solved(
+    problem: Problem, mesh: Mesh, start: Start | None, radius: float, tracker: Tracker, is_pilot: bool = False
+) -> tuple[Priced, bool]:
     terms = start.terms(problem) if start else first_terms(problem)
     return searched(
-        problem, discretise(problem, mesh, terms), start.coefficients(terms) if start else None, radius, tracker
+        problem,
+        discretise(problem, mesh, terms),
+        start.coefficients(terms) if start else None,
+        radius,
+        tracker,
+        is_pilot,
     )
 
 

@@ -236,7 +236,10 @@ class Dynamics(ABC):
         return log_sum_exp(self.all_log_evidence(n, statistic) + np.log(self.probability)[:, None])
 
     def posterior(self, n: int, statistic: Array) -> Posterior:
-        evidence, mean, variance = np.stack([self.moments(n, statistic, m) for m in range(len(self.priors))], axis=1)
+        return self.posterior_of([self.moments(n, statistic, m) for m in range(len(self.priors))])
+
+    def posterior_of(self, moments: Sequence[Moments]) -> Posterior:
+        evidence, mean, variance = np.stack(moments, axis=1)
         joint = evidence + np.log(self.probability)[:, None]
         top = joint.max(axis=0)
         odds = np.exp(joint - top)

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import Dynamics, Mirror, dynamics_of
+from jde_lp.families.dynamics import Dynamics, Mirror, Posterior, dynamics_of
 from jde_lp.grid.layout import Axes, stage_counts
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
@@ -21,6 +22,7 @@ from jde_lp.support.progress import Tracker
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
 # Once glibc has freed a block this large, it keeps smaller ones, instead of faulting each scratch array in anew.
 _SCRATCH_BYTES = 30 << 20
+_STATES_AT_ONCE = 1 << 16
 _THREADED_STATES = 300  # per stage; below this, threads only contend for the interpreter
 
 
@@ -72,11 +74,13 @@ def node_mesh(
     layout = [tuple(dynamics.start(1)), *layout]
     layout = [axes if (only := dynamics.atoms(n)) is None else (only,) for n, axes in zip(counts, layout, strict=True)]
     np.empty(_SCRATCH_BYTES, dtype=np.uint8)
-    stages = []
-    for n, axes in zip(counts, layout, strict=True):
-        tracker.tick(f"Posteriors after {n} observations")
-        statistic = _statistics(dynamics, n, axes, mirror)
-        stages.append(Stage(n, axes, statistic, dynamics.posterior(n, statistic)))
+    parts = [_statistics(dynamics, n, axes, mirror) for n, axes in zip(counts, layout, strict=True)]
+    statistic, offsets = np.concatenate(parts, axis=1), np.cumsum([0, *(part.shape[1] for part in parts)])
+    posterior = _posterior(dynamics, np.repeat(counts, np.diff(offsets)), statistic, tracker)
+    stages = [
+        Stage(n, axes, part, Posterior(*(values[..., start:stop] for values in posterior)))
+        for n, axes, part, (start, stop) in zip(counts, layout, parts, pairwise(offsets.tolist()), strict=True)
+    ]
     staggered = len(dynamics.labels) == 1 and problem.grid.spacing == "adaptive" and not dynamics.lattice
 
     scales = refinements(dynamics, stages, fineness).tolist()
@@ -87,7 +91,6 @@ def node_mesh(
             dynamics, stages[stage], stages[stage + 1], fineness, scales[stage], bool(mirror), split_cells
         )
 
-    offsets = np.cumsum([0, *(stage.statistic.shape[1] for stage in stages)])
     kernels, nonzeros = [], 0
     pool = ThreadPoolExecutor(2)
     try:
@@ -99,26 +102,33 @@ def node_mesh(
             require_room(problem, offsets[-1], nonzeros)  # in case the first estimate was low
     finally:
         pool.shutdown(cancel_futures=True)
-    probability, _, variance, log_reference = (
-        np.concatenate(parts, axis=-1) for parts in zip(*(stage.posterior for stage in stages), strict=True)
-    )
     only_priors = all(part.measure and part.measure.theta is None for part in dynamics.components)
     return NodeMesh(
         dynamics=dynamics,
         counts=np.array(counts),
         transitions=Transitions(kernels, offsets),
-        log_reference=log_reference,
+        log_reference=posterior.log_mixture,
         exact=math.isinf(fineness),
         mirror=mirror,
         # Beside other components, the posteriors of all hypotheses may underflow together.
         known={
-            part.measure: (probability[c] / part.probability, variance[c])
+            part.measure: (posterior.probability[c] / part.probability, posterior.variance[c].copy())
             for c, part in enumerate(dynamics.components)
             if only_priors and part.measure
         },
         layout=layout,
-        statistic=np.concatenate([stage.statistic for stage in stages], axis=1),
+        statistic=statistic,
     )
+
+
+def _posterior(dynamics: Dynamics, n: Array, statistic: Array, tracker: Tracker) -> Posterior:
+    blocks = []
+    for start in range(0, len(n), _STATES_AT_ONCE):
+        tracker.tick(f"Posteriors after {n[start]} observations")
+        block = slice(start, start + _STATES_AT_ONCE)
+        moments = [dynamics.moments_along(n[block], statistic[:, block], m) for m in range(len(dynamics.priors))]
+        blocks.append(dynamics.posterior_of(moments))
+    return Posterior(*(np.concatenate(values, axis=-1) for values in zip(*blocks, strict=True)))
 
 
 def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -> Array:
