@@ -23,6 +23,7 @@ results: $(VENV)/.installed
 	$(BIN)/python results/regenerate.py
 
 bench: $(VENV)/.installed-dev .venv-peers/.installed
+	$(BIN)/python -m compileall -q jde_lp
 	$(BIN)/python benchmarks/run.py
 
 clean:
@@ -31,6 +32,7 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m compileall -q jde_lp
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from jde_lp.api.result import Design, design_of
+from jde_lp.designing.conclusion import concluded
 from jde_lp.designing.finish import finish
 from jde_lp.designing.policy_to_rule import rule_of
-from jde_lp.designing.pricing import Priced, concluded
+from jde_lp.designing.pricing import Priced
 from jde_lp.designing.refinement import refine
 from jde_lp.designing.start import Start
 from jde_lp.designing.way_back import accepted

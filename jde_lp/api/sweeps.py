@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jde_lp.api.result import design_of
+from jde_lp.designing.conclusion import solved_by_lp
 from jde_lp.designing.feasibility import shortfall
 from jde_lp.designing.finish import finish
-from jde_lp.designing.pricing import solved_by_lp
 from jde_lp.designing.record import SweepRows
 from jde_lp.designing.refinement import Refined, refine, reuse, start_of
 from jde_lp.errors import InfeasibleError, InputError, SolverError

@@ -5,9 +5,10 @@ from enum import StrEnum
 
 import numpy as np
 
+from jde_lp.designing.conclusion import solved_by_lp
 from jde_lp.designing.fixed_tests import FixedSizeTests
 from jde_lp.designing.further_terms import first_terms_suffice, with_further_terms
-from jde_lp.designing.pricing import Priced, searched, solved_by_lp
+from jde_lp.designing.pricing import Priced, searched
 from jde_lp.designing.refinement import Refined, refine
 from jde_lp.errors import InfeasibleError
 from jde_lp.grid.choice import ladder_of

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from itertools import pairwise
 
 from jde_lp.designing.fixed_tests import FixedSizeTests
 from jde_lp.errors import InfeasibleError
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.lp.fixed_size import Factor
 from jde_lp.model.limits import Requirement, Terms, requirements_of, stated
+from jde_lp.model.measures import least_gap
 from jde_lp.model.problem import Problem
 from jde_lp.support.capacity import MAX_HORIZON, MAX_LOOKS
 from jde_lp.support.progress import Tracker
@@ -90,8 +90,7 @@ def _least_horizon(problem: Problem, tests: FixedSizeTests) -> tuple[int | None,
 
 def _are_apart(problem: Problem) -> bool:
     """Whether no two hypotheses share a θ, so that enough data tells them apart."""
-    spans = sorted(hypothesis.region or hypothesis.prior.support for hypothesis in problem.hypotheses)
-    return all(below[1] < above[0] for below, above in pairwise(spans))
+    return least_gap(problem.hypotheses) > 0
 
 
 def _conflict(problem: Problem, tests: FixedSizeTests, exact: Factor) -> list[Requirement]:

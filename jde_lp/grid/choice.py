@@ -4,7 +4,7 @@ from jde_lp.families.dynamics import dynamics_of
 from jde_lp.grid.ladder import AdaptiveGrids, Ladder, WholeLattice
 from jde_lp.grid.pair_mesh import PairLattices
 from jde_lp.grid.sizing import fits_exact_lattice
-from jde_lp.grid.sum_mesh import SumLattices
+from jde_lp.grid.sum_lattices import SumLattices
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 

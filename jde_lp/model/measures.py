@@ -39,6 +39,16 @@ def extent(hypothesis: Hypothesis) -> tuple[float, float]:
     return low, high
 
 
+def span(hypothesis: Hypothesis) -> tuple[float, float]:
+    """Every θ that it allows."""
+    return hypothesis.region or hypothesis.prior.support
+
+
+def least_gap(hypotheses: Sequence[Hypothesis]) -> float:
+    """Between the spans of neighbours; negative where they overlap."""
+    return min(above[0] - below[1] for below, above in pairwise(sorted(map(span, hypotheses))))
+
+
 def facing_ends(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
     """The ends of H_m's region beyond which a rival lies. Errors are usually worst there."""
     low, high = hypotheses[m].region
