@@ -11,11 +11,8 @@ from scipy import special
 
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import Dynamics, Masses, Moments, Moves
-from jde_lp.families.numerics.count_cells import angle, log_binomial, moved
-from jde_lp.families.numerics.pair_totals import StateTable
-from jde_lp.families.numerics.pair_window import Window
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.families.numerics.two_rates import (
+from jde_lp.families.two_proportions_averages import (
     Nodes,
     Pairs,
     Span,
@@ -25,6 +22,9 @@ from jde_lp.families.numerics.two_rates import (
     prior_nodes,
     prior_points,
 )
+from jde_lp.families.two_proportions_cells import angle, log_binomial, moved
+from jde_lp.families.two_proportions_totals import StateTable
+from jde_lp.families.two_proportions_window import Window
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.measures import Measure

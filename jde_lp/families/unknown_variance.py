@@ -20,12 +20,12 @@ from jde_lp.families.dynamics import (
     normalised_moves,
     reach_in_deviations,
 )
-from jde_lp.families.numerics.mean_likelihood import MeanLikelihood
-from jde_lp.families.numerics.mean_table import MeanTable, octave_of
 from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
-from jde_lp.families.numerics.variance_average import VarianceAverage
+from jde_lp.families.unknown_variance_average import VarianceAverage
+from jde_lp.families.unknown_variance_integrals import MeanLikelihood
+from jde_lp.families.unknown_variance_table import MeanTable, octave_of
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.support import checks

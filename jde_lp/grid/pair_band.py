@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.numerics.count_cells import Cells, cell_scales, log_binomial, overlaps, way_back
-from jde_lp.families.numerics.two_rates import Pairs, log_profile
+from jde_lp.families.two_proportions_averages import Pairs, log_profile
+from jde_lp.families.two_proportions_cells import Cells, cell_scales, log_binomial, overlaps, way_back
 from jde_lp.lp.separable import Product, extent
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import objective_blends

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.numerics.count_cells import cell_scales, overlaps
-from jde_lp.families.numerics.two_rates import Pairs
+from jde_lp.families.two_proportions_averages import Pairs
+from jde_lp.families.two_proportions_cells import cell_scales, overlaps
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh, likelihood_ratio

@@ -10,8 +10,8 @@ from scipy import integrate, optimize, signal, stats
 
 import jde_lp
 from jde_lp import Hypothesis, InfeasibleError, InputError, Problem, TwoProportions
-from jde_lp.families.numerics.count_cells import cells_of, log_kernel, way_back
-from jde_lp.families.numerics.two_rates import Pairs, log_profile
+from jde_lp.families.two_proportions_averages import Pairs, log_profile
+from jde_lp.families.two_proportions_cells import cells_of, log_kernel, way_back
 from jde_lp.model.measures import Measure
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import Outcome

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.numerics.count_cells import Cells, cell_scales, overlaps, way_back
-from jde_lp.families.numerics.pair_window import Window
+from jde_lp.families.two_proportions_cells import Cells, cell_scales, overlaps, way_back
+from jde_lp.families.two_proportions_window import Window
 from jde_lp.lp.separable import Product, extent
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array

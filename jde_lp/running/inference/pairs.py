@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.families.numerics.count_cells import angle, likely_rates
-from jde_lp.families.numerics.pair_totals import StateTable
-from jde_lp.families.numerics.pair_window import Window
-from jde_lp.families.numerics.two_rates import Span, baseline_nodes
+from jde_lp.families.two_proportions_averages import Span, baseline_nodes
+from jde_lp.families.two_proportions_cells import angle, likely_rates
+from jde_lp.families.two_proportions_totals import StateTable
+from jde_lp.families.two_proportions_window import Window
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
 from jde_lp.running.inference.null import is_one_sided

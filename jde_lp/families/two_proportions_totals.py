@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from jde_lp.families.numerics.count_cells import flushed_exp, log_rates, log_ways
+from jde_lp.families.two_proportions_cells import flushed_exp, log_rates, log_ways
 from jde_lp.support.arrays import Array
 
 _AT_ONCE = 1 << 21  # entries of a scratch array

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.numerics.count_cells import Cells, cells_of, count_range, moved
-from jde_lp.families.numerics.two_rates import Span
+from jde_lp.families.two_proportions_averages import Span
+from jde_lp.families.two_proportions_cells import Cells, cells_of, count_range, moved
 from jde_lp.support.arrays import Array, ragged_range
 
 
