@@ -132,10 +132,13 @@ def test_a_stop_on_the_first_sign_takes_a_coin():
 )
 def test_tied_readings_do_not_stop_the_test_and_are_reported(x, samples, decision):
     design = jde_lp.design(one_sided(4, (0.05, 0.1), horizon=5, grid=Grid(points=60)))
-    assert design.apply([3, 3.1, 3, 3, 3]).samples[0] == 2
+    untied = [3, 3.1, 3, 3, 3]
+    # The rule may flip a coin on the first sign, before there can be a tie. Take coins that let it go on.
+    seed = next(seed for seed in range(20) if design.apply(untied, seed=seed).samples[0] > 1)
+    assert design.apply(untied, seed=seed).samples[0] == 2
     with pytest.warns(UserWarning, match="tied"):
-        run = design.apply(x).iloc[0]
-    monitor = design.monitor()
+        run = design.apply(x, seed=seed).iloc[0]
+    monitor = design.monitor(seed=seed)
     state = [monitor.update(value) for value in x][-1]
     assert (run.samples, run.decision) == (state.samples, state.decision) == (samples, decision)
     assert math.isfinite(state.estimate)
