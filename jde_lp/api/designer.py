@@ -25,7 +25,8 @@ from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import solve_whole
 from jde_lp.model.limits import is_open_ended
 from jde_lp.model.problem import Problem, require_problem
-from jde_lp.running.simulation import Worst, simulate
+from jde_lp.running.monte_carlo import simulate
+from jde_lp.running.sources import Worst
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array

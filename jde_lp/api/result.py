@@ -11,8 +11,10 @@ from jde_lp.formats.design_file import read_design, save_design
 from jde_lp.running import runs as many_runs
 from jde_lp.running.frames import run_on_frame
 from jde_lp.running.monitor import Monitor
+from jde_lp.running.monte_carlo import checked_thetas, simulate_beside_baseline
 from jde_lp.running.run_state import RunState
-from jde_lp.running.simulation import Simulation, checked_thetas, json_ready, simulate_beside_baseline
+from jde_lp.running.simulation import Simulation
+from jde_lp.support.arrays import json_ready
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
 

@@ -9,7 +9,7 @@ from jde_lp.designing.start import Start
 from jde_lp.lp.certificate import TOLERANCE, relative_gap
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
-from jde_lp.running.simulation import Worst
+from jde_lp.running.sources import Worst
 from jde_lp.support.arrays import Array
 
 

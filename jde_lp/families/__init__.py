@@ -1,4 +1,4 @@
-"""Families of observations. A new built-in family is one file and one entry here."""
+"""Families of observations. Each is a file, with any further parts named after it, and one entry here."""
 
 from jde_lp.families.bernoulli import Bernoulli
 from jde_lp.families.effect_size import EffectSize

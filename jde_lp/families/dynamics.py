@@ -20,11 +20,9 @@ import numpy as np
 from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.problem import Problem
 from jde_lp.model.reference import Component
-from jde_lp.support.arrays import Array, log_sum_exp, ragged_range, run_starts
+from jde_lp.support.arrays import Array, log_sum_exp, run_starts
 
-LOG_NEGLIGIBLE = math.log(1e-13)
 MOST_LOG_RATIO = 300.0  # keeps likelihood ratios, and their products with costs, finite
-_MOST_POINTS = 600  # of one state's quadrature
 RATIOS_AT_ONCE = 200_000
 
 
@@ -311,22 +309,3 @@ class Dynamics(ABC):
 
 def dynamics_of(problem: Problem) -> Dynamics:
     return problem._dynamics
-
-
-def reach_in_deviations(probability: Array) -> Array:
-    """How many standard deviations of each hypothesis's predictive matter; NaN where none does."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.sqrt(2 * (np.log(probability) - LOG_NEGLIGIBLE))
-
-
-def midpoints(low: Array, high: Array, spacing: Array | float) -> tuple[Array, Array]:
-    """A midpoint rule on [low, high] for each state: the state of each point, and the point."""
-    counts = np.clip(np.ceil((high - low) / spacing), 4, _MOST_POINTS).astype(np.intp)
-    source, position = ragged_range(counts)
-    return source, low[source] + (position + 0.5) * ((high - low) / counts)[source]
-
-
-def normalised_moves(source: Array, statistic: Array, log_weight: Array) -> Moves:
-    starts = run_starts(source)
-    weight = np.exp(log_weight - np.maximum.reduceat(log_weight, starts)[source])
-    return Moves(source, statistic, weight / np.add.reduceat(weight, starts)[source])

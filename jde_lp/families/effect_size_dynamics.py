@@ -12,15 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import (
-    Dynamics,
-    Moments,
-    Moves,
-    Posterior,
-    midpoints,
-    normalised_moves,
-    reach_in_deviations,
-)
+from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.families.effect_size_posterior import EffectLikelihood, EffectPosterior
 from jde_lp.families.effect_size_student import draw_radius, log_tilted_mean, log_turn_density, typical_radius
 from jde_lp.families.effect_size_tally import Readings
@@ -28,6 +20,7 @@ from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
+from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, run_starts
 

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import special
 
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import Dynamics, Moves, Posterior, midpoints, reach_in_deviations
+from jde_lp.families.dynamics import Dynamics, Moves, Posterior
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
 from jde_lp.families.numerics.running_sum import RunningSum
+from jde_lp.families.numerics.steps import midpoints, reach_in_deviations
 from jde_lp.families.unknown_variance import UnknownVarianceDynamics, checked_variance
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.prior import Prior

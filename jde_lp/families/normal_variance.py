@@ -13,18 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from jde_lp.families.dynamics import (
-    Dynamics,
-    Mirror,
-    Moments,
-    Moves,
-    Posterior,
-    midpoints,
-    normalised_moves,
-    reach_in_deviations,
-)
+from jde_lp.families.dynamics import Dynamics, Mirror, Moments, Moves, Posterior
 from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
 from jde_lp.families.numerics.scale import ScaleDynamics, gamma_quantile
+from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.reference import Component

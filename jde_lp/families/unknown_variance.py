@@ -11,18 +11,11 @@ import numpy as np
 from scipy import special
 
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import (
-    Dynamics,
-    Moments,
-    Moves,
-    Posterior,
-    midpoints,
-    normalised_moves,
-    reach_in_deviations,
-)
+from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
+from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
 from jde_lp.families.unknown_variance_average import VarianceAverage
 from jde_lp.families.unknown_variance_integrals import MeanLikelihood
 from jde_lp.families.unknown_variance_table import MeanTable, octave_of

@@ -17,8 +17,7 @@ from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
 from jde_lp.model.limits import first_terms, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
-from jde_lp.running.simulation import json_ready
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, json_ready
 from jde_lp.support.capacity import MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
 from jde_lp.support.safe_writing import PathLike

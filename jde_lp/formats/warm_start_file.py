@@ -13,9 +13,8 @@ from jde_lp.designing.start import OBJECTIVE, Start
 from jde_lp.errors import InputError
 from jde_lp.formats.design_file import read_header
 from jde_lp.model.problem import Problem
-from jde_lp.running.simulation import json_ready
 from jde_lp.support import checks
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, json_ready
 from jde_lp.support.capacity import MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
 from jde_lp.support.safe_writing import PathLike, check_writable, replacing, write_text

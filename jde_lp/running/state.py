@@ -11,8 +11,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import Outcome, ranked_estimate
 from jde_lp.running.rule import Rule
-from jde_lp.running.simulation import json_ready
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, json_ready
 
 CREDIBLE_LEVEL = 0.95
 

@@ -1,5 +1,6 @@
-"""The array type of our annotations, and helpers for ragged data kept in flat arrays."""
+"""The array type of our annotations, and small helpers for arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -25,3 +26,10 @@ def log_sum_exp(values: Array) -> Array:
     """log Σ exp over the first axis. Several times faster than SciPy's on our shapes."""
     top = values.max(axis=0)
     return top + np.log(np.exp(np.maximum(values - top, -700)).sum(axis=0))
+
+
+def json_ready(value: Any) -> Any:
+    """Arrays as lists, with None for NaN."""
+    if isinstance(value, np.ndarray):
+        return [None if math.isnan(entry) else entry for entry in value.tolist()]
+    return value

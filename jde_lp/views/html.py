@@ -11,8 +11,8 @@ from jde_lp.families.dynamics import dynamics_of
 from jde_lp.model.measures import probabilities
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
+from jde_lp.running.monte_carlo import simulate, simulate_beside_baseline
 from jde_lp.running.msprt import Msprt
-from jde_lp.running.simulation import simulate, simulate_beside_baseline
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure, grid_note, printable
 from jde_lp.views import phrases, sheets

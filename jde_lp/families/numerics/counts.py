@@ -7,17 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import (
-    MOST_LOG_RATIO,
-    RATIOS_AT_ONCE,
-    Masses,
-    Moves,
-    Posterior,
-    normalised_moves,
-    reach_in_deviations,
-)
+from jde_lp.families.dynamics import MOST_LOG_RATIO, RATIOS_AT_ONCE, Masses, Moves, Posterior
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
 from jde_lp.families.numerics.running_sum import RunningSum
+from jde_lp.families.numerics.steps import normalised_moves, reach_in_deviations
 from jde_lp.support.arrays import Array, ragged_range
 
 MOST_EXACT_TOTALS = 200_000

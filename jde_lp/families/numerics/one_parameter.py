@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior, normalised_moves
+from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.posterior_table import PosteriorTable
 from jde_lp.families.numerics.prior_panels import PriorPanels
+from jde_lp.families.numerics.steps import normalised_moves
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, log_sum_exp, run_starts
 

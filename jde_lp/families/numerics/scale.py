@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import LOG_NEGLIGIBLE, Moves, Posterior, midpoints
+from jde_lp.families.dynamics import Moves, Posterior
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
+from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, midpoints
 from jde_lp.families.numerics.tails import grid_ceiling
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array

@@ -5,6 +5,7 @@ from typing import Any
 from jde_lp.families.dynamics import dynamics_of
 from jde_lp.families.normal_mean import NormalMean
 from jde_lp.families.numerics.running_sum import RunningSum
+from jde_lp.families.two_proportions_dynamics import TwoProportionsDynamics
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.convolution import SumLaw
 from jde_lp.running.inference.law import StoppedLaw
@@ -23,7 +24,7 @@ def _new_law(problem: Problem, rule: Rule) -> StoppedLaw | None:
         return AveragedLaw(problem, rule, problem.likelihood.variance)
     if dynamics.has_likelihood and len(dynamics.labels) == 1:
         return PointLaw(problem, rule)
-    if dynamics.lattice and dynamics.arms == 2:
+    if isinstance(dynamics, TwoProportionsDynamics):
         return PairLaw(problem, rule)
     return None
 

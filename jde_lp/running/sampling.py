@@ -1,0 +1,91 @@
+"""Means over simulated runs.
+
+The runs go in chunks with their own random streams. So memory does not grow with the number of runs, and the result
+does not depend on who runs which chunk.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.families.numerics.tails import Tail
+from jde_lp.model.problem import Problem
+from jde_lp.running.rule import Strategy
+from jde_lp.running.runs import simulated_runs
+from jde_lp.running.sources import Source
+from jde_lp.support.arrays import Array
+from jde_lp.support.parallel import in_order
+from jde_lp.support.progress import Tracker
+
+_CHUNK = 1 << 16
+
+
+class Means(NamedTuple):
+    """Over the runs from one source; each is (mean, standard error)."""
+
+    samples: Array
+    mse_if_right: Array
+    mse: Array
+    outside: Array  # the parts of β from θ below and above a range
+    accepted: Array  # means only
+    runs: int
+
+
+def sampled_means(
+    problem: Problem,
+    strategy: Strategy,
+    counts: dict[Source, int],
+    samplers: dict[Source, Tail | None],
+    seed: int,
+    covered: tuple[float, float],
+    executor: Executor | None,
+    tracker: Tracker | None,
+) -> dict[Source, Means]:
+    def tasks() -> Iterator[tuple]:
+        for number, (source, count) in enumerate(counts.items()):
+            for start in range(0, count, _CHUNK):
+                size = min(_CHUNK, count - start)
+                yield problem, strategy, source, samplers[source], size, [seed, number, start], covered
+
+    sums, done = dict.fromkeys(counts, np.zeros(1)), 0
+    for source, count, chunk in in_order(executor, _chunk_sums, tasks()):
+        sums[source], done = sums[source] + chunk, done + count
+        if tracker:
+            tracker.tick(f"Simulated {done:,} of {sum(counts.values()):,} runs")
+    means = {}
+    for source, count in counts.items():
+        mean, square, accepted = np.split(sums[source] / count, [5, 10])
+        pairs = np.c_[mean, np.sqrt(np.maximum(square - mean**2, 0) / (count - 1))]
+        means[source] = Means(pairs[0], pairs[1], pairs[2], mean[3:], accepted, count)
+    return means
+
+
+def _chunk_sums(
+    problem: Problem,
+    strategy: Strategy,
+    source: Source,
+    sampler: Tail | None,
+    count: int,
+    stream: list[int],
+    covered: tuple[float, float],
+) -> tuple[Source, int, Array]:
+    rng, m, (first, _) = np.random.default_rng(stream), source.hypothesis, source.blend[0]
+    weight = np.ones(count)
+    if first.theta is not None:
+        theta = rng.choice(
+            np.array([part.theta for part, _ in source.blend]), count, p=[share for _, share in source.blend]
+        )
+    elif sampler:
+        theta, weight = sampler.sample(rng, count)
+    else:
+        theta = problem.hypotheses[m].prior.sample(rng, count)
+    runs = simulated_runs(problem, strategy, rng, np.full(count, m), theta, first.baseline, estimator=m)
+    squared = (theta - runs.estimate) ** 2 if first.theta is None else np.full(count, np.nan)
+    if_right = squared * (runs.decision == m)
+    counted = squared if problem.mse_counts == "always" else if_right
+    values = np.array([runs.samples, if_right, counted, counted * (theta < covered[0]), counted * (theta > covered[1])])
+    values *= weight
+    accepted = np.bincount(runs.decision, weight, len(problem.hypotheses))
+    return source, count, np.r_[values.sum(axis=1), (values**2).sum(axis=1), accepted]
