@@ -39,7 +39,8 @@ def is_borderline(problem: Problem, tracker: Tracker) -> bool:
 def _margin(problem: Problem) -> float:
     """The room that advice leaves, so that the grid's own error, or a θ not yet priced, does not undo it."""
     unpriced = any(
-        r.baselines or (r.thetas and problem.hypotheses[r.hypothesis].max_mse) for r in requirements_of(problem)
+        r.baselines or (r.thetas and (problem.hypotheses[r.hypothesis].max_mse or not _are_apart(problem)))
+        for r in requirements_of(problem)
     )
     return 2 * dynamics_of(problem).marginal_error + (1e-3 if unpriced else 1e-6)
 

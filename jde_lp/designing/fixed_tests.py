@@ -8,7 +8,7 @@ from jde_lp.grid.discretise import allowances, feature_of, loss_matrix
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.lp.fixed_size import Factor, best_answer, limit_factor
 from jde_lp.model.limits import Limit, Requirement, Terms, facing_terms
-from jde_lp.model.measures import Measure
+from jde_lp.model.measures import Measure, least_gap
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array, log_sum_exp
 from jde_lp.support.progress import Tracker
@@ -80,13 +80,14 @@ class FixedSizeTests:
         return self._weighed[measure]
 
     def _broken(self, terms: Terms, shares: Array, factor: Factor, most: float) -> list[Limit]:
-        """Only a nuisance parameter or a dodged MSE can make a test of fixed size err most away from a facing end."""
+        """A test of fixed size errs most at a facing end, but for a nuisance, a dodged MSE or an overlapping rival."""
         problem, masses = self._problem, self._masses
+        overlap = least_gap(problem.hypotheses) <= 0
         doubtful = [
             requirement
             for requirement in dict.fromkeys(limit.requirement for limit in terms.limits)
             if not requirement.is_single
-            and (requirement.baselines or covered_range(problem, problem.hypotheses[requirement.hypothesis]))
+            and (overlap or requirement.baselines or covered_range(problem, problem.hypotheses[requirement.hypothesis]))
         ]
         if not (doubtful and masses):
             return []

@@ -104,7 +104,9 @@ class _Stops:
     def worst(self, requirement: Requirement) -> Peak:
         if requirement.thetas or requirement.baselines:
             masses = self._mesh.masses(self.states, requirement.loss @ self.decided)
-            return worst_losses(self._problem, requirement, masses, _PRECISION)[0]
+            peak = worst_losses(self._problem, requirement, masses, _PRECISION)[0]
+            # Far from the priced θ, the grid's error can take a sure wrong decision beyond 1.
+            return peak if requirement.is_mse else peak._replace(value=min(peak.value, 1.0))
         m, partner = requirement.hypothesis, self._mesh.partner
         sides = [(m, np.array(requirement.loss)), (partner[m], np.array(requirement.loss)[partner])]
         weights = self.ratio * self.squared_error if requirement.is_mse else self.ratio

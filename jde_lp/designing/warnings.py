@@ -21,6 +21,7 @@ _CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000
 _CHECK_STEPS = 2e6  # looks over all runs, so that a long test gets fewer runs
 _MATERIAL = 0.02  # of a limit
 _REAL_SHARE_OF_ERRORS = 0.05
+_MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 
 
 def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance) -> list[str]:
@@ -66,6 +67,13 @@ def _about_the_policy(problem: Problem, performance: Performance) -> list[str]:
             f"because a wrong decision adds nothing to the MSE. That causes {performance.overruled_share:.0%} of its "
             'errors. To avoid it, set mse_counts = "always".'
         )
+    for hypothesis, error in zip(problem.hypotheses, performance.error, strict=True):
+        has_free_rival = hypothesis.max_error is None and len(hypothesis.max_error_to or ()) < len(problem.names) - 1
+        if has_free_rival and error > _MOSTLY:
+            found.append(
+                f"The error of {hypothesis.name!r} reaches {error:.0%}, since max_error_to does not limit how often "
+                "the other rivals are accepted. To bound it, give the hypothesis a max_error."
+            )
     if (blind := float(probabilities(problem.hypotheses) @ performance.run_length[0])) > 1e-9:
         found.append(
             f"The limits are so loose that the test decides without any data in {blind:.1%} of runs. "

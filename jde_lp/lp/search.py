@@ -96,7 +96,8 @@ class Search:
             low, high = np.maximum(self.prices - self._radius * typical, 0), self.prices + self._radius * typical
             peak = self._model.peak(low, high)
             self._weights = peak.weights
-            gap = (peak.height - self.lower) / max(self.lower, _LEAST_BOUND)
+            floor = self.budget.spent(np.zeros(self.budget.size))  # the least prices keep the bound this far off
+            gap = (peak.height - self.lower - floor) / max(self.lower, _LEAST_BOUND)
             boxed_in = self._boxed_in(peak)
             if gap <= tolerance or stalled > _MOST_STALLS:
                 if not boxed_in or self._radius > _ENDLESS_RADIUS:
