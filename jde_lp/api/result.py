@@ -1,7 +1,7 @@
 """The finished design, and the ways to use it."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from jde_lp.designing.record import Figures, Record
@@ -36,6 +36,12 @@ class Design(Figures):
     """
 
     _record: Record = field(repr=False)
+
+    def __post_init__(self) -> None:
+        # What `dataclasses.replace` changed must reach the files and views, which read the record.
+        figures = {entry.name: getattr(self, entry.name) for entry in fields(Figures)}
+        if any(value is not getattr(self._record, name) for name, value in figures.items()):
+            object.__setattr__(self, "_record", replace(self._record, **figures))
 
     @property
     def randomised(self) -> bool:

@@ -53,19 +53,23 @@ def warm_start(
     """Solve on a coarse grid, as a start for this or another tool."""
     with command(as_json) as console:
         from jde_lp.formats.warm_start_file import checked_suffix
+        from jde_lp.views.units import unit_of
 
         refuse_overwriting(output, model)
         if checked_suffix(output) == ".json" and interpolate:
             raise jde_lp.InputError("--interpolate needs a .npz or .mat output; the .json form has no rho.")
+        problem = jde_lp.load_problem(model)
         start = jde_lp.warm_start(
-            jde_lp.load_problem(model),
+            problem,
             points=options.numbers(points, "--points"),
             interpolate=options.numbers(interpolate, "--interpolate"),
             progress=console.progress,
         )
         start.save(output)
         size = " × ".join(map(str, start.points))
-        console.result(start.to_dict(), f"Wrote {output}: E[τ] = {start.objective:.6g} on {size} points.")
+        unit = unit_of(problem)
+        length = f"{unit.of(start.objective):.6g} {unit.plural}"
+        console.result(start.to_dict(), f"Wrote {output}: E[τ] = {length} on {size} points.")
 
 
 def solvers(as_json: Json = False) -> None:

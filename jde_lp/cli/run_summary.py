@@ -10,7 +10,7 @@ def of_test(outcome: Any, test: Any, problem: Any) -> list[str]:
     """`test` is the `GroupRun` that had this `RunState`."""
     used = _counted(outcome.samples, "pair" if len(outcome.leftover) == 2 else "observation")
     if outcome.exposure is not None:
-        used = f"{outcome.exposure:.12g} of time on test ({used})"
+        used = f"{outcome.exposure:.12g} units of exposure ({used})"
     if outcome.stopped:
         lines = [f"Accept {outcome.name} after {used}."]
     else:
@@ -79,7 +79,7 @@ def _unused_data(outcome: Any, test: Any) -> list[str]:
     lines, unit = [], test.totals.sizing.kind if test.totals else "rows"
     labels = [f" of arm {label!r}" for label in test.intake.labels] + [" of the treatment" * bool(test.intake.labels)]
     for left, label in zip(outcome.leftover, labels, strict=False):
-        amount = _counted(left, unit[:-1]) if unit in ("trials", "rows") else f"{left:.6g} of time on test"
+        amount = _counted(left, unit[:-1]) if unit in ("trials", "rows") else f"{left:.6g} units of exposure"
         if left and outcome.stopped:
             lines.append(
                 f"{'Not needed from the last row' if test.totals else 'Unpaired at the stop'}: {amount}{label}."

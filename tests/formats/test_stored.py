@@ -1,9 +1,12 @@
 """Stored files: round trips, damage, and the files of every released format version."""
 
+import dataclasses
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import FAMILIES, small
 
@@ -11,6 +14,7 @@ import jde_lp
 from jde_lp.support.safe_writing import replacing
 
 VERSION_1 = Path(__file__).parents[1] / "stored" / "version_1"
+VERSION_2 = VERSION_1.with_name("version_2")
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -33,6 +37,33 @@ def test_version_1_files_still_open():
     assert design.resume(VERSION_1 / "monitor.json").observations == [1, 0]
     for name in ("start.json", "start.npz", "start.mat"):
         assert jde_lp.design(problem, start=VERSION_1 / name).expected_samples == pytest.approx(design.expected_samples)
+
+
+def test_version_2_files_still_open():
+    problem, design = jde_lp.load_problem(VERSION_2 / "model.toml"), jde_lp.load_design(VERSION_2 / "design.npz")
+    assert design.problem == problem
+    assert design.to_dict() == json.loads((VERSION_2 / "design.json").read_text(encoding="utf-8"))
+    assert design.boundaries().to_csv(index=False) == (VERSION_2 / "rule.csv").read_text(encoding="utf-8")
+    later = pd.DataFrame({"failures": [0], "time": [2.2]})  # the monitor holds 3 failures in 2.3
+    outcome = design.run(later, "failures", exposure="time", resume=VERSION_2 / "monitor.json")
+    assert (outcome.name, outcome.samples, outcome.plain_estimate) == ("low", 9, pytest.approx(3 / 4.5))
+    again = jde_lp.design(problem, start=VERSION_2 / "start.json")
+    assert again.expected_samples == pytest.approx(design.expected_samples)
+
+
+def test_a_version_1_checkpoint_still_resumes(tmp_path):
+    path = shutil.copy(VERSION_1.with_name("checkpoint_1") / "points.jsonl", tmp_path)
+    problem = jde_lp.load_problem(VERSION_1 / "model.toml")
+    result = jde_lp.sweep(problem, scale=[0.1, 1.2, 1], checkpoint=path)
+    assert [row["status"] for row in result.rows] == ["infeasible", "optimal", "optimal"]
+    assert len(Path(path).read_text(encoding="utf-8").splitlines()) == 4  # only the last point was designed
+    fresh = jde_lp.sweep(problem, scale=[0.1, 1.2, 1]).table()
+    pd.testing.assert_frame_equal(result.table(), fresh, rtol=1e-4)
+
+
+def test_replaced_figures_are_saved(tmp_path):
+    dataclasses.replace(jde_lp.load_design(VERSION_2 / "design.npz"), warnings=["A draft."]).save(tmp_path / "d")
+    assert jde_lp.load_design(tmp_path / "d").warnings == ["A draft."]
 
 
 def test_damage_is_an_input_error(tmp_path):
