@@ -11,17 +11,25 @@ import matplotlib as mpl
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "solvers.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted(page for folder in (".", "docs", "results") for page in (ROOT / folder).glob("*.md"))
 
 
 def blocks(page):
     return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+def run_line(line, cli):
+    """A call of jde-lp that needs nothing of the shell runs in this process, which spares its imports."""
+    if re.fullmatch(r"jde-lp [\w .,:=/-]+( #.*)?", line):
+        cli(*line.split(" #")[0].split()[1:])
+    else:
+        result = subprocess.run(["bash", "-ec", line], capture_output=True, text=True)
+        assert result.returncode == 0, line + result.stdout + result.stderr
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, cli, monkeypatch):
     mpl.use("agg")
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
     for language, code in blocks(page):
@@ -30,13 +38,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, vars(module))
         else:
-            result = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
-            assert result.returncode == 0, code + result.stdout + result.stderr
+            for line in code.replace("\\\n", " ").splitlines():
+                run_line(line, cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        target = page.parent / name
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower(), anchor
