@@ -56,7 +56,6 @@ class UnknownVarianceDynamics(Dynamics):
     labels = ("sample mean", "sample variance")
     given_label = "sample variance (divided by n)"
     plot_scales = ("linear", "sqrt")
-    plot_scales = ("linear", "sqrt")
     jumps = False
     has_likelihood = True
     marginal_error = 2e-3
