@@ -9,11 +9,11 @@ import numpy as np
 from jde_lp.families.dynamics import Masses, dynamics_of
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.model.limits import Requirement
-from jde_lp.model.measures import facing_ends
+from jde_lp.model.measures import facing_ends, span
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array
 
-_EVEN_POINTS, _COVER_POINTS = 25, 160
+_EVEN_POINTS, _COVER_POINTS, _ISLAND_POINTS = 25, 160, 400
 _BASELINE_SPACING, _LEAST_BASELINES = 1.0, 7  # in deviations at the horizon, within which errors cannot rise and fall
 _NEAR_END = 2.0 ** -np.arange(5, 15)  # shares of a region; a long test's errors change within a sliver of its end
 _ZOOM_POINTS, _MOST_ZOOMS = 9, 8
@@ -39,7 +39,8 @@ def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, pre
             admitted = problem.likelihood._admits(theta[:, None], None if baseline is None else baseline[None])
             return np.where(admitted, dynamics.totals(masses, theta, baseline), 0)
 
-        return peaks_of(at_thetas, _region_ladder(problem, requirement), baselines, precision)
+        ladder = np.r_[_region_ladder(problem, requirement), _where_it_errs(problem, requirement, masses)]
+        return peaks_of(at_thetas, np.unique(ladder), baselines, precision)
 
     def over_prior(_: Array, baseline: Array | None) -> Array:
         values = []
@@ -116,6 +117,21 @@ def _region_ladder(problem: Problem, requirement: Requirement) -> Array:
     near = np.add.outer(ends, (high - low) * np.r_[-_NEAR_END, _NEAR_END]).ravel()
     ladder = np.r_[ends, near, _even(problem, low, high, _EVEN_POINTS), _across_covers(problem, low, high)]
     return _distinct(np.unique(np.clip(ladder, low, high)))
+
+
+def _where_it_errs(problem: Problem, requirement: Requirement, masses: Masses) -> Array:
+    """Where a rival's prior reaches into a region, the test may accept it on narrow islands anywhere in there."""
+    assert requirement.thetas
+    low, high = requirement.thetas
+    spans = [span(rival) for rival in problem.hypotheses if rival.region is None]
+    if not any(start < high and end > low for start, end in spans):
+        return np.empty(0)
+    dynamics, errs, found = dynamics_of(problem), (masses.mass > 0) & (masses.n > 0), [np.empty(0)]
+    for n in np.unique(masses.n[errs]).tolist():
+        found.append(dynamics.plain_estimate(n, masses.statistic[:, errs & (masses.n == n)], requirement.hypothesis))
+    theta = np.unique(np.concatenate(found))
+    theta = theta[(theta > low) & (theta < high)]
+    return theta[:: 1 + len(theta) // _ISLAND_POINTS]
 
 
 def _reach(problem: Problem) -> tuple[float, float]:

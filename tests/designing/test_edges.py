@@ -43,3 +43,15 @@ def test_advice_holds_for_a_region_within_a_rivals_prior():
     assert jde_lp.design(problem(refusal.value.factor)).certified
     with pytest.raises(jde_lp.InfeasibleError):
         jde_lp.design(problem(0.99 * refusal.value.factor))
+
+
+def test_a_limit_holds_where_a_rivals_prior_reaches_into_the_region():
+    """A late first look tells apart values of θ that are far closer than any even ladder over the region."""
+    null = Hypothesis("null", region=[-np.inf, 0], max_error=0.1)
+    effect = Hypothesis("effect", stats.norm(1, 1), max_error=0.2)
+    design = jde_lp.design(Problem(NormalMean(1), [null, effect], looks=[100, 200]))
+    rule = design.boundaries().query("n == 100 and name != 'null'")
+    theta = np.linspace(-10, 0, 2001)[:, None]
+    at_most = (stats.norm.cdf(rule["high"], theta, 0.1) - stats.norm.cdf(rule["low"], theta, 0.1)).sum(axis=1)
+    assert design.expected_samples == pytest.approx(100)
+    assert at_most.max() <= 1.01 * design.error[0] <= 0.102
