@@ -13,7 +13,8 @@ from jde_lp.families.dynamics import Dynamics, Moves, Posterior
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
 from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.families.numerics.steps import midpoints, reach_in_deviations
-from jde_lp.families.unknown_variance import UnknownVarianceDynamics, checked_variance
+from jde_lp.families.unknown_variance import checked_variance
+from jde_lp.families.unknown_variance_dynamics import UnknownVarianceDynamics
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component

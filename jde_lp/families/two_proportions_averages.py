@@ -13,14 +13,13 @@ from scipy import special
 from jde_lp.families.dynamics import Moments
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.two_proportions_cells import angle, flushed_exp, log_binomial, log_kernel, log_rates, log_ways
-from jde_lp.support.arrays import Array, log_sum_exp
+from jde_lp.support.arrays import SCRATCH_ENTRIES, Array, log_sum_exp
 
 Span = tuple[float, float]
 
 _PANEL_DEVIATIONS = 4.0  # with 8 points, a panel this wide integrates a likelihood's peak to about 10⁻⁹
 _GAUSS_POINTS, _GAUSS_WEIGHTS = special.roots_legendre(8)
 _CROWDED_ENDS = np.sin(np.linspace(0, np.pi / 2, 513)) ** 2  # deviations shrink fast near the rates 0 and 1
-_AT_ONCE = 1 << 21  # entries of a scratch array
 _UNDERFLOW = 1e-250
 
 
@@ -131,7 +130,7 @@ def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
         return Moments(evidence, centre + first, np.maximum(second - first**2, 0))
     evidence, moments = np.empty(len(row)), np.zeros((2, len(row)))
     pending = np.arange(len(row))
-    if len(control) * len(treatment) <= min(50 * len(row), 8 * _AT_ONCE):
+    if len(control) * len(treatment) <= min(50 * len(row), 8 * SCRATCH_ENTRIES):
         tops = of_control.max(axis=0), of_treatment.max(axis=0)
         left, right = flushed_exp(of_control - tops[0]).T, flushed_exp(of_treatment - tops[1])
         total = np.maximum((left @ right)[row, column], _UNDERFLOW)
@@ -139,7 +138,7 @@ def averaged(pairs: Pairs, baselines: Nodes, thetas: Nodes) -> Moments:
         for moment, power in zip(moments, powers, strict=False):
             moment[:] = (left @ (right * power))[row, column] / total
         pending = np.flatnonzero(total < 1e-100)  # such states may have lost terms to `flushed_exp`
-    for states in np.array_split(pending, 1 + len(pending) * len(baselines.points) // _AT_ONCE):
+    for states in np.array_split(pending, 1 + len(pending) * len(baselines.points) // SCRATCH_ENTRIES):
         joint = of_control[:, row[states]] + of_treatment[:, column[states]]
         evidence[states] = log_sum_exp(joint)
         for moment, power in zip(moments, powers, strict=False):

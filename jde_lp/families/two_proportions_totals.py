@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from jde_lp.families.two_proportions_cells import flushed_exp, log_rates, log_ways
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import SCRATCH_ENTRIES, Array
 
-_AT_ONCE = 1 << 21  # entries of a scratch array
 _NEGLIGIBLE = 1e-22  # far below the least error limit, also when summed over all states
 
 
@@ -35,7 +34,9 @@ class StateTable:
     def totals(self, weights: Array, theta: Array, baselines: Array) -> Array:
         """θ × baselines: the sum of the states' weights times their probabilities."""
         totals = np.empty((len(theta), len(baselines)))
-        for part in np.array_split(np.arange(len(baselines)), 1 + len(baselines) * len(self._control) // _AT_ONCE):
+        for part in np.array_split(
+            np.arange(len(baselines)), 1 + len(baselines) * len(self._control) // SCRATCH_ENTRIES
+        ):
             given = self.given(weights, baselines[part])
             if len(theta) == 1:
                 totals[0, part] = np.einsum("tj,tj->j", given, self.of_treatment(baselines[part] + theta))

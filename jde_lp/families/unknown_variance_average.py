@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.normal_variance import SharedMeanDynamics
+from jde_lp.families.normal_variance_dynamics import SharedMeanDynamics
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, run_starts

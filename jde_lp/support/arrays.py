@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+SCRATCH_ENTRIES = 1 << 21  # a larger product is worked out in blocks, so that memory stays flat
+
 
 def ragged_range(counts: Array) -> tuple[Array, Array]:
     """For rows of the given lengths, each entry's row and its position in that row."""

@@ -1,0 +1,224 @@
+"""Normal observations whose variance has a prior, shared by all hypotheses; θ is their mean.
+
+The statistic is the sample mean and the sample variance (over n). The variance is averaged over in every likelihood.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from jde_lp.errors import InputError
+from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
+from jde_lp.families.numerics.prior_panels import PriorPanels
+from jde_lp.families.numerics.scale import gamma_quantile
+from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
+from jde_lp.families.unknown_variance_average import VarianceAverage
+from jde_lp.families.unknown_variance_integrals import MeanLikelihood
+from jde_lp.families.unknown_variance_table import MeanTable, octave_of
+from jde_lp.model.prior import Prior
+from jde_lp.model.reference import Component
+from jde_lp.support.arrays import Array
+
+_SPACING = 0.25  # of a step's quadrature; half a deviation at its centre
+_TABLE_MARGIN = 5.0  # the tables reach this many times as far as the landmarks, which costs few knots
+_SLIVER = 1e-9
+_MARGINAL_CELLS = (250, 25)  # per axis, each with two Gauss points
+_TIED = 1e-24  # of the prior's median; such a sample variance is left over from arithmetic
+_FEWEST_FOR_SMALL_SPREAD = 8  # rounded readings repeat by chance
+
+
+class UnknownVarianceDynamics(Dynamics):
+    labels = ("sample mean", "sample variance")
+    given_label = "sample variance (divided by n)"
+    plot_scales = ("linear", "sqrt")
+    jumps = False
+    has_likelihood = True
+    marginal_error = 2e-3
+
+    def __init__(self, components: Sequence[Component], variance: Prior) -> None:
+        super().__init__(components)
+        self._variance, self._average = variance, VarianceAverage(variance)
+        self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
+        self._tables: dict[tuple[int, int], MeanTable] = {}
+        self._table_bounds: dict[int, Array] = {}
+        self._low, self._median = variance.quantile_ladder[1][[12, 14]].tolist()
+        reach = max(np.abs(prior.quantile_ladder[1]).max() for prior in self.priors)
+        if reach > 1e11 * math.sqrt(self._median):
+            raise InputError(
+                f"variance (about {self._median:g}) is too small beside priors that reach {reach:g}"
+                " for double precision. Subtract an offset from the data, or truncate the priors."
+            )
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        shift = (x - statistic[0]) / (n + 1)
+        return np.array([statistic[0] + shift, n / (n + 1) * statistic[1] + n * shift**2])
+
+    def to_axes(self, n: int, statistic: Array) -> Array:
+        return np.array([statistic[0], np.log1p(statistic[1] * (n / self._low))])
+
+    def from_axes(self, n: int, coordinates: Array) -> Array:
+        return np.array([coordinates[0], np.expm1(coordinates[1]) * (self._low / n)])
+
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        return self._average.log_likelihood(n, statistic[0], statistic[1], theta)
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return statistic[0]
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        if n and m in self._panels:
+            return Moments(*self._table(n, m)(n, statistic, 3))
+        mean, variance = self._panels[m].mean_and_variance if m in self._panels else (self.priors[m].value, 0.0)
+        evidence = self.log_evidence(n, statistic, m)
+        return Moments(evidence, np.full(len(evidence), mean), np.full(len(evidence), variance))
+
+    def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
+        if n == 0:
+            return np.zeros(statistic.shape[1])
+        if m in self._panels:
+            return self._table(n, m)(n, statistic, 1)[0]
+        return self.log_likelihood(n, statistic, self.priors[m].value)
+
+    def _table(self, n: int, m: int) -> MeanTable:
+        least, m = octave_of(n), self.priors.index(self.priors[m])
+        if (least, m) not in self._tables:
+            self._tables[least, m] = MeanTable(self._average, self._panels[m], least, self._bounds(n))
+        return self._tables[least, m]
+
+    def _bounds(self, n: int) -> Array:
+        """Of the tables: (low, high) per axis."""
+        if (least := octave_of(n)) not in self._table_bounds:
+            means, spreads = self._all_landmarks(max(least, 2))
+            reach = _TABLE_MARGIN * np.ptp(means)
+            # One observation has no spread, so a sliver of that axis will do.
+            most = _TABLE_MARGIN * spreads.max() + reach**2 if least > 1 else _SLIVER * self._average.floor
+            self._table_bounds[least] = np.array([[means.min() - reach, means.max() + reach], [0, most]])
+        return self._table_bounds[least]
+
+    def _log_density(self, n: int, statistic: Array) -> Array:
+        """Of the observations themselves under the reference mixture, up to a constant."""
+        # The tables reach so far that what lies beyond them has no weight, and is not worth integrating.
+        return self.log_mixture(n, np.clip(statistic, *self._bounds(n).T[..., None])) + self._average.log_peak(
+            n, statistic[1]
+        )
+
+    def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
+        """A midpoint rule in v, where x = centre + unit · sinh(v): the predictive has the tails of Student's t."""
+        square = statistic[1] + (statistic[0] - posterior.mean) ** 2 + posterior.variance
+        noise = self._average.typical(n, square + self._average.floor / n)
+        centre = (posterior.probability * posterior.mean).sum(axis=0)
+        unit, freedom = 2 / np.sqrt((posterior.probability / noise).sum(axis=0)), n + 3
+        tails = freedom * np.expm1(reach_in_deviations(posterior.probability) ** 2 / freedom)
+        reach = np.sqrt((noise + posterior.variance) * tails)
+        low = np.arcsinh((np.nanmin(posterior.mean - reach, axis=0) - centre) / unit)
+        high = np.arcsinh((np.nanmax(posterior.mean + reach, axis=0) - centre) / unit)
+        source, v = midpoints(low, high, _SPACING / fineness)
+        following = self.update(n, statistic.take(source, axis=1), centre[source] + unit[source] * np.sinh(v))
+        return normalised_moves(source, following, self._log_density(n + 1, following) + np.log(np.cosh(v)))
+
+    def opening(self, n: int, nodes: Array) -> Moves:
+        means = self._all_landmarks(1)[0]
+        x, log_width = gauss_cells(np.r_[nodes, _edges(means, 1000)])
+        first = np.array([x, np.zeros(len(x))])
+        return normalised_moves(np.zeros(len(x), dtype=np.intp), first, self._log_density(1, first) + log_width)
+
+    def marginal(self, n: int) -> Moves:
+        """Gauss points in the sample mean and in the log of the sample variance."""
+        if n == 1:
+            return self.opening(1, np.empty(0))
+        means, spreads = self._all_landmarks(n)
+        (x, x_width), (y, y_width) = map(_gauss_pairs, map(_edges, (means, np.log(spreads)), _MARGINAL_CELLS))
+        statistic = np.array([np.repeat(x, len(y)), np.tile(np.exp(y), len(x))])
+        log_weight = self._log_density(n, statistic) + np.add.outer(x_width, y_width + (n - 1) / 2 * y).ravel()
+        return normalised_moves(np.zeros(len(log_weight), dtype=np.intp), statistic, log_weight)
+
+    def landmarks(self, n: int, m: int) -> Array:
+        prior_score, variance_score, mean_score, spread_score = score_ball(4, stride=2)
+        variance = np.maximum(self._variance.quantile_ladder[1], self._average.floor / 100)[variance_score]
+        spread = gamma_quantile((n - 1) / 2, SCORES)[spread_score] * (n - 1) / n if n > 1 else 0
+        theta = self.priors[m].quantile_ladder[1][prior_score]
+        return np.array([theta + SCORES[mean_score] * np.sqrt(variance / n), variance * spread])
+
+    def _all_landmarks(self, n: int) -> Array:
+        return np.concatenate([self.landmarks(n, m) for m in range(len(self.priors))], axis=1)
+
+    def with_nuisance(self, rng: np.random.Generator, theta: Array, baseline: float | None) -> Array:
+        return np.array([theta, self._variance.sample(rng, len(theta))])
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        (mean, variance), total = theta, n + count
+        shift = mean + np.sqrt(variance / count) * rng.standard_normal(len(mean)) - statistic[0]
+        squares = n * statistic[1] + n * count / total * shift**2
+        if count > 1:
+            squares += variance * rng.chisquare(count - 1, len(mean))
+        return np.array([statistic[0] + shift * (count / total), squares / total])
+
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
+        levels = np.array([1 - level, 1 + level]) / 2
+        if n == 0 or m not in self._panels:
+            low, high = self.priors[m].at_score(special.ndtri(levels))
+        else:
+            low, high = MeanLikelihood.of(self._average, n, *statistic).quantiles(self._panels[m], levels)
+        return float(low), float(high)
+
+    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
+        mean = float(statistic[0, 0])
+        if n > 1:
+            seen = statistic[1:] * n / (n - 1)
+            counts = n >= _FEWEST_FOR_SMALL_SPREAD or seen[0, 0] > self._median
+            if counts and describe_distance(self._average.law.deviations(n - 1, seen, 0)):
+                return f"its variance is {seen[0, 0]:.3g} where the model's prior has the median {self._median:.3g}"
+        if self.is_between_regions(mean):
+            return None
+        nearest = [np.clip(mean, *(h.region or h.prior.quantile_ladder[1][[4, -5]])) for h in self.hypotheses]
+        return describe_distance(math.sqrt(2 * max(-self.log_likelihood(n, statistic, np.array(nearest)).max(), 0)))
+
+    def empty_tally(self, count: int) -> Array:
+        """The statistic, and the last n at which the test had to wait."""
+        return np.zeros((3, count))
+
+    def tallied(self, n: int, tally: Array, x: Array) -> Array:
+        statistic = self.update(n, tally, x)
+        return np.r_[statistic, [np.where(self.must_wait(n + 1, statistic), n + 1, tally[2])]]
+
+    def statistic_of_tally(self, n: int, tally: Array) -> Array:
+        return tally[:2]
+
+    def must_wait(self, n: int, tally: Array) -> Array:
+        return (tally[1] < _TIED * self._median) & (n > 1 and self._average.reaches_zero)
+
+    def tally_warnings(self, n: int, tally: Array) -> list[str]:
+        if not (until := int(tally[2, 0])):
+            return []
+        return [
+            f"The first {until} observations are tied, which the prior takes for a variance near 0. The test does not "
+            "stop on such data before its horizon. Record more digits, or truncate the prior of the variance with low."
+        ]
+
+    def extent(self, n: int) -> Array:
+        return np.array([[-np.inf, np.inf], [0, np.inf]])
+
+    def check_bounds(self, bounds: Sequence[tuple[float, float]]) -> None:
+        if bounds[1][0] < 0:
+            raise InputError("grid bounds must not be negative for the sample variance.")
+
+    def covered(self, bounds: Array) -> tuple[float, float]:
+        return bounds[0, 0], bounds[0, 1]
+
+
+def _edges(marks: Array, cells: int) -> Array:
+    """Evenly in the rank of the distinct marks, and closer in their sparse tails."""
+    marks = np.unique(marks)
+    ranks = (len(marks) - 1) * (1 - np.cos(np.linspace(0, math.pi, cells + 1))) / 2
+    return np.unique(np.interp(ranks, np.arange(len(marks)), marks))
+
+
+def _gauss_pairs(edges: Array) -> tuple[Array, Array]:
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + np.array([-1, 1]) / math.sqrt(3))).ravel(), np.repeat(np.log(half), 2)
