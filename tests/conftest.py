@@ -4,6 +4,7 @@ import sys
 from functools import cache
 
 import pytest
+from cases import small
 from typer.testing import CliRunner
 
 import jde_lp
@@ -14,6 +15,12 @@ from jde_lp.cli import app
 def shipped():
     """The design of a shipped model, made once."""
     return cache(lambda name: jde_lp.design(jde_lp.load_problem(name)))
+
+
+@pytest.fixture(scope="session")
+def small_design():
+    """The design of a family's small problem, made once."""
+    return cache(lambda family: jde_lp.design(small(family)))
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cases import FAMILIES, small
+from cases import FAMILIES
 
 import jde_lp
 from jde_lp.support.safe_writing import replacing
@@ -18,8 +18,8 @@ VERSION_2 = VERSION_1.with_name("version_2")
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_saved_design_opens_whole(tmp_path, family):
-    design = jde_lp.design(small(family))
+def test_a_saved_design_opens_whole(small_design, tmp_path, family):
+    design = small_design(family)
     design.save(tmp_path / "d")
     loaded = jde_lp.load_design(tmp_path / "d")
     assert loaded.problem == design.problem

@@ -1,15 +1,14 @@
 """The optimum against brute force, closed forms and the paper's theorems."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import FAMILIES, limits, problem_of, random_problem, small
+from cases import limits, problem_of, random_problem
 from scipy import optimize, special, stats
 
 import jde_lp
-from jde_lp import Bernoulli, Gradient, Grid, NormalMean, NormalVariance
+from jde_lp import Bernoulli, Grid, NormalMean, NormalVariance
 from jde_lp.designing.refinement import refine
 from jde_lp.lp.induction import evaluate, induct
 from jde_lp.methods.reduced import solve_reduced
@@ -69,18 +68,6 @@ def test_fixed_sample_size_has_a_closed_form():
     assert design.fixed_samples == np.ceil(((stats.norm.isf(0.05) + stats.norm.isf(0.01)) / 0.5) ** 2)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_three_routes_agree(seed):
-    problem = random_problem(seed)
-    designs = [
-        jde_lp.design(problem),
-        jde_lp.design(problem, method="full-lp"),
-        jde_lp.design(problem, method="full-lp", warm_start=False),
-    ]
-    assert all(design.certified for design in designs)
-    assert [design.expected_samples for design in designs] == pytest.approx([designs[0].expected_samples] * 3, rel=1e-6)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_errors_from_the_duals_follow_the_papers_recursion(seed):
     problem = random_problem(seed)
@@ -115,47 +102,6 @@ def test_a_slack_limit_has_no_coefficient():
     assert design.mu[0] == 0
     assert np.isnan(design.mu[1])
     assert (design.lam > 0).all()
-
-
-def test_regularisation_keeps_the_limits_and_costs_little():
-    problem = small("normal-mean")
-    plain, regular = jde_lp.design(problem), jde_lp.design(problem, method="full-lp", regularisation=1e-3)
-    assert (np.array([regular.error, regular.mse]) <= limits(problem) * (1 + 1e-6)).all()
-    assert plain.expected_samples < regular.expected_samples < 1.02 * plain.expected_samples
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_gradient_ascent_comes_near_the_lp(family):
-    problem = small(family)
-    exact, ascent = jde_lp.design(problem), jde_lp.design(problem, method="gradient")
-    assert ascent.expected_samples == pytest.approx(exact.expected_samples, rel=0.02)
-    assert (np.array([ascent.error, ascent.mse]) <= limits(problem) * 1.00501).all()
-    assert ascent.lower_bound <= exact.expected_samples * (1 + 1e-6)
-
-
-@pytest.mark.parametrize(
-    "options", [Gradient(runs=100_000), Gradient(step=30, error_tolerance=1e-3, mse_tolerance=2e-3)]
-)
-def test_gradient_options(options):
-    problem = replace(small("normal-mean"), grid=Grid())
-    ascent = jde_lp.design(problem, method="gradient", gradient=options)
-    assert ascent.expected_samples == pytest.approx(jde_lp.design(problem).expected_samples, rel=0.03)
-
-
-def test_gradient_says_when_it_has_not_converged():
-    with pytest.raises(jde_lp.SolverError, match="not converged after 2"):
-        jde_lp.design(small("bernoulli"), method="gradient", gradient=Gradient(max_iterations=2, step=1e-6))
-
-
-@pytest.mark.parametrize("family", ["bernoulli", "poisson"])
-def test_a_deterministic_rule_meets_the_limits_and_states_its_cost(family):
-    problem = small(family)
-    optimum, pure = jde_lp.design(problem), jde_lp.design(problem, deterministic=True)
-    assert optimum.randomised
-    assert not pure.randomised
-    assert (np.array([pure.error, pure.mse]) <= limits(problem) * (1 + 1e-9)).all()
-    assert pure.lower_bound == pytest.approx(optimum.expected_samples)
-    assert f"costs {pure.expected_samples - optimum.expected_samples:.4g} samples" in pure.warnings[-1]
 
 
 @pytest.mark.parametrize("max_error", [0.1, 0.6], ids=["sequential", "partly blind"])

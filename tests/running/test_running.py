@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import draws, problem_of, small
+from cases import draws, problem_of
 from scipy import stats
 
 import jde_lp
@@ -50,8 +50,8 @@ def test_the_boundary_table_alone_gives_the_same_test(cli, shipped, name):
 
 
 @pytest.mark.parametrize("family", ["bernoulli", "exponential"])
-def test_a_resumed_monitor_matches_apply_coins_included(tmp_path, family):
-    design = jde_lp.design(small(family))
+def test_a_resumed_monitor_matches_apply_coins_included(small_design, tmp_path, family):
+    design = small_design(family)
     x, flips = draws(design, 120), 0
     for run, expected in design.apply(x, seed=5).iterrows():
         monitor = design.monitor(seed=5, run=run)

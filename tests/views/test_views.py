@@ -42,10 +42,10 @@ def test_operating_characteristics_of_walds_test(shipped):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_every_plot_draws(family):
+def test_every_plot_draws(small_design, family):
     from matplotlib import pyplot
 
-    design = jde_lp.design(small(family))
+    design = small_design(family)
     figure, quantiles = design.plot(path=[1, 1, 1]), design.run_length_quantiles([0.5, 0.9, 0.99])["overall"]
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels == ["accept h0", "accept h1", "continue", "MSPRT boundary", "this run"]
@@ -84,8 +84,8 @@ def test_names_stay_text_in_the_terminal_and_in_csv(cli, awkward):
     assert ",'=1+1" in Path("b.csv").read_text(encoding="utf-8")
 
 
-def test_a_two_dimensional_rule_has_regions_but_no_boundary_table():
-    design = jde_lp.design(small("two-dimensional"))
+def test_a_two_dimensional_rule_has_regions_but_no_boundary_table(small_design):
+    design = small_design("two-dimensional")
     assert set(design.regions(5)["action"]) == {"stop"}
     with pytest.raises(jde_lp.InputError, match="1-D statistic"):
         design.boundaries()

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import small
 from scipy import optimize, stats
 
 import jde_lp
@@ -307,7 +306,7 @@ def test_results_survive_pickling_and_any_order_of_calls(design):
 
 
 def test_a_stored_design_of_version_1_has_a_law():
-    test = jde_lp.load_design(Path(__file__).parents[1] / "stored" / "version_1" / "design.npz")
+    test = jde_lp.load_design(Path(__file__).parents[2] / "stored" / "version_1" / "design.npz")
     table = test.operating_characteristics()
     assert table.filter(like="accept").sum(axis=1).to_numpy() == pytest.approx(1)
     state = state_after(test.monitor(0), [1] * test.problem.horizon)
@@ -321,8 +320,8 @@ def test_three_hypotheses_have_an_interval_but_no_p_value():
     assert state.confidence_interval[0] < 0.5 < state.confidence_interval[1]
 
 
-def test_where_theta_does_not_fix_the_law_there_is_no_interval():
-    test = jde_lp.design(small("two-dimensional"))
+def test_where_theta_does_not_fix_the_law_there_is_no_interval(small_design):
+    test = small_design("two-dimensional")
     state = state_after(test.monitor(0), [1.0, -1.0] * 3)
     assert (state.stopped, state.confidence_interval, state.p_value) == (True, None, None)
     assert state.plain_estimate == pytest.approx(1)
