@@ -103,8 +103,7 @@ def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array], 
     results = {name: stored[name] for name in _RESULTS}
     results |= {name: np.array(stored[name], dtype=float).reshape(hypotheses) for name in _PER_HYPOTHESIS}
     results |= {name: float(stored[name]) for name in ("expected_samples", "lower_bound", "overruled")}
-    if [limit["name"] for limit in results["limits"]] != [requirement.name for requirement in requirements_of(problem)]:
-        raise ValueError("its limits are not those of its problem")
+    _check_limits(problem, results["limits"])
     rule = _rule(arrays, (looks, len(dynamics_of(problem).labels)), hypotheses + 1)
     return Record(
         problem=problem,
@@ -113,6 +112,16 @@ def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array], 
         format_version=version,
         **results,
     )
+
+
+def _check_limits(problem: Problem, limits: list[dict[str, Any]]) -> None:
+    for requirement, limit in zip(requirements_of(problem), limits, strict=True):
+        blank = listed_limit(problem, requirement, Peak(0.0, None, None), 0.0)
+        if any(limit[key] != blank[key] for key in ("name", "hypothesis", "limit", "rival", "bound")):
+            raise ValueError("its limits are not those of its problem")
+        places = [limit[key] for key in ("worst_theta", "worst_baseline") if limit[key] is not None]
+        if not all(isinstance(x, int | float) for x in (limit["value"], limit["use"], limit["price"], *places)):
+            raise ValueError(f"a figure of {requirement.name} is not a number")
 
 
 def _rule(arrays: dict[str, Array], shape: tuple[int, int], actions: int) -> Rule:

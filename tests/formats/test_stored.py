@@ -102,6 +102,16 @@ def test_inconsistent_designs_are_refused(tmp_path, name, change, words):
         jde_lp.load_design(tmp_path / "d.npz")
 
 
+@pytest.mark.parametrize(("key", "value"), [("hypothesis", None), ("use", None), ("worst_theta", "x"), ("bound", 0.5)])
+def test_a_damaged_limit_is_refused(tmp_path, key, value):
+    with np.load(VERSION_2 / "design.npz") as stored:
+        header = json.loads(stored["header"].tobytes())
+        header["results"]["limits"][0][key] = value
+        np.savez(tmp_path / "d.npz", **{**stored, "header": np.frombuffer(json.dumps(header).encode(), "u1")})
+    with pytest.raises(jde_lp.InputError, match="damaged"):
+        jde_lp.load_design(tmp_path / "d.npz")
+
+
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     (tmp_path / "f").write_text("earlier")
     with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "f") as scratch:
