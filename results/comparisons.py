@@ -28,8 +28,9 @@ def rpact(spending: str) -> dict:
     return json.loads(subprocess.run(["Rscript", RPACT, spending], check=True, capture_output=True).stdout)
 
 
-def truncated_sprt_time(rate: float, step: float = 0.002) -> float:
+def truncated_sprt_time(rate: float) -> float:
     """Accept at time 4.4 + r·ln 4 with r failures, or at 20.6; reject at 3 + (t − 0.7)/ln 4 failures, or at 16."""
+    step = 0.002  # as good as watching without pause
     failures, chances = np.arange(16), stats.poisson.pmf(np.arange(5), rate * step)
     alive, total = (failures == 0) * 1.0, 0.0
     for t in np.arange(1, round(20.6 / step) + 1) * step:

@@ -14,7 +14,7 @@ from jde_lp.errors import InfeasibleError
 from jde_lp.grid.choice import ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.grid.ladder import Ladder
-from jde_lp.lp.builder import price_units, pruned, readable_units, reduced_program, whole_program
+from jde_lp.lp.builder import price_units, pruned, reach_of, readable_units, reduced_program, whole_program
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
 from jde_lp.lp.induction import induct
 from jde_lp.lp.program import Basis, LinearProgram
@@ -27,7 +27,6 @@ from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-_LEAST_REACH = 1e-2  # of the least error: the scale of states that the policy hardly visits
 _RADIUS = 0.03  # the expected error of coefficients that were optimal before terms were added
 _KNOWN_POLICIES = 40
 
@@ -54,7 +53,7 @@ class Solved:
     @property
     def reach(self) -> Array:
         """About how likely each open state is, as a power of ten. Solvers' own scaling fails without this one."""
-        visits = np.clip(self.optimum.outcome.visits[self.opened], _LEAST_REACH * self.grid.budget.least_error, 1)
+        visits = reach_of(self.grid.budget, self.optimum.outcome.visits[self.opened])
         return 10.0 ** np.round(np.log10(visits))
 
     def units(self, scaled: bool) -> Array:

@@ -25,6 +25,7 @@ from jde_lp.support.capacity import require_memory
 
 # HiGHS drops entries this small, and other solvers have called a wrong answer optimal because of them.
 SMALLEST_ENTRY = 1.001e-9
+_LEAST_REACH = 1e-2  # of the least error: the scale of states that a policy hardly visits
 
 
 def readable_units(budget: Budget) -> Array:
@@ -35,6 +36,11 @@ def readable_units(budget: Budget) -> Array:
 def price_units(budget: Budget) -> Array:
     """The powers of ten that make each limit's column about its price."""
     return np.where(budget.is_weight, 1.0, 10.0 ** np.round(-np.log10(budget.allowance)))
+
+
+def reach_of(budget: Budget, visits: Array) -> Array:
+    """The scale of open states with these visits."""
+    return np.clip(visits, _LEAST_REACH * budget.least_error, 1)
 
 
 def whole_program(chain: Chain, budget: Budget, unit: Array, bytes_per_entry: float) -> LinearProgram:

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import SCRATCH_ENTRIES, Array
 
 _TILE_ROWS = 48  # more would multiply zeros off the diagonal; fewer would be slowed by the interpreter
 _NEGLIGIBLE = 1e-19  # of a row's greatest entry
-_AT_ONCE = 1 << 21  # entries of a scratch array
 
 
 class _Tile(NamedTuple):
@@ -113,7 +112,7 @@ class SeparableKernel:
         if values.ndim == 1:
             result[self._going] = self._pulled(values) * self._leaving
             return result
-        count = max(_AT_ONCE // int(np.prod(self._product.shape)), 1)
+        count = max(SCRATCH_ENTRIES // int(np.prod(self._product.shape)), 1)
         for part in (slice(start, start + count) for start in range(0, values.shape[1], count)):
             result[self._going, part] = (self._pulled(values[:, part].T) * self._leaving).T
         return result

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jde_lp.errors import SolverError
-from jde_lp.lp.builder import reduced_program
+from jde_lp.lp.builder import reach_of, reduced_program
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess, read_coefficients, read_policy, relative_gap
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values, evaluate, induct
@@ -16,7 +16,6 @@ FINAL_GAP = 3e-7  # of the search; the reduced LP closes the rest
 
 _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's tolerance
 _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
-_LEAST_REACH = 1e-2  # of the least error: the scale of states that the search hardly visits
 _ROUNDS, _PURE_ROUNDS = 8, 3
 _NOTHING = 1e-6  # of E[τ]
 _FAINT_CHANCE = 1e-7
@@ -65,7 +64,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
         tracker.tick(f"Reduced LP on {len(states)} states")
         # Thousands of states can be near a tie. The search's own mix at the closed ones is then good enough.
         closed = policy.pure() if attempt < pure_rounds else policy
-        reach = np.r_[1, np.clip(visits[states[1:]], _LEAST_REACH * budget.least_error, 1)]
+        reach = np.r_[1, reach_of(budget, visits[states[1:]])]
         eased = budget if attempt <= pure_rounds else budget.tightened(-_ROUNDING * (attempt - pure_rounds))
         program = reduced_program(chain, eased, 1 / budget.allowance, states, closed, reach)
         try:

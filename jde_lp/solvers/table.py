@@ -95,8 +95,9 @@ SOLVERS = {
         "Install it with: pip install cbcbox (the extra 'cbc'), put a cbc on PATH, or use --solver highs.",
         run=cbc.run,
         # Our rows and columns are scaled already; CBC 2.10's own scaling gives wrong "optimal" answers.
-        options={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "scaling": "off"},
-        basis_options={"presolve": "off"},
+        # So does its presolve, on LPs with many multipliers; only a large LP from cold needs that.
+        options={"primalTolerance": 1e-9, "dualTolerance": 1e-9, "scaling": "off", "presolve": "off"},
+        cold_options={"presolve": "on"},
     ),
     "glpk": SolverKind(
         lambda _: shutil.which("glpsol"),
