@@ -1,5 +1,7 @@
 """The warnings that a design carries."""
 
+from itertools import permutations
+
 import numpy as np
 
 from jde_lp.designing.performance import Performance
@@ -21,13 +23,14 @@ _CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000
 _CHECK_STEPS = 2e6  # looks over all runs, so that a long test gets fewer runs
 _MATERIAL = 0.02  # of a limit
 _REAL_SHARE_OF_ERRORS = 0.05
+_OVERLAP = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
 _MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 
 
 def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance) -> list[str]:
     found = _about_the_model(problem) + _about_the_grid(problem, refined) + _about_the_policy(problem, performance)
     if not refined.priced.grid.mesh.exact:
-        found += _from_simulation(problem, refined.priced.grid.mesh, rule, performance)
+        found += _about_overlaps(problem) + _from_simulation(problem, refined.priced.grid.mesh, rule, performance)
     return found
 
 
@@ -41,6 +44,16 @@ def _about_the_model(problem: Problem) -> list[str]:
     if dynamics_of(problem).lattice and (problem.grid.points or problem.grid.bounds):
         found.append("[grid] is ignored: counts have their own lattice.")
     return found
+
+
+def _about_overlaps(problem: Problem) -> list[str]:
+    """The optimum then errs up to its limit all along the region, also far out, where the nodes are sparse."""
+    return [
+        f"The prior of {rival.name!r} has {inside:.1%} of its probability in the region of {hypothesis.name!r}. Deep "
+        "in that region the grid is sparse, and the error can exceed its limit. Truncate the prior to leave a gap."
+        for hypothesis, rival in permutations(problem.hypotheses, 2)
+        if hypothesis.region and not rival.region and (inside := rival.prior.probability(*hypothesis.region)) > _OVERLAP
+    ]
 
 
 def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:

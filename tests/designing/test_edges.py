@@ -55,3 +55,4 @@ def test_a_limit_holds_where_a_rivals_prior_reaches_into_the_region():
     at_most = (stats.norm.cdf(rule["high"], theta, 0.1) - stats.norm.cdf(rule["low"], theta, 0.1)).sum(axis=1)
     assert design.expected_samples == pytest.approx(100)
     assert at_most.max() <= 1.01 * design.error[0] <= 0.102
+    assert any("'effect' has 15.9% of its probability in the region of 'null'" in text for text in design.warnings)
