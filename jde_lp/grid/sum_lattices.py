@@ -21,8 +21,8 @@ from jde_lp.support.progress import Tracker
 _LEAST_CONTINUOUS_LOOKS = 150  # shorter tests need a spacing far below a step's, and adaptive grids then do better
 _LEAST_BANDED_STATES = 40_000  # fewer cost less than finding the band
 _FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.6, 5.0, 1e-12
-_MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 4e8  # in one induction
-_MOST_STATES = 2e7
+_MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
+_MOST_STATES = 3e7
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
 _STATES_AT_ONCE = 1 << 17
 
