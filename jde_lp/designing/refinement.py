@@ -172,7 +172,7 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
     mixture = search.mixture()
     promised = outcome_of(grid.chain, mixture.policy, mixture.visits)
     shares = grid.mesh.carried_to(mixture.policy.all_chances(chain.decisions), finer.mesh)
-    visits = propagate(chain, shares[:, -1])
+    visits = propagate(chain, np.ascontiguousarray(shares[:, -1]))
     continued = np.where(np.isfinite(chain.steps), shares[:, -1] * visits, 0)
     found = tally(chain, losses_of(shares[:, :-1].T * visits, chain.features, chain.loss), continued, visits)
     usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, ~grid.budget.is_weight]

@@ -14,6 +14,7 @@ from jde_lp.lp.kernels import Transitions
 from jde_lp.model.measures import Measure
 from jde_lp.support.arrays import Array
 
+_STATES_AT_ONCE = 1 << 16
 _LEAST_LOG_RATIO = -400.0  # below this, ratios are squeezed together instead of all becoming 0, so decisions never tie
 
 
@@ -110,8 +111,15 @@ class Mesh(ABC):
             ratio, squared_error = self.known[measure]
             return (ratio, squared_error) if states is None else (ratio[states], squared_error[states])
         states = np.arange(self.states) if states is None else states
-        evidence, error = self.dynamics.weigh(self.counts[self.stage_of(states)], self.statistic_at(states), measure)
-        return likelihood_ratio(evidence - self.log_reference[states]), error
+        ratio, squared_error = np.empty(len(states)), np.zeros(len(states))
+        for start in range(0, len(states), _STATES_AT_ONCE):
+            block = slice(start, start + _STATES_AT_ONCE)
+            part = states[block]
+            evidence, error = self.dynamics.weigh(self.counts[self.stage_of(part)], self.statistic_at(part), measure)
+            ratio[block] = likelihood_ratio(evidence - self.log_reference[part])
+            if np.any(error):  # zeros that are never written take no memory
+                squared_error[block] = error
+        return ratio, squared_error
 
 
 def likelihood_ratio(log_ratio: Array) -> Array:

@@ -24,7 +24,7 @@ _FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.6, 5.0, 1e-12
 _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
 _MOST_STATES = 3e7
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
-_STATES_AT_ONCE = 1 << 17
+_STATES_AT_ONCE = 1 << 15
 
 
 class SumLattices(Ladder):

@@ -3,6 +3,7 @@
 Only a band of each stage's states has rows. The others must stop.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,15 +90,34 @@ class BandKernel:
         return sparse.csr_array((entries, (row + self.within.start, column)), shape=(self.size, len(self.arriving)))
 
 
+class _OnDemand(Sequence[BandKernel]):
+    """Tens of thousands of kernels would take more memory than their numbers do."""
+
+    def __init__(self, band: Band) -> None:
+        self._band = band
+
+    def __len__(self) -> int:
+        return len(self._band.first)
+
+    def __getitem__(self, index: Any) -> Any:
+        stages = range(len(self))[index]
+        return [self[stage] for stage in stages] if isinstance(stages, range) else BandKernel(self._band, stages)
+
+
 class BandTransitions(Transitions):
-    kernels: list[BandKernel]
+    kernels: Sequence[BandKernel]
 
     def __init__(self, band: Band) -> None:
         """Fills `band.leaving`, which holds ones, so that the rows sum to 1."""
-        super().__init__([BandKernel(band, stage) for stage in range(len(band.first))], band.offsets)
         self.band, self.compiled = band, len(band.first) >= COMPILED_STAGES
+        super().__init__(_OnDemand(band) if self.compiled else list(_OnDemand(band)), band.offsets)
         for kernel in self.kernels:
             kernel.leaving /= kernel.on_rows(np.ones(1))
+
+    @property
+    def nonzeros(self) -> int:
+        band = self.band
+        return int((band.last - band.first) @ np.minimum(band.tap_last - band.tap_first, np.diff(band.offsets)[1:]))
 
     def pull(self, value: Array, continue_cost: Array) -> None:
         if self.compiled:

@@ -44,12 +44,14 @@ def relative_gap(upper: float, lower: float) -> float:
 def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) -> Solution:
     """The policy's performance beside the coefficients' bound."""
     values = induct(chain, coefficients)
+    best, root_value = values.greedy(), float(values.value[0])
+    del values  # several arrays over all states
     # Where the test never gets, the duals say nothing; real data may get there all the same.
     faint = propagate(chain, policy.continuing(chain.decisions)) < 1e-12 * budget.least_error
     kept = ~faint[policy.mixed]
-    policy = Policy(np.where(faint, values.greedy().action, policy.action), policy.mixed[kept], policy.chances[kept])
+    policy = Policy(np.where(faint, best.action, policy.action), policy.mixed[kept], policy.chances[kept])
     outcome = evaluate(chain, policy)
-    lower_bound = float(values.value[0] - budget.spent(budget.prices(coefficients)))
+    lower_bound = root_value - budget.spent(budget.prices(coefficients))
     if -TOLERANCE <= relative_gap(outcome.samples, lower_bound) < 0:  # rounding; any smaller number is a bound too
         lower_bound = outcome.samples
     return Solution(coefficients, policy, outcome, lower_bound, budget.excess(outcome.losses))

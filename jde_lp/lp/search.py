@@ -32,7 +32,8 @@ _ENDLESS_RADIUS = 1e6  # a box this wide holds nothing back but rounding
 _FEASIBLE = 1e-9  # the cut model's own tolerance, with some room
 _SLACK_PRICE = 2e-5  # of E[τ]; a price below this may be what the search has left of 0
 _TOKEN_PRICE = 3e-8  # of E[τ], over all limits: above the cut model's tolerance, and well below the certificate's
-_KEPT_BYTES = 4e7  # for recent policies, so that mixing them or adding a limit needs no new induction
+# For recent policies, per price beyond two. Mixing them, or adding a limit, then needs no new induction.
+_KEPT_BYTES = 8e6
 
 
 class UnboundedError(SolverError):
@@ -174,5 +175,5 @@ class Search:
         self._kept[len(self._points)] = Mixture(policy, outcome.visits)
         self._points.append(prices)
         repeatable = [cut for cut in self._kept if self._points[cut] is not None]
-        if len(repeatable) * outcome.visits.nbytes > max(_KEPT_BYTES, 2 * self.chain.features.nbytes):
+        if len(repeatable) * outcome.visits.nbytes > _KEPT_BYTES * max(self.budget.size - 2, 0.25):
             del self._kept[repeatable[0]]

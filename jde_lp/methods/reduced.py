@@ -59,6 +59,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     most_states = int(min((solver.most_rows - 1) / (chain.decisions + 1), chain.states))
     ties = nearest_ties(values, visits, least_visits, room // 3)
     states = np.unique(np.r_[0, ties, _most(disputed, visits[disputed], max(room - len(ties), budget.size))])
+    del values  # several arrays over all states
     best: tuple[Solution, Array] | None = None
     for attempt in range(_ROUNDS):
         tracker.tick(f"Reduced LP on {len(states)} states")
@@ -71,7 +72,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             answer = solver.solve(program, tracker)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
             more = room + (attempt + 1) * room // 4
-            ties = nearest_ties(values, visits, least_visits, more)
+            ties = nearest_ties(search.values(), visits, least_visits, more)
             fresh = np.setdiff1d(np.r_[ties, _most(disputed, visits[disputed], more)], states)
         else:
             coefficients = read_coefficients(program, budget, answer.primal)
