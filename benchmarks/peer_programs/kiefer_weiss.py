@@ -10,5 +10,5 @@ started = time.perf_counter()
 theta = "least-favourable" if "least-favourable" in sys.argv else None
 plan = design.kiefer_weiss_plan(0.05, 0.15, 0.100662, 0.099687, 128, theta_star=theta, cache=False)
 seconds = time.perf_counter() - started
-worst = max(design.operating_characteristic(plan.plan, step / 2000).expected_n for step in range(100, 301))
+worst = design.maximum_expected_n(plan.plan, design.Bernoulli(), 0.05, 0.15)[0]
 print(json.dumps({"seconds": seconds, "expected_samples": worst}))

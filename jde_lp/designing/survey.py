@@ -154,9 +154,8 @@ def _across_covers(problem: Problem, low: float, high: float) -> Array:
     ladders = [np.empty(0)]
     for hypothesis in problem.hypotheses:
         if span := covered_range(problem, hypothesis):
-            ladders += [
-                _even(problem, *span, _COVER_POINTS // 2),
-                hypothesis.prior.at_score(np.linspace(-5, 5, _COVER_POINTS // 2)),
-            ]
+            # Rough quantiles will do, and a mixture's exact ones would take longer than the rest of the survey.
+            quantiles = np.interp(np.linspace(-5, 5, _COVER_POINTS // 2), *hypothesis.prior.quantile_ladder)
+            ladders += [_even(problem, *span, _COVER_POINTS // 2), quantiles]
     ladder = np.concatenate(ladders)
     return ladder[(ladder >= low) & (ladder <= high)]

@@ -22,6 +22,7 @@ _LEAST_CONTINUOUS_LOOKS = 150  # shorter tests need a spacing far below a step's
 _LEAST_BANDED_STATES = 40_000  # fewer cost less than finding the band
 _FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.6, 5.0, 1e-12
 _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
+_LATE_ALLOWANCE = 4.5  # one more level
 _MOST_STATES = 3e7
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
 _STATES_AT_ONCE = 1 << 15
@@ -47,7 +48,7 @@ class SumLattices(Ladder):
     def of(cls, problem: Problem, whole: bool, tracker: Tracker) -> "SumLattices | None":
         """None unless the problem is of this kind, and its first lattices are small enough."""
         dynamics = dynamics_of(problem)
-        if not isinstance(dynamics, RunningSum):
+        if not isinstance(dynamics, RunningSum) or not dynamics.spacings(1):
             return None
         # Errors made on purpose, to dodge an MSE, fall in the first looks and need closer nodes there.
         dodges = problem.mse_counts == "correct" and any(h.max_mse for h in problem.hypotheses)
@@ -74,8 +75,8 @@ class SumLattices(Ladder):
         nodes, going, steps = ranges
         offsets = np.r_[0, np.cumsum(nodes[:, 1] - nodes[:, 0] + 1)]
         to_state = offsets[:-1] - nodes[:, 0]
-        middle = dynamics.statistic_of(counts[-1], np.array([nodes[-1].mean() * spacing]))
-        theta = float(dynamics.plain_estimate(int(counts[-1]), middle, 0)[0])  # any θ gives the same kernels
+        middle = dynamics.statistic_of(counts[-1], self._reach.window[-1:].mean(axis=1))
+        theta = float(dynamics.plain_estimate(int(counts[-1]), middle, 0)[0])  # any central θ will do
         log_reference, arriving = np.empty(offsets[-1]), np.empty(offsets[-1])
         blocks = np.unique(np.r_[np.searchsorted(offsets, np.arange(0, offsets[-1], _STATES_AT_ONCE)), len(counts)])
         for first, last in pairwise(blocks.tolist()):
@@ -94,7 +95,7 @@ class SumLattices(Ladder):
         ]
         ends = np.cumsum([0, *map(len, taps)])
         log_taps = np.concatenate([part - part.max() for part in taps])
-        if not max(np.abs(arriving).max(), -log_taps.min()) < _MOST_NATS:
+        if not (np.abs(arriving).max() < _MOST_NATS and log_taps.min() > -_MOST_NATS):
             return None
         band = Band(
             offsets=offsets,
@@ -136,7 +137,8 @@ class SumLattices(Ladder):
         window, band = (_outwards(ends / spacing) for ends in self._reach)
         steps = _outwards(step_ranges(self._problem, np.clip(band, window[:, :1], window[:, 1:]) * spacing) / spacing)
         steps[0] = window[1]
-        band[1:-1] += np.diff(steps[1:]) * [-1, 1] // 2  # room for the margins
+        drift = np.clip(np.diff(band.mean(axis=1)), *steps.T)[:, None]
+        band[1:-1] += _outwards(drift - steps[:, ::-1])[1:]  # room for the margins: a step from beyond must end in them
         nodes, going, low, high = [(0, 0)], [], 0, 0
         for (least, most), (start, stop), (bottom, top) in zip(
             steps.tolist(), band.tolist(), window[1:].tolist(), strict=False
@@ -145,11 +147,13 @@ class SumLattices(Ladder):
             low, high = min(max(start + least, bottom), start + most), max(min(stop + most, top), stop + least)
             going.append((start, stop))
             nodes.append((low, high))
-        return self._sized(np.array(nodes), np.array(going), steps)
+        return self._sized(np.array(nodes), np.array(going), steps, spacing)
 
-    def _sized(self, nodes: Array, going: Array, steps: Array) -> tuple[Array, Array, Array] | None:
+    def _sized(self, nodes: Array, going: Array, steps: Array, spacing: float) -> tuple[Array, Array, Array] | None:
         states, products = (np.diff(nodes) + 1.0).sum(), ((np.diff(going) + 1.0) * (np.diff(steps) + 1)).sum()
         most = _MOST_COMPILED_PRODUCTS if len(steps) >= COMPILED_STAGES else _MOST_PRODUCTS
+        if spacing < self._spacings[self.first_final]:  # it is too late for another mesh, and few inductions are left
+            most *= _LATE_ALLOWANCE
         fits = states <= _MOST_STATES and products <= most and has_room(self._problem, states, 0)
         return (nodes, going, steps) if fits else None
 

@@ -19,7 +19,7 @@ class SumMesh(Mesh):
     """Attributes:
     spacing: of the nodes, whose first at each stage has the number `lowest`.
     margins: for each stage, how many of its first and of its last states can be reached from beyond the band.
-    is_monotone: the best decision rises with the sum, and no loss is a squared error.
+    is_monotone: the best decision moves one way with the sum, and no loss is a squared error.
     """
 
     spacing: float
@@ -29,7 +29,7 @@ class SumMesh(Mesh):
     rebuilt: Callable[[], Mesh | None]
 
     def axes(self, stage: int) -> Axes:
-        return (self.statistics(stage)[0],)
+        return (self.dynamics.to_axes(self.counts[stage], self.statistics(stage))[0],)
 
     def statistics(self, stage: int) -> Array:
         size = self.transitions.offsets[stage + 1] - self.transitions.offsets[stage]
@@ -67,6 +67,8 @@ class SumMesh(Mesh):
         if not self.is_monotone:
             return False
         action, ranked = values.greedy().action, np.argsort([span(h)[0] for h in self.dynamics.hypotheses])
+        low, high = self.dynamics.plain_estimate(int(self.counts[-1]), self.statistics(stage[-1])[:, [0, -1]], 0)
+        ranked = ranked if low <= high else ranked[::-1]  # a greater sum of waiting times means a lower rate
         for side, starts in enumerate((offsets[:-1], offsets[1:] - self.margins[:, 1])):
             wrong = np.r_[0, np.cumsum(action != ranked[-side])]
             if (wrong[starts + self.margins[stage, side]] > wrong[starts]).any():

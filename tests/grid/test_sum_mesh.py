@@ -8,8 +8,9 @@ from cases import assert_meets_limits, problem_of
 from scipy import stats
 
 import jde_lp
-from jde_lp import Bernoulli, Hypothesis, NormalMean, Poisson, Problem
+from jde_lp import Bernoulli, Exponential, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
 from jde_lp.designing.refinement import refine
+from jde_lp.families.dynamics import dynamics_of
 from jde_lp.grid import sum_lattices, sum_mesh
 from jde_lp.lp.induction import evaluate, induct
 from jde_lp.support.progress import Tracker
@@ -20,6 +21,7 @@ PROBLEMS = {
     "two points": lambda: problem_of(Bernoulli(), 600, (0.3, 0.05), (0.38, 0.01)),
     "a tight horizon": lambda: problem_of(Bernoulli(), 395, (0.3, 0.05), (0.38, 0.05)),
     "three regions": lambda: Problem(Poisson(), RATES, horizon=240, min_samples=20, objective=[1.1]),
+    "waiting times": lambda: problem_of(Exponential(), 260, (1.0, 0.05), (1.3, 0.1)),
     "an MSE limit": lambda: problem_of(Bernoulli(), 450, (0.3, 0.05), (stats.uniform(0.38, 0.1), 0.05, 6e-4)),
 }
 
@@ -74,3 +76,26 @@ def test_a_continuous_sum_keeps_its_limits():
     problem = problem_of(NormalMean(1), 260, *rows, mse_counts="always")
     assert isinstance(solved(problem).grid.mesh, sum_mesh.SumMesh)
     assert_meets_limits(jde_lp.design(problem), 200_000)
+
+
+@pytest.mark.parametrize(
+    ("family", "batch", "second"), [(Exponential(), 1, 1.4), (NormalVariance(), 1, 1.5), (NormalVariance(), 9, 1.15)]
+)
+def test_a_sum_of_gamma_steps_has_the_errors_of_the_continuous_law(family, batch, second):
+    problem = problem_of(family, 170 * batch, (2e-4, 0.05), (2e-4 * second, 0.1), batch=batch)
+    assert isinstance(solved(problem).grid.mesh, sum_mesh.SumMesh)
+    design = jde_lp.design(problem)
+    law = design.operating_characteristics([2e-4, 2e-4 * second]).to_numpy()
+    assert [law[0, 2], law[1, 1]] == pytest.approx([0.05, 0.1], rel=5e-3)
+    assert law[:, 3].mean() == pytest.approx(design.expected_samples, rel=2e-3)
+    assert not design.warnings
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 10, 25, 400])
+def test_the_masses_of_a_gamma_step_have_its_moments(count):
+    dynamics = dynamics_of(problem_of(NormalVariance(), 200, (1.0, 0.05), (1.5, 0.1)))
+    for spacing in dynamics.spacings(count):
+        added = np.arange(0, 3 * count + 150, spacing)
+        masses = np.exp(dynamics.log_step(count, added, 1.2))
+        moments = [masses @ added**order / masses.sum() for order in (1, 2, 3)]
+        assert moments == pytest.approx([stats.chi2(count, scale=1.2).moment(order) for order in (1, 2, 3)], rel=1e-8)

@@ -17,8 +17,11 @@ class RunningSum(ABC):
 
     @abstractmethod
     def log_step(self, count: int, added: Array, theta: float) -> Array:
-        """The log density of what `count` observations add to the sum, up to a constant."""
+        """The log density of what `count` observations add to the sum, at evenly spaced values, up to a constant."""
 
     @abstractmethod
     def spacings(self, count: int) -> list[float]:
-        """Of the lattice at each level, for steps of `count` observations or more. Each halves the last."""
+        """Of the lattice at each level, for steps of `count` observations or more. Each halves the last.
+
+        None at all if no one spacing suits every θ.
+        """

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from scipy import special
 from jde_lp.errors import InputError
 from jde_lp.families.dynamics import Moves, Posterior
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
+from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, midpoints
 from jde_lp.families.numerics.tails import grid_ceiling
 from jde_lp.model.reference import Component
@@ -18,6 +20,12 @@ _TINY = 1e-150  # stands in for a statistic of exactly 0
 _DEEP_TAIL = 140.0  # in e-folds: as far as importance sampling follows a heavy tail
 _PLACES = np.linspace(-5, 60, 1301)
 _LOG_RATIOS = _PLACES - np.exp(-_PLACES)
+_SPACINGS = (0.6, 0.3, 0.15, 0.075)  # of a lattice for the sum, in deviations of one step at the least scale
+_MOST_SCALE_RATIO = 2.5  # between the hypotheses, for one spacing to suit them all
+# The first and the number of the masses that may change, in the order of trying. A density that starts flat would need
+# a negative mass at 0, and one that is infinite there leaves room for fewer moments if no point lies at 0.
+_FREE_MASSES = ((0, 4), (1, 4), (2, 4), (0, 2))
+_LOG_NO_MASS = -50.0
 
 
 def gamma_quantile(shape: float, score: Array) -> Array:
@@ -26,7 +34,25 @@ def gamma_quantile(shape: float, score: Array) -> Array:
     return np.where(score < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail)) / shape
 
 
-class ScaleDynamics(ContinuousDynamics):
+def _log_gamma_masses(shape: float, points: Array) -> Array:
+    """Masses on evenly spaced points that stand for the gamma law of scale 1; NaN if none will do.
+
+    The density at the points is right to high order, but for its edge at 0. The first few masses make up for that, by
+    giving the law its true moments.
+    """
+    spacing = points[1] - points[0]
+    log_masses = (shape - 1) * np.log(np.maximum(points, _TINY)) - points + math.log(spacing) - special.gammaln(shape)
+    if special.gammainc(shape, 2 * spacing) < math.exp(LOG_NEGLIGIBLE) or points[0] >= spacing:
+        return np.where(points > 0, log_masses, _LOG_NO_MASS)
+    for first, count in _FREE_MASSES:
+        powers, rest = points ** np.arange(count)[:, None], slice(first + count, None)
+        lacking = special.poch(shape, np.arange(count)) - powers[:, rest] @ np.exp(log_masses[rest])
+        if ((masses := np.linalg.solve(powers[:, first : first + count], lacking)) > 0).all():
+            return np.r_[np.full(first, _LOG_NO_MASS), np.log(masses), log_masses[rest]]
+    return np.full(len(points), np.nan)
+
+
+class ScaleDynamics(ContinuousDynamics, RunningSum):
     scale_parameter = True
     plot_scales = ("log",)
     shape: float
@@ -36,6 +62,7 @@ class ScaleDynamics(ContinuousDynamics):
         super().__init__(components)
         if ceiling := grid_ceiling(self.priors):
             self.natural_bounds = np.array([[0, ceiling] if self.power > 0 else [1 / ceiling, math.inf]])
+        self._least_mean, self._most_mean = np.sort(np.maximum(self.prior_range(), _TINY) ** float(self.power)).tolist()
 
     def deviance(self, t: Array, theta: Array) -> Array:
         ratio = np.maximum(t, _TINY) * theta ** float(-self.power)
@@ -68,6 +95,20 @@ class ScaleDynamics(ContinuousDynamics):
 
     def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
         return np.maximum(theta, _TINY**0.25) ** float(self.power) * gamma_quantile(n * self.shape, SCORES)[score]
+
+    def sum_of(self, n: Any, statistic: Array) -> Array:
+        return n * statistic[0] / self._least_mean
+
+    def statistic_of(self, n: Any, total: Array) -> Array:
+        return (np.maximum(total, 0) * self._least_mean / np.maximum(n, 1))[None]
+
+    def log_step(self, count: int, added: Array, theta: float) -> Array:
+        return _log_gamma_masses(count * self.shape, added * (self.shape * self._least_mean / theta**self.power))
+
+    def spacings(self, count: int) -> list[float]:
+        if self._most_mean > _MOST_SCALE_RATIO * self._least_mean:
+            return []
+        return [spacing * math.sqrt(count / self.shape) for spacing in _SPACINGS]
 
     def log_density(self, count: int, y: Array, t: Array) -> Array:
         return count * self.shape * (np.log(y / t) - y / t) - np.log(y)

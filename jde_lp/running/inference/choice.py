@@ -18,7 +18,7 @@ from jde_lp.running.rule import Rule
 def _new_law(problem: Problem, rule: Rule) -> StoppedLaw | None:
     """A family with a `StoppedLaw` of its own gets a branch here."""
     dynamics = dynamics_of(problem)
-    if isinstance(dynamics, RunningSum):
+    if isinstance(dynamics, RunningSum) and not dynamics.scale_parameter:  # a gamma step is too rough for cubics
         return SumLaw(problem, rule)
     if isinstance(problem.likelihood, NormalMean):
         return AveragedLaw(problem, rule, problem.likelihood.variance)
