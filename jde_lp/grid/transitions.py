@@ -14,6 +14,8 @@ from jde_lp.support.arrays import Array
 
 _BLOCK = 2048  # states at a time, which bounds the scratch memory
 _MOST_REFINEMENT = 10.0
+_FEW_STATES, _LONG_STEP = 8, 4  # so few states, or a step that multiplies n by so much, leave all their stripes alike
+_ALIKE_SKIP, _MOST_ALIKE_REFINEMENT = 0.5, 100.0
 _PROBE_STRIDE = 12
 _STRIPED_COUNT = 3
 
@@ -41,8 +43,11 @@ def refinements(dynamics: Dynamics, stages: Sequence[Stage], fineness: float) ->
     for k in probed:
         here, ahead = stages[k], stages[k + 1]
         allowed = max(len(ahead.axes[0]) / 320, 1.0) if is_flat else float(here.n**2)
+        most = _MOST_REFINEMENT
+        if is_flat and (here.statistic.shape[1] <= _FEW_STATES or ahead.n > _LONG_STEP * here.n):
+            allowed, most = _ALIKE_SKIP, _MOST_ALIKE_REFINEMENT
         probe = _moves(dynamics, here, ahead, slice(None, None, max(here.statistic.shape[1] // 16, 1) | 1), fineness)
-        scales[k] = np.clip(cells_skipped(*probe, ahead.axes) / allowed, 1, _MOST_REFINEMENT)
+        scales[k] = np.clip(cells_skipped(*probe, ahead.axes) / allowed, 1, most)
     return np.interp(np.arange(len(scales)), probed, scales[probed]) if is_flat and probed else scales
 
 

@@ -5,7 +5,7 @@ import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 
-from stress.random_models import KINDS, random_model, solver_of
+from stress.random_models import KINDS, is_one_dimensional, random_model, solver_of
 from stress.raw_data import faults_of
 
 import jde_lp
@@ -13,6 +13,19 @@ from jde_lp.formats.model_file import problem_from_dict
 
 MODELS = 300
 RUNS = 12_000
+MOST_USE = 1.02
+
+
+def true_uses(design):
+    """Of each region's max_error, at every θ that has a price. The rule's law is far more precise than a simulation."""
+    uses = [0.0]
+    for m, hypothesis in enumerate(design.problem.hypotheses):
+        key = m, "max_error"
+        priced = [x["theta"] for x in design.multipliers if x["coefficient"] and (x["hypothesis"], x["limit"]) == key]
+        if hypothesis.region:
+            law = design.operating_characteristics(sorted({*priced, design.worst_theta[m]}))
+            uses.append((1 - law[f"accept {hypothesis.name}"].min()) / hypothesis.max_error)
+    return uses
 
 
 def faults_of_model(seed, runs=RUNS):
@@ -23,6 +36,8 @@ def faults_of_model(seed, runs=RUNS):
     line = f"E[τ] {design.expected_samples:.5g} of {problem.horizon}, {time.process_time() - started:.1f} s"
     faults = [] if design.certified else [f"not certified: gap {design.gap:.2g}"]
     faults += [warning for warning in design.warnings if "simulation breaks" in warning]
+    if is_one_dimensional(seed) and (use := max(true_uses(design))) > MOST_USE:
+        faults.append(f"the rule's law uses {use:.1%} of a limit")
     seen = design.simulate(runs, seed=seed)
     if (
         abs(seen.expected_samples - design.expected_samples)

@@ -1,9 +1,18 @@
 """A few quick models of `make stress`. CBC's presolve gets the last two wrong."""
 
 import pytest
-from stress.run import faults_of_model
+from stress.random_models import random_model
+from stress.run import faults_of_model, true_uses
+
+import jde_lp
+from jde_lp.formats.model_file import problem_from_dict
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4, 5, 6, 7, 9, 18, 134, 286])
 def test_a_random_model_is_certified_and_keeps_its_limits_on_raw_data(seed):
     assert faults_of_model(seed, runs=4000)[0] == []
+
+
+@pytest.mark.parametrize("seed", [164, 183], ids=["from the first sign of a t-test", "from 1 to 33 observations"])
+def test_the_optimum_finds_no_gaps_in_the_quadrature_of_an_early_step(seed):
+    assert max(true_uses(jde_lp.design(problem_from_dict(random_model(seed))))) < 1.005

@@ -8,7 +8,7 @@ from jde_lp.families.dynamics import Moves
 from jde_lp.support.arrays import Array, ragged_range, run_starts
 
 LOG_NEGLIGIBLE = math.log(1e-13)
-_MOST_POINTS = 600  # of one state's quadrature
+_MOST_POINTS, _MOST_IN_ALL = 600, 300_000  # of one state's quadrature, unless there are so few states
 
 
 def reach_in_deviations(probability: Array) -> Array:
@@ -19,7 +19,7 @@ def reach_in_deviations(probability: Array) -> Array:
 
 def midpoints(low: Array, high: Array, spacing: Array | float) -> tuple[Array, Array]:
     """A midpoint rule on [low, high] for each state: the state of each point, and the point."""
-    counts = np.clip(np.ceil((high - low) / spacing), 4, _MOST_POINTS).astype(np.intp)
+    counts = np.clip(np.ceil((high - low) / spacing), 4, max(_MOST_POINTS, _MOST_IN_ALL // len(low))).astype(np.intp)
     source, position = ragged_range(counts)
     return source, low[source] + (position + 0.5) * ((high - low) / counts)[source]
 
