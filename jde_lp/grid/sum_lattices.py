@@ -12,7 +12,8 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import fits_exact_lattice, has_room
 from jde_lp.grid.sum_band import reach_of, step_ranges
 from jde_lp.grid.sum_mesh import SumMesh, sums_at
-from jde_lp.lp.band import COMPILED_STAGES, Band, BandTransitions
+from jde_lp.lp.band import Band, BandTransitions
+from jde_lp.model.limits import first_terms
 from jde_lp.model.measures import least_gap
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
@@ -22,6 +23,9 @@ _LEAST_CONTINUOUS_LOOKS = 150  # shorter tests need a spacing far below a step's
 _LEAST_BANDED_STATES = 40_000  # fewer cost less than finding the band
 _FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.6, 5.0, 1e-12
 _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
+# Numba takes half a second and 100 MB to load. It repays that with this many stages, if the search is long, as it is
+# with many limits, or its inductions are large.
+_COMPILED_STAGES, _COMPILED_STAGES_TIMES_LIMITS = 700, 7000
 _LATE_ALLOWANCE = 4.5  # one more level
 _MOST_STATES = 3e7
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
@@ -56,7 +60,7 @@ class SumLattices(Ladder):
         if not dynamics.lattice and (dodges or wishes or len(problem.looks) < _LEAST_CONTINUOUS_LOOKS):
             return None
         ladder = cls(problem, whole)
-        is_short = len(problem.looks) <= COMPILED_STAGES
+        is_short = len(problem.looks) <= _COMPILED_STAGES
         if dynamics.lattice and is_short and not ladder._doubt and not fits_exact_lattice(problem):
             return None
         if ladder._ranges(ladder._spacings[ladder.first_final]) is None:
@@ -118,7 +122,7 @@ class SumLattices(Ladder):
         return SumMesh(
             dynamics=dynamics,
             counts=counts,
-            transitions=BandTransitions(band),
+            transitions=BandTransitions(band, self._repays_compiling(going, steps)),
             log_reference=log_reference,
             exact=dynamics.lattice,
             fringe=fringe if fringe.any() else None,
@@ -128,6 +132,10 @@ class SumLattices(Ladder):
             is_monotone=_is_monotone(self._problem),
             rebuilt=rebuilt,
         )
+
+    def _repays_compiling(self, going: Array, steps: Array) -> bool:
+        is_long = len(steps) * len(first_terms(self._problem).limits) >= _COMPILED_STAGES_TIMES_LIMITS
+        return len(steps) >= _COMPILED_STAGES and (is_long or _products(going, steps) > _MOST_PRODUCTS)
 
     def _narrow(self, doubt: float) -> None:
         self._doubt, self._reach = doubt, reach_of(self._problem, doubt)
@@ -150,12 +158,16 @@ class SumLattices(Ladder):
         return self._sized(np.array(nodes), np.array(going), steps, spacing)
 
     def _sized(self, nodes: Array, going: Array, steps: Array, spacing: float) -> tuple[Array, Array, Array] | None:
-        states, products = (np.diff(nodes) + 1.0).sum(), ((np.diff(going) + 1.0) * (np.diff(steps) + 1)).sum()
-        most = _MOST_COMPILED_PRODUCTS if len(steps) >= COMPILED_STAGES else _MOST_PRODUCTS
+        states, products = (np.diff(nodes) + 1.0).sum(), _products(going, steps)
+        most = _MOST_COMPILED_PRODUCTS if len(steps) >= _COMPILED_STAGES else _MOST_PRODUCTS
         if spacing < self._spacings[self.first_final]:  # it is too late for another mesh, and few inductions are left
             most *= _LATE_ALLOWANCE
         fits = states <= _MOST_STATES and products <= most and has_room(self._problem, states, 0)
         return (nodes, going, steps) if fits else None
+
+
+def _products(going: Array, steps: Array) -> float:
+    return float(((np.diff(going) + 1.0) * (np.diff(steps) + 1)).sum())
 
 
 def _outwards(ends: Array) -> Array:

@@ -12,9 +12,6 @@ from scipy import sparse
 from jde_lp.lp.kernels import Transitions
 from jde_lp.support.arrays import Array
 
-# Loading Numba takes about as long as the interpreter's overhead for this many stages over a whole search.
-COMPILED_STAGES = 700
-
 
 class Band(NamedTuple):
     """Row i of stage k moves to state i + shift[k] + d, if the next stage has it, with leaving[i]·T[d]·arriving[that].
@@ -107,9 +104,9 @@ class _OnDemand(Sequence[BandKernel]):
 class BandTransitions(Transitions):
     kernels: Sequence[BandKernel]
 
-    def __init__(self, band: Band) -> None:
+    def __init__(self, band: Band, compiled: bool) -> None:
         """Fills `band.leaving`, which holds ones, so that the rows sum to 1."""
-        self.band, self.compiled = band, len(band.first) >= COMPILED_STAGES
+        self.band, self.compiled = band, compiled
         super().__init__(_OnDemand(band) if self.compiled else list(_OnDemand(band)), band.offsets)
         for kernel in self.kernels:
             kernel.leaving /= kernel.on_rows(np.ones(1))
