@@ -10,6 +10,7 @@ from scipy import special
 from jde_lp.families.dynamics import Dynamics, Posterior
 from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
 from jde_lp.families.numerics.one_parameter import SCORES
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
@@ -66,6 +67,16 @@ class BernoulliDynamics(CountDynamics):
 
     def around_peak(self, t: Array, distance: Array) -> Array:
         return np.sin(np.clip(np.arcsin(np.sqrt(t)) + distance / (2 * math.sqrt(self._trials)), 0, np.pi / 2)) ** 2
+
+    def ruler(self, horizon: int) -> Ruler:
+        unit = 2 * math.sqrt(self._trials)
+        top = unit * math.pi / 2
+        return Ruler(
+            lambda theta: unit * np.arcsin(np.sqrt(theta)),
+            lambda place: np.sin(np.minimum(np.maximum(place, 0), top) / unit) ** 2,
+            math.inf,
+            (0.0, top),
+        )
 
     def coordinate(self, t: Array) -> Array:
         return np.clip(special.logit(t), *_LOG_ODDS_RANGE)

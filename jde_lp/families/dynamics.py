@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.problem import Problem
 from jde_lp.model.reference import Component
@@ -147,6 +148,14 @@ class Dynamics(ABC):
     def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
         """The maximum-likelihood estimate of θ for n ≥ 1, or NaN. `m` is the accepted hypothesis."""
         return np.full(statistic.shape[1], np.nan)
+
+    def ruler(self, horizon: int) -> Ruler | None:
+        """For confidence intervals, if the plain estimate's spread changes with θ."""
+        return None
+
+    def wild_ends(self, n: int) -> list[int]:
+        """The ends of a 1-D statistic's range (0 or −1) towards which the plain estimate's variance is infinite."""
+        return []
 
     def with_nuisance(self, rng: np.random.Generator, theta: Array, baseline: float | None) -> Array:
         """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""

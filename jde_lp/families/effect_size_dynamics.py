@@ -21,11 +21,13 @@ from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, ga
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
 from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, run_starts
 
 _SIGNS = np.array([-1.0, 1.0])
 _LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
+_FAR_EFFECT = 1e3
 _SPACING = 0.55  # of a step's quadrature, in deviations of the angle
 _SMOOTH_FREEDOM = 12  # with fewer degrees, the density does not fade out before the ends of its range
 _MIXTURE_KNOTS, _MIXTURE_ERROR = 1500, 3e-5  # nats; far below what the grid's own interpolation adds
@@ -65,6 +67,19 @@ class EffectSizeDynamics(Dynamics):
 
     def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
         return statistic[0] * (math.sqrt(self.arms / (n - 1)) if n > 1 else math.nan)
+
+    def ruler(self, horizon: int) -> Ruler:
+        """The estimate's variance is arms + θ² / (2 arms)."""
+        unit, bend = math.sqrt(2 * self.arms), math.sqrt(2) * self.arms
+        return Ruler(
+            lambda theta: unit * np.arcsinh(theta / bend),
+            lambda place: bend * np.sinh(place / unit),
+            unit * math.asinh(_FAR_EFFECT / bend),
+        )
+
+    def wild_ends(self, n: int) -> list[int]:
+        """It divides by a χ, whose reciprocal has no variance up to 2 degrees of freedom."""
+        return [0, -1] if 0 < self._freedom(n) <= 2 else []
 
     def moments(self, n: int, statistic: Array, m: int) -> Moments:
         if m not in self._panels:

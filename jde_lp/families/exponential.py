@@ -39,6 +39,10 @@ class ExponentialDynamics(ScaleDynamics):
     shape = 1.0
     power = -1
 
+    def wild_ends(self, n: int) -> list[int]:
+        """It divides by a χ², whose reciprocal has no variance up to 4 degrees of freedom."""
+        return [0] if n <= 2 else []
+
     def possible(self, x: Array) -> Array:
         return (x >= 0) & super().possible(x)
 

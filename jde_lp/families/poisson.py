@@ -11,12 +11,14 @@ from scipy import special
 from jde_lp.families.dynamics import Dynamics, Posterior
 from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
 from jde_lp.families.numerics.one_parameter import SCORES
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 _NEARLY_ZERO = 1e-18
+_FAR_COUNT = 1e11
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ class PoissonDynamics(CountDynamics):
 
     def around_peak(self, t: Array, distance: Array) -> Array:
         return np.maximum(np.sqrt(t) + distance / (2 * math.sqrt(self._exposure)), 0) ** 2
+
+    def ruler(self, horizon: int) -> Ruler:
+        unit, far = 2 * math.sqrt(self._exposure), 2 * math.sqrt(_FAR_COUNT / horizon)
+        return Ruler(
+            lambda theta: unit * np.sqrt(theta), lambda place: (np.maximum(place, 0) / unit) ** 2, far, (0.0, math.inf)
+        )
 
     def coordinate(self, t: Array) -> Array:
         return np.log(np.maximum(t * self._exposure, _NEARLY_ZERO))

@@ -13,10 +13,12 @@ from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
 from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, midpoints
 from jde_lp.families.numerics.tails import grid_ceiling
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 _TINY = 1e-150  # stands in for a statistic of exactly 0
+_FAR_FACTOR = 1e12
 _DEEP_TAIL = 140.0  # in e-folds: as far as importance sampling follows a heavy tail
 _PLACES = np.linspace(-5, 60, 1301)
 _LOG_RATIOS = _PLACES - np.exp(-_PLACES)
@@ -70,6 +72,14 @@ class ScaleDynamics(ContinuousDynamics, RunningSum):
 
     def around_peak(self, t: Array, distance: Array) -> Array:
         return np.maximum(t, _TINY) ** float(self.power) * np.exp(distance / math.sqrt(self.shape))
+
+    def ruler(self, horizon: int) -> Ruler:
+        unit = math.sqrt(self.shape)
+        return Ruler(
+            lambda theta: unit * np.log(np.maximum(theta, _TINY**2)),
+            lambda place: np.exp(place / unit),
+            unit * math.log(_FAR_FACTOR),
+        )
 
     def coordinate(self, t: Array) -> Array:
         return np.log(np.maximum(t, _TINY))

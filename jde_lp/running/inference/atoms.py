@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from jde_lp.families.dynamics import MOST_LOG_RATIO
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, normal_score
 from jde_lp.running.inference.null import is_one_sided
-from jde_lp.running.inference.ruler import Ruler
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
 

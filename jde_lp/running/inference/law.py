@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 
 from jde_lp.families.dynamics import Dynamics, dynamics_of
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.null import Null, null_of
-from jde_lp.running.inference.ruler import Ruler, ruler_of
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 
@@ -59,8 +59,10 @@ class StoppedLaw(ABC):
 
     def __init__(self, problem: Problem, rule: Rule, ruler: Ruler | None = None) -> None:
         self.problem, self.rule, self.dynamics = problem, rule, dynamics_of(problem)
-        self.ruler = ruler or ruler_of(problem)
         medians = np.concatenate([prior.at_score(np.zeros(1)) for prior in self.dynamics.priors])
+        centre = float(medians[0])
+        ruler = ruler or self.dynamics.ruler(problem.horizon)
+        self.ruler = ruler or Ruler.straight(centre, problem.likelihood._deviation(centre))
         self.places = self.ruler.place(medians)  # of the hypotheses
         self._reach = float(self.places.min()) - self.ruler.far, float(self.places.max()) + self.ruler.far
         self._end = lru_cache(_REMEMBERED_INTERVALS)(self._find_end)

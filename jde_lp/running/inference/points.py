@@ -13,8 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.families.dynamics import Dynamics, Moves
-from jde_lp.families.effect_size import EffectSize
-from jde_lp.families.exponential import Exponential
 from jde_lp.model.measures import Measure
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
@@ -65,16 +63,8 @@ class PointLaw(AtomLaw):
 
     @cached_property
     def _has_infinite_mse(self) -> bool:
-        """A plain estimate that divides by a χ with at most 2 degrees of freedom, or a χ² with 4, has no variance."""
-        likelihood = self.problem.likelihood
-        if isinstance(likelihood, EffectSize):
-            counts, outer_cells = range(2, 2 + 2 // likelihood.arms), [0, -1]
-        elif isinstance(likelihood, Exponential):
-            counts, outer_cells = range(1, 3), [0]
-        else:
-            return False
         plain = [m for m, hypothesis in enumerate(self.problem.hypotheses) if hypothesis.prior is None]
-        choices = (choice[outer_cells] for n, _, choice in self._stages() if n in counts)
+        choices = (choice[ends] for n, _, choice in self._stages() if (ends := self.dynamics.wild_ends(n)))
         return any(self.chances[choice][:, plain].any() for choice in choices)
 
     def atoms_between(self, low: float, high: float) -> Atoms:

@@ -12,12 +12,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from jde_lp.families.ruler import Ruler
 from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
 from jde_lp.running.inference.atoms import AtomLaw, Atoms
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
-from jde_lp.running.inference.ruler import Ruler
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 
