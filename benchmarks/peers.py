@@ -13,14 +13,14 @@ PEER_PYTHON = HERE.parent / ".venv-peers" / "bin" / "python"
 def peers() -> None:
     rows = []
     ours, inside = _median("kiefer_weiss"), python(HERE / "in_process.py", "design", "kiefer_weiss").output["seconds"]
-    for label, flags in (("its default θ*", []), ("the least favourable θ*", ["least-favourable"])):
-        theirs = program(PEER_PYTHON, HERE / "peer_programs" / "kiefer_weiss.py", *flags)
+    for theta in ("least-favourable", "0.076846", "default"):  # the number is the published θ*
+        theirs = program(PEER_PYTHON, HERE / "peer_programs" / "kiefer_weiss.py", theta)
         seconds, figures = theirs.output["seconds"], _figures(ours, theirs)
         timing = f"{inside:.2f} s; {seconds:.1f} s in process, and {ours.seconds:.1f} s; {theirs.seconds:.1f} s whole"
-        ratios = f"{seconds / inside:.0f} × and {theirs.seconds / ours.seconds:.1f} × faster"
+        ratios = f"{seconds / inside:.0f} × and {theirs.seconds / ours.seconds:.1f} × as fast"
         rows.append(
             [
-                f"`kiefer_weiss`; sequential-analysis, {label}",
+                f"`kiefer_weiss`; sequential-analysis, θ* {theta}",
                 figures,
                 timing,
                 ratios,
@@ -39,7 +39,7 @@ def peers() -> None:
                 "`five_looks`; rpact, power spending",
                 _figures(ours, theirs),
                 timing,
-                f"{ratio:.1f} × faster",
+                f"{ratio:.1f} × as fast",
                 "ahead",
                 verdict(ratio > 1),
             ]

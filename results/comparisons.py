@@ -54,7 +54,8 @@ def rows() -> list[tuple[str, float, str, float]]:
     simon, simons = 13 + 30 * stats.binom.sf(3, 13, 0.2), "Simon's optimal two-stage design"
     return [
         ("`kiefer_weiss`", kiefer_weiss, "the published optimum", 38.618882),
-        ("`kiefer_weiss`", kiefer_weiss, "sequential-analysis 0.4.0", 39.096),
+        ("`kiefer_weiss`", kiefer_weiss, "sequential-analysis 0.4.0, at the published θ*", 39.0965),
+        ("`kiefer_weiss`", kiefer_weiss, "sequential-analysis 0.4.0, at a θ* of its own", 38.7269),
         ("`phase_two`", optimum("phase_two").expected_samples, simons, simon),
         ("with `looks = [13, 43]`", optimum("phase_two", looks=[13, 43]).expected_samples, simons, simon),
         ("and `--deterministic`", optimum("phase_two", (), True, looks=[13, 43]).expected_samples, simons, simon),

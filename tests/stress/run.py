@@ -36,8 +36,9 @@ def faults_of_model(seed, runs=RUNS):
     line = f"E[τ] {design.expected_samples:.5g} of {problem.horizon}, {time.process_time() - started:.1f} s"
     faults = [] if design.certified else [f"not certified: gap {design.gap:.2g}"]
     faults += [warning for warning in design.warnings if "simulation breaks" in warning]
-    if is_one_dimensional(seed) and (use := max(true_uses(design))) > MOST_USE:
-        faults.append(f"the rule's law uses {use:.1%} of a limit")
+    if is_one_dimensional(seed) and (use := max(true_uses(design))):
+        line += f", uses {use:.2%} of a region's limit"
+        faults += ["that is too much"] if use > MOST_USE else []
     seen = design.simulate(runs, seed=seed)
     if (
         abs(seen.expected_samples - design.expected_samples)
