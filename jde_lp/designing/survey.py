@@ -10,7 +10,7 @@ from jde_lp.families.dynamics import Masses, dynamics_of
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.model.limits import Requirement
 from jde_lp.model.measures import facing_ends, span
-from jde_lp.model.problem import Problem, covered_range
+from jde_lp.model.problem import Problem, covered_range, intruders
 from jde_lp.support.arrays import Array
 
 _EVEN_POINTS, _COVER_POINTS, _ISLAND_POINTS = 25, 160, 400
@@ -155,7 +155,8 @@ def _across_covers(problem: Problem, low: float, high: float) -> Array:
     for hypothesis in problem.hypotheses:
         if span := covered_range(problem, hypothesis):
             # Rough quantiles will do, and a mixture's exact ones would take longer than the rest of the survey.
-            quantiles = np.interp(np.linspace(-5, 5, _COVER_POINTS // 2), *hypothesis.prior.quantile_ladder)
-            ladders += [_even(problem, *span, _COVER_POINTS // 2), quantiles]
+            priors = [h.prior for h in (hypothesis, *intruders(problem, hypothesis)) if h.prior is not None]
+            ladders += [np.interp(np.linspace(-5, 5, _COVER_POINTS // 2), *prior.quantile_ladder) for prior in priors]
+            ladders.append(_even(problem, *span, _COVER_POINTS // 2))
     ladder = np.concatenate(ladders)
     return ladder[(ladder >= low) & (ladder <= high)]

@@ -1,7 +1,5 @@
 """The warnings that a design carries."""
 
-from itertools import permutations
-
 import numpy as np
 
 from jde_lp.designing.performance import Performance
@@ -12,7 +10,7 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.limits import stated
 from jde_lp.model.measures import probabilities
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, intruders
 from jde_lp.running.monte_carlo import EVERYWHERE, simulate
 from jde_lp.running.rule import Rule
 from jde_lp.running.simulation import Simulation
@@ -23,7 +21,6 @@ _CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000
 _CHECK_STEPS = 2e6  # looks over all runs, so that a long test gets fewer runs
 _MATERIAL = 0.02  # of a limit
 _REAL_SHARE_OF_ERRORS = 0.05
-_OVERLAP = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
 _MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 
 
@@ -49,10 +46,11 @@ def _about_the_model(problem: Problem) -> list[str]:
 def _about_overlaps(problem: Problem) -> list[str]:
     """The optimum then errs up to its limit all along the region, also far out, where the nodes are sparse."""
     return [
-        f"The prior of {rival.name!r} has {inside:.1%} of its probability in the region of {hypothesis.name!r}. Deep "
-        "in that region the grid is sparse, and the error can exceed its limit. Truncate the prior to leave a gap."
-        for hypothesis, rival in permutations(problem.hypotheses, 2)
-        if hypothesis.region and not rival.region and (inside := rival.prior.probability(*hypothesis.region)) > _OVERLAP
+        f"The prior of {rival.name!r} has {rival.prior.probability(*hypothesis.region):.1%} of its probability in the "
+        f"region of {hypothesis.name!r}. Deep in that region the grid is sparse, and the error can exceed its limit. "
+        "Truncate the prior to leave a gap."
+        for hypothesis in problem.hypotheses
+        for rival in intruders(problem, hypothesis)
     ]
 
 

@@ -11,13 +11,13 @@ from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
 from jde_lp.model.limits import Limit, Terms
 from jde_lp.model.measures import Blend, Measure
-from jde_lp.model.problem import Problem, allowed_decisions, covered_range
+from jde_lp.model.problem import Problem, allowed_decisions, covered_range, intruders
 from jde_lp.support.arrays import Array
 
 Weigh = Callable[[Measure], tuple[Array, Array | float]]
 
-# Beside a cover, a state's MSE is not counted if it is below this share of its limit, so that all of them together are
-# too. Dodging it there would gain nothing that shows, yet make the test err at every θ further out.
+# Beside a cover, a state's MSE, or an intruder's error, is not counted if it is below this share of its limit, so that
+# all of them together are too. Avoiding it would gain nothing that shows, yet make the test err at every θ further out.
 _REMOTE = 3e-7
 
 
@@ -57,11 +57,10 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
 
 def feature_of(problem: Problem, limit: Limit, weigh: Weigh) -> Array:
     requirement, (ratio, squared_error) = limit.requirement, weigh(limit.measure)
-    if not requirement.is_mse:
-        return requirement.weight * ratio
-    loss = ratio * squared_error
-    if covered_range(problem, problem.hypotheses[requirement.hypothesis]):
-        loss *= loss > _REMOTE * requirement.bound
+    own, loss = problem.hypotheses[requirement.hypothesis], ratio * squared_error if requirement.is_mse else ratio
+    intrudes = any(own in intruders(problem, hypothesis) for hypothesis in problem.hypotheses)
+    if intrudes or (requirement.is_mse and covered_range(problem, own)):
+        loss = loss * (loss > _REMOTE * requirement.bound)
     return requirement.weight * loss
 
 

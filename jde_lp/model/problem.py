@@ -21,6 +21,8 @@ from jde_lp.support.capacity import MAX_HYPOTHESES, MAX_LOOKS
 
 MSE_COUNTS = ("correct", "always")
 
+_INTRUSION = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -155,15 +157,29 @@ def rival_limits(problem: Problem, hypothesis: Hypothesis) -> dict[int, float]:
     return dict(sorted(found.items()))
 
 
+def intruders(problem: Problem, hypothesis: Hypothesis) -> list[Hypothesis]:
+    """The rivals whose prior reaches into its region by enough to be worth erring for."""
+    rivals = [rival for rival in problem.hypotheses if hypothesis.region and not rival.region]
+    return [rival for rival in rivals if rival.prior.probability(*hypothesis.region) > _INTRUSION]
+
+
 def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, float] | None:
-    """Where an MSE limit may push the errors, or E[τ], up to their bound at any θ: all around its prior."""
+    """Where its errors, or E[τ], may be pushed up to their bound at any θ.
+
+    That is all around its prior if it has an MSE limit, and around the prior of each intruder.
+    """
+    priors = [rival.prior for rival in intruders(problem, hypothesis)]
     dodges = hypothesis.region and problem.mse_counts == "correct"
-    if hypothesis.max_mse is None or hypothesis.prior.value is not None or not (dodges or is_worst(problem.objective)):
+    if hypothesis.max_mse and hypothesis.prior.value is None and (dodges or is_worst(problem.objective)):
+        priors.append(hypothesis.prior)
+    if not priors:
         return None
     likelihood, first = problem.likelihood, max(int(problem.looks[1]), problem.min_samples)
-    low, high = hypothesis.prior.quantile_ladder[1][[1, -2]].tolist()
+    ends = np.array([prior.quantile_ladder[1][[1, -2]] for prior in priors])
+    low, high = float(ends.min()), float(ends.max())
     least, most = hypothesis.region or likelihood.parameter_range
-    return max(likelihood._beyond(low, -1, first), least), min(likelihood._beyond(high, 1, first), most)
+    low, high = max(likelihood._beyond(low, -1, first), least), min(likelihood._beyond(high, 1, first), most)
+    return (low, high) if low < high else None
 
 
 def allowed_decisions(problem: Problem, counts: Array) -> Array:
