@@ -32,11 +32,11 @@ def _located(name: str) -> object:
 def designs() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
-        first = jde_lp("design", _located("long_normal"))
+        first = jde_lp("design", _located("long_counts"))
         rows = [process_row(f"`design {name}`", ["design", _located(name)], *most) for name, most in TARGETS.items()]
         del os.environ["NUMBA_CACHE_DIR"]
     rows.append(
-        ["`design long_normal`, first run with Numba", f"{first.seconds:.2f} s, {first.megabytes:.0f} MB", "", "", ""]
+        ["`design long_counts`, first run with Numba", f"{first.seconds:.2f} s, {first.megabytes:.0f} MB", "", "", ""]
     )
     draw = random.Random(0)
     lines = (f"{row % 1000},{draw.gauss(row % 1000 % 7 - 3, 2):.3f}\n" for row in range(100_000))

@@ -13,6 +13,7 @@ from jde_lp.designing.policy_to_rule import rule_of
 from jde_lp.designing.pricing import Priced
 from jde_lp.designing.refinement import refine
 from jde_lp.designing.start import Start
+from jde_lp.designing.verification import verified
 from jde_lp.designing.way_back import accepted
 from jde_lp.errors import InputError
 from jde_lp.formats.solution_file import read_solution
@@ -99,19 +100,24 @@ def design(
             "Leave out --gradient-runs."
         )
     if checked := answer and accepted(problem, answer, tracker):
-        refined = checked.refined
+        refined = replace(checked.refined, finer=iter(()))  # the file fixes the grid
     else:
         refined = refine(problem, read_start(start, problem), tracker, use_mirror=symmetry, whole=method == "full-lp")
     route = _Route(problem, method, chosen, warm_start, regularisation, gradient or Gradient(), refined.first, tracker)
     slack = route.slack if method == "gradient" else 0.0
-    if checked:
-        priced, found, route.notes = refined.priced, checked.solution, [checked.note]
-    else:
-        priced, found = concluded(problem, refined.priced, route.solve, tracker, slack)
-    if deterministic and len(rule_of(problem, priced.grid.mesh, found.policy).chances):
-        priced, found = _without_coins(route, priced, found)
+
+    def conclude(priced: Priced) -> tuple[Priced, Solution]:
+        route.notes = [checked.note] if checked else []
+        if checked:
+            found = checked.solution
+        else:
+            priced, found = concluded(problem, priced, route.solve, tracker, slack)
+        if deterministic and len(rule_of(problem, priced.grid.mesh, found.policy).chances):
+            return _without_coins(route, priced, found)
+        return priced, found
+
+    final, found = verified(problem, refined, conclude, tracker, slack)
     solver_name = "file" if answer else None if method == "gradient" else chosen.name
-    final = replace(refined, priced=priced)
     return design_of(finish(problem, final, found, tracker, method, solver_name, route.notes, route.inductions))
 
 

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,10 +17,13 @@ from jde_lp.api.result import design_of
 from jde_lp.designing.conclusion import solved_by_lp
 from jde_lp.designing.feasibility import shortfall
 from jde_lp.designing.finish import finish
+from jde_lp.designing.pricing import Priced
 from jde_lp.designing.record import SweepRows
 from jde_lp.designing.refinement import Refined, refine, reuse, start_of
+from jde_lp.designing.verification import verified
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.formats.checkpoint import Checkpoint
+from jde_lp.lp.certificate import Solution
 from jde_lp.model.problem import Problem, require_problem, varied, with_scaled_limits
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
@@ -162,8 +166,7 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
             if row["factor"] is None:
                 start = start_of(latest.priced) if latest else None
                 latest = (latest and reuse(problem, latest, tracker)) or refine(problem, start, tracker)
-                priced, found, _ = solved_by_lp(problem, latest.priced, solver, tracker)
-                latest = replace(latest, priced=priced)
+                latest, found = verified(problem, latest, partial(_concluded, problem, solver, tracker), tracker)
                 figures = design_of(finish(problem, latest, found, tracker, "lp", solver.name)).to_dict()
                 row |= {"status": "optimal"} | {key: figures[key] for key in _RESULTS}
         except InfeasibleError as error:
@@ -171,3 +174,7 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
         except (SolverError, InputError) as error:
             row |= {"status": "failed", "warnings": [str(error)]}
         yield point, row
+
+
+def _concluded(problem: Problem, solver: Solver, tracker: Tracker, priced: Priced) -> tuple[Priced, Solution]:
+    return solved_by_lp(problem, priced, solver, tracker)[:2]

@@ -1,6 +1,8 @@
 """Choosing the mesh: solve on a coarse one, and refine until E[τ] and the errors settle."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +19,24 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
-from jde_lp.model.limits import first_terms
+from jde_lp.model.limits import Limit, first_terms
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
 _MOST_FAILURES = 4
+
+
+class Overuse(NamedTuple):
+    """A limit, and the error that a rule really has there."""
+
+    limit: Limit
+    error: float
+
+    @property
+    def share(self) -> float:
+        return self.error / self.limit.requirement.bound - 1
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,8 @@ class Refined:
         drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit, times `drift_scale`.
         first: the given start, or else the solution on the first level.
         earlier_inductions: spent on the levels before.
+        finer: the levels that would follow, each solved when it is asked for.
+        overuse: the limit that the final rule was found to exceed most on the continuous model.
     """
 
     priced: Priced
@@ -45,6 +60,8 @@ class Refined:
     first: Start
     earlier_inductions: int
     drift_scale: float = 1.0
+    finer: Iterator["Refined"] = field(default_factory=lambda: iter(()))
+    overuse: Overuse | None = None
 
     @property
     def settled(self) -> bool:
@@ -82,7 +99,14 @@ def reuse(problem: Problem, earlier: Refined, tracker: Tracker) -> Refined | Non
         start = start_of(priced)
         solved.append(priced)
     refined = _compared(problem, priced, solved[0] if earlier.coarser else None, start, 0, earlier.drift_scale)
-    return refined if refined.settled or (problem.grid.points and not final.dynamics.lattice) else None
+    if problem.grid.points and not final.dynamics.lattice:
+        return refined
+    return replace(refined, finer=_afresh(problem, start, tracker)) if refined.settled else None
+
+
+def _afresh(problem: Problem, start: Start, tracker: Tracker) -> Iterator[Refined]:
+    yield (refined := refine(problem, start, tracker))
+    yield from refined.finer
 
 
 def start_of(priced: Priced) -> Start:
@@ -96,6 +120,18 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
         require_feasible(problem, Tracker())  # advice on size would be of no use for limits that cannot be met
         raise
     require_feasible(problem, tracker)
+    levels = _levels(problem, ladder, start, tracker)
+    if refined := next(levels, None):
+        return replace(refined, finer=levels)
+    if is_borderline(problem, tracker):
+        raise infeasibility(problem, tracker)
+    given = ladder.fixed or problem.grid.bounds
+    remedy = "Raise its points, widen its bounds, or leave both out" if given else "Loosen them"
+    raise SolverError(f"The limits can be met, but not on this grid. {remedy}.")
+
+
+def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Tracker) -> Iterator[Refined]:
+    """Those that have settled, and the last one."""
     refined: Refined | None = None
     first, inductions, failures = start, 0, 0
     for level in range(ladder.levels):
@@ -117,7 +153,7 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
                 problem, priced, coarser, first, inductions, ladder.drift_scale(level) if coarser else 1
             )
             if refined.settled:
-                break
+                yield refined
         else:  # a coarse grid blurs the data, so only a fine one is believed
             if mesh.exact:
                 raise infeasibility(problem, tracker, priced.grid.terms)
@@ -127,13 +163,8 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
         if level + 1 < ladder.levels:
             ladder.learn(level, priced.grid.mesh, priced.search, refined.drift if refined else None)
         inductions += priced.search.inductions
-    if refined:
-        return refined
-    if is_borderline(problem, tracker):
-        raise infeasibility(problem, tracker)
-    given = ladder.fixed or problem.grid.bounds
-    remedy = "Raise its points, widen its bounds, or leave both out" if given else "Loosen them"
-    raise SolverError(f"The limits can be met, but not on this grid. {remedy}.")
+    if refined and not refined.settled:
+        yield refined
 
 
 def _solved(

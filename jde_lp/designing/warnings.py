@@ -56,6 +56,13 @@ def _about_overlaps(problem: Problem) -> list[str]:
 
 def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:
     remedy = "Raise points in [grid]" + (", or leave them out." if problem.grid.points else ".")
+    if overuse := refined.overuse:
+        requirement, theta = overuse.limit.requirement, overuse.limit.measure.theta
+        where = "" if theta is None else f" at θ = {theta:.6g}"
+        return [
+            f"On the continuous model the rule exceeds {stated(requirement.name, requirement.bound)} by "
+            f"{overuse.share:.1%}{where}, which the grid does not show. {remedy}"
+        ]
     if refined.error is None:
         return [f"The grid's error is unknown, because the limits could not be met on a coarser one. {remedy}"]
     if refined.error > GRID_TOLERANCE * (5 if problem.grid.points else 1):

@@ -1,0 +1,86 @@
+"""Checking a rule's errors by its law on the continuous model, and refining further if the grid misjudged them.
+
+Where errors are pushed to their limit along a stretch of θ, they are made on purpose, in a few cells far from the
+hypotheses. Two levels of a grid can then agree by chance, so that refinement ends too soon.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from jde_lp.designing.policy_to_rule import rule_of, without_strays
+from jde_lp.designing.pricing import Priced
+from jde_lp.designing.refinement import Overuse, Refined
+from jde_lp.errors import SolverError
+from jde_lp.grid.discretise import Discretisation
+from jde_lp.lp.certificate import Solution
+from jde_lp.model.limits import Limit
+from jde_lp.model.problem import Problem, covered_range
+from jde_lp.running.inference.choice import law_of
+from jde_lp.running.inference.law import StoppedLaw
+from jde_lp.support.progress import Tracker
+
+_MOST_OVERUSE = 0.01
+_FURTHER_LEVELS = 2  # each takes about four times as long as the one before
+_NEAR_BOUND = 0.9  # a limit that the chain uses less of is not checked
+_BETWEEN = 60
+_PRIOR_SCORES = np.linspace(-5, 5, 101)
+
+Conclude = Callable[[Priced], tuple[Priced, Solution]]
+
+
+def verified(
+    problem: Problem, refined: Refined, conclude: Conclude, tracker: Tracker, slack: float = 0.0
+) -> tuple[Refined, Solution]:
+    """The first level whose real errors are within 1 % and `slack` of their limits, or else the best."""
+
+    def checked(level: Refined) -> tuple[Refined, Solution]:
+        priced, found = conclude(level.priced)
+        return replace(level, priced=priced, overuse=_overuse(problem, priced.grid, found, slack, tracker)), found
+
+    best = checked(refined)
+    with suppress(SolverError):  # a design with a warning is worth more than none
+        for _ in range(_FURTHER_LEVELS):
+            if best[0].overuse is None or (level := next(refined.finer, None)) is None:
+                break
+            best = min(best, checked(level), key=lambda pair: pair[0].overuse.share if pair[0].overuse else 0.0)
+    return best
+
+
+def _overuse(problem: Problem, grid: Discretisation, found: Solution, slack: float, tracker: Tracker) -> Overuse | None:
+    mesh = grid.mesh
+    if mesh.exact or len(mesh.dynamics.labels) > 1 or not any(covered_range(problem, h) for h in problem.hypotheses):
+        return None
+    tracker.tick("Checking the errors on the continuous model")
+    policy = without_strays(mesh, found.policy, found.outcome.visits, grid.budget.least_error)
+    if (law := law_of(problem, rule_of(problem, mesh, policy))) is None:
+        return None
+    overuses = [Overuse(limit, _real_error(problem, law, limit)) for limit in _at_risk(grid, found)]
+    worst = max(overuses, key=lambda overuse: overuse.share, default=None)
+    return worst if worst and worst.share > _MOST_OVERUSE + slack else None
+
+
+def _at_risk(grid: Discretisation, found: Solution) -> list[Limit]:
+    """The error limits that the chain nearly uses up, and over a region more of them between those."""
+    tight = [
+        limit
+        for limit, loss in zip(grid.terms.limits, found.outcome.losses.tolist(), strict=False)
+        if not limit.requirement.is_mse and loss > _NEAR_BOUND * limit.requirement.weight * limit.requirement.bound
+    ]
+    limits = [limit for limit in tight if limit.measure.theta is None]
+    for requirement in dict.fromkeys(limit.requirement for limit in tight if limit.measure.theta is not None):
+        priced = np.array([limit.measure.theta for limit in tight if limit.requirement == requirement], dtype=float)
+        ladder = np.union1d(priced, np.linspace(priced.min(), priced.max(), _BETWEEN))
+        limits += [requirement.at(theta, None) for theta in ladder.tolist()]
+    return limits
+
+
+def _real_error(problem: Problem, law: StoppedLaw, limit: Limit) -> float:
+    requirement, measure = limit
+    prior = problem.hypotheses[requirement.hypothesis].prior
+    thetas = np.array([measure.theta]) if measure.theta is not None else prior.at_score(_PRIOR_SCORES)
+    weights = np.exp(-(_PRIOR_SCORES**2) / 2) if len(thetas) > 1 else np.ones(1)
+    errors = [law.characteristics(t).accept @ requirement.loss if law.reaches(t) else 0.0 for t in thetas.tolist()]
+    return float(weights @ np.array(errors) / weights.sum())
