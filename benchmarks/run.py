@@ -138,7 +138,7 @@ def starts() -> None:
         jde_lp("warm-start", name, "-o", "start.json")
         runs = [["-o", "earlier.npz"], ["--start", "start.json"], ["--start", "earlier.npz"]]
         rows.append([label, *(jde_lp("design", name, *flags, "--json").output["sweeps"] for flags in runs)])
-    print_table("Sweeps saved by a start", ["model", "no start", "coarse warm start", "earlier design"], rows)
+    print_table("Inductions saved by a start", ["model", "no start", "coarse warm start", "earlier design"], rows)
 
 
 if __name__ == "__main__":
