@@ -36,7 +36,7 @@ CBC_OPTIONS = "-scaling off -dualTolerance 1e-9 -primalTolerance 1e-9"
 GLPK_OPTIONS = "--noscale --nopresol"
 _OPTIONS_NOTE = f"CBC and GLPK can miss its optimum by default. Give cbc {CBC_OPTIONS}, and glpsol {GLPK_OPTIONS}."
 _UNSOLVED_NOTES = {  # by `is_unbounded`
-    None: "Nothing was solved. If a solver finds this LP unbounded, its limits cannot be met.",
+    None: "Nothing was solved. If a solver finds this LP unbounded or infeasible, its limits cannot be met.",
     True: "The limits cannot be met, so this LP is unbounded.",
     False: "The limits cannot be met, but by less than this grid's error, so this LP may have an optimum.",
 }
