@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.api.result import Design, design_of
-from jde_lp.designing.conclusion import concluded
+from jde_lp.designing.conclusion import concluded, polished
 from jde_lp.designing.finish import finish
 from jde_lp.designing.policy_to_rule import rule_of
 from jde_lp.designing.pricing import Priced
@@ -112,6 +112,8 @@ def design(
             found = checked.solution
         else:
             priced, found = concluded(problem, priced, route.solve, tracker, slack)
+        if method != "gradient":
+            found = polished(problem, priced, found)
         if deterministic and len(rule_of(problem, priced.grid.mesh, found.policy).chances):
             return _without_coins(route, priced, found)
         return priced, found

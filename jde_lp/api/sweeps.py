@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jde_lp.api.result import design_of
-from jde_lp.designing.conclusion import solved_by_lp
+from jde_lp.designing.conclusion import polished, solved_by_lp
 from jde_lp.designing.feasibility import shortfall
 from jde_lp.designing.finish import finish
 from jde_lp.designing.pricing import Priced
@@ -177,4 +177,5 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
 
 
 def _concluded(problem: Problem, solver: Solver, tracker: Tracker, priced: Priced) -> tuple[Priced, Solution]:
-    return solved_by_lp(problem, priced, solver, tracker)[:2]
+    priced, found, _ = solved_by_lp(problem, priced, solver, tracker)
+    return priced, polished(problem, priced, found)

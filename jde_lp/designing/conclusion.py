@@ -10,6 +10,7 @@ from jde_lp.errors import SolverError
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
 from jde_lp.lp.induction import induct
 from jde_lp.lp.search import Search, UnboundedError
+from jde_lp.methods.decisions import with_least_errors
 from jde_lp.methods.reduced import FINAL_GAP, solve_reduced
 from jde_lp.model.problem import Problem
 from jde_lp.solvers import Solver
@@ -43,6 +44,17 @@ def concluded(
             return priced, twin
         priced = repriced(problem, priced, finding.terms, tracker)
     return _tightened(problem, priced, solve, tracker, slack)
+
+
+def polished(problem: Problem, priced: Priced, solution: Solution) -> Solution:
+    """Without the errors that gain nothing, if every limit then still holds at every θ."""
+    grid = priced.grid
+    is_error = np.array([not limit.requirement.is_mse for limit in grid.terms.limits])
+    better = with_least_errors(grid.chain, grid.budget, solution, is_error)
+    if better is solution:
+        return solution
+    holds = surveyed(problem, grid, better.policy, better.outcome.visits, FINAL_EXCESS).terms == grid.terms
+    return better if holds else solution
 
 
 def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Solution | None:

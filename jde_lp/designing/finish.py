@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jde_lp.designing.performance import performance_of
-from jde_lp.designing.policy_to_rule import rule_of, without_strays
+from jde_lp.designing.policy_to_rule import final_rule
 from jde_lp.designing.record import Record
 from jde_lp.designing.refinement import Refined
 from jde_lp.designing.start import multipliers_of, per_hypothesis
@@ -27,8 +27,7 @@ def finish(
 ) -> Record:
     """A rule for real data, with its figures and warnings."""
     grid, search = refined.priced
-    policy = without_strays(grid.mesh, found.policy, found.outcome.visits, grid.budget.least_error)
-    rule, performance = rule_of(problem, grid.mesh, policy), performance_of(problem, grid, found)
+    rule, performance = final_rule(problem, grid, found), performance_of(problem, grid, found)
     tracker.tick("Checking the rule on the continuous model")
     lam, mu = per_hypothesis(problem, grid.terms, found.coefficients)
     return Record(

@@ -9,13 +9,25 @@ from itertools import pairwise
 
 import numpy as np
 
+from jde_lp.grid.discretise import Discretisation
 from jde_lp.grid.mesh import Mesh
+from jde_lp.lp.certificate import Solution
 from jde_lp.lp.chain import Policy
+from jde_lp.methods.thresholds import with_thresholds
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
 _UNVISITED = 1e-8  # of the least error limit: far too little to move any figure
+
+
+def final_rule(problem: Problem, grid: Discretisation, solution: Solution) -> Rule:
+    """The rule that the user gets: on a continuous 1-D statistic, without the grid's noise."""
+    mesh, policy = grid.mesh, solution.policy
+    if not mesh.exact and len(mesh.dynamics.labels) == 1:
+        policy = with_thresholds(grid.chain, grid.budget, solution)
+        policy = _without_strays(mesh, policy, solution.outcome.visits, grid.budget.least_error)
+    return rule_of(problem, mesh, policy)
 
 
 def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
@@ -39,13 +51,11 @@ def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
     return Rule([Regions(region.edges, numbers[region.choice]) for region in regions], table[used[actions:]])
 
 
-def without_strays(mesh: Mesh, policy: Policy, visits: Array, least_error: float) -> Policy:
+def _without_strays(mesh: Mesh, policy: Policy, visits: Array, least_error: float) -> Policy:
     """Where the test never goes, nodes are so far apart that interpolation errs by more than a sample costs.
 
     An unvisited island there, with one action on both sides, is that noise, and takes the action around it.
     """
-    if mesh.exact or len(mesh.dynamics.labels) > 1:
-        return policy
     action, offsets = policy.action.copy(), mesh.transitions.offsets
     going_on = len(mesh.dynamics.hypotheses)
     for continues in (True, False):

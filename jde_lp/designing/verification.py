@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.policy_to_rule import rule_of, without_strays
+from jde_lp.designing.policy_to_rule import final_rule
 from jde_lp.designing.pricing import Priced
 from jde_lp.designing.refinement import Overuse, Refined
 from jde_lp.errors import SolverError
@@ -54,8 +54,7 @@ def _overuse(problem: Problem, grid: Discretisation, found: Solution, slack: flo
     if mesh.exact or len(mesh.dynamics.labels) > 1 or not any(covered_range(problem, h) for h in problem.hypotheses):
         return None
     tracker.tick("Checking the errors on the continuous model")
-    policy = without_strays(mesh, found.policy, found.outcome.visits, grid.budget.least_error)
-    if (law := law_of(problem, rule_of(problem, mesh, policy))) is None:
+    if (law := law_of(problem, final_rule(problem, grid, found))) is None:
         return None
     overuses = [Overuse(limit, _real_error(problem, law, limit)) for limit in _at_risk(grid, found)]
     worst = max(overuses, key=lambda overuse: overuse.share, default=None)
