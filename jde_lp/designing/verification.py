@@ -1,7 +1,8 @@
 """Checking a rule's errors by its law on the continuous model, and refining further if the grid misjudged them.
 
 Where errors are pushed to their limit along a stretch of θ, they are made on purpose, in a few cells far from the
-hypotheses. Two levels of a grid can then agree by chance, so that refinement ends too soon.
+hypotheses. So are those of a cheap limit, at late looks. Two levels of a grid can then agree by chance, so that
+refinement ends too soon.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from jde_lp.designing.refinement import Overuse, Refined
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import Solution
+from jde_lp.lp.induction import stopping
 from jde_lp.model.limits import Limit
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.running.inference.choice import law_of
@@ -25,7 +27,8 @@ from jde_lp.support.progress import Tracker
 _MOST_OVERUSE = 0.01
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _NEAR_BOUND = 0.9  # a limit that the chain uses less of is not checked
-_BETWEEN = 60
+_STEEP = 2.0  # between the likelihood ratios on either side of a cell
+_BETWEEN = 60  # values of θ, evenly between those that are priced
 _PRIOR_SCORES = np.linspace(-5, 5, 101)
 
 Conclude = Callable[[Priced], tuple[Priced, Solution]]
@@ -51,7 +54,9 @@ def verified(
 
 def _overuse(problem: Problem, grid: Discretisation, found: Solution, slack: float, tracker: Tracker) -> Overuse | None:
     mesh = grid.mesh
-    if mesh.exact or len(mesh.dynamics.labels) > 1 or not any(covered_range(problem, h) for h in problem.hypotheses):
+    if mesh.exact or len(mesh.dynamics.labels) > 1:
+        return None
+    if not (any(covered_range(problem, h) for h in problem.hypotheses) or _errs_in_a_wide_cell(grid, found)):
         return None
     tracker.tick("Checking the errors on the continuous model")
     if (law := law_of(problem, final_rule(problem, grid, found))) is None:
@@ -59,6 +64,18 @@ def _overuse(problem: Problem, grid: Discretisation, found: Solution, slack: flo
     overuses = [Overuse(limit, _real_error(problem, law, limit)) for limit in _at_risk(grid, found)]
     worst = max(overuses, key=lambda overuse: overuse.share, default=None)
     return worst if worst and worst.share > _MOST_OVERUSE + slack else None
+
+
+def _errs_in_a_wide_cell(grid: Discretisation, found: Solution) -> bool:
+    """Whether one cell holds a part of a limit that would show, and its likelihood ratio changes much across it."""
+    states, decided = stopping(grid.chain, found.policy, found.outcome.visits)
+    for (requirement, measure), ratio in zip(grid.terms.limits, grid.chain.features, strict=True):
+        if measure.theta is not None and not requirement.is_mse:
+            used = ratio[states] * (requirement.loss @ decided) / (requirement.weight * requirement.bound)
+            sides = ratio.take(states[used > _MOST_OVERUSE] + np.array([[-1], [1]]), mode="clip")
+            if (sides.max(axis=0) > _STEEP * sides.min(axis=0)).any():
+                return True
+    return False
 
 
 def _at_risk(grid: Discretisation, found: Solution) -> list[Limit]:
