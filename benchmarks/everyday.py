@@ -1,10 +1,8 @@
 """Ordinary designs as whole processes: the named models, random ones, and long horizons."""
 
-import json
 import os
 import random
 import statistics
-import sys
 import tempfile
 from pathlib import Path
 
@@ -50,32 +48,19 @@ def designs() -> None:
 
 def random_models() -> None:
     """Those of `make stress` with a 1-D statistic, once each."""
-    sys.path.insert(0, str(HERE.parent / "tests"))
-    from stress.random_models import is_one_dimensional, random_model
-    from stress.run import MODELS as COUNT
-
+    python(HERE / "write_random_models.py")
     seconds, floors = {}, []
-    for seed in filter(is_one_dimensional, range(COUNT)):
-        lines = (f"{key} = {_toml(value)}\n" for key, value in random_model(seed).items())
-        Path("random.toml").write_text("".join(lines), encoding="utf-8")
-        seconds[seed] = jde_lp("design", "random.toml").seconds
+    for path in sorted(Path().glob("seed_*.toml")):
+        seconds[path.stem.removeprefix("seed_")] = jde_lp("design", path).seconds
         if len(seconds) % 10 == 1:
             floors.append(python(*FLOOR).seconds)
     ratios = sorted(value / statistics.median(floors) for value in seconds.values())
     rows = [["median", f"{statistics.median(ratios):.2f} × floor", "", ""]]
     for label, most, ratio in (("90 % of them", 2.5, ratios[len(ratios) * 9 // 10]), ("all", 6, ratios[-1])):
         rows.append([label, f"{ratio:.2f} × floor", f"≤ {most:g} × floor", verdict(ratio <= most)])
-    rows.append(["the slowest seeds", ", ".join(map(str, sorted(seconds, key=seconds.__getitem__)[:-6:-1])), "", ""])
+    rows.append(["the slowest seeds", ", ".join(sorted(seconds, key=seconds.__getitem__)[:-6:-1]), "", ""])
     rows.append(["above 6 × floor", sum(ratio > 6 for ratio in ratios), "", ""])
     print_table("Random models", [f"{len(ratios)} models", "ratio", "target", "met"], rows)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value) if isinstance(value, str | bool) else str(value)
 
 
 def long_horizons() -> None:
