@@ -24,7 +24,7 @@ from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import StoppedLaw
 from jde_lp.support.progress import Tracker
 
-_MOST_OVERUSE = 0.01
+_MOST_OVERUSE = 0.009  # 1 % is promised, and the law is good to a tenth of that
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _NEAR_BOUND = 0.9  # a limit that the chain uses less of is not checked
 _STEEP = 2.0  # between the likelihood ratios on either side of a cell
@@ -79,7 +79,7 @@ def _errs_in_a_wide_cell(grid: Discretisation, found: Solution) -> bool:
 
 
 def _at_risk(grid: Discretisation, found: Solution) -> list[Limit]:
-    """The error limits that the chain nearly uses up, and over a region more of them between those."""
+    """The error limits that the chain nearly uses up, and over a region a ladder of them."""
     tight = [
         limit
         for limit, loss in zip(grid.terms.limits, found.outcome.losses.tolist(), strict=False)
@@ -87,9 +87,10 @@ def _at_risk(grid: Discretisation, found: Solution) -> list[Limit]:
     ]
     limits = [limit for limit in tight if limit.measure.theta is None]
     for requirement in dict.fromkeys(limit.requirement for limit in tight if limit.measure.theta is not None):
-        priced = np.array([limit.measure.theta for limit in tight if limit.requirement == requirement], dtype=float)
-        ladder = np.union1d(priced, np.linspace(priced.min(), priced.max(), _BETWEEN))
-        limits += [requirement.at(theta, None) for theta in ladder.tolist()]
+        # The real peak may lie beyond the chain's, so the span of all the terms is searched too.
+        spans = [[at.theta for own, at in group if own == requirement] for group in (tight, grid.terms.limits)]
+        ladders = [np.linspace(span.min(), span.max(), _BETWEEN) for span in map(np.array, spans)]
+        limits += [requirement.at(theta, None) for theta in np.unique(np.concatenate([spans[0], *ladders])).tolist()]
     return limits
 
 

@@ -36,7 +36,10 @@ def test_a_given_grid_that_misjudges_an_error_is_warned_of_with_the_true_figure(
 @pytest.fixture
 def hasty(monkeypatch):
     """Levels so coarse that they misjudge the errors, and yet count as settled."""
-    monkeypatch.setattr(ladder, "LEVELS", {1: (10, 16, 26, 120, 240, 480)})
+    monkeypatch.setattr(ladder, "LEVELS", {1: (8, 10, 15, 60, 240, 960)})
+    monkeypatch.setattr(ladder, "_LEAST_GROWTH", 1.0)
+    monkeypatch.setattr(ladder, "_MOST_GROWTH", 6.0)
+    monkeypatch.setattr(ladder, "_AIM", 1e-3)
     monkeypatch.setattr("jde_lp.designing.refinement.Refined.settled", property(lambda self: self.error is not None))
 
 

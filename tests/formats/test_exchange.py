@@ -81,8 +81,9 @@ def test_limits_that_cannot_be_met_give_an_unbounded_lp(tmp_path, name):
     made = jde_lp.export(problem, tmp_path / "x.mps")
     assert made["objective"] is None
     assert ("so this LP is unbounded" in " ".join(made["notes"])) == (name not in NEED_NO_SOLUTION)
-    with_cbc(tmp_path / "x.mps", tmp_path / "x.sol")
-    assert (tmp_path / "x.sol").read_text().startswith(("Unbounded", "Infeasible"))  # by CPU, its word for the same
+    least = with_cbc(tmp_path / "x.mps", tmp_path / "x.sol")[0]
+    # With rounding, CBC may instead say "Infeasible", or "Optimal" at millions of samples.
+    assert (tmp_path / "x.sol").read_text().startswith("Unbounded") or -least > problem.horizon
     # No rule takes more samples than the horizon, so a feasible point beyond it proves the verdict.
     highs = read_by_highs(tmp_path / "x.mps")
     for column in range(len(json.loads((tmp_path / "x.mps.json").read_text())["coefficients"])):
