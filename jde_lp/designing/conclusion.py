@@ -7,6 +7,7 @@ import numpy as np
 
 from jde_lp.designing.pricing import FINAL_EXCESS, RECENT_POLICIES, Priced, repriced, settled, surveyed, widened
 from jde_lp.errors import SolverError
+from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
 from jde_lp.lp.induction import induct
 from jde_lp.lp.search import Search, UnboundedError
@@ -51,10 +52,11 @@ def polished(problem: Problem, priced: Priced, solution: Solution) -> Solution:
     grid = priced.grid
     is_error = np.array([not limit.requirement.is_mse for limit in grid.terms.limits])
     better = with_least_errors(grid.chain, grid.budget, solution, is_error)
-    if better is solution:
-        return solution
-    holds = surveyed(problem, grid, better.policy, better.outcome.visits, FINAL_EXCESS).terms == grid.terms
-    return better if holds else solution
+    return better if better is solution or _holds_everywhere(problem, grid, better) else solution
+
+
+def _holds_everywhere(problem: Problem, grid: Discretisation, solution: Solution) -> bool:
+    return surveyed(problem, grid, solution.policy, solution.outcome.visits, FINAL_EXCESS).terms == grid.terms
 
 
 def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Solution | None:
@@ -65,11 +67,7 @@ def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Soluti
     """
     grid = priced.grid
     twin = assess(grid.chain, grid.budget, solution.coefficients, priced.search.mixture().policy)
-    holds = (
-        twin.fault <= TOLERANCE
-        and surveyed(problem, grid, twin.policy, twin.outcome.visits, FINAL_EXCESS).terms == grid.terms
-    )
-    return twin if holds else None
+    return twin if twin.fault <= TOLERANCE and _holds_everywhere(problem, grid, twin) else None
 
 
 def _tightened(

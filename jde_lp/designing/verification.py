@@ -8,6 +8,7 @@ refinement ends too soon.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from jde_lp.designing.policy_to_rule import final_rule
 from jde_lp.designing.pricing import Priced
 from jde_lp.designing.refinement import Overuse, Refined
 from jde_lp.errors import SolverError
-from jde_lp.grid.discretise import Discretisation
+from jde_lp.grid.discretise import Discretisation, allowances
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import stopping
 from jde_lp.model.limits import Limit
@@ -69,9 +70,10 @@ def _overuse(problem: Problem, grid: Discretisation, found: Solution, slack: flo
 def _errs_in_a_wide_cell(grid: Discretisation, found: Solution) -> bool:
     """Whether one cell holds a part of a limit that would show, and its likelihood ratio changes much across it."""
     states, decided = stopping(grid.chain, found.policy, found.outcome.visits)
-    for (requirement, measure), ratio in zip(grid.terms.limits, grid.chain.features, strict=True):
+    rows = zip(grid.terms.limits, grid.chain.features, allowances(grid.terms), strict=True)
+    for (requirement, measure), ratio, allowance in rows:
         if measure.theta is not None and not requirement.is_mse:
-            used = ratio[states] * (requirement.loss @ decided) / (requirement.weight * requirement.bound)
+            used = ratio[states] * (requirement.loss @ decided) / allowance
             sides = ratio.take(states[used > _MOST_OVERUSE] + np.array([[-1], [1]]), mode="clip")
             if (sides.max(axis=0) > _STEEP * sides.min(axis=0)).any():
                 return True
@@ -80,11 +82,8 @@ def _errs_in_a_wide_cell(grid: Discretisation, found: Solution) -> bool:
 
 def _at_risk(grid: Discretisation, found: Solution) -> list[Limit]:
     """The error limits that the chain nearly uses up, and over a region a ladder of them."""
-    tight = [
-        limit
-        for limit, loss in zip(grid.terms.limits, found.outcome.losses.tolist(), strict=False)
-        if not limit.requirement.is_mse and loss > _NEAR_BOUND * limit.requirement.weight * limit.requirement.bound
-    ]
+    is_near = found.outcome.losses[: grid.chain.limits] > _NEAR_BOUND * allowances(grid.terms)
+    tight = [limit for limit in compress(grid.terms.limits, is_near) if not limit.requirement.is_mse]
     limits = [limit for limit in tight if limit.measure.theta is None]
     for requirement in dict.fromkeys(limit.requirement for limit in tight if limit.measure.theta is not None):
         # The real peak may lie beyond the chain's, so the span of all the terms is searched too.
