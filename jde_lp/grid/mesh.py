@@ -28,6 +28,7 @@ class Mesh(ABC):
         exact: the states are all the values that the statistic can take.
         known: what `weigh` would give at all states, where that came with the building.
         fringe: marks the states that must stop, because the mesh leaves out what follows them.
+        barred: actions × states; marks what this mesh's rule may not do, beyond what the model bars.
     """
 
     dynamics: Dynamics
@@ -38,6 +39,7 @@ class Mesh(ABC):
     mirror: Mirror | None = None
     known: dict[Measure, tuple[Array, Array]] = field(default_factory=dict)
     fringe: Array | None = None
+    barred: Array | None = None
 
     @abstractmethod
     def axes(self, stage: int) -> Axes: ...

@@ -40,7 +40,7 @@ class NodeMesh(Mesh):
         return self.statistic.take(states, axis=1)
 
     def truncated(self, counts: Array) -> Mesh | None:
-        if not np.array_equal(counts, self.counts[: len(counts)]):
+        if self.barred is not None or not np.array_equal(counts, self.counts[: len(counts)]):
             return None
         offsets = self.transitions.offsets[: len(counts) + 1]
         kept = slice(offsets[-1])
