@@ -23,11 +23,13 @@ from jde_lp.support.capacity import MAX_MODEL_BYTES
 from jde_lp.support.decoding import decode_text, read_bytes
 from jde_lp.support.safe_writing import PathLike
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ACCENTS = re.compile(r"[\xa1-\xff]{3,}")
 _VERSION_2_DEFAULTS = {"looks": None, "min_samples": 0, "mse_counts": "correct", "objective": None}
+_VERSION_3_DEFAULTS = {"monotone": None, "binding": True}
+_LATER_DEFAULTS = _VERSION_2_DEFAULTS | _VERSION_3_DEFAULTS
 _VERSION_1_HYPOTHESIS = {"name", "prior", "max_error", "max_mse", "probability", "mean"}
-_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version", *_VERSION_2_DEFAULTS)
+_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version", *_LATER_DEFAULTS)
 
 
 def shipped_models() -> dict[str, Path]:
@@ -84,21 +86,18 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
         horizon=top.get("horizon"),  # type: ignore[arg-type]
         batch=top.get("batch", 1),
         grid=Grid(**checks.table(top.get("grid", {}), "[grid]", _field_names(Grid))),
-        **{key: top[key] for key in _VERSION_2_DEFAULTS if key in top},
+        **{key: top[key] for key in _LATER_DEFAULTS if key in top},
     )
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
-    """A problem that version 1 can state is written as version 1 wrote it, since stored files hold its hash."""
-    values = {key: getattr(problem, key) for key in _VERSION_2_DEFAULTS}
+    """A problem is written as the first version that can state it wrote it, since stored files hold its hash."""
+    values = {key: getattr(problem, key) for key in _LATER_DEFAULTS}
     values |= {"looks": problem._listed_looks, "objective": problem.objective and _given(problem.objective)}
-    later = {key: value for key, value in values.items() if value != _VERSION_2_DEFAULTS[key]}
+    later = {key: value for key, value in values.items() if value != _LATER_DEFAULTS[key]}
     hypotheses = [_hypothesis_to_dict(hypothesis) for hypothesis in problem.hypotheses]
-    is_later = later or problem.likelihood._needs_version_2()
-    is_later = is_later or any(table.keys() - _VERSION_1_HYPOTHESIS for table in hypotheses)
-    is_later = is_later or any(h.prior is not None and h.prior.needs_version_2 for h in problem.hypotheses)
     return {
-        "format_version": 2 if is_later else 1,
+        "format_version": _first_version(problem, later, hypotheses),
         "horizon": problem.horizon,
         "batch": problem.batch,
         **later,
@@ -108,6 +107,15 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     }
 
 
+def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[str, Any]]) -> int:
+    hypotheses = problem.hypotheses
+    if later.keys() & _VERSION_3_DEFAULTS or any(h.max_spent or len(h.pieces) > 1 for h in hypotheses):
+        return 3
+    is_later = later or problem.likelihood._needs_version_2()
+    is_later = is_later or any(table.keys() - _VERSION_1_HYPOTHESIS for table in tables)
+    return 2 if is_later or any(h.prior is not None and h.prior.needs_version_2 for h in hypotheses) else 1
+
+
 def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
     table = _given(hypothesis)
     if hypothesis.accept_early:
@@ -115,7 +123,8 @@ def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
     if hypothesis.prior is not None:
         table["prior"] = hypothesis.prior.to_dict()
     if hypothesis.region:  # JSON has no infinity
-        table["region"] = [end if math.isfinite(end) else str(end) for end in hypothesis.region]
+        pieces = [[end if math.isfinite(end) else str(end) for end in piece] for piece in hypothesis.pieces]
+        table["region"] = pieces if len(pieces) > 1 else pieces[0]
     return table
 
 

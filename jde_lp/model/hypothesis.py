@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import pairwise
 from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.model.prior import Prior
 from jde_lp.support import checks
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
+
+SPENDING_FUNCTIONS = ("obrien-fleming", "pocock")
 
 _MOST_OUTSIDE_REGION = 1e-6  # of a prior; the far tail of a normal law need not be truncated
 
@@ -23,10 +26,12 @@ class Hypothesis:
         max_mse: limit on β = E[1{H_m is accepted}(θ − θ̂)² | H_m], or None. It is an average over the prior.
         probability: weight of H_m; the problem normalises the weights.
         mean: the known mean of the observations, for the normal-variance family only.
-        region: (low, high). The error limits then hold at every θ in it, not just on average.
+        region: (low, high), or two such pieces. The error limits then hold at every θ in it, not just on average.
         max_error_to: by a rival's name, a limit on the probability of accepting that rival.
         accept_early: if false, H_m can be accepted only at the horizon.
         baseline: for two proportions, further rates of the control at which this hypothesis's limits hold.
+        max_spent: a limit on its cumulative error at each look: "obrien-fleming" or "pocock" for that Lan–DeMets
+            function of n / horizon, or one value for each look.
 
     >>> Hypothesis("ineffective", region=[0, 0.2], max_error=0.05).region
     (0.0, 0.2)
@@ -43,6 +48,7 @@ class Hypothesis:
     max_error_to: Mapping[str, float] | None = field(default=None, hash=False)
     accept_early: bool = True
     baseline: Any = None
+    max_spent: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -55,13 +61,26 @@ class Hypothesis:
             "max_mse": None if self.max_mse is None else checks.number(self.max_mse, "max_mse", above=0),
             "probability": checks.number(self.probability, "probability", above=0),
             "mean": None if self.mean is None else checks.number(self.mean, "mean"),
-            "region": None if self.region is None else checks.interval(self.region, "region"),
+            "region": None if self.region is None else _region(self.region),
             "max_error_to": _rival_limits(self.max_error_to),
             "baseline": None if self.baseline is None else checks.rates(self.baseline, "baseline"),
+            "max_spent": None if self.max_spent is None else _spending(self.max_spent),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)
         self._check_together()
+
+    @property
+    def pieces(self) -> tuple[tuple[float, float], ...]:
+        """Of its region, in rising order: none, one or two."""
+        if self.region is None:
+            return ()
+        return self.region if isinstance(self.region[0], tuple) else (self.region,)
+
+    @property
+    def spans(self) -> tuple[tuple[float, float], ...]:
+        """Every θ that it allows: the pieces of its region, or else its prior's support."""
+        return self.pieces or (self.prior.support,)
 
     def _check_together(self) -> None:
         if self.prior is None and self.region is None:
@@ -70,13 +89,46 @@ class Hypothesis:
             raise InputError("A hypothesis needs 'max_error', or at least 'max_error_to'.")
         if self.max_mse is not None and self.prior is None:
             raise InputError("max_mse is an average over θ, so it needs a prior beside the region.")
+        if self.max_spent is not None and self.max_error is None:
+            raise InputError("max_spent says how fast max_error is spent, so it needs 'max_error' beside it.")
+        if isinstance(self.max_spent, tuple) and self.max_spent[-1] > (self.max_error or 0):
+            raise InputError(f"max_spent reaches {self.max_spent[-1]:g}, above max_error = {self.max_error:g}.")
         if self.prior is not None and self.region is not None:
-            outside = 1 - self.prior.probability(*self.region)
+            outside = 1 - sum(self.prior.probability(*piece) for piece in self.pieces)
             if outside > _MOST_OUTSIDE_REGION:
                 raise InputError(
-                    f"The prior has a probability of {outside:.2g} outside region = {list(self.region)}. "
+                    f"The prior has a probability of {outside:.2g} outside region = {region_in_words(self)}. "
                     "Truncate it with low and high, or widen the region."
                 )
+
+
+def region_in_words(hypothesis: Hypothesis) -> str:
+    """As a model file has it."""
+    pieces = [list(piece) for piece in hypothesis.pieces]
+    return str(pieces if len(pieces) > 1 else pieces[0])
+
+
+def _region(value: Any) -> Any:
+    entries = checks.sequence(value, "region")
+    if not all(isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) for entry in entries):
+        return checks.interval(value, "region")
+    pieces = sorted(checks.interval(entry, "a piece of region") for entry in entries)
+    if len(pieces) > 2:
+        raise InputError(f"region may have one piece or two, not {len(pieces)}.")
+    if len(pieces) == 2 and pieces[0][1] >= pieces[1][0]:
+        raise InputError(f"The two pieces of region = {entries} overlap or touch. Write them as one.")
+    return tuple(pieces) if len(pieces) == 2 else pieces[0]
+
+
+def _spending(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str):
+        return checks.choice(value.replace("'", "").replace("’", ""), "max_spent", SPENDING_FUNCTIONS)
+    spent = tuple(checks.number(entry, "Each of max_spent") for entry in checks.sequence(value, "max_spent"))
+    for earlier, later in pairwise((0.0, *spent)):
+        if later < earlier:
+            raise InputError(f"max_spent is cumulative, so it must not fall, but {later:g} follows {earlier:g}.")
+    _error_limit(spent[-1], "The last of max_spent")
+    return spent
 
 
 def _error_limit(value: Any, key: str) -> float:

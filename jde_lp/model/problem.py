@@ -13,6 +13,7 @@ from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood
 from jde_lp.model.objective import Objective, is_worst
+from jde_lp.model.order import pieces_along_theta, why_not_apart
 from jde_lp.model.reference import Component, reference_mixture
 from jde_lp.model.schedule import checked_schedule
 from jde_lp.support import checks
@@ -39,6 +40,9 @@ class Problem:
         min_samples: never stop earlier.
         mse_counts: β counts the estimate's error on "correct" decisions, or "always".
         objective: an `Objective`; by default E[τ] is averaged over the hypotheses.
+        monotone: whether the verdicts must follow the evidence in their order along θ. By default they must where
+            the hypotheses lie apart and none has an MSE limit.
+        binding: if false, the null's limit holds even when stops that accept the null early are ignored.
 
     >>> from jde_lp import Bernoulli
     >>> low = Hypothesis("low", region=[0, 0.2], max_error=0.05)
@@ -57,6 +61,8 @@ class Problem:
     min_samples: int = 0
     mse_counts: str = "correct"
     objective: Any = None
+    monotone: bool | None = None
+    binding: bool = True
     _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -64,6 +70,9 @@ class Problem:
             raise InputError(f"likelihood must be a family such as NormalMean(variance=1), not {self.likelihood!r}.")
         if not isinstance(self.grid, Grid):
             raise InputError(f"grid must be a Grid, not {self.grid!r}.")
+        for key, flag in (("monotone", self.monotone is None or self.monotone), ("binding", self.binding)):
+            if not isinstance(flag, bool):
+                raise InputError(f"{key} must be true or false, not {flag!r}.")
         batch = checks.whole(self.batch, "batch", 1)
         horizon, looks = checked_schedule(self.horizon, batch, self.looks)
         clean = {
@@ -82,6 +91,8 @@ class Problem:
             raise InputError(f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).")
         self._check_hypotheses()
         self._check_single_thetas()
+        if self.monotone and (reason := why_not_apart(self)):
+            raise InputError(f"monotone = true needs hypotheses that lie apart along θ, but {reason}.")
         if not self._dynamics.jumps and horizon > MAX_LOOKS:
             raise InputError(
                 f"horizon is {horizon}; this family moves one observation at a time, so the limit is {MAX_LOOKS:,}."
@@ -102,16 +113,21 @@ class Problem:
             seen.add(folded)
             self.likelihood.check(hypothesis)
             rival_limits(self, hypothesis)
+            if isinstance(spent := hypothesis.max_spent, tuple) and len(spent) != len(self.looks) - 1:
+                raise InputError(
+                    f"max_spent of {hypothesis.name!r} needs one value for each of the {len(self.looks) - 1} looks, "
+                    f"not {len(spent)}."
+                )
 
     def _check_single_thetas(self) -> None:
-        regions = sorted((h for h in self.hypotheses if h.region), key=lambda hypothesis: hypothesis.region)
+        regions = [piece for piece in pieces_along_theta(self) if self.hypotheses[piece[2]].region]
         if (regions or self.objective) and (reason := self.likelihood._why_no_single_theta(self.hypotheses)):
             raise InputError(f"{'region' if regions else 'objective'} cannot be used here: {reason}.")
-        for below, above in pairwise(regions):
-            if below.region[1] >= above.region[0]:
+        for (*below, m), (*above, rival) in pairwise(regions):
+            if below[1] >= above[0]:
                 raise InputError(
-                    f"The region {list(below.region)} of {below.name!r} and the region {list(above.region)} of "
-                    f"{above.name!r} overlap or touch. Leave a gap between them, in which either decision will do."
+                    f"The region {below} of {self.names[m]!r} and the region {above} of {self.names[rival]!r} "
+                    "overlap or touch. Leave a gap between them, in which either decision will do."
                 )
         if is_worst(self.objective):
             if late := [hypothesis.name for hypothesis in self.hypotheses if not hypothesis.accept_early]:
