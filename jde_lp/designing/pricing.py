@@ -105,8 +105,9 @@ def settled(problem: Problem, priced: Priced, gap: float, excess: float, tracker
 def surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Array, excess: float) -> Finding:
     limits, objectives, worst = [], [], -1.0
     for requirement, peaks in peaks_of_limits(problem, grid, policy, visits, excess / 4).items():
-        worst = max(worst, peaks[0].value / requirement.bound - 1)
-        limits += [requirement.at(*peak[1:]) for peak in peaks if peak.value > requirement.bound * (1 + excess)]
+        bound = grid.bound_of(requirement)
+        worst = max(worst, peaks[0].value / bound - 1)
+        limits += [requirement.at(*peak[1:]) for peak in peaks if peak.value > bound * (1 + excess)]
     if is_worst(problem.objective):
         most = outcome_of(grid.chain, policy, visits).samples * (1 + min(excess, _LEVEL_GAP))
         peaks = peaks_of_samples(problem, grid, policy, visits, min(excess, _LEVEL_GAP) / 4)
@@ -129,7 +130,7 @@ def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:
         return terms
     (grid, search), mixture = priced, priced.search.mixture()
     outcome = outcome_of(grid.chain, mixture.policy, mixture.visits)
-    bounds = [limit.requirement.weight * limit.requirement.bound for limit in grid.terms.limits]
+    bounds = [limit.requirement.weight * grid.bound_of(limit.requirement) for limit in grid.terms.limits]
     slack = 1 - outcome.losses / np.r_[bounds, np.full(len(grid.terms.objectives), max(outcome.samples, 1e-300))]
     idle = {key for key, s, c in zip(grid.terms.keys, slack, search.coefficients, strict=True) if s > _SLACK and c == 0}
     idle -= set(first_terms(problem).keys)

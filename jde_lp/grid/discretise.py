@@ -1,7 +1,7 @@
 """Putting the limits and the objective on a mesh, which makes it a chain."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
-from jde_lp.model.limits import Limit, Terms
+from jde_lp.model.limits import Limit, Requirement, Terms
 from jde_lp.model.measures import Blend, Measure
 from jde_lp.model.problem import Problem, allowed_decisions, covered_range, intruders
 from jde_lp.support.arrays import Array
@@ -23,16 +23,25 @@ _REMOTE = 3e-7
 
 @dataclass(frozen=True)
 class Discretisation:
-    """A chain together with what its states and its coefficients stand for."""
+    """A chain together with what its states and its coefficients stand for.
+
+    Attributes:
+        margins: by a requirement's identity, the share of its bound that is held back for the mesh's own error.
+    """
 
     mesh: Mesh
     terms: Terms
     chain: Chain
     budget: Budget
+    margins: dict[tuple, float] = field(default_factory=dict)
+
+    def bound_of(self, requirement: Requirement) -> float:
+        """What its loss may reach on this chain."""
+        return requirement.bound * (1 - self.margins.get(requirement.identity, 0.0))
 
 
 def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisation | None = None) -> Discretisation:
-    """`earlier` is on the same mesh, and has rows that need not be computed again."""
+    """`earlier` is on the same states. It has rows that need not be computed again, and its margins stay."""
     known: dict[tuple, Array] = {}
     if earlier:
         rows = [*earlier.chain.features, *(() if earlier.chain.efforts is None else earlier.chain.efforts)]
@@ -45,14 +54,23 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
         efforts = np.empty((len(terms.objectives), mesh.states))
         for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
             row[:] = known[key] if key in known else effort_of(blend, weigh)
-    allowed = allowed_decisions(problem, mesh.counts)
+    allowed, margins = allowed_actions(problem, mesh), earlier.margins if earlier else {}
     # Mirror images share a price, so each has half.
     least = LEAST_PRICE / 2 / allowances(terms) * [not limit.requirement.is_mse for limit in terms.limits]
     least_effort = LEAST_PRICE / float(mesh.counts[-1])
-    chain = Chain(
-        mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, mesh.fringe, least, least_effort
-    )
-    return Discretisation(mesh, terms, chain, _budget(mesh, terms))
+    chain = Chain(mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, least, least_effort)
+    return Discretisation(mesh, terms, chain, _budget(mesh, terms, margins), margins)
+
+
+def allowed_actions(problem: Problem, mesh: Mesh) -> Array:
+    """The mask, actions × states: what the model allows at each look, less what the mesh bars."""
+    by_stage = np.c_[allowed_decisions(problem, mesh.counts), mesh.counts < mesh.counts[-1]]
+    allowed = np.repeat(np.ascontiguousarray(by_stage.T), np.diff(mesh.transitions.offsets), axis=1)
+    if mesh.fringe is not None:
+        allowed[-1] &= ~mesh.fringe
+    if mesh.barred is not None:
+        allowed &= ~mesh.barred
+    return allowed
 
 
 def feature_of(problem: Problem, limit: Limit, weigh: Weigh) -> Array:
@@ -83,8 +101,9 @@ def _is_reference(mesh: Mesh, terms: Terms) -> bool:
     return same_parts and all(abs(own[measure] - share) < 1e-14 for measure, share in blend.items())
 
 
-def _budget(mesh: Mesh, terms: Terms) -> Budget:
-    requirements, bounds = [limit.requirement for limit in terms.limits], allowances(terms)
+def _budget(mesh: Mesh, terms: Terms, margins: dict[tuple, float]) -> Budget:
+    requirements = [limit.requirement for limit in terms.limits]
+    bounds = allowances(terms) * [1 - margins.get(requirement.identity, 0.0) for requirement in requirements]
     twins = np.arange(len(bounds))
     if mesh.mirror:
         places = {requirement.identity: place for place, requirement in enumerate(requirements)}

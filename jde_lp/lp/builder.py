@@ -163,7 +163,7 @@ def pruned(program: LinearProgram, budget: Budget, coefficients: Array, value: A
 
 def _assemble(chain: Chain, budget: Budget, unit: Array, states: Array, ahead: Any, costs: Array) -> LinearProgram:
     """`ahead` and `costs` give the cost of continuing from those open states that can."""
-    columns, allowed, stage = budget.size + len(states), chain.allowed_at(states), chain.stage_of(states)
+    columns, allowed, stage = budget.size + len(states), chain.allowed[:, states].T, chain.stage_of(states)
     stoppable, decision = np.nonzero(allowed[:, :-1])
     losses = np.einsum("fs,mfj->smj", chain.features[:, states], _loss_maps(chain, budget, unit), optimize=True)
     row_column = np.r_[stoppable, np.flatnonzero(allowed[:, -1])]

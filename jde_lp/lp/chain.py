@@ -21,18 +21,18 @@ from jde_lp.lp.kernels import Transitions
 from jde_lp.support.arrays import Array
 
 _LARGE_PRODUCT = 1_000_000  # entries; smaller ones stay in the cache
+_STATES_PER_RUN = 200  # writing to a run takes as long as writing to this many listed states
 
 
 @dataclass(frozen=True)
 class Chain:
     """Attributes:
     counts: n_k for each stage.
-    allowed: stages × decisions. Continuing is allowed at every stage but the last.
+    allowed: actions × states, the mask. Each action that it leaves out is a row left out of eq. (LP).
     transitions: the operators P_k.
     features: limits × states.
     loss: decisions × limits.
     efforts: objectives × states, or None for a single objective whose measure is the chain's own.
-    fringe: marks the states that must stop, if the chain leaves out what follows them.
     least_coefficients: of the limits, and `least_effort`. Both are far too small to move a bound, but where nothing
         else is at stake they make the policy decide as the data says, and stop when it is sure.
     """
@@ -43,7 +43,6 @@ class Chain:
     features: Array
     loss: Array
     efforts: Array | None = None
-    fringe: Array | None = None
     least_coefficients: Array | float = 0.0
     least_effort: float = 1e-300
 
@@ -72,28 +71,31 @@ class Chain:
     def steps(self) -> Array:
         """The samples that continuing takes from each state; inf where it is not allowed."""
         steps = np.repeat(np.r_[np.diff(self.counts), np.inf], np.diff(self.offsets))
-        if self.fringe is not None:
-            steps[self.fringe] = np.inf
+        steps[~self.allowed[-1]] = np.inf
         return steps
 
     @cached_property
-    def forbidden(self) -> list[tuple[int, slice]]:
-        """Each decision with each run of states at which it is not allowed."""
-        changes = np.diff(np.pad(~self.allowed.T, ((0, 0), (1, 1))).astype(int))
-        starts, stops = np.argwhere(changes > 0), np.argwhere(changes < 0)
-        return [(m, slice(*self.offsets[[a, b]])) for (m, a), (_, b) in zip(starts, stops, strict=True)]
+    def forbidden(self) -> list[tuple[int, slice | Array]]:
+        """Each decision with the states at which it is not allowed: as runs, which are quicker, if those are few."""
+        found: list[tuple[int, slice | Array]] = []
+        for m, allowed in enumerate(self.allowed[:-1]):
+            runs = np.flatnonzero(np.diff(allowed, prepend=True, append=True)).reshape(-1, 2)
+            few = len(runs) * _STATES_PER_RUN < self.states
+            found += [(m, slice(*run)) for run in runs.tolist()] if few else [(m, np.flatnonzero(~allowed))]
+        return found
+
+    @property
+    def is_look(self) -> Array:
+        """Marks the stages at which the test may stop."""
+        return np.logical_or.reduceat(self.allowed[:-1].any(axis=0), self.offsets[:-1])
 
     @property
     def rows(self) -> int:
         """Of the whole LP."""
-        return int(self.allowed.sum(axis=1) @ np.diff(self.offsets) + np.isfinite(self.steps).sum())
+        return int(np.count_nonzero(self.allowed))
 
     def stage_of(self, states: Array) -> Array:
         return np.searchsorted(self.offsets, states, side="right") - 1
-
-    def allowed_at(self, states: Array) -> Array:
-        """States × actions."""
-        return np.c_[self.allowed[self.stage_of(states)], np.isfinite(self.steps[states])]
 
     def efforts_at(self, states: Array) -> Array:
         return np.ones((1, len(states))) if self.efforts is None else self.efforts.take(states, axis=1)

@@ -96,7 +96,7 @@ def losses_ahead(chain: Chain, policy: Policy) -> Array:
 
 def hesitant_visits(chain: Chain, values: Values) -> Array:
     """Visits of a policy that also continues where that is nearly best: where a finer grid's optimum may go."""
-    looks = chain.counts[chain.allowed.any(axis=1)]
+    looks = chain.counts[chain.is_look]
     following = looks[np.minimum(np.searchsorted(looks, chain.counts, side="right"), len(looks) - 1)]
     cost = np.repeat(np.maximum(following - chain.counts, 1.0), np.diff(chain.offsets))
     if chain.efforts is not None:
