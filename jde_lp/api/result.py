@@ -8,6 +8,7 @@ from jde_lp.designing.record import Figures, Record
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
+from jde_lp.formats.model_file import problem_to_dict
 from jde_lp.running import runs as many_runs
 from jde_lp.running.frames import run_on_frame
 from jde_lp.running.monitor import Monitor
@@ -65,6 +66,10 @@ class Design(Figures):
         if self._record.format_version == 1:  # a stored design prints as it did when it was made
             return head | {name: json_ready(getattr(self, name)) for name in names}
         return head | {name: json_ready(getattr(self, name)) for name in (*names, *later)}
+
+    def model(self) -> dict[str, Any]:
+        """The tables of this design's model file."""
+        return problem_to_dict(self.problem)
 
     def __repr__(self) -> str:
         return f"<Design for {self.problem.names}: E[τ] = {self.expected_samples:.6g}, gap {self.gap:.1e}>"
