@@ -1,0 +1,78 @@
+"""Files that a release wrote open whole, and a stored design keeps its rule. These files are never regenerated."""
+
+import gzip
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from released import stored_files
+
+import jde_lp
+
+FOLDER = Path(__file__).parents[1] / "stored" / "release_4a9d0d4"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+DESIGNS = [key.split()[0] for key in EXPECTED if key.endswith(" runs")]
+
+
+def assert_holds(found, expected, where=""):
+    """Later releases may add keys."""
+    if isinstance(expected, dict):
+        for key, entry in expected.items():
+            assert_holds(found[key], entry, f"{where}.{key}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), where
+        for place, entry in enumerate(expected):
+            assert_holds(found[place], entry, f"{where}[{place}]")
+    else:
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-8), where
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_a_design_keeps_its_figures_and_its_rule_also_when_saved_again(name, tmp_path):
+    stored_files.opened(FOLDER, name).save(tmp_path / f"{name}.npz")
+    for folder in (FOLDER, tmp_path):
+        design = stored_files.opened(folder, name)
+        assert_holds(design.to_dict(), EXPECTED[f"{name} figures"])
+    assert_holds(stored_files.applied(design), EXPECTED[f"{name} runs"])
+
+
+@pytest.mark.parametrize("name", stored_files.EXCHANGED)
+def test_a_design_keeps_its_table_and_is_simulated_against_its_own_limits(name):
+    design, table = stored_files.opened(FOLDER, name), pd.read_csv(FOLDER / f"{name}.csv")
+    written = design.boundaries()[table.columns].to_csv(index=False)
+    assert written == (FOLDER / f"{name}.csv").read_text(encoding="utf-8")
+    assert [limit["name"] for limit in design.simulate(100).limits] == [limit["name"] for limit in design.limits]
+
+
+@pytest.mark.parametrize("monitor", stored_files.MONITORS)
+def test_a_monitor_resumes_to_the_same_outcome(monitor):
+    assert_holds(stored_files.resumed(FOLDER, monitor), EXPECTED[f"{monitor} resumed"])
+
+
+@pytest.mark.parametrize("suffix", ["_start.json", "_start.npz", "_start.mat", ".npz"])
+@pytest.mark.parametrize("name", stored_files.EXCHANGED)
+def test_a_warm_start_starts_a_design(name, suffix):
+    design = stored_files.opened(FOLDER, name)
+    again = jde_lp.design(design.problem, start=FOLDER / f"{name}{suffix}")
+    assert again.expected_samples == pytest.approx(design.expected_samples, rel=1e-5)
+
+
+@pytest.mark.parametrize("form", stored_files.FORMS)
+@pytest.mark.parametrize("name", stored_files.EXCHANGED)
+def test_the_solution_of_an_export_is_accepted(name, form, tmp_path):
+    (tmp_path / "x.sol").write_bytes(gzip.decompress((FOLDER / f"{name}_{form}.sol.gz").read_bytes()))
+    design = stored_files.opened(FOLDER, name)
+    back = jde_lp.design(design.problem, solution=tmp_path / "x.sol")
+    assert back.expected_samples == pytest.approx(design.expected_samples, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", stored_files.EXCHANGED)
+def test_a_checkpoint_resumes(name, tmp_path):
+    path, reports = shutil.copy(FOLDER / f"{name}_sweep.jsonl", tmp_path), []
+    problem = stored_files.opened(FOLDER, name).problem
+    result = jde_lp.sweep(problem, scale=stored_files.SWEPT, checkpoint=path, progress=reports.append)
+    _, *lines = (FOLDER / f"{name}_sweep.jsonl").read_text(encoding="utf-8").splitlines()
+    assert_holds(result.rows, [json.loads(line)["row"] for line in lines])
+    assert not reports  # no point was designed again
