@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jde_lp.errors import InputError
+from jde_lp.formats.earlier_models import earlier_fingerprint, unrestricting_keys
 from jde_lp.formats.model_file import fingerprint
 from jde_lp.model.problem import Problem
 from jde_lp.support.capacity import MAX_STORED_BYTES
@@ -14,7 +15,7 @@ from jde_lp.support.safe_writing import PathLike, write_text
 from jde_lp.support.versioned import check_format, parse_json
 
 FORMAT = "jde-lp sweep checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _WHAT = "sweep checkpoint"
 
 
@@ -26,25 +27,29 @@ class Checkpoint:
         self._rows: dict[str, dict[str, Any]] = {}
         if self._path is None:
             return
-        owner = {"model": fingerprint(problem), "hypothesis": hypothesis}
-        lines = [json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION} | owner)]
+        lines = []
         if self._path.exists() and self._path.stat().st_size:
-            lines += self._read(self._path, owner)
-        write_text(self._path, "\n".join(lines) + "\n")
+            lines = self._read(self._path, problem, hypothesis)
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        header |= {"model": fingerprint(problem), "hypothesis": hypothesis}
+        write_text(self._path, "".join(f"{json.dumps(line)}\n" for line in (header, *lines)))
 
-    def _read(self, path: Path, owner: dict[str, Any]) -> list[str]:
+    def _read(self, path: Path, problem: Problem, hypothesis: str | None) -> list[dict[str, Any]]:
         header, *lines = read_bytes(path, _WHAT, MAX_STORED_BYTES).splitlines()
         stored = check_format(parse_json(header, path, _WHAT), path, _WHAT, FORMAT, FORMAT_VERSION)
-        if any(stored.get(key) != value for key, value in owner.items()):
+        is_earlier = stored["format_version"] == 1
+        model = earlier_fingerprint(problem) if is_earlier else fingerprint(problem)
+        if (stored.get("model"), stored.get("hypothesis")) != (model, hypothesis):
             raise InputError(f"{path} holds the points of another sweep. Delete it, or choose another output.")
-        whole = []
+        warnings, whole = _earlier_warnings(problem, path) if is_earlier else [], []
         for line in lines:
             try:
                 entry = json.loads(line)
-                self._rows[_key(entry["point"])] = dict(entry["row"])
-            except (ValueError, KeyError, TypeError):
+                row = dict(entry["row"]) | {"warnings": [*entry["row"]["warnings"], *warnings]}
+                self._rows[_key(entry["point"])] = row
+            except (ValueError, KeyError, TypeError, RecursionError):
                 continue  # cut short by the interruption; that point is designed again
-            whole.append(line.decode())
+            whole.append({"point": entry["point"], "row": row})
         return whole
 
     def get(self, point: dict[str, Any]) -> dict[str, Any] | None:
@@ -61,6 +66,15 @@ class Checkpoint:
                 os.fsync(file.fileno())
         except OSError as error:
             raise InputError(f"Cannot write {self._path}: {error.strerror}.") from error
+
+
+def _earlier_warnings(problem: Problem, path: Path) -> list[str]:
+    if not (keys := unrestricting_keys(problem)):
+        return []
+    return [
+        f"An earlier release designed this point, as if the model had {' and '.join(keys)}, so it may show fewer "
+        f"samples than a design takes. To design it again, sweep without {path.name}."
+    ]
 
 
 def _key(point: dict[str, Any]) -> str:

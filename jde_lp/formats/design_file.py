@@ -1,7 +1,9 @@
 """A design as one .npz file: a JSON header and the rule's arrays. The layout is in docs/formats.md."""
 
 import json
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
@@ -13,18 +15,19 @@ from jde_lp.designing.survey import Peak
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.families.dynamics import dynamics_of
+from jde_lp.formats.earlier_models import earlier_table, unrestricted
 from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
 from jde_lp.model.limits import first_terms, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array, json_ready
-from jde_lp.support.capacity import MAX_STORED_BYTES
+from jde_lp.support.capacity import MAX_LOOKS, MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
 from jde_lp.support.safe_writing import PathLike
-from jde_lp.support.versioned import check_format, parse_arrays, parse_json, write_arrays
+from jde_lp.support.versioned import check_format, most_text_bytes, parse_arrays, parse_json, write_arrays
 
 FORMAT = "jde-lp design"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _WHAT = "design file"
 _PER_HYPOTHESIS = (
     "expected_samples_by_hypothesis",
@@ -37,9 +40,18 @@ _PER_HYPOTHESIS = (
     "worst_theta",
 )
 _RESULTS = [field.name for field in fields(Figures) if field.name != "problem"]
+_ADDED_LATER = {field.name for field in fields(Figures) if (field.default, field.default_factory) != (MISSING, MISSING)}
+_ENTRY_BYTES = 8
+_MOST_AXES = 2
 
 
 def save_design(design: Record, path: PathLike) -> None:
+    header, arrays = design_content(design)
+    write_arrays(path, {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)} | arrays)
+
+
+def design_content(design: Record) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The file's header, ready for JSON, and its other arrays."""
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -47,36 +59,71 @@ def save_design(design: Record, path: PathLike) -> None:
         "results": {name: json_ready(getattr(design, name)) for name in _RESULTS},
     }
     regions = design.rule.regions
-    arrays = {
-        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+    return header, {
         "shapes": np.array([look.choice.shape for look in regions]),
         "edges": np.concatenate([edges for look in regions for edges in look.edges]),
         "choices": np.concatenate([look.choice.ravel() for look in regions]),
         "chances": design.rule.chances,
         "run_length": design.run_length,
     }
-    write_arrays(path, arrays)
 
 
-def read_header(arrays: dict[str, Array], path: PathLike) -> dict[str, Any]:
-    document = parse_json(arrays["header"].tobytes(), path, _WHAT) if "header" in arrays else None
-    return check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
+def read_header(raw: bytes, path: PathLike, what: str = _WHAT) -> dict[str, Any] | None:
+    """None for an archive that is no design."""
+    arrays = parse_arrays(raw, path, what, {"header": most_text_bytes(raw)})
+    if not arrays:
+        return None
+    return check_format(parse_json(arrays["header"].tobytes(), path, _WHAT), path, _WHAT, FORMAT, FORMAT_VERSION)
 
 
 def read_design(path: PathLike, family: Family | None) -> Record:
-    arrays = parse_arrays(read_bytes(path, _WHAT, MAX_STORED_BYTES), path, _WHAT)
-    header = read_header(arrays, path)
-    try:
+    raw = read_bytes(path, _WHAT, MAX_STORED_BYTES)
+    header = check_format(read_header(raw, path), path, _WHAT, FORMAT, FORMAT_VERSION)
+    with _reporting_damage(path):
+        arrays = _read_arrays(raw, path, len(header["problem"]["hypothesis"]))
+    return design_of_content(header, arrays, path, family)
+
+
+def _read_arrays(raw: bytes, path: PathLike, hypotheses: int) -> dict[str, Array]:
+    """Each is unpacked only as far as those before it leave room."""
+
+    def read(name: str, most_entries: float) -> Array:
+        return parse_arrays(raw, path, _WHAT, {name: int(min(_ENTRY_BYTES * most_entries, MAX_STORED_BYTES))})[name]
+
+    shapes = read("shapes", (MAX_LOOKS + 1) * _MOST_AXES)
+    choices = read("choices", shapes.prod(axis=1, dtype=float).sum())
+    return {
+        "shapes": shapes,
+        "edges": read("edges", shapes.sum(dtype=float)),
+        "choices": choices,
+        "chances": read("chances", choices.size * (hypotheses + 1)),
+        "run_length": read("run_length", len(shapes) * hypotheses),
+    }
+
+
+def design_of_content(header: Any, arrays: dict[str, Array], path: PathLike, family: Family | None) -> Record:
+    """The inverse of `design_content`, for any version. `path` names the file in messages."""
+    version = check_format(header, path, _WHAT, FORMAT, FORMAT_VERSION)["format_version"]
+    with _reporting_damage(path):
         stored = header["problem"]["likelihood"]
-        wrong_family = (family.to_dict() if family else None) != (stored if stored["family"] == "custom" else None)
-        if not wrong_family:
-            problem = problem_from_dict(header["problem"], family, of_design=True)
-            results, version = header["results"], header["format_version"]
+        given = family and (family.to_dict() if version >= 3 else earlier_table(family.to_dict(), family))
+        if given == (stored if "class" in stored else None):
+            problem, results = problem_from_dict(header["problem"], family, of_design=True), header["results"]
+            if version < 3:
+                problem = unrestricted(problem)
             return _design(problem, _from_version_1(problem, results) if version == 1 else results, arrays, version)
-    except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise InputError(f"The design file {path} is damaged ({error!r}). Restore it, or design again.") from None
     remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
     raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
+
+
+@contextmanager
+def _reporting_damage(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        if isinstance(error, InputError) and str(path) in str(error):
+            raise
+        raise InputError(f"The design file {path} is damaged ({error!r}). Restore it, or design again.") from None
 
 
 def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]:
@@ -100,7 +147,7 @@ def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]
 
 def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array], version: int) -> Record:
     hypotheses, looks = len(problem.hypotheses), len(problem.looks)
-    results = {name: stored[name] for name in _RESULTS}
+    results = {name: stored[name] for name in _RESULTS if name in stored or name not in _ADDED_LATER}
     results |= {name: np.array(stored[name], dtype=float).reshape(hypotheses) for name in _PER_HYPOTHESIS}
     results |= {name: float(stored[name]) for name in ("expected_samples", "lower_bound", "overruled")}
     _check_limits(problem, results["limits"])

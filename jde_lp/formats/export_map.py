@@ -1,19 +1,20 @@
 """What goes with an exported LP: the map of its names, and the notes on what it is good for."""
 
 import hashlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jde_lp.designing.exporting import Exported, Form
 from jde_lp.designing.further_terms import first_terms_suffice
 from jde_lp.designing.start import multipliers_of
+from jde_lp.formats.earlier_models import earlier_fingerprint
 from jde_lp.formats.model_file import fingerprint, problem_to_dict
 from jde_lp.lp.program import column_name
 from jde_lp.model.problem import Problem
 
 FORMAT = "jde-lp export map"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # ASCII, since they also head the LP's file.
 _FORM_NOTES = {
@@ -44,15 +45,28 @@ _UNSOLVED_NOTES = {  # by `is_unbounded`
 
 def marker_name(problem: Problem, form: Form) -> str:
     """An extra column, fixed at 1, whose name tells which LP a solution file belongs to."""
-    digest = fingerprint(problem)
-    return f"{form}_{hashlib.sha256(f'{digest} 2'.encode()).hexdigest()[: len(digest)]}"
+    return _marker(fingerprint(problem), form, FORMAT_VERSION)
 
 
-def known_markers(problem: Problem) -> dict[str, tuple[Form, bool]]:
-    """Each with its LP's form, and whether its ρ are scaled. In version 1 the whole LP was pruned, and none scaled."""
-    digest = fingerprint(problem)
-    version_1 = {f"whole_{digest}": (Form.PRUNED, False), f"reduced_{digest}": (Form.REDUCED, False)}
-    return version_1 | {marker_name(problem, form): (form, form is Form.REDUCED) for form in Form}
+def _marker(digest: str, form: Form, version: int) -> str:
+    return f"{form}_{hashlib.sha256(f'{digest} {version}'.encode()).hexdigest()[: len(digest)]}"
+
+
+class Marked(NamedTuple):
+    """The LP that a marker stands for."""
+
+    form: Form
+    is_scaled: bool
+    version: int
+
+
+def known_markers(problem: Problem) -> dict[str, Marked]:
+    """In version 1 the whole LP was pruned, and none was scaled."""
+    earlier = earlier_fingerprint(problem)
+    known = {f"whole_{earlier}": Marked(Form.PRUNED, False, 1), f"reduced_{earlier}": Marked(Form.REDUCED, False, 1)}
+    for version, digest in ((2, earlier), (FORMAT_VERSION, fingerprint(problem))):
+        known |= {_marker(digest, form, version): Marked(form, form is Form.REDUCED, version) for form in Form}
+    return known
 
 
 def notes_on(problem: Problem, lp: Exported) -> list[str]:

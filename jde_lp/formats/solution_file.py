@@ -6,6 +6,7 @@ import re
 from jde_lp.designing.exporting import Form
 from jde_lp.designing.way_back import FileAnswer
 from jde_lp.errors import InputError
+from jde_lp.formats.earlier_models import unrestricting_keys
 from jde_lp.formats.export_map import known_markers
 from jde_lp.model.problem import Problem
 from jde_lp.support.capacity import MAX_STORED_BYTES
@@ -48,7 +49,16 @@ def read_solution(path: PathLike, problem: Problem) -> FileAnswer:
         else:
             coefficients[name] = value
     is_short = all(float(f"{value:.{_FEWEST_DIGITS}g}") == value for value in values.values())
-    return FileAnswer(str(path), *kind, coefficients, rho, 5 * 10.0**-_FEWEST_DIGITS if is_short else 0.0)
+    rounding = 5 * 10.0**-_FEWEST_DIGITS if is_short else 0.0
+    return FileAnswer(_source(path, problem, kind.version), kind.form, kind.is_scaled, coefficients, rho, rounding)
+
+
+def _source(path: PathLike, problem: Problem, version: int) -> str:
+    """The file's name in messages, with the likeliest reason if it does not fit the LP of this model."""
+    if version >= 3:
+        return str(path)
+    keys = " and ".join(unrestricting_keys(problem))
+    return f"{path} (from an earlier release's export{keys and f', whose LP is that of the model with {keys}'})"
 
 
 def _values(text: str, path: PathLike) -> dict[str, float]:

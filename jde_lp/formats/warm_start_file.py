@@ -1,6 +1,5 @@
 """A warm start as .json, .npz or .mat. The layouts are in solvers.md."""
 
-import io
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from jde_lp.designing.record import Figures
 from jde_lp.designing.start import OBJECTIVE, Start
 from jde_lp.errors import InputError
+from jde_lp.formats import mat_file
 from jde_lp.formats.design_file import read_header
 from jde_lp.model.problem import Problem
 from jde_lp.support import checks
@@ -24,6 +24,8 @@ FORMAT = "jde-lp warm start"
 FORMAT_VERSION = 2
 _WHAT = "warm start"
 _MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "coefficient")
+_READ = ("format", "format_version", "lambda", "mu", "multipliers")  # ρ and the nodes are for other tools
+_MOST_VARIABLE_BYTES = 8_000_000  # .npz takes four bytes a letter, so this holds over 10,000 multipliers
 _FARTHEST = 1e100  # a likelihood squares θ
 _LIMITS = ("max_error", "max_mse", "max_error_to", OBJECTIVE)
 
@@ -165,18 +167,13 @@ def _checked_multiplier(entry: Any, label: str, hypotheses: int) -> dict[str, An
 def _read_coefficients(path: PathLike) -> list[Any]:
     raw = read_bytes(path, _WHAT, MAX_STORED_BYTES)
     if raw.startswith(ZIP_MAGIC):
-        arrays = parse_arrays(raw, path, _WHAT)
-        if "header" in arrays:
-            results = read_header(arrays, path).get("results", {})
+        if header := read_header(raw, path, _WHAT):
+            results = header["results"] if isinstance(header.get("results"), dict) else {}
             return [results.get("lam"), results.get("mu"), results.get("multipliers")]
-        document = _plain(arrays)
-    elif raw.startswith(b"MATLAB"):
-        from scipy.io import loadmat
-
+        document = _plain(parse_arrays(raw, path, _WHAT, dict.fromkeys(_READ, _MOST_VARIABLE_BYTES)))
+    elif raw.startswith(mat_file.MAGIC):
         try:
-            document = _plain(
-                loadmat(io.BytesIO(raw), variable_names=("format", "format_version", "lambda", "mu", "multipliers"))
-            )
+            document = _plain(mat_file.small_variables(raw, _READ, _MOST_VARIABLE_BYTES))
         except Exception as error:  # SciPy's reader has no error type of its own for damage
             raise InputError(f"The {_WHAT} {path} is damaged or not saved with -v7 ({error}).") from None
     else:
@@ -185,7 +182,7 @@ def _read_coefficients(path: PathLike) -> list[Any]:
     if not (isinstance(document, dict) and "lambda" in document and not document.keys() & {"format", "format_version"}):
         check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
     if not {"lambda", "mu"} <= document.keys():
-        raise InputError(f"The {_WHAT} {path} needs both lambda and mu.")
+        raise InputError(f"The {_WHAT} {path} needs both lambda and mu, with one number for each hypothesis.")
     return [document["lambda"], document["mu"], document.get("multipliers")]
 
 

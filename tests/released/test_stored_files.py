@@ -3,6 +3,7 @@
 import gzip
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -26,7 +27,9 @@ def assert_holds(found, expected, where=""):
         for place, entry in enumerate(expected):
             assert_holds(found[place], entry, f"{where}[{place}]")
     else:
-        assert found == pytest.approx(expected, rel=1e-6, abs=1e-8), where
+        assert found == (pytest.approx(expected, rel=1e-6, abs=1e-8) if isinstance(expected, float) else expected), (
+            where
+        )
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -76,3 +79,26 @@ def test_a_checkpoint_resumes(name, tmp_path):
     _, *lines = (FOLDER / f"{name}_sweep.jsonl").read_text(encoding="utf-8").splitlines()
     assert_holds(result.rows, [json.loads(line)["row"] for line in lines])
     assert not reports  # no point was designed again
+
+
+def test_a_design_s_problem_says_that_its_rule_is_unrestricted():
+    far, arms, estimating = (stored_files.opened(FOLDER, name) for name in ("far_objective", "two_arms", "lifetimes"))
+    assert far.problem == replace(jde_lp.load_problem(FOLDER / "far_objective.toml"), monotone=False)
+    assert arms.problem.monotone is False
+    assert estimating.problem == jde_lp.load_problem(FOLDER / "lifetimes.toml")  # no default restricts this one
+
+
+def test_a_checkpoint_s_points_are_marked_where_the_defaults_restrict_the_rule(tmp_path):
+    path, problem = shutil.copy(FOLDER / "rates_sweep.jsonl", tmp_path), jde_lp.load_problem(FOLDER / "rates.toml")
+    for _ in range(2):  # the second time the file has the present version
+        kept, new = jde_lp.sweep(problem, scale=[1, 1.2], checkpoint=path).rows
+        assert ["monotone = false" in warning for warning in kept["warnings"]] == [True]
+        assert not any("earlier release" in warning for warning in new["warnings"])
+    with pytest.raises(jde_lp.InputError, match="another sweep"):
+        jde_lp.sweep(replace(problem, monotone=False), scale=[1], checkpoint=path)
+
+
+def test_the_plain_model_takes_a_solution_whose_optimum_is_monotone(tmp_path):
+    (tmp_path / "x.sol").write_bytes(gzip.decompress((FOLDER / "rates_whole.sol.gz").read_bytes()))
+    back = jde_lp.design(jde_lp.load_problem(FOLDER / "rates.toml"), solution=tmp_path / "x.sol")
+    assert back.expected_samples == pytest.approx(EXPECTED["rates figures"]["expected_samples"], rel=1e-6)
