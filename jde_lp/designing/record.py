@@ -74,11 +74,17 @@ class Figures:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Record(Figures):
-    """`run_length` is P(τ = n | H_m), looks × hypotheses. `format_version` is that of the file it was read from."""
+    """Attributes:
+    run_length: P(τ = n | H_m), looks × hypotheses.
+    format_version: of the file that it was read from.
+    done: the looks that a replan kept. `planned` is then the problem as it was first designed.
+    """
 
     rule: Rule
     run_length: Array
     format_version: int | None = None
+    done: int = 0
+    planned: Problem | None = None
 
     @property
     def randomised(self) -> bool:

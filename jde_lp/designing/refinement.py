@@ -19,13 +19,22 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
-from jde_lp.model.limits import Limit, first_terms
+from jde_lp.lp.search import UnboundedError
+from jde_lp.model.limits import Limit, Terms, first_terms
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
 _MOST_FAILURES = 4
+
+
+class NoGridError(UnboundedError):
+    """The limits cannot be met on a ladder's meshes. On an exact one that is proof, and `terms` has the θ of it."""
+
+    def __init__(self, terms: Terms | None = None) -> None:
+        super().__init__("The limits cannot be met on this grid.")
+        self.terms = terms
 
 
 class Overuse(NamedTuple):
@@ -120,14 +129,22 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
         require_feasible(problem, Tracker())  # advice on size would be of no use for limits that cannot be met
         raise
     require_feasible(problem, tracker)
-    levels = _levels(problem, ladder, start, tracker)
-    if refined := next(levels, None):
-        return replace(refined, finer=levels)
-    if is_borderline(problem, tracker):
-        raise infeasibility(problem, tracker)
+    try:
+        return refine_on(problem, ladder, start, tracker)
+    except NoGridError as error:
+        if error.terms or is_borderline(problem, tracker):
+            raise infeasibility(problem, tracker, error.terms) from None
     given = ladder.fixed or problem.grid.bounds
     remedy = "Raise its points, widen its bounds, or leave both out" if given else "Loosen them"
     raise SolverError(f"The limits can be met, but not on this grid. {remedy}.")
+
+
+def refine_on(problem: Problem, ladder: Ladder, start: Start | None, tracker: Tracker) -> Refined:
+    """Raises `NoGridError` if the limits cannot be met on its meshes."""
+    levels = _levels(problem, ladder, start, tracker)
+    if (refined := next(levels, None)) is None:
+        raise NoGridError
+    return replace(refined, finer=levels)
 
 
 def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Tracker) -> Iterator[Refined]:
@@ -156,7 +173,7 @@ def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Trac
                 yield refined
         else:  # a coarse grid blurs the data, so only a fine one is believed
             if mesh.exact:
-                raise infeasibility(problem, tracker, priced.grid.terms)
+                raise NoGridError(priced.grid.terms)
             refined, failures = None, failures + 1
             if failures > _MOST_FAILURES:
                 break

@@ -131,11 +131,18 @@ class Search:
         cuts = {*np.flatnonzero(self._weights > 1e-14).tolist(), *list(self._kept)[-count:]}
         return [self._policy_of(cut) for cut in sorted(cuts)]
 
+    def answer(self, coefficients: Array) -> tuple[float, Policy, Outcome]:
+        """ρ_0 at these coefficients, the policy that has it, and its outcome."""
+        values = induct(self.chain, coefficients)
+        root, policy = float(values.value[0]), values.greedy()
+        del values  # several arrays over all states
+        return root, policy, evaluate(self.chain, policy)
+
     def _policy_of(self, cut: int) -> Mixture:
         if (point := self._points[cut]) is None or cut in self._kept:
             return self._kept[cut]
-        policy = induct(self.chain, self.budget.coefficients(point)).greedy()
-        return Mixture(policy, evaluate(self.chain, policy).visits)
+        _, policy, outcome = self.answer(self.budget.coefficients(point))
+        return Mixture(policy, outcome.visits)
 
     def _spare_slack_limits(self, low: Array, high: Array, is_final: bool) -> None:
         """Many mixtures are best where a limit has no price. A token price picks one that does not err for nothing."""
@@ -162,10 +169,9 @@ class Search:
         return bool(slope[~is_weight].max() > _FEASIBLE or wasted > _FEASIBLE * max(peak.height, 1))
 
     def _try(self, prices: Array) -> None:
-        values = induct(self.chain, self.budget.coefficients(prices))
-        bound, policy = values.value[0] - self.budget.spent(prices), values.greedy()
-        del values
-        self._add_cut(prices, policy, evaluate(self.chain, policy))
+        root, policy, outcome = self.answer(self.budget.coefficients(prices))
+        bound = root - self.budget.spent(prices)
+        self._add_cut(prices, policy, outcome)
         self.inductions += 1
         if bound > self.lower:
             self.lower, self.prices = float(bound), prices
