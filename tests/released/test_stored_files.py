@@ -26,10 +26,10 @@ def assert_holds(found, expected, where=""):
         assert len(found) == len(expected), where
         for place, entry in enumerate(expected):
             assert_holds(found[place], entry, f"{where}[{place}]")
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-8), where
     else:
-        assert found == (pytest.approx(expected, rel=1e-6, abs=1e-8) if isinstance(expected, float) else expected), (
-            where
-        )
+        assert found == expected, where
 
 
 @pytest.mark.parametrize("name", DESIGNS)
