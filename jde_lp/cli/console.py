@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import Any
 import typer
 
 from jde_lp.cli.interrupts import INTERRUPTED, MESSAGE, prompt_interrupts
+from jde_lp.cli.streams import copy_of
 from jde_lp.errors import InfeasibleError, JdeLpError, SolverError
 from jde_lp.support.wording import printable
 
@@ -53,8 +53,7 @@ class Console:
 
             if self._status is None:
                 # Its own copy of the terminal, since Pyomo captures descriptor 2 while a solver runs.
-                terminal = os.fdopen(os.dup(sys.stderr.fileno()), "w", errors="replace")
-                self._status = Terminal(file=terminal).status("")
+                self._status = Terminal(file=copy_of(sys.stderr)).status("")
                 self._status.start()
             self._status.update(Text(message))
         elif self._pace.is_due():

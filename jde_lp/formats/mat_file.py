@@ -15,24 +15,24 @@ _CONTAINERS = ("cell", "struct", "object", "sparse", "function", "opaque", "unkn
 
 
 class Unread:
-    """Stands for a variable that holds neither numbers nor text."""
+    """Stands for a variable that is too large, or holds neither numbers nor text."""
 
 
 def small_variables(raw: bytes, names: Collection[str], most_bytes: int) -> dict[str, Any]:
-    """Those with these names that are not empty and take at most so many bytes. SciPy would unpack any size."""
+    """Those with these names that are not empty. SciPy alone would unpack them to any size."""
     from scipy.io import loadmat, whosmat
 
     header, found = raw[:_HEADER_BYTES], {}
     for element in _elements(raw, most_bytes):
         ((name, shape, kind),) = whosmat(io.BytesIO(header + element), chars_as_strings=False)
         if name in names and math.prod(shape):
-            is_plain = kind not in _CONTAINERS and 0 < math.prod(shape) <= most_bytes
+            is_plain = kind not in _CONTAINERS and max(len(element), math.prod(shape)) <= most_bytes
             found[name] = loadmat(io.BytesIO(header + element))[name] if is_plain else Unread()
     return found
 
 
 def _elements(raw: bytes, most_bytes: int) -> Iterator[bytes]:
-    """Each variable that is small enough, unpacked."""
+    """Each variable, unpacked to at most one byte more than that."""
     from scipy.io.matlab import matfile_version
 
     if matfile_version(io.BytesIO(raw))[0] != 1:
@@ -45,5 +45,4 @@ def _elements(raw: bytes, most_bytes: int) -> Iterator[bytes]:
             raise ValueError("it is cut short")
         if kind == _COMPRESSED:
             element = zlib.decompressobj().decompress(element[_TAG_BYTES:], most_bytes + 1)
-        if len(element) <= most_bytes:
-            yield element
+        yield element

@@ -25,7 +25,7 @@ FORMAT_VERSION = 2
 _WHAT = "warm start"
 _MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "coefficient")
 _READ = ("format", "format_version", "lambda", "mu", "multipliers")  # ρ and the nodes are for other tools
-_MOST_VARIABLE_BYTES = 8_000_000  # .npz takes four bytes a letter, so this holds over 10,000 multipliers
+_MOST_VARIABLE_BYTES = 4_000_000  # at four bytes a letter, the text of about 8,000 multipliers
 _FARTHEST = 1e100  # a likelihood squares θ
 _LIMITS = ("max_error", "max_mse", "max_error_to", OBJECTIVE)
 
@@ -119,7 +119,7 @@ def read_start(start: Any, problem: Problem) -> Start | None:
     try:
         lam, mu = (np.array(part, dtype=float).ravel() for part in parts[:2])
     except (TypeError, ValueError):
-        raise InputError(f"{source}: lambda and mu must be lists of numbers.") from None
+        raise InputError(f"{source}: lambda and mu must be lists of numbers, one for each hypothesis.") from None
     if not len(lam) == len(mu) == len(problem.hypotheses):
         raise InputError(
             f"{source} has {len(lam)} values of lambda and {len(mu)} of mu, "
@@ -182,7 +182,7 @@ def _read_coefficients(path: PathLike) -> list[Any]:
     if not (isinstance(document, dict) and "lambda" in document and not document.keys() & {"format", "format_version"}):
         check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
     if not {"lambda", "mu"} <= document.keys():
-        raise InputError(f"The {_WHAT} {path} needs both lambda and mu, with one number for each hypothesis.")
+        raise InputError(f"The {_WHAT} {path} needs both lambda and mu.")
     return [document["lambda"], document["mu"], document.get("multipliers")]
 
 

@@ -1,22 +1,12 @@
 """The recursions of a `Band`, compiled by Numba and cached on disk. Only long chains import this."""
 
-from collections.abc import Callable
-
-import numba
 import numpy as np
 
+from jde_lp.lp.numba_cache import Compiled
 from jde_lp.support.arrays import Array
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
-    options = {"fastmath": {"reassoc", "contract"}, "nogil": True}  # sums may vectorise; inf must stay inf
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@Compiled
 def pull(
     offsets: Array, first: Array, last: Array, shift: Array, taps: Array, tap_first: Array, tap_last: Array,
     leaving: Array, arriving: Array, value: Array, continue_cost: Array,
@@ -37,7 +27,7 @@ def pull(
             value[state] = min(value[state], continue_cost[state])
 
 
-@_compiled
+@Compiled
 def push(
     offsets: Array, first: Array, last: Array, shift: Array, taps: Array, tap_first: Array, tap_last: Array,
     leaving: Array, arriving: Array, visits: Array, going_on: Array,

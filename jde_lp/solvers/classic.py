@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from jde_lp.solvers.highs import own_threads
-from jde_lp.solvers.job import Job, Reply, quiet_pyomo
+from jde_lp.solvers.job import Job, Reply
+from jde_lp.solvers.turns import REDIRECTING, solver_s_turn
 
 
 def locate(name: str) -> str | None:
     from pyomo.environ import SolverFactory
 
-    with quiet_pyomo():
+    with solver_s_turn(), REDIRECTING:
         try:
             # Pyomo would run any program of an unknown name, and NEOS would send the model away.
             known = name in SolverFactory and "neos" not in name and SolverFactory(name).available(False)
@@ -41,7 +42,7 @@ def solve_with(interface: Any, job: Job, options: Mapping[str, Any], **keywords:
     if (seconds := job.seconds_left) is not None:
         keywords["timelimit"] = max(math.ceil(seconds), 1)  # to Pyomo, 0 is no limit
     passed = {key: value for key, value in options.items() if key != "executable"}
-    with TempfileManager, contextlib.redirect_stdout(sys.stderr):
+    with REDIRECTING, TempfileManager, contextlib.redirect_stdout(sys.stderr):
         results = interface.solve(model, load_solutions=False, tee=job.log, options=passed, **keywords)
     status = str(results.solver.termination_condition)
     if status != "optimal":

@@ -5,15 +5,17 @@ from functools import cache
 from jde_lp.errors import SolverError
 from jde_lp.solvers.in_process import new_interface, solve_loaded
 from jde_lp.solvers.job import Job, Reply
+from jde_lp.solvers.turns import REDIRECTING
 
-_FREE_ROWS = 2000
+_FREE_ROWS = 2000  # what the licence that comes with gurobipy allows
 
 
 def run(job: Job) -> Reply:
     model, columns, rows = job.bridge
     job.tracker.tick(f"Handing {len(rows):,} rows to Gurobi")
     interface = new_interface("gurobi.gurobi_persistent", "GurobiPersistent", "gurobi_persistent")
-    interface.set_instance(model)
+    with REDIRECTING:
+        interface.set_instance(model)
     if not job.basis:
         return solve_loaded(interface, job, job.cold_options)
     interface.update()  # Gurobi drops a basis that is set while rows are still pending

@@ -12,6 +12,7 @@ from jde_lp.errors import InputError
 from jde_lp.solvers.basis_formats import highs_basis
 from jde_lp.solvers.in_process import new_interface, solve_loaded
 from jde_lp.solvers.job import Job, Reply
+from jde_lp.solvers.turns import REDIRECTING
 
 _PORTION = 1000  # rows handed over at a time, so that progress and the time limit get a turn
 _MOST_THREADS = 1024  # HiGHS starts as many as it is told to, whatever the machine can bear
@@ -67,11 +68,12 @@ def _loaded(job: Job) -> Any:
     components = [objective, *model.component_objects(Constraint, active=True)]
     for component in components:
         component.deactivate()
-    interface.set_instance(model)
+    with REDIRECTING:
+        interface.set_instance(model)
     for component in components:
         component.activate()
     interface.add_variables(columns)
-    with capture_output(capture_fd=True):  # HiGHS remarks on the empty Hessian that Pyomo gives it
+    with REDIRECTING, capture_output(capture_fd=True):  # HiGHS remarks on the empty Hessian that Pyomo gives it
         interface.set_objective(objective)
     for start in range(0, len(rows), _PORTION):
         job.tracker.tick(f"Handing row {start:,} of {len(rows):,} to HiGHS")

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from jde_lp.solvers.job import Job, Reply
+from jde_lp.solvers.turns import REDIRECTING
 
 
 def new_interface(module: str, class_name: str, registered_name: str) -> Any:
@@ -27,7 +28,7 @@ def solve_loaded(interface: Any, job: Job, options: Mapping[str, Any]) -> Reply:
     for update in interface.config.auto_updates:  # nothing changes between here and the solve
         interface.config.auto_updates[update] = False
     job.tracker.tick(f"Solving with {job.name}")
-    with contextlib.ExitStack() as stack:
+    with REDIRECTING, contextlib.ExitStack() as stack:
         results = interface.solve(
             job.bridge.model,
             load_solutions=False,
@@ -48,4 +49,4 @@ def _live_log() -> contextlib.AbstractContextManager[Any]:
     """Standard error with line buffering; Pyomo's own copy of it would hold the log back until the end."""
     if sys.stderr is not sys.__stderr__:
         return contextlib.nullcontext(sys.stderr)
-    return os.fdopen(os.dup(2), "w", buffering=1, errors="replace")
+    return os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")

@@ -1,9 +1,7 @@
 """What every solver's interface is given, and what it gives back."""
 
-import contextlib
-import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jde_lp.lp.program import Basis
@@ -36,15 +34,3 @@ class Reply(NamedTuple):
     status: str
     primal: list[float] | None = None
     dual: list[float] | None = None
-
-
-@contextlib.contextmanager
-def quiet_pyomo() -> Iterator[None]:
-    """Pyomo logs to standard output what we report ourselves."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -1,22 +1,20 @@
 """Handing an LP to a solver of the table, and turning its reply into an answer or an error."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from jde_lp.errors import JdeLpError, SolverError
 from jde_lp.lp.program import Answer, Basis, LinearProgram
 from jde_lp.solvers.bridge import to_pyomo
-from jde_lp.solvers.job import Job, quiet_pyomo
+from jde_lp.solvers.job import Job
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
+from jde_lp.solvers.turns import solver_s_turn
 from jde_lp.support.progress import Tracker
 
 _LARGE_ROWS = 5000  # beyond this a cold start needs its own options, and a second attempt takes too long
-_ONE_AT_A_TIME = threading.Lock()  # Pyomo redirects the output of the whole process while it solves
 
 
 def solve(
@@ -25,8 +23,7 @@ def solve(
     kind, large = kind_of(name), len(program.upper) > _LARGE_ROWS
     program = replace(program, objective=program.objective * kind.objective_scale)
     try:
-        # The garbage collector would walk millions of fresh expressions again and again.
-        with _ONE_AT_A_TIME, quiet_pyomo(), PauseGC():
+        with solver_s_turn():
             bridge = to_pyomo(program, tracker, with_duals=not kind.in_process)
             for retry in ({}, *(() if large else kind.retries)):
                 cold = {**kind.options, **(kind.cold_options if large else {}), **retry, **options}

@@ -1,0 +1,71 @@
+"""A fork while another thread solves."""
+
+import gc
+import logging
+import multiprocessing
+import os
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
+import pytest
+from cases import problem_of
+
+import jde_lp
+
+pytestmark = [
+    pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork"),
+    pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning"),
+]
+PROBLEM = problem_of(jde_lp.Bernoulli(), 8, (0.2, 0.1), (0.7, 0.1))
+
+
+def process_state():
+    return gc.isenabled(), logging.getLogger("pyomo").level, sys.stdout, os.fstat(1).st_ino
+
+
+def exit_code_of_a_child_that_designs(state):
+    def child():
+        assert process_state() == state
+        assert jde_lp.design(PROBLEM).certified
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    process.start()
+    process.join(60)
+    process.kill()
+    return process.exitcode
+
+
+def test_the_child_does_not_wait_for_its_parent_s_turn():
+    state, solving, may_go_on = process_state(), threading.Event(), threading.Event()
+
+    def pause(message):
+        if message.startswith("Solving with"):
+            solving.set()
+            may_go_on.wait(90)
+
+    with ThreadPoolExecutor(1) as other:
+        parent = other.submit(jde_lp.design, PROBLEM, progress=pause)
+        assert solving.wait(60)
+        exit_code = exit_code_of_a_child_that_designs(state)
+        may_go_on.set()
+    assert (exit_code, parent.result().certified, process_state()) == (0, True, state)
+
+
+def test_the_child_does_not_inherit_the_solver_s_pipes(monkeypatch):
+    state, solving, run = process_state(), threading.Event(), highspy.Highs.run
+
+    def slow(highs):
+        if sys.stdout is not state[2] and not solving.is_set():
+            solving.set()
+            time.sleep(0.3)
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", slow)
+    with ThreadPoolExecutor(1) as other:
+        parent = other.submit(jde_lp.design, PROBLEM)
+        assert solving.wait(60)
+        assert exit_code_of_a_child_that_designs(state) == 0
+    assert parent.result().certified
