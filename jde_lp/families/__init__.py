@@ -1,4 +1,4 @@
-"""Families of observations. Each is a file, with any further parts named after it, and one entry here."""
+"""Families of observations. Each is one file or folder, and is registered here."""
 
 from jde_lp.families.bernoulli import Bernoulli
 from jde_lp.families.effect_size import EffectSize
@@ -7,8 +7,8 @@ from jde_lp.families.normal_mean import NormalMean
 from jde_lp.families.normal_variance import NormalVariance
 from jde_lp.families.poisson import Poisson
 from jde_lp.families.two_proportions import TwoProportions
+from jde_lp.model.likelihood import FAMILIES, register
 
-FAMILIES = {
-    kind.name: kind
-    for kind in (NormalMean, NormalVariance, Bernoulli, Poisson, Exponential, EffectSize, TwoProportions)
-}
+__all__ = ["FAMILIES"]
+
+register(NormalMean, NormalVariance, Bernoulli, Poisson, Exponential, EffectSize, TwoProportions)

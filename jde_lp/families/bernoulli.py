@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, Posterior
+from jde_lp.dynamics import Dynamics, Posterior
+from jde_lp.dynamics.parts import StabilisedScale
 from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
 from jde_lp.families.numerics.one_parameter import SCORES
-from jde_lp.families.ruler import Ruler
+from jde_lp.model.data_shape import DataShape
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
@@ -31,6 +33,7 @@ class Bernoulli(Likelihood):
     trials: int = 1
     name = "bernoulli"
     parameter = "success probability"
+    _options = ("trials",)
     _starter = Starter(
         theta="the probability of a success",
         likelihood="trials = 1    # each observation counts the successes in this many trials\n",
@@ -42,36 +45,29 @@ class Bernoulli(Likelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "trials", checks.whole(self.trials, "trials", 1, MAX_TRIALS))
 
-    def bind(self, components: Sequence[Component]) -> Dynamics:
-        return BernoulliDynamics(components, self.trials)
+    def _bind(self, components: Sequence[Component]) -> Dynamics:
+        return BernoulliDynamics(components, self.trials, self.trials)
 
-    def _deviation(self, theta: float) -> float:
-        return 0.5 / math.sqrt(self.trials)
+    def _space(self) -> ParameterSpace:
+        return ParameterSpace(self, lambda _: 0.5 / math.sqrt(self.trials))
+
+    def _data(self) -> DataShape:
+        counts = DataShape.of_counts(self.trials, f"a count: a whole number from 0 to {self.trials} (trials)")
+        return counts._replace(trials=self.trials)
 
 
 class BernoulliDynamics(CountDynamics):
-    def __init__(self, components: Sequence[Component], trials: int) -> None:
-        super().__init__(components)
-        self.most = self._trials = trials
-        self.binary = trials == 1
-
-    def expected_values(self) -> str:
-        return "0 or 1" if self.binary else f"a count: a whole number from 0 to {self._trials} (trials)"
-
-    def average(self, n: int, statistic: Array) -> Array:
-        return statistic[0] / (n * self._trials)
-
     def deviance(self, t: Array, theta: Array) -> Array:
         theta = np.clip(theta, 1e-200, 1 - 1e-16)
-        return self._trials * (special.rel_entr(t, theta) + special.rel_entr(1 - t, 1 - theta))
+        return self.size * (special.rel_entr(t, theta) + special.rel_entr(1 - t, 1 - theta))
 
     def around_peak(self, t: Array, distance: Array) -> Array:
-        return np.sin(np.clip(np.arcsin(np.sqrt(t)) + distance / (2 * math.sqrt(self._trials)), 0, np.pi / 2)) ** 2
+        return np.sin(np.clip(np.arcsin(np.sqrt(t)) + distance / (2 * math.sqrt(self.size)), 0, np.pi / 2)) ** 2
 
-    def ruler(self, horizon: int) -> Ruler:
-        unit = 2 * math.sqrt(self._trials)
+    def scale(self, horizon: int) -> StabilisedScale:
+        unit = 2 * math.sqrt(self.size)
         top = unit * math.pi / 2
-        return Ruler(
+        return StabilisedScale(
             lambda theta: unit * np.arcsin(np.sqrt(theta)),
             lambda place: np.sin(np.minimum(np.maximum(place, 0), top) / unit) ** 2,
             math.inf,
@@ -89,21 +85,21 @@ class BernoulliDynamics(CountDynamics):
 
     def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
         share = self.around_peak(np.minimum(theta, 1), NOISE_WIDENING * SCORES[score] / math.sqrt(n))
-        return np.round(n * self._trials * share)
+        return np.round(n * self.size * share)
 
     def log_ways(self, count: int, total: Array) -> Array:
-        return -special.gammaln(total + 1) - special.gammaln(count * self._trials - total + 1)
+        return -special.gammaln(total + 1) - special.gammaln(count * self.size - total + 1)
 
     def log_peak(self, n: int, total: Array) -> Array:
-        share = total / (n * self._trials)
-        return -n * self._trials * (special.entr(share) + special.entr(1 - share))
+        share = total / (n * self.size)
+        return -n * self.size * (special.entr(share) + special.entr(1 - share))
 
     def predictive_moments(self, count: int, posterior: Posterior) -> tuple[Array, Array]:
-        trials, mean = count * self._trials, np.minimum(posterior.mean, 1)
+        trials, mean = count * self.size, np.minimum(posterior.mean, 1)
         return trials * mean, trials * mean * (1 - mean) + trials**2 * posterior.variance
 
     def advance(
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
-        trials = count * self._trials
+        trials = count * int(self.size)
         return statistic + (rng.random(len(theta)) < theta if trials == 1 else rng.binomial(trials, theta))

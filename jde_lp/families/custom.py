@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics.parts import Pace, Support
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 _PATHS = 2000  # per hypothesis, to see where the statistic goes
-_MARGINAL_PATHS = 30_000
+_MARGINAL_PATHS = 30_000  # per hypothesis; an error of 0.05 is then known to 3 %
 
 
 class Family(Likelihood):
@@ -52,11 +54,11 @@ class Family(Likelihood):
     def sample(self, rng: np.random.Generator, n: int, statistic: Array, hypothesis: Hypothesis, theta: Array) -> Array:
         """Draw the next observation for each state, given its θ."""
 
-    def bind(self, components: Sequence[Component]) -> Dynamics:
+    def _bind(self, components: Sequence[Component]) -> Dynamics:
         return CustomDynamics(components, self)
 
-    def _why_no_single_theta(self, hypotheses: Sequence[Hypothesis]) -> str | None:
-        return "a family of your own gives the law of the data under each hypothesis's prior, not at a single θ"
+    def _space(self) -> ParameterSpace:
+        return _UnderPriors(self)
 
     def to_dict(self) -> dict[str, Any]:
         settings = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else vars(self)
@@ -64,10 +66,13 @@ class Family(Likelihood):
         return {"family": "custom", "class": type(self).__name__, "settings": plain}
 
 
+class _UnderPriors(ParameterSpace):
+    def why_no_single_theta(self, hypotheses: Sequence[Hypothesis]) -> str | None:
+        return "a family of your own gives the law of the data under each hypothesis's prior, not at a single θ"
+
+
 class CustomDynamics(Dynamics):
-    jumps = False
-    marginal_error = 0.03
-    farthest_look = 500
+    pace = Pace(jumps=False, marginal_error=0.03, farthest_look=500)  # `marginal` is a simulation
 
     def __init__(self, components: Sequence[Component], family: Family) -> None:
         super().__init__(components)
@@ -75,6 +80,7 @@ class CustomDynamics(Dynamics):
         self.labels = tuple(family.labels)
         if len(self.labels) not in (1, 2) or len(family.start()) != len(self.labels):
             raise InputError("A family needs one or two labels, and start() must give one value for each.")
+        self.support = Support(*[-np.inf] * len(self.labels))
         self._scouts = _Paths(self, _PATHS, widening=2.0)
         self._crowd = _Paths(self, _MARGINAL_PATHS, widening=1.0)
 

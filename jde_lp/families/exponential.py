@@ -3,12 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from jde_lp.families.dynamics import Dynamics
-from jde_lp.families.numerics.scale import ScaleDynamics
+from jde_lp.dynamics import Dynamics
+from jde_lp.families.numerics.scale import ScaleDynamics, ScaleSpace
+from jde_lp.model.data_shape import DataShape, is_finite
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
+
+_COMPLETE_ONLY = (
+    "An exponential design takes complete lifetimes only, so it cannot use --{}. "
+    'State the model with family = "poisson" and, beside it, exposure = the time on test between two looks. '
+    "θ stays the rate, and horizon counts such steps."
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,6 @@ class Exponential(Likelihood):
 
     name = "exponential"
     parameter = "rate"
-    _is_scale = True
     _starter = Starter(
         theta="the rate; the observations are waiting times with mean 1/θ",
         likelihood="",
@@ -30,21 +37,31 @@ class Exponential(Likelihood):
     )
     parameter_range = (0.0, math.inf)
 
-    def bind(self, components: Sequence[Component]) -> Dynamics:
+    def _bind(self, components: Sequence[Component]) -> Dynamics:
         return ExponentialDynamics(components)
+
+    def _space(self) -> ScaleSpace:
+        return ScaleSpace(self)
+
+    def _data(self) -> DataShape:
+        refusals = {option: _COMPLETE_ONLY.format(option) for option in ("event", "exposure")}
+        return DataShape(_is_time, "a finite number, 0 or more", refusals=refusals, hinted=("event",))
+
+
+def _is_time(x: Array) -> Array:
+    return (x >= 0) & is_finite(x)
 
 
 class ExponentialDynamics(ScaleDynamics):
     labels = ("sample mean",)
     shape = 1.0
-    power = -1
 
-    def wild_ends(self, n: int) -> list[int]:
+    def expected(self, theta: Any) -> Any:
+        return 1 / theta
+
+    def theta_of(self, mean: Any) -> Any:
+        return 1 / mean
+
+    def heavy_tails(self, n: int) -> list[int]:
         """It divides by a χ², whose reciprocal has no variance up to 4 degrees of freedom."""
         return [0] if n <= 2 else []
-
-    def possible(self, x: Array) -> Array:
-        return (x >= 0) & super().possible(x)
-
-    def expected_values(self) -> str:
-        return "a finite number, 0 or more"

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, Posterior
+from jde_lp.dynamics import Dynamics, Posterior
+from jde_lp.dynamics.parts import StabilisedScale
 from jde_lp.families.numerics.counts import NOISE_WIDENING, CountDynamics
 from jde_lp.families.numerics.one_parameter import SCORES
-from jde_lp.families.ruler import Ruler
+from jde_lp.model.data_shape import DataShape
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
-_NEARLY_ZERO = 1e-18
-_FAR_COUNT = 1e11
+_NEARLY_ZERO = 1e-18  # stands in for a mean count of 0, far below one event in the longest test
+_FAR_COUNT = 1e11  # in all; the factorials of greater totals lose their precision
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Poisson(Likelihood):
     exposure: float | None = None
     name = "poisson"
     parameter = "rate"
+    _options = ("event", "exposure")
     _starter = Starter(
         theta="the rate of events per observation",
         likelihood="# exposure = 50    # one observation is the count in this much time on test; θ is then per unit\n",
@@ -47,56 +50,44 @@ class Poisson(Likelihood):
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in super().to_dict().items() if value is not None}
 
-    def _needs_version_2(self) -> bool:
-        return self.exposure is not None
+    def _format_version(self) -> int:
+        return 1 if self.exposure is None else 2
 
-    def _step_exposure(self) -> float | None:
-        return self.exposure
+    def _data(self) -> DataShape:
+        return DataShape.of_counts(math.inf, "a count: a whole number, 0 or more")._replace(exposure=self.exposure)
 
-    def bind(self, components: Sequence[Component]) -> Dynamics:
-        return PoissonDynamics(components, self.exposure or 1.0)
+    def _bind(self, components: Sequence[Component]) -> Dynamics:
+        return PoissonDynamics(components, self.exposure or 1.0, math.inf)
 
-    def _deviation(self, theta: float) -> float:
+    def _space(self) -> ParameterSpace:
         exposure = self.exposure or 1.0
-        return (math.sqrt(theta * exposure) + 0.5) / exposure
+        return ParameterSpace(self, lambda theta: (math.sqrt(theta * exposure) + 0.5) / exposure)
 
 
 class PoissonDynamics(CountDynamics):
-    most = math.inf
-
-    def __init__(self, components: Sequence[Component], exposure: float) -> None:
-        super().__init__(components)
-        self._exposure = exposure
-
-    def average(self, n: int, statistic: Array) -> Array:
-        return statistic[0] / (n * self._exposure)
-
-    def expected_values(self) -> str:
-        return "a count: a whole number, 0 or more"
-
     def deviance(self, t: Array, theta: Array) -> Array:
-        return self._exposure * special.kl_div(t, np.maximum(theta, 1e-200))
+        return self.size * special.kl_div(t, np.maximum(theta, 1e-200))
 
     def around_peak(self, t: Array, distance: Array) -> Array:
-        return np.maximum(np.sqrt(t) + distance / (2 * math.sqrt(self._exposure)), 0) ** 2
+        return np.maximum(np.sqrt(t) + distance / (2 * math.sqrt(self.size)), 0) ** 2
 
-    def ruler(self, horizon: int) -> Ruler:
-        unit, far = 2 * math.sqrt(self._exposure), 2 * math.sqrt(_FAR_COUNT / horizon)
-        return Ruler(
+    def scale(self, horizon: int) -> StabilisedScale:
+        unit, far = 2 * math.sqrt(self.size), 2 * math.sqrt(_FAR_COUNT / horizon)
+        return StabilisedScale(
             lambda theta: unit * np.sqrt(theta), lambda place: (np.maximum(place, 0) / unit) ** 2, far, (0.0, math.inf)
         )
 
     def coordinate(self, t: Array) -> Array:
-        return np.log(np.maximum(t * self._exposure, _NEARLY_ZERO))
+        return np.log(np.maximum(t * self.size, _NEARLY_ZERO))
 
     def from_coordinate(self, u: Array) -> Array:
-        return np.exp(u) / self._exposure
+        return np.exp(u) / self.size
 
     def table_edges(self) -> Array:
-        return np.linspace(math.log(_NEARLY_ZERO), math.log(4 * self._exposure * self.prior_range()[1] + 400), 13)
+        return np.linspace(math.log(_NEARLY_ZERO), math.log(4 * self.size * self.prior_range()[1] + 400), 13)
 
     def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
-        return np.round(n * self._exposure * self.around_peak(theta, NOISE_WIDENING * SCORES[score] / math.sqrt(n)))
+        return np.round(n * self.size * self.around_peak(theta, NOISE_WIDENING * SCORES[score] / math.sqrt(n)))
 
     def log_ways(self, count: int, total: Array) -> Array:
         return total * math.log(count) - special.gammaln(total + 1)
@@ -105,10 +96,10 @@ class PoissonDynamics(CountDynamics):
         return special.xlogy(total, total / n) - total
 
     def predictive_moments(self, count: int, posterior: Posterior) -> tuple[Array, Array]:
-        time = count * self._exposure
+        time = count * self.size
         return time * posterior.mean, time * posterior.mean + time**2 * posterior.variance
 
     def advance(
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
-        return statistic + rng.poisson(count * self._exposure * theta)
+        return statistic + rng.poisson(count * self.size * theta)

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.grid.adapt import adapted_spreads
-from jde_lp.grid.layout import Spread, lattice_axes, place_nodes, prior_spreads, stage_counts, usable_mirror
+from jde_lp.grid.layout import Spread, grid_of, lattice_axes, place_nodes, prior_spreads, stage_counts, usable_mirror
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.node_mesh import node_mesh
 from jde_lp.grid.sizing import LEVELS, estimated_size, fineness, has_room, node_counts, require_room
@@ -76,7 +76,7 @@ class AdaptiveGrids(Ladder):
     def of(cls, problem: Problem, has_start: bool, use_mirror: bool) -> "AdaptiveGrids":
         dynamics = dynamics_of(problem)
         ladder = [np.full(len(dynamics.labels), points) for points in LEVELS[len(dynamics.labels)]]
-        if not problem.grid.points or dynamics.lattice:
+        if not grid_of(problem).points:
             return cls(problem, ladder, False, use_mirror)
         points = np.array(problem.grid.points)
         wants_pilot = (points >= 4 * ladder[0]).all() and (not has_start or problem.grid.spacing == "adaptive")
@@ -124,7 +124,7 @@ class AdaptiveGrids(Ladder):
             growth = 2.0 if drift is None or drift <= DRIFT_TOLERANCE else (drift / DRIFT_TOLERANCE / _AIM) ** 0.5
             wanted = self._points[level] * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH)
             self._points[level + 1] = np.minimum(wanted.astype(int), LEVELS[1][-1])
-        if self._problem.grid.spacing != "adaptive" and not mesh.dynamics.lattice:
+        if grid_of(self._problem).spacing != "adaptive":
             return
         chain, budget, values = search.chain, search.budget, search.values()
         usage = losses_ahead(chain, search.mixture().policy) @ budget.members[: chain.limits] / budget.allowance

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jde_lp.families.dynamics import Dynamics, Mirror, dynamics_of
+from jde_lp.dynamics import Dynamics, dynamics_of
+from jde_lp.dynamics.parts import Mirror
+from jde_lp.model.grid import Grid
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
@@ -16,17 +18,25 @@ _KNOT_LEVELS = np.linspace(0, 1, 25)
 
 def stage_counts(problem: Problem) -> Array:
     """n at each stage. A family that cannot jump a whole batch gets stages inside the batches too."""
-    return np.asarray(problem.looks) if dynamics_of(problem).jumps else np.arange(problem.looks[-1] + 1)
+    return dynamics_of(problem).pace.stages(problem.looks)
+
+
+def grid_of(problem: Problem) -> Grid:
+    """What applies of the user's grid: for counts, nothing."""
+    return dynamics_of(problem).support.usable(problem.grid)
 
 
 def to_statistic(dynamics: Dynamics, n: int, axes: Sequence[Array]) -> list[Array]:
     """Points along each axis, from the grid's coordinates to the statistic's own."""
-    return [dynamics.from_axes(n, np.outer(np.eye(len(axes))[axis], points))[axis] for axis, points in enumerate(axes)]
+    return [
+        dynamics.coordinates.from_grid(n, np.outer(np.eye(len(axes))[axis], points))[axis]
+        for axis, points in enumerate(axes)
+    ]
 
 
 def usable_mirror(problem: Problem) -> Mirror | None:
     """The family's symmetry, if the limits and the grid's bounds share it."""
-    mirror = dynamics_of(problem).mirror
+    mirror = dynamics_of(problem).coordinates.mirror
     if mirror is None:
         return None
     wishes = [(h.max_error, h.max_mse, h.accept_early) for h in problem.hypotheses]
@@ -50,16 +60,16 @@ def lattice_axes(dynamics: Dynamics, n: int) -> Axes:
 
 def prior_spreads(problem: Problem, n: int) -> list[Spread]:
     """For each axis, a spread of nodes that the grid's spacing asks for and that needs no solution."""
-    dynamics, grid = dynamics_of(problem), problem.grid
-    clouds = [np.sort(dynamics.to_axes(n, dynamics.landmarks(n, m))) for m in range(len(dynamics.priors))]
+    dynamics, grid = dynamics_of(problem), grid_of(problem)
+    clouds = [np.sort(dynamics.coordinates.to_grid(n, dynamics.landmarks(n, m))) for m in range(len(dynamics.priors))]
     marks = np.array([cloud[:, np.round(_KNOT_LEVELS * (cloud.shape[1] - 1)).astype(int)] for cloud in clouds])
-    bounds = dynamics.axis_bounds(n, np.array(grid.bounds)) if grid.bounds and not dynamics.lattice else None
-    if bounds is None and dynamics.natural_bounds is not None:
-        natural = dynamics.axis_bounds(n, dynamics.natural_bounds)
+    bounds = dynamics.coordinates.grid_bounds(n, np.array(grid.bounds)) if grid.bounds else None
+    if bounds is None and dynamics.coordinates.natural_bounds is not None:
+        natural = dynamics.coordinates.grid_bounds(n, dynamics.coordinates.natural_bounds)
         marks = np.clip(marks, natural[:, :1], natural[:, 1:])
-    spacing = "adaptive" if dynamics.lattice else grid.spacing
     return [
-        _spread(marks[:, axis], None if bounds is None else bounds[axis], spacing) for axis in range(marks.shape[1])
+        _spread(marks[:, axis], None if bounds is None else bounds[axis], grid.spacing)
+        for axis in range(marks.shape[1])
     ]
 
 
@@ -96,5 +106,5 @@ def place_nodes(spreads: list[Spread], counts: Array, dynamics: Dynamics, mirror
             axes.append(mirror.centre + np.r_[half, -half[::-1]])
         else:
             nodes = np.interp(np.linspace(0, 1, count), below, knots)
-            axes.append(dynamics.snapped(nodes))
+            axes.append(dynamics.support.snapped(nodes))
     return tuple(axes)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jde_lp.families.dynamics import MOST_LOG_RATIO, Dynamics, Masses, Mirror
+from jde_lp.dynamics import MOST_LOG_RATIO, Dynamics, Masses
+from jde_lp.dynamics.parts import Mirror
 from jde_lp.grid.layout import Axes, to_statistic
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values

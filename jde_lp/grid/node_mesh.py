@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import Dynamics, Mirror, Posterior, dynamics_of
+from jde_lp.dynamics import Dynamics, Posterior, dynamics_of
+from jde_lp.dynamics.parts import Mirror
 from jde_lp.grid.layout import Axes, stage_counts
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
@@ -72,7 +73,9 @@ def node_mesh(
     """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice."""
     dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
     layout = [tuple(dynamics.start(1)), *layout]
-    layout = [axes if (only := dynamics.atoms(n)) is None else (only,) for n, axes in zip(counts, layout, strict=True)]
+    layout = [
+        axes if (only := dynamics.support.atoms(n)) is None else (only,) for n, axes in zip(counts, layout, strict=True)
+    ]
     np.empty(_SCRATCH_BYTES, dtype=np.uint8)
     parts = [_statistics(dynamics, n, axes, mirror) for n, axes in zip(counts, layout, strict=True)]
     statistic, offsets = np.concatenate(parts, axis=1), np.cumsum([0, *(part.shape[1] for part in parts)])
@@ -81,8 +84,8 @@ def node_mesh(
         Stage(n, axes, part, Posterior(*(values[..., start:stop] for values in posterior)))
         for n, axes, part, (start, stop) in zip(counts, layout, parts, pairwise(offsets.tolist()), strict=True)
     ]
-    staggered = len(dynamics.labels) == 1 and problem.grid.spacing == "adaptive" and not dynamics.lattice
-
+    is_line = len(dynamics.labels) == 1 and dynamics.support.is_continuous(counts[-1])
+    staggered = is_line and problem.grid.spacing == "adaptive"
     scales = refinements(dynamics, stages, fineness).tolist()
 
     def kernel(stage: int) -> Any:
@@ -135,7 +138,9 @@ def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -
     if n == 0:
         return dynamics.start(1)
     first = axes[0][: len(axes[0]) // 2] if mirror else axes[0]
-    return dynamics.from_axes(n, np.array(np.meshgrid(first, *axes[1:], indexing="ij")).reshape(len(axes), -1))
+    return dynamics.coordinates.from_grid(
+        n, np.array(np.meshgrid(first, *axes[1:], indexing="ij")).reshape(len(axes), -1)
+    )
 
 
 def _averaged(shares: Array, old: Array, new: Array) -> Array:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
-from jde_lp.families.numerics.counts import MOST_EXACT_TOTALS
+from jde_lp.dynamics import dynamics_of
+from jde_lp.dynamics.parts import MOST_EXACT_TOTALS
 from jde_lp.grid.layout import Spread, lattice_window, stage_counts
+from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import memory_limit, require_memory
@@ -33,7 +34,7 @@ def estimated_size(problem: Problem, points: Array) -> tuple[float, float]:
     """States and non-zeros."""
     states = len(stage_counts(problem)) * float(points.prod())
     typical = 100 if len(points) == 2 or problem.grid.points else 35  # an automatic grid thins out its late stages
-    outcomes = 2 * longest_step(problem) + 1 if dynamics_of(problem).binary else math.inf
+    outcomes = 2 * longest_step(problem) + 1 if data_of(problem.likelihood).binary else math.inf
     return states, states * min(points.prod(), typical * fineness(points), outcomes)
 
 
@@ -46,14 +47,13 @@ def has_room(problem: Problem, states: float, nonzeros: float) -> bool:
 
 
 def require_room(problem: Problem, states: float, nonzeros: float) -> None:
-    remedy = "Lower horizon or the grid's points" + (", raise batch" if dynamics_of(problem).jumps else "")
+    remedy = "Lower horizon or the grid's points" + (", raise batch" if dynamics_of(problem).pace.jumps else "")
     require_memory(_bytes(problem, states, nonzeros), f"A grid of {states:,.0f} states", remedy)
 
 
 def fits_exact_lattice(problem: Problem) -> bool:
+    """For a statistic that is one count."""
     dynamics, looks = dynamics_of(problem), problem.looks[1:]
-    if not dynamics.lattice:
-        return False
     sampled = looks[np.linspace(0, len(looks) - 1, 9).astype(int)].tolist()
     widths = [high - low + 1 for low, high in (lattice_window(dynamics, n) for n in sampled)]
     states = np.mean(widths) * len(looks)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.grid.discretise import allowances, effort_of, feature_of, loss_matrix
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.model.limits import first_terms
@@ -24,10 +24,10 @@ class Reach(NamedTuple):
     band: Array
 
 
-def reach_of(problem: Problem, doubt: float) -> Reach:
-    """The band has the sums at which every decision's loss, in shares of its limits, is above `doubt`.
+def reach_of(problem: Problem, edge_loss: float) -> Reach:
+    """The band has the sums at which every decision's loss, in shares of its limits, is above `edge_loss`.
 
-    Wald's test stops at a doubt of about 1. With 0, the band is the whole window.
+    Wald's test stops at a loss of about 1. With 0, the band is the whole window.
     """
     dynamics: Any = dynamics_of(problem)
     counts = np.asarray(problem.looks)
@@ -39,12 +39,12 @@ def reach_of(problem: Problem, doubt: float) -> Reach:
     marks = [np.concatenate([dynamics.landmarks(n, m) for m in components], axis=1) for n in counts[stages].tolist()]
     sums = [dynamics.sum_of(n, mark) for n, mark in zip(counts[stages].tolist(), marks, strict=True)]
     window = np.array([[total.min(), total.max()] for total in sums])
-    band = _band(problem, counts[stages], allowed[stages], window, doubt) if doubt else window
+    band = _band(problem, counts[stages], allowed[stages], window, edge_loss) if edge_loss else window
     joined = [[np.interp(counts, np.r_[0, counts[stages]], np.r_[0, end]) for end in ends.T] for ends in (window, band)]
     return Reach(*(np.transpose(ends) for ends in joined))
 
 
-def _band(problem: Problem, counts: Array, allowed: Array, window: Array, doubt: float) -> Array:
+def _band(problem: Problem, counts: Array, allowed: Array, window: Array, edge_loss: float) -> Array:
     dynamics: Any = dynamics_of(problem)
     terms, stages = first_terms(problem), np.arange(len(counts))
     n = np.repeat(counts, _SAMPLED_SUMS)
@@ -61,7 +61,7 @@ def _band(problem: Problem, counts: Array, allowed: Array, window: Array, doubt:
         shares = np.array([feature_of(problem, limit, weigh) for limit in terms.limits]) / allowances(terms)[:, None]
         losses = np.where(np.repeat(allowed.T, _SAMPLED_SUMS, axis=1), loss_matrix(terms) @ shares, np.inf)
         effort = np.mean([effort_of(blend, weigh) for blend in terms.objectives], axis=0)
-        unsure = (losses.min(axis=0) > doubt * effort).reshape(sums.shape)
+        unsure = (losses.min(axis=0) > edge_loss * effort).reshape(sums.shape)
         decision = losses.argmin(axis=0).reshape(sums.shape)
         unsure[:, 1:] |= decision[:, 1:] != decision[:, :-1]
         first, last = unsure.argmax(axis=1), _SAMPLED_SUMS - 1 - unsure[:, ::-1].argmax(axis=1)
@@ -80,7 +80,7 @@ def step_ranges(problem: Problem, band: Array) -> Array:
         added = []
         for stage in {alike[0], alike[-1]}:
             n = int(counts[stage])
-            sums = dynamics.snapped(np.linspace(band[stage, 0], band[stage, 1], 9))
+            sums = dynamics.support.snapped(np.linspace(band[stage, 0], band[stage, 1], 9))
             statistic = dynamics.statistic_of(n, sums)
             moves = dynamics.step(n, count, statistic, dynamics.posterior(n, statistic), 1.0)
             likely = moves.weight > _LEAST_STEP_PROBABILITY

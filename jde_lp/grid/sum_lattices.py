@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
-from jde_lp.families.numerics.running_sum import RunningSum
-from jde_lp.grid.ladder import Ladder
+from jde_lp.dynamics import dynamics_of
+from jde_lp.grid.ladder import Ladder, WholeLattice
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import fits_exact_lattice, has_room
 from jde_lp.grid.sum_band import reach_of, step_ranges
 from jde_lp.grid.sum_mesh import SumMesh, sums_at
 from jde_lp.lp.band import Band, BandTransitions
+from jde_lp.model.grid import Grid
 from jde_lp.model.limits import first_terms
 from jde_lp.model.measures import least_gap
 from jde_lp.model.problem import Problem
@@ -21,7 +21,8 @@ from jde_lp.support.progress import Tracker
 
 _LEAST_CONTINUOUS_LOOKS = 150  # shorter tests need a spacing far below a step's, and adaptive grids then do better
 _LEAST_BANDED_STATES = 40_000  # fewer cost less than finding the band
-_FIRST_DOUBT, _DOUBT_FALL, _LEAST_DOUBT = 0.6, 5.0, 1e-12
+# The loss at the band's edge, in shares of the limits: at first a little below that at which Wald's test stops.
+_FIRST_EDGE_LOSS, _EDGE_LOSS_FALL, _LEAST_EDGE_LOSS = 0.6, 5.0, 1e-12
 _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
 # Numba takes half a second and 100 MB to load. It repays that with this many stages, if the search is long, as it is
 # with many limits, or its inductions are large.
@@ -33,40 +34,42 @@ _STATES_AT_ONCE = 1 << 15
 
 
 class SumLattices(Ladder):
-    """One exact lattice for counts, and ever closer ones for a continuous sum."""
+    """Ever closer lattices for the continuous sum of a `RunningSum`."""
+
+    exact = False
 
     def __init__(self, problem: Problem, whole: bool) -> None:
         """If `whole`, no state is left out."""
-        self._problem, self._doubt = problem, 0.0
-        self._dynamics: Any = problem._dynamics
+        self._problem, self._edge_loss = problem, 0.0
+        self._dynamics: Any = dynamics_of(problem)
         self._counts = np.asarray(problem.looks)
         self._spacings = self._dynamics.spacings(int(np.diff(self._counts).min()))
         self.levels, self.first_final = len(self._spacings), min(1, len(self._spacings) - 1)
         self._reach = reach_of(problem, 0.0)
         estimates = all(hypothesis.max_mse for hypothesis in problem.hypotheses)  # then any state may continue
         if not (whole or estimates) and np.diff(self._reach.window).sum() > _LEAST_BANDED_STATES * self._spacings[0]:
-            self._narrow(_FIRST_DOUBT if _is_monotone(problem) else np.diff(self._counts).min() / self._counts[-1] / 4)
+            self._narrow(
+                _FIRST_EDGE_LOSS if _is_monotone(problem) else np.diff(self._counts).min() / self._counts[-1] / 4
+            )
         self._first: Mesh | None = None
 
     @classmethod
-    def of(cls, problem: Problem, whole: bool, tracker: Tracker) -> "SumLattices | None":
-        """None unless the problem is of this kind, and its first lattices are small enough."""
-        dynamics = dynamics_of(problem)
-        if not isinstance(dynamics, RunningSum) or not dynamics.spacings(1):
+    def of(cls, problem: Problem, whole: bool, tracker: Tracker) -> Ladder | None:
+        """None where an adaptive grid does better."""
+        dynamics: Any = dynamics_of(problem)
+        # Errors made on purpose, to keep a poor estimate out of an MSE, fall in the first looks and need closer nodes.
+        errs_on_purpose = problem.mse_counts == "correct" and any(h.max_mse for h in problem.hypotheses)
+        is_short = len(problem.looks) < _LEAST_CONTINUOUS_LOOKS
+        if errs_on_purpose or is_short or problem.grid != Grid() or not dynamics.spacings(1):
             return None
-        # Errors made on purpose, to dodge an MSE, fall in the first looks and need closer nodes there.
-        dodges = problem.mse_counts == "correct" and any(h.max_mse for h in problem.hypotheses)
-        wishes = problem.grid.points or problem.grid.bounds or problem.grid.spacing != "adaptive"
-        if not dynamics.lattice and (dodges or wishes or len(problem.looks) < _LEAST_CONTINUOUS_LOOKS):
+        return cls(problem, whole)._started(tracker)
+
+    def _started(self, tracker: Tracker) -> Ladder | None:
+        """None unless the first lattices are small enough."""
+        if self._ranges(self._spacings[self.first_final]) is None:
             return None
-        ladder = cls(problem, whole)
-        is_short = len(problem.looks) <= _COMPILED_STAGES
-        if dynamics.lattice and is_short and not ladder._doubt and not fits_exact_lattice(problem):
-            return None
-        if ladder._ranges(ladder._spacings[ladder.first_final]) is None:
-            return None
-        ladder._first = ladder.mesh(0, tracker)
-        return ladder if ladder._first else None
+        self._first = self.mesh(0, tracker)
+        return self if self._first else None
 
     def mesh(self, level: int, tracker: Tracker) -> Mesh | None:
         if level == 0 and self._first:
@@ -87,14 +90,16 @@ class SumLattices(Ladder):
             states, sizes = slice(offsets[first], offsets[last]), np.diff(offsets[first : last + 1])
             n = np.repeat(counts[first:last], sizes)
             sums = sums_at(
-                dynamics, n, np.arange(states.start, states.stop) - np.repeat(to_state[first:last], sizes), spacing
+                self.exact, n, np.arange(states.start, states.stop) - np.repeat(to_state[first:last], sizes), spacing
             )
             statistic = dynamics.statistic_of(n, sums)
             log_reference[states] = dynamics.log_mixture_along(n, statistic)
-            arriving[states] = _centred(log_reference[states] - dynamics.log_likelihood(n, statistic, theta), sizes)
+            arriving[states] = _centred(
+                log_reference[states] - dynamics.at_theta.log_likelihood(n, statistic, theta), sizes
+            )
         kinds, kind = np.unique(np.c_[np.diff(counts), steps, counts[:-1] == 0], axis=0, return_inverse=True)
         taps = [
-            dynamics.log_step(count, sums_at(dynamics, from_root, np.arange(low, high + 1), spacing), theta)
+            dynamics.log_step(count, sums_at(self.exact, from_root, np.arange(low, high + 1), spacing), theta)
             for count, low, high, from_root in kinds
         ]
         ends = np.cumsum([0, *map(len, taps)])
@@ -116,7 +121,7 @@ class SumLattices(Ladder):
         fringe = np.r_[np.repeat(np.arange(len(runs)) % 2 == 0, runs), np.zeros(offsets[-1] - offsets[-2], dtype=bool)]
 
         def rebuilt() -> Mesh | None:
-            self._narrow(self._doubt / _DOUBT_FALL if self._doubt > _LEAST_DOUBT else 0.0)
+            self._narrow(self._edge_loss / _EDGE_LOSS_FALL if self._edge_loss > _LEAST_EDGE_LOSS else 0.0)
             return self.mesh(level, tracker)
 
         return SumMesh(
@@ -124,7 +129,7 @@ class SumLattices(Ladder):
             counts=counts,
             transitions=BandTransitions(band, self._repays_compiling(going, steps)),
             log_reference=log_reference,
-            exact=dynamics.lattice,
+            exact=self.exact,
             fringe=fringe if fringe.any() else None,
             spacing=spacing,
             lowest=nodes[:, 0],
@@ -137,8 +142,8 @@ class SumLattices(Ladder):
         is_long = len(steps) * len(first_terms(self._problem).limits) >= _COMPILED_STAGES_TIMES_LIMITS
         return len(steps) >= _COMPILED_STAGES and (is_long or _products(going, steps) > _MOST_PRODUCTS)
 
-    def _narrow(self, doubt: float) -> None:
-        self._doubt, self._reach = doubt, reach_of(self._problem, doubt)
+    def _narrow(self, edge_loss: float) -> None:
+        self._edge_loss, self._reach = edge_loss, reach_of(self._problem, edge_loss)
 
     def _ranges(self, spacing: float) -> tuple[Array, Array, Array] | None:
         """In nodes: each stage's first and last, those from which it may continue, and the least and greatest step."""
@@ -151,7 +156,7 @@ class SumLattices(Ladder):
         for (least, most), (start, stop), (bottom, top) in zip(
             steps.tolist(), band.tolist(), window[1:].tolist(), strict=False
         ):
-            start, stop = (min(max(start, low), high), max(min(stop, high), low)) if self._doubt else (low, high)
+            start, stop = (min(max(start, low), high), max(min(stop, high), low)) if self._edge_loss else (low, high)
             low, high = min(max(start + least, bottom), start + most), max(min(stop + most, top), stop + least)
             going.append((start, stop))
             nodes.append((low, high))
@@ -164,6 +169,21 @@ class SumLattices(Ladder):
             most *= _LATE_ALLOWANCE
         fits = states <= _MOST_STATES and products <= most and has_room(self._problem, states, 0)
         return (nodes, going, steps) if fits else None
+
+
+class CountLattices(SumLattices):
+    """The one exact lattice of a total count."""
+
+    exact = True
+
+    @classmethod
+    def of(cls, problem: Problem, whole: bool, tracker: Tracker) -> Ladder | None:
+        if whole and fits_exact_lattice(problem):
+            return WholeLattice(problem)
+        ladder = cls(problem, whole)
+        if len(problem.looks) <= _COMPILED_STAGES and not ladder._edge_loss and not fits_exact_lattice(problem):
+            return None
+        return ladder._started(tracker) or (WholeLattice(problem) if fits_exact_lattice(problem) else None)
 
 
 def _products(going: Array, steps: Array) -> float:

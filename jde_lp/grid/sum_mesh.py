@@ -29,7 +29,7 @@ class SumMesh(Mesh):
     rebuilt: Callable[[], Mesh | None]
 
     def axes(self, stage: int) -> Axes:
-        return (self.dynamics.to_axes(self.counts[stage], self.statistics(stage))[0],)
+        return (self.dynamics.coordinates.to_grid(self.counts[stage], self.statistics(stage))[0],)
 
     def statistics(self, stage: int) -> Array:
         size = self.transitions.offsets[stage + 1] - self.transitions.offsets[stage]
@@ -41,7 +41,7 @@ class SumMesh(Mesh):
 
     def _statistic(self, n: Any, nodes: Array) -> Array:
         dynamics: Any = self.dynamics
-        return dynamics.statistic_of(n, sums_at(dynamics, n, nodes, self.spacing))
+        return dynamics.statistic_of(n, sums_at(self.exact, n, nodes, self.spacing))
 
     def carried_to(self, chances: Array, finer: Mesh) -> Array:
         assert isinstance(finer, SumMesh)
@@ -79,6 +79,6 @@ class SumMesh(Mesh):
         return None if self.fringe is None else self.rebuilt()
 
 
-def sums_at(dynamics: Any, n: Any, nodes: Array, spacing: float) -> Array:
+def sums_at(exact: bool, n: Any, nodes: Array, spacing: float) -> Array:
     """After the root, a continuous sum's nodes lie midway, so that each level's cells nest in the last one's."""
-    return nodes * spacing if dynamics.lattice else (nodes + 0.5 * (n > 0)) * spacing
+    return nodes * spacing if exact else (nodes + 0.5 * (n > 0)) * spacing

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from jde_lp.families.dynamics import Dynamics, Moves, Posterior
+from jde_lp.dynamics import Dynamics, Moves, Posterior
 from jde_lp.grid.kernel import cells_skipped, transition_matrix
 from jde_lp.grid.layout import Axes, to_statistic
 from jde_lp.support.arrays import Array
@@ -58,7 +58,7 @@ def transitions(
     axes = ahead.axes
     if here.n == 0:  # this move spans all priors; shrinking it would shift every boundary
         source, first, weight = dynamics.opening(ahead.n, to_statistic(dynamics, ahead.n, axes)[0])
-        coordinates = dynamics.to_axes(ahead.n, first)
+        coordinates = dynamics.coordinates.to_grid(ahead.n, first)
         return transition_matrix(source, coordinates, weight, axes, folded=folded, match_variance=False)
     gaps, size, blocks = np.diff(here.axes[0]), int(_BLOCK / scale), []
     for block in (slice(start, start + size) for start in range(0, here.statistic.shape[1], size)):
@@ -71,4 +71,4 @@ def transitions(
 def _moves(dynamics: Dynamics, here: Stage, ahead: Stage, states: slice, fineness: float) -> Moves:
     posterior = Posterior(*(part[..., states] for part in here.posterior))
     moves = dynamics.step(here.n, ahead.n - here.n, here.statistic[:, states], posterior, fineness)
-    return moves._replace(statistic=dynamics.to_axes(ahead.n, moves.statistic))
+    return moves._replace(statistic=dynamics.coordinates.to_grid(ahead.n, moves.statistic))

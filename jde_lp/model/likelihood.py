@@ -1,17 +1,19 @@
-"""The user's statement of how the data depends on θ: the `[likelihood]` table of a model file."""
+"""The user's statement of how the data depends on θ: the `[likelihood]` table of a model file.
+
+The classes are public, so what only the package needs of them is private, and is read through the functions here.
+"""
 
 import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from jde_lp.errors import InputError
-from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.reference import Component
-
-_FAR_DEVIATIONS = 12.0
-_FAR_FACTOR = 1e6  # one observation tells little of a scale, so only a huge factor is sure to show
+from jde_lp.model.data_shape import DataShape
+from jde_lp.model.hypothesis import Hypothesis, region_in_words
+from jde_lp.model.parameter_space import ParameterSpace
+from jde_lp.model.reference import Component, reference_mixture
 
 
 class Starter(NamedTuple):
@@ -25,81 +27,118 @@ class Starter(NamedTuple):
 
 
 class Likelihood(ABC):
-    """A built-in family is a frozen dataclass of its keys. Its mathematics is in the `Dynamics` that `bind` returns."""
+    """A built-in family is a frozen dataclass of its keys. Its mathematics is in the `Dynamics` of `_bind`."""
 
     name: ClassVar[str]
-    parameter: ClassVar[str] = "θ"
-    parameter_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
-    _starter: ClassVar[Starter]
+    parameter: str = "θ"
+    parameter_range: tuple[float, float] = (-math.inf, math.inf)
     takes_mean: ClassVar[bool] = False  # its hypotheses may have a `mean`
-    _is_scale: ClassVar[bool] = False  # θ is positive, and matters by its ratios
+    _options: ClassVar[tuple[str, ...]] = ()  # the keys of a hypothesis and options of `run` that only some take
+    _starter: ClassVar[Starter]
 
-    @abstractmethod
-    def bind(self, components: Sequence[Component]) -> Any:
-        """The `Dynamics` of its statistic under this reference mixture."""
+    def bind(self, hypotheses: Sequence[Any]) -> Any:
+        """The `Dynamics` of its statistic under these hypotheses."""
+        if isinstance(hypotheses[0], Component):  # ALIAS
+            return _with_old_names(self, hypotheses)
+        return self._bind(reference_mixture(hypotheses, None, [], False))
 
     def to_dict(self) -> dict[str, Any]:
         return {"family": self.name} | (dataclasses.asdict(self) if dataclasses.is_dataclass(self) else {})
 
     def check(self, hypothesis: Hypothesis) -> None:
-        label = f"hypothesis {hypothesis.name!r}"
-        if hypothesis.mean is not None and not self.takes_mean:
-            raise InputError(f"{label}: mean belongs to the normal-variance family only.")
-        if hypothesis.baseline is not None and self._baselines(hypothesis) is None:
-            raise InputError(f"{label}: baseline belongs to the two-proportions family only.")
-        least, most = self.parameter_range
+        label, space = f"hypothesis {hypothesis.name!r}", self._space()
+        for key in ("mean", "baseline"):
+            if getattr(hypothesis, key) is not None and not takes(self, key):
+                raise InputError(f"{label}: {key} belongs to the {families_taking(key)} family only.")
         if hypothesis.prior is not None:
             low, high = hypothesis.prior.support
-            if low < least or high > most + 1e-15 or high == least or low == most:
+            if low < space.least or high > space.most + 1e-15 or high == space.least or low == space.most:
                 raise InputError(
-                    f"{label}: the prior covers [{low:g}, {high:g}], outside {self._range_in_words()}. "
+                    f"{label}: the prior covers [{low:g}, {high:g}], outside {space.in_words()}. "
                     "Truncate it with low and high, or choose another."
                 )
-        if hypothesis.region is not None:
-            low, high = hypothesis.region
-            inside = all(math.isinf(end) or least <= end <= most for end in (low, high))
-            if not inside or (self._is_scale and high == 0):
-                raise InputError(f"{label}: region = [{low:g}, {high:g}] lies outside {self._range_in_words()}.")
+        if not all(space.holds(*piece) for piece in hypothesis.pieces):
+            raise InputError(f"{label}: region = {region_in_words(hypothesis)} lies outside {space.in_words()}.")
 
-    def _range_in_words(self) -> str:
-        least, most = self.parameter_range
-        return f"the range ({least:g}, {most:g}) of the {self.parameter} in the {self.name} family"
+    @abstractmethod
+    def _bind(self, components: Sequence[Component]) -> Any:
+        """The `Dynamics` of its statistic under this reference mixture."""
 
-    def _why_no_single_theta(self, hypotheses: Sequence[Hypothesis]) -> str | None:
-        """Why regions and an objective cannot be used, if they cannot."""
+    def _planned(self, problem: Any) -> Self:
+        """What is bound in its place, if its dynamics depend on more of a problem than the mixture."""
+        return self
+
+    def _space(self) -> ParameterSpace:
+        return ParameterSpace(self)
+
+    def _data(self) -> DataShape:
+        return DataShape()
+
+    def _analysis(self, problem: Any) -> Any:
+        """What turns a whole sample, or an estimate with its standard error, into the statistic, if anything does."""
         return None
 
-    def _baselines(self, hypothesis: Hypothesis) -> tuple[float, float] | None:
-        """The range of a nuisance parameter at whose every value this hypothesis's limits hold."""
-        return None
+    def _format_version(self) -> int:
+        """The first version of the model format that has this family and the keys that it was given."""
+        return 1
 
-    def _baseline_ladder(self, span: tuple[float, float], n: int, spacing: float) -> list[float]:
-        """Points across this range of the nuisance parameter, `spacing` deviations of its estimate from n apart."""
-        return sorted(set(span))
+    def __getattr__(self, name: str) -> Any:  # ALIAS
+        if name in ("_admits", "_beyond", "_deviation", "_baselines", "_baseline_ladder", "_why_no_single_theta"):
+            return getattr(self._space(), name[1:])
+        match name:
+            case "_range_in_words":
+                return self._space().in_words
+            case "_is_scale":
+                return self._space().plot_scale == "log"
+            case "_step_exposure":
+                return lambda: self._data().exposure
+            case "_needs_version_2":
+                return lambda: self._format_version() > 1
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
-    def _admits(self, theta: Any, baseline: Any = None) -> Any:
-        """Whether the data has a law at this θ and nuisance parameter. Arrays broadcast."""
-        least, most = self.parameter_range
-        return ((theta > least) if self._is_scale else (theta >= least)) & (theta <= most)
 
-    def _deviation(self, theta: float) -> float:
-        """Of the estimate of θ from one observation, or more than that."""
-        return 1.0
+def _with_old_names(likelihood: Likelihood, components: Any) -> Any:  # ALIAS
+    dynamics = likelihood._bind(components)
+    dynamics.old_data = likelihood._data()
+    return dynamics
 
-    def _beyond(self, theta: float, direction: int, n: int) -> float:
-        """A θ on that side which n observations tell from this one without fail."""
-        if self._is_scale:
-            return theta * _FAR_FACTOR ** (direction / math.sqrt(n))
-        far, (least, most) = theta, self.parameter_range
-        for _ in range(2):  # the deviation may grow on the way
-            deviation = max(self._deviation(far), self._deviation(theta))
-            far = min(max(theta + direction * _FAR_DEVIATIONS * deviation / math.sqrt(n), least), most)
-        return far
 
-    def _step_exposure(self) -> float | None:
-        """The time on test that one observation stands for, if results are to be given in that unit."""
-        return None
+FAMILIES: dict[str, type[Likelihood]] = {}
 
-    def _needs_version_2(self) -> bool:
-        """Whether version 1 of the model format lacks this family or one of its keys."""
-        return False
+
+def register(*kinds: type[Likelihood]) -> None:
+    """Make families known by their names, to model files and to `jde-lp init`."""
+    FAMILIES.update({kind.name: kind for kind in kinds})
+
+
+def bound(problem: Any, components: Sequence[Component]) -> Any:
+    """The `Dynamics` of a problem's statistic under this reference mixture."""
+    return _with_old_names(problem.likelihood._planned(problem), components)
+
+
+def space_of(likelihood: Likelihood) -> ParameterSpace:
+    return likelihood._space()
+
+
+def data_of(likelihood: Likelihood) -> DataShape:
+    return likelihood._data()
+
+
+def analysis_of(problem: Any) -> Any:
+    return problem.likelihood._analysis(problem)
+
+
+def format_version_of(likelihood: Likelihood) -> int:
+    return likelihood._format_version()
+
+
+def starter_of(kind: type[Likelihood]) -> Starter:
+    return kind._starter
+
+
+def takes(family: Likelihood | type[Likelihood], option: str) -> bool:
+    return family.takes_mean if option == "mean" else option in family._options
+
+
+def families_taking(option: str) -> str:
+    return " or ".join(name for name, kind in FAMILIES.items() if takes(kind, option))

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from jde_lp.errors import InputError
+from jde_lp.model.likelihood import data_of
 from jde_lp.observations import DataFormat, Observation
 from jde_lp.observations.cells import label_key
 from jde_lp.running.monitor import Monitor
@@ -21,7 +22,7 @@ class GroupRun:
         self.last_line: int | None = None
         self.ignored_rows: int | None = 0
         self.sort_watch = SortWatch(data_format)
-        self._format, self._arms = data_format, monitor._dynamics.arms
+        self._format, self._arms = data_format, data_of(monitor._problem.likelihood).arms
         self._keep_to_earlier_options()
         self.totals = monitor._expect_totals(data_format.beside or "") if data_format.beside in KINDS else None
 

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.intake import Intake
 from jde_lp.running.journal import Journal
@@ -43,11 +44,12 @@ class Monitor:
 
     def __init__(self, problem: Problem, rule: Rule, seed: int | None, run: int = 0) -> None:
         self._problem, self._dynamics, self._rule = problem, dynamics_of(problem), rule
+        self._data = data_of(problem.likelihood)
         self._seed, self._run = checked_seed(seed), checks.whole(run, "run", 0, 1e7)
         self._observations = Journal()
         self._totals: Totals | None = None  # Once there are totals, they hold all the data.
         self._intake = Intake()
-        self._n, self._tally = 0, self._dynamics.empty_tally(1)
+        self._n, self._tally = 0, self._dynamics.tally.empty(1)
         self._mean = self._spread = 0.0
         self._decision: int | None = None
         self._coin_flips = self._looks_taken = self._next_look = 0
@@ -84,7 +86,7 @@ class Monitor:
             for arm, count in enumerate(np.atleast_1d(value).tolist()):
                 self._totals.add(arm, count, self._totals.sizing.step)
             return self._take_looks(self._totals)
-        self._tally = self._dynamics.tallied(self._n, self._tally, np.array([value]))
+        self._tally = self._dynamics.tally.added(self._n, self._tally, np.array([value]))
         self._observations.append(value)
         self._n += 1
         if isinstance(value, float):
@@ -104,13 +106,13 @@ class Monitor:
         write_monitor_file(path, self._identity, self._content())
 
     def _standing(self) -> Standing:
-        tally, spread = self._tally, math.nan if self._dynamics.lattice or self._dynamics.arms > 1 else self._spread
+        tally, spread = self._tally, self._spread if self._dynamics.support.is_continuous(self._n) else math.nan
         if self._totals and not self.stopped:
             tally = tally_of_counts(self._dynamics, self._totals.glimpse(self._n))
         return Standing(self._n, tally, spread, self._decision, self._coin_flips)
 
     def _checked(self, x: Any) -> float | tuple[float, float]:
-        if self._dynamics.arms == 1:
+        if self._data.arms == 1:
             return self._checked_number(x)
         pair = x.tolist() if hasattr(x, "tolist") else x
         if not isinstance(pair, list | tuple) or len(pair) != 2:
@@ -119,16 +121,16 @@ class Monitor:
 
     def _checked_number(self, x: Any) -> float:
         value = float(x) if isinstance(x, int | float | np.number | np.bool_) else math.nan
-        if not self._dynamics.possible(np.float64(value)):  # type: ignore[arg-type]
+        if not self._data.possible(np.float64(value)):  # type: ignore[arg-type]
             shown = f"{x:.15g}" if isinstance(x, float) else repr(x)
-            raise InputError(f"The observation {shown} is not possible; expected {self._dynamics.expected_values()}.")
+            raise InputError(f"The observation {shown} is not possible; expected {self._data.expected}.")
         return value
 
     def _look(self) -> None:
         look, self._looks_taken = self._looks_taken, self._looks_taken + 1
         if (
             self._looks_taken < len(self._problem.looks)
-            and self._dynamics.must_wait(self._problem.looks[look], self._tally)[0]
+            and self._dynamics.tally.must_wait(self._problem.looks[look], self._tally)[0]
         ):
             self._next_look = self._problem.looks.item(look + 1)
             return
@@ -137,7 +139,7 @@ class Monitor:
             self._coin_flips += 1
             return seeded_coins(self._seed)(look, np.array([self._run]))
 
-        action = int(self._rule.act(look, self._dynamics.statistic_of_tally(self._n, self._tally), coins)[0])
+        action = int(self._rule.act(look, self._dynamics.tally.statistic(self._n, self._tally), coins)[0])
         if action < len(self._problem.hypotheses):
             self._decision = action
         else:
@@ -147,7 +149,7 @@ class Monitor:
         """Go over to totals, with the single observations so far as their first rows."""
         if self._totals is None:
             sizing = Sizing.of(kind, self._problem.likelihood)
-            self._totals = Totals(sizing, self._dynamics.arms, self._seed, self._run)
+            self._totals = Totals(sizing, self._data.arms, self._seed, self._run)
             self._totals.begin_with(self._observations)
         return self._totals
 

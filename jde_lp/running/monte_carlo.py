@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.model.likelihood import data_of, space_of
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
 from jde_lp.model.measures import Measure, probabilities, stand_in
 from jde_lp.model.problem import Problem
@@ -84,7 +85,7 @@ def simulate(
         mse=mse[0],
         mse_se=mse[1],
         mse_given_correct=np.divide(mse_if_right, right, out=np.full(len(right), np.nan), where=right > 1e-9),
-        expected_exposure=(exposure := problem.likelihood._step_exposure()) and exposure * float(overall[0]),
+        expected_exposure=(exposure := data_of(problem.likelihood).exposure) and exposure * float(overall[0]),
         limits=[
             {"name": r.name, "bound": r.bound, "value": float(value_of(r)[0]), "value_se": float(value_of(r)[1])}
             for r in requirements_of(problem)
@@ -112,8 +113,8 @@ def simulate_beside_baseline(
 
 def checked_thetas(problem: Problem, theta: Any) -> list[float]:
     values = [checks.number(value, "theta") for value in checks.sequence(np.ravel(theta), "theta")]
-    if not all(problem.likelihood._admits(value) for value in values):
-        raise InputError(f"theta must hold values within {problem.likelihood._range_in_words()}.")
+    if not all(space_of(problem.likelihood).admits(value) for value in values):
+        raise InputError(f"theta must hold values within {space_of(problem.likelihood).in_words()}.")
     return values
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.running.rule import Coins
 from jde_lp.support import checks

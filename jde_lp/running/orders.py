@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from jde_lp.dynamics import Dynamics, dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import Dynamics, dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.journal import Journal
 from jde_lp.running.rule import Rule
@@ -66,7 +66,7 @@ class Totals:
         draw, coins, earlier = self._fresh_splits(_OTHER_ORDERS), seeded_coins(self._seed), 0
         for look, n in enumerate(problem.looks[problem.looks <= self.observations].tolist()):
             counts, earlier = self._counts_at(n, earlier, counts, draw) if n else counts, n
-            statistic = dynamics.statistic_of_tally(n, tally_of_counts(dynamics, counts))
+            statistic = dynamics.tally.statistic(n, tally_of_counts(dynamics, counts))
             action = rule.act(look, statistic, lambda flips: coins(look, np.full(len(flips), self._run)))  # noqa: B023
             if (stops := action < undecided).any():
                 ended += np.bincount(action[stops], minlength=undecided + 1)
@@ -98,4 +98,4 @@ class Totals:
 def tally_of_counts(dynamics: Dynamics, counts: Array) -> Array:
     """From arms × orders. A family of counts adds up its observations, so a total can stand for all of them."""
     totals = counts[0] if len(counts) == 1 else counts.T
-    return dynamics.tallied(0, dynamics.empty_tally(counts.shape[1]), totals.astype(float))
+    return dynamics.tally.added(0, dynamics.tally.empty(counts.shape[1]), totals.astype(float))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from jde_lp.model.likelihood import data_of
 from jde_lp.running.monitor import Monitor
 from jde_lp.running.state import State
 from jde_lp.support.arrays import Array
@@ -41,7 +42,7 @@ class RunState(State):
 def run_state_of(monitor: Monitor, state: State, tests: int, leftover: list[float], **rows: Any) -> RunState:
     """`tests` is how many there are in this run, and `rows` holds the fields that the monitor does not know."""
     totals = monitor._totals
-    step = monitor._problem.likelihood._step_exposure()
+    step = data_of(monitor._problem.likelihood).exposure
     fields: dict[str, Any] = vars(state) | {"warnings": state.warnings + monitor._intake.warnings}
     fields |= {"decision_shares": None, "other_outcome_share": None}
     if totals and totals.sizing.kind != "trials":

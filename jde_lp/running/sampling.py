@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.numerics.tails import Tail
+from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
 from jde_lp.running.runs import simulated_runs
@@ -37,7 +37,7 @@ def sampled_means(
     problem: Problem,
     strategy: Strategy,
     counts: dict[Source, int],
-    samplers: dict[Source, Tail | None],
+    samplers: dict[Source, Sampler | None],
     seed: int,
     covered: tuple[float, float],
     executor: Executor | None,
@@ -66,7 +66,7 @@ def _chunk_sums(
     problem: Problem,
     strategy: Strategy,
     source: Source,
-    sampler: Tail | None,
+    sampler: Sampler | None,
     count: int,
     stream: list[int],
     covered: tuple[float, float],

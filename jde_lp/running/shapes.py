@@ -3,25 +3,24 @@
 from typing import Any
 
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.likelihood import Likelihood, data_of, families_taking, takes
 from jde_lp.model.problem import Problem
 from jde_lp.observations import DataFormat
+from jde_lp.running.totals import KINDS
 
-_WITH_TRIALS = ("bernoulli", "two-proportions")
-_WITH_DIFFERENCES = ("normal-mean", "effect-size")
-_AS_POISSON = (
-    'State the model with family = "poisson" and, beside it, exposure = the time on test between two looks. '
-    "θ stays the rate, and horizon counts such steps."
-)
+_USES = {
+    "trials": "For successes out of a number of trials",
+    "exposure": "For counts over an amount of time or material",
+}
 
 
 def data_format_for(problem: Problem, **options: Any) -> DataFormat:
     """The options of `run`, checked against the design."""
-    family, dynamics = problem.likelihood.name, dynamics_of(problem)
-    binary = dynamics.binary and options["trials"] is None
-    suited = {"poisson": ("event", "exposure"), "exponential": ("event",)}.get(family, ())
-    given = DataFormat(**options, binary=binary, suited=("trials",) if family in _WITH_TRIALS else suited)
-    if reason := _why_no_totals(given, family) or _why_not_these_arms(given, family, dynamics.arms):
+    family, data = problem.likelihood, data_of(problem.likelihood)
+    binary = data.binary and options["trials"] is None
+    suited = tuple(kind for kind in sorted(KINDS) if takes(family, kind) or kind in data.hinted)
+    given = DataFormat(**options, binary=binary, suited=suited)
+    if reason := _why_no_totals(given, family) or _why_not_these_arms(given, family, data.arms):
         raise InputError(reason)
     if given.words and given.event is not None:
         raise InputError(
@@ -33,21 +32,15 @@ def data_format_for(problem: Problem, **options: Any) -> DataFormat:
     return given
 
 
-def _why_no_totals(given: DataFormat, family: str) -> str | None:
-    if given.beside == "trials" and family not in _WITH_TRIALS:
-        advice = " For counts over an amount of time or material, use --exposure." if family == "poisson" else ""
-        return f"--trials needs a bernoulli or two-proportions design, and this one is {family}.{advice}"
-    if given.beside in ("exposure", "event") and family != "poisson":
-        if family == "exponential":
-            return (
-                f"An exponential design takes complete lifetimes only, so it cannot use --{given.beside}. {_AS_POISSON}"
-            )
-        advice = " For successes out of a number of trials, use --trials." if family in _WITH_TRIALS else ""
-        return f"--{given.beside} needs a poisson design, and this one is {family}.{advice}"
-    return None
+def _why_no_totals(given: DataFormat, family: Likelihood) -> str | None:
+    if (kind := given.beside) not in KINDS or takes(family, kind):
+        return None
+    advice = "".join(f" {use}, use --{other}." for other, use in _USES.items() if takes(family, other))
+    refusal = f"--{kind} needs a {families_taking(kind)} design, and this one is {family.name}.{advice}"
+    return data_of(family).refusals.get(kind, refusal)
 
 
-def _why_not_these_arms(given: DataFormat, family: str, arms: int) -> str | None:
+def _why_not_these_arms(given: DataFormat, family: Likelihood, arms: int) -> str | None:
     if arms == 2:
         if given.arm is None and given.versus is None:
             return (
@@ -56,11 +49,12 @@ def _why_not_these_arms(given: DataFormat, family: str, arms: int) -> str | None
             )
     elif given.arm is not None:
         return (
-            "--arm needs a design with two arms (two-proportions, or effect-size with arms = 2), and this one has one. "
+            f"--arm needs a design with two arms ({families_taking('arm')}), and this one has one. "
             "Use --by to test each arm on its own, or --versus for paired differences."
         )
-    elif given.versus is not None and family not in _WITH_DIFFERENCES:
-        return f"--versus needs a normal-mean or effect-size design, or one with two arms, and this one is {family}."
+    elif given.versus is not None and not takes(family, "versus"):
+        others = families_taking("versus")
+        return f"--versus needs a {others} design, or one with two arms, and this one is {family.name}."
     return None
 
 

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
-from jde_lp.families.numerics.tails import Tail
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement
 from jde_lp.model.measures import Blend, Measure, objective_blends
 from jde_lp.model.objective import is_worst
+from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
@@ -48,11 +48,10 @@ def objective_sources(problem: Problem, worst: Worst) -> list[Source]:
     ]
 
 
-def sampler_of(problem: Problem, source: Source) -> Tail | None:
-    if source.blend[0][0].theta is not None or not dynamics_of(problem).scale_parameter:
+def sampler_of(problem: Problem, source: Source) -> Sampler | None:
+    if source.blend[0][0].theta is not None:
         return None
-    tail = Tail(problem.hypotheses[source.hypothesis].prior)
-    return tail if tail.is_heavy else None
+    return space_of(problem.likelihood).tail_sampler(problem.hypotheses[source.hypothesis].prior)
 
 
 def allocation(probability: Array, runs: int) -> Array:

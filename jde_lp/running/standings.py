@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.running.state import CREDIBLE_LEVEL, State, state_of
@@ -41,7 +41,7 @@ def states_of(problem: Problem, rule: Rule, standings: list[Standing]) -> list[S
     for (n, decision), members in alike.items():
         for start in range(0, len(members), _INTERVALS_AT_ONCE):
             block = members[start : start + _INTERVALS_AT_ONCE]
-            statistic = np.concatenate([dynamics.statistic_of_tally(n, member.tally) for member in block], axis=1)
+            statistic = np.concatenate([dynamics.tally.statistic(n, member.tally) for member in block], axis=1)
             ends = dynamics.intervals(n, statistic, decision, CREDIBLE_LEVEL)
             intervals.update(zip((member.key for member in block), ends, strict=True))
     states = {key: state_of(problem, rule, *standing, intervals.get(key)) for key, standing in distinct.items()}

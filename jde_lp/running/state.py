@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import Outcome, ranked_estimate
@@ -79,7 +79,7 @@ def state_of(
 ) -> State:
     """`spread` is Σ(x − x̄)² of single observations, or NaN if they are not known. `interval` spares computing it."""
     dynamics = dynamics_of(problem)
-    statistic = dynamics.statistic_of_tally(n, tally)
+    statistic = dynamics.tally.statistic(n, tally)
     has_prior = decision is not None and problem.hypotheses[decision].prior is not None
     estimate = np.nan if decision is None else dynamics.estimate(n, statistic, np.array([decision]))[0]
     surprise = dynamics.surprise(n, statistic, spread) if n else None
@@ -100,11 +100,11 @@ def state_of(
         posterior=posterior,
         forced=bool(n == problem.looks[-1]),
         coin_flips=coin_flips,
-        warnings=([warning] if surprise else []) + dynamics.tally_warnings(n, tally),
+        warnings=([warning] if surprise else []) + dynamics.tally.warnings(n, tally),
         plain_estimate=None if math.isnan(plain) else plain,
         confidence_interval=confidence_interval,
         p_value=p_value,
-        estimate_in_units=dynamics.estimate_in_units(n, tally) if n else None,
+        estimate_in_units=dynamics.tally.estimate_in_units(n, tally) if n else None,
     )
 
 

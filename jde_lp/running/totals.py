@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.likelihood import Likelihood, data_of
 from jde_lp.support.arrays import Array
 
 KINDS = ("trials", "exposure", "event")
@@ -32,7 +32,8 @@ class Sizing(NamedTuple):
 
     @classmethod
     def of(cls, kind: str, likelihood: Likelihood) -> "Sizing":
-        return cls(kind, getattr(likelihood, "trials", 1) if kind == "trials" else likelihood._step_exposure() or 1.0)
+        data = data_of(likelihood)
+        return cls(kind, data.trials if kind == "trials" else data.exposure or 1.0)
 
     def check(self, count: float, size: float) -> None:
         if self.kind == "event":

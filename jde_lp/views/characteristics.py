@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jde_lp.designing.record import Record
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.likelihood import data_of, space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import Characteristics
@@ -19,7 +20,6 @@ _POINTS = 41
 _RUNS_AT_ONCE = 1 << 17
 _BULK = np.array([-2.2, 2.2])  # of a prior, in normal scores
 _MARGIN_OF_POINTS, _MARGIN_OF_PRIORS = 0.5, 0.03  # as shares of the span of the hypotheses
-_SCALE_MARGIN = 1.3
 
 
 def operating_characteristics(design: Record, theta: Any, runs: int, seed: int) -> pd.DataFrame:
@@ -45,18 +45,19 @@ def _table(problem: Problem, theta: Array, rows: list[Characteristics]) -> pd.Da
     accept, samples, mse = map(np.array, zip(*rows, strict=True))
     columns = {"theta": theta} | {f"accept {name}": accept[:, m] for m, name in enumerate(problem.names)}
     columns |= {"expected_samples": samples, "mse": mse}
-    if exposure := problem.likelihood._step_exposure():
+    if exposure := data_of(problem.likelihood).exposure:
         columns["expected_exposure"] = samples * exposure
     return pd.DataFrame(columns)
 
 
 def _simulated(design: Record, m: int, theta: Array, runs: int, rng: np.random.Generator) -> list[Characteristics]:
     problem, rows = design.problem, []
+    squared_error = space_of(problem.likelihood).squared_error
     for chunk in np.array_split(theta, min(len(theta), 1 + len(theta) * runs // _RUNS_AT_ONCE)):
         result = simulated_runs(problem, design.rule, rng, np.full(len(chunk) * runs, m), np.repeat(chunk, runs))
         for value, samples, decision, estimate in zip(chunk, *(part.reshape(-1, runs) for part in result), strict=True):
             accept = np.bincount(decision, minlength=len(problem.names)) / runs
-            rows.append(Characteristics(accept, samples.mean(), ((estimate - value) ** 2).mean()))
+            rows.append(Characteristics(accept, samples.mean(), squared_error(estimate, value).mean()))
     return rows
 
 
@@ -68,12 +69,9 @@ def _default_thetas(problem: Problem) -> Array:
     low, high = ends.min(), ends.max()
     at_points = [prior.value for prior in priors if prior.value is not None]
     before, after = (_MARGIN_OF_POINTS if end in at_points else _MARGIN_OF_PRIORS for end in (low, high))
-    if dynamics.scale_parameter:
-        before, after = (max((high / low) ** share, _SCALE_MARGIN) for share in (before, after))
-        return np.geomspace(low / before, high * after, _POINTS)
-    least, most = problem.likelihood.parameter_range
-    theta = np.linspace(max(low - before * (high - low), least), min(high + after * (high - low), most), _POINTS)
-    return theta[problem.likelihood._admits(theta)]
+    space = space_of(problem.likelihood)
+    theta = space.spaced(*space.widened(low, high, before, after), _POINTS)
+    return theta[space.admits(theta)]
 
 
 def _checked_thetas(problem: Problem, theta: Any) -> Array:

@@ -7,7 +7,7 @@ import jinja2
 import numpy as np
 
 from jde_lp.designing.record import Record
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.model.measures import probabilities
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem

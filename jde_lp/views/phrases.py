@@ -7,6 +7,7 @@ import numpy as np
 
 from jde_lp.designing.record import Figures
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
@@ -137,7 +138,7 @@ def average_caveat(design: Figures) -> list[str]:
         )
     else:
         sentences.append("At some θ the error can be many times as large; the operating characteristics show where.")
-    if not problem.likelihood._why_no_single_theta(problem.hypotheses):
+    if not space_of(problem.likelihood).why_no_single_theta(problem.hypotheses):
         sentences.append("For a bound, give the hypothesis a region.")
     return sentences
 

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jde_lp.designing.record import Record
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.support.arrays import Array
-from jde_lp.views.nested_table import nested_ranges
-from jde_lp.views.pair_table import treatment_ranges
 from jde_lp.views.phrases import listed
 from jde_lp.views.units import unit_of
 
@@ -31,18 +29,14 @@ def regions(design: Record, n: int) -> pd.DataFrame:
 
 def boundaries(design: Record) -> pd.DataFrame:
     dynamics = dynamics_of(design.problem)
-    if len(dynamics.labels) == 1:
-        frame = rule_table(design, (_cells(design, look) for look in range(len(design.problem.looks))))
-    elif dynamics.given_label:
-        frame = rule_table(design, nested_ranges(design))
-        frame.insert(frame.columns.get_loc("given_low"), "given", dynamics.given_label)
-    elif dynamics.arms > 1:  # the statistic is a count for each
-        return rule_table(design, treatment_ranges(design))
-    else:
+    if rows := dynamics.display.boundary_rows:
+        return rule_table(design, rows(design.problem, design.rule))
+    if len(dynamics.labels) > 1:
         raise InputError(
             "A boundary table of this family needs a 1-D statistic, and this design has two: "
             f"{' and '.join(dynamics.labels)}. Use `jde-lp run`, or design.regions(n) in Python."
         )
+    frame = rule_table(design, (_cells(design, look) for look in range(len(design.problem.looks))))
     frame.insert(frame.columns.get_loc("low"), "statistic", dynamics.labels[0])
     return frame
 
@@ -53,7 +47,7 @@ def _cells(design: Record, look: int) -> Columns:
     indices = np.indices(cells.choice.shape).reshape(cells.choice.ndim, -1)
     columns = {"n": np.full(cells.choice.size, design.problem.looks[look])}
     for axis, (edges, index) in enumerate(zip(cells.edges, indices, strict=True)):
-        ends = np.concatenate([[-np.inf], dynamics.least_from(edges), [np.inf]])
+        ends = np.concatenate([[-np.inf], dynamics.support.least_from(edges), [np.inf]])
         suffix = f"_{axis + 1}" if len(indices) > 1 else ""
         columns |= {f"low{suffix}": ends[index], f"high{suffix}": ends[index + 1]}
     return columns | {"choice": cells.choice.ravel()}

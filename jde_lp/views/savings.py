@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from jde_lp.designing.record import Record
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import facing_ends
 from jde_lp.model.problem import Problem
@@ -73,6 +74,6 @@ def _places(problem: Problem, requirement: Requirement) -> list[tuple[float | No
     places = [
         (theta, baseline)
         for theta, baseline in itertools.product(thetas, baselines)
-        if theta is None or problem.likelihood._admits(theta, baseline)
+        if theta is None or space_of(problem.likelihood).admits(theta, baseline)
     ]
     return places if len(places) > 1 else []

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 
 
@@ -37,6 +37,7 @@ class Unit(NamedTuple):
 def unit_of(problem: Problem | None) -> Unit:
     if problem is None:
         return Unit()
-    if exposure := problem.likelihood._step_exposure():
-        return Unit("units of exposure", "exposure", exposure)
-    return Unit("pairs", "pairs n") if dynamics_of(problem).arms > 1 else Unit()
+    data = data_of(problem.likelihood)
+    if data.exposure:
+        return Unit("units of exposure", "exposure", data.exposure)
+    return Unit(data.noun, f"{data.noun} n") if data.noun else Unit()

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import jde_lp
 from jde_lp import EffectSize, Grid, Hypothesis, InfeasibleError, InputError, Problem
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 
 
 def one_sided(effect, errors, arms=1, reference=0, **keywords):

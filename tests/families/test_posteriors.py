@@ -6,7 +6,7 @@ from cases import problem_of
 from scipy import integrate, special, stats
 
 from jde_lp import Bernoulli, Exponential, NormalMean, NormalVariance, Poisson, Prior
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 
 
 def conjugate(family, rng, n):

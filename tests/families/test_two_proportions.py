@@ -10,8 +10,9 @@ from scipy import integrate, optimize, signal, stats
 
 import jde_lp
 from jde_lp import Hypothesis, InfeasibleError, InputError, Problem, TwoProportions
-from jde_lp.families.two_proportions_averages import Pairs, log_profile
-from jde_lp.families.two_proportions_cells import cells_of, log_kernel, way_back
+from jde_lp.dynamics import dynamics_of
+from jde_lp.families.two_proportions.averages import Pairs, log_profile
+from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel
 from jde_lp.model.measures import Measure
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import Outcome
@@ -122,7 +123,7 @@ def test_a_priors_limits_hold_on_raw_data_at_each_baseline(control):
 
 
 def test_the_squared_error_at_a_baseline_is_that_of_the_reported_estimate():
-    dynamics, prior = with_prior()._dynamics, stats.beta(2, 3, 0.2, 0.4)
+    dynamics, prior = dynamics_of(with_prior()), stats.beta(2, 3, 0.2, 0.4)
     theta, rates = np.linspace(0.2, 0.6, 801), np.linspace(0.2, 0.3, 201)[:, None]
     joint = stats.binom.pmf(5, 36, rates) * stats.binom.pmf(25, 36, rates + theta) * prior.pdf(theta)
     posterior = integrate.simpson(joint, axis=0) / integrate.simpson(integrate.simpson(joint, axis=0))
@@ -148,7 +149,7 @@ def test_the_squared_error_at_a_baseline_is_that_of_the_reported_estimate():
 )
 def test_awkward_priors_are_integrated(prior, n):
     hypotheses = [Hypothesis("no", 0.0, max_error=0.1), Hypothesis("yes", prior, max_error=0.1)]
-    dynamics, count = Problem(TwoProportions(0.3), hypotheses, horizon=n)._dynamics, round(0.48 * n)
+    dynamics, count = dynamics_of(Problem(TwoProportions(0.3), hypotheses, horizon=n)), round(0.48 * n)
     theta = prior.ppf((np.arange(20_000) + 0.5) / 20_000)
     joint = stats.binom.pmf(count, n, 0.3 + theta) * stats.binom.pmf(n // 3, n, 0.3)
     evidence, mean, variance = dynamics.moments(n, np.array([[n // 3], [count]], dtype=float), 1)
@@ -180,7 +181,7 @@ def test_cells_sum_a_smooth_law_and_lead_back_to_earlier_counts():
     earlier, later = cells_of(3000, 150, 1100, 20.0), cells_of(5000, 400, 1600, 30.0)
     assert len(set(earlier.widths)) > 3
     for rate in (0.1, 0.15, 0.25):
-        back = way_back(3000, earlier, 5000, later.nodes)
+        back = earlier_given_later(3000, earlier, 5000, later.nodes)
         mass = back @ (later.weights * stats.norm.pdf(later.nodes, 5000 * rate + 100, 20))
         assert mass.sum() == pytest.approx(1, abs=2e-4)
         assert mass @ earlier.nodes / mass.sum() == pytest.approx(3000 * rate + 60, abs=0.02)
@@ -261,10 +262,10 @@ def test_the_boundary_table_alone_reproduces_apply(name):
 
 
 def test_a_control_outside_the_baseline_gets_a_warning():
-    dynamics = PROBLEMS["small"]()._dynamics
-    assert dynamics.tally_warnings(30, np.array([[14.0], [20.0]])) == []
+    dynamics = dynamics_of(PROBLEMS["small"]())
+    assert dynamics.tally.warnings(30, np.array([[14.0], [20.0]])) == []
     for count in (1.0, 20.0):
-        (warning,) = dynamics.tally_warnings(30, np.array([[count], [20.0]]))
+        (warning,) = dynamics.tally.warnings(30, np.array([[count], [20.0]]))
         assert "'yes' (baseline 0.3)" in warning
         assert "'no'" not in warning
 

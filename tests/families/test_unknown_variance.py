@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 
 import jde_lp
 from jde_lp import Grid, InputError, NormalMean, Prior
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
 
 

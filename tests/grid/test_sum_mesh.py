@@ -10,7 +10,7 @@ from scipy import stats
 import jde_lp
 from jde_lp import Bernoulli, Exponential, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
 from jde_lp.designing.refinement import refine
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.grid import sum_lattices, sum_mesh
 from jde_lp.lp.induction import evaluate, induct
 from jde_lp.support.progress import Tracker
@@ -31,9 +31,9 @@ def solved(problem, **keywords):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize("doubt", [0.6, 30], ids=["usual", "too narrow at first"])
-def test_the_bands_bound_is_that_of_the_whole_lattice(monkeypatch, name, doubt):
-    monkeypatch.setattr(sum_lattices, "_FIRST_DOUBT", doubt)
+@pytest.mark.parametrize("edge_loss", [0.6, 30], ids=["usual", "too narrow at first"])
+def test_the_bands_bound_is_that_of_the_whole_lattice(monkeypatch, name, edge_loss):
+    monkeypatch.setattr(sum_lattices, "_FIRST_EDGE_LOSS", edge_loss)
     monkeypatch.setattr(sum_lattices, "_LEAST_BANDED_STATES", 0)
     problem = PROBLEMS[name]()
     (band, search), whole = solved(problem), solved(problem, whole=True).grid

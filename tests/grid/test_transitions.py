@@ -18,7 +18,9 @@ def test_a_step_whose_rows_are_alike_leaves_no_gaps(seed):
     grid = refine(problem_from_dict(random_model(seed)), None, Tracker()).priced.grid
     dynamics, n, axes = grid.mesh.dynamics, int(grid.mesh.counts[2]), grid.mesh.axes(2)
     source, statistic, weight = dynamics.opening(n, to_statistic(dynamics, n, axes)[0])
-    direct = transition_matrix(source, dynamics.to_axes(n, statistic), weight, axes, folded=False, match_variance=False)
+    direct = transition_matrix(
+        source, dynamics.coordinates.to_grid(n, statistic), weight, axes, folded=False, match_variance=False
+    )
     exact = direct.toarray()[0]
     stepped = propagate(grid.chain, np.isfinite(grid.chain.steps).astype(float))[grid.chain.stages[2]]
     likely = exact > 1e-5

@@ -2,26 +2,38 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jde_lp.families.dynamics import MOST_LOG_RATIO, RATIOS_AT_ONCE, Masses, Moves, Posterior
+from jde_lp.dynamics import MOST_LOG_RATIO, Masses, Moves, Posterior
+from jde_lp.dynamics.arrays import RATIOS_AT_ONCE
+from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace
+from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
-from jde_lp.families.numerics.running_sum import RunningSum
 from jde_lp.families.numerics.steps import normalised_moves, reach_in_deviations
+from jde_lp.grid.sum_lattices import CountLattices
+from jde_lp.model.reference import Component
+from jde_lp.running.inference.convolution import CountLaw
 from jde_lp.support.arrays import Array, ragged_range
 
-MOST_EXACT_TOTALS = 200_000
 NOISE_WIDENING = 1.3  # the normal approximation behind `statistic_at` understates one tail of small counts
 
 
 class CountDynamics(OneParameterDynamics, RunningSum):
     labels = ("total count",)
-    lattice = True
-    marginal_error = 1e-8
-    most: float  # the largest possible observation
+    pace = Pace(marginal_error=1e-8)
+    meshes = Meshes(CountLattices.of)
+    stopped_law = CountLaw
+    exact_tables = True
+
+    def __init__(self, components: Sequence[Component], size: float, most: float) -> None:
+        """An observation has the mean size · θ, and is at most `most`."""
+        super().__init__(components)
+        self.size, self.most, self.support = size, most, Lattice(most)
+        self.at_theta = replace(self.at_theta, quick_totals=self._totals)
 
     @abstractmethod
     def log_ways(self, count: int, total: Array) -> Array:
@@ -36,7 +48,10 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         """Mean and variance of the next `count` observations' total, under each hypothesis."""
 
     def average(self, n: int, statistic: Array) -> Array:
-        return statistic[0] / n
+        return statistic[0] / (n * self.size)
+
+    def statistic_of_estimate(self, n: Any, estimate: Array) -> Array:
+        return (n * self.size * estimate)[None]
 
     def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
         return self.average(n, statistic)
@@ -55,7 +70,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
     def spacings(self, count: int) -> list[float]:
         return [1.0]
 
-    def totals(self, masses: Masses, theta: Array, baseline: Array | None, m: int | None = None) -> Array:
+    def _totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
         """The log likelihood is linear in n and the total, so a matrix product gives it at every θ."""
         n, (total,), log_reference, mass = masses
         none_or_one = np.array([0.0, 1.0])
@@ -68,12 +83,6 @@ class CountDynamics(OneParameterDynamics, RunningSum):
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x
-
-    def extent(self, n: int) -> Array:
-        return np.array([[0, n and n * self.most]])
-
-    def possible(self, x: Array) -> Array:
-        return (x >= 0) & (x <= min(self.most, 1e15)) & (x == np.floor(x))
 
     def _log_marginal(self, n: int, total: Array) -> Array:
         """log ∫ exp(log likelihood) dprior, without the factor `log_ways`."""

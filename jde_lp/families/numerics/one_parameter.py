@@ -14,17 +14,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics.parts import StabilisedScale, ThetaLaw
 from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.posterior_table import PosteriorTable
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.steps import normalised_moves
+from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.reference import Component
+from jde_lp.running.inference.points import PointLaw
 from jde_lp.support.arrays import Array, log_sum_exp, run_starts
 
 SCORES = np.linspace(-7, 7, 29)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-_IMPLAUSIBLE_DEVIATIONS = 6.0
 _DEAD = 1e-17  # a posterior probability that no sum of doubles can show
 _POINTS_PER_CALL = 1000  # stages with fewer are looked up together, since a call costs as much as that many points
 
@@ -46,16 +48,20 @@ def gauss_cells(edges: Array) -> tuple[Array, Array]:
 
 
 class OneParameterDynamics(Dynamics):
-    positive = True
-    has_likelihood = True
+    at_theta: ThetaLaw
+    directions = (1,)
+    positive = True  # θ is
+    resolves_zero = False  # the likelihood is as narrow as θ is small
+    exact_tables = False  # counts have no grid error, so their posteriors must be better
 
     def __init__(self, components: Sequence[Component]) -> None:
         super().__init__(components)
         self._owner = [self.priors.index(prior) for prior in self.priors]  # equal priors share their tables
         self.panels = {
-            m: PriorPanels(self.priors[m], self.scale_parameter) for m in self._owner if self.priors[m].value is None
+            m: PriorPanels(self.priors[m], self.resolves_zero) for m in self._owner if self.priors[m].value is None
         }
         self._tables: dict[tuple[int, int], PosteriorTable] = {}
+        self.at_theta = ThetaLaw(self.log_likelihood, self.statistic_of_estimate, self.scale, self.heavy_tails)
 
     @abstractmethod
     def deviance(self, t: Array, theta: Array) -> Array: ...
@@ -76,6 +82,16 @@ class OneParameterDynamics(Dynamics):
     @abstractmethod
     def statistic_at(self, n: int, theta: Array, score: Array) -> Array:
         """Roughly the quantile of t_n given θ at the normal score SCORES[score]."""
+
+    @abstractmethod
+    def statistic_of_estimate(self, n: Any, estimate: Array) -> Array:
+        """The inverse of `plain_estimate`."""
+
+    @abstractmethod
+    def scale(self, horizon: int) -> StabilisedScale: ...
+
+    def heavy_tails(self, n: int) -> list[int]:
+        return []
 
     def average(self, n: int, statistic: Array) -> Array:
         return statistic[0]
@@ -141,45 +157,33 @@ class OneParameterDynamics(Dynamics):
         prior_score, noise_score = score_ball(2)
         return self.statistic_at(n, self.priors[m].quantile_ladder[1][prior_score], noise_score)[None]
 
-    def marginal(self, n: int) -> Moves:
-        return self.opening(n, np.empty(0))
-
     def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
-        levels = np.array([1 - level, 1 + level]) / 2
-        if n == 0 or self.priors[m].value is not None:
-            low, high = self.priors[m].at_score(special.ndtri(levels))
-        else:
-            low, high = posterior_quantiles(self, self.panels[self._owner[m]], n, self.average(n, statistic)[0], levels)
-        return float(low), float(high)
+        return self.intervals(n, statistic, m, level)[0]
 
     def intervals(self, n: int, statistic: Array, m: int, level: float) -> list[tuple[float, float]]:
-        if n == 0 or self.priors[m].value is not None:
-            return [self.interval(n, statistic, m, level)] * statistic.shape[1]
         levels = np.array([1 - level, 1 + level]) / 2
-        ends = posterior_quantiles(self, self.panels[self._owner[m]], n, self.average(n, statistic), levels)
+        if n == 0 or self.priors[m].value is not None:
+            ends = np.tile(self.priors[m].at_score(special.ndtri(levels)), (statistic.shape[1], 1))
+        else:
+            ends = posterior_quantiles(self, self.panels[self._owner[m]], n, self.average(n, statistic), levels)
         return [(low, high) for low, high in ends.tolist()]
 
     def deviations(self, n: int, statistic: Array, m: int) -> float:
-        """How far one statistic lies from the region, or from all but 10⁻⁶ of the prior, in standard errors."""
+        """How far one statistic lies from a component, in standard errors."""
         t = self.average(n, statistic)
-        owner = self.components[m].hypothesis
-        nearest = np.clip(self.peak(t), *((owner and owner.region) or self.priors[m].quantile_ladder[1][[4, -5]]))
-        return math.sqrt(2 * n * max(float(self.deviance(t, nearest)[0]), 0))
+        nearest = nearest_thetas([self.components[m]], self.peak(t)[0])
+        return math.sqrt(2 * n * max(float(self.deviance(t, nearest).min()), 0))
 
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
-        if self.is_between_regions(self.plain_estimate(n, statistic, 0)[0]):
+        if is_between_regions(self.hypotheses, self.plain_estimate(n, statistic, 0)[0]):
             return None
         return describe_distance(min(self.deviations(n, statistic, m) for m in range(len(self.hypotheses))))
 
 
-def describe_distance(deviations: float) -> str | None:
-    if deviations <= _IMPLAUSIBLE_DEVIATIONS:
-        return None
-    return f"it lies {deviations:.3g} standard errors beyond the nearest prior"
-
-
 class ContinuousDynamics(OneParameterDynamics):
     """The statistic is the average t itself."""
+
+    stopped_law: Any = PointLaw
 
     @abstractmethod
     def log_density(self, count: int, y: Array, t: Array) -> Array:
@@ -212,7 +216,7 @@ class ContinuousDynamics(OneParameterDynamics):
 
     def opening(self, n: int, nodes: Array) -> Moves:
         marks = [self.landmarks(n, m)[0] for m in range(len(self.priors))]
-        u, log_width = gauss_cells(self.to_axes(n, np.concatenate([nodes, *marks])[None])[0])
-        t = self.from_axes(n, u[None])
+        u, log_width = gauss_cells(self.coordinates.to_grid(n, np.concatenate([nodes, *marks])[None])[0])
+        t = self.coordinates.from_grid(n, u[None])
         log_weight = self.log_density(n, t[0], t[0]) + self.log_mixture(n, t) + log_width + self.log_stretch(t[0])
         return normalised_moves(np.zeros(len(u), dtype=np.intp), t, log_weight)

@@ -31,7 +31,7 @@ _LEAST_WIDTH = 1e-9  # deviance from end to end at which even the kink that a le
 
 
 class TabulatedDeviance(Deviance, Protocol):
-    lattice: bool
+    exact_tables: bool
     positive: bool  # θ > 0, so the mean is tabulated as its logarithm
 
     def coordinate(self, t: Array) -> Array: ...
@@ -62,7 +62,7 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
 
     remoteness = np.clip(-evidence.max(axis=-1) / NATS, 1, 1e6)
     allowed = np.where(
-        remoteness < _REMOTE, _LATTICE_TOLERANCE if law.lattice else _TOLERANCE, _TOLERANCE * remoteness**2
+        remoteness < _REMOTE, _LATTICE_TOLERANCE if law.exact_tables else _TOLERANCE, _TOLERANCE * remoteness**2
     )
     errors = np.abs(values @ _TO_SERIES[-2:].T) @ _LAST_TERMS / units
     count_errors = (np.abs(in_count[..., -2:]) @ _LAST_TERMS).max(axis=-1).T / units.min(axis=1)

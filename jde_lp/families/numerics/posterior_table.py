@@ -44,7 +44,7 @@ class _Intervals(NamedTuple):
 class PosteriorTable:
     def __init__(self, law: TabulatedDeviance, panels: PriorPanels, level: int, edges: Array) -> None:
         self._law, self._panels, self._level = law, panels, level
-        terms, size = _LATTICE_COUNT_TERMS if law.lattice else _COUNT_TERMS, len(edges) - 1
+        terms, size = _LATTICE_COUNT_TERMS if law.exact_tables else _COUNT_TERMS, len(edges) - 1
         self._intervals = _Intervals(
             edges,
             np.full(size, terms),

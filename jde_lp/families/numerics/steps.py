@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jde_lp.families.dynamics import Moves
+from jde_lp.dynamics import Moves
 from jde_lp.support.arrays import Array, ragged_range, run_starts
 
 LOG_NEGLIGIBLE = math.log(1e-13)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import MOST_LOG_RATIO
-from jde_lp.families.ruler import Ruler
+from jde_lp.dynamics import MOST_LOG_RATIO
+from jde_lp.dynamics.parts import StabilisedScale
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, normal_score
@@ -24,7 +25,6 @@ NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
 _REMEMBERED_TILES = 64
 _NODES_PER_ERROR = 2  # values of θ to a standard error, between which a tail's normal score is a cubic, to about 10⁻⁴
 _REMEMBERED_NODES = 256
-_MOST_EXACT_ATOMS = 20_000  # of counts; with more, each step of the search for an interval would take milliseconds
 _TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
 
 
@@ -49,19 +49,19 @@ class Atoms(NamedTuple):
 
 
 class AtomLaw(StoppedLaw):
-    """Tiles lie at fixed places on the ruler, so a result does not depend on which ones were asked for before."""
+    """Tiles lie at fixed places on the scale, so a result does not depend on which ones were asked for before."""
 
     tile_width = 12  # in standard errors at the horizon; likelihood ratios across it stay far within double precision
 
-    def __init__(self, problem: Problem, rule: Rule, ruler: Ruler | None = None) -> None:
-        super().__init__(problem, rule, ruler)
+    def __init__(self, problem: Problem, rule: Rule, scale: StabilisedScale | None = None) -> None:
+        super().__init__(problem, rule, scale)
         self._nodes = _NODES_PER_ERROR * self.tile_width
         self.looks = np.array(problem.looks)
         self.decisions = len(problem.hypotheses)
         self.chances = np.r_[np.eye(self.decisions + 1), rule.chances / rule.chances.sum(axis=1, keepdims=True)]
         self._at_start = self.chances[rule.regions[0].choose(self.dynamics.start(1))[0]]
         self._width, self._last_tile = self.tile_width / math.sqrt(self.looks[-1]), math.inf
-        least, most = self.ruler.ends
+        least, most = self.scale.ends
         if math.isfinite(most):
             count = math.ceil((most - least) / self._width)
             self._width, self._last_tile = (most - least) / count, count - 1
@@ -73,10 +73,10 @@ class AtomLaw(StoppedLaw):
 
     @abstractmethod
     def atoms_between(self, low: float, high: float) -> Atoms:
-        """Good for every θ between these two places on the ruler."""
+        """Good for every θ between these two places on the scale."""
 
     def log_likelihood(self, n: Array, statistic: Array, theta: float) -> Array:
-        return self.dynamics.log_likelihood(n, statistic, theta)
+        return self.at_theta.log_likelihood(n, statistic, theta)
 
     def share_beyond(self, atoms: Atoms, estimate: float, direction: int) -> Array:
         """How much of each atom lies at this estimate or beyond it."""
@@ -89,7 +89,8 @@ class AtomLaw(StoppedLaw):
         at_start, going_on = self._at_start[:-1], self._at_start[-1]
         early = np.flatnonzero(at_start)
         guesses = self.dynamics.estimate(0, self.dynamics.start(len(early)), early)
-        early_mse = float(at_start[early] @ (guesses - theta) ** 2)
+        squared_error = space_of(self.problem.likelihood).squared_error
+        early_mse = float(at_start[early] @ squared_error(guesses, theta))
         if not going_on:
             return Characteristics(at_start, 0.0, early_mse)
         tile, _ = self._tile_of(theta)
@@ -97,7 +98,7 @@ class AtomLaw(StoppedLaw):
         mass = self._mass_at(atoms, theta)
         accept = np.maximum(np.bincount(atoms.decision, mass, self.decisions), 0)
         scale, estimate = going_on / accept.sum(), self._reported(tile)
-        mse = early_mse + scale * mass @ (estimate - theta) ** 2
+        mse = early_mse + scale * mass @ squared_error(estimate, theta)
         return Characteristics(at_start + scale * accept, float(scale * mass @ atoms.n), float(mse))
 
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
@@ -138,7 +139,7 @@ class AtomLaw(StoppedLaw):
         """With the masses that the null gives them. `n` may fall here."""
         tiles: dict[int, Atoms] = {}
         for theta, weight in zip(self.null.theta.tolist(), self.null.weight.tolist(), strict=True):
-            near = theta if self.reaches(theta) else float(self.ruler.theta(self.nearest(self.ruler.place(theta))))
+            near = theta if self.reaches(theta) else float(self.scale.theta(self.nearest(self.scale.place(theta))))
             atoms = self._atoms(tile := self._tile_of(near)[0])
             earlier = tiles[tile].mass if tile in tiles else 0.0
             tiles[tile] = atoms._replace(mass=earlier + weight * self._mass_at(atoms, near))
@@ -150,27 +151,26 @@ class AtomLaw(StoppedLaw):
         """Whether at every look the second hypothesis is accepted only beyond the first, in the null's direction."""
         if is_one_sided(self.problem):  # whatever the rule does where it never goes
             return True
-        samples = np.tile([1.0, 2.0], (len(self.dynamics.labels), 1))
-        at_one, at_two = self.dynamics.plain_estimate(int(self.looks[-1]), samples, 0)
+        if not self.dynamics.directions:
+            return False
         with np.errstate(invalid="ignore"):
             second = self.chances[:, 1] / self.chances[:, :2].sum(axis=1)  # NaN where the test goes on
-        lean = second * self.null.direction * (-1 if at_two < at_one else 1)
+        lean = second * self.null.direction * self.dynamics.directions[0]
         leans = (lean[regions.choice] for regions in self.rule.regions[1:])
         return not any((values < np.fmax.accumulate(values)).any() for values in leans)
 
     def _tile_of(self, theta: float) -> tuple[int, float]:
         """And where in it θ lies, from 0 to 1."""
-        position = (float(self.ruler.place(theta)) - self._origin) / self._width
+        position = (float(self.scale.place(theta)) - self._origin) / self._width
         tile = int(min(math.floor(position), self._last_tile))
         return tile, position - tile
 
     def _is_summed(self, tile: int) -> bool:
-        """Tails of counts are exact sums, unless they are long and smooth in θ, as they are away from its ends."""
-        at_end = tile in (0, self._last_tile)
-        return self.dynamics.lattice and (at_end or len(self._atoms(tile).n) <= _MOST_EXACT_ATOMS)
+        """Whether a tail is summed at each θ, instead of being interpolated between nodes."""
+        return False
 
     def _mass_at_node(self, tile: int, node: int) -> Array:
-        theta = self.ruler.theta(self._origin + (tile + node / self._nodes) * self._width)
+        theta = self.scale.theta(self._origin + (tile + node / self._nodes) * self._width)
         return self._mass_at(self._atoms(tile), float(theta))
 
     def _tile_atoms(self, tile: int) -> Atoms:

@@ -22,10 +22,11 @@ _STEP_SPACING = 0.5  # at most, in deviations of one step
 _SUM_SPACING = 0.04  # at most, in deviations of the whole sum: a tail is linear between nodes
 _MOST_EXACT_WORK = 2e9  # multiplications for one tile of counts, about half a second
 _NORMAL_COUNTS = 1e5  # a count with this deviation is normal to 10⁻⁵, and its factorials have lost that precision
+_MOST_EXACT_ATOMS = 20_000  # with more, each step of the search for an interval would take milliseconds
 _LOOKS_BETWEEN_CHECKS = 64  # of whether anything still runs
 
 
-class _Band(NamedTuple):
+class _Density(NamedTuple):
     """Masses at the sums (first + i) · spacing."""
 
     first: int
@@ -38,33 +39,34 @@ class _Stop(NamedTuple):
     decision: int
     low: float
     high: float
-    band: _Band
+    band: _Density
 
 
 class SumLaw(AtomLaw):
-    dynamics: Any  # a OneParameterDynamics that is a RunningSum
+    """For a `RunningSum` whose steps are normal, with a deviation of 1."""
+
+    dynamics: Any
+    whole_sums = False
 
     def __init__(self, problem: Problem, rule: Rule) -> None:
         super().__init__(problem, rule)
-        if self.dynamics.lattice:
-            self.tolerance = 1e-7
         sizes = [len(regions.edges[0]) for regions in rule.regions]
         edges = np.concatenate([regions.edges[0] for regions in rule.regions])
         sums = self.dynamics.sum_of(np.repeat(self.looks, sizes), edges[None])
-        sums = np.ceil(sums) - 0.5 if self.dynamics.lattice else sums
+        sums = np.ceil(sums) - 0.5 if self.whole_sums else sums
         self._edges = np.split(sums, np.cumsum(sizes)[:-1])
         self._actions = [[(a, chance) for a, chance in enumerate(row) if chance] for row in self.chances.tolist()]
 
     def atoms_between(self, low: float, high: float) -> Atoms:
-        theta, ends = float(self.ruler.theta((low + high) / 2)), self.ruler.theta(np.array([low, high]))
+        theta, ends = float(self.scale.theta((low + high) / 2)), self.scale.theta(np.array([low, high]))
         spacings, counts = self._spacings(low, high), np.diff(self.looks).tolist()
         least, most = ((sums / spacings).tolist() for sums in self._span(self.looks[1:], low, high))
 
         @cache
-        def kernel(count: int, spacing: float) -> _Band:
+        def kernel(count: int, spacing: float) -> _Density:
             return self._kernel(count, spacing, low, high)
 
-        band, stops = _Band(0, float(spacings[0]), np.ones(1)), []
+        band, stops = _Density(0, float(spacings[0]), np.ones(1)), []
         for look, (count, spacing) in enumerate(zip(counts, spacings.tolist(), strict=True), start=1):
             band = _convolved(band, kernel(count, min(spacing, band.spacing)), spacing)
             band = _cut(band, math.floor(least[look - 1]), math.ceil(most[look - 1]) + 1)
@@ -83,10 +85,12 @@ class SumLaw(AtomLaw):
                     break
         return self._atoms_of(stops, theta, ends)
 
+    def _sum_at(self, n: Any, place: Any) -> Array:
+        """The sum whose plain estimate lies at this place."""
+        return self.dynamics.sum_of(n, self.at_theta.statistic_of(n, np.asarray(self.scale.theta(place))))
+
     def _expected_sum(self, n: Array, place: Array) -> Array:
-        if not self.dynamics.lattice:
-            return n * (place + self.dynamics.coordinate(self.ruler.theta(0.0)))
-        return np.round(self.ruler.theta(place) / self.dynamics.average(n, np.ones((1, 1))))
+        return n * (place + self._sum_at(1, 0.0))  # by way of θ, a large offset would cost precision
 
     def _span(self, n: Array, low: float, high: float) -> tuple[Array, Array]:
         return self._expected_sum(n, low - _REACH / np.sqrt(n)), self._expected_sum(n, high + _REACH / np.sqrt(n))
@@ -99,27 +103,27 @@ class SumLaw(AtomLaw):
         n, counts = self.looks[1:], np.diff(self.looks)
         step, whole = (np.minimum(self._deviation(k, low), self._deviation(k, high)) for k in (counts, n))
         widest = np.minimum(_STEP_SPACING * np.minimum(step, np.r_[step[1:], np.inf]), _SUM_SPACING * whole)
-        if self.dynamics.lattice:
+        if self.whole_sums:
             bands, kernels = (np.ptp(self._span(k, low, high), axis=0) + 1 for k in (n, counts))
             is_cheap = np.r_[1, bands[:-1]] @ kernels + 1000 * bands.max() < _MOST_EXACT_WORK
             widest = np.ones(len(n)) if is_cheap else np.maximum(widest, 1)
         return 2 ** np.floor(np.log2(widest))
 
-    def _kernel(self, count: int, spacing: float, low: float, high: float) -> _Band:
+    def _kernel(self, count: int, spacing: float, low: float, high: float) -> _Density:
         size, middle = np.array([count]), (low + high) / 2
         least, most = (float(end[0]) / spacing for end in self._span(size, low, high))
         first, last = (math.ceil(least), math.floor(most))
         added = np.arange(first, last + 1) * spacing
-        if self.dynamics.lattice and (deviation := self._deviation(size, middle)) > _NORMAL_COUNTS:
+        if self.whole_sums and (deviation := self._deviation(size, middle)) > _NORMAL_COUNTS:
             log_mass = -0.5 * ((added - self._expected_sum(size, np.array(middle))) / deviation) ** 2
         else:
-            log_mass = self.dynamics.log_step(count, added, float(self.ruler.theta(middle)))
+            log_mass = self.dynamics.log_step(count, added, float(self.scale.theta(middle)))
         mass = np.exp(log_mass - log_mass.max())
-        return _Band(first, spacing, mass / mass.sum())
+        return _Density(first, spacing, mass / mass.sum())
 
-    def _parts(self, look: int, band: _Band) -> Iterator[tuple[int, float, float, _Band]]:
+    def _parts(self, look: int, band: _Density) -> Iterator[tuple[int, float, float, _Density]]:
         """Each action's share of each interval of the rule, with that interval's ends."""
-        is_exact = self.dynamics.lattice and band.spacing == 1
+        is_exact = self.whole_sums and band.spacing == 1
         margin, last = 0 if is_exact else cubics.MARGIN, band.first + len(band.mass)
         edges = [-math.inf, *self._edges[look].tolist(), math.inf]
         for cell, choice in enumerate(self.rule.regions[look].choice.tolist()):
@@ -132,13 +136,13 @@ class SumLaw(AtomLaw):
                 below = cubics.share_below([high - part.first - nodes, low - part.first - nodes])
                 mass = mass * (below[0] - below[1])
             for action, chance in self._actions[choice]:
-                yield action, edges[cell], edges[cell + 1], _Band(part.first, band.spacing, chance * mass)
+                yield action, edges[cell], edges[cell + 1], _Density(part.first, band.spacing, chance * mass)
 
     def _matters(self, n: Any, sums: Array, mass: Array, theta: float, ends: Array) -> Array:
         """Whether any θ between the ends gives these masses, which are under `theta`, a weight."""
         dynamics, statistic = self.dynamics, self.dynamics.statistic_of(n, sums)
         likeliest = np.clip(dynamics.plain_estimate(n, statistic, 0), *ends)
-        gain = dynamics.log_likelihood(n, statistic, likeliest) - dynamics.log_likelihood(n, statistic, theta)
+        gain = self.log_likelihood(n, statistic, likeliest) - self.log_likelihood(n, statistic, theta)
         return np.abs(mass) > NEGLIGIBLE * np.exp(-gain)
 
     def _atoms_of(self, stops: list[_Stop], theta: float, ends: Array) -> Atoms:
@@ -150,39 +154,51 @@ class SumLaw(AtomLaw):
         mass = np.concatenate([stop.band.mass for stop in stops])
         kept = self._matters(n, sums, mass, theta, ends)
         owner, n, sums, mass = owner[kept], n[kept], sums[kept], mass[kept]
-        half = np.where(dynamics.lattice & (spacing == 1), 0, spacing / 2)[owner]
+        half = np.where(self.whole_sums & (spacing == 1), 0, spacing / 2)[owner]
         borders = (np.clip(sums + side * half, low[owner], high[owner]) for side in (-1, 1))
         estimates = [dynamics.plain_estimate(n, dynamics.statistic_of(n, border), 0) for border in borders]
         statistic = dynamics.statistic_of(n, sums)
-        return Atoms(n, statistic, decision[owner], mass, dynamics.log_likelihood(n, statistic, theta), *estimates)
+        return Atoms(n, statistic, decision[owner], mass, self.log_likelihood(n, statistic, theta), *estimates)
 
 
-def _cut(band: _Band, start: int, stop: int) -> _Band:
+class CountLaw(SumLaw):
+    tolerance = 1e-7
+    whole_sums = True
+
+    def _expected_sum(self, n: Array, place: Array) -> Array:
+        return np.round(self._sum_at(n, place))
+
+    def _is_summed(self, tile: int) -> bool:
+        """Tails of counts are exact sums, unless they are long and smooth in θ, as they are away from its ends."""
+        return tile in (0, self._last_tile) or len(self._atoms(tile).n) <= _MOST_EXACT_ATOMS
+
+
+def _cut(band: _Density, start: int, stop: int) -> _Density:
     start = max(start, band.first)
-    return _Band(start, band.spacing, band.mass[start - band.first : max(stop - band.first, 0)])
+    return _Density(start, band.spacing, band.mass[start - band.first : max(stop - band.first, 0)])
 
 
-def _added(bands: list[_Band]) -> _Band:
+def _added(bands: list[_Density]) -> _Density:
     if len(bands) == 1:
         return bands[0]
     first = min(band.first for band in bands)
     mass = np.zeros(max(band.first + len(band.mass) for band in bands) - first)
     for band in bands:
         mass[band.first - first :][: len(band.mass)] += band.mass
-    return _Band(first, bands[0].spacing, mass)
+    return _Density(first, bands[0].spacing, mass)
 
 
-def _convolved(band: _Band, kernel: _Band, spacing: float) -> _Band:
+def _convolved(band: _Density, kernel: _Density, spacing: float) -> _Density:
     """At nodes of this spacing. The kernel has the finer of that and the band's. No FFT: it would drown the tails."""
     up, down = round(band.spacing / kernel.spacing), round(spacing / kernel.spacing)
     first = band.first * up + kernel.first
     if up == down == 1:
-        return _Band(first, spacing, np.convolve(band.mass, kernel.mass))
+        return _Density(first, spacing, np.convolve(band.mass, kernel.mass))
     if up > 1:
         mass = np.zeros((len(band.mass) - 1) * up + len(kernel.mass))
         for node, weight in enumerate(band.mass.tolist()):
             mass[node * up :][: len(kernel.mass)] += weight * kernel.mass
-        return _Band(first, spacing, mass)
+        return _Density(first, spacing, mass)
     padded = np.pad(kernel.mass, len(band.mass) - 1)
     windows = np.lib.stride_tricks.sliding_window_view(padded, len(band.mass))[-first % down :: down]
-    return _Band(-(-first // down), spacing, down * np.einsum("ij,j->i", windows, band.mass[::-1].copy()))
+    return _Density(-(-first // down), spacing, down * np.einsum("ij,j->i", windows, band.mass[::-1].copy()))

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, dynamics_of
-from jde_lp.families.ruler import Ruler
+from jde_lp.dynamics import Dynamics, dynamics_of
+from jde_lp.dynamics.parts import StabilisedScale
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.null import Null, null_of
 from jde_lp.running.rule import Rule
@@ -26,7 +27,7 @@ _REMEMBERED_INTERVALS = 4096  # tests of counts end in the same few outcomes
 _TARGET_SCORE = float(special.ndtri((1 + CONFIDENCE_LEVEL) / 2))
 _SURE = 1e-9  # a tail this near to 0 or 1 is too flat to steer the search
 _MOST_STEPS = 100
-_SEARCH_MARGIN = 8.0  # on the ruler: how far beyond the law's reach an interval may end
+_SEARCH_MARGIN = 8.0  # on the scale: how far beyond the law's reach an interval may end
 UNBOUNDED = 1e100  # the rank of an outcome whose likelihood rises for ever
 
 
@@ -50,21 +51,23 @@ class Characteristics(NamedTuple):
 class StoppedLaw(ABC):
     """The law of a rule's outcome at any θ.
 
-    A family with a law of its own subclasses this and is named in `choice._new_law`. It defines `characteristics` and
+    A family with a law of its own subclasses this and names it as its `stopped_law`. It defines `characteristics` and
     `tail`, from which `interval` and `p_value` follow, and may override those too, as a nuisance parameter requires.
     One instance serves every test of a design, so it may cache, but no result may depend on the order of calls.
     """
 
     tolerance = 1e-4  # of an interval's end, as a normal score of its tail
 
-    def __init__(self, problem: Problem, rule: Rule, ruler: Ruler | None = None) -> None:
+    def __init__(self, problem: Problem, rule: Rule, scale: StabilisedScale | None = None) -> None:
         self.problem, self.rule, self.dynamics = problem, rule, dynamics_of(problem)
         medians = np.concatenate([prior.at_score(np.zeros(1)) for prior in self.dynamics.priors])
         centre = float(medians[0])
-        ruler = ruler or self.dynamics.ruler(problem.horizon)
-        self.ruler = ruler or Ruler.straight(centre, problem.likelihood._deviation(centre))
-        self.places = self.ruler.place(medians)  # of the hypotheses
-        self._reach = float(self.places.min()) - self.ruler.far, float(self.places.max()) + self.ruler.far
+        assert self.dynamics.at_theta
+        self.at_theta = self.dynamics.at_theta
+        scale = scale or self.at_theta.scale(problem.horizon)
+        self.scale = scale or StabilisedScale.straight(centre, space_of(problem.likelihood).deviation(centre))
+        self.places = self.scale.place(medians)  # of the hypotheses
+        self._reach = float(self.places.min()) - self.scale.far, float(self.places.max()) + self.scale.far
         self._end = lru_cache(_REMEMBERED_INTERVALS)(self._find_end)
 
     @abstractmethod
@@ -74,9 +77,13 @@ class StoppedLaw(ABC):
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
         """θ ↦ P_θ(θ̂ is the outcome's or lies beyond it in this direction, +1 or −1 | the test takes any data)."""
 
+    @property
+    def ruler(self) -> StabilisedScale:  # ALIAS
+        return self.scale
+
     def reaches(self, theta: float) -> bool:
         """Whether double precision is enough for the law at this θ."""
-        return bool(self._reach[0] <= self.ruler.place(theta) <= self._reach[1])
+        return bool(self._reach[0] <= self.scale.place(theta) <= self._reach[1])
 
     def nearest(self, place: float) -> float:
         """The nearest place that the law reaches."""
@@ -102,20 +109,20 @@ class StoppedLaw(ABC):
         bound = self.problem.likelihood.parameter_range[side > 0]
         if side * outcome.estimate >= side * bound or side * outcome.estimate == UNBOUNDED:
             return bound
-        place = 0.0 if abs(outcome.estimate) == UNBOUNDED else float(self.ruler.place(outcome.estimate))
+        place = 0.0 if abs(outcome.estimate) == UNBOUNDED else float(self.scale.place(outcome.estimate))
         centre = self.nearest(place)
         if centre != place:  # out there the law only shifts
-            outcome = outcome._replace(estimate=float(self.ruler.theta(centre)))
+            outcome = outcome._replace(estimate=float(self.scale.theta(centre)))
         tail, error = self.tail(outcome, -side), side / math.sqrt(outcome.n)
 
         def excess(distance: float) -> float:
-            chance = tail(float(self.ruler.theta(centre + distance * error)))
+            chance = tail(float(self.scale.theta(centre + distance * error)))
             return -normal_score(chance) - _TARGET_SCORE
 
-        ends = np.clip(self.ruler.ends, self._reach[0] - _SEARCH_MARGIN, self._reach[1] + _SEARCH_MARGIN).tolist()
+        ends = np.clip(self.scale.ends, self._reach[0] - _SEARCH_MARGIN, self._reach[1] + _SEARCH_MARGIN).tolist()
         least, most = sorted((end - centre) / error for end in ends)
         distance = _rising_root(excess, min(_TARGET_SCORE, most), least, most, self.tolerance)
-        return bound if distance == most else float(self.ruler.theta(place + distance * error))
+        return bound if distance == most else float(self.scale.theta(place + distance * error))
 
 
 def ranked_estimate(dynamics: Dynamics, n: int, statistic: Array) -> Array:

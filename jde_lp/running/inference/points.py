@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.dynamics import Dynamics, Moves
+from jde_lp.dynamics import Dynamics, Moves
+from jde_lp.model.likelihood import bound
 from jde_lp.model.measures import Measure
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
@@ -25,14 +26,13 @@ _LEAST_MASS = 1e-15
 _BIN = 0.04  # in standard errors: a tail is linear within a bin
 _CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviations of the next step
 _FINENESS, _LEAST_FINENESS = 14.0, 3.0  # of a step that brings all the data, and of one that adds little
-# A gamma step starts with a leap or a pole, which few observations do not smooth. Cells in the bulk are split then.
-_ROUGH_SPLIT, _ROUGH_UNTIL, _BULK = 3, 20, 1e-3
+_ROUGH_SPLIT, _BULK = 3, 1e-3  # while the density is rough, cells with this share of the heaviest one's mass are split
 _FRINGE = 1e-4  # of the heaviest point: lighter ones, which are most of an early stage, move with the least fineness
 _POINTS_AT_ONCE = 2000  # whose moves are held together
 
 
 class _Pieces(NamedTuple):
-    """Masses at places on the ruler, each spread from `low` to `high`."""
+    """Masses at places on the scale, each spread from `low` to `high`."""
 
     mass: Array
     place: Array
@@ -57,6 +57,8 @@ class _Pieces(NamedTuple):
 
 
 class PointLaw(AtomLaw):
+    rough_until = 0  # observations, while the statistic's density has a leap or a pole
+
     def characteristics(self, theta: float) -> Characteristics:
         row = super().characteristics(theta)
         return row._replace(mse=row.mse + math.inf) if self._has_infinite_mse else row
@@ -64,17 +66,17 @@ class PointLaw(AtomLaw):
     @cached_property
     def _has_infinite_mse(self) -> bool:
         plain = [m for m, hypothesis in enumerate(self.problem.hypotheses) if hypothesis.prior is None]
-        choices = (choice[ends] for n, _, choice in self._stages() if (ends := self.dynamics.wild_ends(n)))
+        choices = (choice[ends] for n, _, choice in self._stages() if (ends := self.at_theta.heavy_tails(n)))
         return any(self.chances[choice][:, plain].any() for choice in choices)
 
     def atoms_between(self, low: float, high: float) -> Atoms:
-        thetas, first = self.ruler.theta(np.linspace(low, high, _COMPONENTS)).tolist(), self.problem.hypotheses[0]
+        thetas, first = self.scale.theta(np.linspace(low, high, _COMPONENTS)).tolist(), self.problem.hypotheses[0]
         parts = [Component(Measure(theta=theta), Prior(theta), 1 / _COMPONENTS, first) for theta in thetas]
-        dynamics = self.problem.likelihood.bind(parts)
+        dynamics = bound(self.problem, parts)
         stages = self._stages()
         stops, before, statistic, mass = [], 0, dynamics.start(1), np.ones(1)
         for (n, edges, choice), (following, *_) in zip(stages, [*stages[1:], stages[-1]], strict=True):
-            if (values := dynamics.atoms(n)) is not None:
+            if (values := dynamics.support.atoms(n)) is not None:
                 weight = dynamics.opening(n, values).weight
                 chances = self.chances[choice[np.searchsorted(edges, values, side="right")]] * weight[:, None]
                 point, decision = np.nonzero(chances[:, :-1])
@@ -92,7 +94,7 @@ class PointLaw(AtomLaw):
                 stops += self._stops(n, pieces, cell, borders, choice)
                 pieces = pieces._replace(mass=pieces.mass * self.chances[choice, -1].take(cell))
                 width = min(_CELL / math.sqrt(n), _CELL_IN_STEPS * math.sqrt(max(following - n, 1)) / n)
-                split = _ROUGH_SPLIT if dynamics.scale_parameter and n <= _ROUGH_UNTIL else 1
+                split = _ROUGH_SPLIT if n <= self.rough_until else 1
                 place, mass = _gathered(pieces.take(np.flatnonzero(pieces.mass)), width, split)
                 statistic = self._statistic(n, place)
             if not len(mass):
@@ -108,17 +110,14 @@ class PointLaw(AtomLaw):
         stops = self.chances[:, -1] < 1
         looks = zip(self.looks[1:].tolist(), self.rule.regions[1:], strict=True)
         stages = {n: (n, regions.edges[0], regions.choice) for n, regions in looks if stops[regions.choice].any()}
-        counts = stages if self.dynamics.jumps else range(1, max(stages) + 1)
+        counts = self.dynamics.pace.stages([0, *stages])[1:].tolist()
         return [stages.get(n) or (n, np.empty(0), np.array([self.decisions])) for n in counts]
 
     def _place(self, n: int, statistic: Array) -> Array:
-        return self.ruler.place(self.dynamics.plain_estimate(n, statistic, 0))
+        return self.scale.place(self.dynamics.plain_estimate(n, statistic, 0))
 
     def _statistic(self, n: int, place: Array) -> Array:
-        """The plain estimate is a multiple of the statistic, or of its reciprocal."""
-        at_one, at_two = self.dynamics.plain_estimate(n, np.array([[1.0, 2.0]]), 0).tolist()
-        ratio = self.ruler.theta(place)[None] / at_one
-        return ratio if at_two > at_one else 1 / ratio
+        return self.at_theta.statistic_of(n, self.scale.theta(place))
 
     def _opened(self, dynamics: Dynamics, n: int, borders: Array) -> _Pieces:
         """The first statistic, from a quadrature whose cells lie within the bins, so that its points need no spread."""
@@ -147,7 +146,7 @@ class PointLaw(AtomLaw):
         mass, moment = (np.bincount(above, value, len(bins))[1:] for value in (pieces.mass, pieces.mass * pieces.place))
         chances = self.chances[choice[np.searchsorted(borders, bins[:-1], side="right")], :-1] * mass[:, None]
         kept, decision = np.nonzero(chances > _LEAST_MASS)
-        statistic, ends = self._statistic(n, moment[kept] / mass[kept]), self.ruler.theta(bins)
+        statistic, ends = self._statistic(n, moment[kept] / mass[kept]), self.scale.theta(bins)
         yield n, statistic, decision, chances[kept, decision], ends[kept], ends[kept + 1]
 
 

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from jde_lp.designing.record import Record
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
@@ -35,7 +36,7 @@ def draw_characteristics(figure: Figure, design: Record) -> None:
     figure.set_size_inches(9, 3.8)
     panels = decisions, samples, mse = figure.subplots(1, 3, sharex=True)
     handles = _draw_curves(panels, problem, table)
-    across = Ruler(table["theta"].min(), table["theta"].max(), "log" if problem.likelihood._is_scale else "linear")
+    across = Ruler(table["theta"].min(), table["theta"].max(), space_of(problem.likelihood).plot_scale)
     handles += _mark_hypotheses(panels, problem, across)
     if "hypothesis" not in table:
         handles += _mark_limits(decisions, problem, across) + _mark_objective(samples, design)

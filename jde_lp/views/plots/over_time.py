@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jde_lp.designing.record import Record
-from jde_lp.families.dynamics import Dynamics, dynamics_of
+from jde_lp.dynamics import Dynamics, dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
 from jde_lp.support.arrays import Array
@@ -78,7 +78,7 @@ def _trend(problem: Problem, stops: Points) -> float:
     x, y = unit_of(problem).of(stops.n.astype(float)), stops.statistic[0]
     slope = float(x @ y / (x @ x))
     left = np.ptp(bulk(y - slope * x)) + 2 * half_cell(dynamics_of(problem))
-    if dynamics_of(problem).plot_scales[0] != "linear" or slope <= 0 or np.ptp(bulk(y)) <= _THIN_BAND * left:
+    if dynamics_of(problem).display.scales[0] != "linear" or slope <= 0 or np.ptp(bulk(y)) <= _THIN_BAND * left:
         return 0.0
     leeway = 0.1 * left / x.max()
     return roundest(slope - leeway, slope + leeway)
@@ -86,7 +86,7 @@ def _trend(problem: Problem, stops: Points) -> float:
 
 def _ruler(dynamics: Dynamics, stops: Points, path: Array, timeline: Timeline, trend: float) -> Ruler:
     """The stops' statistic is their height in the plot."""
-    scale, half, heights = dynamics.plot_scales[0], half_cell(dynamics), stops.statistic[0]
+    scale, half, heights = dynamics.display.scales[0], half_cell(dynamics), stops.statistic[0]
     late = heights[np.argsort(stops.n)[-_LATE_STOPS:]]
     shown = np.r_[bulk(heights), bulk(late, 0.1), path[path > 0] if scale == "log" else path]
     ruler = Ruler(shown.min() - 3 * half, shown.max() + 3 * half, scale)
@@ -96,7 +96,7 @@ def _ruler(dynamics: Dynamics, stops: Points, path: Array, timeline: Timeline, t
         low, high = bulk(late, 0.1)
         if 0 < _FAR_STOPS * (width := max(high - low + 2 * half, np.ptp(bulk(heights, _CENTRAL)))) < np.ptp(shown):
             ruler = ruler._replace(scale="asinh", centre=(low + high) / 2, width=width)
-    least, most = (-np.inf, np.inf) if trend else dynamics.extent(timeline.last)[0]
+    least, most = (-np.inf, np.inf) if trend else dynamics.support.extent(timeline.last)[0]
     return ruler.padded(_ROOM, least - half, most + half)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import ListedColormap, to_rgb
 
-from jde_lp.families.dynamics import Dynamics, dynamics_of
+from jde_lp.dynamics import Dynamics, dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
 from jde_lp.support.arrays import Array
@@ -23,7 +23,7 @@ def fills(problem: Problem) -> list[Any]:
 
 def half_cell(dynamics: Dynamics) -> float:
     """How far the room of one value of the statistic reaches on each side: ½ for counts, else 0."""
-    return float(dynamics.borders(np.zeros(1), np.zeros(1))[0])
+    return dynamics.support.unit / 2
 
 
 def actions_at(problem: Problem, strategy: Strategy, look: int, places: Array, smooth: bool = False) -> Array:
@@ -33,8 +33,8 @@ def actions_at(problem: Problem, strategy: Strategy, look: int, places: Array, s
     """
     dynamics = dynamics_of(problem)
     half = half_cell(dynamics)
-    statistic = places if smooth else dynamics.least_from(places - half)
-    least, most = dynamics.extent(int(problem.looks[look])).T[:, :, None]
+    statistic = places if smooth else dynamics.support.least_from(places - half)
+    least, most = dynamics.support.extent(int(problem.looks[look])).T[:, :, None]
     possible = ((least <= statistic) & (statistic <= most)).all(axis=0)
     actions = np.full(len(possible), IMPOSSIBLE)
     if possible.any():

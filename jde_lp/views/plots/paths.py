@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.record import Record
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.model.likelihood import data_of
 from jde_lp.running.monitor import Monitor
 from jde_lp.views.plots.scouting import Points, Witness
 
@@ -22,15 +23,15 @@ def path_of(design: Record, source: Any) -> Points:
         Monitor._restored(monitor._problem, witness, monitor._content())
         return witness.points
     dynamics, observations = dynamics_of(design.problem), monitor.observations
-    tally, statistics = dynamics.empty_tally(1), [dynamics.start(0)]
+    tally, statistics = dynamics.tally.empty(1), [dynamics.start(0)]
     for n, x in enumerate(observations):
-        tally = dynamics.tallied(n, tally, np.array([x]))
-        statistics.append(dynamics.statistic_of_tally(n + 1, tally))
+        tally = dynamics.tally.added(n, tally, np.array([x]))
+        statistics.append(dynamics.tally.statistic(n + 1, tally))
     return Points(np.arange(1, len(observations) + 1), np.concatenate(statistics, axis=1))
 
 
 def _fed(design: Record, observations: Any) -> Monitor:
-    arms, values = dynamics_of(design.problem).arms, np.asarray(observations, dtype=object)
+    arms, values = data_of(design.problem.likelihood).arms, np.asarray(observations, dtype=object)
     if arms > 1 and values.size and values.shape[-1:] != (arms,):
         raise InputError(f"path must hold pairs (control, treatment) in the shape (n, 2), not {values.shape}.")
     monitor = Monitor(design.problem, design.rule, seed=0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.designing.record import Record
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.model.measures import stand_in
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Coins, Rule

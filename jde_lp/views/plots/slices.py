@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jde_lp.designing.record import Record
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
 from jde_lp.support.arrays import Array
@@ -80,11 +80,11 @@ def _window(problem: Problem, n: int, path: Array) -> list[Ruler]:
     """For each axis the grid's bounds, or else where the statistic usually lies, and where the path stands."""
     dynamics = dynamics_of(problem)
     if problem.grid.bounds and len(problem.grid.bounds) == 2:
-        return [Ruler(low, high, dynamics.plot_scales[axis]) for axis, (low, high) in enumerate(problem.grid.bounds)]
+        return [Ruler(low, high, dynamics.display.scales[axis]) for axis, (low, high) in enumerate(problem.grid.bounds)]
     statistics, half, rulers = likely_statistics(problem, max(n, 2)), half_cell(dynamics), []
-    for axis, (least, most) in enumerate(dynamics.extent(n).tolist()):
+    for axis, (least, most) in enumerate(dynamics.support.extent(n).tolist()):
         shown = np.r_[bulk(statistics[axis]), path[axis, -1:]]
-        ruler = Ruler(shown.min() - half, shown.max() + half, dynamics.plot_scales[axis])
+        ruler = Ruler(shown.min() - half, shown.max() + half, dynamics.display.scales[axis])
         rulers.append(ruler.padded(_ROOM, least - half, most + half))
     return rulers
 

@@ -15,7 +15,8 @@ from scipy import optimize, stats
 
 import jde_lp
 from jde_lp import Bernoulli, EffectSize, Exponential, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
+from jde_lp.dynamics.parts import Pace
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.convolution import SumLaw
 from jde_lp.running.inference.law import Outcome, ranked_estimate
@@ -163,7 +164,7 @@ def test_coins_and_a_stop_without_data_agree_with_enumeration(design):
 def test_quadrature_and_convolution_agree_on_uneven_looks(jumps, monkeypatch):
     problem = regions(NormalMean(2), 0, 0.8, looks=[3, 4, 20, 21, 30])
     rule = rule_with(problem, [-1, 2], [-0.8, 1.7], [0.2, 0.7], [0.25, 0.65], [0.45])
-    monkeypatch.setattr(dynamics_of(problem), "jumps", jumps)
+    monkeypatch.setattr(dynamics_of(problem), "pace", Pace(jumps))
     for theta in (0, 0.8):
         first, second = (np.hstack(law(problem, rule).characteristics(theta)) for law in (SumLaw, PointLaw))
         assert first == pytest.approx(second, rel=2e-3)
@@ -200,7 +201,7 @@ def assert_law_matches_simulation(problem, rule, theta, runs=30_000):
     order = np.argsort(seen.estimate)  # the ends rise with the estimate, so those that cover are a stretch of these
     coverage = (bisect.bisect_right(order, theta, key=end(0)) - bisect.bisect_left(order, theta, key=end(1))) / runs
     assert coverage >= 0.945
-    assert coverage <= 0.955 or (law.dynamics.lattice and problem.horizon < 1e6)
+    assert coverage <= 0.955 or (law.dynamics.support.unit and problem.horizon < 1e6)
 
 
 @pytest.mark.parametrize("name", LADDERS)

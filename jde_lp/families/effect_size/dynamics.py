@@ -12,54 +12,68 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
-from jde_lp.families.effect_size_posterior import EffectLikelihood, EffectPosterior
-from jde_lp.families.effect_size_student import draw_radius, log_tilted_mean, log_turn_density, typical_radius
-from jde_lp.families.effect_size_tally import Readings
+from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics.parts import Coordinates, StabilisedScale, Support, ThetaLaw
+from jde_lp.families.effect_size.posterior import EffectLikelihood, EffectPosterior
+from jde_lp.families.effect_size.student import draw_radius, log_tilted_mean, log_turn_density, typical_radius
+from jde_lp.families.effect_size.tally import Readings
 from jde_lp.families.numerics.integrals import posterior_quantiles
-from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
+from jde_lp.families.numerics.one_parameter import SCORES, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
 from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
-from jde_lp.families.ruler import Ruler
+from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.reference import Component
+from jde_lp.running.inference.points import PointLaw
 from jde_lp.support.arrays import Array, run_starts
 
 _SIGNS = np.array([-1.0, 1.0])
 _LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
-_FAR_EFFECT = 1e3
+_FAR_EFFECT = 1e3  # beyond this the noise is near _LEAST_NOISE
 _SPACING = 0.55  # of a step's quadrature, in deviations of the angle
 _SMOOTH_FREEDOM = 12  # with fewer degrees, the density does not fade out before the ends of its range
 _MIXTURE_KNOTS, _MIXTURE_ERROR = 1500, 3e-5  # nats; far below what the grid's own interpolation adds
 _TABLE_MARGIN = 12.0  # in standard errors, beyond the landmarks: as far as a step from there goes
 
 
-class EffectSizeDynamics(Dynamics):
-    labels = ("t statistic",)
-    has_likelihood = True
+def _freedom(arms: int, n: Any) -> Any:
+    """Of the t statistic. Q has one degree more."""
+    return arms * np.maximum(n - 1, 0)
 
-    def __init__(self, components: Sequence[Component], reference: float, arms: int) -> None:
-        super().__init__(components)
-        self.arms, self._readings = arms, Readings(reference, arms)
-        self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
-        self._posteriors: dict[tuple[int, int], EffectPosterior] = {}
 
-    def _freedom(self, n: Any) -> Any:
-        """Of the t statistic. Q has one degree more."""
-        return self.arms * np.maximum(n - 1, 0)
-
+class _SignFirst(Support):
     def atoms(self, n: int) -> Array | None:
         return _SIGNS if n == 1 else None
 
-    def to_axes(self, n: Any, statistic: Array) -> Array:
-        return statistic * np.sqrt(n / (statistic**2 + self._freedom(n) + 1e-300))
 
-    def from_axes(self, n: Any, coordinates: Array) -> Array:
-        scale = np.sqrt(self._freedom(n) / np.maximum(n - coordinates**2, _LEAST_NOISE * np.maximum(n, 1)))
+class _Straightened(Coordinates):
+    def __init__(self, arms: int) -> None:
+        super().__init__()
+        self.arms = arms
+
+    def to_grid(self, n: Any, statistic: Array) -> Array:
+        return statistic * np.sqrt(n / (statistic**2 + _freedom(self.arms, n) + 1e-300))
+
+    def from_grid(self, n: Any, coordinates: Array) -> Array:
+        scale = np.sqrt(_freedom(self.arms, n) / np.maximum(n - coordinates**2, _LEAST_NOISE * np.maximum(n, 1)))
         return coordinates * np.where(n > 1, scale, 1)
 
+
+class EffectSizeDynamics(Dynamics):
+    labels = ("t statistic",)
+    directions = (1,)
+    support = _SignFirst()
+    stopped_law = PointLaw
+
+    def __init__(self, components: Sequence[Component], reference: float, arms: int) -> None:
+        super().__init__(components)
+        self.arms, self.tally, self.coordinates = arms, Readings(reference, arms), _Straightened(arms)
+        self.at_theta = ThetaLaw(self.log_likelihood, self.statistic_of_estimate, self.scale, self.heavy_tails)
+        self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
+        self._posteriors: dict[tuple[int, int], EffectPosterior] = {}
+
     def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
-        t, freedom, effect = statistic[0], self._freedom(n), np.asarray(theta) / math.sqrt(self.arms)
+        t, freedom, effect = statistic[0], _freedom(self.arms, n), np.asarray(theta) / math.sqrt(self.arms)
         if not effect.any():
             return np.zeros(np.broadcast_shapes(np.shape(n), t.shape, effect.shape))
         share = n / (t**2 + (freedom + 1e-300))
@@ -68,18 +82,21 @@ class EffectSizeDynamics(Dynamics):
     def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
         return statistic[0] * (math.sqrt(self.arms / (n - 1)) if n > 1 else math.nan)
 
-    def ruler(self, horizon: int) -> Ruler:
+    def statistic_of_estimate(self, n: int, estimate: Array) -> Array:
+        return estimate[None] / math.sqrt(self.arms / (n - 1))
+
+    def scale(self, horizon: int) -> StabilisedScale:
         """The estimate's variance is arms + θ² / (2 arms)."""
         unit, bend = math.sqrt(2 * self.arms), math.sqrt(2) * self.arms
-        return Ruler(
+        return StabilisedScale(
             lambda theta: unit * np.arcsinh(theta / bend),
             lambda place: bend * np.sinh(place / unit),
             unit * math.asinh(_FAR_EFFECT / bend),
         )
 
-    def wild_ends(self, n: int) -> list[int]:
+    def heavy_tails(self, n: int) -> list[int]:
         """It divides by a χ, whose reciprocal has no variance up to 2 degrees of freedom."""
-        return [0, -1] if 0 < self._freedom(n) <= 2 else []
+        return [0, -1] if 0 < _freedom(self.arms, n) <= 2 else []
 
     def moments(self, n: int, statistic: Array, m: int) -> Moments:
         if m not in self._panels:
@@ -108,7 +125,7 @@ class EffectSizeDynamics(Dynamics):
 
         Its density is that with no effect, times the mixture's likelihood ratio.
         """
-        u, k, added = self.to_axes(n, statistic)[0], int(self._freedom(n)) + 1, self.arms * count
+        u, k, added = self.coordinates.to_grid(n, statistic)[0], int(_freedom(self.arms, n)) + 1, self.arms * count
         start = np.arctan(u / math.sqrt(count))
         low, high, width = self._likely_angles(n, count, u, start, posterior)
         source, angle = midpoints(low, high, _SPACING * min(k / _SMOOTH_FREEDOM, 1) ** 0.5 * width / fineness)
@@ -122,32 +139,32 @@ class EffectSizeDynamics(Dynamics):
             log_weight[np.r_[firsts[1:], len(source)][high == math.pi / 2] - 1] += math.log(11 / 12)
         following = np.sqrt(count + u**2).take(source) * np.sin(angle)
         log_weight += self._log_mixture_at(n + count, following)
-        return normalised_moves(source, self.from_axes(n + count, following[None]), log_weight)
+        return normalised_moves(source, self.coordinates.from_grid(n + count, following[None]), log_weight)
 
     def _log_mixture_at(self, n: int, u: Array) -> Array:
         """At many points it is interpolated, wherever it is straight enough."""
         if len(u) < 3 * _MIXTURE_KNOTS:
-            return self.log_mixture(n, self.from_axes(n, u[None]))
+            return self.log_mixture(n, self.coordinates.from_grid(n, u[None]))
         knots, spacing = np.linspace(u.min(), u.max(), _MIXTURE_KNOTS, retstep=True)
-        values = self.log_mixture(n, self.from_axes(n, knots[None]))
+        values = self.log_mixture(n, self.coordinates.from_grid(n, knots[None]))
         bend = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
         slopes = np.where(np.maximum(bend[1:], bend[:-1]) < 8 * _MIXTURE_ERROR, np.diff(values), np.nan)
         place = (u - knots[0]) * ((1 - 1e-12) / spacing)
         cell = place.astype(np.intp)
         found = values.take(cell) + slopes.take(cell) * (place - cell)
         if len(bent := np.flatnonzero(np.isnan(found))):
-            found[bent] = self.log_mixture(n, self.from_axes(n, u[None, bent]))
+            found[bent] = self.log_mixture(n, self.coordinates.from_grid(n, u[None, bent]))
         return found
 
     def _likely_angles(self, n: int, count: int, u: Array, start: Array, posterior: Posterior) -> tuple[Array, ...]:
         """The range of φ and its least deviation. φ is the direction of a vector with at most unit noise each way."""
         effect, noise = posterior.mean / math.sqrt(self.arms), self.arms * count - 1
-        radius, fresh = typical_radius(self._freedom(n) + 1, effect * u), math.sqrt(count) * effect
+        radius, fresh = typical_radius(_freedom(self.arms, n) + 1, effect * u), math.sqrt(count) * effect
         along, across = radius * np.sin(start) + fresh * np.cos(start), radius * np.cos(start) - fresh * np.sin(start)
         centre = np.arctan2(along, np.sqrt(across**2 + noise)) if noise else start + np.arctan2(fresh, radius)
         length = np.sqrt(radius**2 + fresh**2 + noise)
-        doubt = np.where(posterior.variance > 0, np.maximum(posterior.variance / self.arms, 1 / n), 0)
-        reach = reach_in_deviations(posterior.probability) * np.sqrt(1 + count * doubt) / length
+        spread = np.where(posterior.variance > 0, np.maximum(posterior.variance / self.arms, 1 / n), 0)
+        reach = reach_in_deviations(posterior.probability) * np.sqrt(1 + count * spread) / length
         turn = np.where(reach >= 1, math.pi, np.arcsin(np.minimum(reach, 1)))
         least, most = start - math.pi / 2, start + math.pi / 2
         if noise:
@@ -158,38 +175,35 @@ class EffectSizeDynamics(Dynamics):
     def opening(self, n: int, nodes: Array) -> Moves:
         t, log_weight = _SIGNS, np.zeros(2)
         if n > 1:
-            freedom, marks = self._freedom(n), [self.landmarks(n, m)[0] for m in range(len(self.priors))]
+            freedom, marks = _freedom(self.arms, n), [self.landmarks(n, m)[0] for m in range(len(self.priors))]
             angle, log_width = gauss_cells(np.arctan(np.concatenate([nodes, *marks]) / math.sqrt(freedom)))
             t, log_weight = math.sqrt(freedom) * np.tan(angle), (freedom - 1) * np.log(np.cos(angle)) + log_width
         return normalised_moves(np.zeros(len(t), dtype=np.intp), t[None], log_weight + self.log_mixture(n, t[None]))
-
-    def marginal(self, n: int) -> Moves:
-        return self.opening(n, np.empty(0))
 
     def landmarks(self, n: int, m: int) -> Array:
         if n == 1:
             return _SIGNS[None]
         prior_score, mean_score, spread_score = score_ball(3, stride=2)
         centre = self.priors[m].quantile_ladder[1][prior_score] * math.sqrt(n / self.arms)
-        variance = np.maximum(gamma_quantile(self._freedom(n) / 2, SCORES), 1e4 * _LEAST_NOISE)
+        variance = np.maximum(gamma_quantile(_freedom(self.arms, n) / 2, SCORES), 1e4 * _LEAST_NOISE)
         return ((centre + SCORES[mean_score]) / np.sqrt(variance[spread_score]))[None]
 
     def advance(
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
         """The sums behind t are drawn afresh, given t and θ, and then the observations are added."""
-        effect, freedom, runs = theta / math.sqrt(self.arms), int(self._freedom(n)), len(theta)
+        effect, freedom, runs = theta / math.sqrt(self.arms), int(_freedom(self.arms, n)), len(theta)
         fresh = effect + rng.standard_normal(runs) / math.sqrt(count)
         mean, squares = fresh, np.zeros(runs)
         if n:
-            u = self.to_axes(n, statistic)[0]
+            u = self.coordinates.to_grid(n, statistic)[0]
             radius = draw_radius(rng, freedom + 1, effect * u)
             shift = fresh - u * radius / n
             mean = fresh - shift * (n / (n + count))
             squares = radius**2 * freedom / (statistic[0] ** 2 + freedom) + n * count / (n + count) * shift**2
         if n + count == 1:
             return np.sign(mean)[None]
-        later = int(self._freedom(n + count))
+        later = int(_freedom(self.arms, n + count))
         if noise := later - freedom - (n > 0):
             squares += rng.chisquare(noise, runs)
         return (mean * np.sqrt((n + count) * later / squares))[None]
@@ -203,29 +217,8 @@ class EffectSizeDynamics(Dynamics):
         return float(low), float(high)
 
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
-        if n < 2 or self.is_between_regions(seen := float(self.plain_estimate(n, statistic, 0)[0])):
+        if n < 2 or is_between_regions(self.hypotheses, seen := float(self.plain_estimate(n, statistic, 0)[0])):
             return None
-        nearest = [np.clip(seen, *(h.region or h.prior.quantile_ladder[1][[4, -5]])) for h in self.hypotheses]
+        nearest = nearest_thetas(self.components[: len(self.hypotheses)], seen)
         fits = self.log_likelihood(n, statistic, np.array([seen, *nearest]))
         return describe_distance(math.sqrt(2 * max(fits[0] - fits[1:].max(), 0)))
-
-    def update(self, n: int, statistic: Array, x: Array) -> Array:
-        raise TypeError("The next t statistic depends on the scale of the readings, which only a tally keeps.")
-
-    def empty_tally(self, count: int) -> Array:
-        return self._readings.empty(count)
-
-    def tallied(self, n: int, tally: Array, x: Array) -> Array:
-        return self._readings.added(n, tally, x)
-
-    def statistic_of_tally(self, n: int, tally: Array) -> Array:
-        return self._readings.t_statistic(n, tally)[None]
-
-    def must_wait(self, n: int, tally: Array) -> Array:
-        return self._readings.are_tied(n, tally)
-
-    def tally_warnings(self, n: int, tally: Array) -> list[str]:
-        return self._readings.warnings(n, tally)
-
-    def estimate_in_units(self, n: int, tally: Array) -> float | None:
-        return float(self._readings.effect(tally)[0]) if n else None

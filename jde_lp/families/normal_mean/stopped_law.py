@@ -8,11 +8,12 @@ z = (Δ / count − S / n) · √(n · count / (n + count)). Masses lie on even 
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from jde_lp.families.ruler import Ruler
+from jde_lp.dynamics.parts import StabilisedScale
 from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
@@ -32,9 +33,10 @@ _WIDEST_LOG_RATIO = 30.0  # of a variance to the prior's median
 
 
 class AveragedLaw(StoppedLaw):
-    def __init__(self, problem: Problem, rule: Rule, variance: Prior) -> None:
+    def __init__(self, problem: Problem, rule: Rule) -> None:
         super().__init__(problem, rule)
-        variances, self._weight = _variance_nodes(variance)
+        likelihood: Any = problem.likelihood
+        variances, self._weight = _variance_nodes(likelihood.variance)
         self._laws = [_KnownVarianceLaw(problem, rule, math.sqrt(value)) for value in variances.tolist()]
 
     def characteristics(self, theta: float) -> Characteristics:
@@ -54,7 +56,9 @@ class _KnownVarianceLaw(AtomLaw):
 
     def __init__(self, problem: Problem, rule: Rule, deviation: float) -> None:
         self._deviation = deviation
-        super().__init__(problem, rule, Ruler(lambda theta: theta / deviation, lambda u: u * deviation, math.inf))
+        super().__init__(
+            problem, rule, StabilisedScale(lambda theta: theta / deviation, lambda u: u * deviation, math.inf)
+        )
         self._spacing = min(_STEP_SPACING * np.diff(self.looks).min() ** 0.5, _SUM_SPACING * self.looks[-1] ** 0.5)
 
     def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:

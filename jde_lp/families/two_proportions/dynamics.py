@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Dynamics, Masses, Moments, Moves
+from jde_lp.dynamics import Dynamics, Masses, Moments, Moves
+from jde_lp.dynamics.parts import Display, Lattice, Meshes, Pace, Tally, ThetaLaw
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.families.two_proportions_averages import (
+from jde_lp.families.numerics.surprise import is_between_regions
+from jde_lp.families.two_proportions.averages import (
     Nodes,
     Pairs,
     Span,
@@ -20,9 +22,12 @@ from jde_lp.families.two_proportions_averages import (
     prior_nodes,
     prior_points,
 )
-from jde_lp.families.two_proportions_cells import log_binomial, moved
-from jde_lp.families.two_proportions_totals import StateTable
-from jde_lp.families.two_proportions_window import Window
+from jde_lp.families.two_proportions.boundaries import treatment_ranges
+from jde_lp.families.two_proportions.cells import log_binomial, moved
+from jde_lp.families.two_proportions.mesh import PairLattices
+from jde_lp.families.two_proportions.stopped_law import PairLaw
+from jde_lp.families.two_proportions.totals import StateTable
+from jde_lp.families.two_proportions.window import Window
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.measures import Measure
 from jde_lp.model.reference import Component
@@ -57,18 +62,21 @@ class TwoProportionsDynamics(Dynamics):
     """
 
     labels = ("control's count", "treatment's count")
-    lattice = binary = has_likelihood = True
-    arms = 2
-    marginal_error = 2e-3
-    farthest_look = 64
+    directions = (-1, 1)
+    support = Lattice(1, axes=2)
+    pace = Pace(marginal_error=2e-3, farthest_look=64)
+    display = Display(boundary_rows=treatment_ranges)
+    meshes = Meshes(PairLattices.of, PairLattices.coarse)
+    stopped_law = PairLaw
 
     def __init__(
         self, components: Sequence[Component], baseline: Span, baselines_of: Callable[[Hypothesis], Span]
     ) -> None:
         super().__init__(components)
-        self.baseline = baseline
+        self.baseline, self.tally = baseline, _Counts(self)
+        self.at_theta = ThetaLaw(self.log_likelihood, quick_totals=self._totals)
         self.claims: list[tuple[Span, Span]] = [
-            (tuple(np.clip(h.region or h.prior.support, -1, 1).tolist()), baselines_of(h)) for h in self.hypotheses
+            (tuple(np.clip([h.spans[0][0], h.spans[-1][1]], -1, 1).tolist()), baselines_of(h)) for h in self.hypotheses
         ]
         bounds = [bound for h in self.hypotheses for bound in (h.max_error, *(h.max_error_to or {}).values()) if bound]
         self.least_error = min(*bounds, 0.01)
@@ -97,15 +105,6 @@ class TwoProportionsDynamics(Dynamics):
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + np.reshape(x, (-1, 2)).T
 
-    def possible(self, x: Array) -> Array:
-        return (x == 0) | (x == 1)
-
-    def extent(self, n: int) -> Array:
-        return np.array([[0, n], [0, n]])
-
-    def expected_values(self) -> str:
-        return "0 or 1"
-
     def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
         return (statistic[1] - statistic[0]) / n
 
@@ -119,26 +118,11 @@ class TwoProportionsDynamics(Dynamics):
         rates = np.clip([theta[1], theta[1] + theta[0]], 0, 1)
         return statistic + (rng.random(rates.shape) < rates if count == 1 else rng.binomial(count, rates))
 
-    def tally_warnings(self, n: int, tally: Array) -> list[str]:
-        count = round(float(tally[0, 0]))
-        unsafe = {
-            hypothesis.name: (low, high)
-            for hypothesis, (_, (low, high)) in zip(self.hypotheses, self.claims, strict=True)
-            if n and min(special.bdtr(count, n, low), special.bdtr(n - count, n, 1 - high)) < _BEYOND_CHANCE
-        }
-        if not unsafe:
-            return []
-        listing = " and ".join(f"{name!r} (baseline {in_words(span)})" for name, span in unsafe.items())
-        return [
-            f"The control's rate is {count / n:.3g} ({count} of {n}), which is outside the design's baseline beyond "
-            f"chance. The limits of {listing} need not hold there. Design again with a baseline that covers it."
-        ]
-
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
-        """The baseline is left free here, since `tally_warnings` speaks of that."""
+        """The baseline is left free here, since the tally warns of that."""
         pairs, theta = Pairs.of(n, statistic), float(self.plain_estimate(n, statistic, 0)[0])
         fit = max(float(log_profile(pairs, thetas, (0.0, 1.0))[0]) for thetas, _ in self.claims)
-        if self.is_between_regions(theta) or -2 * fit < _SURPRISE_DEVIATIONS**2:
+        if is_between_regions(self.hypotheses, theta) or -2 * fit < _SURPRISE_DEVIATIONS**2:
             return None
         return f"the rates differ by {theta:.3g}, far from what any prior or region allows"
 
@@ -176,7 +160,7 @@ class TwoProportionsDynamics(Dynamics):
         evidence, squared_error = (np.concatenate(part) for part in zip(*parts, strict=True))
         return evidence, squared_error
 
-    def totals(self, masses: Masses, theta: Array, baseline: Array | None, m: int | None = None) -> Array:
+    def _totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
         """0 where the treatment's rate would leave [0, 1]."""
         latest = self._latest_table  # a survey asks about the same masses many times
         if latest is None or latest[0] is not masses:
@@ -230,9 +214,6 @@ class TwoProportionsDynamics(Dynamics):
     def reference_blend(self) -> dict[Measure | None, float]:
         return {}
 
-    def log_mixture(self, n: int, statistic: Array) -> Array:
-        return np.full(statistic.shape[1], -2 * math.log1p(n))
-
     def log_mixture_along(self, n: Array, statistic: Array) -> Array:
         return -2 * np.log1p(n)
 
@@ -250,3 +231,24 @@ class TwoProportionsDynamics(Dynamics):
         scores = np.linspace(-self._window.deviations, self._window.deviations, 13)
         rate, theta, first, second = np.meshgrid(self.baseline, self.priors[m].at_score(scores[::3]), scores, scores)
         return np.round(n * np.array([moved(rate, n, first), moved(rate + theta, n, second)])).reshape(2, -1)
+
+
+class _Counts(Tally):
+    def __init__(self, dynamics: TwoProportionsDynamics) -> None:
+        super().__init__(dynamics.start, dynamics.update)
+        self._dynamics = dynamics
+
+    def warnings(self, n: int, tally: Array) -> list[str]:
+        count = round(float(tally[0, 0]))
+        unsafe = {
+            hypothesis.name: (low, high)
+            for hypothesis, (_, (low, high)) in zip(self._dynamics.hypotheses, self._dynamics.claims, strict=True)
+            if n and min(special.bdtr(count, n, low), special.bdtr(n - count, n, 1 - high)) < _BEYOND_CHANCE
+        }
+        if not unsafe:
+            return []
+        listing = " and ".join(f"{name!r} (baseline {in_words(span)})" for name, span in unsafe.items())
+        return [
+            f"The control's rate is {count / n:.3g} ({count} of {n}), which is outside the design's baseline beyond "
+            f"chance. The limits of {listing} need not hold there. Design again with a baseline that covers it."
+        ]

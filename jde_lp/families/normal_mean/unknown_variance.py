@@ -10,20 +10,32 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.errors import InputError
-from jde_lp.families.dynamics import Dynamics, Moments, Moves, Posterior
-from jde_lp.families.numerics.one_parameter import SCORES, describe_distance, gauss_cells, score_ball
+from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics.parts import Display, Pace, Support, Tally, ThetaLaw
+from jde_lp.families.normal_mean.boundaries import nested_ranges
+from jde_lp.families.normal_mean.integrals import MeanLikelihood
+from jde_lp.families.normal_mean.known_variance import require_precision
+from jde_lp.families.normal_mean.stopped_law import AveragedLaw
+from jde_lp.families.normal_mean.table import MeanTable, octave_of
+from jde_lp.families.normal_mean.variance_prior import VarianceAverage
+from jde_lp.families.numerics.mean_and_variance import (
+    LABELS,
+    PLOT_SCALES,
+    MomentCoordinates,
+    drawn,
+    first_moves,
+    next_moves,
+    updated,
+)
+from jde_lp.families.numerics.one_parameter import SCORES, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
-from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
-from jde_lp.families.unknown_variance_average import VarianceAverage
-from jde_lp.families.unknown_variance_integrals import MeanLikelihood
-from jde_lp.families.unknown_variance_table import MeanTable, octave_of
+from jde_lp.families.numerics.steps import normalised_moves, reach_in_deviations
+from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
-_SPACING = 0.25  # of a step's quadrature; half a deviation at its centre
 _TABLE_MARGIN = 5.0  # the tables reach this many times as far as the landmarks, which costs few knots
 _SLIVER = 1e-9
 _MARGINAL_CELLS = (250, 25)  # per axis, each with two Gauss points
@@ -32,12 +44,12 @@ _FEWEST_FOR_SMALL_SPREAD = 8  # rounded readings repeat by chance
 
 
 class UnknownVarianceDynamics(Dynamics):
-    labels = ("sample mean", "sample variance")
-    given_label = "sample variance (divided by n)"
-    plot_scales = ("linear", "sqrt")
-    jumps = False
-    has_likelihood = True
-    marginal_error = 2e-3
+    labels = LABELS
+    directions = (1, 0)
+    support = Support(-math.inf, 0)
+    pace = Pace(jumps=False, marginal_error=2e-3)
+    display = Display(PLOT_SCALES, nested_ranges)
+    stopped_law = AveragedLaw
 
     def __init__(self, components: Sequence[Component], variance: Prior) -> None:
         super().__init__(components)
@@ -45,23 +57,10 @@ class UnknownVarianceDynamics(Dynamics):
         self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
         self._tables: dict[tuple[int, int], MeanTable] = {}
         self._table_bounds: dict[int, Array] = {}
-        self._low, self._median = variance.quantile_ladder[1][[12, 14]].tolist()
-        reach = max(np.abs(prior.quantile_ladder[1]).max() for prior in self.priors)
-        if reach > 1e11 * math.sqrt(self._median):
-            raise InputError(
-                f"variance (about {self._median:g}) is too small beside priors that reach {reach:g}"
-                " for double precision. Subtract an offset from the data, or truncate the priors."
-            )
-
-    def update(self, n: int, statistic: Array, x: Array) -> Array:
-        shift = (x - statistic[0]) / (n + 1)
-        return np.array([statistic[0] + shift, n / (n + 1) * statistic[1] + n * shift**2])
-
-    def to_axes(self, n: int, statistic: Array) -> Array:
-        return np.array([statistic[0], np.log1p(statistic[1] * (n / self._low))])
-
-    def from_axes(self, n: int, coordinates: Array) -> Array:
-        return np.array([coordinates[0], np.expm1(coordinates[1]) * (self._low / n)])
+        low, self._median = variance.quantile_ladder[1][[12, 14]].tolist()
+        require_precision(self.priors, self._median, f"about {self._median:g}")
+        self.at_theta, self.coordinates = ThetaLaw(self.log_likelihood), MomentCoordinates(0, low)
+        self.tally = _TiedReadings(_TIED * self._median if self._average.reaches_zero else 0.0)
 
     def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
         return self._average.log_likelihood(n, statistic[0], statistic[1], theta)
@@ -107,24 +106,16 @@ class UnknownVarianceDynamics(Dynamics):
         )
 
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
-        """A midpoint rule in v, where x = centre + unit · sinh(v): the predictive has the tails of Student's t."""
         square = statistic[1] + (statistic[0] - posterior.mean) ** 2 + posterior.variance
         noise = self._average.typical(n, square + self._average.floor / n)
-        centre = (posterior.probability * posterior.mean).sum(axis=0)
-        unit, freedom = 2 / np.sqrt((posterior.probability / noise).sum(axis=0)), n + 3
+        freedom = n + 3
         tails = freedom * np.expm1(reach_in_deviations(posterior.probability) ** 2 / freedom)
-        reach = np.sqrt((noise + posterior.variance) * tails)
-        low = np.arcsinh((np.nanmin(posterior.mean - reach, axis=0) - centre) / unit)
-        high = np.arcsinh((np.nanmax(posterior.mean + reach, axis=0) - centre) / unit)
-        source, v = midpoints(low, high, _SPACING / fineness)
-        following = self.update(n, statistic.take(source, axis=1), centre[source] + unit[source] * np.sinh(v))
-        return normalised_moves(source, following, self._log_density(n + 1, following) + np.log(np.cosh(v)))
+        predictive = posterior.mean, noise, np.sqrt((noise + posterior.variance) * tails)
+        return next_moves(n, statistic, posterior.probability, predictive, fineness, self._log_density)
 
     def opening(self, n: int, nodes: Array) -> Moves:
         means = self._all_landmarks(1)[0]
-        x, log_width = gauss_cells(np.r_[nodes, _edges(means, 1000)])
-        first = np.array([x, np.zeros(len(x))])
-        return normalised_moves(np.zeros(len(x), dtype=np.intp), first, self._log_density(1, first) + log_width)
+        return first_moves(*gauss_cells(np.r_[nodes, _edges(means, 1000)]), self._log_density)
 
     def marginal(self, n: int) -> Moves:
         """Gauss points in the sample mean and in the log of the sample variance."""
@@ -152,12 +143,7 @@ class UnknownVarianceDynamics(Dynamics):
     def advance(
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
-        (mean, variance), total = theta, n + count
-        shift = mean + np.sqrt(variance / count) * rng.standard_normal(len(mean)) - statistic[0]
-        squares = n * statistic[1] + n * count / total * shift**2
-        if count > 1:
-            squares += variance * rng.chisquare(count - 1, len(mean))
-        return np.array([statistic[0] + shift * (count / total), squares / total])
+        return drawn(rng, n, count, statistic, *theta)
 
     def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
         levels = np.array([1 - level, 1 + level]) / 2
@@ -174,42 +160,38 @@ class UnknownVarianceDynamics(Dynamics):
             counts = n >= _FEWEST_FOR_SMALL_SPREAD or seen[0, 0] > self._median
             if counts and describe_distance(self._average.law.deviations(n - 1, seen, 0)):
                 return f"its variance is {seen[0, 0]:.3g} where the model's prior has the median {self._median:.3g}"
-        if self.is_between_regions(mean):
+        if is_between_regions(self.hypotheses, mean):
             return None
-        nearest = [np.clip(mean, *(h.region or h.prior.quantile_ladder[1][[4, -5]])) for h in self.hypotheses]
-        return describe_distance(math.sqrt(2 * max(-self.log_likelihood(n, statistic, np.array(nearest)).max(), 0)))
+        nearest = nearest_thetas(self.components[: len(self.hypotheses)], mean)
+        return describe_distance(math.sqrt(2 * max(-self.log_likelihood(n, statistic, nearest).max(), 0)))
 
-    def empty_tally(self, count: int) -> Array:
-        """The statistic, and the last n at which the test had to wait."""
-        return np.zeros((3, count))
 
-    def tallied(self, n: int, tally: Array, x: Array) -> Array:
-        statistic = self.update(n, tally, x)
+class _TiedReadings(Tally):
+    """The statistic, and the last n at which the sample variance was below `least`, so that the test had to wait."""
+
+    def __init__(self, least: float) -> None:
+        self._least = least
+
+    def empty(self, runs: int) -> Array:
+        return np.zeros((3, runs))
+
+    def added(self, n: int, tally: Array, x: Array) -> Array:
+        statistic = updated(n, tally, x)
         return np.r_[statistic, [np.where(self.must_wait(n + 1, statistic), n + 1, tally[2])]]
 
-    def statistic_of_tally(self, n: int, tally: Array) -> Array:
+    def statistic(self, n: int, tally: Array) -> Array:
         return tally[:2]
 
     def must_wait(self, n: int, tally: Array) -> Array:
-        return (tally[1] < _TIED * self._median) & (n > 1 and self._average.reaches_zero)
+        return (tally[1] < self._least) & (n > 1)
 
-    def tally_warnings(self, n: int, tally: Array) -> list[str]:
+    def warnings(self, n: int, tally: Array) -> list[str]:
         if not (until := int(tally[2, 0])):
             return []
         return [
             f"The first {until} observations are tied, which the prior takes for a variance near 0. The test does not "
             "stop on such data before its horizon. Record more digits, or truncate the prior of the variance with low."
         ]
-
-    def extent(self, n: int) -> Array:
-        return np.array([[-np.inf, np.inf], [0, np.inf]])
-
-    def check_bounds(self, bounds: Sequence[tuple[float, float]]) -> None:
-        if bounds[1][0] < 0:
-            raise InputError("grid bounds must not be negative for the sample variance.")
-
-    def covered(self, bounds: Array) -> tuple[float, float]:
-        return bounds[0, 0], bounds[0, 1]
 
 
 def _edges(marks: Array, cells: int) -> Array:

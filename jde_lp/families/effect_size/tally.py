@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from jde_lp.dynamics.parts import Tally
 from jde_lp.support.arrays import Array
 
 _ORIGIN, _TIED_UNTIL, _SQUARES, _MEANS = 0, 1, 2, 3
@@ -15,12 +16,12 @@ _ROUNDING = 1e-9  # a spread below this share of the effect is left over from ar
 _ROUNDED_VARIANCE = 1 / 12  # of a reading, in squares of the unit that it is rounded to
 
 
-class Readings:
+class Readings(Tally):
     def __init__(self, reference: float, arms: int) -> None:
         self._reference, self._arms = reference, arms
 
-    def empty(self, count: int) -> Array:
-        return np.zeros((_MEANS + self._arms, count))
+    def empty(self, runs: int) -> Array:
+        return np.zeros((_MEANS + self._arms, runs))
 
     def added(self, n: int, tally: Array, x: Array) -> Array:
         tally, x = tally.copy(), np.reshape(x, (-1, self._arms)).T
@@ -29,27 +30,30 @@ class Readings:
         shift = (x - tally[_ORIGIN]) - tally[_MEANS:]
         tally[_MEANS:] += shift / (n + 1)
         tally[_SQUARES] += n / (n + 1) * (shift**2).sum(axis=0)
-        tally[_TIED_UNTIL, self.are_tied(n + 1, tally)] = n + 1
+        tally[_TIED_UNTIL, self.must_wait(n + 1, tally)] = n + 1
         return tally
 
     def effect(self, tally: Array) -> Array:
         """In the unit of the data."""
         return tally[-1] - tally[-2] - self._reference if self._arms > 1 else tally[-1]
 
-    def are_tied(self, n: int, tally: Array) -> Array:
+    def must_wait(self, n: int, tally: Array) -> Array:
         """Whether there is no t statistic: no spread, or after one observation no sign."""
         effect = self.effect(tally)
         return effect == 0 if n == 1 else (tally[_SQUARES] <= n * (_ROUNDING * effect) ** 2) & (n > 0)
 
-    def t_statistic(self, n: int, tally: Array) -> Array:
+    def statistic(self, n: int, tally: Array) -> Array:
         """Tied readings count as rounded to the coarsest unit that would show their effect."""
         effect = self.effect(tally)
         if n <= 1:
-            return np.sign(effect) * n
-        tied = self.are_tied(n, tally)
+            return np.sign(effect)[None] * n
+        tied = self.must_wait(n, tally)
         deviation = np.sqrt(np.where(tied, 1, tally[_SQUARES] / (self._arms * (n - 1))))
         size = np.where(tied, np.sign(effect) / math.sqrt(_ROUNDED_VARIANCE), effect / deviation)
-        return size * math.sqrt(n / self._arms)
+        return size[None] * math.sqrt(n / self._arms)
+
+    def estimate_in_units(self, n: int, tally: Array) -> float | None:
+        return float(self.effect(tally)[0]) if n else None
 
     def warnings(self, n: int, tally: Array) -> list[str]:
         if not (until := int(tally[_TIED_UNTIL, 0])):

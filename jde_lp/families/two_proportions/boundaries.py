@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jde_lp.designing.record import Record
+from jde_lp.model.problem import Problem
+from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, ragged_range
 
 
-def treatment_ranges(design: Record) -> Iterator[dict[str, Array]]:
+def treatment_ranges(problem: Problem, rule: Rule) -> Iterator[dict[str, Array]]:
     """For each look, a row for each `control` from 0 to n and each range low ≤ treatment's count < high."""
-    for n, regions in zip(design.problem.looks.tolist(), design.rule.regions, strict=True):
+    for n, regions in zip(problem.looks.tolist(), rule.regions, strict=True):
         choice, (rows, columns) = regions.choice, regions.edges
         starts = np.c_[np.ones(len(choice), dtype=bool), choice[:, 1:] != choice[:, :-1]]
         row, column = np.nonzero(starts)

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jde_lp.families.dynamics import Dynamics
-from jde_lp.families.effect_size_dynamics import EffectSizeDynamics
+from jde_lp.dynamics import Dynamics
+from jde_lp.families.effect_size.dynamics import EffectSizeDynamics
+from jde_lp.model.data_shape import DataShape
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
 
@@ -26,6 +28,7 @@ class EffectSize(Likelihood):
     arms: int = 1
     name = "effect-size"
     parameter = "effect size"
+    _options = ("versus", "arm")
     _starter = Starter(
         theta="(mean − reference) / standard deviation of normal observations, whatever their variance: the t-test",
         likelihood="reference = 0    # the mean with no effect\n"
@@ -39,11 +42,14 @@ class EffectSize(Likelihood):
         object.__setattr__(self, "reference", checks.number(self.reference, "reference"))
         object.__setattr__(self, "arms", checks.whole(self.arms, "arms", 1, 2))
 
-    def bind(self, components: Sequence[Component]) -> Dynamics:
+    def _bind(self, components: Sequence[Component]) -> Dynamics:
         return EffectSizeDynamics(components, self.reference, self.arms)
 
-    def _deviation(self, theta: float) -> float:
-        return math.sqrt(self.arms)
+    def _space(self) -> ParameterSpace:
+        return ParameterSpace(self, lambda _: math.sqrt(self.arms))
 
-    def _needs_version_2(self) -> bool:
-        return True
+    def _data(self) -> DataShape:
+        return DataShape().in_pairs() if self.arms > 1 else DataShape()
+
+    def _format_version(self) -> int:
+        return 2

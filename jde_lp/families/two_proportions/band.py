@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.two_proportions_averages import Pairs, log_profile
-from jde_lp.families.two_proportions_cells import Cells, cell_scales, log_binomial, overlaps, way_back
+from jde_lp.dynamics import dynamics_of
+from jde_lp.families.two_proportions.averages import Pairs, log_profile
+from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, log_binomial, overlaps
 from jde_lp.lp.separable import Product, extent
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import objective_blends
@@ -28,7 +29,7 @@ class PairStage(NamedTuple):
         objective: the state's probability under the objective's measure, for a test that never stops.
         best: hypotheses × states, about the greatest such probability that each hypothesis can give.
         going: marks the states from which the test may continue.
-        arrival: the way back from this rectangle to the states of the look before that may continue.
+        arrival: given each cell here, the chance of each state of the look before that may continue.
     """
 
     n: int
@@ -90,7 +91,8 @@ class Plan(NamedTuple):
 
 
 def pair_stages(problem: Problem, plan: Plan) -> Iterator[PairStage]:
-    window, counts = problem._dynamics.window(plan.negligible), np.asarray(problem.looks)
+    dynamics: Any = dynamics_of(problem)
+    window, counts = dynamics.window(plan.negligible), np.asarray(problem.looks)
     judge, scales = _Judge(problem, plan), cell_scales(counts, plan.cell).tolist()
     start, first = Cells.at(0), np.zeros(1, dtype=np.intp)
     stage = judge.stage(0, start, start, first, first, np.ones(1), None)
@@ -100,8 +102,8 @@ def pair_stages(problem: Problem, plan: Plan) -> Iterator[PairStage]:
         sizes = [len(cells.nodes) for cells in (control, treatment, stage.control, stage.treatment)]
         require_memory(_BYTES_PER_CELL * max(sizes) ** 2, f"The grid after {n} observations", REMEDY)
         row, column = stage.row[stage.going], stage.column[stage.going]
-        left = way_back(stage.n, stage.control, n, control.nodes)
-        right = way_back(stage.n, stage.treatment, n, treatment.nodes)
+        left = earlier_given_later(stage.n, stage.control, n, control.nodes)
+        right = earlier_given_later(stage.n, stage.treatment, n, treatment.nodes)
         least = plan.negligible / 100
         running = Product(left, right, row, column, least).push(stage.running[stage.going])
         inside = window.holds(n, control.nodes, treatment.nodes) & (running > plan.negligible)
@@ -117,7 +119,8 @@ class _Judge:
     """A state may continue unless some decision there surely costs less than the next step, or next to nothing."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._dynamics, self._price, self._known = problem._dynamics, plan.price, plan.known
+        self._dynamics: Any = dynamics_of(problem)
+        self._price, self._known = plan.price, plan.known
         self._counts = np.asarray(problem.looks)
         self._allowed = allowed_decisions(problem, self._counts)
         self._blends = objective_blends(problem.hypotheses, problem.objective)

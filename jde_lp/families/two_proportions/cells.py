@@ -1,4 +1,4 @@
-"""One arm's count of successes: its law, its cells on a grid, and the way back from a later count to an earlier one."""
+"""One arm's count of successes: its law, its cells on a grid, and an earlier count's law given a later one."""
 
 import math
 from typing import Any, NamedTuple
@@ -117,7 +117,7 @@ def overlaps(cells: Cells, borders: Array) -> Array:
     return np.diff(np.clip((edges - cells.nodes[:, None]) / cells.widths[:, None] + 0.5, 0, 1))
 
 
-def way_back(n: int, earlier: Cells, later_n: int, later: Array) -> Array:
+def earlier_given_later(n: int, earlier: Cells, later_n: int, later: Array) -> Array:
     """P(the cell after n trials | the count after `later_n`), earlier × later. It is hypergeometric at every rate."""
     step = later_n - n
     if n == 0:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from jde_lp.families.two_proportions_cells import flushed_exp, log_rates, log_ways
+from jde_lp.families.two_proportions.cells import flushed_exp, log_rates, log_ways
 from jde_lp.support.arrays import SCRATCH_ENTRIES, Array
 
 _NEGLIGIBLE = 1e-22  # far below the least error limit, also when summed over all states

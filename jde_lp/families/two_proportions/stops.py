@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.two_proportions_cells import Cells, cell_scales, overlaps, way_back
-from jde_lp.families.two_proportions_window import Window
+from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, overlaps
+from jde_lp.families.two_proportions.window import Window
 from jde_lp.lp.separable import Product, extent
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
@@ -46,7 +46,9 @@ def pair_stops(rule: Rule, counts: Array, window: Window, cell: float) -> PairSt
             break
         later = int(counts[look + 1])
         ahead = window.cells(later, scales[look + 1])
-        ways = [way_back(n, old, later, new.nodes) for old, new in zip((control, treatment), ahead, strict=True)]
+        ways = [
+            earlier_given_later(n, old, later, new.nodes) for old, new in zip((control, treatment), ahead, strict=True)
+        ]
         spans = [
             extent(way[used.min() : used.max() + 1].max(axis=0) > _NEGLIGIBLE)
             for way, used in zip(ways, (row[going], column[going]), strict=True)

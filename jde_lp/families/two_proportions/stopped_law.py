@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.families.two_proportions_averages import Span, baseline_nodes
-from jde_lp.families.two_proportions_cells import angle, likely_rates
-from jde_lp.families.two_proportions_totals import StateTable
-from jde_lp.families.two_proportions_window import Window
+from jde_lp.families.two_proportions.averages import Span, baseline_nodes
+from jde_lp.families.two_proportions.cells import angle, likely_rates
+from jde_lp.families.two_proportions.stops import pair_stops
+from jde_lp.families.two_proportions.totals import StateTable
+from jde_lp.families.two_proportions.window import Window
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
 from jde_lp.running.inference.null import is_one_sided
-from jde_lp.running.inference.pair_stops import pair_stops
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
 
@@ -53,7 +55,8 @@ class _Patch:
 
     def __init__(self, problem: Problem, rule: Rule, window: Window, cell: float) -> None:
         counts = np.asarray(problem.looks)
-        self._dynamics, self._window = problem._dynamics, window
+        self._dynamics: Any = dynamics_of(problem)
+        self._window = window
         self.stops = pair_stops(rule, counts, window, 0.0 if window.size(counts) <= _EXACT_CELLS else cell)
         n, statistic, widths, decided = self.stops
         self._table, self._has_data = StateTable(n, statistic), decided.sum(axis=0) * (n > 0)
@@ -95,7 +98,7 @@ class PairLaw(StoppedLaw):
 
     def __init__(self, problem: Problem, rule: Rule) -> None:
         super().__init__(problem, rule)
-        self.ruler = self.ruler._replace(ends=(self.ruler.place(-1.0), self.ruler.place(1.0)))
+        self.scale = self.scale._replace(ends=(self.scale.place(-1.0), self.scale.place(1.0)))
         self._patch = lru_cache(_REMEMBERED_PATCHES)(lambda window, cell: _Patch(problem, rule, window, cell))
         self._is_small = problem.looks[-1] <= _WHOLE_HORIZON
         root = np.r_[np.eye(rule.chances.shape[1]), rule.chances][rule.regions[0].choice.item()]
@@ -104,8 +107,8 @@ class PairLaw(StoppedLaw):
     def characteristics(self, theta: float) -> Characteristics:
         """Averaged evenly over the family's baseline."""
         likelihood: Any = self.problem.likelihood
-        if not likelihood._admits(theta):
-            raise InputError(f"theta must hold values within {likelihood._range_in_words()}.")
+        if not space_of(likelihood).admits(theta):
+            raise InputError(f"theta must hold values within {space_of(likelihood).in_words()}.")
         patch = self._patch_at(likelihood.baseline, (theta, theta), int(self.problem.looks[1]), _FIGURE_CELL)
         *accept, samples, mean, square = patch.means(theta).tolist()
         total = sum(accept)

@@ -1,20 +1,43 @@
-"""The normal likelihood of a mean, averaged over a prior on the variance."""
+"""A prior on the variance, which all hypotheses share, and the likelihood of a mean averaged over it."""
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from jde_lp.families.normal_variance_dynamics import SharedMeanDynamics
+from jde_lp.errors import InputError
+from jde_lp.families.normal_variance import SharedMeanDynamics
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
+from jde_lp.support import checks
 from jde_lp.support.arrays import Array, run_starts
 
 # At a sum of squares of 0 the average is infinite if the prior has enough mass near 0. Adding a little to that sum is
 # the same as fading the prior out below that little.
 _LEAST_SQUARES = 1e-7  # of the prior's median
 _NEAR_ZERO = 0.01  # the same
+
+
+class _VariancePrior(Prior):
+    _is_estimated = False
+
+
+def checked_variance(given: Any) -> float | Prior:
+    """A known variance, which a point prior is too, or its prior."""
+    if not isinstance(given, Mapping | list | Prior) and not hasattr(given, "cdf"):
+        return checks.number(given, "variance", above=0)
+    try:
+        read = _VariancePrior.from_dict if isinstance(given, Mapping | list) else _VariancePrior
+        prior = given if isinstance(given, Prior) else read(given)
+    except InputError as error:
+        raise InputError(f"variance: {error}") from None
+    if prior.value is not None:
+        return checks.number(prior.value, "variance", above=0)
+    if prior.support[0] < 0:
+        raise InputError(f"variance: the prior {prior!r} covers negative values. Truncate it with low.")
+    return prior
 
 
 class VarianceAverage:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jde_lp.families.normal_mean.variance_prior import VarianceAverage
 from jde_lp.families.numerics.integrals import integrate, posterior_quantiles
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.families.unknown_variance_average import VarianceAverage
 from jde_lp.support.arrays import Array
 
 # The likelihood of a few observations is a spike on broad shoulders. It is so few nats high that the general integrals

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from jde_lp.dynamics import Dynamics
 from jde_lp.errors import InputError
-from jde_lp.families.dynamics import Dynamics
-from jde_lp.families.two_proportions_averages import (
-    Span,
-)
-from jde_lp.families.two_proportions_cells import angle
-from jde_lp.families.two_proportions_dynamics import TwoProportionsDynamics, gives_rates, in_words
+from jde_lp.families.two_proportions.averages import Span
+from jde_lp.families.two_proportions.cells import angle
+from jde_lp.families.two_proportions.dynamics import TwoProportionsDynamics, gives_rates, in_words
+from jde_lp.model.data_shape import DataShape
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
 
@@ -36,6 +36,7 @@ class TwoProportions(Likelihood):
     name = "two-proportions"
     parameter = "difference of rates"
     parameter_range = (-1.0, 1.0)
+    _options = ("trials", "arm", "baseline")
     _starter = Starter(
         theta="the treatment's rate of success less the control's. One observation is a pair, one from each arm",
         likelihood="baseline = 0.3    # the control's rate, or a range [low, high] throughout which limits hold\n",
@@ -47,41 +48,56 @@ class TwoProportions(Likelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "baseline", checks.rates(self.baseline, "baseline"))
 
-    def bind(self, components: Sequence[Component]) -> Dynamics:
+    def _bind(self, components: Sequence[Component]) -> Dynamics:
         for part in components:
             if part.hypothesis and part.measure and part.measure.theta is not None:
                 what = f"hypothesis {part.hypothesis.name!r}: its region's end"
                 _require_rates(what, part.prior.support, self.baseline, "Move that end, or narrow baseline")
-        return TwoProportionsDynamics(components, self.baseline, self._baselines)
+        return TwoProportionsDynamics(components, self.baseline, self._space().baselines)
 
     def check(self, hypothesis: Hypothesis) -> None:
         if hypothesis.prior is not None:
             what, remedy = f"hypothesis {hypothesis.name!r}: its prior", "Truncate it with low and high"
-            _require_rates(what, hypothesis.prior.support, self._baselines(hypothesis), f"{remedy}, or narrow baseline")
+            _require_rates(
+                what, hypothesis.prior.support, self._space().baselines(hypothesis), f"{remedy}, or narrow baseline"
+            )
         super().check(hypothesis)
 
-    def _baselines(self, hypothesis: Hypothesis) -> Span:
-        ends = (*self.baseline, *(hypothesis.baseline or ()))
+    def _space(self) -> "_Differences":
+        return _Differences(self)
+
+    def _data(self) -> DataShape:
+        return DataShape.of_counts(1, "0 or 1").in_pairs()
+
+    def _format_version(self) -> int:
+        return 2
+
+
+class _Differences(ParameterSpace):
+    def __init__(self, family: TwoProportions) -> None:
+        super().__init__(family, self._deviation)
+        self._baseline = family.baseline
+
+    def baselines(self, hypothesis: Hypothesis) -> Span:
+        ends = (*self._baseline, *(hypothesis.baseline or ()))
         return min(ends), max(ends)
 
-    def _baseline_ladder(self, span: Span, n: int, spacing: float) -> list[float]:
+    def baseline_ladder(self, span: Span, n: int, spacing: float) -> list[float]:
         low, high = angle(span).tolist()
         steps = min(math.ceil((high - low) * 2 * math.sqrt(2 * n) / spacing), _MOST_BASELINES)
         return sorted({*span, *(np.sin(np.linspace(low, high, steps + 1)[1:-1]) ** 2).tolist()})
 
-    def _admits(self, theta: Any, baseline: Any = None) -> Any:
-        return gives_rates(theta, self.baseline if baseline is None else (baseline, baseline))
+    def admits(self, theta: Any, baseline: Any = None) -> Any:
+        return gives_rates(theta, self._baseline if baseline is None else (baseline, baseline))
 
-    def _range_in_words(self) -> str:
-        low, high = self.baseline
-        return f"the range ({0 - low:g}, {1 - high:g}) of the {self.parameter} at baseline {in_words(self.baseline)}"
+    def in_words(self) -> str:
+        low, high = self._baseline
+        ends = f"({0 - low:g}, {1 - high:g})"
+        return f"the range {ends} of the {self.family.parameter} at baseline {in_words(self._baseline)}"
 
     def _deviation(self, theta: float) -> float:
-        rates = np.clip(0.5, *np.add.outer(self.baseline, [0, theta])).clip(0, 1)  # those nearest to ½
+        rates = np.clip(0.5, *np.add.outer(self._baseline, [0, theta])).clip(0, 1)  # those nearest to ½
         return max(math.sqrt(rates @ (1 - rates)), 1e-3)
-
-    def _needs_version_2(self) -> bool:
-        return True
 
 
 def _require_rates(what: str, thetas: Span, baselines: Span, remedy: str) -> None:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.two_proportions_averages import Span
-from jde_lp.families.two_proportions_cells import Cells, cells_of, count_range, moved
+from jde_lp.families.two_proportions.averages import Span
+from jde_lp.families.two_proportions.cells import Cells, cells_of, count_range, moved
 from jde_lp.support.arrays import Array, ragged_range
 
 

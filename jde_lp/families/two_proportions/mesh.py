@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.families.two_proportions_averages import Pairs
-from jde_lp.families.two_proportions_cells import cell_scales, overlaps
+from jde_lp.dynamics import dynamics_of
+from jde_lp.families.two_proportions.averages import Pairs
+from jde_lp.families.two_proportions.band import REMEDY, PairStage, Plan, pair_stages
+from jde_lp.families.two_proportions.cells import cell_scales, overlaps
+from jde_lp.families.two_proportions.window import Window
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh, likelihood_ratio
-from jde_lp.grid.pair_band import REMEDY, PairStage, Plan, pair_stages
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values
 from jde_lp.lp.kernels import Transitions
@@ -140,7 +142,8 @@ class PairMesh(Mesh):
 class PairLattices(Ladder):
     def __init__(self, problem: Problem, cells: tuple[float, ...], whole: bool) -> None:
         """`cells` has each level's width, in deviations of a count. If `whole`, every state may continue."""
-        self._problem, self._cells, self._dynamics = problem, cells, problem._dynamics
+        self._problem, self._cells = problem, cells
+        self._dynamics: Any = dynamics_of(problem)
         self.levels, self.first_final = len(cells), min(1, len(cells) - 1)
         negligible = self._dynamics.least_error * (_NEGLIGIBLE_IN_CELLS if cells[0] else _NEGLIGIBLE)
         self._plan = Plan(cells[0], negligible, math.inf if whole else _FIRST_PRICE)
@@ -148,8 +151,8 @@ class PairLattices(Ladder):
         self._blurs: dict[int, float] = {}
 
     @classmethod
-    def of(cls, problem: Problem, whole: bool) -> "PairLattices":
-        cells = problem._dynamics.window(_NEGLIGIBLE).size(problem.looks[1:])
+    def of(cls, problem: Problem, whole: bool, tracker: Tracker) -> "PairLattices":
+        cells = _window(problem).size(problem.looks[1:])
         is_small = cells * (len(first_terms(problem).limits) + _LIMITS_PER_KERNEL) <= _MOST_EXACT_ENTRIES
         is_exact = is_small or cell_scales(np.asarray(problem.looks), _CELLS[0]).max() < 4
         return cls(problem, (0.0,) if is_exact else _CELLS, whole)
@@ -159,7 +162,7 @@ class PairLattices(Ladder):
         """With about `points` nodes on each axis at the horizon, as far as the steps allow."""
         n, cell = int(problem.looks[-1]), _CELLS[0]
         if points:
-            axes = problem._dynamics.window(_NEGLIGIBLE).cells(n, cell * n**0.5)
+            axes = _window(problem).cells(n, cell * n**0.5)
             cell *= min(max(len(cells.nodes) for cells in axes) / max(points), 1)
         return cls(problem, (cell,), False)
 
@@ -208,7 +211,7 @@ class PairLattices(Ladder):
             return self.mesh(level, tracker)
 
         return PairMesh(
-            dynamics=problem._dynamics,
+            dynamics=dynamics_of(problem),
             counts=np.asarray(problem.looks),
             transitions=Transitions(kernels, np.cumsum([0, *(len(stage.row) for stage in stages)])),
             log_reference=np.log(reference / np.concatenate([stage.area for stage in stages])),
@@ -219,6 +222,11 @@ class PairLattices(Ladder):
             trace=_TRACE * self._plan.negligible,
             rebuilt=rebuilt,
         )
+
+
+def _window(problem: Problem) -> Window:
+    dynamics: Any = dynamics_of(problem)
+    return dynamics.window(_NEGLIGIBLE)
 
 
 def _with_neighbours(marks: Array) -> Array:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from jde_lp.families.dynamics import Moments
+from jde_lp.dynamics import Moments
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.families.two_proportions_cells import angle, flushed_exp, log_binomial, log_kernel, log_rates, log_ways
+from jde_lp.families.two_proportions.cells import angle, flushed_exp, log_binomial, log_kernel, log_rates, log_ways
 from jde_lp.support.arrays import SCRATCH_ENTRIES, Array, log_sum_exp
 
 Span = tuple[float, float]

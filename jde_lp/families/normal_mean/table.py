@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from jde_lp.families.normal_mean.integrals import MeanLikelihood
+from jde_lp.families.normal_mean.variance_prior import VarianceAverage
 from jde_lp.families.numerics.prior_panels import PriorPanels
-from jde_lp.families.unknown_variance_average import VarianceAverage
-from jde_lp.families.unknown_variance_integrals import MeanLikelihood
 from jde_lp.support.arrays import Array
 
 _COUNT_PLACES = (1 - np.cos(np.pi * np.arange(4) / 3)) / 2

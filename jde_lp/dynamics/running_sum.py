@@ -7,7 +7,7 @@ from jde_lp.support.arrays import Array
 
 
 class RunningSum(ABC):
-    """A mix-in for a `Dynamics`. n is a number, or an array with one for each state."""
+    """What `SumLattices` and `SumLaw` need of a `Dynamics`. n is a number, or an array with one for each state."""
 
     @abstractmethod
     def sum_of(self, n: Any, statistic: Array) -> Array: ...

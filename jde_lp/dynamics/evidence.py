@@ -1,0 +1,108 @@
+"""What follows from the evidence under each component of the reference mixture."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from jde_lp.dynamics.arrays import Moments, Posterior
+from jde_lp.dynamics.parts import ThetaLaw
+from jde_lp.model.measures import Measure, probabilities
+from jde_lp.model.reference import Component
+from jde_lp.support.arrays import Array, log_sum_exp, run_starts
+
+
+class Evidence(ABC):
+    """A family overrides one of these only to be quicker, or to move under a reference law of its own."""
+
+    at_theta: ThetaLaw | None = None
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        self.components = components
+        self.priors = [component.prior for component in components]
+        self.probability = np.array([component.probability for component in components])
+        self.hypotheses = [h for m, c in enumerate(components) if c.owner == m and (h := c.hypothesis)]
+
+    @abstractmethod
+    def moments(self, n: int, statistic: Array, m: int) -> Moments: ...
+
+    @abstractmethod
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array: ...
+
+    @abstractmethod
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]: ...
+
+    def intervals(self, n: int, statistic: Array, m: int, level: float) -> list[tuple[float, float]]:
+        """`interval` for each of several statistics."""
+        return [self.interval(n, one[:, None], m, level) for one in statistic.T]
+
+    def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
+        return self.moments(n, statistic, m).log_evidence
+
+    def log_mixture(self, n: int, statistic: Array) -> Array:
+        evidence = np.array([self.log_evidence(n, statistic, m) for m in range(len(self.priors))])
+        return log_sum_exp(evidence + np.log(self.probability)[:, None])
+
+    def posterior(self, n: int, statistic: Array) -> Posterior:
+        return self.posterior_of([self.moments(n, statistic, m) for m in range(len(self.priors))])
+
+    def posterior_of(self, moments: Sequence[Moments]) -> Posterior:
+        evidence, mean, variance = np.stack(moments, axis=1)
+        joint = evidence + np.log(self.probability)[:, None]
+        top = joint.max(axis=0)
+        odds = np.exp(joint - top)
+        total = odds.sum(axis=0)
+        return Posterior(odds / total, mean, variance, top + np.log(total))
+
+    def reference_blend(self) -> dict[Measure | None, float]:
+        """The mixture under which the chain moves. A family that moves under a law of its own returns nothing."""
+        return {part.measure: part.probability for part in self.components}
+
+    def hypothesis_log_evidence(self, n: int, statistic: Array) -> Array:
+        """Hypotheses × states. A region without a prior counts at its facing ends."""
+        rows = []
+        for m in range(len(self.hypotheses)):
+            parts = {c: part.stake for c, part in enumerate(self.components) if part.owner == m}
+            terms = [self.log_evidence(n, statistic, c) + math.log(s / sum(parts.values())) for c, s in parts.items()]
+            rows.append(terms[0] if len(terms) == 1 else log_sum_exp(np.array(terms)))
+        return np.array(rows)
+
+    def hypothesis_posterior(self, n: int, statistic: Array) -> Array:
+        joint = self.hypothesis_log_evidence(n, statistic) + np.log(probabilities(self.hypotheses))[:, None]
+        odds = np.exp(joint - joint.max(axis=0))
+        return odds / odds.sum(axis=0)
+
+    def estimate(self, n: int, statistic: Array, decision: Array) -> Array:
+        """The posterior mean of θ under each state's accepted hypothesis, or without a prior the plain estimate."""
+        estimate = np.full(len(decision), np.nan)
+        for m in np.flatnonzero(np.bincount(decision)).tolist():
+            chosen = decision == m
+            if self.hypotheses[m].prior is not None:
+                estimate[chosen] = self.moments(n, statistic[:, chosen], m).mean
+            elif n:
+                estimate[chosen] = self.plain_estimate(n, statistic[:, chosen], m)
+        return estimate
+
+    # What follows takes the states of many stages at once, with an n for each that never falls.
+
+    def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
+        values = np.empty((3, len(n)))
+        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
+            values[:, start:stop] = self.moments(int(n[start]), statistic[:, start:stop], m)
+        return Moments(*values)
+
+    def log_mixture_along(self, n: Array, statistic: Array) -> Array:
+        total = np.full(len(n), -np.inf)
+        for m, probability in enumerate(self.probability.tolist()):
+            np.logaddexp(total, self.moments_along(n, statistic, m).log_evidence + math.log(probability), out=total)
+        return total
+
+    def weigh(self, n: Array, statistic: Array, measure: Measure) -> tuple[Array, Array | float]:
+        """The log evidence under a measure, and for a prior the expected squared error of its hypothesis's estimate."""
+        if measure.hypothesis is None:
+            assert self.at_theta  # a problem refuses single values of θ otherwise
+            return self.at_theta.log_likelihood(n, statistic, measure.theta, measure.baseline), 0.0
+        evidence, _, variance = self.moments_along(n, statistic, measure.hypothesis)
+        return evidence, variance
