@@ -136,9 +136,12 @@ class AtomLaw(StoppedLaw):
 
     @cached_property
     def _under_null(self) -> Atoms:
-        """With the masses that the null gives them. `n` may fall here."""
+        return self.stops_under(self.null.theta, self.null.weight)
+
+    def stops_under(self, thetas: Array, weights: Array) -> Atoms:
+        """With the masses that this mixture of single θs gives them, given that the test takes data. `n` may fall."""
         tiles: dict[int, Atoms] = {}
-        for theta, weight in zip(self.null.theta.tolist(), self.null.weight.tolist(), strict=True):
+        for theta, weight in zip(thetas.tolist(), weights.tolist(), strict=True):
             near = theta if self.reaches(theta) else float(self.scale.theta(self.nearest(self.scale.place(theta))))
             atoms = self._atoms(tile := self._tile_of(near)[0])
             earlier = tiles[tile].mass if tile in tiles else 0.0
