@@ -9,15 +9,27 @@ from jde_lp.families.dynamics import dynamics_of
 from jde_lp.lp.fixed_size import Factor
 from jde_lp.model.limits import Requirement, Terms, requirements_of, stated
 from jde_lp.model.measures import least_gap
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, varied
 from jde_lp.support.capacity import MAX_HORIZON, MAX_LOOKS
 from jde_lp.support.progress import Tracker
 
+_MET = 1 + 1e-9  # of the limits, but for rounding
+_USUAL_STEP = 100  # between looks; it bounds the search for a horizon where priors overlap and no look is given
+
 
 def fixed_sample_size(problem: Problem, terms: Terms | None = None) -> int:
-    """For a feasible problem."""
-    too_few = (math.ceil(problem.min_samples / problem.batch) - 1) * problem.batch
-    return FixedSizeTests(problem, Tracker(), terms).smallest(1 + 1e-9, too_few, int(problem.looks[-1]))
+    """The least, whatever the batch or the looks, for a feasible problem."""
+    return FixedSizeTests(problem, Tracker(), terms).smallest(_MET, problem.min_samples - 1, int(problem.looks[-1]))
+
+
+def least_fixed_size(problem: Problem, tracker: Tracker) -> int:
+    """The same, for a problem with one look, which may be too early."""
+    too_few, farthest = problem.horizon - 1, _farthest(problem, _USUAL_STEP)
+    while (tests := FixedSizeTests(problem, tracker)).exceeds(problem.horizon, _MET):
+        if problem.horizon >= farthest:
+            raise infeasibility(problem, tracker, farthest=farthest)
+        too_few, problem = problem.horizon, varied(problem, horizon=None, looks=[min(4 * problem.horizon, farthest)])
+    return tests.smallest(_MET, too_few, problem.horizon)
 
 
 def shortfall(problem: Problem, tracker: Tracker) -> float | None:
@@ -45,12 +57,14 @@ def _margin(problem: Problem) -> float:
     return 2 * dynamics_of(problem).marginal_error + (1e-3 if unpriced else 1e-6)
 
 
-def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None) -> InfeasibleError:
+def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None, farthest: int = 0) -> InfeasibleError:
+    """No horizon beyond `farthest` is tried, if that is given."""
+    farthest = farthest or _farthest(problem)
     tests, last = FixedSizeTests(problem, tracker, terms), int(problem.looks[-1])
     exact = tests.factor(last)
     factor = _rounded_up(max(exact.most, 1) * (1 + _margin(problem)))
     conflict = _conflict(problem, tests, exact)
-    horizon, farthest = _least_horizon(problem, tests)
+    horizon = _least_horizon(problem, tests, farthest)
     listing = ", ".join(stated(r.name, r.bound) for r in conflict)
     loosen = f"Multiply every limit by {factor:g}"
     if factor * max(r.bound for r in requirements_of(problem) if not r.is_mse) >= 1:
@@ -73,20 +87,23 @@ def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None
     return InfeasibleError(message, named, factor, horizon, farthest)
 
 
-def _least_horizon(problem: Problem, tests: FixedSizeTests) -> tuple[int | None, int]:
-    """The least horizon that would do, if any, and how far the search could go."""
+def _farthest(problem: Problem, mean_step: int = 0) -> int:
+    """How far the search for a horizon can go."""
     dynamics, last = dynamics_of(problem), int(problem.looks[-1])
-    mean_step = last // (len(problem.looks) - 1)
+    mean_step = mean_step or last // (len(problem.looks) - 1)
     farthest = MAX_HORIZON if dynamics.jumps and _are_apart(problem) else dynamics.farthest_look * mean_step
     farthest = max(min(farthest, MAX_HORIZON if dynamics.jumps else MAX_LOOKS), last)
-    farthest -= farthest % problem.batch
-    too_few = last
+    return farthest - farthest % problem.batch
+
+
+def _least_horizon(problem: Problem, tests: FixedSizeTests, farthest: int) -> int | None:
+    too_few = int(problem.looks[-1])
     while too_few < farthest:
         trial = min(4 * too_few, farthest)
         if not tests.exceeds(trial, 1 - _margin(problem)):
-            return tests.smallest(1 - _margin(problem), too_few, trial), farthest
+            return tests.smallest(1 - _margin(problem), too_few, trial, problem.batch)
         too_few = trial
-    return None, farthest
+    return None
 
 
 def _are_apart(problem: Problem) -> bool:

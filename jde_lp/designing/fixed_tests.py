@@ -21,7 +21,8 @@ _EXCESS = 1e-4
 class FixedSizeTests:
     def __init__(self, problem: Problem, tracker: Tracker, terms: Terms | None = None) -> None:
         self._problem, self._dynamics, self._tracker = problem, dynamics_of(problem), tracker
-        self.terms = terms or facing_terms(problem)
+        limits = (terms or facing_terms(problem)).limits  # one that ends at an earlier look costs such a test nothing
+        self.terms = Terms(tuple(limit for limit in limits if limit.requirement.until == np.inf), ())
         self._masses: Masses | None = None
         self._weighed: dict[Measure, tuple[Array, Array | float]] = {}
 
@@ -45,9 +46,8 @@ class FixedSizeTests:
     def exceeds(self, n: int, threshold: float, without: frozenset[Requirement] = frozenset()) -> bool:
         return self.factor(n, threshold, without).least > threshold
 
-    def smallest(self, threshold: float, too_few: int, enough: int) -> int:
-        """The smallest multiple of the batch in (too_few, enough] whose factor is at most `threshold`."""
-        batch = self._problem.batch
+    def smallest(self, threshold: float, too_few: int, enough: int, batch: int = 1) -> int:
+        """The smallest multiple of `batch` in (too_few, enough] whose factor is at most `threshold`."""
         while enough - too_few > batch:
             middle = (too_few + enough) // (2 * batch) * batch
             too_few, enough = (middle, enough) if self.exceeds(middle, threshold) else (too_few, middle)
@@ -80,7 +80,7 @@ class FixedSizeTests:
         return self._weighed[measure]
 
     def _broken(self, terms: Terms, shares: Array, factor: Factor, most: float) -> list[Limit]:
-        """A test of fixed size errs most at a facing end, but for a nuisance, a dodged MSE or an overlapping rival."""
+        """Such a test errs most at a facing end, but for a nuisance, an MSE limit or an overlapping rival."""
         problem, masses = self._problem, self._masses
         overlap = least_gap(problem.hypotheses) <= 0
         doubtful = [

@@ -1,6 +1,6 @@
 """Values of θ for an exported LP, beyond those that bind: a user who edits its limits needs others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def first_terms_suffice(problem: Problem) -> bool:
     if len(hypotheses) > 2 or is_worst(problem.objective) or not (dynamics.lattice or len(dynamics.labels) == 1):
         return False
     for requirement in requirements_of(problem):
-        if not requirement.thetas or (requirement.baselines and np.ptp(requirement.baselines)):
+        if len(requirement.pieces) != 1 or (requirement.baselines and np.ptp(requirement.baselines)):
             return False
     ends = [*facing_ends(hypotheses, 0), *facing_ends(hypotheses, 1)]
     counted = [measure.theta for measure in objective_blends(hypotheses, problem.objective)[0]]
@@ -65,11 +65,11 @@ def _further_limits(problem: Problem, requirement: Requirement, binding: list[Me
     """With both a region and a range of baselines, only the facing ends and the θ that bind get every baseline."""
     points: list[tuple]
     if not (requirement.baselines and np.ptp(requirement.baselines)):
-        assert requirement.thetas
         baseline = requirement.baselines and requirement.baselines[0]
-        points = [(theta, baseline) for theta in _thetas(problem, requirement.thetas, binding, share)]
+        thetas: Iterable = [theta for piece in requirement.pieces for theta in _thetas(problem, piece, binding, share)]
+        points = [(theta, baseline) for theta in thetas]
     else:
-        ends = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.thetas else []
+        ends = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.pieces else []
         thetas = dict.fromkeys([*ends, *(at.theta for at in binding)]) or [None]
         points = [
             (theta, baseline)
@@ -83,7 +83,7 @@ def _further_limits(problem: Problem, requirement: Requirement, binding: list[Me
 
 def _thetas(problem: Problem, span: Span, binding: list[Measure], share: float) -> list[float]:
     """Within `span`, wherever the reference mixture has mass."""
-    marks = np.array([at.theta for at in binding], dtype=float)
+    marks = np.array([at.theta for at in binding if at.theta is not None and span[0] <= at.theta <= span[1]])
     reached = np.concatenate([marks, *(part.prior.quantile_ladder[1][[2, -3]] for part in problem._components)])
     low, high = np.clip([reached.min(), reached.max()], *span).tolist()
     if low == high:

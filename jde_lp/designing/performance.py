@@ -110,6 +110,7 @@ class _Stops:
         m, partner = requirement.hypothesis, self._mesh.partner
         sides = [(m, np.array(requirement.loss)), (partner[m], np.array(requirement.loss)[partner])]
         weights = self.ratio * self.squared_error if requirement.is_mse else self.ratio
+        weights = weights * (self._mesh.counts[self._mesh.stage_of(self.states)] <= requirement.until)
         return Peak(float(np.mean([loss @ self.decided @ weights[side] for side, loss in sides])), None, None)
 
     def central_worst(self, m: int) -> Peak | None:
@@ -150,7 +151,7 @@ def listed_limit(problem: Problem, requirement: Requirement, peak: Peak, coeffic
         "price": coefficient * requirement.weight * requirement.bound,
         "worst_theta": peak.theta,
         "worst_baseline": peak.baseline,
-    }
+    } | ({"look": requirement.look} if requirement.look else {})
 
 
 def _overruling(problem: Problem, grid: Discretisation, coefficients: Array, stops: _Stops) -> tuple[float, float]:

@@ -35,7 +35,11 @@ class Start:
         for entry in multipliers:
             theta, m = entry["theta"], entry["hypothesis"]
             measure = Measure(m if theta is None else None, theta, entry["baseline"])
-            key = (measure,) if entry["limit"] == OBJECTIVE else (m, entry["limit"], entry["rival"], measure)
+            key = (
+                (measure,)
+                if entry["limit"] == OBJECTIVE
+                else (m, entry["limit"], entry["rival"], entry.get("look"), measure)
+            )
             known[key] = entry["coefficient"]
         return cls(known, lam, mu)
 
@@ -45,7 +49,7 @@ class Start:
 
     def coefficients(self, terms: Terms) -> Array:
         coefficients = np.array([self.known.get(key, 0.0) for key in terms.keys])
-        matched = {key[:3] for key in terms.keys if key in self.known}
+        matched = {key[:-1] for key in terms.keys if key in self.known}
         points = Counter(limit.requirement.identity for limit in terms.limits)
         for place, (requirement, _) in enumerate(terms.limits):
             given = {"max_error": self.lam, "max_mse": self.mu}.get(requirement.key)
@@ -58,7 +62,7 @@ def multipliers_of(terms: Terms, coefficients: Array) -> list[dict[str, Any]]:
     """One entry for each coefficient of the LP. Hypotheses are given by their index."""
     rows = [(*limit.requirement.identity, limit.measure) for limit in terms.limits]
     if len(terms.objectives) > 1:
-        rows += [(None, OBJECTIVE, None, next(iter(blend))) for blend in terms.objectives]  # type: ignore[misc]
+        rows += [(None, OBJECTIVE, None, None, next(iter(blend))) for blend in terms.objectives]  # type: ignore[misc]
     return [
         {
             "hypothesis": m,
@@ -68,7 +72,8 @@ def multipliers_of(terms: Terms, coefficients: Array) -> list[dict[str, Any]]:
             "baseline": at.baseline,
             "coefficient": value,
         }
-        for (m, key, rival, at), value in zip(rows, coefficients.tolist(), strict=False)
+        | ({"look": look} if look else {})
+        for (m, key, rival, look, at), value in zip(rows, coefficients.tolist(), strict=False)
     ]
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from jde_lp.families.dynamics import Masses, dynamics_of
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.model.limits import Requirement
-from jde_lp.model.measures import facing_ends, span
-from jde_lp.model.problem import Problem, covered_range, intruders
+from jde_lp.model.measures import facing_ends
+from jde_lp.model.problem import Problem, covered_range, overlapping_rivals
 from jde_lp.support.arrays import Array
 
 _EVEN_POINTS, _COVER_POINTS, _ISLAND_POINTS = 25, 160, 400
@@ -33,14 +33,19 @@ def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, pre
     """The highest peaks first. `masses` are the chances of stopping at each state times the decision's loss."""
     dynamics, span = dynamics_of(problem), requirement.baselines
     baselines = span and _baseline_ladder(problem, span)
-    if requirement.thetas:
+    if math.isfinite(requirement.until):
+        masses = Masses(*(part[..., masses.n <= requirement.until] for part in masses))
+    if requirement.pieces:
 
         def at_thetas(theta: Array, baseline: Array | None) -> Array:
             admitted = problem.likelihood._admits(theta[:, None], None if baseline is None else baseline[None])
             return np.where(admitted, dynamics.totals(masses, theta, baseline), 0)
 
-        ladder = np.r_[_region_ladder(problem, requirement), _where_it_errs(problem, requirement, masses)]
-        return peaks_of(at_thetas, np.unique(ladder), baselines, precision)
+        m, peaks = requirement.hypothesis, []
+        for piece in requirement.pieces:
+            ladder = np.r_[_region_ladder(problem, m, piece), _where_it_errs(problem, m, piece, masses)]
+            peaks += peaks_of(at_thetas, np.unique(ladder), baselines, precision)
+        return sorted(peaks, key=lambda peak: -peak.value)
 
     def over_prior(_: Array, baseline: Array | None) -> Array:
         values = []
@@ -107,28 +112,26 @@ def _baseline_ladder(problem: Problem, span: tuple[float, float]) -> Array:
     return ladder if len(ladder) >= _LEAST_BASELINES else np.unique(np.linspace(*span, _LEAST_BASELINES))
 
 
-def _region_ladder(problem: Problem, requirement: Requirement) -> Array:
-    assert requirement.thetas
+def _region_ladder(problem: Problem, m: int, piece: tuple[float, float]) -> Array:
     # Beyond a cover the chain has too little mass to judge, and the test is sure of its decision.
-    reach = covered_range(problem, problem.hypotheses[requirement.hypothesis]) or _reach(problem)
-    low, high = np.clip(reach, *requirement.thetas).tolist()
-    ends = facing_ends(problem.hypotheses, requirement.hypothesis)
-    low, high = min(low, *ends), max(high, *ends)
+    reach = covered_range(problem, problem.hypotheses[m]) or _reach(problem)
+    low, high = np.clip(reach, *piece).tolist()
+    ends = [end for end in facing_ends(problem.hypotheses, m) if piece[0] <= end <= piece[1]]
+    low, high = min([low, *ends]), max([high, *ends])
     near = np.add.outer(ends, (high - low) * np.r_[-_NEAR_END, _NEAR_END]).ravel()
     ladder = np.r_[ends, near, _even(problem, low, high, _EVEN_POINTS), _across_covers(problem, low, high)]
     return _distinct(np.unique(np.clip(ladder, low, high)))
 
 
-def _where_it_errs(problem: Problem, requirement: Requirement, masses: Masses) -> Array:
+def _where_it_errs(problem: Problem, m: int, piece: tuple[float, float], masses: Masses) -> Array:
     """Where a rival's prior reaches into a region, the test may accept it on narrow islands anywhere in there."""
-    assert requirement.thetas
-    low, high = requirement.thetas
-    spans = [span(rival) for rival in problem.hypotheses if rival.region is None]
+    low, high = piece
+    spans = [rival.prior.support for rival in problem.hypotheses if rival.region is None]
     if not any(start < high and end > low for start, end in spans):
         return np.empty(0)
     dynamics, errs, found = dynamics_of(problem), (masses.mass > 0) & (masses.n > 0), [np.empty(0)]
     for n in np.unique(masses.n[errs]).tolist():
-        found.append(dynamics.plain_estimate(n, masses.statistic[:, errs & (masses.n == n)], requirement.hypothesis))
+        found.append(dynamics.plain_estimate(n, masses.statistic[:, errs & (masses.n == n)], m))
     theta = np.unique(np.concatenate(found))
     theta = theta[(theta > low) & (theta < high)]
     return theta[:: 1 + len(theta) // _ISLAND_POINTS]
@@ -155,7 +158,7 @@ def _across_covers(problem: Problem, low: float, high: float) -> Array:
     for hypothesis in problem.hypotheses:
         if span := covered_range(problem, hypothesis):
             # Rough quantiles will do, and a mixture's exact ones would take longer than the rest of the survey.
-            priors = [h.prior for h in (hypothesis, *intruders(problem, hypothesis)) if h.prior is not None]
+            priors = [h.prior for h in (hypothesis, *overlapping_rivals(problem, hypothesis)) if h.prior is not None]
             ladders += [np.interp(np.linspace(-5, 5, _COVER_POINTS // 2), *prior.quantile_ladder) for prior in priors]
             ladders.append(_even(problem, *span, _COVER_POINTS // 2))
     ladder = np.concatenate(ladders)

@@ -26,7 +26,7 @@ from jde_lp.support.safe_writing import PathLike
 FORMAT_VERSION = 3
 _ACCENTS = re.compile(r"[\xa1-\xff]{3,}")
 _VERSION_2_DEFAULTS = {"looks": None, "min_samples": 0, "mse_counts": "correct", "objective": None}
-_VERSION_3_DEFAULTS = {"monotone": None, "binding": True}
+_VERSION_3_DEFAULTS = {"monotone": None, "binding": True, "inflation": None}
 _LATER_DEFAULTS = _VERSION_2_DEFAULTS | _VERSION_3_DEFAULTS
 _VERSION_1_HYPOTHESIS = {"name", "prior", "max_error", "max_mse", "probability", "mean"}
 _TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version", *_LATER_DEFAULTS)
@@ -80,6 +80,8 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
         lacking = hypotheses[weighted.index(False)].name
         if any(h.probability < 1 for h in hypotheses):  # 0.8 beside a default weight of 1 is hardly meant as 44 %
             raise InputError(f"hypothesis {lacking!r} has no probability. Give one for every hypothesis or for none.")
+    if top.get("format_version", FORMAT_VERSION) < 3 and "looks" in top:  # one number was then the only look's size
+        top["looks"] = [checks.whole(n, "Each of looks", 1) for n in checks.sequence(top["looks"], "looks")]
     return Problem(
         family or _likelihood(top["likelihood"]),
         hypotheses,
@@ -93,12 +95,13 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
     """A problem is written as the first version that can state it wrote it, since stored files hold its hash."""
     values = {key: getattr(problem, key) for key in _LATER_DEFAULTS}
-    values |= {"looks": problem._listed_looks, "objective": problem.objective and _given(problem.objective)}
+    looks = problem._listed_looks if problem.horizon else problem.looks
+    values |= {"looks": looks, "objective": problem.objective and _given(problem.objective)}
     later = {key: value for key, value in values.items() if value != _LATER_DEFAULTS[key]}
     hypotheses = [_hypothesis_to_dict(hypothesis) for hypothesis in problem.hypotheses]
     return {
         "format_version": _first_version(problem, later, hypotheses),
-        "horizon": problem.horizon,
+        **({"horizon": problem.horizon} if problem.horizon else {}),
         "batch": problem.batch,
         **later,
         "likelihood": problem.likelihood.to_dict(),
@@ -109,7 +112,9 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
 
 def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[str, Any]]) -> int:
     hypotheses = problem.hypotheses
-    if later.keys() & _VERSION_3_DEFAULTS or any(h.max_spent or len(h.pieces) > 1 for h in hypotheses):
+    if not problem.horizon or later.keys() & _VERSION_3_DEFAULTS:
+        return 3
+    if any(h.max_spent or h.null or len(h.pieces) > 1 for h in hypotheses):
         return 3
     is_later = later or problem.likelihood._needs_version_2()
     is_later = is_later or any(table.keys() - _VERSION_1_HYPOTHESIS for table in tables)
@@ -120,6 +125,8 @@ def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
     table = _given(hypothesis)
     if hypothesis.accept_early:
         del table["accept_early"]
+    if not hypothesis.null:
+        del table["null"]
     if hypothesis.prior is not None:
         table["prior"] = hypothesis.prior.to_dict()
     if hypothesis.region:  # JSON has no infinity

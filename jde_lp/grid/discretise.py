@@ -11,13 +11,13 @@ from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
 from jde_lp.model.limits import Limit, Requirement, Terms
 from jde_lp.model.measures import Blend, Measure
-from jde_lp.model.problem import Problem, allowed_decisions, covered_range, intruders
+from jde_lp.model.problem import Problem, allowed_decisions, covered_range, overlapping_rivals
 from jde_lp.support.arrays import Array
 
 Weigh = Callable[[Measure], tuple[Array, Array | float]]
 
-# Beside a cover, a state's MSE, or an intruder's error, is not counted if it is below this share of its limit, so that
-# all of them together are too. Avoiding it would gain nothing that shows, yet make the test err at every θ further out.
+# Beside a cover, a state's MSE, or an overlapping rival's error, is not counted if it is below this share of its limit,
+# so that all together are too. Avoiding it would gain nothing that shows, yet make the test err at every θ further out.
 _REMOTE = 3e-7
 
 
@@ -50,6 +50,7 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
     features, efforts = np.empty((count, mesh.states)), None
     for row, limit, key in zip(features, terms.limits, keys, strict=False):
         row[:] = known[key] if key in known else feature_of(problem, limit, weigh)
+        row[mesh.transitions.offsets[np.searchsorted(mesh.counts, limit.requirement.until, side="right")] :] = 0
     if not _is_reference(mesh, terms):
         efforts = np.empty((len(terms.objectives), mesh.states))
         for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
@@ -76,8 +77,8 @@ def allowed_actions(problem: Problem, mesh: Mesh) -> Array:
 def feature_of(problem: Problem, limit: Limit, weigh: Weigh) -> Array:
     requirement, (ratio, squared_error) = limit.requirement, weigh(limit.measure)
     own, loss = problem.hypotheses[requirement.hypothesis], ratio * squared_error if requirement.is_mse else ratio
-    intrudes = any(own in intruders(problem, hypothesis) for hypothesis in problem.hypotheses)
-    if intrudes or (requirement.is_mse and covered_range(problem, own)):
+    overlaps = any(own in overlapping_rivals(problem, hypothesis) for hypothesis in problem.hypotheses)
+    if overlaps or (requirement.is_mse and covered_range(problem, own)):
         loss = loss * (loss > _REMOTE * requirement.bound)
     return requirement.weight * loss
 
@@ -107,6 +108,6 @@ def _budget(mesh: Mesh, terms: Terms, margins: dict[tuple, float]) -> Budget:
     twins = np.arange(len(bounds))
     if mesh.mirror:
         places = {requirement.identity: place for place, requirement in enumerate(requirements)}
-        twins = np.array([places[int(mesh.partner[r.hypothesis]), r.key, None] for r in requirements])
+        twins = np.array([places[int(mesh.partner[r.hypothesis]), r.key, None, r.look] for r in requirements])
     of_errors = (bounds * (1 + (twins != np.arange(len(twins)))))[[not r.is_mse for r in requirements]]
     return Budget.of(bounds, twins, terms.labels, float(of_errors.min()), float(mesh.counts[-1]) / 8)

@@ -7,10 +7,9 @@ from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.model.prior import Prior
+from jde_lp.model.spending import SPENDING_FUNCTIONS
 from jde_lp.support import checks
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
-
-SPENDING_FUNCTIONS = ("obrien-fleming", "pocock")
 
 _MOST_OUTSIDE_REGION = 1e-6  # of a prior; the far tail of a normal law need not be truncated
 
@@ -32,6 +31,7 @@ class Hypothesis:
         baseline: for two proportions, further rates of the control at which this hypothesis's limits hold.
         max_spent: a limit on its cumulative error at each look: "obrien-fleming" or "pocock" for that Lan–DeMets
             function of n / horizon, or one value for each look.
+        null: this is the null, whatever its limit is beside the others'.
 
     >>> Hypothesis("ineffective", region=[0, 0.2], max_error=0.05).region
     (0.0, 0.2)
@@ -49,12 +49,14 @@ class Hypothesis:
     accept_early: bool = True
     baseline: Any = None
     max_spent: Any = None
+    null: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"name must be text that is not empty, not {self.name!r}.")
-        if not isinstance(self.accept_early, bool):
-            raise InputError(f"accept_early must be true or false, not {self.accept_early!r}.")
+        for key in ("accept_early", "null"):
+            if not isinstance(flag := getattr(self, key), bool):
+                raise InputError(f"{key} must be true or false, not {flag!r}.")
         clean = {
             "prior": self.prior if self.prior is None or isinstance(self.prior, Prior) else Prior(self.prior),
             "max_error": None if self.max_error is None else _error_limit(self.max_error, "max_error"),
@@ -82,6 +84,10 @@ class Hypothesis:
         """Every θ that it allows: the pieces of its region, or else its prior's support."""
         return self.pieces or (self.prior.support,)
 
+    def probability_of(self, prior: Prior) -> float:
+        """That this prior gives to its region."""
+        return sum(prior.probability(*piece) for piece in self.pieces)
+
     def _check_together(self) -> None:
         if self.prior is None and self.region is None:
             raise InputError("A hypothesis needs 'prior' or 'region'.")
@@ -94,7 +100,7 @@ class Hypothesis:
         if isinstance(self.max_spent, tuple) and self.max_spent[-1] > (self.max_error or 0):
             raise InputError(f"max_spent reaches {self.max_spent[-1]:g}, above max_error = {self.max_error:g}.")
         if self.prior is not None and self.region is not None:
-            outside = 1 - sum(self.prior.probability(*piece) for piece in self.pieces)
+            outside = 1 - self.probability_of(self.prior)
             if outside > _MOST_OUTSIDE_REGION:
                 raise InputError(
                     f"The prior has a probability of {outside:.2g} outside region = {region_in_words(self)}. "

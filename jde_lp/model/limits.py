@@ -4,17 +4,19 @@ What the user writes is a `Requirement`. Over a prior it is one `Limit`. Over a 
 `Terms` holds those that have been found to matter.
 """
 
+import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, probabilities
 from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem, covered_range, rival_limits
+from jde_lp.model.problem import Problem, covered_range, rival_limits, spending_limits
 from jde_lp.support.arrays import Array
+from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
 _COVER_POINTS = 8
 
@@ -27,9 +29,10 @@ _FIRST_SPACING = 2.0  # of baselines, in deviations at the horizon: errors hardl
 class Requirement:
     """Attributes:
     hypothesis: its index, and `weight` its probability, by which the multiplier is scaled as in the paper.
-    key: "max_error", "max_mse", or "max_error_to" with the index of the `rival`.
+    key: "max_error", "max_mse", "max_error_to" with the index of the `rival`, or "max_spent" with its `look`, from 1.
     loss: of each decision; for an MSE, times the squared error of the estimate.
-    thetas, baselines: the ranges of θ and of a nuisance parameter at whose every point it holds, if any.
+    pieces, baselines: the ranges of θ and of a nuisance parameter at whose every point it holds, if any.
+    until: stops after more observations than this do not count.
     """
 
     name: str
@@ -39,22 +42,32 @@ class Requirement:
     rival: int | None
     loss: tuple[float, ...]
     bound: float
-    thetas: tuple[float, float] | None
+    pieces: tuple[tuple[float, float], ...]
     baselines: tuple[float, float] | None
+    look: int | None = None
+    until: float = math.inf
+
+    @property
+    def thetas(self) -> tuple[float, float] | None:
+        """From the least θ of its pieces to the greatest."""
+        return (self.pieces[0][0], self.pieces[-1][1]) if self.pieces else None
 
     @property
     def is_mse(self) -> bool:
         return self.key == "max_mse"
 
     @property
-    def identity(self) -> tuple[int, str, int | None]:
+    def identity(self) -> tuple[int, str, int | None, int | None]:
         """The same in problems that differ only in their bounds."""
-        return self.hypothesis, self.key, self.rival
+        return self.hypothesis, self.key, self.rival, self.look
 
     @property
     def is_single(self) -> bool:
         """Whether one measure is all that it asks for."""
         return all(span is None or span[0] == span[1] for span in (self.thetas, self.baselines))
+
+    def has(self, theta: float) -> bool:
+        return any(low <= theta <= high for low, high in self.pieces)
 
     def at(self, theta: float | None, baseline: float | None) -> "Limit":
         return Limit(self, Measure(self.hypothesis if theta is None else None, theta, baseline))
@@ -85,6 +98,8 @@ class Terms:
             name, index = "mu" if requirement.is_mse else "lam", [requirement.hypothesis]
             if requirement.rival is not None:
                 name, index = f"{name}_to", [*index, requirement.rival]
+            if requirement.look is not None:
+                name, index = f"{name}_by", [*index, requirement.look]
             if not requirement.is_single:
                 earlier = sum(limit.requirement == requirement for limit in self.limits[:position])
                 name, index = f"{name}_at", [*index, earlier]
@@ -102,7 +117,7 @@ class Terms:
 
 
 def requirements_of(problem: Problem) -> list[Requirement]:
-    """Each max_error, then each max_mse, then each max_error_to."""
+    """Each max_error, then each max_mse, then each max_error_to, then each max_spent at each look."""
     numbered = list(enumerate(problem.hypotheses))
     return [
         *(error_requirement(problem, m) for m, h in numbered if h.max_error),
@@ -112,6 +127,24 @@ def requirements_of(problem: Problem) -> list[Requirement]:
             for m, hypothesis in numbered
             for rival, bound in rival_limits(problem, hypothesis).items()
         ),
+        *(requirement for m, h in numbered if h.max_spent for requirement in _spending_requirements(problem, m)),
+    ]
+
+
+def _spending_requirements(problem: Problem, m: int) -> list[Requirement]:
+    """Where nothing may be spent, a mask bars the errors instead. Where all may be, max_error says so already."""
+    whole, last = error_requirement(problem, m), len(problem.looks) - 1
+    return [
+        replace(
+            whole,
+            name=f"max_spent of {problem.names[m]!r} at look {look}",
+            key="max_spent",
+            bound=bound,
+            look=look,
+            until=int(problem.looks[look]) if look < last else math.inf,
+        )
+        for look, bound in enumerate(spending_limits(problem, m).tolist(), start=1)
+        if MIN_ERROR_LIMIT <= bound < whole.bound
     ]
 
 
@@ -135,15 +168,15 @@ def _requirement(problem: Problem, m: int, key: str, rival: int | None, bound: f
         rival=rival,
         loss=tuple(counted[key].astype(float).tolist()),
         bound=bound,
-        thetas=None if key == "max_mse" else region_of(problem, m),
+        pieces=() if key == "max_mse" else pieces_of(problem, m),
         baselines=problem.likelihood._baselines(hypothesis),
     )
 
 
-def region_of(problem: Problem, m: int) -> tuple[float, float] | None:
-    """Within the family's range."""
-    region, (least, most) = problem.hypotheses[m].region, problem.likelihood.parameter_range
-    return region and (max(region[0], least), min(region[1], most))
+def pieces_of(problem: Problem, m: int) -> tuple[tuple[float, float], ...]:
+    """Of its region, within the family's range."""
+    least, most = problem.likelihood.parameter_range
+    return tuple((max(low, least), min(high, most)) for low, high in problem.hypotheses[m].pieces)
 
 
 def first_terms(problem: Problem) -> Terms:
@@ -151,9 +184,9 @@ def first_terms(problem: Problem) -> Terms:
     limits = []
     for requirement in requirements_of(problem):
         span = covered_range(problem, problem.hypotheses[requirement.hypothesis])
-        if span and requirement.thetas and not requirement.baselines and requirement.rival is None:
+        if span and requirement.pieces and not requirement.baselines and requirement.key == "max_error":
             ladder = (np.geomspace if problem.likelihood._is_scale else np.linspace)(*span, _COVER_POINTS)
-            limits += [requirement.at(theta, None) for theta in ladder.tolist()]
+            limits += [requirement.at(theta, None) for theta in ladder.tolist() if requirement.has(theta)]
     return facing_terms(problem).extended(limits)
 
 
@@ -187,8 +220,8 @@ def terms_with(problem: Problem, keys: Iterable[tuple]) -> Terms:
             theta = key[0].theta
             if is_worst(problem.objective) and theta is not None and problem.likelihood._admits(theta):
                 objectives.append({Measure(theta=theta): 1.0})
-        elif (requirement := requirements.get(key[:3])) and _belongs(problem, requirement, key[3]):
-            limits.append(Limit(requirement, key[3]))
+        elif (requirement := requirements.get(key[:-1])) and _belongs(problem, requirement, key[-1]):
+            limits.append(Limit(requirement, key[-1]))
     return first_terms(problem).extended(limits, objectives)
 
 
@@ -196,7 +229,8 @@ def _belongs(problem: Problem, requirement: Requirement, measure: Measure) -> bo
     for span, value in ((requirement.thetas, measure.theta), (requirement.baselines, measure.baseline)):
         if (span is None) != (value is None) or (span and value is not None and not span[0] <= value <= span[1]):
             return False
-    return measure.theta is None or bool(problem.likelihood._admits(measure.theta, measure.baseline))
+    theta = measure.theta
+    return theta is None or (requirement.has(theta) and bool(problem.likelihood._admits(theta, measure.baseline)))
 
 
 def is_open_ended(problem: Problem) -> bool:

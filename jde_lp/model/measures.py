@@ -33,27 +33,33 @@ def probabilities(hypotheses: Sequence[Hypothesis]) -> Array:
     return weights / weights.sum()
 
 
-def extent(hypothesis: Hypothesis) -> tuple[float, float]:
-    """Its region, or else the bulk of its prior."""
-    low, high = hypothesis.region or hypothesis.prior.at_score(np.array([-_BULK, _BULK])).tolist()
-    return low, high
+def extents(hypothesis: Hypothesis) -> tuple[tuple[float, float], ...]:
+    """The pieces of its region, or else the bulk of its prior."""
+    return hypothesis.pieces or (tuple(hypothesis.prior.at_score(np.array([-_BULK, _BULK])).tolist()),)
+
+
+def extent(hypothesis: Hypothesis) -> tuple[float, ...]:
+    """The ends of its `extents`."""
+    return tuple(end for piece in extents(hypothesis) for end in piece)
 
 
 def span(hypothesis: Hypothesis) -> tuple[float, float]:
-    """Every θ that it allows."""
-    return hypothesis.region or hypothesis.prior.support
+    """From the least θ that it allows to the greatest."""
+    return hypothesis.spans[0][0], hypothesis.spans[-1][1]
 
 
 def least_gap(hypotheses: Sequence[Hypothesis]) -> float:
     """Between the spans of neighbours; negative where they overlap."""
-    return min(above[0] - below[1] for below, above in pairwise(sorted(map(span, hypotheses))))
+    return min(above[0] - below[1] for below, above in pairwise(sorted(s for h in hypotheses for s in h.spans)))
 
 
 def facing_ends(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
     """The ends of H_m's region beyond which a rival lies. Errors are usually worst there."""
-    low, high = hypotheses[m].region
-    rivals = np.array([extent(rival) for rival in hypotheses if rival is not hypotheses[m]])
-    ends = [end for end, faces in ((low, rivals.min() < low), (high, rivals.max() > high)) if faces]
+    rivals = np.array([piece for rival in hypotheses if rival is not hypotheses[m] for piece in extents(rival)])
+    borders, ends = [-np.inf, *extent(hypotheses[m]), np.inf], []
+    for gap in zip(borders[::2], borders[1::2], strict=True):
+        if ((rivals[:, 0] < gap[1]) & (rivals[:, 1] > gap[0])).any():
+            ends += [end for end in gap if np.isfinite(end)]
     return sorted(set(ends)) or [float(rivals[0].mean())]  # a rival's prior inside the region
 
 
@@ -89,6 +95,6 @@ def blended(parts: Sequence[tuple[float, Blend]]) -> Blend:
 
 def _between(hypotheses: Sequence[Hypothesis]) -> list[float]:
     """Points in each gap between neighbouring hypotheses, where tests take longest."""
-    gaps = [(below[1], above[0]) for below, above in pairwise(sorted(map(extent, hypotheses)))]
+    gaps = [(below[1], above[0]) for below, above in pairwise(sorted(e for h in hypotheses for e in extents(h)))]
     gaps = [(start if np.isfinite(start) else stop, stop if np.isfinite(stop) else start) for start, stop in gaps]
     return sorted({start + share * (stop - start) for start, stop in gaps for share in (0.35, 0.5, 0.65)})

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
 
 
 def null_of(problem: "Problem") -> int:
-    """The hypothesis with a `baseline` or `max_spent` of its own, else the first with the least error limit."""
+    """The one marked `null`, else with a `baseline` or `max_spent`, else the first with the least error limit."""
 
-    def rank(hypothesis: Hypothesis) -> tuple[bool, float]:
+    def rank(hypothesis: Hypothesis) -> tuple[bool, bool, float]:
         limit = hypothesis.max_error or min((hypothesis.max_error_to or {}).values())
-        return hypothesis.baseline is None and hypothesis.max_spent is None, limit
+        return not hypothesis.null, hypothesis.baseline is None and hypothesis.max_spent is None, limit
 
     ranks = [rank(hypothesis) for hypothesis in problem.hypotheses]
     return ranks.index(min(ranks))

@@ -15,14 +15,16 @@ from jde_lp.model.likelihood import Likelihood
 from jde_lp.model.objective import Objective, is_worst
 from jde_lp.model.order import pieces_along_theta, why_not_apart
 from jde_lp.model.reference import Component, reference_mixture
-from jde_lp.model.schedule import checked_schedule
+from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
+from jde_lp.model.spending import spent_by_look
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
-from jde_lp.support.capacity import MAX_HYPOTHESES, MAX_LOOKS
+from jde_lp.support.capacity import MAX_HYPOTHESES, MAX_LOOKS, MIN_ERROR_LIMIT
 
 MSE_COUNTS = ("correct", "always")
 
-_INTRUSION = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
+_MOST_SPENDING_LOOKS = 200  # each has a price of its own, and the search takes a minute with this many
+_LEAST_OVERLAP = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,18 @@ class Problem:
     Attributes:
         likelihood: the family of the observations, such as `NormalMean(variance=4)`.
         hypotheses: two or more.
-        horizon: at most this many observations.
+        horizon: at most this many observations. If nothing gives it, it stays None, and a design's problem has it.
         batch: look only after every `batch` observations.
         grid: the discretisation; automatic by default.
-        looks: instead of `batch`, stop only after these many observations. Read back, it is an array of 0 and the
-            sample count of every look, however they were given.
+        looks: instead of `batch`, stop only after these many observations; or at these shares of the horizon; or a
+            number of even looks. With a horizon, it reads back as an array of 0 and the sample count of every look.
         min_samples: never stop earlier.
         mse_counts: β counts the estimate's error on "correct" decisions, or "always".
         objective: an `Objective`; by default E[τ] is averaged over the hypotheses.
         monotone: whether the verdicts must follow the evidence in their order along θ. By default they must where
             the hypotheses lie apart and none has an MSE limit.
         binding: if false, the null's limit holds even when stops that accept the null early are ignored.
+        inflation: instead of `horizon`, this multiple of the size of a fixed test; 1.15 if nothing gives a horizon.
 
     >>> from jde_lp import Bernoulli
     >>> low = Hypothesis("low", region=[0, 0.2], max_error=0.05)
@@ -63,6 +66,7 @@ class Problem:
     objective: Any = None
     monotone: bool | None = None
     binding: bool = True
+    inflation: float | None = None
     _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -80,20 +84,21 @@ class Problem:
             "horizon": horizon,
             "batch": batch,
             "looks": looks,
-            "_listed_looks": looks.listed,
+            "_listed_looks": tuple(looks[1:].tolist()) if isinstance(looks, Schedule) and looks.given else None,
+            "inflation": None if self.inflation is None else _checked_inflation(self.inflation, horizon),
             "min_samples": checks.whole(self.min_samples, "min_samples", 0),
             "mse_counts": checks.choice(self.mse_counts, "mse_counts", MSE_COUNTS),
             "objective": _checked_objective(self.objective),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)
-        if self.min_samples > looks[-1]:
+        if horizon and self.min_samples > looks[-1]:
             raise InputError(f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).")
         self._check_hypotheses()
         self._check_single_thetas()
         if self.monotone and (reason := why_not_apart(self)):
             raise InputError(f"monotone = true needs hypotheses that lie apart along θ, but {reason}.")
-        if not self._dynamics.jumps and horizon > MAX_LOOKS:
+        if not self._dynamics.jumps and (horizon or 0) > MAX_LOOKS:
             raise InputError(
                 f"horizon is {horizon}; this family moves one observation at a time, so the limit is {MAX_LOOKS:,}."
             )
@@ -106,6 +111,8 @@ class Problem:
             raise InputError("hypotheses must be Hypothesis objects.")
         if not 2 <= len(self.hypotheses) <= MAX_HYPOTHESES:
             raise InputError(f"A problem needs from 2 to {MAX_HYPOTHESES} hypotheses, not {len(self.hypotheses)}.")
+        if sum(hypothesis.null for hypothesis in self.hypotheses) > 1:
+            raise InputError("Only one hypothesis can have null = true.")
         seen = set()
         for hypothesis in self.hypotheses:
             if (folded := hypothesis.name.strip().casefold()) in seen:
@@ -113,10 +120,20 @@ class Problem:
             seen.add(folded)
             self.likelihood.check(hypothesis)
             rival_limits(self, hypothesis)
-            if isinstance(spent := hypothesis.max_spent, tuple) and len(spent) != len(self.looks) - 1:
+            self._check_spending(hypothesis)
+
+    def _check_spending(self, hypothesis: Hypothesis) -> None:
+        if hypothesis.max_spent and self.horizon and len(self.looks) - 1 > _MOST_SPENDING_LOOKS:
+            raise InputError(
+                f"max_spent of {hypothesis.name!r} is a limit at each look, and takes {_MOST_SPENDING_LOOKS} looks at "
+                f"most, not {len(self.looks) - 1:,}. Raise batch, or give looks."
+            )
+        if isinstance(spent := hypothesis.max_spent, tuple):
+            if self.looks is None:
+                raise InputError(f"max_spent of {hypothesis.name!r} has a value for each look, so it needs 'looks'.")
+            if len(spent) != (looks := len(self.looks) - bool(self.horizon)):
                 raise InputError(
-                    f"max_spent of {hypothesis.name!r} needs one value for each of the {len(self.looks) - 1} looks, "
-                    f"not {len(spent)}."
+                    f"max_spent of {hypothesis.name!r} needs one value for each of the {looks} looks, not {len(spent)}."
                 )
 
     def _check_single_thetas(self) -> None:
@@ -154,6 +171,14 @@ class Problem:
         return self.likelihood.bind(self._components)
 
 
+def _checked_inflation(inflation: Any, horizon: int | None) -> float:
+    if horizon is not None:
+        raise InputError("inflation sets the horizon, so it does not go with horizon, or with looks in observations.")
+    if checks.number(inflation, "inflation") < 1:
+        raise InputError(f"inflation must be at least 1, not {inflation!r}: no shorter test can keep the limits.")
+    return float(inflation)
+
+
 def _checked_objective(objective: Any) -> Objective | None:
     if objective is None or isinstance(objective, Objective):
         return objective
@@ -173,27 +198,31 @@ def rival_limits(problem: Problem, hypothesis: Hypothesis) -> dict[int, float]:
     return dict(sorted(found.items()))
 
 
-def intruders(problem: Problem, hypothesis: Hypothesis) -> list[Hypothesis]:
+def overlapping_rivals(problem: Problem, hypothesis: Hypothesis) -> list[Hypothesis]:
     """The rivals whose prior reaches into its region by enough to be worth erring for."""
     rivals = [rival for rival in problem.hypotheses if hypothesis.region and not rival.region]
-    return [rival for rival in rivals if rival.prior.probability(*hypothesis.region) > _INTRUSION]
+    return [rival for rival in rivals if hypothesis.probability_of(rival.prior) > _LEAST_OVERLAP]
+
+
+intruders = overlapping_rivals
 
 
 def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, float] | None:
     """Where its errors, or E[τ], may be pushed up to their bound at any θ.
 
-    That is all around its prior if it has an MSE limit, and around the prior of each intruder.
+    That is all around its prior if it has an MSE limit, and around the prior of each rival that overlaps its region.
     """
-    priors = [rival.prior for rival in intruders(problem, hypothesis)]
-    dodges = hypothesis.region and problem.mse_counts == "correct"
-    if hypothesis.max_mse and hypothesis.prior.value is None and (dodges or is_worst(problem.objective)):
+    priors = [rival.prior for rival in overlapping_rivals(problem, hypothesis)]
+    errors_avoid_mse = hypothesis.region and problem.mse_counts == "correct"
+    if hypothesis.max_mse and hypothesis.prior.value is None and (errors_avoid_mse or is_worst(problem.objective)):
         priors.append(hypothesis.prior)
     if not priors:
         return None
-    likelihood, first = problem.likelihood, max(int(problem.looks[1]), problem.min_samples)
+    likelihood, first = problem.likelihood, max(int(problem.looks[1]) if problem.horizon else 1, problem.min_samples)
     ends = np.array([prior.quantile_ladder[1][[1, -2]] for prior in priors])
     low, high = float(ends.min()), float(ends.max())
-    least, most = hypothesis.region or likelihood.parameter_range
+    pieces = hypothesis.pieces or (likelihood.parameter_range,)
+    least, most = pieces[0][0], pieces[-1][1]
     low, high = max(likelihood._beyond(low, -1, first), least), min(likelihood._beyond(high, 1, first), most)
     return (low, high) if low < high else None
 
@@ -203,7 +232,18 @@ def allowed_decisions(problem: Problem, counts: Array) -> Array:
     earliest = max(problem.min_samples, 1 if problem._listed_looks else 0)
     at_look = np.isin(counts, problem.looks) & (counts >= earliest)
     early = np.array([hypothesis.accept_early for hypothesis in problem.hypotheses])
-    return at_look[:, None] & (early | (counts == problem.looks[-1])[:, None])
+    allowed = at_look[:, None] & (early | (counts == problem.looks[-1])[:, None])
+    for m, hypothesis in enumerate(problem.hypotheses):
+        if hypothesis.max_spent:
+            spends = counts >= problem.looks[1:][spending_limits(problem, m) >= MIN_ERROR_LIMIT][0]
+            allowed &= spends[:, None] | (np.arange(len(early)) == m)
+    return allowed
+
+
+def spending_limits(problem: Problem, m: int) -> Array:
+    """Of a hypothesis with `max_spent`: the most that its errors may add up to, by each look after the start."""
+    hypothesis = problem.hypotheses[m]
+    return spent_by_look(hypothesis.max_spent, hypothesis.max_error or 1.0, np.asarray(problem.looks[1:]))
 
 
 def varied(problem: Problem, **changes: Any) -> Problem:
@@ -214,9 +254,21 @@ def varied(problem: Problem, **changes: Any) -> Problem:
     return changed
 
 
+def with_horizon(problem: Problem, horizon: int) -> Problem:
+    """Looks at shares of the horizon move with it. Looks in observations stay, as far as they come before it."""
+    looks = problem.looks.given if problem.horizon else problem.looks
+    if looks and isinstance(looks[-1], int):
+        looks = [*(n for n in looks if n < horizon), horizon]
+    elif looks:
+        looks = sorted(set(counts_at_shares(looks, horizon)) - {0})
+    return varied(problem, horizon=horizon, looks=looks, inflation=None)
+
+
 def with_scaled_limits(hypothesis: Hypothesis, factor: float) -> Hypothesis:
+    spent = hypothesis.max_spent
     return replace(
         hypothesis,
+        max_spent=[limit * factor for limit in spent] if isinstance(spent, tuple) else spent,
         max_error=hypothesis.max_error and hypothesis.max_error * factor,
         max_mse=hypothesis.max_mse and hypothesis.max_mse * factor,
         max_error_to={name: limit * factor for name, limit in (hypothesis.max_error_to or {}).items()},

@@ -49,7 +49,7 @@ def test_other_spellings_give_the_same_problem(tmp_path, content):
     ("old", "new", "words"),
     [
         ("horizon = 30", "horizn = 30", "Did you mean 'horizon'"),
-        ("horizon = 30", "", "needs 'horizon'"),
+        ("horizon = 30", "horizon = 30\ninflation = 1.1", "inflation sets the horizon"),
         ("horizon = 30", "horizon = 2.5", "horizon must be a whole number"),
         ("horizon = 30", "horizon = true", "horizon must be a finite number"),
         ("horizon = 30", "horizon = 1000000000", "limit is 100,000"),

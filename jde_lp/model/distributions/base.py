@@ -1,7 +1,6 @@
 """What a prior needs of a continuous distribution, and the truncation and reflection of one."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from scipy import special
 
 from jde_lp.errors import InputError
 from jde_lp.support.arrays import Array
+from jde_lp.support.threads import ignoring_warnings
 
 _LEAST_MASS = 1e-200  # that a truncation may leave: a far tail of the rest must still be a double
 _REJECTION_MASS = 0.05  # above this, rejection is far quicker than inverting most distribution functions
@@ -191,6 +191,5 @@ class Restricted:
 @contextmanager
 def quiet() -> Iterator[None]:
     """SciPy warns of overflow in the far tails, which we visit on purpose."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring_warnings(), np.errstate(all="ignore"):
         yield
