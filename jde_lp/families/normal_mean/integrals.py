@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.families.normal_mean.variance_prior import VarianceAverage
+from jde_lp.families.numerics.gauss import legendre_rule
 from jde_lp.families.numerics.integrals import integrate, posterior_quantiles
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array
@@ -14,7 +15,7 @@ from jde_lp.support.arrays import Array
 # would take it for smooth.
 _MOST_SPIKED = 15
 _CUTS = np.linspace(-1, 1, 33)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NODES = 5  # per cell; the cells are so many that few will do
 _FAR = 30.0  # in widths of the likelihood
 _BLOCK = 128
 
@@ -62,11 +63,10 @@ class MeanLikelihood(NamedTuple):
         places, log_masses = np.reshape(panels.atoms, (-1, 2)).T
         in_atom = np.isin(own.searchsorted(edges[:, :-1], side="right"), own.searchsorted(places))
         owner, cell = np.nonzero((np.diff(edges) > 0) & ~in_atom)
-        half = (edges[owner, cell + 1] - edges[owner, cell])[:, None] / 2
-        theta = (edges[owner, cell, None] + half * (1 + _NODES)).ravel()
-        log_mass = np.r_[np.log(half * _WEIGHTS).ravel() + panels.prior.logpdf(theta), np.tile(log_masses, len(t))]
+        theta, weights = map(np.ravel, legendre_rule(edges[owner, cell], edges[owner, cell + 1], _NODES))
+        log_mass = np.r_[np.log(weights) + panels.prior.logpdf(theta), np.tile(log_masses, len(t))]
         theta = np.r_[theta, np.tile(places, len(t))]
-        owner = np.r_[np.repeat(owner, len(_NODES)), np.repeat(np.arange(len(t)), len(places))]
+        owner = np.r_[np.repeat(owner, _NODES), np.repeat(np.arange(len(t)), len(places))]
         exponent, top = log_mass - self.n * self.deviance(t[owner], theta), np.full(len(t), -np.inf)
         np.maximum.at(top, owner, exponent)
         weight = np.exp(np.maximum(exponent - top[owner], -700))

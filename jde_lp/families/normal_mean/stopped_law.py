@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from jde_lp.dynamics.parts import StabilisedScale
+from jde_lp.families.numerics.gauss import rule_of_measure
 from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
@@ -183,14 +184,6 @@ def _variance_nodes(prior: Prior) -> tuple[Array, Array]:
     median, widest = values[len(values) // 2], math.exp(_WIDEST_LOG_RATIO)
     x = np.log(np.clip(values / median, 1 / widest, widest))
     panel = ((x - x[0]) / (np.ptp(x) + 1e-9) * math.ceil(np.ptp(x) / _PANEL)).astype(int)
-    rules = [_gauss_rule(x[panel == k], weight[panel == k] / weight.sum()) for k in np.unique(panel)]
-    nodes, weights = map(np.concatenate, zip(*rules, strict=True))
+    rules = [rule_of_measure(x[panel == k], weight[panel == k] / weight.sum(), _PANEL_NODES) for k in np.unique(panel)]
+    nodes, weights = np.concatenate(rules, axis=1)
     return median * np.exp(nodes), weights
-
-
-def _gauss_rule(x: Array, weight: Array) -> tuple[Array, Array]:
-    """Golub and Welsch: the eigenvalues of multiplication by x, among the polynomials of low degree."""
-    powers = np.vander(x - x.mean(), min(_PANEL_NODES, len(np.unique(x))), increasing=True)
-    basis = np.linalg.qr(np.sqrt(weight)[:, None] * powers).Q
-    nodes, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
-    return nodes, weight.sum() * vectors[0] ** 2

@@ -18,6 +18,7 @@ from jde_lp.families.normal_mean.known_variance import require_precision
 from jde_lp.families.normal_mean.stopped_law import AveragedLaw
 from jde_lp.families.normal_mean.table import MeanTable, octave_of
 from jde_lp.families.normal_mean.variance_prior import VarianceAverage
+from jde_lp.families.numerics.gauss import legendre_rule
 from jde_lp.families.numerics.mean_and_variance import (
     LABELS,
     PLOT_SCALES,
@@ -202,5 +203,5 @@ def _edges(marks: Array, cells: int) -> Array:
 
 
 def _gauss_pairs(edges: Array) -> tuple[Array, Array]:
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + np.array([-1, 1]) / math.sqrt(3))).ravel(), np.repeat(np.log(half), 2)
+    nodes, weights = legendre_rule(edges[:-1], edges[1:], 2)
+    return nodes.ravel(), np.log(weights).ravel()

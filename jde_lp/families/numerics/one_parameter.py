@@ -16,6 +16,7 @@ from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import StabilisedScale, ThetaLaw
+from jde_lp.families.numerics.gauss import legendre_rule
 from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.posterior_table import PosteriorTable
 from jde_lp.families.numerics.prior_panels import PriorPanels
@@ -26,7 +27,6 @@ from jde_lp.running.inference.points import PointLaw
 from jde_lp.support.arrays import Array, log_sum_exp, run_starts
 
 SCORES = np.linspace(-7, 7, 29)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _DEAD = 1e-17  # a posterior probability that no sum of doubles can show
 _POINTS_PER_CALL = 1000  # stages with fewer are looked up together, since a call costs as much as that many points
 
@@ -43,8 +43,8 @@ def gauss_cells(edges: Array) -> tuple[Array, Array]:
     edges = np.unique(edges)
     parts = math.ceil(1200 / len(edges))
     edges = np.unique(np.interp(np.arange(parts * (len(edges) - 1) + 1) / parts, np.arange(len(edges)), edges))
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), np.log(half * _WEIGHTS).ravel()
+    nodes, weights = legendre_rule(edges[:-1], edges[1:], 3)
+    return nodes.ravel(), np.log(weights).ravel()
 
 
 class OneParameterDynamics(Dynamics):

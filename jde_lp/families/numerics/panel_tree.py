@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jde_lp.families.numerics.gauss import rules_of_measures
 from jde_lp.support.arrays import Array
 
 BRANCHES = 4
 _SMOOTH_NATS = 20.0  # variation of the log density over a panel that its Gauss rule still integrates to rounding
-_EXHAUSTED = 1e-14  # a Lanczos vector this short is rounding noise: the measure has no more points
 
 
 class Level(NamedTuple):
@@ -77,23 +77,9 @@ def _merged(level: Level, body: tuple[float, float]) -> Level:
     shape = (len(members), BRANCHES * len(theta))
     places = (level.theta.T[members].reshape(shape) - middle) / half
     shares = np.exp(level.log_mass.T[members] - least[usable, None, None]) * real[..., None]
-    nodes, weights = _gauss_of_measure(np.clip(places, -1, 1), shares.reshape(shape), len(theta))
+    nodes, weights = rules_of_measures(np.clip(places, -1, 1), shares.reshape(shape), len(theta))
     theta[:, usable] = np.clip(middle + half * nodes, left[usable, None], right[usable, None]).T
     with np.errstate(divide="ignore"):
         log_mass[:, usable] = np.log(weights.T) + least[usable]
     log_mass[:, ~usable] = -np.inf
     return Level(left, right, least, most, usable, theta, log_mass)
-
-
-def _gauss_of_measure(places: Array, shares: Array, size: int) -> tuple[Array, Array]:
-    """For each row, the Gauss rule of a discrete probability measure: Lanczos, then Golub and Welsch."""
-    basis = np.zeros((len(places), size, places.shape[1]))
-    vector = np.sqrt(shares)
-    for k in range(size):
-        length = np.linalg.norm(vector, axis=1, keepdims=True)
-        basis[:, k] = vector / np.where(length > _EXHAUSTED, length, np.inf)
-        vector = places * basis[:, k]
-        for _ in range(2):  # once leaves too much rounding error where the shares differ by many decades
-            vector -= np.einsum("pk,pki->pi", np.einsum("pki,pi->pk", basis, vector), basis)
-    nodes, vectors = np.linalg.eigh((basis * places[:, None]) @ basis.transpose(0, 2, 1))
-    return nodes, vectors[:, 0] ** 2

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.families.numerics.gauss import legendre_rule
 from jde_lp.families.numerics.panel_tree import PanelTree
 from jde_lp.model.distributions.base import Restricted
 from jde_lp.model.prior import Prior
 from jde_lp.support.arrays import Array
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES = 12  # per panel; the limits on a panel's roughness in integrals.py are for this many
 _GROWTH = 3.0  # from one panel to the next, towards an end of the support
 _BODY = [2, 6, 10, 12, 14, 16, 18, 22, 26]  # rungs of the quantile ladder that cut the body of a distribution
 _SLIVER = 1e-10  # of a distribution's span: no likelihood is narrow enough to tell this from a point
@@ -21,9 +22,7 @@ _MOST_ADDED_EDGES = 2000  # a density that needs more is rough from rounding, wh
 
 
 def gauss_rule(left: Array, right: Array) -> tuple[Array, Array]:
-    """Nodes and weights of shape (panels, 12)."""
-    half = (right - left)[:, None] / 2
-    return left[:, None] + half * (1 + _NODES), half * _WEIGHTS
+    return legendre_rule(left, right, _NODES)
 
 
 class PriorPanels:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from jde_lp.dynamics import Moments
+from jde_lp.families.numerics.gauss import legendre_rule, rule_of_measure
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.two_proportions.cells import angle, flushed_exp, log_binomial, log_kernel, log_rates, log_ways
 from jde_lp.support.arrays import SCRATCH_ENTRIES, Array, log_sum_exp
@@ -18,7 +18,7 @@ from jde_lp.support.arrays import SCRATCH_ENTRIES, Array, log_sum_exp
 Span = tuple[float, float]
 
 _PANEL_DEVIATIONS = 4.0  # with 8 points, a panel this wide integrates a likelihood's peak to about 10⁻⁹
-_GAUSS_POINTS, _GAUSS_WEIGHTS = special.roots_legendre(8)
+_GAUSS_POINTS = 8
 _CROWDED_ENDS = np.sin(np.linspace(0, np.pi / 2, 513)) ** 2  # deviations shrink fast near the rates 0 and 1
 _UNDERFLOW = 1e-250
 
@@ -65,8 +65,7 @@ def baseline_nodes(baselines: Span, thetas: Span, n: int) -> Nodes:
         return Nodes.at(low)
     ladder = low + (high - low) * _CROWDED_ENDS
     edges = _edges(ladder, np.hypot(_deviations(ladder, (0.0,), n), _deviations(ladder, thetas, n)))
-    halves = np.diff(edges)[:, None] / 2
-    points, weights = (edges[:-1, None] + halves * (1 + _GAUSS_POINTS)).ravel(), (halves * _GAUSS_WEIGHTS).ravel()
+    points, weights = map(np.ravel, legendre_rule(edges[:-1], edges[1:], _GAUSS_POINTS))
     return Nodes(points, np.log(weights / weights.sum()))
 
 
@@ -87,24 +86,8 @@ def prior_nodes(panels: PriorPanels, baselines: Span, n: int) -> Nodes:
     """On each panel the Gauss rule of the prior itself, so that its gaps, jumps and poles need no further nodes."""
     edges, theta, mass = prior_points(panels, baselines, n)
     parts = np.split(np.array([theta, mass]), np.searchsorted(theta, edges[1:-1]), axis=1)
-    points, weights = np.concatenate([_gauss_rule_of(*part) for part in parts if part.size], axis=1)
+    points, weights = np.concatenate([rule_of_measure(*part, _GAUSS_POINTS) for part in parts if part.size], axis=1)
     return Nodes(points, np.log(np.maximum(weights, _UNDERFLOW)))
-
-
-def _gauss_rule_of(points: Array, mass: Array) -> Array:
-    """Nodes and weights, by Lanczos's iteration and the eigenvalues of its matrix."""
-    centre = np.average(points, weights=mass)
-    basis = np.sqrt(mass / mass.sum())[None]
-    while len(basis) < len(_GAUSS_POINTS):
-        following = (points - centre) * basis[-1]
-        size = np.linalg.norm(following)
-        for _ in range(2):  # once leaves too much rounding
-            following -= basis @ following @ basis
-        if not np.linalg.norm(following) > 1e-8 * size:
-            break
-        basis = np.r_[basis, following[None] / np.linalg.norm(following)]
-    nodes, vectors = np.linalg.eigh(basis * (points - centre) @ basis.T)
-    return np.array([centre + nodes, mass.sum() * vectors[0] ** 2])
 
 
 def _deviations(ladder: Array, shifts: tuple[float, ...], n: int) -> Array:
