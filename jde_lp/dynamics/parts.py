@@ -186,6 +186,12 @@ class Tally:
         """With each run's next observation, after n earlier ones."""
         return self._update(n, tally, x)
 
+    def extended(self, n: int, tally: Array, block: Array) -> Array:
+        """One run's, with a block of observations along the first axis."""
+        for seen, x in enumerate(block, start=n):
+            tally = self.added(seen, tally, x[None])
+        return tally
+
     def statistic(self, n: int, tally: Array) -> Array:
         return tally
 
@@ -200,6 +206,13 @@ class Tally:
     def estimate_in_units(self, n: int, tally: Array) -> float | None:
         """For one run, where θ has no unit: the same effect in the unit of the data."""
         return None
+
+
+class Sums(Tally):
+    """For a statistic that adds up the observations."""
+
+    def extended(self, n: int, tally: Array, block: Array) -> Array:
+        return self.added(n, tally, block.sum(axis=0)[None])
 
 
 class Pace(NamedTuple):

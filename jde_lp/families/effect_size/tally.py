@@ -33,6 +33,16 @@ class Readings(Tally):
         tally[_TIED_UNTIL, self.must_wait(n + 1, tally)] = n + 1
         return tally
 
+    def extended(self, n: int, tally: Array, block: Array) -> Array:
+        while len(block) and (n < 2 or self.must_wait(n, tally)[0]):
+            n, tally, block = n + 1, self.added(n, tally, block[:1]), block[1:]
+        if count := len(block):
+            tally, x = tally.copy(), np.reshape(block, (-1, self._arms)).T - tally[_ORIGIN]
+            shift = x.mean(axis=1, keepdims=True) - tally[_MEANS:]
+            tally[_MEANS:] += shift * count / (n + count)
+            tally[_SQUARES] += count * (x.var(axis=1).sum() + n / (n + count) * (shift**2).sum())
+        return tally
+
     def effect(self, tally: Array) -> Array:
         """In the unit of the data."""
         return tally[-1] - tally[-2] - self._reference if self._arms > 1 else tally[-1]

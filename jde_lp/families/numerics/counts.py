@@ -10,7 +10,7 @@ import numpy as np
 
 from jde_lp.dynamics import MOST_LOG_RATIO, Masses, Moves, Posterior
 from jde_lp.dynamics.arrays import RATIOS_AT_ONCE
-from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace
+from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace, Sums
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
 from jde_lp.families.numerics.steps import normalised_moves, reach_in_deviations
@@ -33,6 +33,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         """An observation has the mean size · θ, and is at most `most`."""
         super().__init__(components)
         self.size, self.most, self.support = size, most, Lattice(most)
+        self.tally = Sums(self.start, self.update)
         self.at_theta = replace(self.at_theta, quick_totals=self._totals)
 
     @abstractmethod

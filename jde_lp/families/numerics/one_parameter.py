@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
-from jde_lp.dynamics.parts import StabilisedScale, ThetaLaw
+from jde_lp.dynamics.parts import StabilisedScale, Tally, ThetaLaw
 from jde_lp.families.numerics.gauss import legendre_rule
 from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.posterior_table import PosteriorTable
@@ -180,10 +180,20 @@ class OneParameterDynamics(Dynamics):
         return describe_distance(min(self.deviations(n, statistic, m) for m in range(len(self.hypotheses))))
 
 
+class _Averages(Tally):
+    def extended(self, n: int, tally: Array, block: Array) -> Array:
+        values = self.added(0, self.empty(len(block)), block)
+        return tally + (values - tally).sum(axis=1, keepdims=True) / max(n + len(block), 1)
+
+
 class ContinuousDynamics(OneParameterDynamics):
     """The statistic is the average t itself."""
 
     stopped_law: Any = PointLaw
+
+    def __init__(self, components: Sequence[Component]) -> None:
+        super().__init__(components)
+        self.tally = _Averages(self.start, self.update)
 
     @abstractmethod
     def log_density(self, count: int, y: Array, t: Array) -> Array:
