@@ -4,13 +4,13 @@ import math
 from collections import Counter
 
 from jde_lp.designing.fixed_tests import FixedSizeTests
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InfeasibleError
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.lp.fixed_size import Factor
 from jde_lp.model.limits import Requirement, Terms, requirements_of, stated
 from jde_lp.model.measures import least_gap
-from jde_lp.model.problem import Problem, varied
-from jde_lp.support.capacity import MAX_HORIZON, MAX_LOOKS
+from jde_lp.model.problem import Problem, listed_looks, varied
+from jde_lp.support.capacity import MAX_LOOKS
 from jde_lp.support.progress import Tracker
 
 _MET = 1 + 1e-9  # of the limits, but for rounding
@@ -35,11 +35,11 @@ def least_fixed_size(problem: Problem, tracker: Tracker) -> int:
 def shortfall(problem: Problem, tracker: Tracker) -> float | None:
     """The factor by which the limits must grow, or None if they can be met."""
     tests, last = FixedSizeTests(problem, tracker), int(problem.looks[-1])
-    return tests.factor(last).most if tests.exceeds(last, 1 + dynamics_of(problem).marginal_error) else None
+    return tests.factor(last).most if tests.exceeds(last, 1 + dynamics_of(problem).pace.marginal_error) else None
 
 
 def require_feasible(problem: Problem, tracker: Tracker) -> None:
-    if FixedSizeTests(problem, tracker).exceeds(int(problem.looks[-1]), 1 + dynamics_of(problem).marginal_error):
+    if FixedSizeTests(problem, tracker).exceeds(int(problem.looks[-1]), 1 + dynamics_of(problem).pace.marginal_error):
         raise infeasibility(problem, tracker)
 
 
@@ -54,7 +54,7 @@ def _margin(problem: Problem) -> float:
         r.baselines or (r.thetas and (problem.hypotheses[r.hypothesis].max_mse or not _are_apart(problem)))
         for r in requirements_of(problem)
     )
-    return 2 * dynamics_of(problem).marginal_error + (1e-3 if unpriced else 1e-6)
+    return 2 * dynamics_of(problem).pace.marginal_error + (1e-3 if unpriced else 1e-6)
 
 
 def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None, farthest: int = 0) -> InfeasibleError:
@@ -70,8 +70,8 @@ def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None
     if factor * max(r.bound for r in requirements_of(problem) if not r.is_mse) >= 1:
         loosen += " (a max_error that reaches 1 no longer limits anything: use 0.999999)"
     if horizon:
-        lengthen = f", or raise horizon{' and the last of looks' * bool(problem._listed_looks)} to {horizon}"
-        if horizon // problem.batch > MAX_LOOKS and not problem._listed_looks:
+        lengthen = f", or raise horizon{' and the last of looks' * bool(listed_looks(problem))} to {horizon}"
+        if horizon // problem.batch > MAX_LOOKS and not listed_looks(problem):
             batch = 10 ** math.ceil(math.log10(horizon / 1000))
             horizon = math.ceil(horizon / batch) * batch
             lengthen = f", or raise horizon to {horizon} with batch = {batch}"
@@ -91,8 +91,7 @@ def _farthest(problem: Problem, mean_step: int = 0) -> int:
     """How far the search for a horizon can go."""
     dynamics, last = dynamics_of(problem), int(problem.looks[-1])
     mean_step = mean_step or last // (len(problem.looks) - 1)
-    farthest = MAX_HORIZON if dynamics.jumps and _are_apart(problem) else dynamics.farthest_look * mean_step
-    farthest = max(min(farthest, MAX_HORIZON if dynamics.jumps else MAX_LOOKS), last)
+    farthest = max(dynamics.pace.farthest(mean_step, _are_apart(problem)), last)
     return farthest - farthest % problem.batch
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Limit, Requirement, Terms, is_open_ended, requirements_of
 from jde_lp.model.measures import Measure, facing_ends, objective_blends
 from jde_lp.model.objective import is_worst
@@ -30,7 +31,7 @@ def first_terms_suffice(problem: Problem) -> bool:
     if not is_open_ended(problem):
         return True
     hypotheses, dynamics = problem.hypotheses, dynamics_of(problem)
-    if len(hypotheses) > 2 or is_worst(problem.objective) or not (dynamics.lattice or len(dynamics.labels) == 1):
+    if len(hypotheses) > 2 or is_worst(problem.objective) or not (dynamics.support.unit or len(dynamics.labels) == 1):
         return False
     for requirement in requirements_of(problem):
         if len(requirement.pieces) != 1 or (requirement.baselines and np.ptp(requirement.baselines)):
@@ -56,7 +57,7 @@ def with_further_terms(problem: Problem, grid: Discretisation, coefficients: Arr
         longest = [next(iter(blend)) for blend in terms.objectives]
         binding = [at for at, binds in zip(longest, priced[len(terms.limits) :], strict=True) if binds]
         thetas = _thetas(problem, problem.likelihood.parameter_range, binding, share)
-        objectives = [{Measure(theta=theta): 1.0} for theta in thetas if problem.likelihood._admits(theta)]
+        objectives = [{Measure(theta=theta): 1.0} for theta in thetas if space_of(problem.likelihood).admits(theta)]
     wide = discretise(problem, grid.mesh, terms.extended(limits, objectives), grid)
     return discretise(problem, grid.mesh, _within_reach(wide, terms), wide)
 
@@ -78,20 +79,23 @@ def _further_limits(problem: Problem, requirement: Requirement, binding: list[Me
                 requirement.baselines, [at.baseline for at in binding if at.theta == theta], share / len(thetas)
             ).tolist()
         ]
-    return [requirement.at(*point) for point in points if point[0] is None or problem.likelihood._admits(*point)]
+    return [
+        requirement.at(*point) for point in points if point[0] is None or space_of(problem.likelihood).admits(*point)
+    ]
 
 
 def _thetas(problem: Problem, span: Span, binding: list[Measure], share: float) -> list[float]:
     """Within `span`, wherever the reference mixture has mass."""
     marks = np.array([at.theta for at in binding if at.theta is not None and span[0] <= at.theta <= span[1]])
-    reached = np.concatenate([marks, *(part.prior.quantile_ladder[1][[2, -3]] for part in problem._components)])
+    reached = np.concatenate(
+        [marks, *(part.prior.quantile_ladder[1][[2, -3]] for part in dynamics_of(problem).components)]
+    )
     low, high = np.clip([reached.min(), reached.max()], *span).tolist()
     if low == high:
         return []
-    if problem.likelihood._is_scale:
-        thetas = np.exp(_ladder((np.log(max(low, 1e-12 * high)), np.log(high)), np.log(marks).tolist(), share))
-    else:
-        thetas = _ladder((low, high), marks.tolist(), share)
+    space = space_of(problem.likelihood)
+    ends = space.link(np.array([space.floored(low, high), high]))
+    thetas = space.unlink(_ladder(ends, space.link(marks).tolist(), share))
     return [theta for theta in _rounded(thetas, high - low).tolist() if span[0] <= theta <= span[1]]
 
 

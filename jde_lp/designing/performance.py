@@ -116,13 +116,13 @@ class _Stops:
     def central_worst(self, m: int) -> Peak | None:
         """None where the family has no likelihood at a single θ."""
         mesh, hypothesis = self._mesh, self._problem.hypotheses[m]
-        if not mesh.dynamics.has_likelihood:
+        if (law := mesh.dynamics.at_theta) is None:
             return None
         sides = sorted({m, int(mesh.partner[m])})
         masses = [mesh.masses(self.states, np.delete(self.decided, side, axis=0).sum(axis=0)) for side in sides]
 
         def errors(theta: Array, _: Array | None) -> Array:
-            totals = [mesh.dynamics.totals(part, theta, None, side) for part, side in zip(masses, sides, strict=True)]
+            totals = [law.totals(part, theta, None, side) for part, side in zip(masses, sides, strict=True)]
             return np.minimum(np.mean(totals, axis=0), 1)
 
         return peaks_of(errors, np.unique(hypothesis.prior.at_score(_CENTRAL_SCORES)), None, _CENTRAL_PRECISION)[0]

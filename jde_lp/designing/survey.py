@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.families.dynamics import Masses, dynamics_of
+from jde_lp.dynamics import Masses, dynamics_of
+from jde_lp.dynamics.parts import ThetaLaw
 from jde_lp.grid.mesh import likelihood_ratio
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement
 from jde_lp.model.measures import facing_ends
 from jde_lp.model.problem import Problem, covered_range, overlapping_rivals
@@ -38,8 +40,8 @@ def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, pre
     if requirement.pieces:
 
         def at_thetas(theta: Array, baseline: Array | None) -> Array:
-            admitted = problem.likelihood._admits(theta[:, None], None if baseline is None else baseline[None])
-            return np.where(admitted, dynamics.totals(masses, theta, baseline), 0)
+            admitted = space_of(problem.likelihood).admits(theta[:, None], None if baseline is None else baseline[None])
+            return np.where(admitted, theta_law_of(problem).totals(masses, theta, baseline), 0)
 
         m, peaks = requirement.hypothesis, []
         for piece in requirement.pieces:
@@ -61,10 +63,18 @@ def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, pre
 def longest_runs(problem: Problem, masses: Masses, precision: float) -> list[Peak]:
     """The peaks of E[τ] over θ. `masses` are the chances of continuing from each state times the samples it takes."""
     low, high = _reach(problem)
-    marks = np.unique([part.prior.value for part in problem._components if part.prior.value is not None])
+    marks = np.unique([part.prior.value for part in dynamics_of(problem).components if part.prior.value is not None])
     between = np.interp(np.arange(3 * len(marks) - 2) / 3, np.arange(len(marks)), marks)
-    ladder = np.unique(np.r_[_even(problem, low, high, _EVEN_POINTS), between, _across_covers(problem, low, high)])
-    return peaks_of(lambda theta, _: dynamics_of(problem).totals(masses, theta, None), ladder, None, precision)
+    ladder = np.unique(
+        np.r_[space_of(problem.likelihood).spaced(low, high, _EVEN_POINTS), between, _across_covers(problem, low, high)]
+    )
+    return peaks_of(lambda theta, _: theta_law_of(problem).totals(masses, theta, None), ladder, None, precision)
+
+
+def theta_law_of(problem: Problem) -> ThetaLaw:
+    law = dynamics_of(problem).at_theta
+    assert law, "a problem refuses regions and an objective without one"
+    return law
 
 
 def peaks_of(curve: Curve, thetas: Array, baselines: Array | None, precision: float) -> list[Peak]:
@@ -108,7 +118,7 @@ def _distinct(ladder: Array) -> Array:
 
 
 def _baseline_ladder(problem: Problem, span: tuple[float, float]) -> Array:
-    ladder = np.array(problem.likelihood._baseline_ladder(span, int(problem.looks[-1]), _BASELINE_SPACING))
+    ladder = np.array(space_of(problem.likelihood).baseline_ladder(span, int(problem.looks[-1]), _BASELINE_SPACING))
     return ladder if len(ladder) >= _LEAST_BASELINES else np.unique(np.linspace(*span, _LEAST_BASELINES))
 
 
@@ -119,7 +129,9 @@ def _region_ladder(problem: Problem, m: int, piece: tuple[float, float]) -> Arra
     ends = [end for end in facing_ends(problem.hypotheses, m) if piece[0] <= end <= piece[1]]
     low, high = min([low, *ends]), max([high, *ends])
     near = np.add.outer(ends, (high - low) * np.r_[-_NEAR_END, _NEAR_END]).ravel()
-    ladder = np.r_[ends, near, _even(problem, low, high, _EVEN_POINTS), _across_covers(problem, low, high)]
+    ladder = np.r_[
+        ends, near, space_of(problem.likelihood).spaced(low, high, _EVEN_POINTS), _across_covers(problem, low, high)
+    ]
     return _distinct(np.unique(np.clip(ladder, low, high)))
 
 
@@ -139,18 +151,8 @@ def _where_it_errs(problem: Problem, m: int, piece: tuple[float, float], masses:
 
 def _reach(problem: Problem) -> tuple[float, float]:
     """The values of θ beyond which the test only grows surer."""
-    ends = np.array([part.prior.quantile_ladder[1][[2, -3]] for part in problem._components])
-    low, high = float(ends.min()), float(ends.max())
-    least, most = problem.likelihood.parameter_range
-    if problem.likelihood._is_scale:
-        return max(low, 1e-12 * high) / 4, high * 4
-    if math.isfinite(most - least):
-        return least, most
-    return max(2 * low - high, least), min(2 * high - low, most)
-
-
-def _even(problem: Problem, low: float, high: float, count: int) -> Array:
-    return (np.geomspace if problem.likelihood._is_scale else np.linspace)(low, high, count)
+    ends = np.array([part.prior.quantile_ladder[1][[2, -3]] for part in dynamics_of(problem).components])
+    return space_of(problem.likelihood).around(float(ends.min()), float(ends.max()))
 
 
 def _across_covers(problem: Problem, low: float, high: float) -> Array:
@@ -160,6 +162,6 @@ def _across_covers(problem: Problem, low: float, high: float) -> Array:
             # Rough quantiles will do, and a mixture's exact ones would take longer than the rest of the survey.
             priors = [h.prior for h in (hypothesis, *overlapping_rivals(problem, hypothesis)) if h.prior is not None]
             ladders += [np.interp(np.linspace(-5, 5, _COVER_POINTS // 2), *prior.quantile_ladder) for prior in priors]
-            ladders.append(_even(problem, *span, _COVER_POINTS // 2))
+            ladders.append(space_of(problem.likelihood).spaced(*span, _COVER_POINTS // 2))
     ladder = np.concatenate(ladders)
     return ladder[(ladder >= low) & (ladder <= high)]

@@ -15,9 +15,9 @@ from jde_lp.families import FAMILIES
 from jde_lp.families.custom import Family
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.likelihood import Likelihood, format_version_of
 from jde_lp.model.prior import Prior
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, listed_looks
 from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_MODEL_BYTES
 from jde_lp.support.decoding import decode_text, read_bytes
@@ -95,7 +95,7 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
     """A problem is written as the first version that can state it wrote it, since stored files hold its hash."""
     values = {key: getattr(problem, key) for key in _LATER_DEFAULTS}
-    looks = problem._listed_looks if problem.horizon else problem.looks
+    looks = listed_looks(problem) if problem.horizon else problem.looks
     values |= {"looks": looks, "objective": problem.objective and _given(problem.objective)}
     later = {key: value for key, value in values.items() if value != _LATER_DEFAULTS[key]}
     hypotheses = [_hypothesis_to_dict(hypothesis) for hypothesis in problem.hypotheses]
@@ -112,11 +112,11 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
 
 def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[str, Any]]) -> int:
     hypotheses = problem.hypotheses
-    if not problem.horizon or later.keys() & _VERSION_3_DEFAULTS:
+    if not problem.horizon or later.keys() & _VERSION_3_DEFAULTS or format_version_of(problem.likelihood) > 2:
         return 3
     if any(h.max_spent or h.null or len(h.pieces) > 1 for h in hypotheses):
         return 3
-    is_later = later or problem.likelihood._needs_version_2()
+    is_later = later or format_version_of(problem.likelihood) == 2
     is_later = is_later or any(table.keys() - _VERSION_1_HYPOTHESIS for table in tables)
     return 2 if is_later or any(h.prior is not None and h.prior.needs_version_2 for h in hypotheses) else 1
 

@@ -2,6 +2,7 @@
 
 from jde_lp.families import FAMILIES
 from jde_lp.formats.model_file import shipped_models
+from jde_lp.model.likelihood import starter_of
 from jde_lp.support import checks
 
 _TEXT = """\
@@ -42,4 +43,4 @@ def starter_model(name: str) -> str:
     name = checks.choice(name, "family or shipped model", [*FAMILIES, *shipped], listed=FAMILIES)
     if name in shipped:
         return shipped[name].read_text(encoding="utf-8")
-    return _TEXT.format(family=name, **FAMILIES[name]._starter._asdict())
+    return _TEXT.format(family=name, **starter_of(FAMILIES[name])._asdict())

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jde_lp.model.likelihood import space_of
 from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, probabilities
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem, covered_range, rival_limits, spending_limits
@@ -169,7 +170,7 @@ def _requirement(problem: Problem, m: int, key: str, rival: int | None, bound: f
         loss=tuple(counted[key].astype(float).tolist()),
         bound=bound,
         pieces=() if key == "max_mse" else pieces_of(problem, m),
-        baselines=problem.likelihood._baselines(hypothesis),
+        baselines=space_of(problem.likelihood).baselines(hypothesis),
     )
 
 
@@ -185,7 +186,7 @@ def first_terms(problem: Problem) -> Terms:
     for requirement in requirements_of(problem):
         span = covered_range(problem, problem.hypotheses[requirement.hypothesis])
         if span and requirement.pieces and not requirement.baselines and requirement.key == "max_error":
-            ladder = (np.geomspace if problem.likelihood._is_scale else np.linspace)(*span, _COVER_POINTS)
+            ladder = space_of(problem.likelihood).spaced(*span, _COVER_POINTS)
             limits += [requirement.at(theta, None) for theta in ladder.tolist() if requirement.has(theta)]
     return facing_terms(problem).extended(limits)
 
@@ -205,10 +206,10 @@ def _first_baselines(problem: Problem, requirement: Requirement, theta: float | 
         return [None]
     # Where every hypothesis speaks, limits bind throughout. Beyond that, they bind at a few places.
     likelihood = problem.likelihood
-    lows, highs = np.transpose([likelihood._baselines(hypothesis) or () for hypothesis in problem.hypotheses])
+    lows, highs = np.transpose([space_of(likelihood).baselines(hypothesis) or () for hypothesis in problem.hypotheses])
     span = float(lows.max()), float(highs.min())
-    shared = likelihood._baseline_ladder(span, int(problem.looks[-1]), _FIRST_SPACING)
-    return [baseline for baseline in shared if theta is None or likelihood._admits(theta, baseline)]
+    shared = space_of(likelihood).baseline_ladder(span, int(problem.looks[-1]), _FIRST_SPACING)
+    return [baseline for baseline in shared if theta is None or space_of(likelihood).admits(theta, baseline)]
 
 
 def terms_with(problem: Problem, keys: Iterable[tuple]) -> Terms:
@@ -218,7 +219,7 @@ def terms_with(problem: Problem, keys: Iterable[tuple]) -> Terms:
     for key in keys:
         if isinstance(key[0], Measure):
             theta = key[0].theta
-            if is_worst(problem.objective) and theta is not None and problem.likelihood._admits(theta):
+            if is_worst(problem.objective) and theta is not None and space_of(problem.likelihood).admits(theta):
                 objectives.append({Measure(theta=theta): 1.0})
         elif (requirement := requirements.get(key[:-1])) and _belongs(problem, requirement, key[-1]):
             limits.append(Limit(requirement, key[-1]))
@@ -230,7 +231,9 @@ def _belongs(problem: Problem, requirement: Requirement, measure: Measure) -> bo
         if (span is None) != (value is None) or (span and value is not None and not span[0] <= value <= span[1]):
             return False
     theta = measure.theta
-    return theta is None or (requirement.has(theta) and bool(problem.likelihood._admits(theta, measure.baseline)))
+    return theta is None or (
+        requirement.has(theta) and bool(space_of(problem.likelihood).admits(theta, measure.baseline))
+    )
 
 
 def is_open_ended(problem: Problem) -> bool:

@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import space_of
 
 if TYPE_CHECKING:
     from jde_lp.model.problem import Problem
@@ -27,7 +28,7 @@ def pieces_along_theta(problem: "Problem") -> list[tuple[float, float, int]]:
 
 def why_not_apart(problem: "Problem") -> str | None:
     """Why the hypotheses have no order along θ, if they have none. Neighbours may share an end."""
-    if reason := problem.likelihood._why_no_single_theta(problem.hypotheses):
+    if reason := space_of(problem.likelihood).why_no_single_theta(problem.hypotheses):
         return reason
     for below, above in pairwise(pieces_along_theta(problem)):
         if below[1] > above[0] or below[:2] == above[:2]:

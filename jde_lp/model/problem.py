@@ -11,15 +11,15 @@ import numpy as np
 from jde_lp.errors import InputError
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import Likelihood
+from jde_lp.model.likelihood import Likelihood, bound, space_of
 from jde_lp.model.objective import Objective, is_worst
-from jde_lp.model.order import pieces_along_theta, why_not_apart
+from jde_lp.model.order import null_of, pieces_along_theta, why_not_apart
 from jde_lp.model.reference import Component, reference_mixture
 from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
 from jde_lp.model.spending import spent_by_look
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
-from jde_lp.support.capacity import MAX_HYPOTHESES, MAX_LOOKS, MIN_ERROR_LIMIT
+from jde_lp.support.capacity import MAX_HYPOTHESES, MIN_ERROR_LIMIT
 
 MSE_COUNTS = ("correct", "always")
 
@@ -98,13 +98,13 @@ class Problem:
         self._check_single_thetas()
         if self.monotone and (reason := why_not_apart(self)):
             raise InputError(f"monotone = true needs hypotheses that lie apart along θ, but {reason}.")
-        if not self._dynamics.jumps and (horizon or 0) > MAX_LOOKS:
+        if (horizon or 0) > (longest := self._dynamics.pace.longest_horizon):
             raise InputError(
-                f"horizon is {horizon}; this family moves one observation at a time, so the limit is {MAX_LOOKS:,}."
+                f"horizon is {horizon}; this family moves one observation at a time, so the limit is {longest:,}."
             )
         self.grid.check_dimension(self._dynamics.labels)
         if self.grid.bounds:
-            self._dynamics.check_bounds(self.grid.bounds)
+            self._dynamics.coordinates.check_bounds(self.grid.bounds)
 
     def _check_hypotheses(self) -> None:
         if not all(isinstance(hypothesis, Hypothesis) for hypothesis in self.hypotheses):
@@ -138,7 +138,7 @@ class Problem:
 
     def _check_single_thetas(self) -> None:
         regions = [piece for piece in pieces_along_theta(self) if self.hypotheses[piece[2]].region]
-        if (regions or self.objective) and (reason := self.likelihood._why_no_single_theta(self.hypotheses)):
+        if (regions or self.objective) and (reason := space_of(self.likelihood).why_no_single_theta(self.hypotheses)):
             raise InputError(f"{'region' if regions else 'objective'} cannot be used here: {reason}.")
         for (*below, m), (*above, rival) in pairwise(regions):
             if below[1] >= above[0]:
@@ -154,8 +154,8 @@ class Problem:
                 )
         elif self.objective:
             for theta in self.objective.at:
-                if not self.likelihood._admits(theta):
-                    raise InputError(f"objective at = {theta:g} lies outside {self.likelihood._range_in_words()}.")
+                if not space_of(self.likelihood).admits(theta):
+                    raise InputError(f"objective at = {theta:g} lies outside {space_of(self.likelihood).in_words()}.")
 
     @property
     def names(self) -> list[str]:
@@ -164,11 +164,13 @@ class Problem:
     @cached_property
     def _components(self) -> list[Component]:
         covers = [span for hypothesis in self.hypotheses if (span := covered_range(self, hypothesis))]
-        return reference_mixture(self.hypotheses, self.objective, covers, self.likelihood._is_scale)
+        return reference_mixture(
+            self.hypotheses, self.objective, [space_of(self.likelihood).even_law(*c) for c in covers]
+        )
 
     @cached_property
     def _dynamics(self) -> Any:
-        return self.likelihood.bind(self._components)
+        return bound(self, self._components)
 
 
 def _checked_inflation(inflation: Any, horizon: int | None) -> float:
@@ -185,6 +187,16 @@ def _checked_objective(objective: Any) -> Objective | None:
     if isinstance(objective, Mapping):
         return Objective(**checks.table(objective, "[objective]", ("at", "weights"), ["at"]))
     return Objective(objective)
+
+
+def bound_family(problem: Problem) -> Any:
+    """Its `Dynamics`; `dynamics_of` gives it with its type."""
+    return problem._dynamics
+
+
+def listed_looks(problem: Problem) -> tuple[int, ...] | None:
+    """The sample count of each look, unless `batch` made them."""
+    return problem._listed_looks
 
 
 def rival_limits(problem: Problem, hypothesis: Hypothesis) -> dict[int, float]:
@@ -223,7 +235,10 @@ def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, floa
     low, high = float(ends.min()), float(ends.max())
     pieces = hypothesis.pieces or (likelihood.parameter_range,)
     least, most = pieces[0][0], pieces[-1][1]
-    low, high = max(likelihood._beyond(low, -1, first), least), min(likelihood._beyond(high, 1, first), most)
+    low, high = (
+        max(space_of(likelihood).beyond(low, -1, first), least),
+        min(space_of(likelihood).beyond(high, 1, first), most),
+    )
     return (low, high) if low < high else None
 
 
@@ -249,7 +264,8 @@ def spending_limits(problem: Problem, m: int) -> Array:
 def varied(problem: Problem, **changes: Any) -> Problem:
     """The problem with other limits, horizon or grid. It shares the posterior tables where they still apply."""
     changed = replace(problem, **changes)
-    if [part[:3] for part in changed._components] == [part[:3] for part in problem._components]:
+    old, new = ((null_of(p), p.likelihood, [part[:3] for part in p._components]) for p in (problem, changed))
+    if old == new:
         vars(changed)["_dynamics"] = problem._dynamics
     return changed
 

@@ -5,9 +5,7 @@ priced. Without regions and an objective it is the paper's: each prior with its 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
-
-from scipy import stats
+from typing import Any, NamedTuple
 
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.measures import (
@@ -45,10 +43,10 @@ class Component(NamedTuple):
 def reference_mixture(
     hypotheses: Sequence[Hypothesis],
     objective: Objective | None,
-    covers: Sequence[tuple[float, float]],
-    log_scale: bool,
+    covers: Sequence[Any] = (),
+    _: bool = False,
 ) -> list[Component]:
-    """`covers` are ranges in which any θ may come to be priced."""
+    """`covers` are laws on the ranges in which any θ may come to be priced."""
     average, chances = average_hypothesis(hypotheses), probabilities(hypotheses).tolist()
     parts = [(1.0, average)]
     if objective is not None:
@@ -66,7 +64,4 @@ def reference_mixture(
         owner = owners.get(measure)
         stands_for = () if owner is None else (hypotheses[owner], owner, average[measure])
         components.append(Component(measure, prior, rest * weights[measure], *stands_for))
-    for low, high in covers:
-        law = stats.loguniform(low, high) if log_scale else stats.uniform(low, high - low)
-        components.append(Component(None, Prior(law), _COVER_SHARE / len(covers)))
-    return components
+    return components + [Component(None, Prior(law), _COVER_SHARE / len(covers)) for law in covers]

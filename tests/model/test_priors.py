@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import jde_lp
 from jde_lp import Bernoulli, Exponential, InputError, NormalMean, Poisson, Prior
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.families.numerics.integrals import integrate
 from jde_lp.families.numerics.posterior_table import PosteriorTable
 
@@ -142,10 +142,10 @@ def test_posteriors_match_quadrature(name, likelihood):
     theta, mass = brute_force(np.array(breaks))
     mass *= density(theta)
     mass /= mass.sum()
-    tolerance = 1e-6 if dynamics.lattice else 1e-4
+    tolerance = 1e-6 if dynamics.support.unit else 1e-4
     for n, centre in [(0, 0.5), (2, 0.5), (20, 0.15), (100, 0.45), (700, 0.44), (3000, 0.61)]:
         t = 1 / centre if likelihood == Exponential() else centre
-        statistic = np.array([[t * n if dynamics.lattice else t]])
+        statistic = np.array([[t * n if dynamics.support.unit else t]])
         weight = mass * np.exp(n * LOG_LIKELIHOODS[likelihood](t, theta))
         mean = np.average(theta, weights=weight)
         deviation = np.average((theta - mean) ** 2, weights=weight) ** 0.5

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from jde_lp.dynamics import Dynamics, Masses, Moments, Moves
-from jde_lp.dynamics.parts import Display, Lattice, Meshes, Pace, Tally, ThetaLaw
+from jde_lp.dynamics.parts import Display, Lattice, Meshes, Pace, Sums, ThetaLaw
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.surprise import is_between_regions
 from jde_lp.families.two_proportions.averages import (
@@ -233,7 +233,7 @@ class TwoProportionsDynamics(Dynamics):
         return np.round(n * np.array([moved(rate, n, first), moved(rate + theta, n, second)])).reshape(2, -1)
 
 
-class _Counts(Tally):
+class _Counts(Sums):
     def __init__(self, dynamics: TwoProportionsDynamics) -> None:
         super().__init__(dynamics.start, dynamics.update)
         self._dynamics = dynamics
