@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.model.likelihood import data_of, space_of
+from jde_lp.model.likelihood import analysis_of, data_of, space_of
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
 from jde_lp.model.measures import Measure, probabilities, stand_in
 from jde_lp.model.problem import Problem
 from jde_lp.running.msprt import Msprt
 from jde_lp.running.rule import Strategy
 from jde_lp.running.runs import checked_seed
-from jde_lp.running.sampling import Means, sampled_means
+from jde_lp.running.sampling import Means, Task, sampled_means
 from jde_lp.running.simulation import Simulation
 from jde_lp.running.sources import Source, Worst, allocation, objective_sources, sampler_of, source_of
 from jde_lp.support import checks
@@ -41,8 +41,12 @@ def simulate(
     executor: Executor | None = None,
     tracker: Tracker | None = None,
     covered: tuple[float, float] = EVERYWHERE,
+    raw: bool = False,
 ) -> tuple[Simulation, Array]:
-    """The simulation, and the part of each β that comes from θ below and above `covered` (hypotheses × 2)."""
+    """The simulation, and the part of each β that comes from θ below and above `covered` (hypotheses × 2).
+
+    If `raw`, it draws the subjects of a family whose statistic is only approximately normal.
+    """
     chances, hypotheses = probabilities(problem.hypotheses), range(len(problem.hypotheses))
     shares = allocation(chances, checks.whole(runs, "runs", 2 * len(chances), 1e12)).tolist()
     own = [Source(tuple(stand_in(problem.hypotheses, m).items()), m) for m in hypotheses]
@@ -56,13 +60,14 @@ def simulate(
     for source in [*objective, *asked]:
         counts.setdefault(source, int(runs))
     samplers = {source: sampler_of(problem, source) if importance_sampling else None for source in counts}
-    means = sampled_means(problem, strategy, counts, samplers, seed, covered, executor, tracker)
+    means = sampled_means(Task(problem, strategy, covered, raw), counts, samplers, seed, executor, tracker)
 
     def value_of(requirement: Requirement) -> Array:
         seen = means[limited[requirement]]
         if requirement.is_mse:
             return seen.mse
-        return _with_error(float(seen.accepted @ requirement.loss), seen.runs)
+        accepted = seen.accepted if requirement.look is None else seen.accepted_by[requirement.look]
+        return _with_error(float(accepted @ requirement.loss), seen.runs)
 
     samples = np.array([means[source].samples for source in own]).T
     overall = means[objective[0]].samples if objective else (chances @ samples[0], np.linalg.norm(chances * samples[1]))
@@ -105,7 +110,9 @@ def simulate_beside_baseline(
     threshold: str = "1/alpha",
     **options: Any,
 ) -> Simulation:
-    """`options` are those of `simulate`."""
+    """`options` are those of `simulate`. It shows the real errors, so it draws raw data where they differ."""
+    analysis = analysis_of(problem)
+    options["raw"] = bool(analysis and analysis.plan)
     fixed_seed, msprt = checked_seed(seed), Msprt(problem, threshold)
     own = simulate(problem, strategy, runs, fixed_seed, worst, **options)[0]
     return replace(own, baseline=simulate(problem, msprt, runs, fixed_seed, worst, **options)[0]) if baseline else own
@@ -115,6 +122,9 @@ def checked_thetas(problem: Problem, theta: Any) -> list[float]:
     values = [checks.number(value, "theta") for value in checks.sequence(np.ravel(theta), "theta")]
     if not all(space_of(problem.likelihood).admits(value) for value in values):
         raise InputError(f"theta must hold values within {space_of(problem.likelihood).in_words()}.")
+    if (analysis := analysis_of(problem)) and analysis.plan:
+        for value in values:
+            analysis.plan.check(value, "One value of theta")
     return values
 
 

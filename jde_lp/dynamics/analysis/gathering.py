@@ -1,0 +1,94 @@
+"""From data of any shape to a sample, and from there to a reading."""
+
+from typing import Any
+
+import numpy as np
+
+from jde_lp.dynamics.analysis.reading import Reading, distrust
+from jde_lp.dynamics.analysis.samples import Estimate, Plan, Sample, Subjects
+from jde_lp.dynamics.analysis.standardising import Standardiser, contrasts_of
+from jde_lp.errors import InputError
+from jde_lp.model.likelihood import data_of
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.support import checks
+
+
+class Analysis(Standardiser):
+    """Without a `plan` it takes estimates only. An arm is 0 for the control and 1 for the treatment.
+
+    Samples are never changed. The caller checks the values of rows, since it knows their lines.
+    """
+
+    def __init__(self, problem: Problem, deviation: float, plan: Plan | None = None) -> None:
+        super().__init__(problem, deviation)
+        self._problem, self.plan = problem, plan
+        self.rows, self.unit = (plan.rows, plan.unit) if plan else (None, "samples")
+
+    def empty(self, runs: int = 1) -> Subjects:
+        assert self.plan
+        return self.plan.empty(runs)
+
+    def with_rows(self, sample: Subjects, arm: Any, value: Any, count: Any = 1) -> Subjects:
+        """Numbers, arrays of rows, or arrays of runs × rows. Each row stands for `count` subjects."""
+        arm, value, count = np.broadcast_arrays(*(np.atleast_2d(np.asarray(x, float)) for x in (arm, value, count)))
+        return sample.with_rows(np.array([count * (1 - arm), count * arm]), value)
+
+    def with_totals(self, sample: Subjects, arm: Any, successes: Any, trials: Any) -> Subjects:
+        return self.with_rows(self.with_rows(sample, arm, 1, successes), arm, 0, np.subtract(trials, successes))
+
+    def of_lifetimes(self, time: Any, event: Any, arm: Any) -> Subjects:
+        assert self.plan
+        return self.plan.of_lifetimes(np.asarray(time, float), np.asarray(event, bool), np.asarray(arm, bool))
+
+    def of_estimate(self, estimate: float, standard_error: float) -> Sample:
+        """A ratio's standard error is that of its logarithm."""
+        error = checks.number(standard_error, "the standard error", above=0)
+        if not self.space.admits(value := checks.number(estimate, "the estimate")):
+            advice = " Give the ratio itself, not its logarithm." * (self.space.least == 0)
+            raise InputError(f"the estimate {value:g} lies outside {self.space.in_words()}.{advice}")
+        return Estimate(np.array([value]), np.array([error]), self.space.link)
+
+    def checked_subject(self, x: Any) -> tuple[int, float]:
+        self.require_subjects()
+        shape, row = data_of(self._problem.likelihood), x.tolist() if hasattr(x, "tolist") else x
+        is_pair = isinstance(row, list | tuple) and len(row) == 2
+        is_numeric = is_pair and all(isinstance(entry, int | float | np.number | np.bool_) for entry in row)
+        if not (is_numeric and shape.possible(np.array(row, float)).all()):
+            raise InputError(f"The observation {x!r} is not possible; expected {shape.expected}.")
+        return int(row[0]), float(row[1])
+
+    def require_subjects(self) -> None:
+        """Refuse data that comes one observation after another, unless each is a subject."""
+        if self.rows == "lifetimes":
+            raise InputError(
+                "A look at lifetimes needs every subject's follow-up, not one observation after another. "
+                "Give them to `Design.run` with event= and arm=."
+            )
+
+    def read(self, n: int, sample: Sample) -> Reading:
+        """Of one test, at the look that the schedule has at n."""
+        return Reading(self, self.plan, n, sample)
+
+    def arm_sizes(self, n: float) -> tuple[float, float] | None:
+        """As expected among n subjects. None where n counts something else."""
+        if self.plan is None or self.rows == "lifetimes":
+            return None
+        control, treatment = (n * self.plan.shares).tolist()
+        return control, treatment
+
+    def planning_warnings(self, first_stop: int) -> list[str]:
+        """About a design that may stop after this many samples."""
+        if self.plan is None:
+            return []
+        found, null = [], self._problem.hypotheses[null_of(self._problem)]
+        thetas = sorted({theta for contrast in contrasts_of(self._problem) for theta in contrast})
+        if doubt := next(filter(None, (self.plan.expected(first_stop, theta).doubt() for theta in thetas)), None):
+            where = f"at the look after {first_stop:,} {self.unit}, where the test may stop"
+            found.append(f"{distrust(where, f'as planned, {doubt}', self.plan)} Or start later, with min_samples.")
+        if not null.region and null.prior.value is None:
+            found.append(
+                f"The limit of {null.name!r} is an average over its prior, and holds only if the planning values "
+                "are right. Give it a region, and it holds whatever they are."
+            )
+        return found

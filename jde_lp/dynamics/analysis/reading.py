@@ -1,0 +1,162 @@
+"""What the data of one test says at one look, in its own unit."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, stats
+
+from jde_lp.dynamics.analysis.samples import Plan, Sample
+from jde_lp.dynamics.analysis.standardising import Standardiser
+from jde_lp.model.data_shape import ARMS
+from jde_lp.support.arrays import Array
+
+_MISMATCH_LEVEL = 5e-4  # a p-value; ten looks at well randomised arms then warn in about 1 of 300 tests
+_MOST_ERROR_RATIO = 1.4  # twice the planned variance; 10 events in each arm stray that far in under 1 of 100 tests
+_LEAST_ERROR_RATIO = 0.1  # less is no lucky guess but another unit
+_DOUBLINGS = 40  # of a step of one standard error, in the search for an end of an interval
+_WIDEST_RATIO = 1e12  # an end beyond it, or below its reciprocal, counts as unbounded
+_NOTICEABLE = 0.005  # in z, which is printed with two decimals
+
+
+class Reading:
+    """Attributes:
+    statistic: for the rule, of shape (1, 1). Without a z it is the null's facing end, and the test `waits`.
+    z: against the null's nearer facing end. It points towards the effect, or in a two-sided test upwards.
+    """
+
+    def __init__(self, standardiser: Standardiser, plan: Plan | None, n: int, sample: Sample) -> None:
+        self._standardiser, self._space = standardiser, standardiser.space
+        self._plan, self._n, self._sample = plan, n, sample
+        seen = standardiser.standardised(n, sample)
+        self.statistic, self.arm_sizes = seen.statistic[None], sample.arm_sizes
+        self._end, self._sign = float(standardiser.places[seen.end[0]]), int(standardiser.signs[seen.end[0]])
+        self._z, self._guarded, self._error_at_end = float(seen.z[0]), float(seen.guarded[0]), seen.standard_error[0]
+        self.z, self.waits = self._sign * self._z + 0.0, math.isnan(self._z)
+        self._planned_error = float(standardiser.planned_error(n))
+        # What the rule takes off z widens the interval, so that the two agree.
+        self._widening = 1 + abs(self._z - self._guarded) / max(abs(self._guarded), 1)
+
+    @cached_property
+    def estimate(self) -> float:
+        """NaN if there is none. A ratio may be 0 or inf."""
+        return float(self._sample.estimate()[0])
+
+    @cached_property
+    def standard_error(self) -> float:
+        """Of the estimate, on the link scale; at the null's end if the estimate is at an end of θ's range."""
+        return math.nan if self.waits else float(self._normal[1][0])
+
+    @property
+    def evidence(self) -> tuple[float, Array]:
+        """The n and the statistic at which the family's posterior is that of this estimate and standard error."""
+        if self.waits:
+            return 0, self.statistic
+        value, error = self._normal
+        return float(equivalent_samples(self._standardiser, error)[0]), value[None]
+
+    @cached_property
+    def _normal(self) -> tuple[Array, Array]:
+        return normal_estimate(self._standardiser, self._n, self._sample, np.array([self.estimate]))
+
+    def in_data_unit(self, theta: float) -> float:
+        """The θ from which the data lies as many standard errors as the rule's statistic lies from this one.
+
+        It carries an end of a confidence interval from the plan to the data, and leaves the null's end in place.
+        """
+        least, most = self._space.least, self._space.most
+        if self.waits or not least < theta < most:
+            return theta
+        z = self._widening * (self._link(self.statistic[0, 0]) - self._link(theta)) / self._planned_error
+        side, near = 1 if self._z > z else -1, self._end
+        limits = (1 / _WIDEST_RATIO, _WIDEST_RATIO) if least == 0 else np.nextafter((least, most), 0)
+        for doubling in range(_DOUBLINGS):
+            far = float(np.clip(self._end + side * self._error_at_end * 2**doubling, *map(self._link, limits)))
+            if side * (self._z_against(far) - z) <= 0:
+                place = optimize.brentq(lambda u: self._z_against(u) - z, near, far, xtol=1e-10 * self._error_at_end)
+                return float(self._space.unlink(place))
+            if far == near:
+                break
+            near = far
+        return most if side > 0 else least
+
+    def as_planned(self, theta: float) -> float:
+        """The inverse of `in_data_unit`."""
+        if self.waits:
+            return theta
+        distance = self._z_against(self._link(theta)) / self._widening * self._planned_error
+        return float(self._space.unlink(self._link(self.statistic[0, 0]) - distance))
+
+    def _link(self, theta: float) -> float:
+        return float(self._space.link(theta))
+
+    def _z_against(self, place: float) -> float:
+        return self._z if place == self._end else float(self._sample.score(self._space.unlink(place)).z[0])
+
+    @property
+    def note(self) -> str | None:
+        """Why it waits, if it does."""
+        if not self.waits:
+            return None
+        if self.arm_sizes and not all(self.arm_sizes):
+            return f"The {ARMS[self.arm_sizes.index(0)]} has no subjects"
+        return self._sample.why_no_statistic()
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [self._mismatch()] + ([] if self.waits else [self._doubt(), self._guard(), self._off_plan()])
+        return [warning for warning in found if warning]
+
+    def _doubt(self) -> str | None:
+        if not (self._plan and (doubt := self._sample.doubt())):
+            return None
+        return distrust(f"after {self._n:,} {self._plan.unit}", doubt, self._plan)
+
+    def _guard(self) -> str | None:
+        if abs(self._z - self._guarded) < _NOTICEABLE:
+            return None
+        return (
+            f"To keep the null's limit, z = {self.z:.2f} counts as {self._sign * self._guarded:.2f}: "
+            "with arms, events and a standard error like these, it would overstate the evidence."
+        )
+
+    def _mismatch(self) -> str | None:
+        if not (self._plan and self.arm_sizes and sum(self.arm_sizes)):
+            return None
+        (control, treatment), share = self.arm_sizes, self._plan.shares[1]
+        tails = stats.binom.cdf([treatment, control], control + treatment, [share, 1 - share])
+        if (p_value := 2 * tails.min()) >= _MISMATCH_LEVEL:
+            return None
+        chance = f"p = {p_value:.1g}" if p_value > 1e-10 else "p < 1e-10"
+        return (
+            f"Sample ratio mismatch: {treatment:,} subjects in the treatment and {control:,} in the control are "
+            f"implausible under allocation = {self._plan.allocation:g} ({chance}). Check the assignment, the order "
+            "of the rows, lost rows and --control: whatever unbalanced the arms may bias the result."
+        )
+
+    def _off_plan(self) -> str | None:
+        ratio = self._error_at_end / self._planned_error
+        if ratio < _LEAST_ERROR_RATIO:
+            return f"The standard error is only {ratio:.2g} times the planned one. Check the unit and the column."
+        if ratio > _MOST_ERROR_RATIO and not self._sample.doubt():
+            return f"The standard error is {ratio:.2g} times the planned one, so the test has less power than designed."
+        return None
+
+
+def distrust(where: str, doubt: str, plan: Plan) -> str:
+    return f"The normal approximation is not to be trusted {where}: {doubt}. {plan.remedy}"
+
+
+def normal_estimate(standardiser: Standardiser, n: Array | int, sample: Sample, value: Array) -> tuple[Array, Array]:
+    """Each run's estimate and its standard error. Where that fails, as with no events in one arm, one Newton step."""
+    seen, space = standardiser.standardised(n, sample), standardiser.space
+    is_inside = (value > space.least) & (value < space.most)
+    error = sample.score(np.where(is_inside, value, standardiser.ends[0])).standard_error
+    is_inside &= error > 0
+    step = space.unlink(standardiser.places[seen.end] + seen.z * seen.standard_error)
+    return np.where(is_inside, value, step), np.where(is_inside, error, seen.standard_error)
+
+
+def equivalent_samples(standardiser: Standardiser, error: Array) -> Array:
+    """With which the plan has this standard error. Posteriors need at least one."""
+    return np.maximum((standardiser.deviation / error) ** 2, 1)

@@ -1,0 +1,95 @@
+"""From a look's z to the statistic of the rule.
+
+The rule is that of a normal mean with the planning deviation σ. It is given the estimate t that the data's z would
+mean if σ were right: link(t) = link(null's end) + z · σ/√n. At that end z is standard normal whatever the real
+deviation, so a wrong plan changes the power alone.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jde_lp.dynamics.analysis.samples import Sample, Score
+from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import space_of
+from jde_lp.model.measures import facing_ends
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+
+_TAIL_ALLOWANCE = 0.06  # z stands as it is while its skewness adds less than this share to its tail
+_LEAST_RATIO = 1e-40  # far beyond any boundary, as is its reciprocal, and both can still be squared
+
+
+class Standardised(NamedTuple):
+    """For each run, against the null's nearer `end` (an index). z > 0 says that θ lies above it; NaN says nothing.
+
+    `guarded` is what the rule takes for z: the same, or less in size where z overstates the evidence.
+    """
+
+    end: Array
+    z: Array
+    guarded: Array
+    standard_error: Array
+    statistic: Array
+
+
+def marks_of(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
+    """Where a hypothesis is told from its rivals: its region's facing ends, or else its prior's median."""
+    hypothesis = hypotheses[m]
+    return facing_ends(hypotheses, m) if hypothesis.region else hypothesis.prior.at_score(np.zeros(1)).tolist()
+
+
+def contrasts_of(problem: Problem) -> list[tuple[float, float]]:
+    """Each mark of the null, with the nearest mark of a rival on each side where no other of its own comes first."""
+    null = null_of(problem)
+    marks = sorted((mark, m == null) for m in range(len(problem.names)) for mark in marks_of(problem.hypotheses, m))
+    neighbours = [*pairwise(marks), *pairwise(reversed(marks))]
+    return sorted((own, other) for (own, is_null), (other, is_too) in neighbours if is_null and not is_too)
+
+
+class Standardiser:
+    def __init__(self, problem: Problem, deviation: float) -> None:
+        self.deviation, self.space = deviation, space_of(problem.likelihood)
+        contrasts, null = contrasts_of(problem), problem.hypotheses[null_of(problem)]
+        self.ends = np.unique([end for end, _ in contrasts])
+        self.places = self.space.link(self.ends)
+        self._is_enclosed = len(self.ends) == 2 and len(null.pieces) == 1
+        # As protocols print it, z points towards the effect, unless that lies on both sides of the null.
+        below = [all(effect < end for own, effect in contrasts if own == end) for end in self.ends.tolist()]
+        self.signs = np.where(np.array(below) & (not self._is_enclosed), -1, 1)
+        self._borders = np.r_[-np.inf, (self.places[1:] + self.places[:-1]) / 2, np.inf]
+        if self.space.least == 0:
+            self._borders[[0, -1]] = self.space.link(np.array([_LEAST_RATIO, 1 / _LEAST_RATIO]))
+
+    def planned_error(self, n: Any) -> Any:
+        return self.deviation / np.sqrt(np.maximum(n, 1))
+
+    def z_of(self, n: Any, statistic: Any) -> Any:
+        """The z that a value of the rule's statistic stands for, such as a boundary."""
+        place = self.space.link(statistic)
+        end = np.searchsorted(self._borders[1:-1], place)
+        return self.signs[end] * (place - self.places[end]) / self.planned_error(n)
+
+    def standardised(self, n: Any, sample: Sample) -> Standardised:
+        scores = np.array([sample.score(end) for end in self.ends.tolist()])
+        end = (scores[1:, 0] + scores[:-1, 0] > 0).sum(axis=0)
+        score = Score(*(np.take_along_axis(scores, end[None, None], axis=0) if len(scores) > 1 else scores)[0])
+        guarded, planned = _less_skewness(score), self.planned_error(n)
+        if self._is_enclosed:
+            # In noisier data than planned the null's other end is nearer, and the errors of both sides would add up.
+            inwards = self.places.mean() - self.places[end]
+            guarded = guarded + inwards * np.maximum(1 / planned - 1 / score.standard_error, 0)
+        place = self.places[end] + planned * np.where(np.isnan(guarded), 0, guarded)
+        statistic = self.space.unlink(np.clip(place, self._borders[end], self._borders[end + 1]))
+        return Standardised(end, score.z, guarded, score.standard_error, statistic)
+
+
+def _less_skewness(score: Score) -> Array:
+    """Few events in unequal arms give z one long tail. There it is taken back, by the Cornish–Fisher term."""
+    size, sign = np.abs(score.z), np.sign(score.z)
+    bend = np.maximum(sign * score.skewness, 0) / 6
+    normal = 2 * (size + bend) / (1 + np.sqrt(1 + 4 * bend * (size + bend)))  # solves u + bend · (u² − 1) = size
+    return sign * np.minimum(size, normal + _TAIL_ALLOWANCE / np.maximum(size, 1))

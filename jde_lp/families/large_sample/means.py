@@ -1,0 +1,110 @@
+"""A difference of two means, by Welch's t."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from jde_lp.dynamics.analysis.samples import Plan, Score, Subjects
+from jde_lp.families.large_sample.scarcity import LEAST_SUBJECTS, too_few
+from jde_lp.support.arrays import Array
+
+_ROUNDING = 1e-14  # a deviation below this share of the mean is left over from arithmetic
+_MOST_SKEWNESS = 0.3  # of the difference of the means; 20 normal values in each arm show that in under 1 of 1000 runs
+# Estimating the variances costs power in proportion to t² over its degrees of freedom, which is the same at every n.
+_FREE_T_SQUARED = 0.08  # up to here that is under one point, and the plan is the textbook's
+_COST_OF_T_SQUARED = 0.15  # in σ: the z² / (2 df) more samples that a t-test needs, at boundaries near 2.2
+
+
+@dataclass(frozen=True)
+class Means(Subjects):
+    """`squares` and `cubes` are sums of powers of x − mean."""
+
+    means: Array
+    squares: Array
+    cubes: Array
+
+    def with_rows(self, weights: Array, values: Array) -> Self:
+        sizes = weights.sum(axis=-1)
+        means = (weights * values).sum(axis=-1) / np.maximum(sizes, 1)
+        # A second pass, so that equal values have no variance at all.
+        means += (weights * (values - means[..., None])).sum(axis=-1) / np.maximum(sizes, 1)
+        shifts = values - means[..., None]
+        squares = weights * shifts * shifts
+        return self.joined(Means(sizes, means, squares.sum(axis=-1), (squares * shifts).sum(axis=-1)))
+
+    def joined(self, other: "Means") -> Self:
+        sizes, shift = self.sizes + other.sizes, other.means - self.means
+        new = other.sizes / np.maximum(sizes, 1)
+        between = self.sizes * new * shift * shift
+        across = shift * (between * (1 - 2 * new) + 3 * ((1 - new) * other.squares - new * self.squares))
+        squares, cubes = self.squares + other.squares + between, self.cubes + other.cubes + across
+        return type(self)(sizes, self.means + new * shift, squares, cubes)
+
+    def estimate(self) -> Array:
+        return np.where(self.sizes.all(axis=0), self.means[1] - self.means[0], np.nan)
+
+    def score(self, theta: Array | float) -> Score:
+        freedom = np.where(self.sizes > 1, self.sizes - 1, np.nan)
+        parts = self.squares / (freedom * self.sizes)
+        varies = (self.squares > self.sizes * (_ROUNDING * self.means) ** 2).any(axis=0)
+        variance = np.where(varies, parts.sum(axis=0), np.nan)
+        error = np.sqrt(variance)
+        z = _z_of_t((self.estimate() - theta) / error, _welch_freedom(parts / variance, freedom))
+        return Score(z, error, np.zeros_like(z))
+
+    def why_no_statistic(self) -> str:
+        return "An arm has only one subject" if self.sizes[:, 0].min() < 2 else "The values do not vary within the arms"
+
+    def doubt(self) -> str | None:
+        if few := too_few(self.sizes, LEAST_SUBJECTS, "subjects"):
+            return few
+        variance, (control, treatment) = (self.squares / self.sizes**2).sum(), (self.cubes / self.sizes**3)[:, 0]
+        is_skewed = abs(treatment - control) > _MOST_SKEWNESS * variance**1.5
+        return "the values are too skewed, or a few lie too far out, for arms of this size" if is_skewed else None
+
+
+def _welch_freedom(shares: Array, freedom: Array) -> Array:
+    """`shares` are the arms' parts of the variance."""
+    return 1 / (shares**2 / freedom).sum(axis=0)
+
+
+def _z_of_t(t: Array, freedom: Array) -> Array:
+    """The normal score with the same tail, or where that tail underflows its leading term."""
+    size = -special.ndtri(special.stdtr(freedom, -np.abs(t)))
+    if np.isinf(size).any():
+        size = np.where(np.isinf(size), np.sqrt(2 * freedom * np.log(np.hypot(1, t / np.sqrt(freedom)))), size)
+    return np.sign(t) * size
+
+
+@dataclass(frozen=True)
+class MeansPlan(Plan):
+    planned: float | tuple[float, float]
+    rows = "numbers"
+    remedy = 'For normal values in equal arms with one deviation, family = "effect-size" with arms = 2 is exact.'
+
+    @property
+    def deviations(self) -> Array:
+        return np.broadcast_to(self.planned, 2)
+
+    def empty(self, runs: int) -> Means:
+        return Means(*np.zeros((4, 2, runs)))
+
+    def deviation(self, null: float, effect: float) -> float:
+        parts = self.deviations**2 / self.shares
+        t_squared = (effect - null) ** 2 / parts.sum() / _welch_freedom(parts / parts.sum(), self.shares)
+        return math.sqrt(parts.sum()) * (1 + _COST_OF_T_SQUARED * max(math.log1p(t_squared - _FREE_T_SQUARED), 0))
+
+    def expected(self, n: int, theta: float) -> Means:
+        sizes = n * self.shares[:, None]
+        return Means(sizes, np.array([[0], [theta]]), sizes * self.deviations[:, None] ** 2, np.zeros((2, 1)))
+
+    def drawn(self, rng: np.random.Generator, sample: Means, count: int, horizon: int, theta: Array) -> Means:
+        """Normal values, through their means and sums of squares."""
+        sizes, deviations = self.randomised(rng, count, len(theta)), self.deviations[:, None]
+        means = deviations * rng.standard_normal(sizes.shape) / np.sqrt(np.maximum(sizes, 1))
+        means[1] += theta
+        squares = 2 * deviations**2 * rng.standard_gamma(np.maximum(sizes - 1, 0) / 2)
+        return sample.joined(Means(sizes, means, squares, np.zeros(sizes.shape)))
