@@ -23,7 +23,8 @@ class Analysis(Standardiser):
     def __init__(self, problem: Problem, deviation: float, plan: Plan | None = None) -> None:
         super().__init__(problem, deviation)
         self._problem, self.plan = problem, plan
-        self.rows, self.unit = (plan.rows, plan.unit) if plan else (None, "samples")
+        self.rows: str | None = plan.rows if plan else None
+        self.unit = plan.unit if plan else "samples"
 
     def empty(self, runs: int = 1) -> Subjects:
         assert self.plan

@@ -69,9 +69,11 @@ class Reading:
             return theta
         z = self._widening * (self._link(self.statistic[0, 0]) - self._link(theta)) / self._planned_error
         side, near = 1 if self._z > z else -1, self._end
-        limits = (1 / _WIDEST_RATIO, _WIDEST_RATIO) if least == 0 else np.nextafter((least, most), 0)
+        low, high = map(
+            self._link, (1 / _WIDEST_RATIO, _WIDEST_RATIO) if least == 0 else np.nextafter((least, most), 0)
+        )
         for doubling in range(_DOUBLINGS):
-            far = float(np.clip(self._end + side * self._error_at_end * 2**doubling, *map(self._link, limits)))
+            far = min(max(self._end + side * self._error_at_end * 2**doubling, low), high)
             if side * (self._z_against(far) - z) <= 0:
                 place = optimize.brentq(lambda u: self._z_against(u) - z, near, far, xtol=1e-10 * self._error_at_end)
                 return float(self._space.unlink(place))

@@ -35,6 +35,13 @@ def _exp(log_ratio: Any) -> Any:
 class RatioSpace(ScaleSpace):
     """`deviation` is that of the logarithm."""
 
+    def link(self, theta: Any) -> Any:
+        """A rule's lowest cell starts at −inf."""
+        return _log(np.maximum(theta, 0))
+
+    def unlink(self, linked: Any) -> Any:
+        return _exp(linked)
+
     def squared_error(self, estimate: Any, theta: Any) -> Any:
         return (_log(estimate) - _log(theta)) ** 2
 
