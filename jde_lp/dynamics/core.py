@@ -10,7 +10,7 @@ import numpy as np
 from jde_lp.dynamics.arrays import Moments, Moves, Posterior
 from jde_lp.dynamics.evidence import Evidence
 from jde_lp.dynamics.parts import Coordinates, Display, Meshes, Pace, Support, Tally
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, bound_family
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
@@ -118,4 +118,4 @@ _OLD = {  # ALIAS
 
 
 def dynamics_of(problem: Problem) -> Dynamics:
-    return problem._dynamics
+    return bound_family(problem)

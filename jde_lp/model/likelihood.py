@@ -36,11 +36,9 @@ class Likelihood(ABC):
     _options: ClassVar[tuple[str, ...]] = ()  # the keys of a hypothesis and options of `run` that only some take
     _starter: ClassVar[Starter]
 
-    def bind(self, hypotheses: Sequence[Any]) -> Any:
+    def bind(self, hypotheses: Sequence[Hypothesis]) -> Any:
         """The `Dynamics` of its statistic under these hypotheses."""
-        if isinstance(hypotheses[0], Component):  # ALIAS
-            return _with_old_names(self, hypotheses)
-        return self._bind(reference_mixture(hypotheses, None, [], False))
+        return self._bind(reference_mixture(hypotheses, None))
 
     def to_dict(self) -> dict[str, Any]:
         return {"family": self.name} | (dataclasses.asdict(self) if dataclasses.is_dataclass(self) else {})

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.dynamics import Dynamics
+from jde_lp.dynamics.analysis import Analysis
 from jde_lp.families.normal_mean.known_variance import NormalMeanDynamics
 from jde_lp.families.normal_mean.unknown_variance import UnknownVarianceDynamics
 from jde_lp.families.normal_mean.variance_prior import checked_variance
@@ -62,6 +63,9 @@ class NormalMean(Likelihood):
 
     def _deviation(self, theta: float) -> float:
         return math.sqrt(self.variance.at_score(np.array([2.0]))[0] if self._has_prior else self.variance)
+
+    def _analysis(self, problem: Any) -> Analysis | None:
+        return None if self._has_prior else Analysis(problem, math.sqrt(self.variance))
 
     def _format_version(self) -> int:
         return 2 if self._has_prior else 1
