@@ -1,6 +1,5 @@
 """Families that users supply, and the adapter that makes a `Dynamics` of one."""
 
-import dataclasses
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +10,7 @@ from scipy import special
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import Pace, Support
 from jde_lp.errors import InputError
+from jde_lp.families.custom.identity import settings_of
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood
 from jde_lp.model.parameter_space import ParameterSpace
@@ -55,15 +55,14 @@ class Family(Likelihood):
         """Draw the next observation for each state, given its θ."""
 
     def _bind(self, components: Sequence[Component]) -> Dynamics:
+        settings_of(self)  # before the family's methods can fill a cache
         return CustomDynamics(components, self)
 
     def _space(self) -> ParameterSpace:
         return _UnderPriors(self)
 
     def to_dict(self) -> dict[str, Any]:
-        settings = dataclasses.asdict(self) if dataclasses.is_dataclass(self) else vars(self)
-        plain = {key: value for key, value in settings.items() if isinstance(value, str | int | float)}
-        return {"family": "custom", "class": type(self).__name__, "settings": plain}
+        return {"family": "custom", "class": type(self).__name__, "settings": settings_of(self)}
 
 
 class _UnderPriors(ParameterSpace):
