@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
 
-.PHONY: demo serve test lint stress results bench clean
+.PHONY: demo serve test test-oldest lint stress results bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jde-lp design shift_in_mean
@@ -13,6 +14,10 @@ serve: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+
+# With the least version of each dependency that pyproject.toml allows. TESTS picks files.
+test-oldest: $(OLDEST)/.installed
+	OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/python -m pytest $(or $(TESTS),-n 2 --dist worksteal)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -41,6 +46,13 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.installed-dev: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(OLDEST)/least.txt
+	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint $(OLDEST)/least.txt \
+		--editable '.[gurobi,cbc,dask,web]' pytest pytest-xdist
 	touch $@
 
 # For the benchmarks alone. sequential-analysis is AGPL, so it stays out of our environment and is only called.
