@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,27 @@ from jde_lp.designing.performance import listed_limit
 from jde_lp.designing.record import Figures, Record
 from jde_lp.designing.start import Start, multipliers_of
 from jde_lp.designing.survey import Peak
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.formats.earlier_models import earlier_table, unrestricted
 from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
 from jde_lp.model.limits import first_terms, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
+from jde_lp.support import checks
 from jde_lp.support.arrays import Array, json_ready
 from jde_lp.support.capacity import MAX_LOOKS, MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
-from jde_lp.support.safe_writing import PathLike
-from jde_lp.support.versioned import check_format, most_text_bytes, parse_arrays, parse_json, write_arrays
+from jde_lp.support.safe_writing import PathLike, write_bytes
+from jde_lp.support.versioned import (
+    DamagedFileError,
+    check_format,
+    most_text_bytes,
+    packed_arrays,
+    parse_arrays,
+    parse_json,
+)
 
 FORMAT = "jde-lp design"
 FORMAT_VERSION = 3
@@ -41,31 +49,37 @@ _PER_HYPOTHESIS = (
 )
 _RESULTS = [field.name for field in fields(Figures) if field.name != "problem"]
 _ADDED_LATER = {field.name for field in fields(Figures) if (field.default, field.default_factory) != (MISSING, MISSING)}
-_ENTRY_BYTES = 8
+_ENTRY_BYTES = 8  # of the widest numbers that any version stores
 _MOST_AXES = 2
+_SPARE_COINS = 100_000  # rows of chances that no cell uses, as a replan may leave them
+_MANY_CELLS = 1_000_000  # as with two large arms; widening their choices would take hundreds of megabytes
 
 
 def save_design(design: Record, path: PathLike) -> None:
-    header, arrays = design_content(design)
-    write_arrays(path, {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)} | arrays)
+    write_bytes(path, design_bytes(design))
 
 
-def design_content(design: Record) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The file's header, ready for JSON, and its other arrays."""
+def design_bytes(design: Record) -> bytes:
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "problem": problem_to_dict(design.problem),
         "results": {name: json_ready(getattr(design, name)) for name in _RESULTS},
     }
-    regions = design.rule.regions
-    return header, {
-        "shapes": np.array([look.choice.shape for look in regions]),
-        "edges": np.concatenate([edges for look in regions for edges in look.edges]),
-        "choices": np.concatenate([look.choice.ravel() for look in regions]),
-        "chances": design.rule.chances,
-        "run_length": design.run_length,
-    }
+    if design.planned:
+        header |= {"planned": problem_to_dict(design.planned), "done": design.done}
+    regions, chances = design.rule.regions, design.rule.chances
+    narrowest = np.min_scalar_type(-sum(chances.shape))
+    return packed_arrays(
+        {
+            "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+            "shapes": np.array([look.choice.shape for look in regions]),
+            "edges": np.concatenate([edges for look in regions for edges in look.edges]),
+            "choices": np.concatenate([look.choice.ravel() for look in regions], dtype=narrowest),
+            "chances": chances,
+            "run_length": design.run_length,
+        }
+    )
 
 
 def read_header(raw: bytes, path: PathLike, what: str = _WHAT) -> dict[str, Any] | None:
@@ -77,11 +91,31 @@ def read_header(raw: bytes, path: PathLike, what: str = _WHAT) -> dict[str, Any]
 
 
 def read_design(path: PathLike, family: Family | None) -> Record:
-    raw = read_bytes(path, _WHAT, MAX_STORED_BYTES)
+    return design_of_bytes(read_bytes(path, _WHAT, MAX_STORED_BYTES), path, family)
+
+
+def design_of_bytes(raw: bytes, path: PathLike, family: Family | None) -> Record:
+    """The inverse of `design_bytes`, for any version. `path` names the file in messages."""
     header = check_format(read_header(raw, path), path, _WHAT, FORMAT, FORMAT_VERSION)
+    version = header["format_version"]
     with _reporting_damage(path):
-        arrays = _read_arrays(raw, path, len(header["problem"]["hypothesis"]))
-    return design_of_content(header, arrays, path, family)
+        stored = header["problem"]["likelihood"]
+        given = family and (family.to_dict() if version >= 3 else earlier_table(family.to_dict(), family))
+        if given == (stored if "class" in stored else None):
+            problem, results = problem_from_dict(header["problem"], family, of_design=True), header["results"]
+            problem = problem if version >= 3 else unrestricted(problem)
+            results = results if version >= 2 else _from_version_1(problem, results)
+            design = _design(problem, results, _read_arrays(raw, path, len(problem.hypotheses)), version)
+            return _with_plan(design, header, family) if "planned" in header else design
+    remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
+    raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
+
+
+def _with_plan(design: Record, header: dict[str, Any], family: Family | None) -> Record:
+    planned = problem_from_dict(header["planned"], family, of_design=True)
+    if (planned.likelihood, planned.names) != (design.problem.likelihood, design.problem.names):
+        raise ValueError("its plan is that of another model")
+    return replace(design, planned=planned, done=checks.whole(header["done"], "done", 0, len(design.rule.regions) - 2))
 
 
 def _read_arrays(raw: bytes, path: PathLike, hypotheses: int) -> dict[str, Array]:
@@ -96,34 +130,19 @@ def _read_arrays(raw: bytes, path: PathLike, hypotheses: int) -> dict[str, Array
         "shapes": shapes,
         "edges": read("edges", shapes.sum(dtype=float)),
         "choices": choices,
-        "chances": read("chances", choices.size * (hypotheses + 1)),
+        "chances": read("chances", (choices.size + _SPARE_COINS) * (hypotheses + 1)),
         "run_length": read("run_length", len(shapes) * hypotheses),
     }
-
-
-def design_of_content(header: Any, arrays: dict[str, Array], path: PathLike, family: Family | None) -> Record:
-    """The inverse of `design_content`, for any version. `path` names the file in messages."""
-    version = check_format(header, path, _WHAT, FORMAT, FORMAT_VERSION)["format_version"]
-    with _reporting_damage(path):
-        stored = header["problem"]["likelihood"]
-        given = family and (family.to_dict() if version >= 3 else earlier_table(family.to_dict(), family))
-        if given == (stored if "class" in stored else None):
-            problem, results = problem_from_dict(header["problem"], family, of_design=True), header["results"]
-            if version < 3:
-                problem = unrestricted(problem)
-            return _design(problem, _from_version_1(problem, results) if version == 1 else results, arrays, version)
-    remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
-    raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
 
 
 @contextmanager
 def _reporting_damage(path: PathLike) -> Iterator[None]:
     try:
         yield
+    except DamagedFileError:
+        raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        if isinstance(error, InputError) and str(path) in str(error):
-            raise
-        raise InputError(f"The design file {path} is damaged ({error!r}). Restore it, or design again.") from None
+        raise DamagedFileError(f"The {_WHAT} {path} is damaged ({error!r}). Restore it, or design again.") from None
 
 
 def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]:
@@ -174,9 +193,9 @@ def _check_limits(problem: Problem, limits: list[dict[str, Any]]) -> None:
 def _rule(arrays: dict[str, Array], shape: tuple[int, int], actions: int) -> Rule:
     shapes, chances = arrays["shapes"].reshape(shape), arrays["chances"].reshape(-1, actions)
     *edges, spare_edges = np.split(arrays["edges"], np.cumsum(shapes - 1))
-    *choices, spare_choices = np.split(
-        arrays["choices"].astype(np.int32, casting="same_kind"), np.cumsum(shapes.prod(1))
-    )
+    stays_narrow = arrays["choices"].size > _MANY_CELLS and arrays["choices"].dtype.kind == "i"
+    cells = arrays["choices"] if stays_narrow else arrays["choices"].astype(np.int32, casting="same_kind")
+    *choices, spare_choices = np.split(cells, np.cumsum(shapes.prod(1)))
     if len(spare_edges) or len(spare_choices) or [len(part) + 1 for part in edges] != shapes.ravel().tolist():
         raise ValueError("the rule's arrays do not fit together")
     if not (np.isfinite(arrays["edges"]).all() and all((np.diff(part) >= 0).all() for part in edges)):

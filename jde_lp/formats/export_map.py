@@ -87,6 +87,7 @@ def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
         columns[column_name(label)] = {
             "hypotheses": [] if m is None else sorted({m, int(lp.grid.mesh.partner[m])}),
             **{key: meanings[place][key] for key in ("limit", "rival", "theta", "baseline")},
+            "look": meanings[place].get("look"),
             "bound": None if m is None else terms.limits[place].requirement.bound,
             "unit": float(program.unit[column]),
             "cost": abs(float(program.objective[column])),

@@ -17,17 +17,17 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array, json_ready
 from jde_lp.support.capacity import MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
-from jde_lp.support.safe_writing import PathLike, check_writable, replacing, write_text
-from jde_lp.support.versioned import ZIP_MAGIC, check_format, parse_arrays, parse_json, write_arrays
+from jde_lp.support.safe_writing import PathLike, check_writable, replacing, write_bytes, write_text
+from jde_lp.support.versioned import ZIP_MAGIC, check_format, packed_arrays, parse_arrays, parse_json
 
 FORMAT = "jde-lp warm start"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _WHAT = "warm start"
-_MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "coefficient")
+_MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "look", "coefficient")
 _READ = ("format", "format_version", "lambda", "mu", "multipliers")  # ρ and the nodes are for other tools
 _MOST_VARIABLE_BYTES = 4_000_000  # at four bytes a letter, the text of about 8,000 multipliers
 _FARTHEST = 1e100  # a likelihood squares θ
-_LIMITS = ("max_error", "max_mse", "max_error_to", OBJECTIVE)
+_VERSION_OF_LIMIT = {"max_error": 2, "max_mse": 2, "max_error_to": 2, OBJECTIVE: 2, "max_spent": 3, "safeguard": 3}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,11 +59,11 @@ class WarmStart:
     multipliers: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of the .json form."""
+        """The content of the .json form, in the first version that can state it."""
         bounds = [[float(nodes[0]), float(nodes[-1])] for nodes in self.nodes[-1]]
         return {
             "format": FORMAT,
-            "format_version": 2 if self.multipliers else 1,
+            "format_version": max((_VERSION_OF_LIMIT[entry["limit"]] for entry in self.multipliers), default=1),
             "names": self.names,
             "lambda": json_ready(self.lam),
             "mu": json_ready(self.mu),
@@ -81,7 +81,7 @@ class WarmStart:
         entries |= entries.pop("grid") | ({"multipliers": json.dumps(self.multipliers)} if self.multipliers else {})
         entries |= {f"nodes_{axis + 1}": _padded(nodes) for axis, nodes in enumerate(zip(*self.nodes, strict=True))}
         if suffix == ".npz":
-            write_arrays(path, entries)
+            write_bytes(path, packed_arrays(entries))
             return
         from scipy.io import savemat
 
@@ -153,9 +153,10 @@ def _checked_multiplier(entry: Any, label: str, hypotheses: int) -> dict[str, An
     entry = checks.table(entry, label, _MULTIPLIER_KEYS, ["limit", "coefficient"])
     # MATLAB's jsonencode gives back a null as [].
     entry = {key: None if entry.get(key) == [] else entry.get(key) for key in _MULTIPLIER_KEYS}
-    limit = entry["limit"] = checks.choice(entry["limit"], f"limit of {label}", _LIMITS)
+    limit = entry["limit"] = checks.choice(entry["limit"], f"limit of {label}", _VERSION_OF_LIMIT)
     for key, is_needed in (("hypothesis", limit != OBJECTIVE), ("rival", limit == "max_error_to")):
         entry[key] = checks.whole(entry[key], f"{key} of {label}", 0, hypotheses - 1) if is_needed else None
+    entry["look"] = checks.whole(entry["look"], f"look of {label}", 1) if limit == "max_spent" else None
     for key in ("theta", "baseline"):
         if entry[key] is not None:
             entry[key] = checks.number(entry[key], f"{key} of {label}", above=-_FARTHEST, below=_FARTHEST)

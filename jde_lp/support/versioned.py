@@ -14,12 +14,16 @@ from jde_lp.errors import InputError
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.decoding import decode_text, read_bytes
-from jde_lp.support.safe_writing import PathLike, replacing
+from jde_lp.support.safe_writing import PathLike
 
 ZIP_MAGIC = b"PK"
 _ARRAY_HEADER_BYTES = 1024  # NumPy's own take 128
 _ANY_TEXT_BYTES = 2_000_000  # a model file of the greatest size, and its results
 _TEXT_PACKING = 12  # long lists of numbers pack to a third, and repeated tables to a tenth
+
+
+class DamagedFileError(InputError):
+    """Its message names the file and the remedy."""
 
 
 def check_format(document: Any, path: PathLike, what: str, name: str, newest: int) -> dict[str, Any]:
@@ -50,7 +54,7 @@ def parse_arrays(raw: bytes, path: PathLike, what: str, most_bytes: Mapping[str,
             members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
             return {name: _array(archive, members[name], most) for name, most in most_bytes.items() if name in members}
     except (zipfile.BadZipFile, zlib.error, ValueError, OSError, EOFError, RuntimeError, MemoryError) as error:
-        raise InputError(f"The {what} {path} is damaged ({error}). Restore it, or make it again.") from None
+        raise DamagedFileError(f"The {what} {path} is damaged ({error}). Restore it, or make it again.") from None
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, most_bytes: int) -> Array:
@@ -72,6 +76,8 @@ def most_text_bytes(raw: bytes) -> int:
     return _ANY_TEXT_BYTES + _TEXT_PACKING * len(raw)
 
 
-def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+def packed_arrays(arrays: Mapping[str, Any]) -> bytes:
+    """As an .npz file."""
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()

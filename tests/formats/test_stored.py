@@ -11,6 +11,8 @@ import pytest
 from cases import FAMILIES
 
 import jde_lp
+from jde_lp.formats.design_file import design_bytes, design_of_bytes, read_design
+from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.safe_writing import replacing
 
 VERSION_1 = Path(__file__).parents[1] / "stored" / "version_1"
@@ -118,3 +120,21 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_replanned_design_keeps_its_plan():
+    record = read_design(VERSION_2 / "design.npz", None)
+    planned = dataclasses.replace(record.problem, looks=[4, 10, 20])
+    back = design_of_bytes(design_bytes(dataclasses.replace(record, planned=planned, done=1)), "d", None)
+    assert (back.planned, back.done, back.problem) == (planned, 1, record.problem)
+    with pytest.raises(jde_lp.InputError, match="damaged"):
+        design_of_bytes(design_bytes(dataclasses.replace(record, planned=planned, done=3)), "d", None)
+
+
+@pytest.mark.parametrize("coins", [124, 125, 126])
+def test_choices_are_stored_narrowly_but_whole(coins):
+    record = read_design(VERSION_1 / "design.npz", None)
+    first, *later = record.rule.regions
+    rule = Rule([Regions(first.edges, np.array([coins + 2])), *later], np.full((coins, 3), 1 / 3))
+    back = design_of_bytes(design_bytes(dataclasses.replace(record, rule=rule)), "d", None)
+    assert back.rule.identity([]) == rule.identity([])
