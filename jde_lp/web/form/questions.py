@@ -1,0 +1,295 @@
+"""The questions that a user can start from, each in its field's words. Their models are in models/."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from jde_lp.web.form import entries, shapes, tables
+from jde_lp.web.form.effects import Scale, end_field
+from jde_lp.web.form.entries import positive, probability
+from jde_lp.web.form.fields import (
+    Field,
+    converted,
+    error_field,
+    likelihood_field,
+    limit_fields,
+    power_field,
+)
+from jde_lp.web.form.schedule import schedule_fields, stop_fields
+from jde_lp.web.form.tables import MISFIT, Tables
+
+Sections = dict[str, list[Field]]
+
+
+@dataclass(frozen=True)
+class Question:
+    """Attributes:
+    samples: what the test counts, and `exposure` the unit of time on test if it has one.
+    sections: the form for a model, by heading.
+    deterministic: whether it opens with a rule that flips no coins.
+    """
+
+    name: str
+    topic: str
+    title: str
+    summary: str
+    samples: str
+    sections: Callable[[Tables], Sections]
+    shapes: tuple[shapes.Shape, ...]
+    exposure: str = "units of exposure"
+    deterministic: bool = False
+
+    @property
+    def model(self) -> str:
+        return (Path(__file__).parent / "models" / f"{self.name}.toml").read_text(encoding="utf-8")
+
+    def fields(self, model: Tables) -> dict[str, Field]:
+        return {field.name: field for section in self.sections(model).values() for field in section}
+
+
+def _kind(model: Tables, *, with_names: bool) -> object:
+    try:
+        likelihood, hypotheses = model["likelihood"], model["hypothesis"]
+        parts = [(with_names and table["name"], "region" in table) for table in hypotheses]
+        return likelihood["family"].casefold(), likelihood.get("effect"), parts
+    except MISFIT:
+        return None
+
+
+def question_for(model: Tables, asked: Question | None) -> Question:
+    """The one that was asked, while its words fit the model. Else one with the same hypotheses, or the general one."""
+    kind = _kind(model, with_names=False)
+    if asked and (asked is OWN or kind is None or kind == _kind(tables.read(asked.model), with_names=False)):
+        return asked
+    kind = _kind(model, with_names=True)
+    return next((q for q in QUESTIONS.values() if _kind(tables.read(q.model), with_names=True) == kind), OWN)
+
+
+def _trial(
+    effect: list[Field], samples: str, sides: Scale | None, success: str = "efficacy"
+) -> Callable[[Tables], Sections]:
+    errors = [error_field("alpha", "Significance level α", 0), power_field()]
+    sections = {
+        "What to detect": effect,
+        "Error rates": errors + ([sides.sides_field()] if sides else []),
+        "When to look": schedule_fields(samples) + stop_fields(success),
+    }
+    return lambda model: sections
+
+
+def _inspection(quality: list[Field], good: str, bad: str, samples: str) -> Callable[[Tables], Sections]:
+    risks = [
+        error_field("alpha", "Producer’s risk α", 0, f"Of rejecting {good}."),
+        error_field("beta", "Consumer’s risk β", 1, f"Of accepting {bad}."),
+    ]
+    return lambda model: {"What to tell apart": quality, "Risks": risks, "When to look": schedule_fields(samples)}
+
+
+def _any_model(*likelihood: Field) -> Callable[[Tables], Sections]:
+    return lambda model: {
+        "The data": list(likelihood),
+        "Limits": limit_fields(model),
+        "When to look": schedule_fields("samples"),
+    }
+
+
+def _reciprocal(field: Field) -> Field:
+    return converted(field, lambda rate: 1 / rate, lambda time: 1 / time)
+
+
+_DIFFERENCE, _RATE_DIFFERENCE, _RATIO = Scale(), Scale(-1, 1), Scale(0, math.inf, is_ratio=True)
+_CONTROL_RATE = likelihood_field("baseline", "Control’s rate", probability)
+_ALLOCATION = likelihood_field("allocation", "Treated per control", positive, empty="1")
+_RATE_EFFECT = _RATE_DIFFERENCE.effect_field("Difference to detect", entries.number, "0.1 is ten points more.")
+_MARGIN = "Null difference", "Not 0 for non-inferiority."
+_LIFT = converted(
+    _RATIO.effect_field(
+        "Lift to detect, %", lambda text: entries.number(text.strip().removesuffix("%")), "Relative to the control."
+    ),
+    lambda ratio: 100 * (ratio - 1),
+    lambda lift: 1 + lift / 100,
+)
+_TWO_GROUPS, _ONE_GROUP, _SIGNALS = "Compare two groups", "Judge one group against a standard", "Detect and estimate"
+
+OWN = Question(
+    "own",
+    _SIGNALS,
+    "Write your own model",
+    "Any family, priors and limits, in the model file.",
+    "samples",
+    _any_model(),
+    shapes.EVERY_SHAPE,
+)
+QUESTIONS = {
+    question.name: question
+    for question in (
+        Question(
+            "rates",
+            _TWO_GROUPS,
+            "Compare two rates",
+            "A trial whose outcome is yes or no, with hundreds of subjects or more.",
+            "subjects",
+            _trial(
+                [_CONTROL_RATE, _RATE_EFFECT, _ALLOCATION, _RATE_DIFFERENCE.null_field(*_MARGIN)],
+                "subjects",
+                _RATE_DIFFERENCE,
+            ),
+            (shapes.SUBJECTS, shapes.ARM_TOTALS, shapes.ESTIMATES),
+        ),
+        Question(
+            "ab-test",
+            _TWO_GROUPS,
+            "Run an A/B test",
+            "Does a variant lift the conversion rate? Look as it runs, without false wins.",
+            "visitors",
+            _trial(
+                [
+                    replace(_CONTROL_RATE, label="Control’s conversion"),
+                    _LIFT,
+                    replace(_ALLOCATION, label="Variant per control"),
+                ],
+                "visitors",
+                _RATIO,
+                "a win",
+            ),
+            (shapes.ARM_TOTALS, shapes.SUBJECTS, shapes.ESTIMATES),
+        ),
+        Question(
+            "means",
+            _TWO_GROUPS,
+            "Compare two means",
+            "A measured outcome, such as blood pressure or revenue per user.",
+            "subjects",
+            _trial(
+                [
+                    _DIFFERENCE.effect_field("Difference to detect", entries.number),
+                    likelihood_field("deviation", "Standard deviation", positive),
+                    _ALLOCATION,
+                    _DIFFERENCE.null_field(*_MARGIN),
+                ],
+                "subjects",
+                _DIFFERENCE,
+            ),
+            (shapes.SUBJECTS, shapes.ESTIMATES),
+        ),
+        Question(
+            "survival",
+            _TWO_GROUPS,
+            "Compare survival",
+            "The time to an event, by the log-rank test.",
+            "events",
+            _trial(
+                [
+                    _RATIO.effect_field("Hazard ratio to detect", positive),
+                    _RATIO.null_field("Null hazard ratio", "Not 1 for non-inferiority."),
+                    _ALLOCATION,
+                ],
+                "events",
+                _RATIO,
+            ),
+            (shapes.SURVIVAL, shapes.ESTIMATES),
+        ),
+        Question(
+            "small-trial",
+            _TWO_GROUPS,
+            "Compare two rates, exactly",
+            "A small trial with equal groups, without a normal approximation.",
+            "subjects per group",
+            _trial([_CONTROL_RATE, _RATE_EFFECT], "per group", None),
+            (shapes.SUBJECTS, shapes.ARM_TOTALS, shapes.PAIRS),
+            deterministic=True,
+        ),
+        Question(
+            "single-arm",
+            _ONE_GROUP,
+            "Run a single-arm trial",
+            "Is the response rate promising? As Simon’s design, with any number of stages.",
+            "patients",
+            _trial(
+                [
+                    end_field("null", "Poor response rate", 0, probability),
+                    end_field("effect", "Promising rate", 1, probability),
+                ],
+                "patients",
+                None,
+            ),
+            (shapes.OUTCOMES, shapes.TOTALS),
+            deterministic=True,
+        ),
+        Question(
+            "one-mean",
+            _ONE_GROUP,
+            "Test one mean",
+            "A mean, or a paired difference, whose standard deviation is known.",
+            "observations",
+            _trial(
+                [
+                    _DIFFERENCE.null_field("Mean if no effect", ""),
+                    _DIFFERENCE.effect_field("Mean to detect", entries.number),
+                    converted(likelihood_field("variance", "Standard deviation", positive), math.sqrt, lambda s: s * s),
+                ],
+                "observations",
+                _DIFFERENCE,
+            ),
+            (shapes.SINGLE, shapes.PAIRS, shapes.ESTIMATES),
+        ),
+        Question(
+            "lot",
+            _ONE_GROUP,
+            "Accept or reject a lot",
+            "Inspect as few items as the producer’s and the consumer’s risks allow.",
+            "items",
+            _inspection(
+                [
+                    end_field("null", "Acceptable quality, AQL", 0, probability, "Share defective."),
+                    end_field("effect", "Rejectable quality, LTPD", 1, probability, "Share defective."),
+                ],
+                "a good lot",
+                "a bad lot",
+                "items",
+            ),
+            (shapes.OUTCOMES, shapes.TOTALS),
+            deterministic=True,
+        ),
+        Question(
+            "reliability",
+            _ONE_GROUP,
+            "Demonstrate reliability",
+            "Show a mean time between failures in the least time on test.",
+            "steps",
+            _inspection(
+                [
+                    _reciprocal(end_field("null", "Target MTBF, hours", 0, positive)),
+                    _reciprocal(end_field("effect", "Unacceptable MTBF", 1, positive)),
+                    likelihood_field("exposure", "Hours in a step", positive, "On test, all units together."),
+                ],
+                "the target",
+                "the unacceptable",
+                "steps",
+            ),
+            (shapes.LIFETIMES, shapes.EXPOSURES),
+            exposure="hours on test",
+            deterministic=True,
+        ),
+        Question(
+            "signal",
+            _SIGNALS,
+            "Detect a shift and estimate it",
+            "Is a mean in noise low, near zero or high, and what is it? The paper’s first example.",
+            "samples",
+            _any_model(likelihood_field("variance", "Noise variance", positive)),
+            (shapes.SINGLE,),
+        ),
+        Question(
+            "symbols",
+            _SIGNALS,
+            "Decode a symbol in unknown noise",
+            "Decode 4-ASK and estimate the noise power. The paper’s second example.",
+            "samples",
+            _any_model(),
+            (shapes.SINGLE,),
+        ),
+        OWN,
+    )
+}

@@ -1,0 +1,129 @@
+"""The design of the draft: its figures above every view, and its boundaries, protocol and characteristics."""
+
+from functools import partial
+
+from htmltools import Tag, TagChild, TagList
+from shiny import reactive, render, ui
+from shiny.ui import tags
+
+from jde_lp.web import widgets
+from jde_lp.web.form.questions import Question
+from jde_lp.web.form.schedule import set_horizon
+from jde_lp.web.tab import Tab, order_of
+from jde_lp.web.work import jobs
+from jde_lp.web.work.jobs import Figures
+from jde_lp.web.work.worker import Failure
+
+_VIEWS = {
+    "regions": ("Boundaries", "Where the test stops, and what it then decides"),
+    "protocol": ("Protocol", "The boundaries and the errors at each look"),
+    "characteristics": ("Operating characteristics", "Decisions and expected sample size against the true value"),
+    "run-length": ("When it stops", "The distribution of the sample size"),
+    "details": ("Limits and certificate", "Each limit with its use and price"),
+}
+
+
+def headline_layout() -> TagList:
+    pin = widgets.button("Pin to compare", "pin", kind="outline-primary btn-sm")
+    return TagList(
+        tags.div(ui.output_ui("headline"), {"aria-live": "polite"}),
+        tags.div(widgets.activity("design"), pin, class_="toolbar"),
+        ui.output_ui("verdict"),
+    )
+
+
+def layout() -> TagList:
+    return TagList(
+        [tags.section(tags.h2(heading), ui.output_ui(_output(name))) for name, (heading, _) in _VIEWS.items()]
+    )
+
+
+def connect(tab: Tab) -> None:
+    design, attempts = tab.design, reactive.value(0)
+    widgets.connect_activity(tab, "design", design)
+    tab.on("design_again")(lambda *_: attempts.set(attempts() + 1))
+
+    @reactive.effect
+    @reactive.event(tab.draft, tab.bad_entries, attempts, ignore_none=False)
+    def _design() -> None:
+        if earlier := design.fresh("file"):
+            earlier.unlink(missing_ok=True)
+        if (draft := tab.draft()) is None or tab.bad_entries():
+            design.outdate()
+        else:
+            design.start(partial(jobs.design, order_of(draft), tab.folder.new_path(".npz")))
+
+    @tab.on("use_horizon")
+    def _use_horizon(*_: str) -> None:
+        if (draft := tab.draft()) and (failure := design.failure()) and failure.horizon:
+            tab.open(draft.changed(partial(set_horizon, horizon=failure.horizon)))
+
+    @tab.session.output(suspend_when_hidden=False)
+    @render.ui
+    def headline() -> TagChild:
+        figures, is_stale = design.part("figures")
+        draft = tab.draft()
+        return widgets.dimmed_if(is_stale or not figures, _cards(figures, draft.question)) if draft else None
+
+    @tab.session.output(suspend_when_hidden=False)
+    @render.ui
+    def verdict() -> TagChild:
+        if (draft := tab.draft()) is None:
+            return None
+        if tab.bad_entries():
+            return widgets.notice("error", "No design yet.", "Correct the marked field.")
+        notices = []
+        if failure := design.failure():
+            notices.append(_failure_notice(failure, draft.question))
+        elif not design.is_running() and not design.fresh(jobs.PLOTS[-1]):
+            notices.append(
+                widgets.notice(
+                    "note", "Cancelled.", "", widgets.button("Design again", "design_again", kind="primary btn-sm")
+                )
+            )
+        if figures := design.fresh("figures"):
+            if draft.stored:
+                notices.append(
+                    widgets.notice(
+                        "note", f"{draft.stored.name} keeps its saved rule.", "Any change here designs a new one."
+                    )
+                )
+            notices += [widgets.notice("warning", "Warning.", warning) for warning in figures.warnings]
+        return notices
+
+    for name, (_, label) in _VIEWS.items():
+        _connect_view(tab, name, label)
+
+
+def _connect_view(tab: Tab, name: str, label: str) -> None:
+    @tab.session.output(id=_output(name))
+    @render.ui
+    def _view() -> TagChild:
+        return widgets.view(tab.design, name, label)
+
+
+def _output(name: str) -> str:
+    return name.replace("-", "_")
+
+
+def _cards(figures: Figures | None, question: Question) -> Tag:
+    labels = widgets.HEADLINES
+    values, notes = ["–"] * len(labels), ["\N{NO-BREAK SPACE}"] * len(labels)
+    if figures:
+        unit = widgets.unit_of(figures, question)
+        values = widgets.headlines(figures)
+        looks = f"{figures.looks:,} look{'s' * (figures.looks != 1)}"
+        notes = [
+            f"{unit} {figures.averaged}",
+            f"{unit}, in {looks}",
+            f"{unit}, for the same limits",
+            "on average, against the fixed test",
+        ]
+    return tags.dl(list(map(widgets.card, labels.values(), values, notes, labels)), class_="figures")
+
+
+def _failure_notice(failure: Failure, question: Question) -> Tag:
+    if not failure.horizon:
+        return widgets.notice("error", "No design.", failure.message)
+    remedy = widgets.button(f"Allow up to {failure.horizon:,} {question.samples}", "use_horizon", kind="primary btn-sm")
+    return widgets.notice("error", "Too few samples.", failure.message, remedy)

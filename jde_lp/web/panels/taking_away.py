@@ -1,0 +1,125 @@
+"""The files to download, and the command and the Python that make them again."""
+
+from functools import partial
+from pathlib import Path
+
+from htmltools import Tag, TagChild, TagList
+from shiny import reactive, render, ui
+from shiny.ui import tags
+
+from jde_lp.web import widgets
+from jde_lp.web.form.draft import Draft
+from jde_lp.web.tab import Tab
+from jde_lp.web.work import jobs
+
+_MODEL, _DESIGN = "model.toml", "design.npz"
+_FILES = {
+    "report.html": "One page with the tables, the plots and a check by simulation.",
+    "protocol.md": "The rule in words and a row for each look, to paste into a protocol.",
+    "protocol.csv": "The same table, for a spreadsheet.",
+    _DESIGN: "The rule itself. Keep it for a real test: this page and the command open it.",
+    _MODEL: "The model file.",
+    "model.mps": "The linear program, for any other solver.",
+}
+
+
+def layout() -> TagList:
+    files = [tags.li(widgets.button(name, "download", name), tags.span(meaning)) for name, meaning in _FILES.items()]
+    link = tags.li(
+        widgets.copy_button("Copy the link"),
+        tags.span("It holds the model and the pins, and opens wherever jde-lp serve runs."),
+    )
+    return TagList(
+        tags.section(
+            tags.h2("Download"),
+            tags.ul(files, link, class_="downloads"),
+            widgets.activity("writing"),
+            ui.output_ui("writing_notice"),
+        ),
+        ui.output_ui("scripts"),
+    )
+
+
+def connect(tab: Tab) -> None:
+    writing = tab.task("writing")
+    ready: reactive.Value[tuple[Path, str] | None] = reactive.value(None)
+    refusal = reactive.value("")
+    widgets.connect_activity(tab, "writing", writing)
+
+    @tab.on("download")
+    def _prepare(name: str, _: str) -> None:
+        draft, design_file = tab.draft(), tab.design.fresh("file")
+        writing.outdate()
+        refusal.set("")
+        if name == _MODEL and draft:
+            (path := tab.folder.new_path()).write_text(draft.text, encoding="utf-8", errors="replace")
+            ready.set((path, name))
+        elif not (draft and design_file):
+            refusal.set("There is no design yet.")
+        elif name == _DESIGN:
+            ready.set((draft.stored.path if draft.stored else design_file, name))
+        elif name in _FILES:
+            writing.start(partial(jobs.write, design_file, name, tab.folder.new_path(Path(name).suffix)))
+
+    @reactive.effect
+    @reactive.event(lambda: tab.design.fresh("file"), ignore_none=False)
+    def _give_up_outdated() -> None:
+        writing.outdate()
+        refusal.set("")
+
+    @reactive.effect
+    def _take_written() -> None:
+        ready.set(writing.fresh("written"))
+
+    @reactive.effect
+    async def _deliver() -> None:
+        if file := ready():
+            await tab.download(*file)
+
+    @render.ui
+    def writing_notice() -> TagChild:
+        failure = writing.failure()
+        message = failure.message if failure else refusal()
+        return widgets.notice("error", "Not written.", message) if message else None
+
+    @render.ui
+    def scripts() -> TagChild:
+        if (draft := tab.draft()) is None:
+            return None
+        return [
+            _script(
+                "On the command line", "command", f"Beside {_DESIGN if draft.stored else _MODEL}:", _command(draft)
+            ),
+            _script("In Python", "python", "", _python(draft)),
+        ]
+
+
+def _command(draft: Draft) -> str:
+    design = f"jde-lp design {_MODEL} -o {_DESIGN}{' --deterministic' * draft.deterministic}"
+    uses = [f"jde-lp protocol {_DESIGN} -o protocol.md", f"jde-lp report {_DESIGN} -o report.html"]
+    return "\n".join(uses if draft.stored else [design, *uses, f"jde-lp export {_MODEL} -o model.mps"])
+
+
+def _python(draft: Draft) -> str:
+    if draft.stored:
+        making = [f'design = jde_lp.load_design("{_DESIGN}")']
+    else:
+        option = ", deterministic=True" * draft.deterministic
+        making = [
+            f'problem = jde_lp.load_problem("{_MODEL}")',
+            f"design = jde_lp.design(problem{option})",
+            f'design.save("{_DESIGN}")',
+        ]
+    return "\n".join(
+        [
+            "import jde_lp",
+            "",
+            *making,
+            "print(design.expected_samples, design.fixed_samples)",
+            "print(design.protocol())",
+        ]
+    )
+
+
+def _script(heading: str, name: str, hint: str, code: str) -> Tag:
+    return tags.section(tags.h2(heading), tags.p(hint, class_="hint"), widgets.code_block(name, code))

@@ -1,0 +1,114 @@
+// Carries edits, files and the address between the browser and the server, which decides everything else.
+"use strict";
+
+const FIELD_PAUSE = 150; // milliseconds without a key, after which a field is taken to be typed
+const TEXT_PAUSE = 500; // longer, since half a line of a file means nothing
+
+const byId = (id) => document.getElementById(id);
+const pending = new Map();
+let edits = 0;
+let files = null;
+let form = null;
+
+function send(event, name, value) {
+  const number = event === "edit" ? ++edits : 0;
+  Shiny.setInputValue(event, { name, value, number }, { priority: "event" });
+}
+
+function report(control) {
+  clearTimeout(pending.get(control));
+  pending.delete(control);
+  if (control.dataset.upload) upload(control.dataset.upload, new Blob([control.value]), "pasted.csv");
+  else send(control.dataset.send, control.name, control.type === "checkbox" && !control.checked ? "" : control.value);
+}
+
+async function upload(slot, content, name) {
+  const fault = byId(`upload-${slot}-fault`);
+  fault.textContent = "";
+  try {
+    const answer = await fetch(`${files}/${slot}?name=${encodeURIComponent(name)}`, { method: "POST", body: content });
+    fault.textContent = await answer.text();
+  } catch {
+    fault.textContent = "The file could not be sent.";
+  }
+}
+
+function fillForm() {
+  if (form?.edit !== edits) return; // the answer to a later edit is on its way
+  for (const control of document.querySelectorAll('[data-send="edit"]')) {
+    const value = form.values[control.name];
+    const fault = form.faults[control.name] ?? "";
+    const isKept = pending.has(control) || form.kept.includes(control.name);
+    if (control.type === "checkbox") {
+      control.checked = value;
+      continue;
+    }
+    if (!isKept && control.value !== (value ?? "")) control.value = value ?? "";
+    control.disabled = value === null && !isKept;
+    control.placeholder = control.disabled ? "see the model file" : (control.dataset.empty ?? "");
+    control.setAttribute("aria-invalid", Boolean(fault));
+    byId(`${control.id}-fault`).textContent = fault;
+  }
+}
+
+document.addEventListener("input", ({ target }) => {
+  if (target.type === "file" || !(target.dataset.send || target.dataset.upload)) return;
+  const pause = { text: FIELD_PAUSE, textarea: TEXT_PAUSE }[target.type];
+  if (!pause) return report(target);
+  clearTimeout(pending.get(target));
+  pending.set(target, setTimeout(report, pause, target));
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (pending.has(target)) report(target);
+  if (target.type !== "file" || !target.files.length) return;
+  if (target.dataset.upload === "data") byId("pasted").value = "";
+  upload(target.dataset.upload, target.files[0], target.files[0].name);
+  target.value = ""; // so that the same file can be chosen again
+});
+
+document.addEventListener("click", async ({ target }) => {
+  const button = target.closest("button");
+  if (button?.dataset.send) report(button);
+  if (button?.dataset.jump) byId(button.dataset.jump).scrollIntoView();
+  if (button?.dataset.copy === undefined) return;
+  await navigator.clipboard.writeText(byId(button.dataset.copy)?.textContent ?? location.href);
+  button.classList.add("done");
+  button.addEventListener("blur", () => button.classList.remove("done"), { once: true });
+});
+
+function followLink() {
+  send("link", "", location.hash.slice(1));
+  scrollTo(0, 0);
+}
+addEventListener("hashchange", followLink);
+$(document).on("shiny:sessioninitialized", followLink);
+$(document).on("shiny:disconnected", () => (byId("disconnected").hidden = false));
+
+// An output that is drawn again loses the focus, and a new form is empty.
+let focused = null;
+document.addEventListener("focusin", ({ target }) => (focused = target));
+new MutationObserver((changes) => {
+  if (focused && !focused.isConnected && document.activeElement === document.body) byId(focused.id)?.focus({ preventScroll: true });
+  if (changes.some(({ target }) => target.id === "form")) fillForm();
+}).observe(document.body, { childList: true, subtree: true });
+
+Shiny.addCustomMessageHandler("address", (message) => {
+  files = message.files;
+  history.replaceState(null, "", message.link ? `#${message.link}` : location.pathname);
+  document.title = message.title ? `${message.title} · jde-lp` : "jde-lp";
+  byId("start").hidden = Boolean(message.title);
+  byId("workspace").hidden = byId("new-question").hidden = !message.title;
+});
+
+Shiny.addCustomMessageHandler("form", (message) => {
+  form = message;
+  fillForm();
+});
+
+Shiny.addCustomMessageHandler("example", (message) => (byId("pasted").placeholder = message.rows));
+Shiny.addCustomMessageHandler("clear-data", (_) => (byId("pasted").value = ""));
+
+Shiny.addCustomMessageHandler("download", (message) => {
+  Object.assign(document.createElement("a"), { href: message.address, download: "" }).click();
+});

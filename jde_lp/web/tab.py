@@ -1,0 +1,76 @@
+"""What the panels of one browser tab share."""
+
+import contextlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+
+from shiny import Session, reactive
+
+from jde_lp.web.files import Folder, Upload
+from jde_lp.web.form.draft import Draft
+from jde_lp.web.limits import Limits
+from jde_lp.web.work.jobs import Order
+from jde_lp.web.work.pool import Pool
+from jde_lp.web.work.task import Task, changing_reactive_values
+
+Handler = Callable[[str, str], object]
+MOST_PINS = 6  # more do not fit side by side
+
+
+def order_of(draft: Draft) -> Order:
+    return Order(draft.text, draft.deterministic, draft.stored)
+
+
+class Tab:
+    """Attributes:
+    draft: None while the user chooses a question.
+    bad_entries: by field, why what it holds could not go into the model.
+    design: the work on the draft.
+    """
+
+    def __init__(self, session: Session, pool: Pool, folder: Folder, limits: Limits) -> None:
+        self.session, self.folder, self.limits = session, folder, limits
+        self._pool = pool
+        self.draft: reactive.Value[Draft | None] = reactive.value(None)
+        self.bad_entries: reactive.Value[dict[str, str]] = reactive.value({})
+        self.pins: reactive.Value[list[Draft]] = reactive.value([])
+        self.design = self.task("design")
+
+    def task(self, name: str) -> Task:
+        """One that ends with this tab, or with the button "cancel_NAME"."""
+        task = Task(self._pool)
+        self.session.on_ended(task.cancel)
+        self.on(f"cancel_{name}")(lambda *_: task.cancel())
+        return task
+
+    def open(self, draft: Draft | None) -> None:
+        """In place of whatever the form holds."""
+        self.bad_entries.set({})
+        self.draft.set(draft)
+
+    def on(self, event: str) -> Callable[[Handler], Handler]:
+        """Handles the name and the value of a control that has `data-send=event`; see page.js."""
+
+        def register(handler: Handler) -> Handler:
+            @reactive.effect(priority=1)  # before whatever shows its result
+            @reactive.event(self.session.input[event])
+            async def _handle() -> None:
+                message = self.session.input[event]()
+                with contextlib.suppress(IndexError):  # a second click on a row that the first has removed
+                    if inspect.isawaitable(result := handler(str(message["name"]), str(message["value"]))):
+                        await result
+
+            return handler
+
+        return register
+
+    def on_upload(self, slot: str, most_bytes: int, handler: Callable[[Upload], object]) -> None:
+        async def receive(upload: Upload) -> None:
+            async with changing_reactive_values():
+                handler(upload)
+
+        self.folder.accept(slot, most_bytes, receive)
+
+    async def download(self, path: Path, name: str) -> None:
+        await self.session.send_custom_message("download", {"address": self.folder.offer(path, name)})

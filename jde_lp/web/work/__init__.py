@@ -1,0 +1,1 @@
+"""Work for the page, done in processes that can be ended."""

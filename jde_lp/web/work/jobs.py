@@ -1,0 +1,210 @@
+"""What the workers do. A job takes a callback for progress last, and yields the parts of its result by name."""
+
+import contextlib
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jde_lp
+from jde_lp import InputError, JdeLpError
+from jde_lp.web.files import Upload
+from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
+
+PLOTS = ("regions", "characteristics", "run-length")
+PREVIEW_ROWS = 6
+_MOST_LABELS = 20  # of a column; one with more is not a column of groups
+_MOST_PLOTTED_GROUPS = 6
+
+
+class Order(NamedTuple):
+    """A design to make, or with `stored` to open."""
+
+    text: str
+    deterministic: bool = False
+    stored: Upload | None = None
+
+
+class Figures(NamedTuple):
+    """The sizes are in samples, each of which is `exposure` time on test if the design has that."""
+
+    expected: float
+    most: int
+    fixed: int
+    looks: int
+    exposure: float | None
+    averaged: str
+    hypotheses: list[tuple[str, float, float]]  # the name, the error rate and the expected samples
+    warnings: list[str]
+
+
+class Compared(NamedTuple):
+    figures: Figures
+    plot: Picture | None
+
+
+class Preview(NamedTuple):
+    columns: list[str]
+    rows: list[list[str]]
+    labels: dict[str, list[str]]
+
+
+class Outcome(NamedTuple):
+    group: str | None
+    fields: dict[str, Any]
+    summary: list[str]
+
+
+def warm_up() -> None:
+    """Loads the libraries and fills their caches, so that the first design is as quick as the next."""
+    from jde_lp.web.work.drawing import picture_of
+
+    picture_of(jde_lp.design(jde_lp.load_problem("five_looks")).plot(baseline=False))
+
+
+def design(order: Order, target: Path, progress: Progress) -> Parts:
+    """What is quick and most wanted comes first."""
+    from jde_lp.web.work.drawing import picture_of, priors_of
+
+    try:
+        test = _designed(order, progress)
+    except jde_lp.InfeasibleError:
+        yield "priors", priors_of(_problem(order.text))
+        raise
+    yield "figures", _figures(test)
+    test.save(target)
+    yield "file", target
+    progress("Drawing")
+    views = {
+        "regions": lambda: picture_of(test.plot(baseline=False)),
+        "protocol": lambda: _protocol(test),
+        "details": test._repr_html_,
+        "priors": lambda: priors_of(test.problem),
+        **{kind: lambda kind=kind: picture_of(test.plot(kind)) for kind in PLOTS[1:]},
+    }
+    for name, view in views.items():
+        try:
+            yield name, view()
+        except JdeLpError as error:  # such as a rule with too many dimensions for a table
+            yield name, Failure.of(error)
+
+
+def compare(orders: list[Order], with_plots: bool, progress: Progress) -> Parts:
+    """Each part has the result of every order so far."""
+    from jde_lp.web.work.drawing import picture_of
+
+    results: dict[Order, Compared | Failure] = {}
+    for order in orders:
+        try:
+            test = _designed(order, lambda message: progress(f"Design {len(results) + 1} of {len(orders)}: {message}"))
+            results[order] = Compared(_figures(test), picture_of(test.plot(baseline=False)) if with_plots else None)
+        except JdeLpError as error:
+            results[order] = Failure.of(error)
+        yield "results", results
+
+
+def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Parts:
+    """The model's text, and the file if it is a saved design."""
+    from jde_lp.web.form.tables import text_of
+
+    with _named(upload):
+        if zipfile.is_zipfile(upload.path):
+            yield "opened", (text_of(jde_lp.load_design(upload.path).model()), upload)
+            return
+        if upload.path.stat().st_size > most_model_bytes:
+            raise InputError(f"{upload.name} is not a saved design, and too large for a model file.")
+        try:
+            text = upload.path.read_text(encoding="utf-8-sig")
+        except UnicodeDecodeError:
+            raise InputError(f"{upload.name} is neither a saved design nor a model file in UTF-8.") from None
+        yield "opened", (text, None)
+
+
+def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
+    with _named(data):
+        frame = jde_lp.preview_data(data.path, **options)
+    columns = [str(column) for column in frame.columns]
+    labels = {column: list(dict.fromkeys(frame.iloc[:, k]))[:_MOST_LABELS] for k, column in enumerate(columns)}
+    yield "preview", Preview(columns, frame.head(PREVIEW_ROWS).to_numpy().tolist(), labels)
+
+
+def run(
+    design_file: Path, data: Upload, options: dict[str, Any], resume: Upload | None, save: Path, progress: Progress
+) -> Parts:
+    from jde_lp.web.work.drawing import picture_of
+
+    progress("Running the test")
+    with _named(data, resume):
+        found = jde_lp.load_design(design_file).run(data.path, **options, resume=resume and resume.path, save=save)
+    groups = found if isinstance(found, dict) else {None: found}
+    yield "outcomes", [Outcome(group, outcome.to_dict(), outcome.summary()) for group, outcome in groups.items()]
+    yield "saved", save
+    progress("Drawing")
+    plotted = list(groups.items())[:_MOST_PLOTTED_GROUPS]
+    yield "paths", {group: picture_of(outcome.design.plot(path=outcome, baseline=False)) for group, outcome in plotted}
+
+
+def write(design_file: Path, name: str, target: Path, progress: Progress) -> Parts:
+    """One of the files to take away."""
+    progress(f"Writing {name}")
+    test, kind = jde_lp.load_design(design_file), Path(name).stem
+    if kind == "report":
+        test.report(target)
+    elif kind == "protocol":
+        test.protocol(target)
+    else:
+        jde_lp.export(test.problem, target, progress=progress)
+    yield "written", (target, name)
+
+
+def _problem(text: str) -> "jde_lp.Problem":
+    with tempfile.TemporaryDirectory() as folder:
+        file = Upload(Path(folder, "model.toml"), "The model file")
+        file.path.write_text(text, encoding="utf-8", errors="replace")
+        with _named(file):
+            return jde_lp.load_problem(file.path)
+
+
+def _designed(order: Order, progress: Progress) -> "jde_lp.Design":
+    if order.stored:
+        return jde_lp.load_design(order.stored.path)
+    return jde_lp.design(_problem(order.text), deterministic=order.deterministic, progress=progress)
+
+
+def _figures(test: "jde_lp.Design") -> Figures:
+    problem = test.problem
+    if problem.objective is None:
+        averaged = "on average over the hypotheses"
+    elif test.objective_theta is not None:
+        averaged = "on average, in the worst case"
+    else:
+        averaged = f"on average, at θ = {', '.join(f'{theta:g}' for theta in problem.objective.at)}"
+    return Figures(
+        test.expected_samples,
+        int(problem.looks[-1]),
+        test.fixed_samples,
+        int((problem.looks >= max(problem.min_samples, 1)).sum()),
+        test.expected_exposure and test.expected_exposure / test.expected_samples,
+        averaged,
+        list(zip(problem.names, test.error.tolist(), test.expected_samples_by_hypothesis.tolist(), strict=True)),
+        list(test.warnings),
+    )
+
+
+def _protocol(test: "jde_lp.Design") -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        test.protocol(path := Path(folder, "protocol.html"))
+        return path.read_text(encoding="utf-8")
+
+
+@contextlib.contextmanager
+def _named(*files: Upload | None) -> Iterator[None]:
+    """Messages name a file as the user knows it, and not by where it is kept."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for file in sorted(filter(None, files), key=lambda file: -len(str(file.path))):
+            message = message.replace(str(file.path), file.name)
+        raise InputError(message) from None

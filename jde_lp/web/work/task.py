@@ -1,0 +1,89 @@
+"""A job as the page sees it: reactive parts that arrive one by one."""
+
+import asyncio
+import contextlib
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from typing import Any, NamedTuple
+
+from shiny import reactive
+
+from jde_lp.web.work.pool import Job, Pool
+from jde_lp.web.work.worker import DONE, FAILURE, PROGRESS, Failure
+
+
+class Part(NamedTuple):
+    """A stale part is that of an earlier job. It stays in view, dimmed, so that the page does not jump."""
+
+    value: Any = None
+    is_stale: bool = False
+
+
+@contextlib.asynccontextmanager
+async def changing_reactive_values() -> AsyncIterator[None]:
+    """For code that Shiny did not call."""
+    async with reactive.lock():
+        with reactive.isolate():
+            yield
+        await reactive.flush()
+
+
+class Task:
+    """Runs one job at a time: starting another gives up the last. Shiny's extended task has only one result."""
+
+    def __init__(self, pool: Pool) -> None:
+        self.is_running = reactive.value(False)
+        self.progress = reactive.value("")
+        self.failure: reactive.Value[Failure | None] = reactive.value(None)
+        self._pool = pool
+        self._parts: dict[str, reactive.Value[Part]] = defaultdict(lambda: reactive.value(Part()))
+        self._running: asyncio.Task[None] | None = None
+        self._is_delivering = False
+
+    def part(self, name: str) -> Part:
+        return self._parts[name]()
+
+    def fresh(self, name: str) -> Any:
+        value, is_stale = self.part(name)
+        return None if is_stale else value
+
+    def start(self, job: Job) -> None:
+        self.outdate()
+        self.is_running.set(True)
+        self.progress.set("Working")
+        self._running = asyncio.create_task(self._follow(job))
+
+    def cancel(self) -> None:
+        if self._running and not self._is_delivering:  # a flush serves every tab, and must not be cut short
+            self._running.cancel()
+        self._running = None
+        self.is_running.set(False)
+
+    def outdate(self, *, forget: bool = False) -> None:
+        self.cancel()
+        self.failure.set(None)
+        with reactive.isolate():
+            for part in self._parts.values():
+                if part().value is not None and (forget or not part().is_stale):
+                    part.set(Part() if forget else Part(part().value, is_stale=True))
+
+    async def _follow(self, job: Job) -> None:
+        async with contextlib.aclosing(self._pool.run(job)) as parts:
+            async for name, value in parts:
+                await self._deliver(name, value)
+                if self._running is not asyncio.current_task():
+                    return
+        await self._deliver(DONE, None)
+
+    async def _deliver(self, name: str, value: Any) -> None:
+        async with changing_reactive_values():
+            self._is_delivering = True
+            if name == DONE:
+                self.cancel()
+            elif name == PROGRESS:
+                self.progress.set(value)
+            elif name == FAILURE:
+                self.failure.set(value)
+            else:
+                self._parts[name].set(Part(value))
+        self._is_delivering = False
