@@ -11,7 +11,7 @@ from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array
 
 _SPACING, _WIDEST_SPACING = 0.5, 0.2  # of a table: in standard errors, and in asinh(t / √freedom)
-_MOST_KNOTS = 2000
+_MOST_KNOTS = 2000  # a wider span is so rare that integrals one by one cost less
 _SURE_OF_SIGN = 10.0  # the likelihood of a sign has no peak, but is flat beyond this effect
 
 

@@ -14,9 +14,9 @@ from scipy import special
 from jde_lp.support.arrays import Array, log_sum_exp
 
 _TABULATED_FREEDOM, _CELLS = 128, 1024  # beyond this many degrees of freedom the remainder falls as 1/k, to 10⁻⁶
-_SERIES_TERMS = 24
+_SERIES_TERMS = 24  # the remainder is smooth, so the series errs less than the table between its cells
 _KNOTS, _MOST_DIRECT = 192, 1500  # more points than the latter are interpolated between that many of them
-_STRETCHED = np.linspace(-3.4, 3.4, 35)
+_STRETCHED = np.linspace(-3.4, 3.4, 35)  # their sinh reaches 15 widths of the peak either way
 
 
 def typical_radius(k: Any, tilt: Array) -> Array:

@@ -14,10 +14,10 @@ from jde_lp.support.arrays import Array
 # The likelihood of a few observations is a spike on broad shoulders. It is so few nats high that the general integrals
 # would take it for smooth.
 _MOST_SPIKED = 15
-_CUTS = np.linspace(-1, 1, 33)
+_CUTS = np.linspace(-1, 1, 33)  # 32 cells, each at most a few times as wide as its inner neighbour
 _NODES = 5  # per cell; the cells are so many that few will do
 _FAR = 30.0  # in widths of the likelihood
-_BLOCK = 128
+_BLOCK = 128  # states, whose nodes fit the processor's cache
 
 
 class MeanLikelihood(NamedTuple):

@@ -14,7 +14,7 @@ from jde_lp.families.normal_mean.variance_prior import VarianceAverage
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array
 
-_COUNT_PLACES = (1 - np.cos(np.pi * np.arange(4) / 3)) / 2
+_COUNT_PLACES = (1 - np.cos(np.pi * np.arange(4) / 3)) / 2  # Chebyshev's, for a cubic in √n
 _TOLERANCE = 3e-4  # in nats, or in deviations of the posterior
 _PLAUSIBLE_NATS = 10.0  # below the likeliest statistic; deeper, the tolerance grows fast
 _REMOTE_TOLERANCE = 3e-3  # of the depth, at most
@@ -22,7 +22,7 @@ _FOURTH_DIFFERENCE_ERROR = 0.1  # a spline errs by about this times the divided 
 _FIRST_GROWTH, _FIRST_LOG_SPACING = 0.6, 1.2  # in logs: of the first knots' distance from the prior, and of variances
 _CHUNK = 12288  # points whose work arrays fit the processor's cache
 _POWERS = np.arange(3, -1, -1)[:, None, None, None]
-_MOST_ROUNDS, _MOST_KNOTS = 14, (500, 120)
+_MOST_ROUNDS, _MOST_KNOTS = 14, (500, 120)  # they bound the time that a rough prior can take
 
 
 def octave_of(n: int) -> int:

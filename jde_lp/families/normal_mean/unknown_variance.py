@@ -38,7 +38,7 @@ from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
 
 _TABLE_MARGIN = 5.0  # the tables reach this many times as far as the landmarks, which costs few knots
-_SLIVER = 1e-9
+_SLIVER = 1e-9  # of the least variance that matters; a spline needs some width
 _MARGINAL_CELLS = (250, 25)  # per axis, each with two Gauss points
 _TIED = 1e-24  # of the prior's median; such a sample variance is left over from arithmetic
 _FEWEST_FOR_SMALL_SPREAD = 8  # rounded readings repeat by chance

@@ -24,14 +24,14 @@ _PAIRS_PER_BLOCK = 1500  # of count and statistic: their nodes fit the processor
 # A ready panel's rule must fit the likelihood alone. At depth 0, these limits keep its error near 10⁻¹⁰.
 _READY_FALL = 12.0  # nats from the highest log likelihood on the panel to the lowest
 _READY_BEND = 4.0  # its second difference over the panel, which is then four standard errors wide
-_READY_BEND_PER_DEPTH = 0.8
+_READY_BEND_PER_DEPTH = 0.8  # a panel that is e times lighter may err e times more
 _POLE_WIDTHS = 2.0  # a panel's width over its distance from an end of θ's range, where the likelihood is singular
 _UNSEEN_NATS = 30.0  # next to such an end, a change of the evidence by less than e⁻³⁰ need not be resolved
 
 # A cut panel's rule must fit prior times likelihood, to the same error.
 _PEAK_CUTS = np.array([-20, -13, -8, -4, 0, 4, 8, 13, 20])  # in standard errors; 20 is _KEPT_NATS at a quarter of n
-_CUT_FALL, _CUT_FALL_PER_DEPTH = 20.0, 3.0
-_CUT_BEND, _CUT_BEND_PER_DEPTH = 8.0, 2.0
+_CUT_FALL, _CUT_FALL_PER_DEPTH = 20.0, 3.0  # as for a ready panel, but of the prior too
+_CUT_BEND, _CUT_BEND_PER_DEPTH = 8.0, 2.0  # the same
 _WEIGHTS_BEND = 3.33  # what the Gauss weights themselves take from that second difference
 _RESOLVED_NATS = 25.0  # a deeper panel is too light to be worth cutting
 _HIDDEN_SHARE = 0.03  # of a panel's fall: a parabola's top lies less than this above the highest node

@@ -26,7 +26,7 @@ from jde_lp.model.reference import Component
 from jde_lp.running.inference.points import PointLaw
 from jde_lp.support.arrays import Array, log_sum_exp, run_starts
 
-SCORES = np.linspace(-7, 7, 29)
+SCORES = np.linspace(-7, 7, 29)  # normal scores; 10⁻¹² lies beyond each end
 _DEAD = 1e-17  # a posterior probability that no sum of doubles can show
 _POINTS_PER_CALL = 1000  # stages with fewer are looked up together, since a call costs as much as that many points
 

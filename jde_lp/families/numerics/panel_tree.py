@@ -11,7 +11,7 @@ import numpy as np
 from jde_lp.families.numerics.gauss import rules_of_measures
 from jde_lp.support.arrays import Array
 
-BRANCHES = 4
+BRANCHES = 4  # fewer would make more levels to descend, and more would test more panels on each
 _SMOOTH_NATS = 20.0  # variation of the log density over a panel that its Gauss rule still integrates to rounding
 
 

@@ -19,7 +19,7 @@ from jde_lp.support.arrays import Array, run_starts
 _LARGEST_LOG = 690.0  # whose exp is a double
 _COUNT_TERMS, _LATTICE_COUNT_TERMS = 8, 13  # of the series in log n, which is enough for a prior with one mode
 _MOST_AT_ONCE = 4000  # intervals in one round of halving; only noise would need more
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # of halving, after which an interval is as narrow as doubles allow
 
 _CHUNK = 12288  # points whose work arrays fit the processor's cache
 _CELLS = 32  # per interval, for many points: a cubic on each is within 10⁻⁶ of the interval's term of degree 4

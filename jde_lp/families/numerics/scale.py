@@ -28,14 +28,14 @@ _SURE_FACTOR = 1e6  # one observation tells little of a scale, so only a huge fa
 _LEAST_MARGIN = 1.3  # a plot of close hypotheses still shows its curves flatten
 _AROUND = 4.0  # beyond the priors' far tails by this factor, the data favours the outermost hypothesis
 _DEEP_TAIL = 140.0  # in e-folds: as far as importance sampling follows a heavy tail
-_PLACES = np.linspace(-5, 60, 1301)
+_PLACES = np.linspace(-5, 60, 1301)  # of a table that inverts v − e⁻ᵛ, for ratios from e⁻¹⁵³ to e⁶⁰
 _LOG_RATIOS = _PLACES - np.exp(-_PLACES)
 _SPACINGS = (0.6, 0.3, 0.15, 0.075)  # of a lattice for the sum, in deviations of one step at the least scale
 _MOST_SCALE_RATIO = 2.5  # between the hypotheses, for one spacing to suit them all
 # The first and the number of the masses that may change, in the order of trying. A density that starts flat would need
 # a negative mass at 0, and one that is infinite there leaves room for fewer moments if no point lies at 0.
 _FREE_MASSES = ((0, 4), (1, 4), (2, 4), (0, 2))
-_LOG_NO_MASS = -50.0
+_LOG_NO_MASS = -50.0  # stands in for log 0, within what the factors of a lattice's kernel may span
 
 
 def gamma_quantile(shape: float, score: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from jde_lp.dynamics import Moves
 from jde_lp.support.arrays import Array, ragged_range, run_starts
 
-LOG_NEGLIGIBLE = math.log(1e-13)
+LOG_NEGLIGIBLE = math.log(1e-13)  # summed over the steps of a long test, still far below the least error limit
 _MOST_POINTS, _MOST_IN_ALL = 600, 300_000  # of one state's quadrature, unless there are so few states
 
 
