@@ -91,4 +91,4 @@ def boundaries(
             console.result({"file": str(output), "rows": len(table)}, f"Wrote {output} with {len(table)} rows.")
         else:
             text = as_csv(table)
-            console.result({"csv": text, "rows": len(table)}, *text.splitlines())
+            console.result({"csv": text, "rows": len(table)}, *text.removesuffix("\n").split("\n"))

@@ -16,6 +16,7 @@ def overruled(rule: Rule, looks: Iterable[int], action: int, instead: int) -> Ru
     changed[:, instead] += changed[:, action]
     changed[:, action] = 0
     renumbered = np.r_[np.arange(actions), actions + coins + np.arange(coins)]
+    renumbered = renumbered.astype(np.min_scalar_type(-renumbered.max() - 1))  # a look may have millions of cells
     renumbered[action] = instead
     regions = list(rule.regions)
     for look in looks:

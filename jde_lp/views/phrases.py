@@ -11,8 +11,12 @@ from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
+from jde_lp.model.order import null_of
 from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
+from jde_lp.running.inference.edges import nearest_edge
+from jde_lp.running.inference.findings import error_limit
+from jde_lp.running.inference.stagewise import Verdicts
 from jde_lp.support.wording import figure
 from jde_lp.views.units import unit_of
 
@@ -148,6 +152,30 @@ def simulation_notes(design: Figures, has_rival: bool) -> list[str]:
         return []
     rival = "; the MSPRT may be worse elsewhere" * has_rival
     return [f"A limit over a range is simulated where this design is worst{rival}."]
+
+
+def p_value_sentence(problem: Problem, p_value: float) -> str:
+    """Rounding never carries it across the limit."""
+    verdicts, first, limit = Verdicts.of(problem), problem.names[0], error_limit(problem, 0)
+    if verdicts is None or verdicts.inner is None:
+        kind = f"One-sided p-value against {first}"
+    elif verdicts.inner == 0:
+        kind = f"Two-sided p-value against {first}"
+    else:
+        kind = f"Larger of the two one-sided p-values against {first}"
+    shown = f"{p_value:.3g}"
+    if (float(shown) <= limit) != (p_value <= limit):
+        shown = f"{'just above' if p_value > limit else 'at most'} {limit:.10g}"
+    null = null_of(problem)
+    return f"{kind}: {shown}." + f" That is the first hypothesis; the null is {problem.names[null]}." * (null != 0)
+
+
+def conditional_power_sentence(problem: Problem, power: Sequence[float | None], estimate: float | None) -> str:
+    null, (planned, observed) = null_of(problem), power
+    theta = nearest_edge(problem, 1 - null, math.nan if estimate is None else estimate).median
+    chances = [f"{figure(planned, 3)} if the {problem.likelihood.parameter} is {theta_text(problem, theta)}"]
+    chances += [] if observed is None else [f"{figure(observed, 3)} if it is as observed"]
+    return f"Conditional power, the chance to reject {problem.names[null]} in the end: {', '.join(chances)}."
 
 
 def glossary(problem: Problem) -> list[str]:

@@ -15,11 +15,11 @@ from scipy import sparse
 
 from jde_lp.dynamics.parts import StabilisedScale
 from jde_lp.families.numerics.gauss import rule_of_measure
-from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
 from jde_lp.running.inference.atoms import AtomLaw, Atoms
-from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
+from jde_lp.running.inference.edges import Edge
+from jde_lp.running.inference.law import Characteristics, StoppedLaw, Tail
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 
@@ -37,19 +37,31 @@ class AveragedLaw(StoppedLaw):
     def __init__(self, problem: Problem, rule: Rule) -> None:
         super().__init__(problem, rule)
         likelihood: Any = problem.likelihood
-        variances, self._weight = _variance_nodes(likelihood.variance)
+        self._variances = likelihood.variance.at_score(_PRIOR_SCORES)
+        variances, self._weight = _variance_nodes(self._variances, -(_PRIOR_SCORES**2) / 2)
         self._laws = [_KnownVarianceLaw(problem, rule, math.sqrt(value)) for value in variances.tolist()]
 
     def characteristics(self, theta: float) -> Characteristics:
         columns = zip(*(law.characteristics(theta) for law in self._laws), strict=True)
         return Characteristics(*(self._weight @ np.array(column) for column in columns))
 
-    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
-        tails = [law.tail(outcome, direction) for law in self._laws]
-        return lambda theta: float(self._weight @ [tail(theta) for tail in tails])
+    def chance_of(self, tail: Tail) -> Callable[[float], float]:
+        chances = [law.chance_of(tail) for law in self._laws]
+        return lambda theta: float(self._weight @ [chance(theta) for chance in chances])
 
-    def null_tail(self, outcome: Outcome) -> float:
-        return float(self._weight @ [law.null_tail(outcome) for law in self._laws])
+    def chance_at(self, tail: Tail, edge: Edge) -> float:
+        return float(self._weight @ [law.chance_at(tail, edge) for law in self._laws])
+
+    def stops_by_look(self, edge: Edge, baseline: float | None = None) -> Array:
+        return np.tensordot(self._weight, [law.stops_by_look(edge) for law in self._laws], 1)
+
+    def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
+        """On average over the posterior of the variance, given θ."""
+        squares = n * (statistic[1, 0] + (statistic[0, 0] - theta) ** 2)
+        log_weight = -(_PRIOR_SCORES**2 + n * np.log(self._variances) + squares / self._variances) / 2
+        variances, weight = _variance_nodes(self._variances, log_weight)
+        laws = (_KnownVarianceLaw(self.problem, self.rule, math.sqrt(value)) for value in variances.tolist())
+        return weight @ [law.chances_after(n, statistic, theta) for law in laws]
 
 
 class _KnownVarianceLaw(AtomLaw):
@@ -62,14 +74,14 @@ class _KnownVarianceLaw(AtomLaw):
         )
         self._spacing = min(_STEP_SPACING * np.diff(self.looks).min() ** 0.5, _SUM_SPACING * self.looks[-1] ** 0.5)
 
-    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
-        chance = super().tail(outcome, direction)
+    def chance_of(self, tail: Tail) -> Callable[[float], float]:
+        chance = super().chance_of(tail)
 
         def unless_sure(theta: float) -> float:  # a small variance would need a tile for each θ
-            lead = direction * (theta - outcome.estimate) / self._deviation
+            lead = tail.direction * (theta - tail.outcome.estimate) / self._deviation
             return chance(theta) if abs(lead) < _REACH else float(lead > 0)
 
-        return unless_sure
+        return chance if tail.lead else unless_sure
 
     def share_beyond(self, atoms: Atoms, estimate: float, direction: int) -> Array:
         return cubics.share_below(direction * (atoms.statistic[0] - estimate) / (atoms.high - atoms.low))
@@ -78,10 +90,19 @@ class _KnownVarianceLaw(AtomLaw):
         return n * (statistic[0] - theta) ** 2 * (-0.5 / self._deviation**2)
 
     def atoms_between(self, low: float, high: float) -> Atoms:
-        theta, tilt = self._deviation * (low + high) / 2, (high - low) / 2
-        first, mass, stops, looks = 0, np.ones((1, 1)), [], self.looks.tolist()
-        for look, n in enumerate(looks[1:], start=1):
-            first, mass = self._moved(looks[look - 1], n, first, mass, tilt)
+        return self._stops_after(0, 0.0, np.ones((1, 1)), self._deviation * (low + high) / 2, (high - low) / 2)
+
+    def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
+        total, root = n * (statistic[0, 0] - theta) / self._deviation, np.sqrt(n * statistic[1]) / self._deviation
+        atoms = self._stops_after(n, total / self._spacing, _onto_roots(root, n), theta, 0.0)
+        return np.bincount(atoms.decision, atoms.mass, self.decisions)
+
+    def _stops_after(self, before: int, first: float, mass: Array, theta: float, tilt: float) -> Atoms:
+        """From these masses at `before` observations. They serve any θ within `tilt` deviations of this one."""
+        stops = []
+        for look in np.flatnonzero(self.looks > before).tolist():
+            n = int(self.looks[look])
+            (first, mass), before = self._moved(before, n, first, mass, tilt), n
             sums, roots = (first + np.arange(len(mass))) * self._spacing, _roots(n)
             shift = np.clip(sums / n, -tilt, tilt)
             least = _LEAST_MASS * np.exp(shift * (n * shift / 2 - sums))  # matters under the likeliest θ of the tile
@@ -99,7 +120,7 @@ class _KnownVarianceLaw(AtomLaw):
         half, reference = self._spacing * self._deviation / (2 * n_of), self.log_likelihood(n_of, statistic, theta)
         return Atoms(n_of, statistic, decision, mass, reference, statistic[0] - half, statistic[0] + half)
 
-    def _moved(self, before: int, n: int, first: int, mass: Array, tilt: float) -> tuple[int, Array]:
+    def _moved(self, before: int, n: int, first: float, mass: Array, tilt: float) -> tuple[float, Array]:
         """The first row and the masses at the next look."""
         count, rows = n - before, len(mass)
         reach = math.ceil((_REACH * math.sqrt(count) + tilt * count) / self._spacing)
@@ -178,9 +199,10 @@ def _with_noise(before: int, n: int) -> Array:
     return density / density.sum() @ _onto_roots(np.hypot(_roots(before + 1)[:, None], radius), n)
 
 
-def _variance_nodes(prior: Prior) -> tuple[Array, Array]:
-    """Variances and their weights. Each panel's Gauss rule is that of the prior itself, whatever its shape."""
-    values, weight = prior.at_score(_PRIOR_SCORES), np.exp(-(_PRIOR_SCORES**2) / 2)
+def _variance_nodes(values: Array, log_weight: Array) -> tuple[Array, Array]:
+    """A few variances and weights that stand for many. Each panel's Gauss rule is that of their own law."""
+    kept = log_weight >= log_weight.max() - _PRIOR_SCORES[-1] ** 2 / 2
+    values, weight = values[kept], np.exp(log_weight[kept] - log_weight.max())
     median, widest = values[len(values) // 2], math.exp(_WIDEST_LOG_RATIO)
     x = np.log(np.clip(values / median, 1 / widest, widest))
     panel = ((x - x[0]) / (np.ptp(x) + 1e-9) * math.ceil(np.ptp(x) / _PANEL)).astype(int)

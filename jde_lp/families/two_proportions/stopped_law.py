@@ -1,28 +1,28 @@
 """The law of a test of two proportions, which depends on the control's rate as well as on θ.
 
-Outcomes are ordered by z = (θ̂ − θ) / its standard error, whose law changes far less with that rate than θ̂'s own.
-Each tail is the greatest over a confidence set of the rate, plus the chance that the set misses (Berger and Boos).
+Where the estimate would rank outcomes, z = (θ̂ − θ) / its standard error does, whose law changes far less with that
+rate. Each tail is the greatest over a confidence set of the rate, plus the chance that this misses (Berger and Boos).
 """
 
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.families.two_proportions.averages import Span, baseline_nodes
-from jde_lp.families.two_proportions.cells import angle, likely_rates
-from jde_lp.families.two_proportions.stops import pair_stops
+from jde_lp.families.two_proportions.cells import angle, flushed_exp, likely_rates, log_binomial
+from jde_lp.families.two_proportions.stops import PairStops, pair_stops
 from jde_lp.families.two_proportions.totals import StateTable
 from jde_lp.families.two_proportions.window import Window
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
-from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw
-from jde_lp.running.inference.null import is_one_sided
-from jde_lp.running.rule import Rule
+from jde_lp.running.inference.edges import Edge
+from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, Tail
+from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array, run_starts
 
 _MISS = 1e-6  # the chance that the set of rates misses, and so the least p-value
@@ -32,45 +32,29 @@ _PATCH = 8.0  # in deviations: a patch spans this much of θ, and its baselines 
 _TAIL_CELL, _FIGURE_CELL = 0.15, 0.06  # in deviations of a count; they move probabilities by about 1 % and 0.1 %
 _WHOLE_HORIZON = 300  # up to this, one exact patch serves all rates
 _EXACT_CELLS = 5e5  # over all looks; a patch with no more pairs of counts than this is exact
-_REMEMBERED_PATCHES = 6
-_TIE = 1e-9
-
-
-class _Rank(NamedTuple):
-    """An outcome's z against θ = `centre`, and the side that ranks higher. Given a `decision`, that ranks first."""
-
-    z: float
-    centre: float
-    direction: int
-    decision: int | None
-
-    @classmethod
-    def of(cls, outcome: Outcome, centre: float, direction: int, by_decision: bool = False) -> "_Rank":
-        estimate, precision = _estimate_and_precision(outcome.n, np.array(outcome.statistic))
-        return cls(float((estimate - centre) * precision), centre, direction, outcome.decision if by_decision else None)
+_REMEMBERED_PATCHES = 6  # an interval needs two or three, and each may take tens of megabytes
+_TIE = 1e-9  # equal z may differ by this in their rounding
 
 
 class _Patch:
     """The law at the rates of one window."""
 
     def __init__(self, problem: Problem, rule: Rule, window: Window, cell: float) -> None:
-        counts = np.asarray(problem.looks)
         self._dynamics: Any = dynamics_of(problem)
         self._window = window
-        self.stops = pair_stops(rule, counts, window, 0.0 if window.size(counts) <= _EXACT_CELLS else cell)
+        self.stops = _stops_within(window, rule, np.asarray(problem.looks), cell)
         n, statistic, widths, decided = self.stops
-        self._table, self._has_data = StateTable(n, statistic), decided.sum(axis=0) * (n > 0)
+        self._table, self._with_data = StateTable(n, statistic), decided * (n > 0)
         self._estimate, self._precision = _estimate_and_precision(np.maximum(n, 1), statistic)
         self._blur = np.sqrt((widths**2).sum(axis=0) - 2) * self._precision / np.maximum(n, 1) + _TIE  # of z in a cell
 
-    def beyond(self, rank: _Rank, theta: Array, rates: Array) -> Array:
-        """θ × rates: the chance of an outcome of this rank or a higher one."""
-        past = rank.direction * ((self._estimate - rank.centre) * self._precision - rank.z) + _TIE
-        share = np.clip(0.5 + past / self._blur, 0, 1)
-        if rank.decision is None:
-            return self._table.totals(self._has_data * share, theta, rates)
-        first, second = self.stops.decided * (self.stops.n > 0)
-        return self._table.totals(second * share if rank.decision else second + first * share, theta, rates)
+    def chances(self, tail: Tail, centre: float, theta: Array, rates: Array) -> Array:
+        """θ × rates: the tail's probability, with z taken against θ = `centre`."""
+        estimate, precision = _estimate_and_precision(tail.outcome.n, np.array(tail.outcome.statistic))
+        past = tail.direction * ((self._estimate - centre) * self._precision - (estimate - centre) * precision) + _TIE
+        decisions = np.arange(len(self._with_data))[:, None]
+        share = tail.share(self.stops.n, decisions, self._estimate, np.clip(0.5 + past / self._blur, 0, 1))
+        return self._table.totals((self._with_data * share).sum(axis=0), theta, rates)
 
     def means(self, theta: float) -> Array:
         """Over the family's baseline: each decision's probability, then the means of τ, θ̂ and θ̂²."""
@@ -101,8 +85,6 @@ class PairLaw(StoppedLaw):
         self.scale = self.scale._replace(ends=(self.scale.place(-1.0), self.scale.place(1.0)))
         self._patch = lru_cache(_REMEMBERED_PATCHES)(lambda window, cell: _Patch(problem, rule, window, cell))
         self._is_small = problem.looks[-1] <= _WHOLE_HORIZON
-        root = np.r_[np.eye(rule.chances.shape[1]), rule.chances][rule.regions[0].choice.item()]
-        self._takes_data = max(float(root[-1]), _MISS)
 
     def characteristics(self, theta: float) -> Characteristics:
         """Averaged evenly over the family's baseline."""
@@ -115,23 +97,35 @@ class PairLaw(StoppedLaw):
         mse = np.maximum((square - 2 * theta * mean) / total + theta**2, 0)
         return Characteristics(np.array(accept) / total, samples / total, float(mse))
 
-    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
-        rates = likely_rates(outcome.n, outcome.statistic[0], _MISS)
-        return lambda theta: self._greatest_tail(
-            _Rank.of(outcome, theta, direction), outcome.n, rates, np.array([theta]), np.ones(1)
-        )
+    def chance_of(self, tail: Tail) -> Callable[[float], float]:
+        return lambda theta: self.chance_at(tail, Edge.at(theta, tail.direction))
 
-    def null_tail(self, outcome: Outcome) -> float:
-        theta, weight, direction = self.null
-        rank = _Rank.of(outcome, float(weight @ theta), direction, is_one_sided(self.problem))
-        return self._greatest_tail(rank, outcome.n, likely_rates(outcome.n, outcome.statistic[0], _MISS), theta, weight)
-
-    def _greatest_tail(self, rank: _Rank, n: int, rates: Span, theta: Array, weight: Array) -> float:
-        """Over these rates of the control, on average over these θ."""
-        low, high = np.clip(rates, max(-theta.min(), 0), min(1 - theta.max(), 1)).tolist()
+    def chance_at(self, tail: Tail, edge: Edge) -> float:
+        """The greatest over the rates of the control that the outcome allows."""
+        theta, weight = edge.arrays
+        low, high = np.clip(_rates_of(tail.outcome), max(-theta.min(), 0), min(1 - theta.max(), 1)).tolist()
         ladder = np.sin(np.linspace(angle(low), angle(high), _RATES)) ** 2
-        patch = self._patch_at((low, high), (theta.min(), theta.max()), n, _TAIL_CELL)
-        return min(float((weight @ patch.beyond(rank, theta, ladder)).max()) / self._takes_data + _MISS, 1.0)
+        patch = self._patch_at((low, high), (theta.min(), theta.max()), tail.outcome.n, _TAIL_CELL)
+        greatest = float((weight @ patch.chances(tail, float(weight @ theta), theta, ladder)).max())
+        return min(greatest / max(float(self.at_start[-1]), _MISS) + _MISS, 1.0)
+
+    def stops_by_look(self, edge: Edge, baseline: float | None = None) -> Array:
+        return _stops_by_look(self.rule, np.asarray(self.problem.looks), edge, self._rate(baseline))
+
+    def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
+        """At the control's rate that fits the data best, given θ. What the arms add is a test of its own."""
+        looks, counts = np.asarray(self.problem.looks), statistic[:, 0]
+        later = [regions for regions, size in zip(self.rule.regions, looks, strict=True) if size > n]
+        going_on = Regions((np.empty(0),) * 2, np.full((1, 1), len(self.problem.hypotheses)))
+        shifted = [Regions(tuple(map(np.subtract, regions.edges, counts)), regions.choice) for regions in later]
+        rate = (counts.sum() / n - theta) / 2 if n else self._rate(None)
+        rule, rate = Rule([going_on, *shifted], self.rule.chances), min(max(rate, -theta, 0), 1 - theta, 1)
+        return _stops_by_look(rule, np.r_[0, looks[looks > n] - n], Edge.at(theta, 1), rate).sum(axis=0)
+
+    def _rate(self, baseline: float | None) -> float:
+        """By default the middle of the family's baseline."""
+        likelihood: Any = self.problem.likelihood
+        return sum(likelihood.baseline) / 2 if baseline is None else baseline
 
     def _patch_at(self, rates: Span, thetas: Span, n: int, cell: float) -> _Patch:
         """Windows are rounded outwards, so that neighbouring questions share one."""
@@ -142,6 +136,26 @@ class PairLaw(StoppedLaw):
         middle = min(max(0.5, low), high)
         least, most = np.clip(_outwards(thetas, _PATCH * math.sqrt(2 * (middle * (1 - middle) + 1 / n) / n)), -1, 1)
         return self._patch(Window((low, high), (float(least), float(most)), _DEVIATIONS), cell)
+
+
+def _rates_of(outcome: Outcome) -> Span:
+    low, high = likely_rates(outcome.n, outcome.statistic[0], _MISS)
+    least, most = outcome.baselines or (low, high)
+    return (max(low, least), min(high, most)) if least <= high and low <= most else (low, high)
+
+
+def _stops_within(window: Window, rule: Rule, counts: Array, cell: float) -> PairStops:
+    return pair_stops(rule, counts, window, 0.0 if window.size(counts) <= _EXACT_CELLS else cell)
+
+
+def _stops_by_look(rule: Rule, counts: Array, edge: Edge, rate: float) -> Array:
+    """Looks × decisions, at this rate of the control."""
+    theta, weight = edge.arrays
+    window = Window((rate, rate), (float(theta.min()), float(theta.max())), _DEVIATIONS)
+    n, (control, treatment), _, decided = _stops_within(window, rule, counts, _FIGURE_CELL)
+    of_treatment = weight @ flushed_exp(log_binomial(n, treatment, rate + theta[:, None]))
+    mass = decided * flushed_exp(log_binomial(n, control, rate)) * of_treatment
+    return np.transpose([np.bincount(np.searchsorted(counts, n), part, len(counts)) for part in mass])
 
 
 def _outwards(span: Any, unit: float) -> Array:

@@ -4,7 +4,7 @@ import math
 import operator
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,15 +16,15 @@ from jde_lp.dynamics.parts import StabilisedScale
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
-from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, normal_score
-from jde_lp.running.inference.null import is_one_sided
+from jde_lp.running.inference.edges import Edge
+from jde_lp.running.inference.law import Characteristics, StoppedLaw, Tail, normal_score
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
-_REMEMBERED_TILES = 64
-_NODES_PER_ERROR = 2  # values of θ to a standard error, between which a tail's normal score is a cubic, to about 10⁻⁴
+_REMEMBERED_TILES = 64  # with the next, some tens of megabytes at most
 _REMEMBERED_NODES = 256
+_NODES_PER_ERROR = 2  # values of θ to a standard error, between which a tail's normal score is a cubic, to about 10⁻⁴
 _TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
 
 
@@ -58,8 +58,6 @@ class AtomLaw(StoppedLaw):
         self._nodes = _NODES_PER_ERROR * self.tile_width
         self.looks = np.array(problem.looks)
         self.decisions = len(problem.hypotheses)
-        self.chances = np.r_[np.eye(self.decisions + 1), rule.chances / rule.chances.sum(axis=1, keepdims=True)]
-        self._at_start = self.chances[rule.regions[0].choose(self.dynamics.start(1))[0]]
         self._width, self._last_tile = self.tile_width / math.sqrt(self.looks[-1]), math.inf
         least, most = self.scale.ends
         if math.isfinite(most):
@@ -69,6 +67,7 @@ class AtomLaw(StoppedLaw):
         self._origin = least if math.isfinite(least) else float(self.places.mean()) - self._width / 2
         self._atoms = lru_cache(_REMEMBERED_TILES)(self._tile_atoms)
         self._node_mass = lru_cache(_REMEMBERED_NODES)(self._mass_at_node)
+        self._at_edge = lru_cache(_REMEMBERED_TILES)(lambda edge: self.stops_under(*edge.arrays))
         self._reported = lru_cache(_REMEMBERED_TILES)(self._reported_estimates)
 
     @abstractmethod
@@ -86,7 +85,7 @@ class AtomLaw(StoppedLaw):
             return np.fmax(np.fmin(ahead / (atoms.high - atoms.low), 1.0), 0.0)
 
     def characteristics(self, theta: float) -> Characteristics:
-        at_start, going_on = self._at_start[:-1], self._at_start[-1]
+        at_start, going_on = self.at_start[:-1], self.at_start[-1]
         early = np.flatnonzero(at_start)
         guesses = self.dynamics.estimate(0, self.dynamics.start(len(early)), early)
         squared_error = space_of(self.problem.likelihood).squared_error
@@ -101,10 +100,10 @@ class AtomLaw(StoppedLaw):
         mse = early_mse + scale * mass @ squared_error(estimate, theta)
         return Characteristics(at_start + scale * accept, float(scale * mass @ atoms.n), float(mse))
 
-    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
+    def chance_of(self, tail: Tail) -> Callable[[float], float]:
         @cache
         def share(tile: int) -> Array:
-            return self.share_beyond(self._atoms(tile), outcome.estimate, direction)
+            return self._share_in(tail, self._atoms(tile))
 
         @cache
         def beyond(tile: int) -> Atoms:
@@ -125,42 +124,32 @@ class AtomLaw(StoppedLaw):
 
         return chance
 
-    def null_tail(self, outcome: Outcome) -> float:
-        """Under a monotone rule the decision ranks first, so that the p-value agrees with it, also after a coin."""
-        atoms = self._under_null
-        share, early = self.share_beyond(atoms, outcome.estimate, self.null.direction), 0.0
-        if self._is_monotone:
-            share = np.where(atoms.decision == outcome.decision, share, atoms.decision)
-            early = self._at_start[1] * (outcome.decision == 0)
-        return float(early + self._at_start[-1] * (share @ atoms.mass))
+    def chance_at(self, tail: Tail, edge: Edge) -> float:
+        atoms = self._at_edge(edge)
+        return float(self._share_in(tail, atoms) @ atoms.mass)
 
-    @cached_property
-    def _under_null(self) -> Atoms:
-        return self.stops_under(self.null.theta, self.null.weight)
+    def stops_by_look(self, edge: Edge, baseline: float | None = None) -> Array:
+        stops = np.zeros((len(self.looks), self.decisions))
+        if self.at_start[-1]:
+            atoms = self._at_edge(edge)
+            np.add.at(stops, (np.searchsorted(self.looks, atoms.n), atoms.decision), self.at_start[-1] * atoms.mass)
+        stops[0] = self.at_start[:-1]
+        return stops
 
     def stops_under(self, thetas: Array, weights: Array) -> Atoms:
         """With the masses that this mixture of single θs gives them, given that the test takes data. `n` may fall."""
         tiles: dict[int, Atoms] = {}
         for theta, weight in zip(thetas.tolist(), weights.tolist(), strict=True):
-            near = theta if self.reaches(theta) else float(self.scale.theta(self.nearest(self.scale.place(theta))))
+            near = self.within_reach(theta)
             atoms = self._atoms(tile := self._tile_of(near)[0])
             earlier = tiles[tile].mass if tile in tiles else 0.0
             tiles[tile] = atoms._replace(mass=earlier + weight * self._mass_at(atoms, near))
         atoms = Atoms(*(np.concatenate(parts, axis=-1) for parts in zip(*tiles.values(), strict=True)))
         return atoms.where(np.abs(atoms.mass) > NEGLIGIBLE)
 
-    @cached_property
-    def _is_monotone(self) -> bool:
-        """Whether at every look the second hypothesis is accepted only beyond the first, in the null's direction."""
-        if is_one_sided(self.problem):  # whatever the rule does where it never goes
-            return True
-        if not self.dynamics.directions:
-            return False
-        with np.errstate(invalid="ignore"):
-            second = self.chances[:, 1] / self.chances[:, :2].sum(axis=1)  # NaN where the test goes on
-        lean = second * self.null.direction * self.dynamics.directions[0]
-        leans = (lean[regions.choice] for regions in self.rule.regions[1:])
-        return not any((values < np.fmax.accumulate(values)).any() for values in leans)
+    def _share_in(self, tail: Tail, atoms: Atoms) -> Array:
+        by_estimate = self.share_beyond(atoms, tail.outcome.estimate, tail.direction)
+        return tail.share(atoms.n, atoms.decision, (atoms.low + atoms.high) / 2, by_estimate)
 
     def _tile_of(self, theta: float) -> tuple[int, float]:
         """And where in it θ lies, from 0 to 1."""

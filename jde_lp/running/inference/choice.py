@@ -1,27 +1,33 @@
 """The stopped law of a rule, which its family supplies."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.law import StoppedLaw
 from jde_lp.running.rule import Rule
 
+Kept = TypeVar("Kept")
 
-class _Slot:
-    """Keeps a law for as long as its rule lives, and is empty in a copy or a pickle of it."""
 
-    problem: Problem | None = None
-    law: StoppedLaw | None = None
+class _Shelf(dict):
+    """Is empty in a copy or a pickle of its rule."""
 
     def __reduce__(self) -> Any:
-        return _Slot, ()
+        return _Shelf, ()
+
+
+def kept_with(problem: Problem, rule: Rule, make: Callable[[Problem, Rule], Kept]) -> Kept:
+    """What `make` gives, made once for as long as the rule lives and serves this problem."""
+    shelf = vars(rule).setdefault("_shelf", _Shelf())
+    served, kept = shelf.get(make, (None, None))
+    if served is not problem:
+        shelf[make] = problem, (kept := make(problem, rule))
+    return kept
 
 
 def law_of(problem: Problem, rule: Rule) -> StoppedLaw | None:
     """None where θ alone does not fix the law of the data."""
-    slot = vars(rule).setdefault("_law", _Slot())
-    if slot.problem is not problem:
-        new_law = dynamics_of(problem).stopped_law
-        slot.law, slot.problem = new_law(problem, rule) if new_law else None, problem
-    return slot.law
+    new_law = dynamics_of(problem).stopped_law
+    return kept_with(problem, rule, new_law) if new_law else None

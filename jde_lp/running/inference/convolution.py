@@ -59,19 +59,32 @@ class SumLaw(AtomLaw):
 
     def atoms_between(self, low: float, high: float) -> Atoms:
         theta, ends = float(self.scale.theta((low + high) / 2)), self.scale.theta(np.array([low, high]))
-        spacings, counts = self._spacings(low, high), np.diff(self.looks).tolist()
-        least, most = ((sums / spacings).tolist() for sums in self._span(self.looks[1:], low, high))
+        return self._atoms_of(self._stops_after(0, 0.0, low, high), theta, ends)
+
+    def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
+        place, chances = float(self.scale.place(theta)), np.zeros(self.decisions)
+        for stop in self._stops_after(n, float(self.dynamics.sum_of(n, statistic)[0]), place, place):
+            chances[stop.decision] += stop.band.mass.sum()
+        return chances
+
+    def _stops_after(self, before: int, total: float, low: float, high: float) -> list[_Stop]:
+        """From `before` observations with this sum, under the θ midway between two places. Bands hold what is added."""
+        theta, ends = float(self.scale.theta((low + high) / 2)), self.scale.theta(np.array([low, high]))
+        following = int(np.searchsorted(self.looks, before, side="right"))
+        added = self.looks[following:] - before
+        spacings, counts = self._spacings(added, low, high), np.diff(added, prepend=0).tolist()
+        least, most = ((sums / spacings).tolist() for sums in self._span(added, low, high))
 
         @cache
         def kernel(count: int, spacing: float) -> _Density:
             return self._kernel(count, spacing, low, high)
 
         band, stops = _Density(0, float(spacings[0]), np.ones(1)), []
-        for look, (count, spacing) in enumerate(zip(counts, spacings.tolist(), strict=True), start=1):
+        for step, (count, spacing) in enumerate(zip(counts, spacings.tolist(), strict=True)):
             band = _convolved(band, kernel(count, min(spacing, band.spacing)), spacing)
-            band = _cut(band, math.floor(least[look - 1]), math.ceil(most[look - 1]) + 1)
-            going_on = []
-            for action, start, stop, part in self._parts(look, band):
+            band = _cut(band, math.floor(least[step]), math.ceil(most[step]) + 1)
+            look, going_on = following + step, []
+            for action, start, stop, part in self._parts(look, total, band):
                 if action < self.decisions:
                     stops.append(_Stop(look, action, start, stop, part))
                 else:
@@ -81,9 +94,9 @@ class SumLaw(AtomLaw):
             band = _added(going_on)
             if look % _LOOKS_BETWEEN_CHECKS == 0:
                 sums = (band.first + np.arange(len(band.mass))) * spacing
-                if not self._matters(self.looks[look], sums, band.mass, theta, ends).any():
+                if not self._matters(added[step], sums, band.mass, theta, ends).any():
                     break
-        return self._atoms_of(stops, theta, ends)
+        return stops
 
     def _sum_at(self, n: Any, place: Any) -> Array:
         """The sum whose plain estimate lies at this place."""
@@ -98,9 +111,9 @@ class SumLaw(AtomLaw):
     def _deviation(self, n: Array, place: float) -> Array:
         return (self._expected_sum(n, place + 1 / np.sqrt(n)) - self._expected_sum(n, place - 1 / np.sqrt(n))) / 2
 
-    def _spacings(self, low: float, high: float) -> Array:
+    def _spacings(self, n: Array, low: float, high: float) -> Array:
         """At each look, a power of two that resolves the steps before and after it."""
-        n, counts = self.looks[1:], np.diff(self.looks)
+        counts = np.diff(n, prepend=0)
         step, whole = (np.minimum(self._deviation(k, low), self._deviation(k, high)) for k in (counts, n))
         widest = np.minimum(_STEP_SPACING * np.minimum(step, np.r_[step[1:], np.inf]), _SUM_SPACING * whole)
         if self.whole_sums:
@@ -121,11 +134,11 @@ class SumLaw(AtomLaw):
         mass = np.exp(log_mass - log_mass.max())
         return _Density(first, spacing, mass / mass.sum())
 
-    def _parts(self, look: int, band: _Density) -> Iterator[tuple[int, float, float, _Density]]:
-        """Each action's share of each interval of the rule, with that interval's ends."""
+    def _parts(self, look: int, total: float, band: _Density) -> Iterator[tuple[int, float, float, _Density]]:
+        """Each action's share of each interval of the rule, with that interval's ends less `total`."""
         is_exact = self.whole_sums and band.spacing == 1
         margin, last = 0 if is_exact else cubics.MARGIN, band.first + len(band.mass)
-        edges = [-math.inf, *self._edges[look].tolist(), math.inf]
+        edges = [-math.inf, *(self._edges[look] - total).tolist(), math.inf]
         for cell, choice in enumerate(self.rule.regions[look].choice.tolist()):
             low, high = (min(max(edge / band.spacing, band.first - 3), last + 3) for edge in edges[cell : cell + 2])
             part = _cut(band, math.ceil(low) - margin, math.ceil(high) + margin)

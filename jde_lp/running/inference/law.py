@@ -1,43 +1,68 @@
-"""What a family supplies so that its tests get characteristics, a confidence interval and a p-value.
+"""What a family supplies so that its tests get characteristics, intervals, p-values and conditional power.
 
-Outcomes are ordered by the maximum-likelihood estimate θ̂. In a one-parameter family the score has the sign of
-θ̂ − θ and mean zero, so P_θ(θ̂ ≥ c) rises with θ under any stopping rule, and the interval's ends are single roots.
+Unless a `Tail` says otherwise, outcomes rank by the maximum-likelihood estimate θ̂. In a one-parameter family the score
+has the sign of θ̂ − θ and mean zero, so P_θ(θ̂ ≥ c) rises with θ under any stopping rule. So do the tails of the
+stagewise order under a monotone rule. An interval's ends are then single roots.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from jde_lp.dynamics import Dynamics, dynamics_of
 from jde_lp.dynamics.parts import StabilisedScale
-from jde_lp.model.likelihood import space_of
+from jde_lp.model.likelihood import bound, space_of
+from jde_lp.model.measures import Measure
+from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
-from jde_lp.running.inference.null import Null, null_of
+from jde_lp.model.reference import Component
+from jde_lp.running.inference.edges import Edge
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 
-CONFIDENCE_LEVEL = 0.95
-LEAST_P_VALUE = 1e-10  # the laws leave out paths that are far less likely than this
-_REMEMBERED_INTERVALS = 4096  # tests of counts end in the same few outcomes
-_TARGET_SCORE = float(special.ndtri((1 + CONFIDENCE_LEVEL) / 2))
+LEAST_CHANCE = 1e-10  # the laws leave out paths that are far less likely than this
 _SURE = 1e-9  # a tail this near to 0 or 1 is too flat to steer the search
-_MOST_STEPS = 100
+_MOST_STEPS = 100  # doubling crosses any law's reach in 25, and halving needs as many again
 _SEARCH_MARGIN = 8.0  # on the scale: how far beyond the law's reach an interval may end
 UNBOUNDED = 1e100  # the rank of an outcome whose likelihood rises for ever
 
 
 class Outcome(NamedTuple):
-    """How one test ended, after n ≥ 1 observations. `estimate` is that of `ranked_estimate`."""
+    """How one test ended.
+
+    Attributes:
+        estimate: that of `ranked_estimate`.
+        baselines: the range in which a nuisance parameter is taken to lie, unless the data rules that out.
+    """
 
     n: int
     statistic: tuple[float, ...]
     decision: int
     estimate: float
+    baselines: tuple[float, float] | None = None
+
+
+class Tail(NamedTuple):
+    """An outcome with those that rank beyond it in a direction, +1 or −1.
+
+    `lead` takes the n, decisions and estimates of stops. It is positive for those that are in the tail whatever their
+    estimate, negative for those that are not, and 0 where the estimate decides.
+    """
+
+    outcome: Outcome
+    direction: int
+    lead: Callable[[Array, Array, Array], Any] | None = None
+
+    def share(self, n: Array, decision: Array, estimate: Array, by_estimate: Array) -> Array:
+        """Of each stop, from the share of it whose estimate lies at the outcome's or beyond."""
+        if self.lead is None:
+            return by_estimate
+        lead = self.lead(n, decision, estimate)
+        return np.where(lead == 0, by_estimate, lead > 0)
 
 
 class Characteristics(NamedTuple):
@@ -51,8 +76,8 @@ class Characteristics(NamedTuple):
 class StoppedLaw(ABC):
     """The law of a rule's outcome at any θ.
 
-    A family with a law of its own subclasses this and names it as its `stopped_law`. It defines `characteristics` and
-    `tail`, from which `interval` and `p_value` follow, and may override those too, as a nuisance parameter requires.
+    A family with a law of its own subclasses this and names it as its `stopped_law`. Tails are given that the test
+    takes any data.
     One instance serves every test of a design, so it may cache, but no result may depend on the order of calls.
     """
 
@@ -68,18 +93,39 @@ class StoppedLaw(ABC):
         self.scale = scale or StabilisedScale.straight(centre, space_of(problem.likelihood).deviation(centre))
         self.places = self.scale.place(medians)  # of the hypotheses
         self._reach = float(self.places.min()) - self.scale.far, float(self.places.max()) + self.scale.far
-        self._end = lru_cache(_REMEMBERED_INTERVALS)(self._find_end)
+        self.chances = np.r_[np.eye(len(problem.names) + 1), rule.chances / rule.chances.sum(axis=1, keepdims=True)]
+        self.at_start = self.chances[rule.regions[0].choose(self.dynamics.start(1))[0]]
 
     @abstractmethod
     def characteristics(self, theta: float) -> Characteristics: ...
 
     @abstractmethod
-    def tail(self, outcome: Outcome, direction: int) -> Callable[[float], float]:
-        """θ ↦ P_θ(θ̂ is the outcome's or lies beyond it in this direction, +1 or −1 | the test takes any data)."""
+    def chance_of(self, tail: Tail) -> Callable[[float], float]:
+        """θ ↦ the tail's probability, quick and good enough to steer a search."""
 
-    @property
-    def ruler(self) -> StabilisedScale:  # ALIAS
-        return self.scale
+    @abstractmethod
+    def chance_at(self, tail: Tail, edge: Edge) -> float:
+        """The tail's probability at an edge, also where it is tiny."""
+
+    @abstractmethod
+    def stops_by_look(self, edge: Edge, baseline: float | None = None) -> Array:
+        """Looks × decisions: the chance to stop so, at this value of a nuisance parameter that limits range over."""
+
+    @abstractmethod
+    def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
+        """Of each decision at a later look, up to a factor, for a test that stands here."""
+
+    def interval(self, outcome: Outcome) -> Any:  # ALIAS
+        return self._findings(outcome).confidence_interval
+
+    def p_value(self, outcome: Outcome) -> Any:  # ALIAS
+        return self._findings(outcome).p_value
+
+    def _findings(self, outcome: Outcome) -> Any:  # ALIAS
+        from jde_lp.running.inference.findings import findings_at_stop
+
+        statistic = np.array(outcome.statistic)[:, None]
+        return findings_at_stop(self.problem, self.rule, outcome.n, statistic, outcome.decision)
 
     def reaches(self, theta: float) -> bool:
         """Whether double precision is enough for the law at this θ."""
@@ -89,40 +135,39 @@ class StoppedLaw(ABC):
         """The nearest place that the law reaches."""
         return min(max(place, self._reach[0]), self._reach[1])
 
-    @cached_property
-    def null(self) -> Null:
-        return null_of(self.problem)
+    def within_reach(self, theta: float) -> float:
+        return theta if self.reaches(theta) else float(self.scale.theta(self.nearest(self.scale.place(theta))))
 
-    def interval(self, outcome: Outcome) -> tuple[float, float]:
-        """The θ at which neither tail is below half of 1 − `CONFIDENCE_LEVEL`."""
-        return self._end(outcome, -1), self._end(outcome, 1)
+    def under(self, thetas: Sequence[float]) -> Dynamics:
+        """The statistic's dynamics under an even mixture of these θ."""
+        first = self.problem.hypotheses[0]
+        return bound(self.problem, [Component(Measure(theta=at), Prior(at), 1 / len(thetas), first) for at in thetas])
 
-    def p_value(self, outcome: Outcome) -> float:
-        """Against the first of two hypotheses."""
-        return bounded_p_value(self.null_tail(outcome))
+    def with_blind_rejections(self, chance: float, m: int) -> float:
+        """From a chance given that the test takes data: it may also reject H_m without any."""
+        return float(self.at_start[:-1].sum() - self.at_start[m] + self.at_start[-1] * chance)
 
-    def null_tail(self, outcome: Outcome) -> float:
-        tail = self.tail(outcome, self.null.direction)
-        return float(self.null.weight @ np.array([tail(theta) for theta in self.null.theta.tolist()]))
-
-    def _find_end(self, outcome: Outcome, side: int) -> float:
-        bound = self.problem.likelihood.parameter_range[side > 0]
-        if side * outcome.estimate >= side * bound or side * outcome.estimate == UNBOUNDED:
-            return bound
+    def theta_where(self, tail: Tail, level: float) -> float:
+        """The θ at which the tail has this probability, or the end of θ's range if it never is so small."""
+        outcome, side, target = tail.outcome, -tail.direction, -float(special.ndtri(level))
+        last = self.problem.likelihood.parameter_range[side > 0]
+        if side * outcome.estimate >= side * last or side * outcome.estimate == UNBOUNDED:
+            return last
         place = 0.0 if abs(outcome.estimate) == UNBOUNDED else float(self.scale.place(outcome.estimate))
         centre = self.nearest(place)
-        if centre != place:  # out there the law only shifts
-            outcome = outcome._replace(estimate=float(self.scale.theta(centre)))
-        tail, error = self.tail(outcome, -side), side / math.sqrt(outcome.n)
+        if centre != place:
+            tail = tail._replace(outcome=outcome._replace(estimate=float(self.scale.theta(centre))))
+        chance, error = self.chance_of(tail), side / math.sqrt(outcome.n)
 
         def excess(distance: float) -> float:
-            chance = tail(float(self.scale.theta(centre + distance * error)))
-            return -normal_score(chance) - _TARGET_SCORE
+            return -normal_score(chance(float(self.scale.theta(centre + distance * error)))) - target
 
         ends = np.clip(self.scale.ends, self._reach[0] - _SEARCH_MARGIN, self._reach[1] + _SEARCH_MARGIN).tolist()
         least, most = sorted((end - centre) / error for end in ends)
-        distance = _rising_root(excess, min(_TARGET_SCORE, most), least, most, self.tolerance)
-        return bound if distance == most else float(self.scale.theta(place + distance * error))
+        distance = _rising_root(excess, min(max(target, least), most), least, most, self.tolerance)
+        # Beyond its reach the law only shifts, unless an earlier look holds the root back.
+        origin = place if abs(distance * error) < self.scale.far / 2 else centre
+        return last if distance == most else float(self.scale.theta(origin + distance * error))
 
 
 def ranked_estimate(dynamics: Dynamics, n: int, statistic: Array) -> Array:
@@ -133,10 +178,6 @@ def ranked_estimate(dynamics: Dynamics, n: int, statistic: Array) -> Array:
 
 def normal_score(chance: float) -> float:
     return float(special.ndtri(min(max(chance, _SURE), 1 - _SURE)))
-
-
-def bounded_p_value(chance: float) -> float:
-    return min(max(float(chance), LEAST_P_VALUE), 1.0)
 
 
 def _rising_root(function: Callable[[float], float], x: float, least: float, most: float, tolerance: float) -> float:

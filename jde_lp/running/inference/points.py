@@ -13,10 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.dynamics import Dynamics, Moves
-from jde_lp.model.likelihood import bound
-from jde_lp.model.measures import Measure
-from jde_lp.model.prior import Prior
-from jde_lp.model.reference import Component
 from jde_lp.running.inference.atoms import AtomLaw, Atoms
 from jde_lp.running.inference.law import Characteristics, ranked_estimate
 from jde_lp.support.arrays import Array, ragged_range, run_starts
@@ -70,11 +66,20 @@ class PointLaw(AtomLaw):
         return any(self.chances[choice][:, plain].any() for choice in choices)
 
     def atoms_between(self, low: float, high: float) -> Atoms:
-        thetas, first = self.scale.theta(np.linspace(low, high, _COMPONENTS)).tolist(), self.problem.hypotheses[0]
-        parts = [Component(Measure(theta=theta), Prior(theta), 1 / _COMPONENTS, first) for theta in thetas]
-        dynamics = bound(self.problem, parts)
-        stages = self._stages()
-        stops, before, statistic, mass = [], 0, dynamics.start(1), np.ones(1)
+        dynamics = self.under(self.scale.theta(np.linspace(low, high, _COMPONENTS)).tolist())
+        counts, statistics, *columns = zip(*self._stops_after(dynamics, 0, dynamics.start(1)), strict=True)
+        n, statistic = np.repeat(counts, [part.shape[1] for part in statistics]), np.concatenate(statistics, axis=1)
+        decision, mass, least, most = map(np.concatenate, columns)
+        return Atoms(n, statistic, decision, mass, dynamics.log_mixture_along(n, statistic), least, most)
+
+    def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
+        stops = self._stops_after(self.under([theta]), n, statistic)
+        return np.sum([np.bincount(decision, mass, self.decisions) for _, _, decision, mass, *_ in stops], axis=0)
+
+    def _stops_after(self, dynamics: Dynamics, before: int, statistic: Array) -> list[tuple]:
+        """From one statistic of `before` observations: for each look n, and statistics, decisions, masses and ends."""
+        stages, mass = [stage for stage in self._stages() if stage[0] > before], np.ones(1)
+        stops: list[tuple] = []
         for (n, edges, choice), (following, *_) in zip(stages, [*stages[1:], stages[-1]], strict=True):
             if (values := dynamics.support.atoms(n)) is not None:
                 weight = dynamics.opening(n, values).weight
@@ -100,10 +105,7 @@ class PointLaw(AtomLaw):
             if not len(mass):
                 break
             before = n
-        counts, statistics, *columns = zip(*stops, strict=True)
-        n_of, statistic = np.repeat(counts, [part.shape[1] for part in statistics]), np.concatenate(statistics, axis=1)
-        decision, mass, least, most = map(np.concatenate, columns)
-        return Atoms(n_of, statistic, decision, mass, dynamics.log_mixture_along(n_of, statistic), least, most)
+        return stops
 
     def _stages(self) -> list[tuple[int, Array, Array]]:
         """n, edges and choices wherever the test can stop, and in between if the family cannot jump."""

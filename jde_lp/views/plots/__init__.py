@@ -1,7 +1,6 @@
 """Plots. matplotlib is imported in this folder only."""
 
 import io
-import warnings
 from typing import Any
 
 import matplotlib as mpl
@@ -11,6 +10,7 @@ from jde_lp.designing.record import Record, SweepRows
 from jde_lp.errors import InputError
 from jde_lp.support import checks
 from jde_lp.support.safe_writing import PathLike, replacing
+from jde_lp.support.threads import ignoring_warnings
 from jde_lp.views.plots.characteristics import draw_characteristics
 from jde_lp.views.plots.regions import draw_regions
 from jde_lp.views.plots.run_length import draw_run_length
@@ -58,8 +58,7 @@ def save_sweep_plot(result: SweepRows, path: PathLike) -> None:
 
 def _save(figure: Figure, target: Any, file_format: str) -> None:
     # Text stays text in SVG, so the browser's fonts show names in any script.
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jde-lp"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jde-lp"}), ignoring_warnings("Glyph .* missing"):
         figure.savefig(target, format=file_format, dpi=150)
 
 

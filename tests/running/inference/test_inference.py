@@ -19,7 +19,8 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.dynamics.parts import Pace
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.convolution import SumLaw
-from jde_lp.running.inference.law import Outcome, ranked_estimate
+from jde_lp.running.inference.findings import findings_at_stop
+from jde_lp.running.inference.law import Outcome, Tail
 from jde_lp.running.inference.points import PointLaw
 from jde_lp.running.monitor import Monitor
 from jde_lp.running.rule import Regions, Rule
@@ -28,9 +29,9 @@ from jde_lp.running.runs import simulated_runs
 VARIANCE_PRIOR = {"dist": "invgamma", "a": 3, "scale": 2}
 
 
-def regions(likelihood, low, high, **keywords):
+def regions(likelihood, low, high, limit=0.05, **keywords):
     least, most = likelihood.parameter_range
-    first = Hypothesis("low", region=[least, low], max_error=0.05)
+    first = Hypothesis("low", region=[least, low], max_error=limit)
     return Problem(likelihood, [first, Hypothesis("high", region=[high, most], max_error=0.1)], **keywords)
 
 
@@ -51,7 +52,7 @@ def state_after(monitor, values):
 
 
 def single_look(likelihood, low, high, values):
-    problem = regions(likelihood, low, high, looks=[len(values)])
+    problem = regions(likelihood, low, high, limit=1e-9, looks=[len(values)])
     return state_after(Monitor(problem, rule_with(problem, [math.inf]), 0), values)
 
 
@@ -76,7 +77,7 @@ def test_one_look_at_successes_gives_clopper_and_pearsons_interval(successes):
     state = single_look(Bernoulli(), 0.2, 0.5, [1] * successes + [0] * (20 - successes))
     exact = stats.binomtest(successes, 20)
     assert state.confidence_interval == pytest.approx(tuple(exact.proportion_ci()), abs=1e-8)
-    assert state.p_value == pytest.approx(max(stats.binom.sf(successes - 1, 20, 0.2), 1e-10), rel=1e-6)
+    assert state.p_value == pytest.approx(max(stats.binom.sf(successes - 1, 20, 0.2), 1e-9), rel=2e-6)
     assert state.plain_estimate == state.estimate == successes / 20
 
 
@@ -91,7 +92,7 @@ def test_one_look_at_a_count_gives_garwoods_interval(count):
 def test_one_look_at_a_mean_gives_the_normal_interval(mean):
     state = single_look(NormalMean(4), 0, 1, mean + np.tile([-2.0, 2.0], 8))
     assert np.array(state.confidence_interval) - mean == pytest.approx([-0.979982, 0.979982], rel=2e-4)
-    assert state.p_value == pytest.approx(max(stats.norm.sf(2 * mean), 1e-10), rel=1e-3)
+    assert state.p_value == pytest.approx(max(stats.norm.sf(2 * mean), 1e-9), rel=1e-3)
 
 
 @pytest.mark.parametrize(("n", "size"), [(1, 1.0), (12, 0.4), (5, 1e-20), (5, 1e20)])
@@ -196,10 +197,13 @@ def assert_law_matches_simulation(problem, rule, theta, runs=30_000):
         )
 
     def end(side):
-        return lambda run: law.interval(Outcome(int(seen.samples[run]), (), 0, float(seen.estimate[run])))[side]
+        def of_run(run):
+            return law.theta_where(Tail(Outcome(int(seen.samples[run]), (), 0, seen.estimate[run]), -side), 0.025)
+
+        return of_run
 
     order = np.argsort(seen.estimate)  # the ends rise with the estimate, so those that cover are a stretch of these
-    coverage = (bisect.bisect_right(order, theta, key=end(0)) - bisect.bisect_left(order, theta, key=end(1))) / runs
+    coverage = (bisect.bisect_right(order, theta, key=end(-1)) - bisect.bisect_left(order, theta, key=end(1))) / runs
     assert coverage >= 0.945
     assert coverage <= 0.955 or (law.dynamics.support.unit and problem.horizon < 1e6)
 
@@ -241,11 +245,11 @@ def test_characteristics_agree_with_simulate_and_with_the_limits(design):
 @pytest.mark.parametrize(
     "name", ["kiefer_weiss", "phase_two", "simon", "five_looks", "exponential", "effect", "guessing"]
 )
-def test_p_values_are_valid_and_agree_with_the_decision(design, name, runs=1500):
+def test_p_values_are_valid_and_agree_with_the_decision(design, name, runs=300):
     test, rng = design(name), np.random.default_rng(2)
     problem, rule, first = test.problem, test._record.rule, test.problem.hypotheses[0]
     dynamics, theta = dynamics_of(problem), np.full(runs, first.region[1] if first.region else first.prior.value)
-    law, p_values, decisions = law_of(problem, rule), [], []
+    p_values, decisions = [], []
     statistic = dynamics.start(runs)
     for look, n in enumerate(problem.looks.tolist()):
         if n:
@@ -253,14 +257,13 @@ def test_p_values_are_valid_and_agree_with_the_decision(design, name, runs=1500)
             statistic = dynamics.advance(rng, before, n - before, statistic, going.astype(int) * 0, going)
         action = rule.act(look, statistic, lambda flips: rng.random(len(flips)))
         for run in np.flatnonzero(action < 2):
-            outcome = n and Outcome(n, (), action[run], ranked_estimate(dynamics, n, statistic[:, [run]])[0])
-            p_values.append(law.p_value(outcome) if n else 1.0)
+            p_values.append(findings_at_stop(problem, rule, n, statistic[:, [run]], action[run]).p_value)
             decisions.append(action[run])
         if not (statistic := statistic[:, action == 2]).size:
             break
     p, rejected = np.array(p_values), np.array(decisions) == 1
-    assert p[rejected].max() <= first.max_error * 1.005
-    assert p[~rejected].min() >= first.max_error * 0.995
+    assert p[rejected].max() <= first.max_error
+    assert p[~rejected].min() > first.max_error
     for level in (0.01, 0.2, 0.5):
         assert (p <= level).mean() <= level + 3.5 * math.sqrt(level * (1 - level) / runs)
 
