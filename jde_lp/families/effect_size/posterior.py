@@ -1,5 +1,6 @@
 """The posterior of an effect size under a continuous prior, after a given number of observations."""
 
+from jde_lp.families.numerics.integrals import floored_variance
 import math
 from collections.abc import Callable
 
@@ -59,4 +60,4 @@ class EffectPosterior:
     def _integrals(self, t: Array) -> Array:
         evidence, mean, variance = integrate(self._likelihood, self._panels, np.array([self._likelihood.n]), t)[:, 0]
         evidence += self._likelihood.at_peak(t)
-        return np.array([evidence, mean, np.log(np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300))])
+        return np.array([evidence, mean, np.log(floored_variance(mean, variance))])

@@ -1,5 +1,6 @@
 """Integrals over the prior of a normal mean whose variance has a prior too, one statistic at a time."""
 
+from jde_lp.families.numerics.integrals import floored_variance
 import math
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ class MeanLikelihood(NamedTuple):
         else:
             evidence, mean, variance = integrate(self, panels, np.array([self.n]), states)[:, 0]
         evidence += self.peak - self.average.log_peak(self.n, self.spread)
-        return np.array([evidence, mean, np.log(np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300))])
+        return np.array([evidence, mean, np.log(floored_variance(mean, variance))])
 
     def _around_spike(self, panels: PriorPanels, t: Array) -> Array:
         """On the prior's panels, cut again at distances from the peak that grow geometrically."""
@@ -74,5 +75,3 @@ class MeanLikelihood(NamedTuple):
         mean = np.bincount(owner, weight * theta) / total
         return np.array([top + np.log(total), mean, np.bincount(owner, weight * (theta - mean[owner]) ** 2) / total])
 
-    def quantiles(self, panels: PriorPanels, levels: Array) -> Array:
-        return posterior_quantiles(self, panels, self.n, 0, levels)

@@ -3,6 +3,7 @@
 The statistic is the sample mean and the sample variance (over n). The variance is averaged over in every likelihood.
 """
 
+from jde_lp.families.numerics.integrals import posterior_quantiles
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -151,7 +152,8 @@ class UnknownVarianceDynamics(Dynamics):
         if n == 0 or m not in self._panels:
             low, high = self.priors[m].at_score(special.ndtri(levels))
         else:
-            low, high = MeanLikelihood.of(self._average, n, *statistic).quantiles(self._panels[m], levels)
+            likelihood = MeanLikelihood.of(self._average, n, *statistic)
+            low, high = posterior_quantiles(likelihood, self._panels[m], n, 0, levels)
         return float(low), float(high)
 
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:

@@ -86,6 +86,11 @@ def integrate(law: Deviance, panels: PriorPanels, counts: Array, t: Array) -> Ar
     return results
 
 
+def floored_variance(mean: Array, variance: Array) -> Array:
+    """No less than the rounding of the mean, so that its logarithm can be tabulated."""
+    return np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300)
+
+
 def posterior_quantiles(law: Deviance, panels: PriorPanels, n: int, t: float | Array, levels: Array) -> Array:
     """For one t, or a row for each. The panels' masses show which holds a quantile, and only that one is cut finely."""
     counts, statistic = np.array([n]), np.atleast_1d(t)

@@ -1,5 +1,6 @@
 """Fitting polynomials to the posterior moments on intervals of the statistic, and judging whether they converged."""
 
+from jde_lp.families.numerics.integrals import floored_variance
 from functools import cache
 from typing import NamedTuple, Protocol
 
@@ -90,7 +91,7 @@ def _rounding(law: TabulatedDeviance, n: float, t: Array) -> Array:
 
 def _stored(law: TabulatedDeviance, evidence: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
     """The three quantities on the scales of the table, and the unit of each one's error per count and interval."""
-    variance = np.maximum(variance, (1e-15 * mean) ** 2 + 1e-300)
+    variance = floored_variance(mean, variance)
     mean_unit = np.sqrt(variance) + 1e-8 * np.abs(mean)
     if law.positive:
         mean, mean_unit = np.log(mean), mean_unit / mean
