@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jde_lp.lp.program import Answer, Basis, LinearProgram
+from jde_lp.solvers.loading import load_pyomo
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
 from jde_lp.support.progress import Tracker
 
@@ -41,6 +42,7 @@ class Solver:
         kind_of(self.name).require(self.name, self.options, rows)
 
     def solve(self, program: LinearProgram, tracker: Tracker, basis: Basis | None = None) -> Answer:
+        load_pyomo()
         from jde_lp.solvers.solving import solve
 
         self.require(len(program.upper))
