@@ -1,7 +1,7 @@
 """Many runs of a strategy at once, on simulated or given data."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Runs(NamedTuple):
 
 
 Advance = Callable[[int, int, Array, Array], Array]  # (n, count, runs still going, their statistics) -> those later
+Rows = Callable[[int, int, Array], Iterator[Array]]  # (n, count, runs) -> those observations, in blocks of runs × rows
 RunCoins = Callable[[int, Array], Array]  # (look, runs) -> uniform numbers
 
 

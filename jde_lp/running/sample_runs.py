@@ -9,15 +9,13 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.dynamics.analysis import Analysis
 from jde_lp.dynamics.analysis.reading import equivalent_samples, normal_estimate
 from jde_lp.dynamics.analysis.samples import Subjects
-from jde_lp.errors import InputError
-from jde_lp.model.likelihood import analysis_of, data_of
+from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
-from jde_lp.running.runs import RunCoins, Runs, follow
+from jde_lp.running.runs import Rows, RunCoins, Runs, follow
 from jde_lp.support.arrays import Array
 
-_ROWS_AT_ONCE = 1 << 18  # over all runs, so that the work arrays stay small beside the data
 _COUNT_STEPS = 64  # to an octave of n; rounding to them moves a standard error by 0.3 % at most
 
 Extend = Callable[[Subjects, int, int, Array], Subjects]  # (the samples of runs still going, n, count, those runs)
@@ -39,31 +37,19 @@ def drawn_runs(
     return runs._replace(estimate=_estimates(problem, analysis, runs, sample, np.full(len(theta), estimator)))
 
 
-def given_runs(problem: Problem, strategy: Strategy, data: Array, coins: RunCoins) -> Runs:
-    """`data` is runs × subjects × (arm, value)."""
+def given_runs(problem: Problem, strategy: Strategy, count: int, rows: Rows, coins: RunCoins) -> Runs:
+    """A row is one subject's (arm, value)."""
     analysis: Analysis = analysis_of(problem)
-    shape = data_of(problem.likelihood)
 
-    def extend(sample: Subjects, n: int, count: int, going: Array) -> Subjects:
-        if n + count > data.shape[1]:
-            raise InputError(
-                f"x has {data.shape[1]} subjects per run, and run {going[0]} has not stopped by then. "
-                f"Give the shape (runs, {problem.horizon}, 2), or use a monitor for data that may run out."
-            )
-        step = max(_ROWS_AT_ONCE // len(going), 1)
-        for start in range(n, n + count, step):
-            rows = data[going, start : min(start + step, n + count)]
-            if not (possible := shape.possible(rows)).all():
-                run, column, field = np.argwhere(~possible)[0].tolist()
-                place = (int(going[run]), start + column, field)
-                raise InputError(f"x{list(place)} is {data[place]:g}; expected {shape.expected}.")
-            sample = analysis.with_rows(sample, rows[..., 0], rows[..., 1])
+    def extend(sample: Subjects, n: int, step: int, going: Array) -> Subjects:
+        for block in rows(n, step, going):
+            sample = analysis.with_rows(sample, block[..., 0], block[..., 1])
         return sample
 
-    runs, sample = _followed(problem, strategy, analysis, len(data), extend, coins)
+    runs, sample = _followed(problem, strategy, analysis, count, extend, coins)
     if (lacking := np.flatnonzero(np.isnan(analysis.standardised(runs.samples, sample).z) & (runs.samples > 0))).size:
         note = analysis.read(int(runs.samples[lacking[0]]), sample.take(lacking[:1])).note
-        which = f"{len(lacking):,} of {len(data):,} runs, such as run {lacking[0]}"
+        which = f"{len(lacking):,} of {count:,} runs, such as run {lacking[0]}"
         warnings.warn(f"In {which}: {note} at the horizon, so the null is accepted.", stacklevel=4)
     return runs._replace(estimate=_estimates(problem, analysis, runs, sample, runs.decision))
 

@@ -4,7 +4,8 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
+from scipy import special
 
 from jde_lp.dynamics.analysis.samples import Plan, Sample
 from jde_lp.dynamics.analysis.standardising import Standardiser
@@ -16,13 +17,13 @@ _MOST_ERROR_RATIO = 1.4  # twice the planned variance; 10 events in each arm str
 _LEAST_ERROR_RATIO = 0.1  # less is no lucky guess but another unit
 _DOUBLINGS = 40  # of a step of one standard error, in the search for an end of an interval
 _WIDEST_RATIO = 1e12  # an end beyond it, or below its reciprocal, counts as unbounded
-_NOTICEABLE = 0.005  # in z, which is printed with two decimals
 
 
 class Reading:
     """Attributes:
     statistic: for the rule, of shape (1, 1). Without a z it is the null's facing end, and the test `waits`.
     z: against the null's nearer facing end. It points towards the effect, or in a two-sided test upwards.
+    counted_z: what the rule takes for it: the same, or less in size where z would overstate the evidence.
     """
 
     def __init__(self, standardiser: Standardiser, plan: Plan | None, n: int, sample: Sample) -> None:
@@ -30,12 +31,12 @@ class Reading:
         self._plan, self._n, self._sample = plan, n, sample
         seen = standardiser.standardised(n, sample)
         self.statistic, self.arm_sizes = seen.statistic[None], sample.arm_sizes
-        self._end, self._sign = float(standardiser.places[seen.end[0]]), int(standardiser.signs[seen.end[0]])
-        self._z, self._guarded, self._error_at_end = float(seen.z[0]), float(seen.guarded[0]), seen.standard_error[0]
-        self.z, self.waits = self._sign * self._z + 0.0, math.isnan(self._z)
+        self._end, sign = float(standardiser.places[seen.end[0]]), int(standardiser.signs[seen.end[0]])
+        self._z, guarded, self._error_at_end = float(seen.z[0]), float(seen.guarded[0]), seen.standard_error[0]
+        self.z, self.counted_z, self.waits = sign * self._z + 0.0, sign * guarded + 0.0, math.isnan(self._z)
         self._planned_error = float(standardiser.planned_error(n))
         # What the rule takes off z widens the interval, so that the two agree.
-        self._widening = 1 + abs(self._z - self._guarded) / max(abs(self._guarded), 1)
+        self._widening = 1 + abs(self._z - guarded) / max(abs(guarded), 1)
 
     @cached_property
     def estimate(self) -> float:
@@ -75,7 +76,9 @@ class Reading:
         for doubling in range(_DOUBLINGS):
             far = min(max(self._end + side * self._error_at_end * 2**doubling, low), high)
             if side * (self._z_against(far) - z) <= 0:
-                place = optimize.brentq(lambda u: self._z_against(u) - z, near, far, xtol=1e-10 * self._error_at_end)
+                place = scipy.optimize.brentq(
+                    lambda u: self._z_against(u) - z, near, far, xtol=1e-10 * self._error_at_end
+                )
                 return float(self._space.unlink(place))
             if far == near:
                 break
@@ -106,7 +109,7 @@ class Reading:
 
     @property
     def warnings(self) -> list[str]:
-        found = [self._mismatch()] + ([] if self.waits else [self._doubt(), self._guard(), self._off_plan()])
+        found = [self._mismatch()] + ([] if self.waits else [self._doubt(), self._off_plan()])
         return [warning for warning in found if warning]
 
     def _doubt(self) -> str | None:
@@ -114,19 +117,11 @@ class Reading:
             return None
         return distrust(f"after {self._n:,} {self._plan.unit}", doubt, self._plan)
 
-    def _guard(self) -> str | None:
-        if abs(self._z - self._guarded) < _NOTICEABLE:
-            return None
-        return (
-            f"To keep the null's limit, z = {self.z:.2f} counts as {self._sign * self._guarded:.2f}: "
-            "with arms, events and a standard error like these, it would overstate the evidence."
-        )
-
     def _mismatch(self) -> str | None:
         if not (self._plan and self.arm_sizes and sum(self.arm_sizes)):
             return None
         (control, treatment), share = self.arm_sizes, self._plan.shares[1]
-        tails = stats.binom.cdf([treatment, control], control + treatment, [share, 1 - share])
+        tails = special.bdtr([treatment, control], control + treatment, [share, 1 - share])
         if (p_value := 2 * tails.min()) >= _MISMATCH_LEVEL:
             return None
         chance = f"p = {p_value:.1g}" if p_value > 1e-10 else "p < 1e-10"

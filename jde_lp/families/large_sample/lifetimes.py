@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import elementwise
+from scipy import special
 
 from jde_lp.dynamics.analysis.samples import Plan, Score, Subjects
 from jde_lp.families.large_sample.scarcity import LEAST_EVENTS, LEAST_SUBJECTS, too_few
@@ -15,6 +15,8 @@ _ESTIMATE_TOLERANCE = 1e-10  # of the logarithm
 # With unequal arms, the events' split between them moves with θ, and their information with it. That counts 0.7 of the
 # way to the effect if few subjects have an event, and hardly at all if all do. The plan lies between.
 _WAY_TO_EFFECT = 0.45
+_MODERATE_EFFECT = math.log(0.6)  # up to here Schoenfeld's formula overstates the power by under one point
+_COST_OF_EFFECT = 0.05  # in σ, for each unit of the squared logarithm beyond that; fitted to simulated trials
 _SUBJECTS_PER_EVENT = 2  # in a simulated trial, at its horizon
 _PERIODS = 8  # between which its risk sets shrink; twice as many move its power by under 0.1 point
 
@@ -41,6 +43,8 @@ class RiskSets(Subjects):
         return Score(self._excess(chances) * error, error, third * error**3)
 
     def estimate(self) -> Array:
+        from scipy.optimize import elementwise  # slow to load, and no design needs it
+
         def excess(log_ratio: Array, runs: Array) -> Array:
             own = self if len(runs) == self.sizes.shape[1] else self.take(runs)
             return own._excess(own._chances(np.exp(log_ratio)))
@@ -67,10 +71,13 @@ class RiskSets(Subjects):
         hazards = np.array([np.ones_like(theta), theta]).reshape(2, 1, -1)
         weights = self.at_risk * hazards
         if self.ties.any():
-            # Tied events thin the arm of the greater hazard more. Breslow's score ignores that, and favours a ratio
-            # of 1 over a margin. As in Efron's, each arm counts as it stands halfway through them.
+            # Tied events thin the arm of the greater hazard more. Breslow's score ignores that, and Efron's in part,
+            # so both favour a ratio of 1 over a margin. Here each arm is exposed for the time that the ties take.
             subjects = self.at_risk.sum(axis=0)
-            weights /= 1 - subjects * np.log1p(-self.ties / subjects) / 2 * hazards / weights.sum(axis=0)
+            span = -subjects * np.log1p(-self.ties / subjects) / weights.sum(axis=0)
+            lost = -np.expm1(-hazards * span)  # That is exact at a ratio of 1, and one Newton step serves any margin.
+            span += (self.ties - (self.at_risk * lost).sum(axis=0)) / (weights * (1 - lost)).sum(axis=0)
+            weights *= special.exprel(-hazards * span)
         return weights / weights.sum(axis=0)
 
 
@@ -94,9 +101,10 @@ class LifetimesPlan(Plan):
         return RiskSets(np.array([[own.sum()] for own in arms]), at_risk[..., None], events, events.sum(axis=0) - 1)
 
     def deviation(self, null: float, effect: float) -> float:
-        """Schoenfeld's, exactly so for equal arms."""
+        """Schoenfeld's, exactly so for equal arms and a moderate effect."""
         ratio = (null * effect) ** _WAY_TO_EFFECT
-        return 2 * (1 + self.allocation * ratio) / (1 + ratio) / math.sqrt(self.allocation)
+        even = 2 * (1 + _COST_OF_EFFECT * max(math.log(effect / null) ** 2 - _MODERATE_EFFECT**2, 0))
+        return even * (1 + self.allocation * ratio) / (1 + ratio) / math.sqrt(self.allocation)
 
     def expected(self, n: int, theta: float) -> RiskSets:
         """How many subjects the events take is not planned, so there are plenty."""

@@ -14,8 +14,8 @@ from jde_lp.support.arrays import Array
 _ROUNDING = 1e-14  # a deviation below this share of the mean is left over from arithmetic
 _MOST_SKEWNESS = 0.3  # of the difference of the means; 20 normal values in each arm show that in under 1 of 1000 runs
 # Estimating the variances costs power in proportion to t² over its degrees of freedom, which is the same at every n.
-_FREE_T_SQUARED = 0.08  # up to here that is under one point, and the plan is the textbook's
-_COST_OF_T_SQUARED = 0.15  # in σ: the z² / (2 df) more samples that a t-test needs, at boundaries near 2.2
+_FREE_T_SQUARED = 0.07  # up to here that is under one point, and the plan is the textbook's
+_COST_OF_T_SQUARED = 0.25  # in σ; half of it is what a t-test needs, and the rest is for arms of random size
 
 
 @dataclass(frozen=True)
