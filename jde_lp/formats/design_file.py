@@ -50,7 +50,7 @@ _PER_HYPOTHESIS = (
 _RESULTS = [field.name for field in fields(Figures) if field.name != "problem"]
 _ADDED_LATER = {field.name for field in fields(Figures) if (field.default, field.default_factory) != (MISSING, MISSING)}
 _ENTRY_BYTES = 8  # of the widest numbers that any version stores
-_MOST_AXES = 2
+_MOST_AXES = 2  # of any family's statistic
 _SPARE_COINS = 100_000  # rows of chances that no cell uses, as a replan may leave them
 _MANY_CELLS = 1_000_000  # as with two large arms; widening their choices would take hundreds of megabytes
 

@@ -14,7 +14,7 @@ from jde_lp.lp.program import Basis, LinearProgram
 from jde_lp.solvers.basis_formats import highs_basis, mps_basis
 
 BASIS_FORMATS = ("mps", "highs")
-BYTES_PER_ENTRY = 100
+BYTES_PER_ENTRY = 100  # at the peak, with our matrix by rows and by columns, and HiGHS's copies
 _COMMENT_MARKS = {".mps": "* ", ".lp": "\\ "}
 _COMMENT_WIDTH = 78  # readers of fixed MPS stop at 80 columns
 

@@ -9,8 +9,8 @@ from typing import Any
 
 MAGIC = b"MATLAB"
 _HEADER_BYTES = 128  # it ends in "IM" if the file is little-endian
-_TAG_BYTES = 8
-_COMPRESSED = 15
+_TAG_BYTES = 8  # before each variable: its type and its size
+_COMPRESSED = 15  # the type miCOMPRESSED
 _CONTAINERS = ("cell", "struct", "object", "sparse", "function", "opaque", "unknown")  # their size shows too late
 
 

@@ -27,6 +27,7 @@ _MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "look",
 _READ = ("format", "format_version", "lambda", "mu", "multipliers")  # ρ and the nodes are for other tools
 _MOST_VARIABLE_BYTES = 4_000_000  # at four bytes a letter, the text of about 8,000 multipliers
 _FARTHEST = 1e100  # a likelihood squares θ
+# What a multiplier may belong to, and the first version that has it.
 _VERSION_OF_LIMIT = {"max_error": 2, "max_mse": 2, "max_error_to": 2, OBJECTIVE: 2, "max_spent": 3, "safeguard": 3}
 
 

@@ -4,16 +4,16 @@ import os
 
 from jde_lp.errors import InputError
 
-MAX_HORIZON = 1_000_000_000
-MAX_LOOKS = 100_000
-MAX_HYPOTHESES = 32
-MAX_GRID_POINTS = 1_000_000
-MAX_TRIALS = 1_000_000_000
-MIN_ERROR_LIMIT = 1e-9
-MAX_MODEL_BYTES = 1_000_000
-MAX_STORED_BYTES = 2_000_000_000
+MAX_HORIZON = 1_000_000_000  # sample counts fit 32 bits
+MAX_LOOKS = 100_000  # each is a stage, and a step of every loop in Python
+MAX_HYPOTHESES = 32  # time and memory grow with their square
+MAX_GRID_POINTS = 1_000_000  # far past the point where a finer grid changes the result
+MAX_TRIALS = 1_000_000_000  # times the horizon, a count still fits 64 bits
+MIN_ERROR_LIMIT = 1e-9  # the solvers' tolerances go no lower
+MAX_MODEL_BYTES = 1_000_000  # a larger file is data that was given in its place
+MAX_STORED_BYTES = 2_000_000_000  # a stored file is read whole, so it must fit well within the default memory
 MEMORY_VARIABLE = "JDE_LP_MAX_MEMORY_GB"
-DEFAULT_MEMORY_GB = 8.0
+DEFAULT_MEMORY_GB = 8.0  # half of an ordinary laptop's
 
 
 def memory_limit() -> float:

@@ -19,7 +19,7 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _DOS_END_OF_FILE = "\x1a"
 # From the surrogates that stand for bytes which are not UTF-8.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 20  # an endless pipe is noticed within this much
 
 
 def read_bytes(path: str | os.PathLike[str], what: str, max_bytes: int) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any
 from jde_lp.errors import InputError, SolverError
 
 _IN_FLIGHT = 256  # bounds the memory, whatever the number of tasks
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS = 5  # Dask's own 30 make a mistyped address look like a hang
 
 
 def in_order(executor: Executor | None, function: Callable[..., Any], tasks: Iterable[tuple]) -> Iterator[Any]:

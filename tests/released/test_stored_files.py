@@ -88,6 +88,14 @@ def test_a_design_s_problem_says_that_its_rule_is_unrestricted():
     assert estimating.problem == jde_lp.load_problem(FOLDER / "lifetimes.toml")  # no default restricts this one
 
 
+def test_an_own_family_is_checked_as_far_as_the_file_knows_it(tmp_path):
+    with pytest.raises(jde_lp.InputError, match="designed with the family"):
+        jde_lp.load_design(FOLDER / "own_family.npz", family=replace(stored_files.OWN_FAMILY, deviation=2.0))
+    stored_files.opened(FOLDER, "own_family").save(tmp_path / "again.npz")
+    with pytest.raises(jde_lp.InputError, match="designed with the family"):
+        jde_lp.load_design(tmp_path / "again.npz", family=replace(stored_files.OWN_FAMILY, shifts=(0.1, 0.3)))
+
+
 def test_a_checkpoint_s_points_are_marked_where_the_defaults_restrict_the_rule(tmp_path):
     path, problem = shutil.copy(FOLDER / "rates_sweep.jsonl", tmp_path), jde_lp.load_problem(FOLDER / "rates.toml")
     for _ in range(2):  # the second time the file has the present version
