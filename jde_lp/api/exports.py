@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from jde_lp.designing.exporting import Form, exported
+from jde_lp.designing.horizon import sized
 from jde_lp.errors import InputError
 from jde_lp.formats.export_map import coefficient_columns, marker_name, name_map, notes_on
 from jde_lp.formats.lp_file import BASIS_FORMATS, BYTES_PER_ENTRY, LpWriter, lp_suffix
 from jde_lp.methods.whole import PYOMO_BYTES_PER_ENTRY
-from jde_lp.model.problem import Problem, require_problem
+from jde_lp.model.problem import Problem
 from jde_lp.support import checks
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike, check_writable, replacing
@@ -29,7 +30,7 @@ def pyomo_model(problem: Problem, *, reduced: bool = False, pruned: bool = False
     """
     from jde_lp.solvers.bridge import to_pyomo
 
-    require_problem(problem)
+    problem = sized(problem)
     lp = exported(problem, _form(reduced, pruned), PYOMO_BYTES_PER_ENTRY, Tracker(), with_basis=False, scaled=False)
     model = to_pyomo(lp.program, Tracker()).model
     model.rho.setlb(lp.least_rho)
@@ -67,7 +68,7 @@ def export(
     >>> made["columns"], made["objective"]
     (984, None)
     """
-    require_problem(problem)
+    problem = sized(problem)
     target, tracker, form = Path(path), Tracker(progress), _form(reduced, pruned)
     lp_suffix(target)
     basis_format = checks.choice(basis_format, "basis format", BASIS_FORMATS)

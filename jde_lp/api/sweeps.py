@@ -8,23 +8,21 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jde_lp.api.result import design_of
-from jde_lp.designing.conclusion import polished, solved_by_lp
+from jde_lp.designing.designs import designed
 from jde_lp.designing.feasibility import shortfall
-from jde_lp.designing.finish import finish
-from jde_lp.designing.pricing import Priced
+from jde_lp.designing.horizon import sized
 from jde_lp.designing.record import SweepRows
 from jde_lp.designing.refinement import Refined, refine, reuse, start_of
-from jde_lp.designing.verification import verified
+from jde_lp.designing.route import Route
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.formats.checkpoint import Checkpoint
-from jde_lp.lp.certificate import Solution
-from jde_lp.model.problem import Problem, require_problem, varied, with_scaled_limits
+from jde_lp.model.likelihood import data_of
+from jde_lp.model.problem import Problem, require_problem, varied, with_horizon, with_scaled_limits
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.parallel import as_finished
@@ -110,7 +108,7 @@ def sweep(
         store.add(point, row)
         tracker.tick(f"Designed {count} of {len(points)} points")
     rows = [point | (store.get(point) or {}) for point in points]
-    if exposure := problem.likelihood._step_exposure():
+    if exposure := data_of(problem.likelihood).exposure:
         rows = [
             row | {"expected_exposure": row["expected_samples"] and exposure * row["expected_samples"]} for row in rows
         ]
@@ -125,7 +123,6 @@ def _values(key: str, values: Any) -> list[Any]:
 
 def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
     given = {key: point[key] for key in ("max_error", "max_mse") if key in point}
-    horizon, looks = point.get("horizon", problem.horizon), problem._listed_looks
     try:
         hypotheses = []
         for hypothesis in problem.hypotheses:
@@ -135,8 +132,8 @@ def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
                 own = {key: value for key, value in given.items() if not (skips and key == "max_mse")}
                 hypothesis = with_scaled_limits(replace(hypothesis, **own), point.get("scale", 1.0))
             hypotheses.append(hypothesis)
-        schedule = looks and [*(n for n in looks if n < horizon), horizon]
-        return varied(problem, hypotheses=hypotheses, horizon=horizon, looks=schedule)
+        problem = varied(problem, hypotheses=hypotheses)
+        return with_horizon(problem, point["horizon"]) if "horizon" in point else problem
     except InputError as error:
         raise InputError(f"At the sweep's point {point}: {error}") from None
 
@@ -157,25 +154,26 @@ def _whole_run(*run: Any) -> list[tuple[Point, Row]]:
 def _design_run(base: Problem, points: list[Point], target: str | None, solver: Solver) -> Iterator[tuple[Point, Row]]:
     tracker = Tracker()
     latest: Refined | None = None
+
+    def from_the_latest(problem: Problem) -> Refined:
+        nonlocal latest
+        start = start_of(latest.priced) if latest else None
+        latest = (latest and reuse(problem, latest, tracker)) or refine(problem, start, tracker)
+        return latest
+
     for point in points:
-        problem = _problem_at(base, point, target)
         row: Row = {"status": "infeasible", "factor": None} | dict.fromkeys(_RESULTS) | {"warnings": []}
+        row |= {"horizon": None} if base.horizon is None and "horizon" not in point else {}
         try:
+            problem = sized(_problem_at(base, point, target), tracker)
+            row |= {"horizon": problem.horizon} if "horizon" in row else {}
             # Checked here, because the full advice for each infeasible point would cost more than a design.
             row["factor"] = shortfall(problem, tracker)
             if row["factor"] is None:
-                start = start_of(latest.priced) if latest else None
-                latest = (latest and reuse(problem, latest, tracker)) or refine(problem, start, tracker)
-                latest, found = verified(problem, latest, partial(_concluded, problem, solver, tracker), tracker)
-                figures = design_of(finish(problem, latest, found, tracker, "lp", solver.name)).to_dict()
+                figures = design_of(designed(problem, Route(solver=solver), tracker, from_the_latest)).to_dict()
                 row |= {"status": "optimal"} | {key: figures[key] for key in _RESULTS}
         except InfeasibleError as error:
             row["factor"] = error.factor
         except (SolverError, InputError) as error:
             row |= {"status": "failed", "warnings": [str(error)]}
         yield point, row
-
-
-def _concluded(problem: Problem, solver: Solver, tracker: Tracker, priced: Priced) -> tuple[Priced, Solution]:
-    priced, found, _ = solved_by_lp(problem, priced, solver, tracker)
-    return priced, polished(problem, priced, found)

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from jde_lp.designing.horizon import sized
 from jde_lp.designing.refinement import refine_coarsely
 from jde_lp.designing.start import multipliers_of, per_hypothesis
-from jde_lp.families.dynamics import dynamics_of
+from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.warm_start_file import WarmStart
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.induction import induct
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.model.grid import Grid
-from jde_lp.model.problem import Problem, require_problem
+from jde_lp.model.problem import Problem
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import require_memory
@@ -32,7 +33,7 @@ def warm_start(
     >>> warm_start(jde_lp.load_problem("lifetimes"), points=60).points
     [60]
     """
-    require_problem(problem)
+    problem = sized(problem)
     coarse, finer = _per_axis(problem, points), _per_axis(problem, interpolate)
     if finer:
         require_memory(32.0 * len(problem.looks) * np.prod(finer), "The interpolated ρ", "Lower its points")
@@ -70,6 +71,6 @@ def _stage(mesh: Mesh, stage: int, value: Array, finer: tuple[int, ...] | None) 
         nodes = axes[axis]
         if len(nodes) > 1:
             between = np.interp(np.linspace(0, len(nodes) - 1, count), np.arange(len(nodes)), nodes)
-            axes[axis] = mesh.dynamics.snapped(between)
+            axes[axis] = mesh.dynamics.support.snapped(between)
             rho = np.apply_along_axis(lambda line: np.interp(axes[axis], nodes, line), axis, rho)  # noqa: B023
     return mesh.to_statistic(stage, axes), rho

@@ -2,7 +2,6 @@
 
 import gc
 import os
-import sys
 from typing import Annotated
 
 import typer
@@ -10,6 +9,7 @@ import typer
 import jde_lp
 from jde_lp.cli import designing, exchanging, running, showing
 from jde_lp.cli.repeats import CommandWithoutRepeats
+from jde_lp.cli.streams import take_standard_streams
 
 _BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "OMP_NUM_THREADS")
 # The imports make objects that all stay alive, and with Python's default of 700 they are searched again and again.
@@ -52,9 +52,7 @@ def _options(
 
 
 def main() -> None:
-    # Solvers' own code may print; that must not mix with our results, so descriptor 1 now leads to standard error.
-    sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="replace")
-    os.dup2(2, 1)
+    take_standard_streams()
     if not any(name in os.environ for name in _BLAS_THREAD_SETTINGS):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # on arrays as small as ours its threads only spin
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

@@ -11,11 +11,8 @@ from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
 from jde_lp.lp.induction import induct
 from jde_lp.lp.search import Search, UnboundedError
-from jde_lp.methods.decisions import with_least_errors
-from jde_lp.methods.reduced import FINAL_GAP, solve_reduced
+from jde_lp.methods.reduced import FINAL_GAP
 from jde_lp.model.problem import Problem
-from jde_lp.solvers import Solver
-from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _SOLVES = 4  # each after more values of θ were priced
@@ -47,16 +44,9 @@ def concluded(
     return _tightened(problem, priced, solve, tracker, slack)
 
 
-def polished(problem: Problem, priced: Priced, solution: Solution) -> Solution:
-    """Without the errors that gain nothing, if every limit then still holds at every θ."""
-    grid = priced.grid
-    is_error = np.array([not limit.requirement.is_mse for limit in grid.terms.limits])
-    better = with_least_errors(grid.chain, grid.budget, solution, is_error)
-    return better if better is solution or _holds_everywhere(problem, grid, better) else solution
-
-
-def _holds_everywhere(problem: Problem, grid: Discretisation, solution: Solution) -> bool:
-    return surveyed(problem, grid, solution.policy, solution.outcome.visits, FINAL_EXCESS).terms == grid.terms
+def holds_everywhere(problem: Problem, grid: Discretisation, solution: Solution, slack: float = 0.0) -> bool:
+    finding = surveyed(problem, grid, solution.policy, solution.outcome.visits, FINAL_EXCESS + slack)
+    return finding.terms == grid.terms
 
 
 def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Solution | None:
@@ -67,7 +57,7 @@ def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Soluti
     """
     grid = priced.grid
     twin = assess(grid.chain, grid.budget, solution.coefficients, priced.search.mixture().policy)
-    return twin if twin.fault <= TOLERANCE and _holds_everywhere(problem, grid, twin) else None
+    return twin if twin.fault <= TOLERANCE and holds_everywhere(problem, grid, twin) else None
 
 
 def _tightened(
@@ -96,15 +86,3 @@ def _tightened(
     raise SolverError(
         'No rule was found that keeps the limits at every θ. Set mse_counts = "always", or narrow the regions.'
     )
-
-
-def solved_by_lp(problem: Problem, priced: Priced, solver: Solver, tracker: Tracker) -> tuple[Priced, Solution, Array]:
-    """`concluded` by the reduced LP, with that LP's open states."""
-    opened = []
-
-    def solve(latest: Priced) -> Solution:
-        solution, states = solve_reduced(latest.search, solver, tracker)
-        opened.append(states)
-        return solution
-
-    return *concluded(problem, priced, solve, tracker), opened[-1]

@@ -1,15 +1,16 @@
 """The LP that an export holds: on the nodes of a design, and with as little solved first as its form allows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
-from jde_lp.designing.conclusion import solved_by_lp
 from jde_lp.designing.fixed_tests import FixedSizeTests
 from jde_lp.designing.further_terms import first_terms_suffice, with_further_terms
-from jde_lp.designing.pricing import Priced, searched
-from jde_lp.designing.refinement import Refined, refine
+from jde_lp.designing.pipeline import Solved, solved
+from jde_lp.designing.pricing import searched, searching
+from jde_lp.designing.refinement import refine
+from jde_lp.designing.route import Route
 from jde_lp.errors import InfeasibleError
 from jde_lp.grid.choice import ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
@@ -18,7 +19,6 @@ from jde_lp.lp.builder import price_units, pruned, reach_of, readable_units, red
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
 from jde_lp.lp.induction import induct
 from jde_lp.lp.program import Basis, LinearProgram
-from jde_lp.lp.search import Search
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import optimal_basis
 from jde_lp.model.limits import first_terms
@@ -26,9 +26,6 @@ from jde_lp.model.problem import Problem
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
-
-_RADIUS = 0.03  # the expected error of coefficients that were optimal before terms were added
-_KNOWN_POLICIES = 40
 
 
 class Form(StrEnum):
@@ -38,14 +35,13 @@ class Form(StrEnum):
 
 
 @dataclass(frozen=True)
-class Solved:
+class Optimum:
     """Attributes:
-    refined, design: what `design` finds.
+    design: what `design` finds. The LP has its masks and margins.
     grid: the exported LP's, which may have further terms. `optimum` solves it, with the states `opened`.
     """
 
-    refined: Refined
-    design: Solution
+    design: Solved
     grid: Discretisation
     optimum: Solution
     opened: Array
@@ -77,7 +73,7 @@ class Exported:
     form: Form
     grid: Discretisation
     program: LinearProgram
-    solved: Solved | None
+    solved: Optimum | None
     is_unbounded: bool | None = None
     reach: Array | None = None
 
@@ -118,32 +114,24 @@ def exported(
     return Exported(form, grid, program, solved, is_unbounded)
 
 
-def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) -> Solved:
+def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) -> Optimum:
     """The same each time, so that a solution file needs no map. If `whole`, the chain leaves out no state."""
-    refined = refine(problem, None, tracker, whole=whole)
-    priced, design, opened = solved_by_lp(problem, refined.priced, Solver(), tracker)
-    grid = with_further_terms(problem, priced.grid, design.coefficients) if form is Form.WHOLE else priced.grid
-    optimum, coefficients = design, grid.terms.carried(design.coefficients, priced.grid.terms)
+    design = solved(problem, refine(problem, None, tracker, whole=whole), Route(), tracker)
+    priced = design.refined.priced
+    optimum, opened = solve_reduced(priced.search, Solver(), tracker)
+    grid = with_further_terms(problem, priced.grid, optimum.coefficients) if form is Form.WHOLE else priced.grid
     if grid is not priced.grid:
-        optimum = assess(grid.chain, grid.budget, coefficients, design.policy)
-    if optimum.fault > TOLERANCE:  # the design keeps a margin for the θ between its terms, which the LP does not
-        optimum, opened = solve_reduced(repriced(priced, grid, coefficients, tracker).search, Solver(), tracker)
-    return Solved(replace(refined, priced=priced), design, grid, optimum, opened)
+        coefficients = grid.terms.carried(optimum.coefficients, priced.grid.terms)
+        optimum = assess(grid.chain, grid.budget, coefficients, optimum.policy)
+    if optimum.fault > TOLERANCE:  # it exceeds a limit between the design's terms
+        optimum, opened = solve_reduced(searching(priced, grid, tracker).search, Solver(), tracker)
+    return Optimum(design, grid, optimum, opened)
 
 
-def repriced(earlier: Priced, grid: Discretisation, coefficients: Array, tracker: Tracker) -> Priced:
-    """A search with other terms on the same mesh."""
-    known = earlier.search.useful_policies(_KNOWN_POLICIES)
-    search = Search(grid.chain, grid.budget, coefficients, _RADIUS, tracker, known)
-    search.inductions += earlier.search.inductions
-    return Priced(grid, search)
-
-
-def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Solved | None, bool | None]:
+def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Optimum | None, bool | None]:
     ladder = ladder_of(problem, tracker, has_start=False, use_mirror=True, whole=True)
     ladder.require_room()
-    is_given = ladder.levels == 1 or (ladder.fixed and problem.grid.spacing != "adaptive")
-    if is_given and first_terms_suffice(problem) and (mesh := ladder.mesh(ladder.levels - 1, tracker)):
+    if ladder.levels == 1 and first_terms_suffice(problem) and (mesh := ladder.mesh(0, tracker)):
         return discretise(problem, mesh, first_terms(problem)), None, None
     try:
         solved = solve_for(problem, Form.WHOLE, tracker, whole=True)

@@ -1,41 +1,31 @@
 """From a solution on a chain to the record of a design."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.performance import performance_of
-from jde_lp.designing.policy_to_rule import final_rule
+from jde_lp.designing.performance import Performance, listed_limit, performance_of
+from jde_lp.designing.pipeline import Solved
 from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import Refined
 from jde_lp.designing.start import multipliers_of, per_hypothesis
+from jde_lp.designing.survey import Peak
 from jde_lp.designing.warnings import warnings_about
-from jde_lp.lp.certificate import Solution
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
-from jde_lp.support.progress import Tracker
 
 
-def finish(
-    problem: Problem,
-    refined: Refined,
-    found: Solution,
-    tracker: Tracker,
-    method: str,
-    solver: str | None,
-    notes: Sequence[str] = (),
-    inductions: int | None = None,
-) -> Record:
+def finish(problem: Problem, solved: Solved, method: str, solver: str | None) -> Record:
     """A rule for real data, with its figures and warnings."""
+    refined, found = solved.refined, solved.solution
     grid, search = refined.priced
-    rule, performance = final_rule(problem, grid, found), performance_of(problem, grid, found)
-    tracker.tick("Checking the rule on the continuous model")
+    performance = _with_real_losses(problem, performance_of(problem, grid, found), solved.real)
     lam, mu = per_hypothesis(problem, grid.terms, found.coefficients)
     return Record(
         problem=problem,
         expected_samples=performance.objective,
         objective_theta=performance.objective_theta,
         expected_samples_by_hypothesis=performance.samples,
-        lower_bound=found.lower_bound,
+        lower_bound=found.lower_bound if solved.bound is None else solved.bound,
         lam=lam,
         mu=mu,
         error=performance.error,
@@ -50,8 +40,23 @@ def finish(
         solver=solver,
         grid_points=grid.mesh.points,
         grid_error=refined.error,
-        sweeps=inductions or refined.earlier_inductions + search.inductions,
-        warnings=warnings_about(problem, refined, rule, performance) + list(notes),
-        rule=rule,
+        sweeps=solved.inductions or refined.earlier_inductions + search.inductions,
+        warnings=warnings_about(problem, refined, solved.rule, performance, method) + solved.notes,
+        rule=solved.rule,
         run_length=performance.run_length,
     )
+
+
+def _with_real_losses(problem: Problem, performance: Performance, real: dict[Requirement, Peak]) -> Performance:
+    error, mse, worst, limits = performance.error.copy(), performance.mse.copy(), list(performance.worst), []
+    for requirement, listed in zip(requirements_of(problem), performance.limits, strict=True):
+        if (peak := real.get(requirement)) is None:
+            limits.append(listed)
+            continue
+        limits.append(listed_limit(problem, requirement, peak, 0.0) | {"price": listed["price"]})
+        m = requirement.hypothesis
+        if requirement.is_mse:
+            mse[m] = peak.value
+        elif requirement.key == "max_error":
+            error[m], worst[m] = peak.value, peak if requirement.thetas else worst[m]
+    return replace(performance, error=error, mse=mse, worst=worst, limits=limits)

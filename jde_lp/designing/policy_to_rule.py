@@ -5,32 +5,55 @@ second order, also where the LP picks between actions of equal cost, as it must 
 sample sizes. A randomised node of a continuous statistic becomes a split cell, so only counts need a coin.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from jde_lp.grid.discretise import Discretisation
+from jde_lp.grid.frozen import FrozenMesh
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.chain import Policy
+from jde_lp.methods.ordering import Order
 from jde_lp.methods.thresholds import with_thresholds
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
+Completion = Callable[[int, Array], Array]  # of a stage's table of choices
+
 _UNVISITED = 1e-8  # of the least error limit: far too little to move any figure
 
 
-def final_rule(problem: Problem, grid: Discretisation, solution: Solution) -> Rule:
-    """The rule that the user gets: on a continuous 1-D statistic, without the grid's noise."""
+def running_policy(grid: Discretisation, solution: Solution) -> Policy:
+    """The policy that the user gets: on a continuous 1-D statistic, without the grid's noise."""
     mesh, policy = grid.mesh, solution.policy
     if not mesh.exact and len(mesh.dynamics.labels) == 1:
         policy = with_thresholds(grid.chain, grid.budget, solution)
         policy = _without_strays(mesh, policy, solution.outcome.visits, grid.budget.least_error)
-    return rule_of(problem, mesh, policy)
+    return policy
 
 
-def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
+def rule_of(problem: Problem, mesh: Mesh, policy: Policy, order: Order | None = None) -> Rule:
+    """With the `order` that the policy keeps, the cells that are no states keep it too."""
+    completed = partial(_completed, mesh, policy, order) if order else None
+    if isinstance(mesh, FrozenMesh):
+        return mesh.frozen.laid_over(_rule_on(problem, mesh.whole, mesh.free_part(policy), completed))
+    return _rule_on(problem, mesh, policy, completed)
+
+
+def _completed(mesh: Mesh, policy: Policy, order: Order, stage: int, choice: Array) -> Array:
+    if not (order.is_free[stage] and (sheet := order.sheet_of(stage)).linked):
+        return choice
+    filled, (line, place) = order.completed(stage, policy, choice.shape), np.nonzero(sheet.states >= 0)
+    cells = line, place + sheet.shift[line]
+    filled[cells] = choice[cells]
+    return filled
+
+
+def _rule_on(problem: Problem, mesh: Mesh, policy: Policy, completed: Completion | None) -> Rule:
     decisions, axes = len(problem.hypotheses), len(mesh.dynamics.labels)
     actions, mixed = decisions + 1, len(policy.mixed)
     swap = np.r_[mesh.partner, decisions]
@@ -45,7 +68,11 @@ def rule_of(problem: Problem, mesh: Mesh, policy: Policy) -> Rule:
     stages = np.searchsorted(mesh.counts, problem.looks[1:]).tolist()
     plain = _plain_stages(mesh, code, actions) if axes == 1 and not mesh.mirror else {}
     regions = [Regions((np.empty(0),) * axes, np.full((1,) * axes, root))]
-    regions += [plain.get(stage) or _stage_regions(mesh, stage, code, mirrored, table) for stage in stages]
+    for stage in stages:
+        if stage not in plain:
+            choice = mesh.on_grid(stage, code, mirrored)
+            plain[stage] = _stage_regions(mesh, stage, completed(stage, choice) if completed else choice, table)
+        regions.append(plain[stage])
     used = np.unique(np.concatenate([np.arange(actions), *(region.choice.ravel() for region in regions)]))
     numbers = np.searchsorted(used, np.arange(len(table))).astype(np.int32)
     return Rule([Regions(region.edges, numbers[region.choice]) for region in regions], table[used[actions:]])
@@ -79,10 +106,11 @@ def _plain_stages(mesh: Mesh, code: Array, actions: int) -> dict[int, Regions]:
     begins[offsets[:-1]] = True
     states = np.flatnonzero(begins)[1:]
     n = mesh.counts[mesh.stage_of(states)]
-    below, above = (dynamics.to_axes(n, mesh.statistic_at(side)) for side in (states - 1, states))
-    edges, choices = dynamics.from_axes(n, dynamics.borders(below, above))[0], code[states]
+    below, above = (dynamics.coordinates.to_grid(n, mesh.statistic_at(side)) for side in (states - 1, states))
+    edges, choices = dynamics.coordinates.from_grid(n, dynamics.support.borders(below, above))[0], code[states]
     bounds = np.searchsorted(states, offsets).tolist()
-    split = set() if dynamics.lattice else set(mesh.stage_of(states[choices >= actions]).tolist())
+    mixed = np.unique(mesh.stage_of(states[choices >= actions])).tolist()
+    split = {stage for stage in mixed if dynamics.support.is_continuous(int(mesh.counts[stage]))}
     return {
         stage: Regions((edges[start + 1 : stop],), choices[start:stop])
         for stage, (start, stop) in enumerate(pairwise(bounds))
@@ -90,11 +118,10 @@ def _plain_stages(mesh: Mesh, code: Array, actions: int) -> dict[int, Regions]:
     }
 
 
-def _stage_regions(mesh: Mesh, stage: int, code: Array, mirrored: Array, table: Array) -> Regions:
-    axes, choice = mesh.axes(stage), mesh.on_grid(stage, code, mirrored)
-    edges = [mesh.dynamics.borders(nodes[:-1], nodes[1:]) for nodes in axes]
-    is_continuous = not mesh.dynamics.lattice and mesh.dynamics.atoms(int(mesh.counts[stage])) is None
-    if is_continuous and (choice >= table.shape[1]).any():
+def _stage_regions(mesh: Mesh, stage: int, choice: Array, table: Array) -> Regions:
+    axes = mesh.axes(stage)
+    edges = [mesh.dynamics.support.borders(nodes[:-1], nodes[1:]) for nodes in axes]
+    if mesh.dynamics.support.is_continuous(int(mesh.counts[stage])) and (choice >= table.shape[1]).any():
         edges[0], choice = _split_cells(axes[0], edges[0], choice, table)
     return _merged(mesh.to_statistic(stage, edges), choice)
 

@@ -3,6 +3,7 @@
 The same goes for a range of baselines, and for the objective "worst".
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-_LEVEL_GAP, _LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
+LEVEL_GAP, LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
 _PILOT = 5e-4, 0.05  # the same for a mesh that is not judged
 _GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3  # a limit's price is a small share of E[τ], and so is the cost of an excess
 FINAL_EXCESS = TOLERANCE / 3
@@ -56,7 +57,7 @@ def searched(
     A pilot only shows where the next mesh needs its nodes.
     """
     priced = Priced(grid, Search(grid.chain, grid.budget, start, radius, tracker))
-    return settled(problem, priced, *(_PILOT if is_pilot else (_LEVEL_GAP, _LEVEL_EXCESS)), tracker)
+    return settled(problem, priced, *(_PILOT if is_pilot else (LEVEL_GAP, LEVEL_EXCESS)), tracker)
 
 
 def peaks_of_limits(problem: Problem, grid: Discretisation, policy: Policy, visits: Array, precision: float) -> dict:
@@ -76,7 +77,7 @@ def peaks_of_samples(
 
 def settled(problem: Problem, priced: Priced, gap: float, excess: float, tracker: Tracker) -> tuple[Priced, bool]:
     """While values of θ are still being added, the search need be no better than the limits are kept."""
-    rounds, aim, bound = 0, max(gap, _LEVEL_GAP), -np.inf
+    rounds, aim, bound = 0, max(gap, LEVEL_GAP), -np.inf
     while True:
         grid, search = priced
         try:
@@ -109,20 +110,28 @@ def surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Arr
         worst = max(worst, peaks[0].value / bound - 1)
         limits += [requirement.at(*peak[1:]) for peak in peaks if peak.value > bound * (1 + excess)]
     if is_worst(problem.objective):
-        most = outcome_of(grid.chain, policy, visits).samples * (1 + min(excess, _LEVEL_GAP))
-        peaks = peaks_of_samples(problem, grid, policy, visits, min(excess, _LEVEL_GAP) / 4)
+        most = outcome_of(grid.chain, policy, visits).samples * (1 + min(excess, LEVEL_GAP))
+        peaks = peaks_of_samples(problem, grid, policy, visits, min(excess, LEVEL_GAP) / 4)
         objectives = [{Measure(theta=peak.theta): 1.0} for peak in peaks if peak.value > most]
     return Finding(grid.terms.extended(limits, objectives), worst)
 
 
-def repriced(problem: Problem, priced: Priced, terms: Terms, tracker: Tracker) -> Priced:
-    grid, search = priced
+def repriced(
+    problem: Problem, priced: Priced, terms: Terms, tracker: Tracker, margins: dict[tuple, float] | None = None
+) -> Priced:
     tracker.tick(f"Pricing {len(terms.keys)} values of θ")
-    fresh = discretise(problem, grid.mesh, terms, grid)
-    start, known = terms.carried(search.coefficients, grid.terms), search.useful_policies(RECENT_POLICIES)
-    following = Search(fresh.chain, fresh.budget, start, _NEXT_RADIUS, tracker, known)
-    following.inductions += search.inductions
-    return Priced(fresh, following)
+    earlier = priced.grid if margins is None else replace(priced.grid, margins=margins)
+    return searching(priced, discretise(problem, earlier.mesh, terms, earlier), tracker)
+
+
+def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced:
+    """A search with other terms or margins on the same mesh, from the earlier one's prices and policies."""
+    start = grid.terms.carried(earlier.search.coefficients, earlier.grid.terms)
+    search = Search(
+        grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, earlier.search.useful_policies(RECENT_POLICIES)
+    )
+    search.inductions += earlier.search.inductions
+    return Priced(grid, search)
 
 
 def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:

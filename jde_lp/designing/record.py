@@ -7,10 +7,13 @@ from typing import Any
 from jde_lp.designing.feasibility import fixed_sample_size
 from jde_lp.designing.start import Start
 from jde_lp.lp.certificate import TOLERANCE, relative_gap
+from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.running.sources import Worst
 from jde_lp.support.arrays import Array
+
+MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01  # what is promised of real losses beside their limits
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,13 +66,18 @@ class Figures:
     @property
     def expected_exposure(self) -> float | None:
         """E[τ] in the unit of exposure, for a family that has one."""
-        exposure = self.problem.likelihood._step_exposure()
+        exposure = data_of(self.problem.likelihood).exposure
         return exposure and exposure * self.expected_samples
 
     @property
     def certified(self) -> bool:
-        """Whether the gap is closed and every limit met, both to 10⁻⁶."""
-        return bool(abs(self.gap) <= TOLERANCE and max(limit["use"] for limit in self.limits) <= 1 + TOLERANCE)
+        """Whether the gap is closed and every limit met: both to 10⁻⁶, but for the grid's error in the real losses."""
+        return bool(abs(self.gap) <= TOLERANCE and all(limit["use"] <= self._most_use(limit) for limit in self.limits))
+
+    def _most_use(self, limit: dict[str, Any]) -> float:
+        if self.grid_error == 0:
+            return 1 + TOLERANCE
+        return MOST_USE_OVER_A_PRIOR if limit["worst_theta"] is None else MOST_USE_OVER_A_REGION
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -2,25 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.designing.feasibility import infeasibility, is_borderline, require_feasible
 from jde_lp.designing.pricing import BandTooWideError, Priced, searched
 from jde_lp.designing.start import Start
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError, SolverError
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.grid.choice import coarse_ladder_of, ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE, Ladder
-from jde_lp.grid.layout import stage_counts, usable_mirror
+from jde_lp.grid.layout import grid_of, stage_counts, usable_mirror
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
 from jde_lp.lp.search import UnboundedError
-from jde_lp.model.limits import Limit, Terms, first_terms
+from jde_lp.model.limits import Terms, first_terms
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
@@ -37,17 +36,6 @@ class NoGridError(UnboundedError):
         self.terms = terms
 
 
-class Overuse(NamedTuple):
-    """A limit, and the error that a rule really has there."""
-
-    limit: Limit
-    error: float
-
-    @property
-    def share(self) -> float:
-        return self.error / self.limit.requirement.bound - 1
-
-
 @dataclass(frozen=True)
 class Refined:
     """The final mesh with a search that has nearly converged on it.
@@ -59,7 +47,6 @@ class Refined:
         first: the given start, or else the solution on the first level.
         earlier_inductions: spent on the levels before.
         finer: the levels that would follow, each solved when it is asked for.
-        overuse: the limit that the final rule was found to exceed most on the continuous model.
     """
 
     priced: Priced
@@ -70,7 +57,6 @@ class Refined:
     earlier_inductions: int
     drift_scale: float = 1.0
     finer: Iterator["Refined"] = field(default_factory=lambda: iter(()))
-    overuse: Overuse | None = None
 
     @property
     def settled(self) -> bool:
@@ -108,7 +94,7 @@ def reuse(problem: Problem, earlier: Refined, tracker: Tracker) -> Refined | Non
         start = start_of(priced)
         solved.append(priced)
     refined = _compared(problem, priced, solved[0] if earlier.coarser else None, start, 0, earlier.drift_scale)
-    if problem.grid.points and not final.dynamics.lattice:
+    if grid_of(problem).points:
         return refined
     return replace(refined, finer=_afresh(problem, start, tracker)) if refined.settled else None
 

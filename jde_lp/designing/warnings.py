@@ -4,13 +4,13 @@ import numpy as np
 
 from jde_lp.designing.performance import Performance
 from jde_lp.designing.refinement import Refined
-from jde_lp.families.dynamics import dynamics_of
 from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE
+from jde_lp.grid.layout import grid_of
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.limits import stated
 from jde_lp.model.measures import probabilities
-from jde_lp.model.problem import Problem, intruders
+from jde_lp.model.problem import Problem, overlapping_rivals
 from jde_lp.running.monte_carlo import EVERYWHERE, simulate
 from jde_lp.running.rule import Rule
 from jde_lp.running.simulation import Simulation
@@ -24,8 +24,10 @@ _REAL_SHARE_OF_ERRORS = 0.05
 _MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 
 
-def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance) -> list[str]:
+def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance, method: str) -> list[str]:
     found = _about_the_model(problem) + _about_the_grid(problem, refined) + _about_the_policy(problem, performance)
+    if method == "gradient" and (excess := max(limit["use"] for limit in performance.limits) - 1) > 2 * TOLERANCE:
+        found.append(f"A limit is exceeded by {excess:.2%}, within the gradient's tolerance. --method lp meets it.")
     if not refined.priced.grid.mesh.exact:
         found += _about_overlaps(problem) + _from_simulation(problem, refined.priced.grid.mesh, rule, performance)
     return found
@@ -38,7 +40,14 @@ def _about_the_model(problem: Problem) -> list[str]:
             f"horizon ({problem.horizon}) is not a multiple of batch ({problem.batch}), "
             f"so the last look is after {problem.looks[-1]} observations."
         )
-    if dynamics_of(problem).lattice and (problem.grid.points or problem.grid.bounds):
+    for hypothesis in problem.hypotheses:
+        if hypothesis.max_error and hypothesis.max_error > _MOSTLY:
+            found.append(
+                f"max_error = {hypothesis.max_error:g} of {hypothesis.name!r} lets the test be wrong more often than "
+                f"right. It limits the error: for a power of {hypothesis.max_error:g}, write "
+                f"max_error = {1 - hypothesis.max_error:.6g}."
+            )
+    if grid_of(problem) != problem.grid and (problem.grid.points or problem.grid.bounds):
         found.append("[grid] is ignored: counts have their own lattice.")
     return found
 
@@ -46,23 +55,16 @@ def _about_the_model(problem: Problem) -> list[str]:
 def _about_overlaps(problem: Problem) -> list[str]:
     """The optimum then errs up to its limit all along the region, also far out, where the nodes are sparse."""
     return [
-        f"The prior of {rival.name!r} has {rival.prior.probability(*hypothesis.region):.1%} of its probability in the "
-        f"region of {hypothesis.name!r}. Deep in that region the grid is sparse, and the error can exceed its limit. "
+        f"The prior of {rival.name!r} has {hypothesis.probability_of(rival.prior):.1%} of its probability in the "
+        f"region of {hypothesis.name!r}. The test then errs up to its limit deep in that region, and is slow to find. "
         "Truncate the prior to leave a gap."
         for hypothesis in problem.hypotheses
-        for rival in intruders(problem, hypothesis)
+        for rival in overlapping_rivals(problem, hypothesis)
     ]
 
 
 def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:
     remedy = "Raise points in [grid]" + (", or leave them out." if problem.grid.points else ".")
-    if overuse := refined.overuse:
-        requirement, theta = overuse.limit.requirement, overuse.limit.measure.theta
-        where = "" if theta is None else f" at θ = {theta:.6g}"
-        return [
-            f"On the continuous model the rule exceeds {stated(requirement.name, requirement.bound)} by "
-            f"{overuse.share:.1%}{where}, which the grid does not show. {remedy}"
-        ]
     if refined.error is None:
         return [f"The grid's error is unknown, because the limits could not be met on a coarser one. {remedy}"]
     if refined.error > GRID_TOLERANCE * (5 if problem.grid.points else 1):
@@ -76,9 +78,6 @@ def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:
 
 def _about_the_policy(problem: Problem, performance: Performance) -> list[str]:
     found = []
-    excess = max(limit["use"] for limit in performance.limits) - 1
-    if excess > 2 * TOLERANCE:
-        found.append(f"A limit is exceeded by {excess:.2%}, within the gradient's tolerance. --method lp meets it.")
     if performance.overruled_share > _REAL_SHARE_OF_ERRORS:
         found.append(
             f"In {performance.overruled:.2%} of runs the test knowingly decides against the most probable hypothesis, "
@@ -104,8 +103,8 @@ def _from_simulation(problem: Problem, mesh: Mesh, rule: Rule, performance: Perf
     """A short run of the real rule on the continuous model shows what the grid cannot see."""
     last = len(mesh.counts) - 1
     covered = EVERYWHERE
-    if mesh.fringe is None:
-        covered = mesh.dynamics.covered(
+    if mesh.fringe is None and mesh.barred is None:
+        covered = mesh.dynamics.coordinates.covered(
             np.array([nodes[[0, -1]] for nodes in mesh.to_statistic(last, mesh.axes(last))])
         )
     looks = max(float(np.arange(len(problem.looks)) @ performance.run_length.mean(axis=1)), 1)

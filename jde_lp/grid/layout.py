@@ -39,7 +39,7 @@ def usable_mirror(problem: Problem) -> Mirror | None:
     mirror = dynamics_of(problem).coordinates.mirror
     if mirror is None:
         return None
-    wishes = [(h.max_error, h.max_mse, h.accept_early) for h in problem.hypotheses]
+    wishes = [(h.max_error, h.max_mse, h.accept_early, h.max_spent) for h in problem.hypotheses]
     if any(h.max_error_to for h in problem.hypotheses) or wishes != [wishes[m] for m in mirror.partner]:
         return None
     low, high = problem.grid.bounds[0] if problem.grid.bounds else (mirror.centre - 1, mirror.centre + 1)

@@ -10,7 +10,6 @@ from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values
-from jde_lp.model.measures import span
 from jde_lp.support.arrays import Array
 
 
@@ -66,7 +65,8 @@ class SumMesh(Mesh):
             return True
         if not self.is_monotone:
             return False
-        action, ranked = values.greedy().action, np.argsort([span(h)[0] for h in self.dynamics.hypotheses])
+        pieces = sorted((*span, m) for m, h in enumerate(self.dynamics.hypotheses) for span in h.spans)
+        action, ranked = values.greedy().action, [m for *_, m in pieces]
         low, high = self.dynamics.plain_estimate(int(self.counts[-1]), self.statistics(stage[-1])[:, [0, -1]], 0)
         ranked = ranked if low <= high else ranked[::-1]  # a greater sum of waiting times means a lower rate
         for side, starts in enumerate((offsets[:-1], offsets[1:] - self.margins[:, 1])):

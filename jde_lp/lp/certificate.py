@@ -10,7 +10,7 @@ import numpy as np
 
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
-from jde_lp.lp.induction import Outcome, evaluate, induct, propagate
+from jde_lp.lp.induction import Evaluation, evaluate, induct, propagate
 from jde_lp.lp.program import Answer, LinearProgram
 from jde_lp.support.arrays import Array
 
@@ -21,7 +21,7 @@ TOLERANCE = 1e-6  # relative, on the gap and on each limit
 class Solution:
     coefficients: Array
     policy: Policy
-    outcome: Outcome
+    outcome: Evaluation
     lower_bound: float
     excess: float  # the largest share by which a limit is exceeded
 

@@ -10,7 +10,7 @@ from jde_lp.errors import SolverError
 from jde_lp.support.arrays import Array
 
 
-class Peak(NamedTuple):
+class DualMaximum(NamedTuple):
     """The model's maximum, where it lies, and the weights of the cuts that hold it down."""
 
     height: float
@@ -48,7 +48,7 @@ class CutModel:
         self._row_scales.append(scale)
         self._highs.addRow(-np.inf, intercept * scale, len(self._columns), self._columns, np.r_[-slope, 1.0] * scale)
 
-    def peak(self, low: Array, high: Array) -> Peak:
+    def peak(self, low: Array, high: Array) -> DualMaximum:
         self._highs.changeColsBounds(len(low), self._columns[:-1], low, high)
         for tolerance in (1e-10, 1e-8, 1e-6):
             self._highs.run()
@@ -57,7 +57,7 @@ class CutModel:
                 *point, height = solution.col_value
                 weights = np.maximum(-np.array(solution.row_dual[self._first_cut :]), 0) * self._row_scales
                 if weights.any():
-                    return Peak(height, np.clip(point, low, high), weights / weights.sum())
+                    return DualMaximum(height, np.clip(point, low, high), weights / weights.sum())
             self._highs.clearSolver()
             self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         raise SolverError("HiGHS could not solve the search's cutting-plane model. Loosen the most extreme limit.")

@@ -31,7 +31,7 @@ class Values:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Evaluation:
     """The objective; each limit's loss followed by each objective's E[τ]; and the visits of each state."""
 
     samples: float
@@ -50,13 +50,13 @@ def induct(chain: Chain, coefficients: Array) -> Values:
     return Values(coefficients, stop_cost, continue_cost, value)
 
 
-def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Outcome:
+def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Evaluation:
     """Follow a policy from the root, or from the probabilities `entering` each state."""
     going_on = policy.continuing(chain.decisions)
     return outcome_of(chain, policy, propagate(chain, going_on, entering), going_on)
 
 
-def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | None = None) -> Outcome:
+def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | None = None) -> Evaluation:
     states, decided = stopping(chain, policy, visits)
     continued = (policy.continuing(chain.decisions) if going_on is None else going_on) * visits
     if chain.limits > 2 * chain.decisions and 3 * len(states) > chain.states:  # cheaper than gathering the features
@@ -67,13 +67,13 @@ def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | No
     return tally(chain, losses_of(decided, chain.features.take(states, axis=1), chain.loss), continued, visits)
 
 
-def tally(chain: Chain, losses: Array, continued: Array, visits: Array) -> Outcome:
+def tally(chain: Chain, losses: Array, continued: Array, visits: Array) -> Evaluation:
     """From the limits' losses and the probability of visiting each state and continuing."""
     if chain.efforts is None:
         samples = np.add.reduceat(continued, chain.offsets[:-1])[None, :-1] @ np.diff(chain.counts)
     else:
         samples = chain.efforts @ np.multiply(continued, chain.steps, out=np.zeros(chain.states), where=continued > 0)
-    return Outcome(float(samples.max()), np.r_[losses, samples], visits)
+    return Evaluation(float(samples.max()), np.r_[losses, samples], visits)
 
 
 def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
-from jde_lp.lp.cuts import CutModel, Peak
-from jde_lp.lp.induction import Outcome, Values, blend, evaluate, induct, outcome_of
+from jde_lp.lp.cuts import CutModel, DualMaximum
+from jde_lp.lp.induction import Evaluation, Values, blend, evaluate, induct, outcome_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
@@ -41,7 +41,7 @@ class UnboundedError(SolverError):
 
 
 @dataclass(frozen=True)
-class Mixture:
+class VisitedPolicy:
     """A policy with its visits."""
 
     policy: Policy
@@ -58,7 +58,7 @@ class Search:
         start: Array | None,
         radius: float,
         tracker: Tracker,
-        known: Sequence[Mixture] = (),
+        known: Sequence[VisitedPolicy] = (),
     ) -> None:
         """`start` has coefficients, and `radius` is their expected relative error. `known` policies give first cuts."""
         self.chain, self.budget, self._tracker = chain, budget, tracker
@@ -71,9 +71,9 @@ class Search:
         self._radius = 1.0 if start is None else radius
         self._model = CutModel(budget.size, budget.is_weight, budget.weight_sum)
         self._points: list[Array | None] = []
-        self._kept: dict[int, Mixture] = {}
+        self._kept: dict[int, VisitedPolicy] = {}
         self._weights = np.ones(1)
-        self._mixed: tuple[Array, Mixture] | None = None
+        self._mixed: tuple[Array, VisitedPolicy] | None = None
         for earlier in known:
             self._add_cut(None, earlier.policy, outcome_of(chain, earlier.policy, earlier.visits))
         self._try(self.prices)
@@ -116,33 +116,33 @@ class Search:
                 self._radius = min(_BOX_GROWTH * self._radius, max(self._radius, _MOST_GROWN_RADIUS))
         raise SolverError(f"The search did not converge in {self.inductions} steps. Try looser limits or a finer grid.")
 
-    def mixture(self) -> Mixture:
+    def mixture(self) -> VisitedPolicy:
         """The policies that the model mixes, as one policy."""
         if self._mixed is None or self._mixed[0] is not self._weights:
             cuts = np.flatnonzero(self._weights > 1e-14).tolist()
             parts = [self._policy_of(cut) for cut in cuts]
             visits = [self._weights[cut] * part.visits for cut, part in zip(cuts, parts, strict=True)]
             policy = blend(self.chain, [part.policy for part in parts], visits)
-            self._mixed = self._weights, Mixture(policy, sum(visits, np.zeros(1)))
+            self._mixed = self._weights, VisitedPolicy(policy, sum(visits, np.zeros(1)))
         return self._mixed[1]
 
-    def useful_policies(self, count: int) -> list[Mixture]:
+    def useful_policies(self, count: int) -> list[VisitedPolicy]:
         """Those in the mixture and up to `count` recent ones, for a search on the same states with further limits."""
         cuts = {*np.flatnonzero(self._weights > 1e-14).tolist(), *list(self._kept)[-count:]}
         return [self._policy_of(cut) for cut in sorted(cuts)]
 
-    def answer(self, coefficients: Array) -> tuple[float, Policy, Outcome]:
+    def answer(self, coefficients: Array) -> tuple[float, Policy, Evaluation]:
         """ρ_0 at these coefficients, the policy that has it, and its outcome."""
         values = induct(self.chain, coefficients)
         root, policy = float(values.value[0]), values.greedy()
         del values  # several arrays over all states
         return root, policy, evaluate(self.chain, policy)
 
-    def _policy_of(self, cut: int) -> Mixture:
+    def _policy_of(self, cut: int) -> VisitedPolicy:
         if (point := self._points[cut]) is None or cut in self._kept:
             return self._kept[cut]
         _, policy, outcome = self.answer(self.budget.coefficients(point))
-        return Mixture(policy, outcome.visits)
+        return VisitedPolicy(policy, outcome.visits)
 
     def _spare_slack_limits(self, low: Array, high: Array, is_final: bool) -> None:
         """Many mixtures are best where a limit has no price. A token price picks one that does not err for nothing."""
@@ -162,7 +162,7 @@ class Search:
         feasible = (weights @ self._model.slopes)[~self.budget.is_weight].max() <= _FEASIBLE
         self._weights = weights if feasible else np.r_[self._weights, np.zeros(len(weights) - len(self._weights))]
 
-    def _boxed_in(self, peak: Peak) -> bool:
+    def _boxed_in(self, peak: DualMaximum) -> bool:
         """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""
         slope, is_weight = peak.weights @ self._model.slopes, self.budget.is_weight
         wasted = self.budget.weight_sum * slope[is_weight].max(initial=0) - slope @ peak.point
@@ -176,9 +176,9 @@ class Search:
         if bound > self.lower:
             self.lower, self.prices = float(bound), prices
 
-    def _add_cut(self, prices: Array | None, policy: Policy, outcome: Outcome) -> None:
+    def _add_cut(self, prices: Array | None, policy: Policy, outcome: Evaluation) -> None:
         self._model.add(float(outcome.losses @ self.budget.fixed), self.budget.slope(outcome.losses))
-        self._kept[len(self._points)] = Mixture(policy, outcome.visits)
+        self._kept[len(self._points)] = VisitedPolicy(policy, outcome.visits)
         self._points.append(prices)
         repeatable = [cut for cut in self._kept if self._points[cut] is not None]
         if len(repeatable) * outcome.visits.nbytes > _KEPT_BYTES * max(self.budget.size - 2, 0.25):

@@ -15,7 +15,7 @@ from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import induct, stopping
 from jde_lp.support.arrays import Array
 
-_NO_PRICE = 1e-5  # of E[τ]
+NO_PRICE = 1e-5  # of E[τ]; a smaller price is what the search has left of 0
 _TIE = 1e-5  # of E[τ], in a decision's regret
 _NEGLIGIBLE = 1e-10  # of a limit; a state with less at stake simply takes the decision that errs least
 _UNIT = 1e5  # lifts that far above the tolerances of the solver
@@ -29,7 +29,7 @@ def with_least_errors(chain: Chain, budget: Budget, solution: Solution, is_error
     """`is_error` marks the chain's limits that are probabilities. If nothing is gained, the solution itself."""
     is_limit, scale = ~budget.is_weight, solution.outcome.samples
     counted, usage = is_error[budget.leaders[is_limit]], budget.usage(solution.outcome.losses)[is_limit]
-    if not (counted & (budget.prices(solution.coefficients)[is_limit] < _NO_PRICE * scale) & (usage > _WORTH)).any():
+    if not (counted & (budget.prices(solution.coefficients)[is_limit] < NO_PRICE * scale) & (usage > _WORTH)).any():
         return solution
     states, decided = stopping(chain, solution.policy, solution.outcome.visits)
     mass, features = decided.sum(axis=0), chain.features.take(states, axis=1)

@@ -1,8 +1,12 @@
 """A policy without coin flips that still meets every limit.
 
-The dual of the reduced LP, with one action forced at each open state, is a small mixed-integer program. Its answer
-is the best among changes at the states nearest to a tie, not provably the best of all.
+The dual of the reduced LP, with one action forced at each open state, is a small mixed-integer program. For a monotone
+rule the open states lie around the thresholds and must keep their order, so it searches over thresholds. Its answer is
+the best among changes at the states nearest to a tie, not provably the best of all.
 """
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -10,30 +14,54 @@ from scipy import optimize, sparse
 from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.builder import reduced_program
-from jde_lp.lp.certificate import Solution, assess
+from jde_lp.lp.certificate import TOLERANCE, Solution
 from jde_lp.lp.chain import Chain, Policy
-from jde_lp.lp.induction import hesitant_visits, induct, propagate
+from jde_lp.lp.induction import evaluate, hesitant_visits, induct, propagate
 from jde_lp.lp.search import Search, UnboundedError
+from jde_lp.methods.monotone import straightened
+from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import nearest_ties
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _ROUNDING = 1e-9  # a limit that a pure policy meets exactly must not be lost to rounding
-_NODE_LIMIT = 300
+_SOLVER_MARGIN = 3e-6  # of a limit: beyond HiGHS's tolerance
+_NODE_LIMIT = 300  # about a second
+_ATTEMPTS = ((30, 0.0), (80, 0.0), (80, 0.01), (80, 0.03), (80, 0.1), (80, 0.3))  # open states, and room to spare
+_GOOD_GAP = 2e-3  # so near the randomised optimum, more open states could gain nothing that shows
+_REACH = 3  # states on either side of a threshold
 
 
-def without_coins(chain: Chain, budget: Budget, optimum: Solution, tracker: Tracker) -> Solution:
-    def feasible(policy: Policy | None) -> Solution | None:
-        found = None if policy is None else assess(chain, budget, optimum.coefficients, policy)
-        return found if found and found.excess <= _ROUNDING else None
+class NoPureRuleError(SolverError):
+    def __init__(self) -> None:
+        super().__init__(
+            "No rule without coin flips was found that meets every limit. "
+            "Loosen the limits, raise the horizon, or leave out --deterministic."
+        )
 
-    rounded = feasible(optimum.policy.pure())
-    if rounded and rounded.gap <= 1e-6:
-        return rounded
-    candidates = [rounded]
-    coefficients, policy = optimum.coefficients, optimum.policy
-    for count, margin in ((30, 0.0), (80, 0.0), (80, 0.03), (80, 0.1), (80, 0.3)):
-        tracker.tick(f"Choosing pure actions at {count} states")
+
+class _Choices(NamedTuple):
+    """What may be chosen: at the open state number `state`, this `action`. `rows` · chosen ≤ 0 keeps them in order."""
+
+    state: Array
+    action: Array
+    rows: Any
+
+
+def without_coins(
+    chain: Chain, budget: Budget, optimum: Solution, order: Order | None, for_power: Array | None, tracker: Tracker
+) -> Solution:
+    """`for_power` marks the prices whose limits are to be used least, once E[τ] can fall no further."""
+
+    def feasible(policy: Policy | None) -> Iterator[Solution]:
+        if policy and budget.excess((outcome := evaluate(chain, policy)).losses) <= _ROUNDING:
+            yield Solution(optimum.coefficients, policy, outcome, optimum.lower_bound, budget.excess(outcome.losses))
+
+    def best_of(found: list[Solution]) -> Solution:
+        return min(found, key=lambda solution: solution.outcome.samples)
+
+    coefficients, policy, found = optimum.coefficients, optimum.policy, list[Solution]()
+    for count, margin in _ATTEMPTS:
         if margin:  # start again from a policy that has room to spare
             try:
                 search = Search(chain, budget.tightened(margin), coefficients, 0.2, tracker)
@@ -41,45 +69,113 @@ def without_coins(chain: Chain, budget: Budget, optimum: Solution, tracker: Trac
             except UnboundedError:
                 break
             coefficients, policy = search.coefficients, search.mixture().policy
-        values = induct(chain, coefficients)
-        ties = nearest_ties(values, hesitant_visits(chain, values), 1e-3 * budget.least_error, count)
-        candidates.append(feasible(_best_pure(chain, budget, np.unique(np.r_[0, ties, policy.mixed[:count]]), policy)))
-        found = [candidate for candidate in candidates if candidate]
-        if found and (count > 30 or min(candidate.gap for candidate in found) < 2e-3):
-            return min(found, key=lambda candidate: candidate.outcome.samples)
-    raise SolverError(
-        "No rule without coin flips was found that meets every limit. "
-        "Loosen the limits, raise the horizon, or leave out --deterministic."
-    )
+        found += feasible(base := _rounded(chain, order, coefficients, policy))
+        if not (found and best_of(found).gap <= TOLERANCE):
+            tracker.tick(f"Choosing pure actions at {count} states")
+            states = _open_states(chain, budget, order, coefficients, base, policy.mixed, count)
+            found += feasible(_best_pure(chain, budget, order, states, base))
+        if found and (count > _ATTEMPTS[0][0] or best_of(found).gap < _GOOD_GAP):
+            break
+    if not found:
+        raise NoPureRuleError
+    best = best_of(found)
+    if for_power is not None:
+        states = _open_states(chain, budget, order, coefficients, best.policy, optimum.policy.mixed, _ATTEMPTS[0][0])
+        for other in feasible(_best_pure(chain, budget, order, states, best.policy, for_power)):
+            gains = budget.usage(best.outcome.losses - other.outcome.losses) @ for_power > 0
+            best = other if gains and other.outcome.samples <= best.outcome.samples * (1 + _ROUNDING) else best
+    return best
 
 
-def _best_pure(chain: Chain, budget: Budget, states: Array, policy: Policy) -> Policy | None:
-    program = reduced_program(chain, budget, 1 / budget.allowance, states, policy.pure())
+def _rounded(chain: Chain, order: Order | None, coefficients: Array, policy: Policy) -> Policy:
+    pure = policy.pure()
+    if order and (reversals := order.reversals(pure)):
+        return straightened(chain, order, coefficients, pure, reversals).pure()
+    return pure
+
+
+def _open_states(
+    chain: Chain, budget: Budget, order: Order | None, coefficients: Array, base: Policy, mixed: Array, count: int
+) -> Array:
+    values = induct(chain, coefficients)
+    visits = hesitant_visits(chain, values) + propagate(chain, base.continuing(chain.decisions))
+    if order:
+        begins = np.r_[True, base.action[1:] != base.action[:-1], True]
+        begins[chain.offsets] = True
+        visits *= np.convolve(begins, np.ones(2 * _REACH, dtype=bool))[_REACH : _REACH + chain.states]
+    return np.unique(np.r_[0, nearest_ties(values, visits, 1e-3 * budget.least_error, count), mixed[:count]])
+
+
+def _free_choices(chain: Chain, states: Array) -> _Choices:
+    state, action = np.nonzero(chain.allowed[:, states].T)
+    return _Choices(state, action, sparse.csr_array((0, len(state))))
+
+
+def _ordered_choices(chain: Chain, order: Order, states: Array, base: Policy) -> _Choices:
+    """One choice for each rank that the closed states leave to an open one."""
+    stages, pairs, options = chain.stage_of(states), [], list[tuple[int, int, int]]()
+    for stage in np.unique(stages).tolist():
+        own, here = np.flatnonzero(stages == stage), order.states_of(stage)
+        if not order.is_free[stage]:
+            options += [(i, a, 0) for i in own.tolist() for a in np.flatnonzero(chain.allowed[:, states[i]]).tolist()]
+            continue
+        local, pinned = states[own] - here.start, np.ones(here.stop - here.start, dtype=bool)
+        pinned[local] = False
+        least, most = order.confined(stage, order.thresholds_of(stage, base), 2 * _REACH, pinned)
+        for i, low, high in zip(own.tolist(), least[local].tolist(), most[local].tolist(), strict=True):
+            ranks = [rank for rank in range(low, high + 1) if chain.allowed[order.actions[rank], states[i]]]
+            options += [(i, int(order.actions[rank]), rank) for rank in ranks]
+        pairs += own[order.sheet_of(stage).pairs_in_order(local)].tolist()
+    state, action, rank = np.array(options).T
+    rows = [
+        ((state == below).astype(float) - (state == above)) * (rank >= level)
+        for below, above in pairs
+        for level in np.unique(rank[state == below]).tolist()
+    ]
+    return _Choices(state, action, sparse.csr_array(np.reshape(rows, (-1, len(state)))))
+
+
+def _best_pure(
+    chain: Chain, budget: Budget, order: Order | None, states: Array, base: Policy, for_power: Array | None = None
+) -> Policy | None:
+    """With `for_power`, the least use of those limits at no more samples than `base` takes."""
+    choices = _ordered_choices(chain, order, states, base) if order else _free_choices(chain, states)
+    program = reduced_program(chain, budget, 1 / budget.allowance, states, base)
     rows, spare = len(program.row_column), int(program.has_weights)  # the dual of the weights' row is the objective
-    # Variables: each row's probability, as a share of the most that its state can get, then whether it is chosen.
-    may_continue = policy.action == chain.decisions
-    may_continue[states] = np.isfinite(chain.steps[states])
+    # Variables: each row's probability, as a share of the most that its state can get, then each choice.
+    may_continue = base.action == chain.decisions
+    may_continue[states] = chain.allowed[-1, states]
     most = np.maximum(propagate(chain, may_continue.astype(float))[states], 1e-12)
     flows = sparse.diags_array(np.r_[np.ones(budget.size), 1 / most]) @ program.matrix.T
     scale = np.r_[most[program.row_column], np.ones(spare)]
     flows = flows @ sparse.diags_array(scale)
-    target = program.objective + np.r_[3e-6 * ~budget.is_weight, np.zeros(len(states))]  # beyond HiGHS's tolerance
-    one_each = sparse.csr_array((np.ones(rows), (program.row_column, np.arange(rows))))
-    only_if_chosen = [sparse.eye_array(rows, rows + spare), -sparse.eye_array(rows)]
+    target = program.objective + np.r_[_SOLVER_MARGIN * ~budget.is_weight, np.zeros(len(states))]
+    count, samples = len(choices.state), program.upper * scale
+    one_each = sparse.csr_array((np.ones(count), (choices.state, np.arange(count))), shape=(len(states), count))
+    opens = (program.row_column[:, None] == choices.state) & (program.row_action[:, None] == choices.action)
+    most_samples, costs = np.inf, samples
+    if for_power is not None:
+        most_samples, costs = evaluate(chain, base).samples * (1 + 1e-7), -(for_power @ flows.tocsr()[: budget.size])
+    blocks = [
+        ([flows, None], target, np.r_[np.full(budget.size, np.inf), target[budget.size :]]),
+        ([None, one_each], np.ones(len(states)), np.ones(len(states))),
+        ([sparse.eye_array(rows, rows + spare), -sparse.csr_array(opens, dtype=float)], np.full(rows, -np.inf), 0),
+        ([None, choices.rows], np.full(choices.rows.shape[0], -np.inf), 0),
+        ([sparse.csr_array(samples[None]), None], np.full(1, -np.inf), most_samples),
+    ]
     result = optimize.milp(
-        np.r_[program.upper * scale, np.zeros(rows)],
-        integrality=np.repeat([0, 1], [rows + spare, rows]),
-        bounds=optimize.Bounds(0, np.repeat([1 + 1e-9, np.inf, 1], [rows, spare, rows])),
+        np.r_[costs, np.zeros(count)],
+        integrality=np.repeat([0, 1], [rows + spare, count]),
+        bounds=optimize.Bounds(0, np.repeat([1 + 1e-9, np.inf, 1], [rows, spare, count])),
         constraints=optimize.LinearConstraint(
-            sparse.block_array([[flows, None], [None, one_each], only_if_chosen]),
-            np.r_[target, np.ones(len(states)), np.full(rows, -np.inf)],
-            np.r_[np.full(budget.size, np.inf), target[budget.size :], np.ones(len(states)), np.zeros(rows)],
+            sparse.block_array([block for block, _, _ in blocks]),
+            np.concatenate([low for _, low, _ in blocks]),
+            np.concatenate([np.broadcast_to(high, len(low)) for _, low, high in blocks]),
         ),
         options={"node_limit": _NODE_LIMIT, "mip_rel_gap": 1e-4},
     )
     if result.x is None:
         return None
-    chosen = result.x[-rows:] > 0.5
-    action = policy.action.copy()
-    action[states[program.row_column[chosen]]] = program.row_action[chosen]
+    chosen, action = result.x[-count:] > 0.5, base.action.copy()
+    action[states[choices.state[chosen]]] = choices.action[chosen]
     return Policy(action)

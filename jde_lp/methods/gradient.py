@@ -17,7 +17,7 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-Estimator = Callable[[Policy], Array]  # a policy's losses, as in `Outcome`
+Estimator = Callable[[Policy], Array]  # a policy's losses, as in `Evaluation`
 
 DEFAULT_TOLERANCE = 0.005  # of each limit
 _PURE_ITERATIONS = 20

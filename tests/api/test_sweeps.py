@@ -70,8 +70,8 @@ def test_an_interrupted_sweep_keeps_its_points(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         jde_lp.sweep(problem, scale=SCALES[:5], checkpoint=path, progress=interrupt)
     path.write_text(path.read_text() + '{"point": {"sca')
-    expected, solved, solve = jde_lp.sweep(problem, scale=SCALES[:5]).table(), [], sweeps.solved_by_lp
-    monkeypatch.setattr(sweeps, "solved_by_lp", lambda *arguments: solved.append(1) or solve(*arguments))
+    expected, solved, solve = jde_lp.sweep(problem, scale=SCALES[:5]).table(), [], sweeps.designed
+    monkeypatch.setattr(sweeps, "designed", lambda *arguments: solved.append(1) or solve(*arguments))
     resumed = jde_lp.sweep(problem, scale=SCALES[:5], checkpoint=path).table()
     assert len(solved) == 2
     assert resumed["expected_samples"].to_numpy() == pytest.approx(expected["expected_samples"], rel=1e-6)

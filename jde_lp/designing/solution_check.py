@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jde_lp.designing.exporting import Form, Solved, repriced, solve_for
-from jde_lp.designing.refinement import Refined
+from jde_lp.designing.exporting import Form, Optimum, solve_for
+from jde_lp.designing.pipeline import Solved
+from jde_lp.designing.pricing import searching
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import discretise
 from jde_lp.grid.sizing import fits_exact_lattice
-from jde_lp.lp.certificate import TOLERANCE, Solution, assess, relative_gap
+from jde_lp.lp.certificate import TOLERANCE, assess, relative_gap
 from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.induction import induct
 from jde_lp.lp.program import column_name
@@ -44,13 +45,6 @@ class FileAnswer:
     rounding: float
 
 
-@dataclass(frozen=True)
-class Accepted:
-    refined: Refined
-    solution: Solution
-    note: str
-
-
 class _RejectedError(SolverError):
     def __init__(self, answer: FileAnswer, reason: str) -> None:
         super().__init__(
@@ -59,7 +53,7 @@ class _RejectedError(SolverError):
         )
 
 
-def accepted(problem: Problem, answer: FileAnswer, tracker: Tracker) -> Accepted:
+def accepted(problem: Problem, answer: FileAnswer, tracker: Tracker) -> Solved:
     # The unscaled reduced files of map version 1 count their nodes on the whole lattice.
     whole = answer.form is not Form.REDUCED or (not answer.is_scaled and fits_exact_lattice(problem))
     solved = solve_for(problem, answer.form, tracker, whole=whole)
@@ -95,10 +89,10 @@ def accepted(problem: Problem, answer: FileAnswer, tracker: Tracker) -> Accepted
         f"{answer.source} is optimal, and {agrees}. Its coefficients {cause}, so nothing was taken from it: "
         "the lower bound, the rule and its figures were computed here."
     )
-    return Accepted(solved.refined, solved.design, note)
+    return replace(solved.design, notes=[note])
 
 
-def _coefficient_columns(answer: FileAnswer, solved: Solved) -> Array:
+def _coefficient_columns(answer: FileAnswer, solved: Optimum) -> Array:
     budget = solved.grid.budget
     names = [column_name(label) for label in budget.labels]
     if unknown := [name for name, value in answer.coefficients.items() if value and name not in names]:
@@ -112,7 +106,7 @@ def _coefficient_columns(answer: FileAnswer, solved: Solved) -> Array:
     return np.maximum(columns, 0)
 
 
-def _rho_columns(answer: FileAnswer, solved: Solved) -> tuple[Array, Array]:
+def _rho_columns(answer: FileAnswer, solved: Optimum) -> tuple[Array, Array]:
     """The states of the file's LP, and ρ at each."""
     chain = solved.grid.chain
     ranges = dict(zip(chain.counts.tolist(), chain.stages, strict=True))
@@ -139,7 +133,7 @@ def _costs_of(chain: Chain, policy: Policy, coefficients: Array) -> Array:
     return costs
 
 
-def _is_feasible(answer: FileAnswer, solved: Solved, columns: Array, costs: Array) -> bool:
+def _is_feasible(answer: FileAnswer, solved: Optimum, columns: Array, costs: Array) -> bool:
     """Whether no other action at an open state is cheaper than the policy's, at the file's coefficients."""
     program = solved.reduced_program(scaled=True)
     primal = np.r_[columns * solved.units(answer.is_scaled) / program.unit, costs[solved.opened] * solved.reach]
@@ -147,7 +141,7 @@ def _is_feasible(answer: FileAnswer, solved: Solved, columns: Array, costs: Arra
     return bool((program.matrix @ primal - program.upper <= room).all())
 
 
-def _check_rho(answer: FileAnswer, solved: Solved, states: Array, rho: Array, costs: Array, mismatch: float) -> int:
+def _check_rho(answer: FileAnswer, solved: Optimum, states: Array, rho: Array, costs: Array, mismatch: float) -> int:
     """Returns how many of the states the policy visits."""
     chain, outcome = solved.grid.chain, solved.optimum.outcome
     is_pruned = answer.form is not Form.WHOLE and not answer.is_scaled
@@ -168,16 +162,15 @@ def _check_rho(answer: FileAnswer, solved: Solved, states: Array, rho: Array, co
     return int(np.count_nonzero(visits))
 
 
-def _with_coefficients(problem: Problem, solved: Solved, coefficients: Array, note: str, tracker: Tracker) -> Accepted:
+def _with_coefficients(problem: Problem, solved: Optimum, coefficients: Array, note: str, tracker: Tracker) -> Solved:
     """The design's rule, on its own terms and those further ones to which the file gives a price."""
-    priced, wide = solved.refined.priced, solved.grid.terms
-    used = (coefficients > 0).tolist()
+    design, wide = solved.design, solved.grid.terms
+    priced, used = design.refined.priced, (coefficients > 0).tolist()
     terms = priced.grid.terms.extended(
         [limit for limit, is_used in zip(wide.limits, used, strict=False) if is_used],
         [blend for blend, is_used in zip(wide.objectives, used[len(wide.limits) :], strict=True) if is_used],
     )
-    coefficients = terms.carried(coefficients, wide)
     if terms != priced.grid.terms:
-        priced = repriced(priced, discretise(problem, priced.grid.mesh, terms, solved.grid), coefficients, tracker)
-    solution = assess(priced.grid.chain, priced.grid.budget, coefficients, solved.design.policy)
-    return Accepted(replace(solved.refined, priced=priced), solution, note)
+        priced = searching(priced, discretise(problem, priced.grid.mesh, terms, solved.grid), tracker)
+    solution = assess(priced.grid.chain, priced.grid.budget, terms.carried(coefficients, wide), design.solution.policy)
+    return replace(design, refined=replace(design.refined, priced=priced), solution=solution, notes=[note])

@@ -1,0 +1,156 @@
+"""From the unrestricted optimum to a monotone one. Most optima are monotone already, and are only checked."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.designing.conclusion import holds_everywhere
+from jde_lp.designing.evidence import order_of
+from jde_lp.designing.policy_to_rule import running_policy
+from jde_lp.designing.pricing import LEVEL_EXCESS, LEVEL_GAP, RECENT_POLICIES, Priced, settled
+from jde_lp.errors import SolverError
+from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
+from jde_lp.lp.chain import Policy
+from jde_lp.lp.induction import evaluate, induct, propagate
+from jde_lp.lp.search import Search, UnboundedError, VisitedPolicy
+from jde_lp.methods.monotone import around, differing, straightened
+from jde_lp.methods.ordering import Order
+from jde_lp.methods.reduced import FINAL_GAP
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+Conclude = Callable[[Priced], tuple[Priced, Solution]]
+
+_UNVISITED = 1e-7  # of the least error limit: a reversal with fewer visits is mended without solving again
+_WIDTH_SHARE, _LEAST_WIDTH = 0.03, 3  # of a line: how far a threshold may move before its mask is moved too
+_STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own tolerance
+_NARROWINGS = 20  # each pins the states that reversed; three or four do
+_RADIUS = 0.1  # how far a mask may move the prices
+_HARMLESS, _HARMLESS_ON_A_GRID = 1e-8, 1e-4  # of a limit, and of E[τ]: rounding, and a tenth of a grid's error
+_BOUND_SHARE = 0.05  # of the gap: how well the unrestricted optimum must be known
+
+
+class Concluded(NamedTuple):
+    """`policy` is the one that is to run. It has the solution's figures, to rounding or within the grid's error."""
+
+    priced: Priced
+    solution: Solution
+    policy: Policy
+
+
+class Masks:
+    """Attributes:
+    free: the mesh without any mask from here.
+    order: that the rule must keep on it, if any.
+    """
+
+    def __init__(self, problem: Problem, grid: Discretisation, tracker: Tracker) -> None:
+        self._problem, self._tracker = problem, tracker
+        self.free, self.order = grid.mesh, order_of(problem, grid)
+
+    def steered(self, first: Priced) -> Priced:
+        """With a mask around the thresholds of every look, which is moved with them for as long as that gains."""
+        if (order := self.order) is None or not _reverses_visibly(first, order):
+            return first
+        priced, best, stretch, stages = first, None, 1, np.flatnonzero(order.is_free).tolist()
+        lengths = {stage: order.sheet_of(stage).states.shape[1] for stage in stages}
+        for _ in range(_STEERINGS):
+            free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
+            coefficients, policy = priced.search.coefficients, priced.search.mixture().policy
+            tidy = straightened(priced.grid.chain, order, coefficients, policy, order.reversals(policy))
+            widths = {k: stretch * max(round(_WIDTH_SHARE * length), _LEAST_WIDTH) for k, length in lengths.items()}
+            trial = self.masked(priced, around(free, order, tidy, widths, np.zeros(free.states, bool)), coefficients)
+            trial, bounded = settled(self._problem, trial, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
+            if not bounded:
+                stretch *= 2
+                continue
+            gain = relative_gap(best.search.lower, trial.search.lower) if best else 1.0
+            priced, best = trial, trial if gain > 0 else best
+            if min(gain, relative_gap(trial.search.lower, first.search.lower)) <= _LEAST_GAIN:
+                break
+        if best is None:
+            raise NoMonotoneRuleError
+        return best
+
+    def concluded(self, priced: Priced, conclude: Conclude) -> Concluded:
+        """What `conclude` gives under masks that narrow until it is monotone."""
+        for _ in range(_NARROWINGS):
+            try:
+                priced, found = conclude(priced)
+            except UnboundedError:
+                if priced.grid.mesh is self.free:
+                    raise
+                break
+            grid, policy = priced.grid, running_policy(priced.grid, found)
+            if grid.mesh.transitions is not self.free.transitions:  # its band was widened
+                self.free, self.order = grid.mesh, order_of(self._problem, grid)
+            tidy, stages = self.straightened(grid, found, policy)
+            if not (self.order and stages) or self.is_harmless(grid, found, policy, tidy):
+                return Concluded(priced, found, tidy)
+            pinned = differing(policy, tidy, 0 if self.order.sheet else 2)
+            allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, 1), pinned)
+            priced = self.masked(priced, allowed, found.coefficients)
+        raise NoMonotoneRuleError
+
+    def straightened(self, grid: Discretisation, found: Solution, policy: Policy) -> tuple[Policy, list[int]]:
+        """The nearest monotone policy, and the stages at which it differs."""
+        if self.order is None or not (stages := list(self.order.reversals(policy))):
+            return policy, []
+        return straightened(grid.chain, self.order, found.coefficients, policy, stages), stages
+
+    def is_harmless(self, grid: Discretisation, found: Solution, policy: Policy, tidy: Policy) -> bool:
+        """Whether the tidy policy has the figures of this one, also at the θ that are not priced."""
+        assert self.order
+        if not grid.chain.allowed[tidy.action, np.arange(grid.chain.states)].all():
+            return False
+        before, after = evaluate(grid.chain, policy), evaluate(grid.chain, tidy)
+        change = np.abs(grid.budget.usage(after.losses - before.losses))[~grid.budget.is_weight].max()
+        tolerance = _HARMLESS if grid.mesh.exact else _HARMLESS_ON_A_GRID
+        if max(change, abs(relative_gap(after.samples, before.samples))) > tolerance:
+            return False
+        slack = max(grid.budget.excess(before.losses), 0) + 2 * tolerance
+        tidied = replace(found, policy=tidy, outcome=after)
+        return holds_everywhere(self._problem, grid, tidied, slack) and not self.order.reversals(tidy)
+
+    def masked(self, priced: Priced, allowed: Array, coefficients: Array) -> Priced:
+        """A search under this mask. The fringe is a part of it, so the mesh is never widened again."""
+        earlier, search = priced
+        self._tracker.tick("Solving again with some actions barred")
+        grid = discretise(self._problem, replace(earlier.mesh, barred=~allowed, fringe=None), earlier.terms, earlier)
+        chain, states = grid.chain, np.arange(earlier.chain.states)
+        greedy, known = induct(chain, coefficients).greedy().action, []
+        for part in search.useful_policies(RECENT_POLICIES):
+            kept = Policy(np.where(allowed[part.policy.action, states], part.policy.action, greedy))
+            known.append(VisitedPolicy(kept, propagate(chain, kept.continuing(chain.decisions))))
+        following = Search(chain, grid.budget, coefficients, _RADIUS, self._tracker, known)
+        following.inductions += search.inductions
+        return Priced(grid, following)
+
+    def bound_without(self, priced: Priced, found: Solution, margins: dict[tuple, float]) -> float:
+        """The lower bound of the LP without masks, and with these margins."""
+        grid = discretise(self._problem, self.free, priced.grid.terms, replace(priced.grid, margins=margins))
+        known, aim = priced.search.useful_policies(RECENT_POLICIES), 1.0
+        search = Search(grid.chain, grid.budget, found.coefficients, _RADIUS, self._tracker, known)
+        while aim > FINAL_GAP and (gap := relative_gap(found.outcome.samples, search.lower)) > TOLERANCE:
+            if aim <= _BOUND_SHARE * gap:
+                break
+            search.converge(aim := max(_BOUND_SHARE * gap / 2, FINAL_GAP))
+        return min(search.lower, found.outcome.samples)
+
+
+class NoMonotoneRuleError(SolverError):
+    def __init__(self) -> None:
+        super().__init__(
+            "No monotone rule was found that meets the limits. Raise the horizon, loosen them, or set monotone = false."
+        )
+
+
+def _reverses_visibly(priced: Priced, order: Order) -> bool:
+    mixture = priced.search.mixture()
+    least = _UNVISITED * priced.grid.budget.least_error
+    reversals = order.reversals(mixture.policy.pure())
+    return any(mixture.visits[order.states_of(stage)][marks].sum() > least for stage, marks in reversals.items())

@@ -1,0 +1,98 @@
+"""Masks under which the optimum is monotone.
+
+Monotone rules are no convex set, so no one mask describes them. A policy that reverses is straightened, and a mask lets
+its thresholds move only a little. The LP then finds the best rule near by.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jde_lp.lp.chain import Chain, Policy
+from jde_lp.lp.induction import induct, propagate
+from jde_lp.methods.ordering import BARRED, MOST_COST, Order
+from jde_lp.support.arrays import Array
+
+_CHANGE_COST = 1e-3  # of the horizon: a change also moves the errors, which the prices miss where actions tie
+_TIE = 1e-6  # of a decision's cost
+_WHOLE = 1e-6  # of a state: a threshold this near its border needs no coin
+
+
+def straightened(chain: Chain, order: Order, coefficients: Array, policy: Policy, stages: Iterable[int]) -> Policy:
+    """With the thresholds that lose least at these stages, moved so that the outer verdicts err as much as before.
+
+    The prices alone cannot place them: an island is often worth exactly its price, and so is leaving it out.
+    """
+    values, scale = induct(chain, coefficients), float(chain.counts[-1])
+    visits = propagate(chain, policy.continuing(chain.decisions))
+    action, actions, coins = policy.action.copy(), np.arange(chain.decisions + 1)[:, None], list[tuple[int, Array]]()
+    for stage in stages:
+        here = order.states_of(stage)
+        regret, sheet = values.regret(np.arange(here.start, here.stop)).T, order.sheet_of(stage)
+        costs = _whole_costs(regret + (actions != action[here]) * (_CHANGE_COST * scale), visits[here] / scale)
+        ranks = sheet.ranks(order.nearest(stage, costs, action[here]))
+        action[here], chances = order.actions[ranks], _chances_at(policy, here, len(actions))
+        for end, way in ((0, 1), (len(order.actions) - 1, -1)) if order.sheet is None else ():
+            if (m := order.actions[end]) < chain.decisions:
+                cost = chain.loss[m] * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
+                cost = cost @ chain.features[:, here]
+                is_tie = np.take_along_axis(regret, action[None, here], axis=0)[0] <= _TIE * cost
+                chance = np.where(is_tie & (action[here] != policy.action[here]), ranks == end, chances[m])
+                near, losses = np.flatnonzero(np.abs(ranks - end) <= 1)[::way], visits[here] * cost
+                coins += _filled(chain, action, here.start + near, losses[near], chance @ losses, m)
+    tidy = _with_coins_at(policy, action, action == policy.action)
+    if coins:
+        tidy = tidy.with_weights(*map(np.array, zip(*dict(coins).items(), strict=True)))
+    kept = np.ones(chain.states, dtype=bool)
+    for stage, marks in order.reversals(tidy).items():
+        kept[order.states_of(stage)] = ~marks
+    return _with_coins_at(tidy, tidy.action, kept)
+
+
+def around(chain: Chain, order: Order, policy: Policy, widths: dict[int, int], pinned: Array) -> Array:
+    """The chain's mask, in which this monotone policy's thresholds move by at most `widths` at these stages."""
+    allowed = chain.allowed.copy()
+    for stage, width in widths.items():
+        here = order.states_of(stage)
+        ranks = order.confined(stage, order.thresholds_of(stage, policy), width, pinned[here])
+        narrow = allowed[:, here] & (
+            order.allowing(*ranks, len(allowed)) | (_chances_at(policy, here, len(allowed)) > 0)
+        )
+        allowed[:, here] = np.where(narrow.any(axis=0), narrow, allowed[:, here])
+    return allowed
+
+
+def differing(policy: Policy, tidy: Policy, reach: int) -> Array:
+    """Marks the states at which `tidy` has another action or has dropped a coin, and those within `reach` of them."""
+    marks = policy.action != tidy.action
+    marks[np.setdiff1d(policy.mixed, tidy.mixed)] = True
+    return np.convolve(marks, np.ones(2 * reach + 1, dtype=bool))[reach : reach + len(marks)]
+
+
+def _filled(chain: Chain, action: Array, states: Array, losses: Array, total: float, m: int) -> list[tuple[int, Array]]:
+    """In place: these states accept m, from the first on, until their losses reach the total. Returns the coin."""
+    if not total or abs(losses[action[states] == m].sum() - total) <= _WHOLE * total:
+        return []
+    share = np.clip((total - (np.cumsum(losses) - losses)) / np.maximum(losses, 1e-300), 0, 1)
+    must_stop = np.logical_or.accumulate(~chain.allowed[-1, states[::-1]])[::-1] & (action[states] == m)
+    share = np.where(must_stop, 1.0, share * np.logical_and.accumulate(chain.allowed[m, states]))
+    action[states] = np.where(share > 0.5, m, chain.decisions)
+    pure, split = np.eye(chain.decisions + 1), np.flatnonzero((share > _WHOLE) & (share < 1 - _WHOLE))
+    return [(int(states[s]), share[s] * pure[m] + (1 - share[s]) * pure[-1]) for s in split.tolist()]
+
+
+def _chances_at(policy: Policy, states: slice, actions: int) -> Array:
+    """Actions × states."""
+    chances = (np.arange(actions)[:, None] == policy.action[states]).astype(float)
+    own = (policy.mixed >= states.start) & (policy.mixed < states.stop)
+    chances[:, policy.mixed[own] - states.start] = policy.chances[own].T
+    return chances
+
+
+def _with_coins_at(policy: Policy, action: Array, kept: Array) -> Policy:
+    return Policy(action, policy.mixed[kept[policy.mixed]], policy.chances[kept[policy.mixed]])
+
+
+def _whole_costs(regret: Array, weights: Array) -> Array:
+    allowed = np.isfinite(regret)
+    return np.where(allowed, np.minimum(np.where(allowed, regret, 0) * weights, 1) * MOST_COST, BARRED).astype(np.int64)
