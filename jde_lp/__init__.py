@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jde_lp.api.warm_starts import warm_start
     from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson, TwoProportions
     from jde_lp.families.custom import Family
+    from jde_lp.families.large_sample import LargeSample
     from jde_lp.formats.model_file import load_problem
     from jde_lp.formats.warm_start_file import WarmStart
     from jde_lp.methods.gradient import Gradient
@@ -43,6 +44,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "JdeLpError",
+    "LargeSample",
     "Monitor",
     "NormalMean",
     "NormalVariance",
@@ -73,6 +75,7 @@ _HOMES = {
     "api.warm_starts": ["warm_start"],
     "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson", "TwoProportions"],
     "families.custom": ["Family"],
+    "families.large_sample": ["LargeSample"],
     "formats.model_file": ["load_problem"],
     "formats.warm_start_file": ["WarmStart"],
     "methods.gradient": ["Gradient"],

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import jde_lp
-from jde_lp.cli import designing, exchanging, running, showing
+from jde_lp.cli import designing, exchanging, running, serving, showing
 from jde_lp.cli.repeats import CommandWithoutRepeats
 from jde_lp.cli.streams import take_standard_streams
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 for command in (
     designing.init,
+    serving.serve,
     designing.design,
     showing.simulate,
     running.run,

@@ -146,7 +146,8 @@ def _infeasible_grid(problem: Problem, ladder: Ladder, tracker: Tracker) -> tupl
     """With the θ that show the limits to be too tight, and whether the LP is unbounded: a grid's error may hide it."""
     tests = FixedSizeTests(problem, tracker)
     tests.factor(int(problem.looks[-1]))
+    terms = first_terms(problem).extended(tests.terms.limits)
     if (mesh := ladder.mesh(ladder.first_final, tracker)) is None:
         return None
-    (grid, _), bounded = searched(problem, discretise(problem, mesh, tests.terms), None, 1.0, tracker)
+    (grid, _), bounded = searched(problem, discretise(problem, mesh, terms), None, 1.0, tracker)
     return with_further_terms(problem, grid, np.zeros(len(grid.terms.keys))), not bounded

@@ -18,7 +18,7 @@ def finish(problem: Problem, solved: Solved, method: str, solver: str | None) ->
     """A rule for real data, with its figures and warnings."""
     refined, found = solved.refined, solved.solution
     grid, search = refined.priced
-    performance = _with_real_losses(problem, performance_of(problem, grid, found), solved.real)
+    performance = with_real_losses(problem, performance_of(problem, grid, found), solved.real)
     lam, mu = per_hypothesis(problem, grid.terms, found.coefficients)
     return Record(
         problem=problem,
@@ -47,7 +47,7 @@ def finish(problem: Problem, solved: Solved, method: str, solver: str | None) ->
     )
 
 
-def _with_real_losses(problem: Problem, performance: Performance, real: dict[Requirement, Peak]) -> Performance:
+def with_real_losses(problem: Problem, performance: Performance, real: dict[Requirement, Peak]) -> Performance:
     error, mse, worst, limits = performance.error.copy(), performance.mse.copy(), list(performance.worst), []
     for requirement, listed in zip(requirements_of(problem), performance.limits, strict=True):
         if (peak := real.get(requirement)) is None:

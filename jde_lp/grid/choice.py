@@ -8,6 +8,7 @@ from jde_lp.support.progress import Tracker
 
 def ladder_of(problem: Problem, tracker: Tracker, *, has_start: bool, use_mirror: bool, whole: bool) -> Ladder:
     """If `whole`, the meshes leave out no state, as the whole LP needs."""
+    whole = whole or not problem.binding  # a run may go on past a stop for futility
     own = dynamics_of(problem).meshes.ladder(problem, whole, tracker)
     return own or AdaptiveGrids.of(problem, has_start, use_mirror)
 

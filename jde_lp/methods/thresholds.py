@@ -39,11 +39,11 @@ def _in_sequence(chain: Chain, policy: Policy, visits: Array, values: Values) ->
         if stop - start > 1 and (mass := visits[states[start:stop]]).all():
             # The action whose cost rises fastest along the run is the one to take first.
             sequence = np.argsort(regret[start] - regret[stop - 1])
-            chances[start:stop, sequence] = _in_turn(mass, chances[start:stop, sequence])
+            chances[start:stop, sequence] = in_turn(mass, chances[start:stop, sequence])
     return policy.with_weights(states, chances * (chances > _ROUNDING))
 
 
-def _in_turn(mass: Array, chances: Array) -> Array:
+def in_turn(mass: Array, chances: Array) -> Array:
     """The chances with which the actions, in this order, each fill as much of the states' mass as before."""
     before = np.cumsum(mass) - mass
     filled = np.clip((np.cumsum(mass @ chances) - before[:, None]) / mass[:, None], 0, 1)
