@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from jde_lp.api.designer import design
     from jde_lp.api.exports import export, pyomo_model
     from jde_lp.api.result import Design, load_design
+    from jde_lp.api.running import preview_data
     from jde_lp.api.sweeps import Sweep, sweep
     from jde_lp.api.warm_starts import warm_start
     from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson, TwoProportions
@@ -62,6 +63,7 @@ __all__ = [
     "export",
     "load_design",
     "load_problem",
+    "preview_data",
     "pyomo_model",
     "sweep",
     "warm_start",
@@ -71,6 +73,7 @@ _HOMES = {
     "api.designer": ["design"],
     "api.exports": ["export", "pyomo_model"],
     "api.result": ["Design", "load_design"],
+    "api.running": ["preview_data"],
     "api.sweeps": ["Sweep", "sweep"],
     "api.warm_starts": ["warm_start"],
     "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson", "TwoProportions"],
