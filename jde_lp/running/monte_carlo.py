@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from jde_lp.running.rule import Strategy
 from jde_lp.running.runs import checked_seed
 from jde_lp.running.sampling import Means, Task, sampled_means
 from jde_lp.running.simulation import Simulation
-from jde_lp.running.sources import Source, Worst, allocation, objective_sources, sampler_of, source_of
+from jde_lp.running.sources import Source, Worst, allocation, facing_sources, objective_sources, sampler_of, source_of
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -51,11 +52,13 @@ def simulate(
     shares = allocation(chances, checks.whole(runs, "runs", 2 * len(chances), 1e12)).tolist()
     own = [Source(tuple(stand_in(problem.hypotheses, m).items()), m) for m in hypotheses]
     errors = [error_requirement(problem, m) for m in hypotheses]
-    limited = {r: source_of(r, worst) or own[r.hypothesis] for r in [*errors, *requirements_of(problem)]}
+    limited = {r: [source_of(r, worst) or own[r.hypothesis]] for r in [*errors, *requirements_of(problem)]}
+    if raw:  # the design cannot tell at which end of a region the real error is worse
+        limited = {r: [*sources, *facing_sources(problem, r)] for r, sources in limited.items()}
     asked = [Source(((Measure(theta=value), 1.0),), 0) for value in theta]
     objective = objective_sources(problem, worst)
     counts = dict(zip(own, shares, strict=True))
-    for source in limited.values():
+    for source in chain.from_iterable(limited.values()):
         counts.setdefault(source, shares[source.hypothesis])
     for source in [*objective, *asked]:
         counts.setdefault(source, int(runs))
@@ -63,11 +66,7 @@ def simulate(
     means = sampled_means(Task(problem, strategy, covered, raw), counts, samplers, seed, executor, tracker)
 
     def value_of(requirement: Requirement) -> Array:
-        seen = means[limited[requirement]]
-        if requirement.is_mse:
-            return seen.mse
-        accepted = seen.accepted if requirement.look is None else seen.accepted_by[requirement.look]
-        return _with_error(float(accepted @ requirement.loss), seen.runs)
+        return max((_value(requirement, means[source]) for source in limited[requirement]), key=lambda pair: pair[0])
 
     samples = np.array([means[source].samples for source in own]).T
     overall = means[objective[0]].samples if objective else (chances @ samples[0], np.linalg.norm(chances * samples[1]))
@@ -126,6 +125,13 @@ def checked_thetas(problem: Problem, theta: Any) -> list[float]:
         for value in values:
             analysis.plan.check(value, "One value of theta")
     return values
+
+
+def _value(requirement: Requirement, seen: Means) -> Array:
+    if requirement.is_mse:
+        return seen.mse
+    accepted = seen.accepted if requirement.look is None else seen.accepted_by[requirement.look]
+    return _with_error(float(accepted @ requirement.loss), seen.runs)
 
 
 def _row(theta: float, seen: Means) -> dict[str, Any]:

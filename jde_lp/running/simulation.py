@@ -17,7 +17,8 @@ class Simulation:
 
     Attributes:
         expected_samples: under the objective's measure; `expected_exposure` is the same in time on test, if any.
-        error, mse: α and β. For a region, α is that at the θ where the design is worst.
+        error, mse: α and β. For a region, α is that at the θ where the design is worst, or on the raw data of a
+            large-sample test the greatest of that and those at its facing ends.
         mse_given_correct: the MSE, given that the hypothesis is accepted.
         limits: the `name`, `bound` and simulated `value` of each limit.
         theta: for each θ that was asked for, `expected_samples` and the probability to `accept` each hypothesis.

@@ -6,7 +6,7 @@ import numpy as np
 
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement
-from jde_lp.model.measures import Blend, Measure, objective_blends
+from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends
 from jde_lp.model.objective import is_worst
 from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
@@ -37,6 +37,11 @@ def source_of(requirement: Requirement, worst: Worst) -> Source | None:
     if place == (None, None):
         return None
     return Source(((requirement.at(*place).measure, 1.0),), requirement.hypothesis)
+
+
+def facing_sources(problem: Problem, requirement: Requirement) -> list[Source]:
+    ends = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.pieces else []
+    return [Source(((Measure(theta=end), 1.0),), requirement.hypothesis) for end in ends]
 
 
 def objective_sources(problem: Problem, worst: Worst) -> list[Source]:

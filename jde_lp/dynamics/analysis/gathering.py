@@ -13,6 +13,8 @@ from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.support import checks
 
+_BULK = np.array([-2.0, 2.0])  # in normal scores of a prior; beyond them too little of it lies to matter for its MSE
+
 
 class Analysis(Standardiser):
     """Without a `plan` it takes estimates only. An arm is 0 for the control and 1 for the treatment.
@@ -83,7 +85,9 @@ class Analysis(Standardiser):
         if self.plan is None:
             return []
         found, null = [], self._problem.hypotheses[null_of(self._problem)]
-        thetas = sorted({theta for contrast in contrasts_of(self._problem) for theta in contrast})
+        thetas = [theta for contrast in contrasts_of(self._problem) for theta in contrast]
+        for hypothesis in self._problem.hypotheses:
+            thetas += hypothesis.prior.at_score(_BULK).tolist() if hypothesis.max_mse else []
         if doubt := next(filter(None, (self.plan.expected(first_stop, theta).doubt() for theta in thetas)), None):
             where = f"at the look after {first_stop:,} {self.unit}, where the test may stop"
             found.append(f"{distrust(where, f'as planned, {doubt}', self.plan)} Or start later, with min_samples.")

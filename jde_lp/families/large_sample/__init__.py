@@ -54,7 +54,7 @@ class LargeSample(Likelihood):
     deviation: Any = None
     allocation: float = 1.0
     name = "large-sample"
-    _options = ("arm",)
+    _options = ("arm", "estimate")
     _starter = Starter(
         theta="the effect of a treatment against a control. Observations are the subjects of both arms together",
         likelihood='effect = "mean-difference"    # or "rate-difference", "rate-ratio", "odds-ratio", "hazard-ratio"\n'
