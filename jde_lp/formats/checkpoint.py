@@ -9,14 +9,16 @@ from jde_lp.errors import InputError
 from jde_lp.formats.earlier_models import earlier_fingerprint, unrestricting_keys
 from jde_lp.formats.model_file import fingerprint
 from jde_lp.model.problem import Problem
+from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_STORED_BYTES
-from jde_lp.support.decoding import read_bytes
+from jde_lp.support.decoding import decode_text, known_encoding, read_bytes
 from jde_lp.support.safe_writing import PathLike, write_text
 from jde_lp.support.versioned import check_format, parse_json
 
 FORMAT = "jde-lp sweep checkpoint"
 FORMAT_VERSION = 2
 _WHAT = "sweep checkpoint"
+_FIRST_WORDS = 40  # bytes that show the encoding; a crash may leave zeros further on
 
 
 class Checkpoint:
@@ -35,7 +37,10 @@ class Checkpoint:
         write_text(self._path, "".join(f"{json.dumps(line)}\n" for line in (header, *lines)))
 
     def _read(self, path: Path, problem: Problem, hypothesis: str | None) -> list[dict[str, Any]]:
-        header, *lines = read_bytes(path, _WHAT, MAX_STORED_BYTES).splitlines()
+        raw = read_bytes(path, _WHAT, MAX_STORED_BYTES)
+        if known_encoding(raw[:_FIRST_WORDS], str(path), None):
+            raw = decode_text(raw, str(path)).encode()
+        header, *lines = raw.splitlines() or [b""]
         stored = check_format(parse_json(header, path, _WHAT), path, _WHAT, FORMAT, FORMAT_VERSION)
         is_earlier = stored["format_version"] == 1
         model = earlier_fingerprint(problem) if is_earlier else fingerprint(problem)
@@ -45,10 +50,10 @@ class Checkpoint:
         for line in lines:
             try:
                 entry = json.loads(line)
-                row = dict(entry["row"]) | {"warnings": [*entry["row"]["warnings"], *warnings]}
+                row = _checked(entry["row"]) | {"warnings": [*entry["row"]["warnings"], *warnings]}
                 self._rows[_key(entry["point"])] = row
             except (ValueError, KeyError, TypeError, RecursionError):
-                continue  # cut short by the interruption; that point is designed again
+                continue  # cut short by the interruption, or damaged; that point is designed again
             whole.append({"point": entry["point"], "row": row})
         return whole
 
@@ -66,6 +71,14 @@ class Checkpoint:
                 os.fsync(file.fileno())
         except OSError as error:
             raise InputError(f"Cannot write {self._path}: {error.strerror}.") from error
+
+
+def _checked(row: dict[str, Any]) -> dict[str, Any]:
+    if row["status"] == "optimal":
+        checks.number(row["expected_samples"], "expected_samples")
+    elif row["status"] != "infeasible":
+        raise ValueError("no such status is kept")
+    return row
 
 
 def _earlier_warnings(problem: Problem, path: Path) -> list[str]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 from cases import FAMILIES
 
 import jde_lp
+from jde_lp.formats.checkpoint import Checkpoint
 from jde_lp.formats.design_file import design_bytes, design_of_bytes, read_design
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.safe_writing import replacing
@@ -61,6 +63,23 @@ def test_a_version_1_checkpoint_still_resumes(tmp_path):
     assert len(Path(path).read_text(encoding="utf-8").splitlines()) == 4  # only the last point was designed
     fresh = jde_lp.sweep(problem, scale=[0.1, 1.2, 1]).table()
     pd.testing.assert_frame_equal(result.table(), fresh, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "kept"),
+    [
+        (lambda text: text.replace("\n", "\r\n").encode("utf-16"), 2),
+        (lambda text: text[:-30].encode() + bytes(4096), 1),
+        (lambda text: text.replace('"optimal"', '"fine"').encode(), 1),
+        (lambda text: re.sub(r'(?<="expected_samples": )[0-9.]+', "NaN", text).encode(), 1),
+    ],
+)
+def test_a_checkpoint_keeps_its_sound_points_only(tmp_path, change, kept):
+    (path := tmp_path / "points").write_bytes(
+        change((VERSION_1.with_name("checkpoint_1") / "points.jsonl").read_text())
+    )
+    Checkpoint(path, jde_lp.load_problem(VERSION_1 / "model.toml"), None)
+    assert len(path.read_text().splitlines()) == 1 + kept
 
 
 def test_replaced_figures_are_saved(tmp_path):
