@@ -1,20 +1,26 @@
 """The finished design, and the ways to use it."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from jde_lp.api.design_plan import DesignPlan
+from jde_lp.api.running import Job, run_with_keywords
 from jde_lp.designing.record import Figures, Record
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
 from jde_lp.formats.model_file import problem_to_dict
-from jde_lp.running import runs as many_runs
-from jde_lp.running.frames import run_on_frame
-from jde_lp.running.monitor import Monitor
+from jde_lp.model.likelihood import space_of
+from jde_lp.running import applying
+from jde_lp.running.inference.findings import CONFIDENCE
+from jde_lp.running.monitor import Monitor, monitor_of
+from jde_lp.running.monitor_file import load_trial
 from jde_lp.running.monte_carlo import checked_thetas, simulate_beside_baseline
 from jde_lp.running.run_state import RunState
 from jde_lp.running.simulation import Simulation
+from jde_lp.running.trial import Trial
 from jde_lp.support.arrays import json_ready
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
@@ -78,40 +84,59 @@ class Design(Figures):
         """Run the test on each row of x (runs × horizon): samples, decision (an index) and estimate."""
         import pandas as pd
 
-        return pd.DataFrame(many_runs.apply(self.problem, self._record.rule, x, seed)._asdict())
+        return pd.DataFrame(applying.apply(self.problem, self._record.rule, x, seed)._asdict())
 
-    def monitor(self, seed: int | None = None, *, run: int = 0) -> Monitor:
+    def monitor(
+        self, seed: int | None = None, *, run: int = 0, confidence: float = CONFIDENCE, ignore_futility: bool = False
+    ) -> Monitor:
         """Start one test. Its coins are those of row `run` in `apply` with the same seed."""
-        return Monitor(self.problem, self._record.rule, seed, run)
+        return monitor_of(Trial(DesignPlan(self._record), seed, run), confidence, ignore_futility)
 
-    def resume(self, path: PathLike) -> Monitor:
-        """Take up a test that `Monitor.save` wrote."""
-        return Monitor._load(self.problem, self._record.rule, path)
+    def resume(self, path: PathLike, *, confidence: float = CONFIDENCE, ignore_futility: bool = False) -> Monitor:
+        """Take up a saved test."""
+        return monitor_of(load_trial(path, DesignPlan(self._record)), confidence, ignore_futility)
 
     def run(
         self,
-        frame: "pd.DataFrame | pd.Series",
+        frame: "pd.DataFrame | pd.Series | PathLike | None",
         column: Any = None,
         *,
         by: Any = None,
         trials: Any = None,
+        failure_counts: Any = None,
         exposure: Any = None,
         event: Any = None,
+        entry: Any = None,
+        count: Any = None,
+        estimate: Any = None,
+        se: Any = None,
+        samples: Any = None,
         arm: Any = None,
         control: Any = None,
         versus: Any = None,
+        control_file: "pd.DataFrame | pd.Series | PathLike | None" = None,
+        control_sheet: str | None = None,
         success: Any = None,
         failure: Any = None,
+        skip: Any = None,
         skip_missing: bool = False,
         decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        look: bool = False,
+        final: bool = False,
+        cumulative: bool | None = None,
+        ignore_futility: bool = False,
+        confidence: float = CONFIDENCE,
         seed: int | None = None,
         resume: PathLike | None = None,
         save: PathLike | None = None,
-    ) -> RunState | dict[Any, RunState]:
-        """Run the test down the rows of a frame, as `jde-lp run` does on a file, and with its options.
+    ) -> "Run | dict[Any, Run]":
+        """Run the test down the rows of a frame or a file, as `jde-lp run` does, and with its options.
 
-        Columns go by their labels. `success` and `failure` each take a word or a list. The result is a `State` with
-        the command's other JSON fields as attributes, or with `by` a dict that has one for each group.
+        Columns go by their labels. `success`, `failure` and `skip` each take a word or a list. The result is a `State`
+        with the command's other JSON fields as attributes, its `summary()` and the `design` as replanned; or with `by`
+        a dict that has one for each group.
 
         >>> import jde_lp, pandas as pd
         >>> test = jde_lp.design(jde_lp.load_problem("phase_two"))
@@ -120,10 +145,26 @@ class Design(Figures):
         >>> outcome.decision, outcome.last_line
         (0, 1)
         """
-        columns = {"column": column, "by": by, "trials": trials, "exposure": exposure, "event": event}
-        options = columns | {"arm": arm, "control": control, "versus": versus, "decimal": decimal}
-        options |= {"success": success, "failure": failure, "skip_missing": skip_missing}
-        return run_on_frame(self.problem, self._record.rule, frame, options, seed, resume, save)
+        return run_with_keywords(Job.of(self._record, Run, locals()), frame)
+
+    def protocol(self, path: PathLike | None = None) -> "pd.DataFrame":
+        """A row for each look: its boundaries, the errors so far, and the chance of stopping there.
+
+        `attrs["statement"]` states the rule and its guarantees. `path` also writes both, as .md, .txt or .html, or the
+        table alone as .csv.
+        """
+        from jde_lp.views.protocol import protocol
+
+        return protocol(self._record, path)
+
+    def replan(self, looks: Sequence[int], done: int, *, progress: Progress | None = None) -> "Design":
+        """The best design for these looks whose first `done` are this one's, with the same boundaries.
+
+        If the limits do not all fit, the null's holds and power gives way, with a warning.
+        """
+        from jde_lp.api.replanning import replanned
+
+        return design_of(replanned(self._record, looks, done, progress))
 
     def simulate(
         self,
@@ -141,7 +182,9 @@ class Design(Figures):
 
         `theta` adds as many runs at each of these values.
         """
-        if theta is not None and (reason := self.problem.likelihood._why_no_single_theta(self.problem.hypotheses)):
+        if theta is not None and (
+            reason := space_of(self.problem.likelihood).why_no_single_theta(self.problem.hypotheses)
+        ):
             raise InputError(f"theta cannot be used here: {reason}. Use operating_characteristics.")
         options: Any = {"importance_sampling": importance_sampling, "executor": executor, "tracker": Tracker(progress)}
         options["theta"] = () if theta is None else checked_thetas(self.problem, theta)
@@ -196,7 +239,8 @@ class Design(Figures):
     def plot(self, kind: str = "regions", *, path: Any = None, looks: Any = None, baseline: bool = True) -> "Figure":
         """Plot "regions", "run-length" or "characteristics".
 
-        For regions, `path` is one run's observations, `looks` the n of a 2-D statistic's slices, and `baseline`
+        For regions, `path` is one run's observations, a monitor or an outcome of `run`,
+        `looks` the n of a 2-D statistic's slices, and `baseline`
         draws the MSPRT's boundary.
         """
         from jde_lp.views.plots import plot
@@ -213,6 +257,27 @@ class Design(Figures):
         from jde_lp.views.html import notebook_view
 
         return notebook_view(self._record)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(RunState):
+    """The outcome of `Design.run`: a `State` with the command's other JSON fields as attributes."""
+
+    @property
+    def design(self) -> Design:
+        """The one that the test followed, replanned if its looks left the plan."""
+        assert isinstance(self._trial.plan, DesignPlan)
+        return design_of(self._trial.plan.record)
+
+    def summary(self) -> list[str]:
+        """The lines that `jde-lp run` prints."""
+        from jde_lp.views.run_summary import summary_of
+
+        return summary_of(self)
+
+
+def record_of(design: Design) -> Record:
+    return design._record
 
 
 def design_of(record: Record) -> Design:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import folded, is_data, is_date, is_truth_value, label_key
 from jde_lp.observations.header import Header
-from jde_lp.observations.records import FRAME, DataFormat, Row, line_error, position
+from jde_lp.observations.records import DataFormat, Row, is_frame, line_error, position
 
 _ROW_NAME_HEADINGS = {"rownames", "rowname", "row.names", "row_names", "row names", "unnamed: 0"}
 
@@ -38,7 +38,7 @@ class Columns:
         if matches:
             return matches[0]
         number, count = position(option), len(self._names) - self._first
-        if number is not None and self._source != FRAME:  # A frame's labels can be numbers that count from 0.
+        if number is not None and not is_frame(self._source):  # A frame's labels can be numbers that count from 0.
             if 1 <= number <= count:
                 return number - 1 + self._first
             raise self._error(f"{flag} {number} is not a column. The positions run from 1 to {count}.")
@@ -84,8 +84,8 @@ class Columns:
         return ", ".join(map(self.label, indices[:20])) + (", ..." if len(indices) > 20 else "")
 
     def _error(self, message: str) -> InputError:
-        if self._source == FRAME:
-            return InputError(f"{FRAME}: {message}")
+        if is_frame(self._source):
+            return InputError(f"{self._source}: {message}")
         return line_error(self._source, self._line, message)
 
 

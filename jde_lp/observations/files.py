@@ -1,41 +1,70 @@
 """Observations from a whole file."""
 
 import os
-from itertools import chain, islice, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.observations.delimited import content_lines, split_lines
-from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Observation, ignore
+from jde_lp.observations.delimited import content_lines
+from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Row, ignore
+from jde_lp.observations.rows import Rows
+from jde_lp.observations.sheets import Sheet, sheet_of_rows, sheet_of_text
 from jde_lp.observations.table import Table
 from jde_lp.observations.workbook import read_sheet
 from jde_lp.support.decoding import decode_text, read_bytes
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_CHARACTERS_AT_ONCE = 1 << 18  # a list of all lines would take several times the text's memory
+_LINES_IN_A_CELL = 100  # the sample grows by at most this many to close a quote
 
 
-def read_observations(path: str | os.PathLike[str], data_format: DataFormat, note: Note = ignore) -> list[Observation]:
-    """One observation for each row of data in a text file or an xlsx workbook, told apart by content."""
-    source = os.fspath(path)
-    raw = read_bytes(path, "data file", MAX_DATA_BYTES)
+def read_observations(path: str | os.PathLike[str], data_format: DataFormat, note: Note = ignore) -> Rows:
+    return observations_in(read_bytes(path, "data file", MAX_DATA_BYTES), os.fspath(path), data_format, note)
+
+
+def observations_in(raw: bytes, source: str, data_format: DataFormat, note: Note) -> Rows:
+    """The rows of data in a text or an xlsx workbook, told apart by content."""
+    sheet, cells = _opened(raw, source, data_format, note)
+    rows = Table(sheet, data_format, note).read(cells)
+    # In a single column, a missing value and a blank row look the same.
+    if (gaps := np.flatnonzero(np.diff(rows["line"]) > 1)).size:
+        note(f"blank or comment lines between the values were skipped, the first at line {rows['line'][gaps[0]] + 1}.")
+    return rows
+
+
+def first_rows(path: str | os.PathLike[str], data_format: DataFormat) -> tuple[list[str], list[list[str]]]:
+    """What options can call each column, and the cells of the first rows of data."""
+    sheet, _ = _opened(read_bytes(path, "data file", MAX_DATA_BYTES), os.fspath(path), data_format, ignore)
+    header = sheet.header
+    start, width = int(header.row_names), header.width - header.row_names
+    names = header.names or [""] * width
+    labels = [name if name and names.count(name) == 1 else str(place) for place, name in enumerate(names, 1)]
+    body = [[cell.strip() for cell in cells[start : header.width]] for _, cells in sheet.sample[header.first_row :]]
+    return labels, [cells + [""] * (width - len(cells)) for cells in body]
+
+
+def _opened(raw: bytes, source: str, data_format: DataFormat, note: Note) -> tuple[Sheet, Iterable[Row]]:
     if raw.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(f"{source} is an xls workbook or has a password. Save it as xlsx without one, or as CSV.")
     if raw.startswith(_ZIP_SIGNATURE):
         rows = read_sheet(raw, source, data_format, note)
-        table = Table(rows[:SAMPLE_ROWS], data_format, source, note, quoted_lines=set())
-        return _noting_gaps(table.observations(rows), note)
-    lines = content_lines(decode_text(raw, source, data_format.encoding).split("\n"))
+        return sheet_of_rows(rows[:SAMPLE_ROWS], data_format, source, quoted_lines=set()), rows
+    lines = content_lines(chain.from_iterable(_blocks_of_lines(decode_text(raw, source, data_format.encoding))))
     sample = list(islice(lines, SAMPLE_ROWS))
-    while sum(line.count('"') for _, line in sample) % 2 and len(sample) < SAMPLE_ROWS + 100:
+    while sum(line.count('"') for _, line in sample) % 2 and len(sample) < SAMPLE_ROWS + _LINES_IN_A_CELL:
         if (line := next(lines, None)) is None:
             break
         sample.append(line)  # The sample must not end inside a quoted cell.
-    table = Table.of_text(sample, data_format, source, note)
-    return _noting_gaps(table.observations(split_lines(chain(sample, lines), table.delimiter, source)), note)
+    sheet = sheet_of_text(sample, data_format, source)
+    return sheet, sheet.split(chain(sample, lines))
 
 
-def _noting_gaps(rows: list[Observation], note: Note) -> list[Observation]:
-    """In a single column, a missing value and a blank row look the same."""
-    if gap := next((before.line + 1 for before, after in pairwise(rows) if after.line > before.line + 1), None):
-        note(f"blank or comment lines between the values were skipped, the first at line {gap}.")
-    return rows
+def _blocks_of_lines(text: str) -> Iterator[list[str]]:
+    start = 0
+    while (end := text.find("\n", start + _CHARACTERS_AT_ONCE)) >= 0:
+        yield text[start:end].split("\n")
+        start = end + 1
+    yield text[start:].split("\n")

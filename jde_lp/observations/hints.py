@@ -10,12 +10,14 @@ from jde_lp.observations.words import STATUS
 _HEADINGS = {
     "trials": "n trials size samplesize total tested inspected checked sampled attempts visitors visits users sessions "
     "impressions views sent patients subjects enrolled units denominator",
+    "count": "count freq frequency weight weights",
     "exposure": "exposure service hours hrs minutes days months years pyears personyears duration time uptime miles km "
     "distance area length size units population holders",
     "event": "status event events censored censor censoring cens failed failure fail delta dead death died observed",
 }
 _ADVICE = {
     "trials": "the number of trials. If each row is a total out of that many, pass",
+    "count": "a frequency. If each row stands for that many, pass",
     "exposure": "an exposure. If each row is a count over that much, pass",
     "event": "a status. If some of the times are censored, pass",
 }

@@ -1,9 +1,8 @@
-"""The options, the intermediate rows and the results of reading observations."""
+"""The options for reading observations, and what the readers share."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import label_key
@@ -11,8 +10,12 @@ from jde_lp.observations.cells import label_key
 MAX_DATA_BYTES = 200_000_000
 SAMPLE_ROWS = 1000  # The delimiter, the header and the column are chosen from this many rows.
 MOST_LISTED = 12  # words or labels in one message
-FRAME = "the frame"  # The source of rows that come from pandas. They have positions, not lines.
-BESIDE_OPTIONS = ("trials", "exposure", "event", "versus")  # Each names a column with a second number for the row.
+FRAME, CONTROL_FRAME = "the frame", "the control's frame"  # Rows that come from pandas have positions, not lines.
+BESIDE_OPTIONS = ("trials", "failure_counts", "exposure", "event", "versus", "se")  # Each gives a row its shape.
+LABEL_OPTIONS = {"by": "group", "arm": "arm"}
+_COLUMN_OPTIONS = ("column", "estimate", *LABEL_OPTIONS, *BESIDE_OPTIONS, "samples", "entry", "count")
+_NEEDS = {"estimate": "se", "se": "estimate", "samples": "estimate", "entry": "event"}
+_EXCLUDES = {"estimate": ("column", "arm", "count"), "versus": ("arm",)}
 
 Row = tuple[int, list[str]]  # A 1-based line number and its cells.
 Note = Callable[[str], None]  # Tells the user of something that is no error.
@@ -46,25 +49,36 @@ class DataFormat:
     failure: tuple[str, ...] = ()
     skip_missing: bool = False
     suited: tuple[str, ...] = ()
+    estimate: str | None = None
+    se: str | None = None
+    samples: str | None = None
+    entry: str | None = None
+    failure_counts: str | None = None
+    count: str | None = None
+    skip: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
-        if len(beside := [f"--{option}" for option in BESIDE_OPTIONS if option in self.columns]) > 1:
+        if len(beside := [flag(option) for option in BESIDE_OPTIONS if option in self.columns]) > 1:
             advice = " For totals of two arms, use --arm with --trials." if self.trials and self.versus else ""
             raise InputError(f"{' and '.join(beside)} do not go together.{advice}")
-        if self.arm is not None and self.versus is not None:
-            raise InputError("--arm is for two arms in one column, and --versus for two columns. Leave out one.")
+        for option in self.columns:
+            if _NEEDS.get(option, option) not in self.columns:
+                raise InputError(f"{flag(option)} needs {flag(_NEEDS[option])} COLUMN as well.")
+            for other in self.columns.keys() & _EXCLUDES.get(option, ()):
+                raise InputError(f"{flag(other)} and {flag(option)} do not go together. Leave out one.")
         if (self.arm is None) != (self.control is None):
             raise InputError("--arm COLUMN and --control LABEL go together: the label says which arm is the control.")
         if both := [word for word in self.success if self.words[label_key(word)] == 0]:
             raise InputError(f"{both[0]!r} is given to both --success and --failure.")
+        if both := [word for word in self.skip if label_key(word) in self.words]:
+            raise InputError(f"{both[0]!r} is given to --skip, and to --success or --failure.")
 
     @cached_property
     def columns(self) -> dict[str, str]:
         """The options that name a column, with what they say."""
-        given = {option: getattr(self, option) for option in ("column", "by", "arm", *BESIDE_OPTIONS)}
-        return {option: name for option, name in given.items() if name is not None}
+        return {option: name for option in _COLUMN_OPTIONS if (name := getattr(self, option)) is not None}
 
     @cached_property
     def beside(self) -> str | None:
@@ -75,24 +89,21 @@ class DataFormat:
     def words(self) -> dict[str, float]:
         return {label_key(word): 1.0 for word in self.success} | {label_key(word): 0.0 for word in self.failure}
 
+    @cached_property
+    def skipped_words(self) -> frozenset[str]:
+        return frozenset(map(label_key, self.skip))
 
-class Observation(NamedTuple):
-    """One row of data. If it cannot be used, `value` is nan and `fault` gives the cause, perhaps a `missing` value.
 
-    `beside` is the row's number in the column of --trials, --exposure, --event or --versus.
-    """
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
 
-    line: int
-    value: float
-    group: str | None
-    fault: str | None
-    missing: bool = False
-    beside: float | None = None
-    arm: str | None = None
+
+def is_frame(source: str) -> bool:
+    return source in (FRAME, CONTROL_FRAME)
 
 
 def line_error(source: str, line: int, message: str) -> InputError:
-    return InputError(f"{source}, {'position' if source == FRAME else 'line'} {line}: {message}")
+    return InputError(f"{source}, {'position' if is_frame(source) else 'line'} {line}: {message}")
 
 
 def listed(labels: Iterable[str]) -> str:

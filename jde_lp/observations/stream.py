@@ -8,21 +8,24 @@ from typing import BinaryIO
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import folded, is_data
-from jde_lp.observations.delimited import Line, content_lines, declared_delimiter, split_lines
-from jde_lp.observations.records import SAMPLE_ROWS, DataFormat, Note, Observation, ignore, position
+from jde_lp.observations.delimited import Line, content_lines, declared_delimiter
+from jde_lp.observations.json_lines import is_json
+from jde_lp.observations.records import SAMPLE_ROWS, DataFormat, Note, ignore, position
+from jde_lp.observations.rows import Rows
+from jde_lp.observations.sheets import sheet_of_text
 from jde_lp.observations.table import Table
 from jde_lp.observations.words import masked_line
 from jde_lp.support.decoding import decode_text, known_encoding
 
-_SOURCE = "standard input"
+SOURCE = "standard input"
 _MAX_LINE_LENGTH = 1_000_000
 _CHUNK_BYTES = 1 << 16
 
 
 def stream_observations(
     stream: BinaryIO, data_format: DataFormat, note: Note = ignore, before_waiting: Callable[[], None] = lambda: None
-) -> Iterator[Observation]:
-    """One observation for each row of data. The lines up to the first such row settle the layout.
+) -> Iterator[Rows]:
+    """Each row of data on its own. The lines up to the first settle the layout.
 
     `before_waiting` is called whenever the rows that have arrived are used up.
     """
@@ -36,12 +39,13 @@ def stream_observations(
     sample: list[Line] = []
     for line in lines:
         sample.append(line)
-        if _ends_in_data(sample, data_format) or len(sample) == SAMPLE_ROWS:
+        if is_json(sample[0][1]) or _ends_in_data(sample, data_format) or len(sample) == SAMPLE_ROWS:
             break
-    table = Table.of_text(sample, data_format, _SOURCE, note, live=True)
-    yield from table.observations(split_lines(sample, table.delimiter, _SOURCE))
-    for line in lines:
-        yield from table.observations(split_lines([line], table.delimiter, _SOURCE))
+    sheet = sheet_of_text(sample, data_format, SOURCE)
+    table = Table(sheet, data_format, note, live=True)
+    first = table.read(sheet.sample)
+    yield from (first.take(slice(row, row + 1)) for row in range(len(first)))
+    yield from filter(len, (table.read(sheet.split([line])) for line in lines))
 
 
 def _ends_in_data(sample: list[Line], data_format: DataFormat) -> bool:
@@ -75,8 +79,8 @@ def _lines(read: Callable[[int], bytes], encoding: str | None) -> Iterator[str]:
     while len(start) < 4 and not re.search(rb"(?s).[\r\n]", start) and (chunk := read(_CHUNK_BYTES)):
         start += chunk
     if start.startswith(b"PK\x03\x04"):
-        raise InputError(f"{_SOURCE} holds a workbook, which cannot be read row by row. Pass its file name.")
-    codec = known_encoding(start, _SOURCE, encoding)
+        raise InputError(f"{SOURCE} holds a workbook, which cannot be read row by row. Pass its file name.")
+    codec = known_encoding(start, SOURCE, encoding)
     # Latin-1 keeps the bytes, so that each line can turn out to be UTF-8 or a code page.
     decoder = codecs.getincrementaldecoder(codec or "latin-1")()
     pending, after_return = "", False
@@ -89,11 +93,11 @@ def _lines(read: Callable[[int], bytes], encoding: str | None) -> Iterator[str]:
             for line in complete:
                 yield _decoded(line, codec)
             if len(pending) > _MAX_LINE_LENGTH:
-                raise InputError(f"{_SOURCE} has a line of over {_MAX_LINE_LENGTH} characters. Send one row a line.")
+                raise InputError(f"{SOURCE} has a line of over {_MAX_LINE_LENGTH} characters. Send one row a line.")
         yield _decoded(pending + decoder.decode(b"", final=True), codec)
     except UnicodeError:
-        raise InputError(f"{_SOURCE} is not valid {codec} text. Send it in UTF-8.") from None
+        raise InputError(f"{SOURCE} is not valid {codec} text. Send it in UTF-8.") from None
 
 
 def _decoded(line: str, codec: str | None) -> str:
-    return decode_text(line.encode("utf-8" if codec else "latin-1"), _SOURCE)
+    return decode_text(line.encode("utf-8" if codec else "latin-1"), SOURCE)

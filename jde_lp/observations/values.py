@@ -3,14 +3,20 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from jde_lp.observations.cells import StoredNumber, is_data, is_missing, is_number, label_key, plain_number
 from jde_lp.observations.records import MOST_LISTED, line_error, listed
 from jde_lp.observations.words import Vocabulary
+from jde_lp.support.arrays import Array
 
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
+_ENOUGH_VOTES = 100  # for a decimal mark; a few slips cannot outvote so many
+_CELLS_AT_ONCE = 4096  # one odd cell sends only these the slow way
 _DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
@@ -34,8 +40,8 @@ class ValueReader:
     def __init__(
         self, source: str, subject: str, vocabulary: Vocabulary, mark: str | None, semicolons: bool, commas_seen: bool
     ) -> None:
-        self._source = source
-        self._subject = subject
+        self.source = source
+        self.subject = subject
         self._vocabulary = vocabulary
         self._words_found: dict[str, str] = {}
         self._semicolons = semicolons
@@ -43,10 +49,13 @@ class ValueReader:
         self._mark = mark
         self._mark_given = mark is not None
 
-    def settle_mark(self, cells: Iterable[tuple[int, str]]) -> None:
-        """Choose the decimal mark from cells and their lines, unless it is known or they hold none."""
-        if self._mark or not self._vocabulary.numbers:
-            return
+    def settle(self, lines: Sequence[int], cells: Sequence[str]) -> None:
+        """Learn what must be known of the whole column before any cell is read."""
+        if self._vocabulary.numbers and not self._mark and re.search("[.,．，]", "".join(cells)):
+            self._settle_mark(zip(lines, cells, strict=True))
+        self._collect_words(cells)
+
+    def _settle_mark(self, cells: Iterable[tuple[int, str]]) -> None:
         votes: Counter[str] = Counter()
         undecided: dict[str, tuple[int, str]] = {}
         whole_numbers = False
@@ -59,7 +68,7 @@ class ValueReader:
                 undecided.setdefault(text[-4], (line, text))
             elif mark := proven_mark(cell):
                 votes[mark] += 1
-                if votes[mark] > 100:
+                if votes[mark] > _ENOUGH_VOTES:
                     break
         if votes:
             self._mark = votes.most_common(1)[0][0]
@@ -67,7 +76,7 @@ class ValueReader:
         for mark, (line, text) in undecided.items():
             if len(undecided) > 1 or not self._is_customary(mark, whole_numbers):
                 raise line_error(
-                    self._source,
+                    self.source,
                     line,
                     f"{text!r} can mean {text.replace(mark, '.')} or {text.replace(mark, '')}. "
                     f"Pass --decimal {mark} for the first or --decimal {_OTHER_MARK[mark]} for the second.",
@@ -82,13 +91,33 @@ class ValueReader:
             return mark == ","
         return not whole_numbers if self._semicolons else mark == "."
 
-    def collect_words(self, cells: Iterable[str]) -> None:
+    def _collect_words(self, cells: Iterable[str]) -> None:
         """Keep the first few different words of the column, for the message about one that has no meaning."""
         if self._vocabulary.open_to_words:
             for cell in dict.fromkeys(cells):
                 is_word = not (is_missing(cell) or (self._vocabulary.numbers and is_data(cell) and not cell.isalpha()))
                 if is_word and len(self._words_found) <= MOST_LISTED:
                     self._words_found.setdefault(label_key(cell), cell.strip())
+
+    def read_all(self, cells: Sequence[str]) -> tuple[Array, dict[str, str | None]]:
+        """The values, and the cause for each cell whose value is NaN."""
+        values, faults = np.full(len(cells), np.nan), dict[str, str | None]()
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
+            block, part = cells[start : start + _CELLS_AT_ONCE], values[start : start + _CELLS_AT_ONCE]
+            if reading := self.quick_reading("".join(block)):
+                with suppress(ValueError):
+                    part[:] = np.fromiter(map(reading, block), float, len(block))
+            if not np.isfinite(part).all():
+                readings = {cell: self.read(cell) for cell in set(block)}
+                part[:] = [readings[cell][0] for cell in block]
+                faults |= {cell: cause for cell, (_, cause) in readings.items() if cause}
+        return values, faults
+
+    def quick_reading(self, text: str) -> Callable[[str], float] | None:
+        """For cells with this text in all: what gives each plain number as `read` does, and fails on the rest."""
+        if not self._vocabulary.numbers or "_" in text or (self._mark == "," and "." in text):
+            return None
+        return (lambda cell: float(cell.replace(",", "."))) if self._mark == "," else float
 
     def read(self, cell: str) -> tuple[float, str | None]:
         """The value and None, or nan and the cause."""
@@ -112,7 +141,7 @@ class ValueReader:
                 return value, None
         if (meaning := self._vocabulary.meanings.get(label_key(cell))) is not None:
             return meaning, None
-        return math.nan, f"{self._subject} {self._cause(text, mark)}"
+        return math.nan, f"{self.subject} {self._cause(text, mark)}"
 
     def _cause(self, text: str, mark: str) -> str:
         shown = repr(text if len(text) <= 40 else text[:40] + "...")

@@ -9,6 +9,7 @@ from jde_lp.observations.cells import TRUTH_VALUES, is_value, label_key
 from jde_lp.observations.records import DataFormat, Row
 
 _STAND_IN = "true"
+_WHOLE_OPTIONS = ("trials", "failure_counts", "count", "samples")
 _ENDED = dict.fromkeys(("failed", "failure", "fail", "event", "dead", "died"), 1.0)
 _CENSORED = dict.fromkeys(("censored", "suspended", "suspension", "running", "survived", "alive"), 0.0)
 
@@ -28,13 +29,15 @@ COUNTS = NUMBERS._replace(whole=True)
 STATUS = Vocabulary("1, TRUE or 'failed', nor 0, FALSE or 'censored'", TRUTH_VALUES | _ENDED | _CENSORED)
 
 
-def vocabulary_of(data_format: DataFormat) -> Vocabulary:
-    """Of the observations. The user's words replace all others: with `--success no`, a "yes" must not count as 1."""
+def vocabulary_of(data_format: DataFormat, option: str) -> Vocabulary:
+    """Of an option's column. The user's words replace all others: with `--success no`, a "yes" must not count as 1."""
+    if option not in ("value", "versus"):
+        return STATUS if option == "event" else COUNTS if option in _WHOLE_OPTIONS else NUMBERS
     if data_format.words:
         return Vocabulary("a word of --success or --failure", data_format.words, numbers=False, open_to_words=True)
     if data_format.binary:
         return Vocabulary("0 or 1, TRUE/FALSE or yes/no", TRUTH_VALUES, open_to_words=True)
-    return COUNTS if data_format.beside in ("trials", "exposure") else NUMBERS
+    return COUNTS if data_format.beside in ("trials", "failure_counts", "exposure") else NUMBERS
 
 
 def masked_rows(rows: list[Row], data_format: DataFormat) -> list[Row]:
@@ -55,4 +58,5 @@ def masked_line(line: str, data_format: DataFormat) -> str:
 @lru_cache(maxsize=1)
 def _to_mask(data_format: DataFormat) -> frozenset[str]:
     names = set(map(label_key, data_format.columns.values()))
-    return frozenset(word for word in data_format.words if word and word not in names and not is_value(word))
+    words = {*data_format.words, *data_format.skipped_words}
+    return frozenset(word for word in words if word and word not in names and not is_value(word))

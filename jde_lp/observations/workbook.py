@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import StoredNumber, folded, is_value
 from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Row
 from jde_lp.observations.words import masked_rows
+from jde_lp.support.threads import ignoring_warnings
 
 SparseRow = tuple[int, dict[int, str]]  # A line number, and its filled cells by their column from 0.
 
@@ -32,8 +32,7 @@ def read_sheet(raw: bytes, source: str, data_format: DataFormat, note: Note) -> 
     """The rows that are neither blank nor comments, all of one length."""
     try:
         _check_size(raw, source)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which hold no data
+        with ignoring_warnings():  # openpyxl warns of styles and extensions, which hold no data.
             rows, hidden = _read_rows(raw, source, data_format)
     except InputError:
         raise

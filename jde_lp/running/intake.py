@@ -1,69 +1,62 @@
 """What a test remembers of its rows between one file and the next, beyond their numbers."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from jde_lp.errors import InputError
+import numpy as np
+
 from jde_lp.observations.cells import label_key
 from jde_lp.observations.records import listed
-from jde_lp.running.journal import Journal
+from jde_lp.observations.rows import MISSING, SKIPPED, WORD, WRONG, Rows, coded
 from jde_lp.support import checks
+from jde_lp.support.arrays import Array
 
 
 @dataclass
 class Intake:
     """`options` gave the rows their shape. `labels` are the control's and the treatment's, once that is seen.
 
-    `arms` holds every single value of either arm, of which the first `paired` have found their partner.
+    `skipped` counts rows by their cause.
     """
 
     options: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
-    arms: list[Journal] = field(default_factory=lambda: [Journal(), Journal()])
-    paired: int = 0
-    skipped: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
-    def arm_of(self, label: str) -> int:
+    def warn(self, warning: str | None) -> None:
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def arms_of(self, rows: Rows) -> Array:
         """0 for the control and 1 for the treatment, which is the first other label."""
-        if label in self.labels:
-            return self.labels.index(label)
-        self.check_labels([label])
-        if label_key(label) == label_key(self.labels[0]):
-            return 0
-        self.labels[1:] = self.labels[1:] or [label]
-        return 1
-
-    def check_labels(self, labels: list[str]) -> None:
+        labels, places = coded(rows["arm"])
         control, *seen = self.labels
-        found = {label_key(label): label for label in [*seen, *labels]}
-        if len(found.keys() - {label_key(control)}) < 2:
-            return
-        others = [label for key, label in found.items() if key != label_key(control)]
-        raise InputError(
-            f"There must be two arms, but beside the control, {control!r}, the labels are {listed(others)}. "
-            "Check --control, or keep the rows of two arms."
-        )
-
-    def pair(self, arm: int, value: float) -> tuple[float, float] | None:
-        """The pair that this value completes, if it does."""
-        self.arms[arm].append(value)
-        if min(map(len, self.arms)) == self.paired:
-            return None
-        self.paired += 1
-        return self.arms[0][self.paired - 1], self.arms[1][self.paired - 1]
-
-    @property
-    def unpaired(self) -> list[int]:
-        return [len(values) - self.paired for values in self.arms]
+        meant = np.unique(places[(rows["status"] != WORD) & (rows["status"] != WRONG)]).tolist()
+        others: dict[str, str] = {}
+        for label in [*seen, *(labels[place] for place in meant if labels[place] is not None)]:
+            if label_key(label) != label_key(control):
+                others.setdefault(label_key(label), label)
+        if len(others) > 1:
+            raise rows.error(
+                int(np.argmax(places == labels.index([*others.values()][1]))),
+                f"There must be two arms, but beside the control, {control!r}, the labels are "
+                f"{listed(others.values())}. Check --control, or leave out a label with --skip.",
+            )
+        self.labels[1:] = others.values()
+        return np.array([label_key(label or "") != label_key(control) for label in labels], dtype=int)[places]
 
     def content(self) -> dict[str, Any]:
-        names = ("options", "labels", "skipped", "warnings", *["arms"] * any(self.arms))
-        return {name: getattr(self, name) for name in names if getattr(self, name)}
+        causes = {cause: count for cause, count in self.skipped.items() if count and cause != SKIPPED[MISSING]}
+        entries = {"options": self.options, "labels": self.labels, "skipped": self.skipped[SKIPPED[MISSING]]}
+        return {
+            key: entry for key, entry in (entries | {"skipped_for": causes, "warnings": self.warnings}).items() if entry
+        }
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Intake":
-        control, treatment = (Journal(checks.number(x, "a value") for x in arm) for arm in saved.get("arms", [[], []]))
         options, labels, warnings = ([*map(str, saved.get(name, []))] for name in ("options", "labels", "warnings"))
-        paired, skipped = min(len(control), len(treatment)), checks.whole(saved.get("skipped", 0), "skipped", 0)
-        return cls(options, labels[:2], [control, treatment], paired, skipped, warnings)
+        counts = {SKIPPED[MISSING]: saved.get("skipped", 0)} | saved.get("skipped_for", {})
+        skipped = Counter({cause: checks.whole(counts.get(cause, 0), "skipped", 0) for cause in SKIPPED.values()})
+        return cls(options, labels[:2], skipped, warnings)

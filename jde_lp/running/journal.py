@@ -22,7 +22,7 @@ def encoded(value: Any) -> str:
     if isinstance(value, Journal):
         return value.text()
     if isinstance(value, dict):
-        return "{" + ", ".join(f'"{key}": {encoded(entry)}' for key, entry in value.items()) + "}"
+        return "{" + ", ".join(f"{json.dumps(key)}: {encoded(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(encoded, value)) + "]"
     return json.dumps(value)

@@ -1,11 +1,14 @@
 """What became of one test on the rows of a file, a stream or a frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from jde_lp.model.likelihood import data_of
-from jde_lp.running.monitor import Monitor
+from jde_lp.running.data import Totals
+from jde_lp.running.group_run import GroupRun
 from jde_lp.running.state import State
+from jde_lp.running.trial import Trial
+from jde_lp.running.trial_record import looks_of
 from jde_lp.support.arrays import Array
 
 _MOST_ORDERS, _FEWEST_ORDERS = 2000, 200  # A share then has a standard error of at most 0.011, or 0.035.
@@ -19,8 +22,11 @@ class RunState(State):
     Attributes:
         last_line: the last row that the test used; in a frame, its position from 0.
         ignored_rows: those after the stop, or None if they were not read.
-        skipped_rows: those with a missing value, earlier files included.
+        skipped_rows: those that were left out, earlier files included, and `skipped` the same by cause.
         look: how many looks the test has taken, without the one before any data.
+        looks: the size, statistic, boundaries and outcome of each. None where plain data met the plan.
+        next_look: its planned size, until the test stops.
+        replanned: the looks have left the design's schedule.
         exposure: the time on test of `samples` observations, for a design or rows that have one.
         leftover: for each arm, the rows, trials or exposure that were read but are in no observation.
         decision_shares: if rows were split at random, the share of orders within them that accept each hypothesis.
@@ -31,34 +37,59 @@ class RunState(State):
     last_line: int | None
     ignored_rows: int | None
     skipped_rows: int
+    skipped: dict[str, int]
     look: int
+    looks: list[dict[str, Any]] | None
+    next_look: int | None
+    replanned: bool
     exposure: float | None
     leftover: list[float]
     decision_shares: Array | None
     other_outcome_share: float | None
     notes: list[str]
+    _trial: Trial = field(repr=False)
 
 
-def run_state_of(monitor: Monitor, state: State, tests: int, leftover: list[float], **rows: Any) -> RunState:
-    """`tests` is how many there are in this run, and `rows` holds the fields that the monitor does not know."""
-    totals = monitor._totals
-    step = data_of(monitor._problem.likelihood).exposure
-    fields: dict[str, Any] = vars(state) | {"warnings": state.warnings + monitor._intake.warnings}
-    fields |= {"decision_shares": None, "other_outcome_share": None}
-    if totals and totals.sizing.kind != "trials":
-        step = totals.sizing.step
-    if totals and not state.stopped and len(totals.ledgers) == 1 and totals.ledgers[0].ends[-1]:
-        fields["plain_estimate"] = totals.ledgers[0].sums[-1] / totals.ledgers[0].ends[-1]  # It needs no split.
-    if totals and totals.splits:
+def trial_behind(outcome: RunState) -> Trial:
+    return outcome._trial
+
+
+def fields_of_run(trial: Trial, run: GroupRun | None, state: State, tests: int, notes: list[str]) -> dict[str, Any]:
+    """Those of a `RunState`. `tests` is how many there are in this run."""
+    data, step = trial.data, data_of(trial.plan.problem.likelihood).exposure
+    entries = {entry.name: getattr(state, entry.name) for entry in fields(State)}
+    entries |= {
+        "warnings": state.warnings + trial.intake.warnings,
+        "decision_shares": None,
+        "other_outcome_share": None,
+    }
+    if isinstance(data, Totals):
+        entries |= _of_totals(trial, data, tests)
+        step = step if data.sizing.kind == "trials" else data.sizing.step
+    return entries | {
+        "last_line": run.last_line if run else None,
+        "ignored_rows": run.ignored_rows if run else 0,
+        "skipped_rows": trial.intake.skipped.total(),
+        "skipped": dict(+trial.intake.skipped),
+        "look": len(trial.looks) - 1,
+        "looks": looks_of(trial),
+        "next_look": None if trial.stopped else trial.next_look,
+        "replanned": trial.plan is not trial.first_plan,
+        "exposure": None if step is None else state.samples * step,
+        "leftover": data.leftover(state.samples, state.stopped),
+        "notes": notes,
+        "_trial": trial,
+    }
+
+
+def _of_totals(trial: Trial, totals: Totals, tests: int) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    ledger, *others = totals.ledgers
+    if not trial.stopped and not others and ledger.ends[-1]:
+        entries["plain_estimate"] = ledger.sums[-1] / ledger.ends[-1]  # It needs no split.
+    if totals.splits and not any(look.overruled for look in trial.looks):
         orders = min(max(_SPLITS_FOR_ORDERS // (tests * len(totals.splits)), _FEWEST_ORDERS), _MOST_ORDERS)
-        shares = totals.shares(monitor._problem, monitor._rule, orders)
-        other = round(1 - float(shares[-1 if state.decision is None else state.decision]), 12)
-        fields |= {"decision_shares": shares[:-1], "other_outcome_share": other}
-    return RunState(
-        **fields,
-        **rows,
-        skipped_rows=monitor._intake.skipped,
-        look=monitor._looks_taken - 1,
-        exposure=None if step is None else state.samples * step,
-        leftover=leftover,
-    )
+        shares = totals.shares(trial.plan.problem, trial.plan.rule, orders)
+        other = round(1 - float(shares[-1 if trial.decision is None else trial.decision]), 12)
+        entries |= {"decision_shares": shares[:-1], "other_outcome_share": other}
+    return entries

@@ -1,48 +1,38 @@
 """The states of many tests of one design, for much less than each would cost alone."""
 
 from collections import defaultdict
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
-from jde_lp.model.problem import Problem
-from jde_lp.running.rule import Rule
-from jde_lp.running.state import CREDIBLE_LEVEL, State, state_of
-from jde_lp.support.arrays import Array
+from jde_lp.running.state import CREDIBLE_LEVEL, Standing, State, state_of
+from jde_lp.running.trial import Trial
 
 _INTERVALS_AT_ONCE = 64  # More save no time, and their quadratures take memory.
 
 
-class Standing(NamedTuple):
-    """All that a test's state depends on, as `state_of` takes it."""
-
-    n: int
-    tally: Array
-    spread: float
-    decision: int | None
-    coin_flips: int
-
-    @property
-    def key(self) -> Hashable:
-        return self.n, self.tally.tobytes(), repr(self.spread), self.decision, self.coin_flips
-
-
-def states_of(problem: Problem, rule: Rule, standings: list[Standing]) -> list[State]:
+def states_of(trials: Sequence[Trial], confidence: float) -> list[State]:
     """Tests of counts end in the same few standings, and tests that end alike share the work on their intervals."""
-    distinct = {standing.key: standing for standing in standings}
+    standings = [Standing(trial.plan, trial.summary, trial.decision, trial.coin_flips) for trial in trials]
+    keys = list(map(_key, standings))
+    distinct = dict(zip(keys, standings, strict=True))
     alike = defaultdict(list)
-    for standing in distinct.values():
-        if standing.decision is not None and problem.hypotheses[standing.decision].prior is not None:
-            alike[standing.n, standing.decision].append(standing)
-    dynamics = dynamics_of(problem)
+    for key, (plan, summary, decision, _) in distinct.items():
+        if decision is not None and plan.problem.hypotheses[decision].prior is not None and not summary.reading:
+            alike[plan, summary.n, decision].append(key)
     intervals: dict[Hashable, tuple[float, float]] = {}
-    for (n, decision), members in alike.items():
+    for (plan, n, decision), members in alike.items():
         for start in range(0, len(members), _INTERVALS_AT_ONCE):
             block = members[start : start + _INTERVALS_AT_ONCE]
-            statistic = np.concatenate([dynamics.tally.statistic(n, member.tally) for member in block], axis=1)
-            ends = dynamics.intervals(n, statistic, decision, CREDIBLE_LEVEL)
-            intervals.update(zip((member.key for member in block), ends, strict=True))
-    states = {key: state_of(problem, rule, *standing, intervals.get(key)) for key, standing in distinct.items()}
-    return [states[standing.key] for standing in standings]
+            statistic = np.concatenate([distinct[key].summary.statistic for key in block], axis=1)
+            ends = dynamics_of(plan.problem).intervals(n, statistic, decision, CREDIBLE_LEVEL)
+            intervals.update(zip(block, ends, strict=True))
+    states = {key: state_of(standing, confidence, intervals.get(key)) for key, standing in distinct.items()}
+    return [states[key] for key in keys]
+
+
+def _key(standing: Standing) -> Hashable:
+    plan, summary, *rest = standing
+    data = id(summary.reading) if summary.reading else (summary.tally.tobytes(), repr(summary.spread))
+    return plan, summary.n, data, *rest

@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import pytest
+from data_rows import listed
 from openpyxl import Workbook
 
 from jde_lp.errors import InputError
@@ -19,9 +20,9 @@ def read(request, tmp_path):
     def read(text, **options):
         notes, data_format = [], DataFormat(**options)
         if request.param == "live":
-            return list(stream_observations(io.BytesIO(text.encode()), data_format, notes.append)), notes
+            return listed(*stream_observations(io.BytesIO(text.encode()), data_format, notes.append)), notes
         (tmp_path / "data.csv").write_text(text, encoding="utf-8")
-        return read_observations(tmp_path / "data.csv", data_format, notes.append), notes
+        return listed(read_observations(tmp_path / "data.csv", data_format, notes.append)), notes
 
     return read
 
@@ -63,7 +64,7 @@ def test_a_row_of_units_is_named(read, units):
 
 def test_each_column_has_its_numbers_and_only_gaps_count_as_missing(read):
     rows, _ = read("k;t\n1;2,5\nNA;3\n2;\n;oops\n", exposure="t")
-    assert (rows[0].value, rows[0].beside) == (1, 2.5)
+    assert (rows[0].value, rows[0].others["exposure"]) == (1, 2.5)
     assert [row.missing for row in rows] == [False, True, True, False]
     assert "column 't' is 'oops'" in rows[3].fault
 
@@ -74,7 +75,7 @@ def test_a_count_with_three_decimals_may_be_thousands(read):
 
 
 def test_a_status_may_be_a_word(read):
-    assert [row.beside for row in read("t,s\n5,Failed\n6,censored\n7,TRUE\n", event="s")[0]] == [1, 0, 1]
+    assert [row.others["event"] for row in read("t,s\n5,Failed\n6,censored\n7,TRUE\n", event="s")[0]] == [1, 0, 1]
 
 
 @pytest.mark.parametrize("heading", ["rownames", "", "Unnamed: 0"])
@@ -121,7 +122,7 @@ def test_a_workbook_with_hidden_rows_and_empty_results(tmp_path):
     with zipfile.ZipFile(plain) as source, zipfile.ZipFile(tmp_path / "data.xlsx", "w") as saved:
         for name in source.namelist():  # as a spreadsheet stores a formula whose result is ""
             saved.writestr(name, source.read(name).replace(b'><f>""</f>', b' t="str"><f>""</f>'))
-    rows = read_observations(tmp_path / "data.xlsx", DataFormat("x"), notes.append)
+    rows = listed(read_observations(tmp_path / "data.xlsx", DataFormat("x"), notes.append))
     assert [(row.line, row.missing) for row in rows] == [(2, False), (3, True), (4, False), (6, False)]
     assert "open the workbook" in rows[3].fault
     assert "hidden or filtered rows are read like any other: 1 here, the first at line 4" in notes[0]

@@ -2,10 +2,11 @@ import io
 import math
 
 import pytest
+from data_rows import Row, listed
 from openpyxl import Workbook
 
 from jde_lp.errors import InputError
-from jde_lp.observations import DataFormat, Observation, read_observations, stream_observations
+from jde_lp.observations import DataFormat, read_observations, stream_observations
 
 VALUES = [1.5, -2.25, 3.0]
 
@@ -15,14 +16,14 @@ def read(tmp_path):
     def read(content, **options):
         file = tmp_path / "data.csv"
         file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_observations(file, DataFormat(**options))
+        return listed(read_observations(file, DataFormat(**options)))
 
     return read
 
 
 def stream(content, **options):
     raw = content.encode() if isinstance(content, str) else content
-    return list(stream_observations(io.BytesIO(raw), DataFormat(**options)))
+    return listed(*stream_observations(io.BytesIO(raw), DataFormat(**options)))
 
 
 def values(observations):
@@ -109,7 +110,7 @@ def test_options_and_later_rows_settle_the_reading(read, text, options, expected
 @pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(read, codec):
     raw = "Größe;Maß\r\nä;1,5\r\n\r\nö;2\r\n".encode(codec)
-    expected = [Observation(2, 1.5, "ä", None), Observation(4, 2.0, "ö", None)]
+    expected = [Row(2, 1.5, "ä", None), Row(4, 2.0, "ö", None)]
     assert read(raw, column="maß", by="Größe") == expected
     assert stream(raw, column="maß", by="Größe") == expected
 
@@ -183,7 +184,7 @@ def test_ambiguous_and_broken_files_are_refused(read, text, options, message):
 def test_rows_beyond_the_sample_are_read(read):
     observations = read("x,note\n" + '1,"a\nb"\n' * 600 + "2.5,\n", column="x")
     assert len(observations) == 601
-    assert observations[-1] == Observation(1202, 2.5, None, None)
+    assert observations[-1] == Row(1202, 2.5, None, None)
 
 
 def test_workbook_rows_keep_their_numbers(read):
@@ -239,9 +240,67 @@ class SlowPipe:
 )
 def test_stream_never_waits_for_later_lines(codec, text, options, expected):
     observations = stream_observations(SlowPipe(text.encode(codec)), DataFormat(**options))
-    assert values([next(observations) for _ in expected]) == expected
+    assert values(listed(*(next(observations) for _ in expected))) == expected
 
 
 def test_stream_does_not_choose_a_column_from_one_row():
     with pytest.raises(InputError, match="standard input, line 1: several columns"):
         stream("id,x\n17,\n18,2.5\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "expected"),
+    [
+        ('{"x": 1.5}\n{"x": -2.25}\n\n{"x": 3}', None, VALUES),
+        ('{"id": "a,b", "x": 1.500}\r\n{"x": "-2.25", "id": "#\\""}\r\n{"x": 3e0, "more": [1]}\r\n', "X", VALUES),
+        ('{"lot": {"x": 1.5}}\n{"lot": {"x": null}}\n{}\n{"lot": {"x": NaN}}\n', "lot.x", [1.5, None, None, None]),
+        ('{"x": [1]}\n{"x": true}\n{"x": 1e999}\n', "x", [None] * 3),
+    ],
+)
+def test_json_lines(read, text, column, expected):
+    assert values(read(text, column=column)) == expected
+    assert values(stream(text, column=column)) == expected
+
+
+@pytest.mark.parametrize("bad", ['{"x": 2', '{"x": 2} {"x": 3}', "2", '{"x":' * 5000])
+def test_a_line_that_is_no_json_object_is_named(read, bad):
+    with pytest.raises(InputError, match="line 2: this is not one whole JSON object"):
+        read(f'{{"x": 1}}\n{bad}\n')
+
+
+def entries(read, *cells):
+    text = "t;s;in\n" + "".join(f"1;1;{cell}\n" for cell in cells)
+    return [row.fault or row.others["entry"] for row in read(text, column="t", event="s", entry="in")]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("2024-02-01", "2024-03-13"),
+        ("2024-02-01T01:00:00+01:00", "2024-03-13 00:00"),
+        ("01/02/2024", "13/03/2024"),
+        ("2/1/2024 12:00 AM", "3/13/2024"),
+        ("1.2.2024", "13.3.2024"),
+        ("2024/02/01", "2024/3/13"),
+        ("20240201", "20240313"),
+        ("01FEB2024", "13MAR2024"),
+        ("1-Feb-24", "13 March 2024"),
+        ("Feb 1, 2024", "March 13, 2024"),
+        ("19754", "19795,0"),
+    ],
+)
+def test_entries_are_days(read, cells):
+    assert entries(read, *cells) == [19754, 19795]
+
+
+def test_entries_that_are_no_clear_dates(read):
+    assert all("not a date" in fault for fault in entries(read, "2024-02-01", "2024-02-30", "17", "1/2/24", "soon")[1:])
+    with pytest.raises(InputError, match="line 3: in '01/02/2024' the day or the month can come first"):
+        entries(read, "01/01/2024", "01/02/2024")
+
+
+def test_the_quick_reading_of_a_long_column_is_that_of_each_cell(read):
+    cells = [f"{k / 8}".replace(".", ",") for k in range(9000)]
+    cells[5000], cells[8500] = "1.5", "inf"
+    expected = [None if k in (5000, 8500) else k / 8 for k in range(9000)]
+    assert values(read("x;y\n" + "".join(f"{cell};a\n" for cell in cells), column="x")) == expected

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import draws
+from scipy import stats
 
 import jde_lp
 from jde_lp import Hypothesis, Problem
+from jde_lp.running.data import block_of
 from jde_lp.running.journal import Journal, encoded
+from jde_lp.running.monitor import trial_of
 
 
 def sides(likelihood, low, high, **schedule):
@@ -86,12 +89,12 @@ def test_uneven_totals_of_two_arms_have_the_designs_errors(designs):
     design, rng, runs = designs["two shares"], np.random.default_rng(0), 1500
     ends = []
     for seed in range(runs):
-        monitor = design.monitor(seed)
-        totals = monitor._expect_totals("trials")
-        while not monitor._take_looks(totals):
-            arm, size = int(rng.integers(2)), int(rng.integers(20))
-            totals.add(arm, rng.binomial(size, [0.3, 0.7][arm]), size)
-        ends.append((monitor._decision == 0, monitor._n))
+        trial = trial_of(design.monitor(seed))
+        trial.expect_totals("trials")
+        while not trial.stopped:
+            arm, size = rng.integers(2, size=9), rng.integers(20, size=9)
+            trial.take(block_of(arm, rng.binomial(size, 0.3 + 0.4 * arm), size))
+        ends.append((trial.decision == 0, trial.samples))
     expected = design.error[1], design.expected_samples_by_hypothesis[1]
     assert (np.abs(np.mean(ends, axis=0) - expected) < 3.5 * np.std(ends, axis=0) / runs**0.5).all()
 
@@ -116,6 +119,12 @@ def test_differences_are_the_column_less_the_control(designs):
         ("two shares", "g,k,n\na,1,4\nb,3,9\n", "--arm g --control a --trials n", "unpaired: 5 trials of arm 'b'."),
         ("defects", "x\n0\nNA\n0\n", "--skip-missing", "Skipped 1 row with a missing value."),
         ("defects", "g,x\na,0\n,0\n", "--by g --skip-missing", "rows without a group were skipped: 1"),
+        ("defects", "x\nopen\n0\nOpen\n", "--skip open", "Skipped 2 rows with a word to skip."),
+        ("two means", "g,x\na,1\nc,3\nb,2\n", "--arm g --control a --skip c", "after 1 pair"),
+        ("defects", "a,b\n1,1\n1,0\n0,0\n", "--column a --versus b", "Skipped 2 pairs whose outcomes agree."),
+        ("points", "k,f\n0,2\n0,90\n", "--failure-counts f", ", in the row on line 3."),
+        ("points", "x,freq\n0,1\n", "--column x", "pass --count freq"),
+        ("defects", '{"ok": true}\n{"ok": false}\n', "", "so far: 0.5."),
         ("defects", "a,b\nok,bad\n", "--column b --success bad --failure ok", "so far: 1."),
     ],
 )
@@ -131,10 +140,17 @@ def test_what_run_says(run, design, text, flags, expected, live):
         ("defects", "x\n0\noops\n", "--skip-missing", "line 3"),
         ("defects", "result\nPass\nFail\n", "--column result", "Words found: 'Pass'"),
         ("defects", "k,n\n1,2\n", "--exposure n", "use --trials"),
-        ("defects", "a,b\n1,0\n", "--versus b", "--versus needs"),
+        ("rates", "a,b\n1,0\n", "--versus b", "--versus needs"),
         ("lifetimes", "t,s\n4,1\n", "--event s", 'family = "poisson"'),
         ("rates", "k,n\n1,2\n", "--trials n", "use --exposure"),
         ("rates", "t,s\n1,a\n", "--event s --success a", "do not apply to --event"),
+        ("points", "k,f\n1,-2\n", "--failure-counts f", "line 2: The number of failures is -2"),
+        ("points", "x,n\n1,2\n0,1.5\n", "--count n", "line 3: The count of the row is 1.5"),
+        ("points", "a,b\n2,1\n", "--column a --versus b", "line 2: The observation 2 is not possible"),
+        ("points", "b,s\n1,1\n", "--estimate b --se s", "--estimate needs a design for an estimate with a normal law"),
+        ("mean", "b,s\n1,1\n", "--estimate b", "--estimate needs --se"),
+        ("mean", "x,n\n1,1e9\n", "--count n", "needs them one by one"),
+        ("rates", "t,s,e\n1,1,1\n", "--event s --entry e", "--entry needs a design for a hazard ratio"),
         ("mean", "x\na\n", "--success a", "these hold numbers"),
         ("mean", "g,x\na,1\n", "--arm g --control a", "needs a design with two arms"),
         ("two means", "x\n1\n", "", "compares two arms"),
@@ -215,3 +231,81 @@ def test_a_frame_keeps_its_labels_and_types(designs):
         designs["defects"].run(frame, "ok")
     with pytest.raises(jde_lp.InputError, match="there is no column '1'"):
         designs["defects"].run(frame, 1)
+
+
+def test_a_control_file_is_paired_row_by_row(designs):
+    pairs = pd.DataFrame(arms("two means", 0)[0])
+    outcome, expected = designs["two means"].run(pairs[1], control_file=pairs[0]), designs["two means"].apply(pairs)
+    assert (outcome.samples, outcome.estimate) == (expected.samples[0], expected.estimate[0])
+
+
+def test_paired_outcomes_test_those_that_differ(designs):
+    pairs = pd.DataFrame(np.random.default_rng(1).binomial(1, [0.6, 0.5], (60, 2)), columns=["before", "after"])
+    differ = pairs[pairs.before != pairs.after]
+    outcome, expected = (
+        designs["points"].run(pairs, versus="before", seed=0),
+        designs["points"].run(differ.after, seed=0),
+    )
+    assert (outcome.samples, outcome.plain_estimate) == (expected.samples, expected.plain_estimate)
+    assert outcome.skipped_rows == outcome.last_line + 1 - outcome.samples > 0
+
+
+def test_a_table_of_outcomes_is_one_total(designs):
+    table, total = pd.DataFrame({"x": [0, 1, 0], "n": [9, 3, 4]}), pd.DataFrame({"k": [3], "n": [16]})
+    for seed in range(3):
+        outcome, expected = (
+            designs["points"].run(table, count="n", seed=seed),
+            designs["points"].run(total, trials="n", seed=seed),
+        )
+        assert outcome.to_dict() | {"last_line": 0} == expected.to_dict()
+
+
+def test_a_table_of_pairs_is_taken_in_a_random_order(designs, tmp_path):
+    table, firsts = pd.DataFrame({"a": [0.0, 1.0], "b": [0.5, 1.25], "n": [1, 3]}), []
+    for seed in range(60):
+        designs["two means"].run(table, "b", versus="a", count="n", seed=seed, save=tmp_path / "m.json")
+        pairs = designs["two means"].resume(tmp_path / "m.json").observations
+        assert set(pairs) <= {(0, 0.5), (1, 1.25)}
+        firsts.append(pairs[0][0])
+    assert stats.binomtest(int(sum(firsts)), 60, 0.75).pvalue > 0.01
+
+
+@pytest.mark.parametrize(("share", "size", "warns"), [(0.2, 1, True), (0.5, 1, False), (0.2, 50, True)])
+def test_arms_out_of_step_get_a_warning(designs, share, size, warns):
+    frame = pd.DataFrame({"arm": np.random.default_rng(0).random(300) < share, "k": 0, "n": size})
+    outcome = designs["two shares"].run(frame, "k", arm="arm", control=False, trials="n" if size > 1 else None)
+    assert any("out of step" in warning for warning in outcome.warnings) == warns
+
+
+def test_the_control_is_seen_in_rows_whose_value_has_no_meaning(run):
+    said = run("two shares", "g,x\na,yes\nb,no\n", "--arm g --control a --failure no", code=2)
+    assert "line 2" in said
+    assert "control's label" not in said
+
+
+def test_an_estimate_held_by_its_prior_gets_a_remark():
+    hypotheses = [
+        Hypothesis(name, stats.uniform(low, 1), max_error=0.1) for name, low in (("low", -1.5), ("high", 0.5))
+    ]
+    design = jde_lp.design(Problem(jde_lp.NormalMean(1), hypotheses, looks=[10]))
+    noise = np.tile([-1.0, 1.0], 5)
+    remarks = [
+        any("edge of the prior" in text for text in design.run(pd.Series(noise + x)).warnings) for x in (1.6, 2.5)
+    ]
+    assert remarks == [False, True]
+
+
+def test_an_effect_in_units_names_its_reference():
+    design = sides(jde_lp.EffectSize(reference=100), 0.0, 1.5, looks=[6])
+    said = "".join(design.run(pd.Series([101.0, 104, 101])).summary())
+    assert "2, measured from the reference 100. The mean itself is 102." in said
+
+
+def test_two_pieces_report_their_side():
+    hypotheses = [
+        Hypothesis("same", region=(0, 0), max_error=0.05),
+        Hypothesis("other", region=[(-np.inf, -1), (1, np.inf)], max_error=0.2),
+    ]
+    design = jde_lp.design(Problem(jde_lp.NormalMean(1), hypotheses, looks=[10]))
+    sides = [design.run(pd.Series(np.tile([-1.0, 1.0], 5) + shift)).side for shift in (-1, 0, 1)]
+    assert sides == ["lower", None, "upper"]

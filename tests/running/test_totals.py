@@ -10,7 +10,8 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Bernoulli, Hypothesis, Poisson, Problem
-from jde_lp.running.totals import hypergeometric
+from jde_lp.running.data.ledger import hypergeometric
+from jde_lp.running.monitor import trial_of
 
 
 def two_points(likelihood, low, high, error=0.15, deterministic=False, **schedule):
@@ -46,11 +47,11 @@ def test_uneven_totals_have_the_designs_own_errors_and_length(shares, rates, kin
     for truth, hypothesis in enumerate(design.problem.hypotheses):
         rows, ends = uneven_rows(kind, hypothesis.prior.value, rng), []
         for seed in range(runs):
-            monitor = design.monitor(seed)
-            totals = monitor._expect_totals(kind)
-            while not monitor._take_looks(totals):
-                totals.add(0, *next(rows))
-            ends.append((monitor._decision != truth, monitor._n))
+            trial = trial_of(design.monitor(seed))
+            trial.expect_totals(kind)
+            while not trial.stopped:
+                trial.take(np.array([(0, *next(rows)) for _ in range(4)], dtype=float))
+            ends.append((trial.decision != truth, trial.samples))
         wrong, samples = np.transpose(ends)
         assert wrong.mean() == pytest.approx(design.error[truth], abs=3.5 * wrong.std() / runs**0.5)
         expected = design.expected_samples_by_hypothesis[truth]
@@ -74,7 +75,7 @@ def test_the_share_of_orders_is_that_of_all_orders():
         monitor = design.monitor()
         for trial in range(9):
             monitor.feed(trial in (*first, second))
-        decisions.append(monitor._decision)
+        decisions.append(trial_of(monitor).decision)
     outcome = design.run(frame, "k", trials="n", seed=3)
     assert len(set(decisions)) > 1
     assert outcome.decision_shares == pytest.approx([decisions.count(m) / 40 for m in (0, 1)], abs=0.04)

@@ -8,16 +8,15 @@ that single observations would give them.
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.errors import InputError
 from jde_lp.model.likelihood import Likelihood, data_of
 from jde_lp.support.arrays import Array
 
 KINDS = ("trials", "exposure", "event")
-_MOST_IN_A_ROW = 1e15  # floats hold every whole number up to here
 _MOST_HYPERGEOMETRIC = 10**9 - 1  # NumPy's limit on either kind of item
 _ROUNDING = 1e-10  # relative; sums of exposures such as 0.1 + 0.2 must reach the look at 0.3
 
@@ -35,32 +34,10 @@ class Sizing(NamedTuple):
         data = data_of(likelihood)
         return cls(kind, data.trials if kind == "trials" else data.exposure or 1.0)
 
-    def check(self, count: float, size: float) -> None:
-        if self.kind == "event":
-            _require(count in (0, 1), f"The status is {count:.15g}; expected 1 for a failure or 0 for a censored time.")
-            _require(0 <= size <= _MOST_IN_A_ROW, f"The time is {size:.15g}; expected 0 or more.")
-            return
-        _require(_is_count(count), f"The count is {count:.15g}; expected a whole number, 0 or more.")
-        if self.kind == "trials":
-            _require(_is_count(size), f"The number of trials is {size:.15g}; expected a whole number, 0 or more.")
-            _require(count <= size, f"The count {count:.15g} exceeds its {size:.15g} trials. Check the columns.")
-        else:
-            _require(0 <= size <= _MOST_IN_A_ROW, f"The exposure is {size:.15g}; expected 0 or more.")
-            _require(size > 0 or count == 0, f"A count of {count:.15g} is not possible in an exposure of 0.")
-
     def split(self, rng: np.random.Generator, count: Array, part: float, size: float) -> Array:
         if self.kind == "trials":
             return hypergeometric(rng, count, int(size) - count, int(part))
         return rng.binomial(count, part / size)
-
-
-def _is_count(number: float) -> bool:
-    return 0 <= number <= _MOST_IN_A_ROW and number == int(number)
-
-
-def _require(condition: bool, message: str) -> None:
-    if not condition:
-        raise InputError(message)
 
 
 def hypergeometric(rng: np.random.Generator, good: Array, bad: Array, sample: int) -> Array:
@@ -83,14 +60,19 @@ class Ledger:
         self.sums: list[int] = [0]
         self._slack = 0 if sizing.kind == "trials" else _ROUNDING  # a whole 0 keeps numbers of trials exact
 
-    def add(self, count: float, size: float) -> None:
-        self.ends.append(self.ends[-1] + (int(size) if self.sizing.kind == "trials" else size))
-        self.sums.append(self.sums[-1] + int(count))
+    def add(self, counts: Array, sizes: Array) -> None:
+        # Python's whole numbers cannot overflow.
+        self.ends[-1:] = accumulate(sizes.astype(type(self._slack)).tolist(), initial=self.ends[-1])
+        self.sums[-1:] = accumulate(counts.astype(int).tolist(), initial=self.sums[-1])
 
     @property
     def observations(self) -> int:
         """How many whole ones the rows hold."""
         return math.floor(self.ends[-1] * (1 + self._slack) // self.sizing.step)
+
+    def observations_with(self, sizes: Array) -> Array:
+        """The same after each of some more rows."""
+        return np.r_[float(self.ends[-1]), sizes].cumsum()[1:] * (1 + self._slack) // self.sizing.step
 
     def row_at(self, n: int) -> int:
         """The row, from 1, in which observation n ends."""

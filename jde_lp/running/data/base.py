@@ -1,0 +1,90 @@
+"""What a test asks of its data."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jde_lp.support.arrays import Array
+
+# A block has a row for each row of data. These are its first columns, unless a class says otherwise.
+ARM, VALUE, SIZE = range(3)
+
+
+class Summary(NamedTuple):
+    """The first n samples, as the rule and the state need them.
+
+    Attributes:
+        waits: the data gives no true statistic yet.
+        tally, spread: the family's tally, and Σ(x − x̄)² if the single observations are known.
+        reading: in their place, where the standard error comes from the data: what the family's analysis found.
+    """
+
+    n: int
+    statistic: Array
+    waits: bool
+    tally: Any = None
+    spread: float = math.nan
+    reading: Any = None
+
+    @classmethod
+    def of_tally(cls, dynamics: Any, n: int, tally: Array, spread: float = math.nan) -> "Summary":
+        return cls(n, dynamics.tally.statistic(n, tally), dynamics.tally.must_wait(n, tally)[0], tally, spread)
+
+    @classmethod
+    def of_sample(cls, analysis: Any, n: int, sample: Any) -> "Summary":
+        reading = analysis.read(n, sample)
+        return cls(n, reading.statistic, reading.waits, reading=reading)
+
+
+class Data(ABC):
+    """`samples` is how many are complete. `at` is asked for sizes that never fall."""
+
+    samples = 0
+
+    @abstractmethod
+    def at(self, n: int) -> Summary:
+        """At a look."""
+
+    @abstractmethod
+    def block(self) -> Array:
+        """The rows so far, each arm's in their order."""
+
+    @abstractmethod
+    def content(self) -> dict[str, Any]:
+        """Its keys of a saved test."""
+
+    def size_of_look(self, planned: int) -> int:
+        """At which size a look is taken that `samples` has reached."""
+        return planned
+
+    def so_far(self) -> Summary:
+        """Between looks."""
+        return self.at(self.samples)
+
+    def leftover(self, n: int, stopped: bool) -> list[float]:
+        """For each arm, what was read but is in none of n samples."""
+        return [0]
+
+
+class Series(Data):
+    """Rows that come one after another, so that a look can fall after any of them."""
+
+    @abstractmethod
+    def add(self, block: Array) -> None:
+        """Rows whose numbers are possible."""
+
+    @abstractmethod
+    def reached(self, block: Array) -> Array:
+        """What `samples` would be after each of these rows."""
+
+
+def block_of(*columns: Any) -> Array:
+    """A number stands for a column that has it in every row."""
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, columns)), dtype=float).T
+
+
+def by_arm(block: Array, amounts: Any, arms: int) -> Array:
+    """Arms × rows: each row's amount under its own arm, and 0 under the other."""
+    return np.where(block[:, ARM] == np.arange(arms)[:, None], amounts, 0)

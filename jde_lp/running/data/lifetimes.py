@@ -1,0 +1,84 @@
+"""Survival data of two arms. Samples are events.
+
+Follow-up changes earlier rows, so a later file takes the place of the last one, which is kept for its own looks.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jde_lp.running.data.base import Data, Summary
+from jde_lp.running.journal import Journal
+from jde_lp.support.arrays import Array
+
+COLUMNS = ("arm", "time", "event", "entry")
+TIME, EVENT, ENTRY = 1, 2, 3
+_ROUNDING = 1e-13  # relative; entry + time must tie where 0.1 + 0.2 and 0.3 do
+
+
+class Snapshot:
+    """The subjects as one file has them, for the looks beyond `after` events. `is_cut` at each by calendar time."""
+
+    def __init__(self, block: Array, after: int, is_cut: bool) -> None:
+        self.block, self.after, self.is_cut = block, after, is_cut
+        self.events = int(block[:, EVENT].sum())
+
+    @cached_property
+    def _ends(self) -> Array:
+        return self.block[:, ENTRY] + self.block[:, TIME]
+
+    @cached_property
+    def _dates_of_events(self) -> Array:
+        return np.sort(self._ends[self.block[:, EVENT] == 1])
+
+    @cached_property
+    def _slack(self) -> float:
+        return _ROUNDING * float(np.abs(self._ends).max())
+
+    def events_by(self, n: int) -> int:
+        """With those that tie with the n-th."""
+        return int(np.searchsorted(self._dates_of_events, self._dates_of_events[n - 1] + self._slack, side="right"))
+
+    def known_at(self, n: int) -> tuple[Array, Array, Array]:
+        """Time, event and arm, as they stood on the day of the n-th event."""
+        arm, time, event = self.block.T[:ENTRY]
+        if not self.is_cut:
+            return time, event, arm.astype(int)
+        date = self._dates_of_events[n - 1] + self._slack
+        followed, has_ended = date - self.block[:, ENTRY], self._ends <= date
+        entered = followed >= 0
+        return np.where(has_ended, time, followed)[entered], (event * has_ended)[entered], arm[entered].astype(int)
+
+
+class Lifetimes(Data):
+    """A row is (arm, time, event), and then its entry if there is one."""
+
+    def __init__(self, analysis: Any) -> None:
+        self._analysis = analysis
+        self._snapshots: list[Snapshot] = []
+
+    def replace(self, snapshot: Snapshot) -> None:
+        self._snapshots = [*(kept for kept in self._snapshots if kept.after < snapshot.after), snapshot]
+        self.samples = snapshot.events
+
+    def size_of_look(self, planned: int) -> int:
+        return self._snapshots[-1].events_by(planned)
+
+    def at(self, n: int) -> Summary:
+        snapshot = [snapshot for snapshot in self._snapshots if snapshot.after < n][-1]
+        return Summary.of_sample(self._analysis, n, self._analysis.of_lifetimes(*snapshot.known_at(n)))
+
+    def leftover(self, n: int, stopped: bool) -> list[float]:
+        return [0, 0]
+
+    def block(self) -> Array:
+        return self._snapshots[-1].block if self._snapshots else np.zeros((0, ENTRY))
+
+    def content(self) -> dict[str, Any]:
+        files = [
+            {"after": snapshot.after, "cut": snapshot.is_cut}
+            | {name: Journal(column.tolist()) for name, column in zip(COLUMNS, snapshot.block.T, strict=False)}
+            for snapshot in self._snapshots
+        ]
+        return {"lifetimes": files}
