@@ -1,14 +1,11 @@
-"""Many runs of a strategy at once, on simulated or given data."""
+"""Many runs of a strategy at once, and such runs on the simulated statistic."""
 
-import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
-from jde_lp.errors import InputError
-from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
 from jde_lp.support import checks
@@ -88,42 +85,3 @@ def checked_seed(seed: int | None) -> int:
 def seeded_coins(seed: int) -> RunCoins:
     """A coin depends only on the seed, the look and the run's number, so that a run can be repeated or resumed."""
     return lambda look, runs: np.random.default_rng([seed, look]).random(runs.max() + 1)[runs]
-
-
-def apply(problem: Problem, strategy: Strategy, x: Any, seed: int | None) -> Runs:
-    dynamics, shape = dynamics_of(problem), data_of(problem.likelihood)
-    try:
-        data = np.asarray(x, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"x must be an array of numbers with one row per run: {error}.") from None
-    pair = (len(shape.fields),) if shape.fields else ()
-    data = data.reshape((1,) * (2 + len(pair) - data.ndim) + data.shape)
-    if data.shape[2:] != pair:
-        raise InputError(f"x must have the shape (runs, horizon{', 2' * len(pair)}), not {np.shape(x)}.")
-    tally, (waiting, has_waited) = dynamics.tally.empty(len(data)), np.zeros((2, len(data)), dtype=bool)
-
-    def advance(n: int, count: int, going: Array, statistic: Array) -> Array:
-        if n + count > data.shape[1]:
-            raise InputError(
-                f"x has {data.shape[1]} observations per run, and run {going[0]} has not stopped by then. "
-                f"Give the shape (runs, {problem.horizon}), or use a monitor for data that may run out."
-            )
-        own = tally[:, going]
-        for column in range(n, n + count):
-            values = data[going, column]
-            if not (possible := shape.possible(values)).all():
-                row, *arm = np.argwhere(~possible)[0].tolist()
-                place = (int(going[row]), column, *arm)
-                raise InputError(f"x{list(place)} is {data[place]:g}; expected {shape.expected}.")
-            own = dynamics.tally.added(column, own, values)
-            waiting[going] = dynamics.tally.must_wait(column + 1, own)
-            has_waited[waiting] = True
-        tally[:, going] = own
-        return dynamics.tally.statistic(n + count, own)
-
-    runs = follow(problem, strategy, len(data), advance, seeded_coins(checked_seed(seed)), waiting=waiting)
-    if has_waited.any():
-        first = int(has_waited.argmax())
-        reasons = " ".join(dynamics.tally.warnings(int(runs.samples[first]), tally[:, [first]]))
-        warnings.warn(f"In {has_waited.sum():,} of {len(data):,} runs, such as run {first}: {reasons}", stacklevel=3)
-    return runs
