@@ -1,4 +1,4 @@
-"""Commands that show a design: simulate, report and boundaries."""
+"""Commands that show a design: simulate, report, boundaries and protocol."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -51,9 +51,10 @@ def simulate(
 
 def _calculated_at(design: Any, theta: float) -> dict[str, Any] | None:
     """None where the characteristics would be just another simulation."""
+    from jde_lp.api.result import record_of
     from jde_lp.running.inference.choice import law_of
 
-    law = law_of(design.problem, design._record.rule)
+    law = law_of(design.problem, record_of(design).rule)
     if law is None or not law.reaches(theta):
         return None
     accept, samples, _ = law.characteristics(theta)
@@ -92,3 +93,25 @@ def boundaries(
         else:
             text = as_csv(table)
             console.result({"csv": text, "rows": len(table)}, *text.removesuffix("\n").split("\n"))
+
+
+def protocol(
+    design_file: DesignFile,
+    output: Annotated[
+        Path | None, output_option("The file to write (.md, .txt, .csv or .html). Default: print.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Give each look's boundaries and errors, and the rule in words, for an analysis plan."""
+    with command(as_json) as console:
+        from jde_lp.api.result import record_of
+        from jde_lp.views.protocol import entries_of, text_of, write_protocol
+
+        refuse_overwriting(output, design_file)
+        design = record_of(jde_lp.load_design(design_file))
+        if output:
+            write_protocol(design, output)
+        if as_json:
+            console.result(entries_of(design) | {"file": output and str(output)})
+        else:
+            console.say(*([f"Wrote {output}."] if output else text_of(design).removesuffix("\n").split("\n")))

@@ -1,61 +1,33 @@
 """Results as lines of text. The views load NumPy, so they are imported on first use."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from jde_lp.support.wording import figure, grid_note, printable
-
-_WIDTH = 100
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
-    """The first `text_columns` are flush left, the others flush right."""
-    from rich.cells import cell_len
-
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-
-    def padded(place: int, cell: str) -> str:
-        pad = " " * (widths[place] - cell_len(cell))
-        return cell + pad if place < text_columns else pad + cell
-
-    return ["  ".join(padded(*entry) for entry in enumerate(row)) for row in cells]
+from jde_lp.support.wording import figure
+from jde_lp.views.plain_text import paragraph, table
 
 
-def _paragraph(*sentences: str) -> list[str]:
-    """A sentence that fits on a line is not broken."""
-    lines: list[str] = []
-    for sentence in map(printable, sentences):
-        if lines and len(lines[-1]) + len(sentence) < _WIDTH:
-            lines[-1] += f" {sentence}"
-        else:
-            lines += textwrap.wrap(sentence, _WIDTH)
-    return lines
-
-
-def of_design(design: Any) -> list[str]:
+def of_design(result: Any) -> list[str]:
+    from jde_lp.api.result import record_of
     from jde_lp.views import phrases, sheets
     from jde_lp.views.units import unit_of
 
-    problem, fixed, unit = design.problem, design.fixed_samples, unit_of(design.problem)
+    design = record_of(result)
+    problem, fixed, unit = design.problem, result.fixed_samples, unit_of(design.problem)
     length = f"{unit.of(design.expected_samples):.6g} {unit.plural} {phrases.objective_in_words(design)}"
     saving = f", so this saves {1 - design.expected_samples / fixed:.0%}" if fixed else ""
-    how = design.method + (f", {design.solver}" if design.solver else "")
-    verdict = "Certified optimal" if design.certified else "Near the optimum"
-    bound = f"lower bound {unit.of(design.lower_bound):.6g}, gap {design.gap:.1e}"
     lines = [
-        *_paragraph(f"E[τ] = {length}, at most {unit.text(problem.looks[-1])}."),
-        *_paragraph(*phrases.schedule_sentences(problem)),
+        *paragraph(f"E[τ] = {length}, at most {unit.text(problem.looks[-1])}."),
+        *paragraph(*phrases.plan_sentences(design)),
         f"A test of fixed size needs {unit.text(fixed)}{saving}.",
         "",
         *table(*sheets.limits_sheet(design)),
-        *_paragraph(*phrases.limit_notes(problem)),
+        *paragraph(*phrases.limit_notes(problem)),
         "",
         *table(*sheets.hypotheses_sheet(design)),
-        *_paragraph(*phrases.average_caveat(design)),
+        *paragraph(*phrases.average_caveat(design)),
         "",
-        *_paragraph(f"{verdict} ({how}): {bound};", f"{grid_note(design)}."),
+        *paragraph(*phrases.optimality_sentences(design)),
     ]
     if design.randomised:
         lines.append("The rule flips a coin at a few values of the statistic; --deterministic avoids that.")
@@ -75,7 +47,7 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
     sampling = ", importance sampling" if simulation.importance_sampling else ""
     lines = [
         f"{simulation.runs:,} runs, seed {simulation.seed}{sampling}; ± is one standard error.",
-        *_paragraph(f"E[τ] is in {unit.plural} {phrases.objective_in_words(design)}."),
+        *paragraph(f"E[τ] is in {unit.plural} {phrases.objective_in_words(design)}."),
     ]
     tests = {"simulated": simulation} | ({"MSPRT": msprt} if msprt else {})
     titles = [f"This design (calculated {figure(unit.of(design.expected_samples))})", f"MSPRT at log({threshold})"]
@@ -83,7 +55,7 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
         length = sheets.estimate(unit.of(test.expected_samples), unit.of(test.expected_samples_se))
         lines += ["", f"{title}: E[τ] = {length}", *table(*sheets.simulated_hypotheses_sheet(problem, test))]
     lines += ["", *table(*sheets.simulated_limits_sheet(design, tests))]
-    lines += _paragraph(*phrases.simulation_notes(design, bool(msprt)))
+    lines += paragraph(*phrases.simulation_notes(design, bool(msprt)))
     if calculated:
         lines += ["", *table(*sheets.theta_sheet(problem, calculated, tests))]
     if msprt:

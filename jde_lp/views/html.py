@@ -3,7 +3,6 @@
 import base64
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from jde_lp.designing.record import Record
@@ -14,22 +13,21 @@ from jde_lp.model.problem import Problem
 from jde_lp.running.monte_carlo import simulate, simulate_beside_baseline
 from jde_lp.running.msprt import Msprt
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
-from jde_lp.support.wording import figure, grid_note, printable
+from jde_lp.support.wording import figure
 from jde_lp.views import phrases, sheets
+from jde_lp.views.protocol.looks import Protocol
+from jde_lp.views.protocol.pages import as_html
 from jde_lp.views.savings import savings_sheet
 from jde_lp.views.sheets import Sheet
 from jde_lp.views.tables import QUANTILE_LEVELS, sample_quantiles
+from jde_lp.views.templating import rendered
 from jde_lp.views.units import unit_of
 
-_PAGES = jinja2.Environment(
-    loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-)
-_PAGES.filters.update(figure=figure, printable=printable)
 _MOST_MSPRT_LOOKS = 50_000_000  # over all its runs; each needs every likelihood, so these take some seconds
 
 
 def notebook_view(design: Record) -> str:
-    return _PAGES.get_template("summary.html").render(_summary(design))
+    return rendered("summary.html", **_summary(design))
 
 
 def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
@@ -41,9 +39,11 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     looks_per_run = 1 + int(np.searchsorted(problem.looks, design.expected_samples))
     msprt_runs = min(simulated.runs, _MOST_MSPRT_LOOKS // looks_per_run)
     msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0]
-    page = _PAGES.get_template("report.html").render(
-        _summary(design),
-        likelihood=_settings(problem.likelihood.to_dict()),
+    page = rendered(
+        "report.html",
+        **_summary(design),
+        protocol=as_html(Protocol(design)),
+        likelihood=phrases.settings(problem.likelihood.to_dict()),
         statistic=dynamics_of(problem).labels,
         hypotheses=_hypotheses(problem),
         savings=savings_sheet(design, simulated, msprt),
@@ -58,19 +58,8 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
 
 
 def _summary(design: Record) -> dict[str, Any]:
-    entries = {"design": design, "problem": design.problem, "unit": unit_of(design.problem), "grid": grid_note(design)}
+    entries = {"design": design, "problem": design.problem, "unit": unit_of(design.problem)}
     return entries | {"phrases": phrases, "sheets": sheets}
-
-
-def _settings(table: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, dict):
-            return f"({_settings(value)})"
-        if isinstance(value, list | tuple):
-            return shown(value[0]) if len(value) == 2 and value[0] == value[1] else f"[{', '.join(map(shown, value))}]"
-        return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-    return ", ".join(f"{key} {shown(value)}" for key, value in table.items() if value not in (None, {}))
 
 
 def _hypotheses(problem: Problem) -> Sheet:
@@ -79,7 +68,7 @@ def _hypotheses(problem: Problem) -> Sheet:
 
     columns = {
         "hypothesis": problem.names,
-        "region": column("region", lambda region: f"[{region[0]:.10g}, {region[1]:.10g}]".replace("inf", "∞")),
+        "region": [" and ".join(map(_interval, h.pieces)) or figure(None) for h in problem.hypotheses],
         "prior": column("prior"),
     }
     numbers = [
@@ -87,6 +76,10 @@ def _hypotheses(problem: Problem) -> Sheet:
         ("probability", [figure(chance, 3) for chance in probabilities(problem.hypotheses)]),
     ]
     return sheets.sheet_of(columns, numbers)
+
+
+def _interval(piece: tuple[float, float]) -> str:
+    return f"[{piece[0]:.10g}, {piece[1]:.10g}]".replace("inf", "∞")
 
 
 def _quantiles(design: Record) -> Sheet:

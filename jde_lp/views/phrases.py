@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.record import Figures
+from jde_lp.designing.record import Figures, Record
+from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.hypothesis import Hypothesis
-from jde_lp.model.likelihood import space_of
-from jde_lp.model.limits import requirements_of
+from jde_lp.model.likelihood import analysis_of, space_of
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
-from jde_lp.model.order import null_of
+from jde_lp.model.order import is_monotone, null_of
 from jde_lp.model.prior import Prior
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.edges import nearest_edge
 from jde_lp.running.inference.findings import error_limit
 from jde_lp.running.inference.stagewise import Verdicts
-from jde_lp.support.wording import figure
+from jde_lp.support.wording import figure, grid_note
 from jde_lp.views.units import unit_of
 
 ON_AVERAGE = "on average"
@@ -32,6 +34,11 @@ def is_average(hypothesis: Hypothesis) -> bool:
 def is_estimated(hypothesis: Hypothesis) -> bool:
     """Whether it has an MSE worth showing. Under a point prior the estimate is that point."""
     return hypothesis.prior is not None and hypothesis.prior.value is None
+
+
+def is_standardised(problem: Problem) -> bool:
+    """Whether the rule reads a z whose standard error comes from the data."""
+    return bool((analysis := analysis_of(problem)) and analysis.plan)
 
 
 def quoted(name: str) -> str:
@@ -58,6 +65,38 @@ def span_in_words(symbol: str, span: tuple[float, float]) -> str:
     if math.isinf(low) or math.isinf(high):
         return f"every {symbol} ≤ {high:.10g}" if math.isinf(low) else f"every {symbol} ≥ {low:.10g}"
     return f"every {symbol} in [{low:.10g}, {high:.10g}]"
+
+
+def pieces_in_words(symbol: str, pieces: Sequence[tuple[float, float]]) -> str:
+    first, *others = (span_in_words(symbol, piece) for piece in pieces)
+    return " or ".join([first, *(other.partition(" ")[2] for other in others)])
+
+
+def where_it_holds(problem: Problem, requirement: Requirement) -> str:
+    value = None if requirement.pieces else problem.hypotheses[requirement.hypothesis].prior.value
+    pieces = requirement.pieces or ([] if value is None else [(value, value)])
+    return pieces_in_words("θ", pieces) if pieces else ON_AVERAGE
+
+
+def settings(table: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"({settings(value)})"
+        if isinstance(value, list | tuple):
+            return shown(value[0]) if len(value) == 2 and value[0] == value[1] else f"[{', '.join(map(shown, value))}]"
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+    return ", ".join(f"{key} {shown(value)}" for key, value in table.items() if value not in (None, {}))
+
+
+def meaning_of_theta(problem: Problem) -> str | None:
+    parameter = problem.likelihood.parameter
+    return None if parameter == "θ" else f"θ is the {parameter}"
+
+
+def mse_in_words(problem: Problem) -> str:
+    """A ratio's squared error is that of its logarithm."""
+    return "MSE" if space_of(problem.likelihood).squared_error(2.0, 1.0) == 1 else "MSE of log θ"
 
 
 def objective_in_words(design: Figures) -> str:
@@ -93,19 +132,79 @@ def schedule_sentences(problem: Problem) -> list[str]:
     return sentences
 
 
+def replanning_sentences(design: Record) -> list[str]:
+    if design.planned is None:
+        return []
+    unit, done = unit_of(design.planned), design.done
+    plan = f"{listed([unit.text(n) for n in design.planned.looks[1:].tolist()])} {unit.plural}"
+    kept = "the first look keeps its boundaries" if done == 1 else f"the first {done} looks keep their boundaries"
+    return [f"It was replanned from looks after {plan}{f'; {kept}' * bool(done)}."]
+
+
+def futility_sentences(problem: Problem) -> list[str]:
+    if problem.binding:
+        return []
+    return [
+        f"Stops for futility are not binding: the error of {quoted(problem.names[null_of(problem)])} is given "
+        "with them ignored. Power and length assume that they are followed."
+    ]
+
+
+def plan_sentences(design: Record) -> list[str]:
+    """What the test is for, and how it goes."""
+    problem, null = design.problem, null_of(design.problem)
+    sentences = [*_arm_sentences(design), *schedule_sentences(problem), *replanning_sentences(design)]
+    meaning, name = meaning_of_theta(problem), quoted(problem.names[null])
+    sentences.append(f"{meaning}, and the null is {name}." if meaning else f"The null is {name}.")
+    if null and Verdicts.of(problem):
+        sentences.append(f"The p-value is against the first hypothesis, {quoted(problem.names[0])}.")
+    return sentences + futility_sentences(problem)
+
+
+def _arm_sentences(design: Figures) -> list[str]:
+    if not is_standardised(design.problem):
+        return []
+    analysis = analysis_of(design.problem)
+    if not (usual := analysis.arm_sizes(design.expected_samples)):
+        ratio = f"{analysis.plan.allocation:g} to 1"
+        return [f"The {analysis.unit} of both arms count together, with treatment and control allocated {ratio}."]
+    most = analysis.arm_sizes(int(design.problem.looks[-1]))
+    control, treatment = (
+        f"{figure(mean)} (at most {math.ceil(round(top, 6))})" for mean, top in zip(usual, most, strict=True)
+    )
+    return [f"That is {control} in the control and {treatment} in the treatment."]
+
+
+def optimality_sentences(design: Record) -> list[str]:
+    """The lower bound is that of rules of any shape with binding futility, so a gap may be a price and no failure."""
+    problem, how = design.problem, design.method + (f", {design.solver}" if design.solver else "")
+    bound = f"lower bound {unit_of(problem).of(design.lower_bound):.6g}, gap {design.gap:.1e}"
+    given = " given the looks taken" * bool(design.done)
+    asked = ["a monotone rule"] * is_monotone(problem) + ["non-binding futility"] * (not problem.binding)
+    if design.certified:
+        verdict = f"Certified optimal{given}"
+    elif asked and design.gap > TOLERANCE and design.method != "gradient":
+        verdict = f"The price of {' with '.join(asked)} is at most {figure(100 * design.gap, 2)}%{given}"
+    else:
+        verdict = f"Near the optimum{given}"
+    return [f"{verdict} ({how}): {bound};", f"{grid_note(design)}."]
+
+
 def limit_notes(problem: Problem) -> list[str]:
     """What the table of limits does not say itself."""
     notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."]
     spans = {problem.names[r.hypothesis]: r.baselines for r in requirements_of(problem) if r.baselines}
     if len(set(spans.values())) == 1:
-        notes.append(f"The limits hold {_at_baselines(next(iter(spans.values())))}.")
+        notes.append(f"The limits hold {at_baselines(next(iter(spans.values())))}.")
     elif spans:
-        own = [f"for {quoted(name)} {_at_baselines(span)}" for name, span in spans.items()]
+        own = [f"for {quoted(name)} {at_baselines(span)}" for name, span in spans.items()]
         notes.append(f"The limits hold {listed(own)}.")
     if nuisance := averaged_nuisance(problem):
         notes.append(f"{'E[τ]' if spans else 'Every figure'} is an average over {nuisance}.")
     if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):
         notes.append("The MSE counts whatever is decided.")
+    if mse_in_words(problem) != "MSE" and any(map(is_estimated, problem.hypotheses)):
+        notes.append(f"The MSE is that of the logarithm of the {problem.likelihood.parameter}.")
     return notes
 
 
@@ -120,7 +219,7 @@ def averaged_nuisance(problem: Problem) -> str | None:
     return None
 
 
-def _at_baselines(span: tuple[float, float]) -> str:
+def at_baselines(span: tuple[float, float]) -> str:
     return ("" if span[0] == span[1] else "at ") + span_in_words("baseline", span)
 
 
@@ -148,10 +247,15 @@ def average_caveat(design: Figures) -> list[str]:
 
 
 def simulation_notes(design: Figures, has_rival: bool) -> list[str]:
-    if not any(limit["worst_theta"] is not None or limit["worst_baseline"] is not None for limit in design.limits):
-        return []
-    rival = "; the MSPRT may be worse elsewhere" * has_rival
-    return [f"A limit over a range is simulated where this design is worst{rival}."]
+    notes = []
+    if any(limit["worst_theta"] is not None or limit["worst_baseline"] is not None for limit in design.limits):
+        rival = "; the MSPRT may be worse elsewhere" * has_rival
+        notes.append(f"A limit over a range is simulated where this design is worst{rival}.")
+    if is_standardised(design.problem):
+        notes.append(
+            "Runs draw raw data at the planning values; the calculated figures are the normal approximation's."
+        )
+    return notes
 
 
 def p_value_sentence(problem: Problem, p_value: float) -> str:
@@ -182,9 +286,10 @@ def glossary(problem: Problem) -> list[str]:
     """The symbols of the tables, as far as this problem has them."""
     hypotheses = problem.hypotheses
     sentences = [
-        f"θ is the {problem.likelihood.parameter}." if problem.likelihood.parameter != "θ" else "",
         "E[τ|H] is the test's average length under a hypothesis, and α the probability of accepting another one.",
     ]
+    if is_standardised(problem):
+        sentences.append("The test runs on z; tables and plots show the θ that z means at the planning values.")
     if any(hypothesis.region for hypothesis in hypotheses):
         sentences.append("For a hypothesis with a region, α is the greatest at any θ in it.")
     if any(hypothesis.prior is None for hypothesis in hypotheses):
@@ -196,4 +301,4 @@ def glossary(problem: Problem) -> list[str]:
         sentences.append("λ is the linear program's cost coefficient of α.")
     if any(hypothesis.max_mse for hypothesis in hypotheses):
         sentences.append("μ is its cost coefficient of β.")
-    return [sentence for sentence in sentences if sentence]
+    return sentences

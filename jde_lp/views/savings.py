@@ -42,18 +42,22 @@ def _breaks(requirement: Requirement, value: float, standard_error: float) -> bo
 
 
 def _broken(problem: Problem, seen: Simulation) -> dict[Requirement, str]:
-    return {
+    broken = {
         requirement: limit_name(problem, requirement)
         for requirement, limit in zip(requirements_of(problem), seen.limits, strict=True)
         if _breaks(requirement, limit["value"], limit["value_se"])
     }
+    later_looks = [requirement for requirement in broken if requirement.look][1:]  # the first makes the point
+    return {requirement: name for requirement, name in broken.items() if requirement not in later_looks}
 
 
 def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> dict[Requirement, str]:
     """A simulation tries a limit where the design is worst. A rival may keep it there and break it at another place."""
     rng, runs, broken = np.random.default_rng(seen.seed), min(seen.runs, _MOST_RUNS), {}
     for requirement in requirements_of(problem):
-        places = [] if requirement.is_mse or requirement.is_single else _places(problem, requirement)
+        places = (
+            [] if requirement.is_mse or requirement.is_single or requirement.look else _places(problem, requirement)
+        )
         m, errors = requirement.hypothesis, {}
         for theta, baseline in places:
             thetas = problem.hypotheses[m].prior.sample(rng, runs) if theta is None else np.full(runs, theta)
@@ -68,7 +72,7 @@ def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> di
 
 def _places(problem: Problem, requirement: Requirement) -> list[tuple[float | None, float | None]]:
     """A region's facing ends at some baselines, unless that is one place, which the simulation has had."""
-    thetas: list = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.thetas else [None]
+    thetas: list = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.pieces else [None]
     span = requirement.baselines
     baselines: list = np.unique(np.linspace(*span, _BASELINES)).tolist() if span else [None]
     places = [

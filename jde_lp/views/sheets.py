@@ -9,10 +9,11 @@ from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.simulation import Simulation
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import ON_AVERAGE, is_average, is_estimated, quoted, span_in_words, theta_text
+from jde_lp.views.phrases import is_average, is_estimated, quoted, theta_text, where_it_holds
 from jde_lp.views.units import unit_of
 
 _NOTHING = figure(None)
+_MOST_LOOKS = 6  # that get a row each among the limits; the protocol has the errors by every look
 
 
 class Sheet(NamedTuple):
@@ -47,37 +48,43 @@ def limit_name(problem: Problem, requirement: Requirement) -> str:
     name = quoted(problem.names[requirement.hypothesis])
     if requirement.rival is not None:
         return f"{name} taken for {quoted(problem.names[requirement.rival])}"
-    return f"{'MSE' if requirement.is_mse else 'error'} of {name}"
+    by_look = f" by look {requirement.look}" if requirement.look else ""
+    return f"{'MSE' if requirement.is_mse else 'error'} of {name}{by_look}"
 
 
-def _where_it_holds(problem: Problem, requirement: Requirement) -> str:
-    if requirement.thetas:
-        return span_in_words("θ", requirement.thetas)
-    value = problem.hypotheses[requirement.hypothesis].prior.value
-    return ON_AVERAGE if value is None else span_in_words("θ", (value, value))
+def _shown_limits(design: Figures) -> list[tuple[int, Requirement, str]]:
+    """Each limit's index and name. Of a long row of limits on the error by each look, only the one most used."""
+    problem, requirements = design.problem, requirements_of(design.problem)
+    shown = [(k, own, limit_name(problem, own)) for k, own in enumerate(requirements) if own.look is None]
+    for m in range(len(problem.names)):
+        row = [
+            (k, own, limit_name(problem, own)) for k, own in enumerate(requirements) if own.look and own.hypothesis == m
+        ]
+        if len(row) > _MOST_LOOKS:
+            k, own, name = max(row, key=lambda entry: design.limits[entry[0]]["use"])
+            row = [(k, own, f"{name}, tightest of {len(row)}")]
+        shown += row
+    return shown
 
 
-def _worst_places(design: Figures, prefix: str) -> list[tuple[str, list[str]]]:
+def _worst_places(problem: Problem, limits: list[dict[str, Any]], prefix: str) -> list[tuple[str, list[str]]]:
     return [
-        (f"{prefix} θ", [theta_text(design.problem, limit["worst_theta"]) for limit in design.limits]),
-        ("baseline", _figures(limit["worst_baseline"] for limit in design.limits)),
+        (f"{prefix} θ", [theta_text(problem, limit["worst_theta"]) for limit in limits]),
+        ("baseline", _figures(limit["worst_baseline"] for limit in limits)),
     ]
 
 
 def limits_sheet(design: Figures) -> Sheet:
-    problem, limits = design.problem, design.limits
-    requirements, unit = requirements_of(problem), unit_of(problem)
-    words = {
-        "limit": [limit_name(problem, requirement) for requirement in requirements],
-        "holds": [_where_it_holds(problem, requirement) for requirement in requirements],
-    }
+    places, requirements, names = zip(*_shown_limits(design), strict=True)
+    problem, limits, unit = design.problem, [design.limits[k] for k in places], unit_of(design.problem)
+    words = {"limit": list(names), "holds": [where_it_holds(problem, requirement) for requirement in requirements]}
     numbers = [
-        ("bound", _figures((limit["bound"] for limit in limits), 6)),
+        ("bound", [figure(limit["bound"], 4 if limit.get("look") else 6) for limit in limits]),
         ("value", _figures(limit["value"] for limit in limits)),
         ("use", [f"{limit['use']:.1%}" for limit in limits]),
         ("price", _figures((unit.of(limit["price"]) for limit in limits), 3)),
     ]
-    return sheet_of(words, [*numbers, *_worst_places(design, "worst")])
+    return sheet_of(words, [*numbers, *_worst_places(problem, limits, "worst")])
 
 
 def _only(wanted: Callable[[Hypothesis], bool], problem: Problem, cells: list[str]) -> list[str]:
@@ -101,17 +108,18 @@ def hypotheses_sheet(design: Figures) -> Sheet:
 
 def simulated_limits_sheet(design: Figures, tests: dict[str, Simulation]) -> Sheet:
     """Each limit beside its value in the simulation of each of the tests, by their titles."""
-    problem = design.problem
+    places, _, names = zip(*_shown_limits(design), strict=True)
+    limits = [design.limits[k] for k in places]
     numbers = [
-        *_worst_places(design, "at"),
-        ("bound", _figures((limit["bound"] for limit in design.limits), 6)),
-        ("calculated", _figures(limit["value"] for limit in design.limits)),
+        *_worst_places(design.problem, limits, "at"),
+        ("bound", _figures((limit["bound"] for limit in limits), 6)),
+        ("calculated", _figures(limit["value"] for limit in limits)),
         *(
-            (title, [estimate(limit["value"], limit["value_se"]) for limit in test.limits])
+            (title, [estimate(test.limits[k]["value"], test.limits[k]["value_se"]) for k in places])
             for title, test in tests.items()
         ),
     ]
-    return sheet_of({"limit": [limit_name(problem, requirement) for requirement in requirements_of(problem)]}, numbers)
+    return sheet_of({"limit": list(names)}, numbers)
 
 
 def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:

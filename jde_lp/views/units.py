@@ -20,6 +20,10 @@ class Unit(NamedTuple):
     axis: str = "observations n"
     exposure: float | None = None
 
+    @property
+    def heading(self) -> str:
+        return "exposure" if self.exposure else self.plural
+
     def of(self, samples: Any) -> Any:
         """A number of observations, or an array of them, in this unit."""
         return samples if self.exposure is None or samples is None else samples * self.exposure

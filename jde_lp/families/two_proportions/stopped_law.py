@@ -122,6 +122,19 @@ class PairLaw(StoppedLaw):
         rule, rate = Rule([going_on, *shifted], self.rule.chances), min(max(rate, -theta, 0), 1 - theta, 1)
         return _stops_by_look(rule, np.r_[0, looks[looks > n] - n], Edge.at(theta, 1), rate).sum(axis=0)
 
+    def section(self, n: int) -> Array:
+        return np.round([n * self._rate(None)])
+
+    def nominal_scores(self, theta: float, direction: int) -> Callable[[int, Array], float]:
+        """The usual z of two proportions: pooled, at the two rates that lie θ apart and keep the mean."""
+
+        def score(n: int, statistic: Array) -> float:
+            rates = np.clip(statistic.mean() / n + np.array([-theta, theta]) / 2, 0, 1)
+            variance = float(rates @ (1 - rates)) / n
+            return direction * (float(np.diff(statistic[:, 0])[0]) / n - theta) / math.sqrt(variance or math.inf)
+
+        return score
+
     def _rate(self, baseline: float | None) -> float:
         """By default the middle of the family's baseline."""
         likelihood: Any = self.problem.likelihood

@@ -28,6 +28,7 @@ LEAST_CHANCE = 1e-10  # the laws leave out paths that are far less likely than t
 _SURE = 1e-9  # a tail this near to 0 or 1 is too flat to steer the search
 _MOST_STEPS = 100  # doubling crosses any law's reach in 25, and halving needs as many again
 _SEARCH_MARGIN = 8.0  # on the scale: how far beyond the law's reach an interval may end
+_TAIL_NODES = np.array([-3, -1, 1, 3])  # in standard errors: a far boundary's tail lies beyond a law's own nodes
 UNBOUNDED = 1e100  # the rank of an outcome whose likelihood rises for ever
 
 
@@ -115,18 +116,6 @@ class StoppedLaw(ABC):
     def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
         """Of each decision at a later look, up to a factor, for a test that stands here."""
 
-    def interval(self, outcome: Outcome) -> Any:  # ALIAS
-        return self._findings(outcome).confidence_interval
-
-    def p_value(self, outcome: Outcome) -> Any:  # ALIAS
-        return self._findings(outcome).p_value
-
-    def _findings(self, outcome: Outcome) -> Any:  # ALIAS
-        from jde_lp.running.inference.findings import findings_at_stop
-
-        statistic = np.array(outcome.statistic)[:, None]
-        return findings_at_stop(self.problem, self.rule, outcome.n, statistic, outcome.decision)
-
     def reaches(self, theta: float) -> bool:
         """Whether double precision is enough for the law at this θ."""
         return bool(self._reach[0] <= self.scale.place(theta) <= self._reach[1])
@@ -142,6 +131,29 @@ class StoppedLaw(ABC):
         """The statistic's dynamics under an even mixture of these θ."""
         first = self.problem.hypotheses[0]
         return bound(self.problem, [Component(Measure(theta=at), Prior(at), 1 / len(thetas), first) for at in thetas])
+
+    @property
+    def direction(self) -> int:
+        """Along the statistic's last axis, in which the evidence for a higher θ grows."""
+        return (self.dynamics.directions or (1,))[-1]
+
+    def section(self, n: int) -> Array | None:
+        """Typical values of the statistic's other axes, at which boundaries on its last are worth showing."""
+        return np.empty(0) if len(self.dynamics.labels) == 1 else None
+
+    def nominal_scores(self, theta: float, direction: int) -> Callable[[int, Array], float]:
+        """(n, statistic) ↦ the normal score of the p-value of a fixed test against θ, towards this direction."""
+        dynamics, sign = self.under([theta]), direction * self.direction
+
+        def score(n: int, statistic: Array) -> float:
+            places = self.scale.place(dynamics.plain_estimate(n, statistic, 0)) + _TAIL_NODES / math.sqrt(n)
+            around = self.at_theta.statistic_of(n, self.scale.theta(places))[0]
+            moves = dynamics.opening(n, np.r_[around, statistic[0]])
+            beyond = sign * moves.statistic[0] >= sign * statistic[0, 0]
+            tail, rest = moves.weight[beyond].sum(), moves.weight[~beyond].sum()
+            return float(-special.ndtri(tail) if tail < rest else special.ndtri(rest))
+
+        return score
 
     def with_blind_rejections(self, chance: float, m: int) -> float:
         """From a chance given that the test takes data: it may also reject H_m without any."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.model.limits import error_requirement
-from jde_lp.model.order import null_of
+from jde_lp.model.order import is_monotone, null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.edges import edges_of
@@ -78,8 +78,8 @@ class Tails:
         return self._ignoring_futility if m == self.null else self.law
 
     def _as_seen_by(self, outcome: Outcome, m: int) -> Outcome:
-        """To agree with the decision, a tail takes for granted what H_m's limit does of a nuisance parameter."""
-        baselines = error_requirement(self.problem, m).baselines if self.is_stagewise else None
+        """A monotone design's tails take a nuisance parameter to lie where H_m's limit does, as its decision does."""
+        baselines = error_requirement(self.problem, m).baselines if is_monotone(self.problem) else None
         return outcome._replace(baselines=baselines)
 
     def _tail(self, outcome: Outcome, direction: int, by_verdict: bool = False) -> Tail:

@@ -1,5 +1,6 @@
 """The operating characteristics, with what the design promises drawn into them."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from jde_lp.model.limits import requirements_of
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
 from jde_lp.views.characteristics import operating_characteristics
-from jde_lp.views.phrases import is_average
+from jde_lp.views.phrases import is_average, mse_in_words
 from jde_lp.views.plots.rulers import Ruler
 from jde_lp.views.plots.style import GREY, INK, colours, legend_below, literal
 from jde_lp.views.units import unit_of
@@ -24,6 +25,7 @@ _CENTRAL_SCORES = np.array([-1.959964, 1.959964])  # the central 95 % of a prior
 _STEEP = 0.1  # a step in probability that shows as a corner
 _MOST_TICKS = 5
 _REGION: Any = {"alpha": 0.14, "linewidth": 0}
+_POINT_REGION: Any = {"alpha": 0.3, "linewidth": 2}
 _PRIOR: Any = {"linewidth": 4, "alpha": 0.6, "solid_capstyle": "butt"}
 _LIMIT: Any = {"linestyle": "dashed", "linewidth": 1.1}
 _POINT_LIMIT: Any = {"linestyle": "none", "marker": "_", "markersize": 14, "markeredgewidth": 2}
@@ -45,7 +47,7 @@ def draw_characteristics(figure: Figure, design: Record) -> None:
     decisions.set(ylabel="P(correct decision)" if "hypothesis" in table else "P(decision)", ylim=(0, 1.02))
     longest = max(fixed, unit.of(table["expected_samples"].max()))
     samples.set(ylabel=f"{unit.plural} on average", ylim=(0, 1.06 * longest or 1))
-    mse.set(ylabel="MSE, whatever the decision", ylim=(0, None))
+    mse.set(ylabel=f"{mse_in_words(problem)}, whatever the decision", ylim=(0, None))
     mse.yaxis.set_major_formatter("{x:.3g}")
     for axes in panels:
         across.apply(axes, "x", most_ticks=_MOST_TICKS if across.scale == "linear" else _MOST_TICKS - 1)
@@ -90,8 +92,8 @@ def _mark_hypotheses(panels: Any, problem: Problem, across: Ruler) -> list[Any]:
     bars: list[tuple[float, float, int]] = []
     for hypothesis, colour in zip(problem.hypotheses, colours(len(problem.names)), strict=True):
         if hypothesis.region:
-            for axes in panels:
-                axes.axvspan(*np.clip(hypothesis.region, across.low, across.high), color=colour, **_REGION)
+            for axes, (low, high) in product(panels, np.clip(hypothesis.pieces, across.low, across.high).tolist()):
+                axes.axvspan(low, high, color=colour, **(_REGION if low < high else _POINT_REGION))
             handles["region"] = Patch(color=INK, label="region", **_REGION)
         elif is_average(hypothesis):
             low, high = np.clip(hypothesis.prior.at_score(_CENTRAL_SCORES), across.low, across.high).tolist()
@@ -109,13 +111,14 @@ def _mark_limits(axes: Any, problem: Problem, across: Ruler) -> list[Any]:
     palette, handles = colours(len(problem.names)), {}
     for requirement in requirements_of(problem):
         hypothesis, rival = problem.hypotheses[requirement.hypothesis], requirement.rival
-        if requirement.is_mse or is_average(hypothesis):
+        if requirement.is_mse or requirement.look or is_average(hypothesis):
             continue
         height, curve = (1 - requirement.bound, requirement.hypothesis) if rival is None else (requirement.bound, rival)
-        ends = np.unique(np.clip(requirement.thetas or hypothesis.prior.value, across.low, across.high))
-        style, label = (_LIMIT, "limit") if len(ends) > 1 else (_POINT_LIMIT, "limit at one θ")
-        axes.plot(ends, [height] * len(ends), color=palette[curve], **style)
-        handles[label] = Line2D([], [], color=INK, label=label, **style)
+        for piece in requirement.pieces or [hypothesis.prior.value]:
+            ends = np.unique(np.clip(piece, across.low, across.high))
+            style, label = (_LIMIT, "limit") if len(ends) > 1 else (_POINT_LIMIT, "limit at one θ")
+            axes.plot(ends, [height] * len(ends), color=palette[curve], **style)
+            handles[label] = Line2D([], [], color=INK, label=label, **style)
     return list(handles.values())
 
 

@@ -5,37 +5,33 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.record import Record
-from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
-from jde_lp.running.monitor import Monitor
-from jde_lp.views.plots.scouting import Points, Witness
+from jde_lp.running.monitor import Monitor, trial_of
+from jde_lp.running.run_state import RunState, trial_behind
+from jde_lp.views.plots.scouting import Points
 
 _MOST_MARKERS = 150
 PATH_STYLE: Any = {"color": "#b3202c", "marker": "o", "markersize": 3, "linewidth": 1.2}
 
 
 def path_of(design: Record, source: Any) -> Points:
-    """From a monitor, or from observations, as far as the test uses them."""
-    monitor = source if isinstance(source, Monitor) else _fed(design, source)
-    if monitor._totals:  # only the looks are known, with the splits that the monitor drew
-        witness: Any = Witness(monitor._problem, monitor._rule, stops_only=False)
-        Monitor._restored(monitor._problem, witness, monitor._content())
-        return witness.points
-    dynamics, observations = dynamics_of(design.problem), monitor.observations
-    tally, statistics = dynamics.tally.empty(1), [dynamics.start(0)]
-    for n, x in enumerate(observations):
-        tally = dynamics.tally.added(n, tally, np.array([x]))
-        statistics.append(dynamics.tally.statistic(n + 1, tally))
-    return Points(np.arange(1, len(observations) + 1), np.concatenate(statistics, axis=1))
+    """From a monitor, an outcome of `run`, or observations as far as the test uses them."""
+    if isinstance(source, RunState):
+        trial = trial_behind(source)
+    else:
+        trial = trial_of(source if isinstance(source, Monitor) else _fed(design, source))
+    if trial.plan is not trial.first_plan and trial.plan.identity != design.rule.identity(design.problem.names):
+        raise InputError("This test was replanned, so it has other boundaries. Plot it with its own: `outcome.design`.")
+    return Points(*trial.path())
 
 
 def _fed(design: Record, observations: Any) -> Monitor:
-    arms, values = data_of(design.problem.likelihood).arms, np.asarray(observations, dtype=object)
-    if arms > 1 and values.size and values.shape[-1:] != (arms,):
-        raise InputError(f"path must hold pairs (control, treatment) in the shape (n, 2), not {values.shape}.")
+    fields, values = data_of(design.problem.likelihood).fields, np.asarray(observations, dtype=object)
+    if fields and values.size and values.shape[-1:] != (len(fields),):
+        raise InputError(f"path must hold pairs ({', '.join(fields)}) in the shape (n, 2), not {values.shape}.")
     monitor = Monitor(design.problem, design.rule, seed=0)
-    for x in values.reshape((-1, arms) if arms > 1 else -1).tolist():
+    for x in values.reshape((-1, len(fields)) if fields else -1).tolist():
         if monitor.feed(x):
             break
     return monitor
