@@ -8,7 +8,7 @@ from itertools import chain
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import SPREADSHEET_ERROR, filled_width, folded, is_data, is_number, is_value
-from jde_lp.observations.records import DataFormat, Row, line_error, position
+from jde_lp.observations.records import DataFormat, Row, blocks_of, line_error, position
 
 Line = tuple[int, str]
 
@@ -62,13 +62,30 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def split_lines(lines: Iterable[Line], delimiter: str, source: str) -> Iterator[Row]:
     """The rows, each with the line on which it starts."""
     remaining = iter(lines)
-    for number, line in remaining:
-        if '"' in line and line.count('"') % 2 and delimiter not in _ALIGNED_CELL:
-            cells = _split_across_lines(number, line, remaining, delimiter, source)
-        else:
-            cells = split_line(line, delimiter)
-        if len(cells) == 1 or any(cells):  # A lone "" is how pandas writes a missing value.
-            yield number, cells
+    for block in blocks_of(remaining):
+        if rows := _split_at_once(block, delimiter):
+            yield from rows
+            continue
+        rest = iter(block)
+        for number, line in rest:
+            if '"' in line and line.count('"') % 2 and delimiter not in _ALIGNED_CELL:
+                cells = _split_across_lines(number, line, chain(rest, remaining), delimiter, source)
+            else:
+                cells = split_line(line, delimiter)
+            if len(cells) == 1 or any(cells):  # A lone "" is how pandas writes a missing value.
+                yield number, cells
+
+
+def _split_at_once(block: list[Line], delimiter: str) -> Iterable[Row] | None:
+    """If each line is one plain row, as nearly all are."""
+    if delimiter in _ALIGNED_CELL:
+        return None
+    numbers, texts = zip(*block, strict=True)
+    try:
+        rows = list(csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+    return zip(numbers, rows, strict=True) if len(rows) == len(block) and all(map(any, rows)) else None
 
 
 def _split_across_lines(number: int, line: str, remaining: Iterator[Line], delimiter: str, source: str) -> list[str]:

@@ -3,15 +3,18 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 from jde_lp.observations.cells import StoredNumber
 from jde_lp.observations.delimited import Line
-from jde_lp.observations.records import Row, line_error
+from jde_lp.observations.records import Row, blocks_of, line_error
 
 _START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*(\{|$))')
 _MOST_KEYS = 1000  # every row is filled up to all of them, so a file whose keys are its data would grow as a square
+_DEEPEST = 20  # objects within objects; far below the limit on recursion
 _DECODER = json.JSONDecoder(parse_float=StoredNumber, parse_int=StoredNumber, parse_constant=str)
 _WORDS = {None: "", True: "TRUE", False: "FALSE"}
 
@@ -25,34 +28,41 @@ class JsonLines:
 
     def __init__(self, sample: list[Line], source: str) -> None:
         self._source = source
-        keys = dict.fromkeys(key for line in sample for key in self._cells(*line))
-        self.keys = list(islice(keys, _MOST_KEYS))
-        if not keys:
+        entries = self._objects(sample)
+        self._is_nested = any(isinstance(value, dict) for entry in entries for value in entry.values())
+        self.keys = list(islice(dict.fromkeys(key for entry in entries for key, _ in _flattened(entry)), _MOST_KEYS))
+        if not self.keys:
             raise line_error(source, sample[0][0], "this object has no keys.")
 
     def rows(self, lines: Iterable[Line]) -> Iterator[Row]:
-        for number, line in lines:
-            cells = self._cells(number, line)
-            yield number, [cells.get(key, "") for key in self.keys]
+        for block in blocks_of(lines):
+            entries = self._objects(block)
+            if self._is_nested:
+                entries = [dict(_flattened(entry)) for entry in entries]
+            columns = [_cells([entry.get(key, "") for entry in entries]) for key in self.keys]
+            yield from zip(map(itemgetter(0), block), map(list, zip(*columns, strict=True)), strict=True)
 
-    def _cells(self, number: int, line: str) -> dict[str, str]:
-        try:
-            entry, end = _DECODER.raw_decode(text := line.strip())
-            if end == len(text) and isinstance(entry, dict):
-                return entry if all(isinstance(value, str) for value in entry.values()) else dict(_flattened(entry))
-        except (ValueError, RecursionError):
-            pass
-        raise line_error(
-            self._source, number, 'this is not one whole JSON object. JSON Lines has one a line, such as {"x": 1.5}.'
-        )
+    def _objects(self, block: list[Line]) -> list[dict[str, Any]]:
+        """As one array, which is several times quicker. Only if that fails are they read one by one."""
+        with suppress(ValueError, RecursionError):
+            entries = _DECODER.decode(f"[{','.join(map(itemgetter(1), block))}]")
+            if len(entries) == len(block) and set(map(type, entries)) == {dict}:
+                return entries
+        if len(block) > 1:
+            return [self._objects([line])[0] for line in block]
+        message = 'this is not one whole JSON object. JSON Lines has one a line, such as {"x": 1.5}.'
+        raise line_error(self._source, block[0][0], message)
 
 
-def _flattened(entry: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _flattened(entry: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in entry.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and prefix.count(".") < _DEEPEST:
             yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield (
-                prefix + key,
-                value if isinstance(value, str) else "a list" if isinstance(value, list) else _WORDS[value],
-            )
+            yield prefix + key, value
+
+
+def _cells(values: list[Any]) -> list[str]:
+    if set(map(type, values)) <= {str, StoredNumber}:
+        return values
+    return [x if isinstance(x, str) else "a collection" if isinstance(x, list | dict) else _WORDS[x] for x in values]

@@ -1,14 +1,17 @@
 """The options for reading observations, and what the readers share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
+from typing import TypeVar
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import label_key
 
 MAX_DATA_BYTES = 200_000_000
 SAMPLE_ROWS = 1000  # The delimiter, the header and the column are chosen from this many rows.
+_ROWS_AT_ONCE = 256  # so few die young, before the garbage collector has visited them again and again
 MOST_LISTED = 12  # words or labels in one message
 FRAME, CONTROL_FRAME = "the frame", "the control's frame"  # Rows that come from pandas have positions, not lines.
 BESIDE_OPTIONS = ("trials", "failure_counts", "exposure", "event", "versus", "se")  # Each gives a row its shape.
@@ -17,6 +20,7 @@ _COLUMN_OPTIONS = ("column", "estimate", *LABEL_OPTIONS, *BESIDE_OPTIONS, "sampl
 _NEEDS = {"estimate": "se", "se": "estimate", "samples": "estimate", "entry": "event"}
 _EXCLUDES = {"estimate": ("column", "arm", "count"), "versus": ("arm",)}
 
+T = TypeVar("T")
 Row = tuple[int, list[str]]  # A 1-based line number and its cells.
 Note = Callable[[str], None]  # Tells the user of something that is no error.
 
@@ -92,6 +96,11 @@ class DataFormat:
     @cached_property
     def skipped_words(self) -> frozenset[str]:
         return frozenset(map(label_key, self.skip))
+
+
+def blocks_of(rows: Iterable[T]) -> Iterator[list[T]]:
+    remaining = iter(rows)
+    return iter(lambda: list(islice(remaining, _ROWS_AT_ONCE)), [])
 
 
 def flag(option: str) -> str:

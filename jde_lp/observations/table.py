@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Sequence
-from itertools import dropwhile, islice
+from itertools import dropwhile
 from operator import itemgetter
 
 import numpy as np
@@ -12,14 +12,13 @@ from jde_lp.observations.cells import SUMMARY_WORDS, filled_width, is_missing, i
 from jde_lp.observations.columns import Columns
 from jde_lp.observations.dates import TimeReader
 from jde_lp.observations.hints import is_row_of_units, note_overlooked_columns
-from jde_lp.observations.records import LABEL_OPTIONS, DataFormat, Note, Row, flag, line_error
+from jde_lp.observations.records import LABEL_OPTIONS, DataFormat, Note, Row, blocks_of, flag, line_error
 from jde_lp.observations.rows import MISSING, USABLE, WORD, WRONG, Rows
 from jde_lp.observations.sheets import Sheet
 from jde_lp.observations.values import ValueReader, proven_mark
 from jde_lp.observations.words import masked_rows, vocabulary_of
 
 _MISSING_ARMS = {"", "na", "n/a", "<na>", "#n/a", "nan"}  # Fewer than for values: "none" or "-" can name an arm.
-_ROWS_AT_ONCE = 512  # so few die young, before the garbage collector has visited them again and again
 
 
 class Table:
@@ -65,8 +64,7 @@ class Table:
         """Without the title and the header, if these are among the rows."""
         lines, summaries = array("q"), list[int]()
         columns: dict[int, list[str]] = {index: [] for index in self.used}
-        body = dropwhile(lambda row: row[0] < self._first_line, rows)
-        while block := list(islice(body, _ROWS_AT_ONCE)):
+        for block in blocks_of(dropwhile(lambda row: row[0] < self._first_line, rows)):
             numbers, cells = zip(*block, strict=True)
             if set(map(len, cells)) != {self._width}:
                 for row in block:
