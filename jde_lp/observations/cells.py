@@ -24,6 +24,8 @@ _DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d\d?\.? [^\W\d]+\.?
 class StoredNumber(str):
     """A number that a workbook stores as such, so that no decimal mark applies to it."""
 
+    __slots__ = ()
+
 
 def plain_number(cell: str) -> str:
     """The cell with an ASCII minus, and without padding or blanks and apostrophes between thousands."""

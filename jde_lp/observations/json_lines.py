@@ -8,14 +8,13 @@ from itertools import islice
 from operator import itemgetter
 from typing import Any
 
-from jde_lp.observations.cells import StoredNumber
 from jde_lp.observations.delimited import Line
 from jde_lp.observations.records import Row, blocks_of, line_error
 
 _START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*(\{|$))')
 _MOST_KEYS = 1000  # every row is filled up to all of them, so a file whose keys are its data would grow as a square
 _DEEPEST = 20  # objects within objects; far below the limit on recursion
-_DECODER = json.JSONDecoder(parse_float=StoredNumber, parse_int=StoredNumber, parse_constant=str)
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _WORDS = {None: "", True: "TRUE", False: "FALSE"}
 
 
@@ -63,6 +62,6 @@ def _flattened(entry: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _cells(values: list[Any]) -> list[str]:
-    if set(map(type, values)) <= {str, StoredNumber}:
+    if set(map(type, values)) == {str}:
         return values
     return [x if isinstance(x, str) else "a collection" if isinstance(x, list | dict) else _WORDS[x] for x in values]

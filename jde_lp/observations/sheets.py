@@ -50,6 +50,8 @@ def sheet_of_text(sample: list[Line], data_format: DataFormat, source: str) -> S
     if data_format.sheet is not None:
         raise InputError(f"{source} is text, so --sheet does not apply. Leave it out.")
     if sample and is_json(sample[0][1]):
+        if data_format.decimal == ",":
+            raise InputError(f"{source} is JSON, whose numbers have a decimal point. Leave out --decimal.")
         objects = JsonLines(sample, source)
         return Sheet(source, list(objects.rows(sample)), Header(objects.keys, 0, len(objects.keys)), objects=objects)
     delimiter = declared_delimiter(sample[0][1]) if sample else None
