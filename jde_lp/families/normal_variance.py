@@ -11,7 +11,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import Display, Mirror, Pace, Support, ThetaLaw
@@ -183,7 +184,7 @@ class OwnMeansDynamics(Dynamics):
 def _wide_normal_cloud() -> tuple[Array, Array]:
     """Quasi-random normal scores in three dimensions, spread wider and weighted back, so that tails are sampled."""
     widening = 1.5
-    uniform = stats.qmc.Sobol(3, rng=0).random_base2(15)
+    uniform = scipy.stats.qmc.Sobol(3, rng=0).random_base2(15)
     scores = widening * special.ndtri(np.clip(uniform.T, 1e-12, 1 - 1e-12))
     weight = np.exp(-0.5 * (1 - widening**-2) * (scores**2).sum(axis=0))
     return scores, weight / weight.sum()

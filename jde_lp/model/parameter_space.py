@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.prior import Prior
@@ -66,6 +66,10 @@ class ParameterSpace:
         """Points across this range of the nuisance parameter, `spacing` deviations of its estimate from n apart."""
         return sorted(set(span))
 
+    def safeguards(self, problem: Any) -> Any:
+        """The `Safeguards` of `model.safeguards`, if a wrong guess of the nuisance parameter could break a limit."""
+        return None
+
     def squared_error(self, estimate: Any, theta: Any) -> Any:
         """What an MSE limit counts."""
         return (estimate - theta) ** 2
@@ -82,7 +86,7 @@ class ParameterSpace:
         return np.linspace(low, high, count)
 
     def even_law(self, low: float, high: float) -> Any:
-        return stats.uniform(low, high - low)
+        return scipy.stats.uniform(low, high - low)
 
     def floored(self, low: float, high: float) -> float:
         """`low`, raised if need be so that the range is finite on that scale."""

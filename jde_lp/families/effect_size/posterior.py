@@ -1,13 +1,12 @@
 """The posterior of an effect size under a continuous prior, after a given number of observations."""
 
-from jde_lp.families.numerics.integrals import floored_variance
 import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
-from jde_lp.families.numerics.integrals import integrate
+from jde_lp.families.numerics.integrals import floored_variance, integrate
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array
 
@@ -47,7 +46,7 @@ class EffectPosterior:
         self._spline = None
         if n > 1 and count <= _MOST_KNOTS:
             knots = np.linspace(low, high, count)
-            self._spline = CubicSpline(knots, self._integrals(self._unit * np.sinh(knots)), axis=1, extrapolate=False)
+            self._spline = scipy.interpolate.CubicSpline(knots, self._integrals(self._unit * np.sinh(knots)), axis=1, extrapolate=False)
 
     def __call__(self, t: Array) -> Array:
         values = self._spline(np.arcsinh(t / self._unit)) if self._spline else np.full((3, len(t)), np.nan)

@@ -34,7 +34,7 @@ class NormalMean(Likelihood):
     variance: Any
     name = "normal-mean"
     parameter = "mean"
-    _options = ("versus",)
+    _options = ("versus", "estimate")
     _starter = Starter(
         theta="the mean of normal observations",
         likelihood="variance = 1.0    # the known variance of one observation\n"

@@ -1,6 +1,5 @@
 """Integrals over the prior of a normal mean whose variance has a prior too, one statistic at a time."""
 
-from jde_lp.families.numerics.integrals import floored_variance
 import math
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from jde_lp.families.normal_mean.variance_prior import VarianceAverage
 from jde_lp.families.numerics.gauss import legendre_rule
-from jde_lp.families.numerics.integrals import integrate, posterior_quantiles
+from jde_lp.families.numerics.integrals import floored_variance, integrate
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array
 
@@ -74,4 +73,3 @@ class MeanLikelihood(NamedTuple):
         total = np.bincount(owner, weight)
         mean = np.bincount(owner, weight * theta) / total
         return np.array([top + np.log(total), mean, np.bincount(owner, weight * (theta - mean[owner]) ** 2) / total])
-

@@ -7,7 +7,7 @@ greatest count, by halving each cell in which fourth differences show too large 
 import math
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from jde_lp.families.normal_mean.integrals import MeanLikelihood
 from jde_lp.families.normal_mean.variance_prior import VarianceAverage
@@ -39,9 +39,9 @@ class MeanTable:
         self._counts = np.unique(np.round(roots**2).astype(int))
         axes, last = self._knots(most)
         values = np.array([*(self._on_grid(n, *axes) for n in self._counts[:-1].tolist()), last])
-        across = CubicSpline(axes[1], values, axis=3).c * np.diff(axes[1])[:, None, None, None] ** _POWERS[..., None]
+        across = scipy.interpolate.CubicSpline(axes[1], values, axis=3).c * np.diff(axes[1])[:, None, None, None] ** _POWERS[..., None]
         along = (
-            CubicSpline(axes[0], across, axis=4).c
+            scipy.interpolate.CubicSpline(axes[0], across, axis=4).c
             * np.diff(axes[0])[:, None, None, None, None] ** _POWERS[..., None, None]
         )
         # To (quantity, count, power of the mean, power of the spread, cell).

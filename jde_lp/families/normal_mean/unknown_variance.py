@@ -3,7 +3,6 @@
 The statistic is the sample mean and the sample variance (over n). The variance is averaged over in every likelihood.
 """
 
-from jde_lp.families.numerics.integrals import posterior_quantiles
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -20,6 +19,7 @@ from jde_lp.families.normal_mean.stopped_law import AveragedLaw
 from jde_lp.families.normal_mean.table import MeanTable, octave_of
 from jde_lp.families.normal_mean.variance_prior import VarianceAverage
 from jde_lp.families.numerics.gauss import legendre_rule
+from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.mean_and_variance import (
     LABELS,
     PLOT_SCALES,

@@ -1,13 +1,12 @@
 """Fitting polynomials to the posterior moments on intervals of the statistic, and judging whether they converged."""
 
-from jde_lp.families.numerics.integrals import floored_variance
 from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jde_lp.families.numerics.integrals import Deviance, integrate
+from jde_lp.families.numerics.integrals import Deviance, floored_variance, integrate
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array
 

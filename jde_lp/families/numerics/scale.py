@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from jde_lp.dynamics import Moves, Posterior
 from jde_lp.dynamics.parts import Coordinates, Display, Meshes, StabilisedScale
@@ -83,7 +84,7 @@ class ScaleSpace(ParameterSpace):
         return np.geomspace(low, high, count)
 
     def even_law(self, low: float, high: float) -> Any:
-        return stats.loguniform(low, high)
+        return scipy.stats.loguniform(low, high)
 
     def floored(self, low: float, high: float) -> float:
         return max(low, high / _FAR_FACTOR)
