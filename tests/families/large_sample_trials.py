@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import jde_lp
-from jde_lp import Hypothesis, Problem
-from jde_lp.families.large_sample import LargeSample
+from jde_lp import Hypothesis, LargeSample, Problem
 from jde_lp.families.large_sample.lifetimes import RiskSets
 from jde_lp.families.large_sample.means import Means
 from jde_lp.model.likelihood import analysis_of

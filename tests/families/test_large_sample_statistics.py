@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from jde_lp import Hypothesis, NormalMean, Problem
+from jde_lp import Hypothesis, LargeSample, NormalMean, Problem
 from jde_lp.errors import InputError
-from jde_lp.families.large_sample import LargeSample
 from jde_lp.model.likelihood import analysis_of
 
 INF = math.inf
