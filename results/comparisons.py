@@ -12,7 +12,9 @@ from scipy import stats
 
 import jde_lp
 
-RPACT = Path(__file__).parents[1] / "benchmarks" / "peer_programs" / "five_looks.R"
+PEERS = Path(__file__).parents[1] / "benchmarks" / "peer_programs"
+SPENDING = {"power": "power spending with ρ = 2", "obf": "O'Brien–Fleming spending"}
+REAL_LOOKS = [25, 41, 70, 90, 113]
 
 
 def optimum(name: str, errors: tuple[float, ...] = (), deterministic: bool = False, **changes: object) -> jde_lp.Design:
@@ -22,10 +24,38 @@ def optimum(name: str, errors: tuple[float, ...] = (), deterministic: bool = Fal
     return jde_lp.design(replace(problem, **changes), deterministic=deterministic)
 
 
-def rpact(spending: str) -> dict:
+def off_plan(design: jde_lp.Design) -> jde_lp.Design:
+    """Replanned at each look, knowing nothing of the later ones."""
+    planned = design.problem.looks[1:].tolist()
+    for done in range(len(REAL_LOOKS)):
+        design = design.replan(REAL_LOOKS[: done + 1] + planned[done + 1 :], done)
+    return design
+
+
+def rpact(program: str, spending: str, *arguments: object) -> tuple[str, float]:
+    """Its design in words, and its figure."""
     if not shutil.which("Rscript"):
         raise SystemExit("The comparison with rpact needs R and that package (Debian: r-cran-rpact).")
-    return json.loads(subprocess.run(["Rscript", RPACT, spending], check=True, capture_output=True).stdout)
+    command = ["Rscript", PEERS / program, spending, *map(str, arguments)]
+    found = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    return f"rpact {found['version']}, {SPENDING[spending]}, at most {found['horizon']:.1f}", found["expected_samples"]
+
+
+def group_sequential_rows() -> list[tuple[str, float, str, float]]:
+    five_looks = optimum("five_looks")
+    cases = [
+        ("`five_looks`", five_looks, []),
+        ("`non_binding`", optimum("non_binding"), ["non-binding"]),
+        (f"`five_looks`, with looks that come at {', '.join(map(str, REAL_LOOKS))}", off_plan(five_looks), REAL_LOOKS),
+    ]
+    return [
+        *(
+            (model, design.expected_samples, *rpact("five_looks.R", spending, *arguments))
+            for model, design, arguments in cases
+            for spending in SPENDING
+        ),
+        ("`survival`, events", optimum("survival").expected_samples, *rpact("survival.R", "obf")),
+    ]
 
 
 def truncated_sprt_time(rate: float) -> float:
@@ -49,8 +79,7 @@ def fixed_per_arm(baseline: float, lift: float, alpha: float, beta: float) -> fl
 
 def rows() -> list[tuple[str, float, str, float]]:
     """The model, our optimum, the other design, and its figure."""
-    power, obf = rpact("power"), rpact("obf")
-    kiefer_weiss, five_looks = (optimum(name).expected_samples for name in ("kiefer_weiss", "five_looks"))
+    kiefer_weiss = optimum("kiefer_weiss").expected_samples
     simon, simons = 13 + 30 * stats.binom.sf(3, 13, 0.2), "Simon's optimal two-stage design"
     return [
         ("`kiefer_weiss`", kiefer_weiss, "the published optimum", 38.618882),
@@ -59,15 +88,7 @@ def rows() -> list[tuple[str, float, str, float]]:
         ("`phase_two`", optimum("phase_two").expected_samples, simons, simon),
         ("with `looks = [13, 43]`", optimum("phase_two", looks=[13, 43]).expected_samples, simons, simon),
         ("and `--deterministic`", optimum("phase_two", (), True, looks=[13, 43]).expected_samples, simons, simon),
-        *(
-            (
-                "`five_looks`",
-                five_looks,
-                f"rpact {found['version']}, {name}, at most {found['horizon']:.1f}",
-                found["expected_samples"],
-            )
-            for name, found in (("power spending with ρ = 2", power), ("O'Brien–Fleming spending", obf))
-        ),
+        *group_sequential_rows(),
         (
             "`reliability`, time on test",
             optimum("reliability").expected_exposure,
