@@ -56,9 +56,13 @@ class FrozenMesh(Mesh):
 
     def on_grid(self, stage: int, values: Array, mirrored: Array | None = None) -> Array:
         states = self.whole.transitions.stages[stage]
-        on_whole = np.empty((states.stop, *values.shape[1:]), values.dtype)
-        on_whole[states] = values[self.main[states]]
-        return self.whole.on_grid(stage, on_whole)
+
+        def on_whole(own: Array) -> Array:
+            moved = np.empty((states.stop, *own.shape[1:]), own.dtype)  # only this stage is read
+            moved[states] = own[self.main[states]]
+            return moved
+
+        return self.whole.on_grid(stage, on_whole(values), None if mirrored is None else on_whole(mirrored))
 
     def weigh(self, measure: Measure, states: Array | None = None) -> tuple[Array, Array | float]:
         return self.whole.weigh(measure, self.origin if states is None else self.origin[states])
@@ -111,6 +115,7 @@ def split(whole: Mesh, shares: Array, barred_if_free: Array, frozen: FrozenPart,
         transitions=_split_transitions(whole.transitions, origin, share),
         log_reference=whole.log_reference[origin],
         exact=whole.exact,
+        mirror=whole.mirror,
         fringe=fringe,
         barred=barred,
         whole=whole,

@@ -1,0 +1,13 @@
+"""The entry point from a design to one for other looks."""
+
+from typing import Any
+
+from jde_lp.designing.plan_replanning import replan
+from jde_lp.designing.record import Record
+from jde_lp.designing.route import Route
+from jde_lp.support.progress import Progress, Tracker
+
+
+def replanned(record: Record, looks: Any, done: Any, progress: Progress | None = None) -> Record:
+    """As `Design.replan`. A rule that flips no coins gets none."""
+    return replan(record, looks, done, Route(deterministic=not record.randomised), Tracker(progress))

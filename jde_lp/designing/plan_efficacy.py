@@ -1,0 +1,161 @@
+"""The best boundary for efficacy when stops for futility need not be followed.
+
+The null's errors are then those of the *unheeding* rule, which goes on past such stops, while E[τ] and the other limits
+are those of the rule itself. Both reject the null at the same states, which is no linear condition. Of the unheeding
+runs that reach a state, a share r has met no stop for futility. For given shares and prices, the best action at that
+state is the one with the least
+
+    (the null's cost under the unheeding rule) + r · (all other costs under the rule itself),
+
+so one backward pass answers the prices. The shares then follow from that answer, and a few rounds settle them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.lp.budget import Budget
+from jde_lp.lp.chain import Chain, Policy, stop_costs
+from jde_lp.lp.induction import Evaluation, evaluate
+from jde_lp.lp.search import Search
+from jde_lp.methods.ordering import BARRED, MOST_COST, Order
+from jde_lp.methods.thresholds import in_turn
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+# A run that goes on past a stop must find a sensible boundary, also at a look that no other run reaches.
+_LEAST_SHARE = 0.1
+_RADIUS = 0.1  # how far a change of the shares moves the prices
+_GAP = 1e-8  # so that the search mixes only neighbouring boundaries
+_TRACE = 1e-7  # of a run: the weight of a state that none reaches
+
+
+class Response(NamedTuple):
+    """The best policy at some prices, its cost, and at each state what rejecting the null costs beyond not doing so."""
+
+    cost: float
+    policy: Policy
+    regret: Array
+
+
+@dataclass(frozen=True)
+class Heeding:
+    """A chain, and the shares r on it.
+
+    Attributes:
+        is_firm: marks the limits on the null's errors.
+        order: that the actions must keep, if any; `visits` of the unheeding rule then weigh what that costs.
+    """
+
+    chain: Chain
+    null: int
+    is_firm: Array
+    order: Order | None
+    shares: Array
+    visits: Array
+
+    @cached_property
+    def unheeding_chain(self) -> Chain:
+        allowed, early = self.chain.allowed.copy(), slice(self.chain.offsets[-2])
+        allowed[-1, early] |= allowed[self.null, early]
+        allowed[self.null, early] = False
+        return replace(self.chain, allowed=allowed)
+
+    def unheeding(self, policy: Policy) -> Policy:
+        """Of a pure policy."""
+        action, early = policy.action.copy(), slice(self.chain.offsets[-2])
+        action[early][action[early] == self.null] = self.chain.decisions
+        return Policy(action)
+
+    def outcome(self, policy: Policy) -> Evaluation:
+        """With the null's errors, and the visits, of the unheeding rule."""
+        own, unheeding = evaluate(self.chain, policy), evaluate(self.unheeding_chain, self.unheeding(policy))
+        losses, firm = own.losses.copy(), np.flatnonzero(self.is_firm)
+        losses[firm] = unheeding.losses[firm]
+        return Evaluation(own.samples, losses, unheeding.visits)
+
+    def following(self, policy: Policy) -> "Heeding":
+        """With the shares that this policy has."""
+        own, visits = evaluate(self.chain, policy).visits, self.outcome(policy).visits
+        shares = np.divide(own, visits, out=np.ones(len(own)), where=visits > 0)
+        return replace(self, shares=np.clip(shares, _LEAST_SHARE, 1), visits=visits)
+
+    def response(self, coefficients: Array) -> Response:
+        free = self._backwards(coefficients, None)
+        reverses = self.order and self.order.reversals(self.unheeding(free.policy))
+        return self._backwards(coefficients, self.order) if reverses else free
+
+    def _backwards(self, coefficients: Array, order: Order | None) -> Response:
+        chain, null = self.chain, self.null
+        loss = chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
+        firm = np.vstack([stop_costs(loss * self.is_firm, chain.features), np.zeros(chain.states)])
+        other = np.vstack([stop_costs(loss * ~self.is_firm, chain.features), chain.step_costs(coefficients)])
+        other[~chain.allowed] = np.inf
+        action, regret, values = np.empty(chain.states, dtype=np.int8), np.empty(chain.states), []
+        rejects = np.flatnonzero(np.arange(chain.decisions) != null)
+        for stage, here in reversed(list(enumerate(chain.stages))):
+            if values:
+                kernel = chain.transitions.kernels[stage]
+                firm[null, here] = firm[-1, here] = kernel.apply(values[0])
+                other[-1, here] += kernel.apply(values[1])
+            costs = firm[:, here] + self.shares[here] * other[:, here]
+            action[here] = best = self._best(stage, costs, order)
+            regret[here] = costs[rejects].min(axis=0) - np.minimum(costs[null], costs[-1])
+            states = np.arange(here.start, here.stop)
+            values = [firm[best, states], other[best, states]]
+        return Response(float(values[0][0] + values[1][0]), Policy(action), regret)
+
+    def _best(self, stage: int, costs: Array, order: Order | None) -> Array:
+        action = costs.argmin(axis=0)
+        if order is None or not order.is_free[stage]:
+            return action
+        weights = (self.visits[order.states_of(stage)] + _TRACE) / self.chain.counts[-1]
+        whole = np.where(np.isfinite(costs), np.minimum((costs - costs.min(axis=0)) * weights, 1) * MOST_COST, BARRED)
+        return order.actions[order.sheet_of(stage).ranks(order.nearest(stage, whole.astype(np.int64), action))]
+
+    def searched(self, budget: Budget, start: Array, tracker: Tracker) -> tuple[Array, Policy]:
+        """The best coefficients at these shares, and an unheeding policy with which the limits can be met."""
+
+        def answer(coefficients: Array) -> tuple[float, Policy, Evaluation]:
+            cost, policy, _ = self.response(coefficients)
+            return cost, self.unheeding(policy), self.outcome(policy)
+
+        # These costs are no lower bounds, so one just above the horizon must not pass for proof that no rule exists.
+        roomy = replace(self.chain, counts=2 * self.chain.counts)
+        search = _Answered(answer, roomy, budget, start, tracker)
+        search.converge(_GAP)
+        mixture = search.mixture()
+        return search.coefficients, self._with_thresholds(mixture.policy, mixture.visits)
+
+    def _with_thresholds(self, policy: Policy, visits: Array) -> Policy:
+        """A run of mixed states becomes one boundary, with the action of the state before it first."""
+        if self.order is None or not len(policy.mixed):
+            return policy
+        rising = np.argsort(policy.mixed)
+        states, chances = policy.mixed[rising], policy.chances[rising]
+        ends = np.flatnonzero((np.diff(states) > 1) | (np.diff(self.chain.stage_of(states)) > 0)) + 1
+        for run in np.split(np.arange(len(states)), ends):
+            if len(run) > 1 and len(used := np.flatnonzero(chances[run].any(axis=0))) == 2:
+                used = used[np.argsort(chances[run[-1], used] - chances[run[0], used], kind="stable")]
+                used = used[np.argsort(used != policy.action[states[run[0]] - 1], kind="stable")]
+                chances[np.ix_(run, used)] = in_turn(visits[states[run]], chances[np.ix_(run, used)])
+        return policy.with_weights(states, chances)
+
+
+class _Answered(Search):
+    def __init__(
+        self,
+        answer: Callable[[Array], tuple[float, Policy, Evaluation]],
+        chain: Chain,
+        budget: Budget,
+        start: Array,
+        tracker: Tracker,
+    ) -> None:
+        self._answer = answer
+        super().__init__(chain, budget, start, _RADIUS, tracker)
+
+    def answer(self, coefficients: Array) -> tuple[float, Policy, Evaluation]:
+        return self._answer(coefficients)

@@ -1,0 +1,138 @@
+"""The part of a rule that is given, and how it falls on the cells of a mesh."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from jde_lp.designing.plan_rules import chances_of, joined, with_efficacy_of
+from jde_lp.errors import InputError
+from jde_lp.grid.discretise import Discretisation, allowances, discretise
+from jde_lp.grid.frozen import FrozenMesh, split
+from jde_lp.grid.mesh import Mesh
+from jde_lp.lp.induction import propagate
+from jde_lp.model.limits import Requirement, Terms, stated
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.running.rule import Regions, Rule
+from jde_lp.support.arrays import Array, ragged_range
+
+_ROUNDING = 1e-12  # of a cell
+_LEAST_ROOM = 1e-6  # of a limit of the null: the certificate's tolerance, and enough to keep the LP feasible
+_MOST_PAST_USE = 1.02  # no mesh misjudges a limit by more, so a past that uses more has really broken it
+_LOST_ON_LATTICE, _LOST_ON_GRID = 1e-7, 1e-4  # of a limit: far below the error of either kind of mesh
+
+
+def guards_null(problem: Problem, requirement: Requirement) -> bool:
+    """Whether it limits an error of the null. No change of plan may break such a limit."""
+    return requirement.hypothesis == null_of(problem) and not requirement.is_mse
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """Attributes:
+    problem: with the looks that are to be solved for, and `terms` its limits at the values of θ that matter.
+    rule: what is given. Its first `done` looks are kept whole.
+    spent: the null's real error by then, where a mesh can only approximate it.
+    efficacy_of: a null, if the stops that reject it are given at the later looks too.
+    """
+
+    problem: Problem
+    terms: Terms
+    rule: Rule
+    done: int
+    spent: float | None = None
+    efficacy_of: int | None = None
+
+    @property
+    def kept(self) -> int:
+        """The looks that are kept whole, with the one at n = 0."""
+        return self.done and self.done + 1
+
+    def laid_over(self, rule: Rule) -> Rule:
+        if self.efficacy_of is not None:
+            rule = with_efficacy_of(self.rule, rule, self.efficacy_of)
+        return joined(self.rule, rule, self.kept)
+
+    def mesh_on(self, whole: Mesh | None) -> FrozenMesh | None:
+        """`whole` is widened until it holds the states that the past reaches. None if it cannot be."""
+        while whole is not None:
+            shares = self._shares(whole)
+            if not self.done or self._fit_past(discretise(self.problem, whole, self.terms), shares):
+                barred = np.zeros(shares.shape[1] - 1, dtype=bool)
+                if self.efficacy_of is not None:
+                    barred[:-1] = np.arange(len(barred) - 1) != self.efficacy_of
+                return split(whole, shares, barred, self, self.mesh_on)
+            whole = whole.widened()
+        return None
+
+    def _shares(self, mesh: Mesh) -> Array:
+        """As `split` takes them."""
+        given = np.pad(chances_of(self.rule), ((0, 0), (0, 1)))
+        tables = [given] * self.kept
+        if self.efficacy_of is not None:
+            rejecting, free = given.copy(), [self.efficacy_of, -2]
+            rejecting[:, -1], rejecting[:, free] = given[:, free].sum(axis=1), 0
+            tables += [rejecting] * (len(self.problem.looks) - self.kept)
+        shares = np.zeros((mesh.states, given.shape[1]))
+        shares[:, -1] = 1
+        stages = np.searchsorted(mesh.counts, self.problem.looks).tolist()
+        for stage, regions, table in zip(stages, self.rule.regions, tables, strict=False):
+            shares[mesh.transitions.stages[stage]] = _in_cells(mesh, stage, regions, table)
+        shares[shares < _ROUNDING] = 0
+        shares[shares > 1 - _ROUNDING] = 1
+        return shares
+
+    def _fit_past(self, grid: Discretisation, shares: Array) -> bool:
+        """Whether the mesh holds the past. Its `shares` are then scaled, so that the null has really spent as much.
+
+        The mesh's error on the past is small beside the null's limit, but need not be beside what is left of that.
+        """
+        problem, mesh, chain, null = self.problem, grid.mesh, grid.chain, null_of(self.problem)
+        past = slice(chain.offsets[np.searchsorted(mesh.counts, problem.looks[self.done]) + 1])
+        going_on = shares[:, -2:].sum(axis=1) + (0 if problem.binding else shares[:, null])
+        weights = chain.features[:, past] * propagate(chain, going_on)[past] / allowances(self.terms)[:, None]
+        if mesh.fringe is not None:
+            lost = weights @ (going_on * mesh.fringe)[past]
+            if lost.max() > (_LOST_ON_LATTICE if mesh.exact else _LOST_ON_GRID):
+                return False
+        requirements = [limit.requirement for limit in self.terms.limits]
+        use = (weights @ shares[past, :-2] * chain.loss.T).sum(axis=1) * [guards_null(problem, r) for r in requirements]
+        if use.max() > _MOST_PAST_USE:
+            broken = requirements[int(use.argmax())]
+            raise InputError(
+                f"The first {self.done} looks of this design already exceed {stated(broken.name, broken.bound)} by "
+                f"{use.max() - 1:.0%}, so no later looks can keep that limit."
+            )
+        if use.any():
+            scale = self.spent / (use * [r.bound for r in requirements]).max() if self.spent else 1.0
+            scale = min(np.clip(scale, 1 / _MOST_PAST_USE, _MOST_PAST_USE), (1 - _LEAST_ROOM) / use.max())
+            shares[past, np.flatnonzero(np.arange(chain.decisions) != null)] *= scale
+        return True
+
+
+def _in_cells(mesh: Mesh, stage: int, regions: Regions, table: Array) -> Array:
+    """The rows of `table` that the regions choose, averaged over the cell of each state."""
+    support, n, axes = mesh.dynamics.support, int(mesh.counts[stage]), mesh.axes(stage)
+    statistic, half = mesh.statistics(stage), support.unit / 2
+    if n == 0 or support.atoms(n) is not None:
+        return table[regions.choose(statistic)]
+    ends = [np.r_[nodes[0] - half, support.borders(nodes[:-1], nodes[1:]), nodes[-1] + half] for nodes in axes]
+    ends = mesh.to_statistic(stage, ends)
+    overlaps = [_overlaps(own, edges) for own, edges in zip(ends, regions.edges, strict=True)]
+    cells = tuple(np.searchsorted(own[1:-1], values, side="right") for own, values in zip(ends, statistic, strict=True))
+    if len(axes) == 1:
+        return (overlaps[0] @ table[regions.choice])[cells]
+    return np.transpose([(overlaps[0] @ column[regions.choice] @ overlaps[1].T)[cells] for column in table.T])
+
+
+def _overlaps(ends: Array, edges: Array) -> Any:
+    """The share of each cell between `ends` (rows) that lies in each cell between `edges`."""
+    first = np.searchsorted(edges, ends[:-1], side="right")
+    counts = np.maximum(np.searchsorted(edges, ends[1:]) - first, 0) + 1
+    row, position = ragged_range(counts)
+    column, outer = first[row] + position, np.r_[-np.inf, edges, np.inf]
+    inside = np.minimum(ends[row + 1], outer[column + 1]) - np.maximum(ends[row], outer[column])
+    share = np.divide(inside, np.diff(ends)[row], out=np.ones(len(row)), where=counts[row] > 1)
+    return sparse.csr_array((share, (row, column)), shape=(len(first), len(edges) + 1))

@@ -1,0 +1,194 @@
+"""Non-binding futility: first the boundary for efficacy, and then the best stops for futility as a masked LP."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jde_lp.designing.evidence import order_of
+from jde_lp.designing.finish import with_real_losses
+from jde_lp.designing.performance import Performance, performance_of
+from jde_lp.designing.plan_efficacy import Heeding
+from jde_lp.designing.plan_frozen import Frozen, guards_null
+from jde_lp.designing.plan_power import loosened
+from jde_lp.designing.plan_pure_efficacy import pure_efficacy
+from jde_lp.designing.policy_to_rule import rule_of
+from jde_lp.designing.pricing import FINAL_EXCESS, Priced, searched, surveyed
+from jde_lp.designing.real_losses import real_losses
+from jde_lp.designing.record import Record
+from jde_lp.designing.refinement import Refined
+from jde_lp.designing.route import Route
+from jde_lp.designing.start import Start, multipliers_of, per_hypothesis
+from jde_lp.dynamics import dynamics_of
+from jde_lp.errors import InputError, SolverError
+from jde_lp.grid.discretise import Discretisation, allowances, discretise
+from jde_lp.grid.frozen import FrozenMesh
+from jde_lp.lp.certificate import TOLERANCE, Solution
+from jde_lp.lp.chain import Policy
+from jde_lp.lp.induction import evaluate
+from jde_lp.lp.search import UnboundedError
+from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem, allowed_decisions, varied
+from jde_lp.running.overruling import ignoring_futility
+from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+_SETTLING_ROUNDS = 2  # after these, the shares move E[τ] by far less than a grid's error
+_ROUNDS = (
+    20  # the others mend the null's limits, at more values of θ or for the grid's error; one or two nearly always do
+)
+_MISUSE = 1e-4  # of a limit, either way, on a grid: about the error of the stopped law
+_MOST_GAIN = 0.02  # of a limit: if more is left unused, that is not the grid's error
+_POWER_PRICE = 1e-3  # of E[τ]: where data is spare, this makes the null's limit go to power
+_SLACK = 2.0  # the factor that keeps the null's limits out of the LP of futility
+_RADIUS = 0.1  # how far giving the boundary for efficacy moves the other prices
+
+Recorded = Callable[[Problem, Refined, Route, Tracker], Record]
+
+
+class _Efficacy(NamedTuple):
+    """A rule whose rejections of the null are final, and its figures if futility is ignored, at the search's prices."""
+
+    rule: Rule
+    performance: Performance
+    grid: Discretisation
+    coefficients: Array
+
+
+def may_ignore_futility(problem: Problem) -> bool:
+    """`binding` means nothing to a test that cannot accept the null before its last look."""
+    return not problem.binding and bool(
+        allowed_decisions(problem, np.asarray(problem.looks))[:-1, null_of(problem)].any()
+    )
+
+
+def require_one_axis(problem: Problem) -> None:
+    if may_ignore_futility(problem) and len(dynamics_of(problem).labels) > 1:
+        raise InputError(
+            "binding = false needs a statistic with one axis, along which the boundary for efficacy is searched. Use "
+            "the family large-sample, or give the null accept_early = false and stop for futility as you see fit."
+        )
+
+
+def with_futility(
+    problem: Problem, refined: Refined, route: Route, tracker: Tracker, recorded: Recorded, done: int = 0
+) -> Record:
+    """The design, with futility binding or not. `recorded` makes that of a problem in which it binds.
+
+    `refined` has the optimum with binding futility, on a mesh whose first `done` looks are frozen.
+    """
+    if not may_ignore_futility(problem):
+        return recorded(problem, refined, route, tracker)
+    null, (grid, search) = null_of(problem), refined.priced
+    search.converge(TOLERANCE)
+    efficacy = _efficacy(problem, refined.priced, route.deterministic, tracker)
+
+    hypotheses = list(problem.hypotheses)
+    hypotheses[null] = replace(
+        loosened(hypotheses[null], _SLACK), max_mse=hypotheses[null].max_mse, max_spent=None, null=True
+    )
+    lenient, start = varied(problem, hypotheses=hypotheses), Start.of(efficacy.grid.terms, efficacy.coefficients)
+    terms = start.terms(lenient)
+    mesh = Frozen(lenient, terms, efficacy.rule, done, efficacy_of=null).mesh_on(
+        grid.mesh.whole if isinstance(grid.mesh, FrozenMesh) else grid.mesh
+    )
+    assert mesh
+    coefficients = start.coefficients(terms)
+    coefficients[: len(terms.limits)] *= [not guards_null(lenient, limit.requirement) for limit in terms.limits]
+    priced, bounded = searched(lenient, discretise(lenient, mesh, terms), coefficients, _RADIUS, tracker)
+    if not bounded:
+        raise UnboundedError("With binding = false the limits are at the very edge of what is possible. Loosen them.")
+    record = recorded(lenient, replace(refined, priced=priced, finer=iter(())), route, tracker)
+    return replace(_with_figures_of(efficacy, problem, record), lower_bound=min(search.lower, record.expected_samples))
+
+
+def _efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:
+    grid, search = binding
+    coefficients, policy = search.coefficients, search.values().greedy()
+    for attempt in range(1, _ROUNDS + 1):
+        tracker.tick("Searching the boundary for efficacy")
+        requirements = [limit.requirement for limit in grid.terms.limits]
+        is_firm, even = np.array([guards_null(problem, r) for r in requirements]), np.ones(grid.chain.states)
+        heeding = Heeding(grid.chain, null_of(problem), is_firm, order_of(problem, grid), even, even).following(policy)
+        is_power = ~is_firm & [not r.is_mse for r in requirements]
+        token = np.zeros(len(coefficients))
+        token[: len(is_power)] = is_power * _POWER_PRICE * search.lower / is_power.sum() / allowances(grid.terms)
+        budget = replace(grid.budget, fixed=grid.budget.fixed + token)
+        with_token, unheeding = heeding.searched(budget, coefficients, tracker)
+        coefficients, policy = with_token - token, heeding.response(with_token).policy
+        if attempt < _SETTLING_ROUNDS:
+            continue
+        if deterministic and grid.mesh.dynamics.support.unit and len(unheeding.mixed):
+            unheeding = pure_efficacy(heeding, budget, with_token, unheeding, tracker)
+        found, following = _judged(problem, grid, heeding, coefficients, unheeding, attempt - _SETTLING_ROUNDS)
+        if following is grid:
+            return found
+        grid, coefficients = following, following.terms.carried(coefficients, grid.terms)
+    raise SolverError(
+        "No boundary for efficacy was found that keeps the null's limit at every θ when futility is ignored. "
+        "Narrow the regions, or leave out binding = false."
+    )
+
+
+def _judged(
+    problem: Problem, grid: Discretisation, heeding: Heeding, coefficients: Array, policy: Policy, attempt: int
+) -> tuple[_Efficacy, Discretisation]:
+    """An unheeding policy's figures, and the chain on which to search again: `grid` itself if there is no need."""
+    own = replace(grid, chain=heeding.unheeding_chain)
+    solution = Solution(coefficients, policy, evaluate(own.chain, policy), 0.0, 0.0)
+    rule = rule_of(problem, grid.mesh, policy)
+    real = real_losses(problem, own, solution, ignoring_futility(problem, rule))
+    performance = with_real_losses(problem, performance_of(problem, own, solution), real)
+    found = _Efficacy(rule, performance, grid, coefficients)
+
+    tolerance, margins = FINAL_EXCESS if grid.mesh.exact else _MISUSE, dict(grid.margins)
+    broken = surveyed(problem, own, policy, solution.outcome.visits, tolerance).terms.limits
+    terms = grid.terms.extended(limit for limit in broken if guards_null(problem, limit.requirement))
+    for requirement, limit in _firm_limits(problem, performance):
+        is_wasted = (
+            not attempt and requirement in real and limit["price"] and 1 - _MOST_GAIN < limit["use"] < 1 - tolerance
+        )
+        if is_wasted or (limit["use"] > 1 + tolerance and (terms == grid.terms or attempt > _ROUNDS // 2)):
+            margins[requirement.identity] = 1 - grid.bound_of(requirement) / requirement.bound / limit["use"] ** (
+                1 + attempt / 2
+            )
+    if terms == grid.terms and margins == grid.margins:
+        return found, grid
+    return found, discretise(problem, grid.mesh, terms, replace(grid, margins=margins))
+
+
+def _firm_limits(problem: Problem, performance: Performance) -> list[tuple[Requirement, dict]]:
+    return [
+        (r, limit)
+        for r, limit in zip(requirements_of(problem), performance.limits, strict=True)
+        if guards_null(problem, r)
+    ]
+
+
+def _with_figures_of(efficacy: _Efficacy, problem: Problem, record: Record) -> Record:
+    """The null's errors with futility ignored, and the prices at which both boundaries are best."""
+    _, unheeding, grid, coefficients = efficacy
+    null, followed = null_of(problem), {limit["name"]: limit for limit in record.limits}
+    limits = [
+        limit if guards_null(problem, r) else followed[r.name] | {"price": limit["price"]}
+        for r, limit in zip(requirements_of(problem), unheeding.limits, strict=True)
+    ]
+    error, worst_error, worst_theta = record.error.copy(), record.worst_error.copy(), record.worst_theta.copy()
+    error[null] = unheeding.error[null]
+    if peak := unheeding.worst[null]:
+        worst_error[null], worst_theta[null] = peak.value, peak.theta
+    lam, mu = per_hypothesis(problem, grid.terms, coefficients)
+    return replace(
+        record,
+        problem=problem,
+        limits=limits,
+        error=error,
+        worst_error=worst_error,
+        worst_theta=worst_theta,
+        lam=lam,
+        mu=mu,
+        multipliers=multipliers_of(grid.terms, coefficients),
+    )

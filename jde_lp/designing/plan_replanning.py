@@ -1,0 +1,114 @@
+"""Replanning: the looks that are done keep their rule, and the rest is solved again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jde_lp.designing.designs import recorded
+from jde_lp.designing.performance import listed_limit
+from jde_lp.designing.plan_frozen import Frozen, guards_null
+from jde_lp.designing.plan_futility import with_futility
+from jde_lp.designing.plan_power import given_way, least_factor
+from jde_lp.designing.plan_schedule import checked_change, rescheduled, without_past_limits
+from jde_lp.designing.record import Record
+from jde_lp.designing.refinement import refine_on
+from jde_lp.designing.route import Route
+from jde_lp.designing.start import Start
+from jde_lp.designing.survey import Peak
+from jde_lp.dynamics import dynamics_of
+from jde_lp.errors import SolverError
+from jde_lp.grid.choice import ladder_of
+from jde_lp.grid.discretise import discretise
+from jde_lp.grid.frozen import FrozenLadder
+from jde_lp.grid.ladder import Ladder
+from jde_lp.model.limits import facing_terms, requirements_of, stated
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.running.inference.choice import law_of
+from jde_lp.running.overruling import ignoring_futility
+from jde_lp.running.rule import Regions, Rule
+from jde_lp.support.progress import Tracker
+
+# Shares by which the limits give way beyond the least. The first covers a grid's error, and nearly always does. A rule
+# that must be monotone, or flip no coins, can need more.
+_ROOMS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
+_CLOSE = 1.02  # between a factor that failed and one that did not: finer steps are not worth another design
+_SHOWN = 5e-4  # of a limit: a smaller excess is within the error of the figures
+
+
+def replan(record: Record, looks: Any, done: Any, route: Route, tracker: Tracker) -> Record:
+    looks, done = checked_change(record, looks, done)
+    history: Any = {"done": done, "planned": record.planned or record.problem}
+    if looks == record.problem.looks[1:].tolist():
+        return replace(record, **history)
+    problem, short = (rescheduled(record, own, done) for own in (looks, [*looks[:done], looks[-1]]))
+    start, spent = Start.of_multipliers(record.multipliers), _spent(short, record.rule, done)
+
+    def ladder_for(own: Problem) -> Ladder:
+        ladder = ladder_of(own, tracker, has_start=True, use_mirror=True, whole=False)
+        ladder.require_room()
+        return FrozenLadder(ladder, Frozen(own, start.terms(own), record.rule, done, spent).mesh_on) if done else ladder
+
+    def solved(factor: float) -> Record:
+        own = given_way(without_past_limits(problem, done, spent), factor)
+        return with_futility(own, refine_on(own, ladder_for(own), start, tracker), route, tracker, recorded, done)
+
+    short = without_past_limits(short, done, spent)
+    ladder = ladder_for(short)
+    if (mesh := ladder.mesh(ladder.first_final, tracker)) is None:
+        raise SolverError("The looks that are done reach more states than fit in memory.")
+    least = least_factor(short, discretise(short, mesh, start.terms(short)), 1 / (1 + _ROOMS[0]))
+    return replace(_as_stated(problem, _giving_least_way(solved, least), record, done), **history)
+
+
+def _spent(short: Problem, rule: Rule, done: int) -> float | None:
+    """The error of a null with a region, in all but the last look of this problem. None if a lattice has it exactly."""
+    null = null_of(short)
+    if not (done and short.hypotheses[null].region and dynamics_of(short).support.is_continuous(short.horizon)):
+        return None
+    past = Rule([*rule.regions[: done + 1], Regions((np.empty(0),), np.array([null]))], rule.chances)
+    if (law := law_of(short, past if short.binding else ignoring_futility(short, past))) is None:
+        return None
+    limits = [limit for limit in facing_terms(short).limits if guards_null(short, limit.requirement)]
+    accepted = {theta: law.characteristics(theta).accept for theta in {at.theta for _, at in limits}}
+    return max(float(accepted[at.theta] @ requirement.loss) for requirement, at in limits)
+
+
+def _giving_least_way(solved: Callable[[float], Record], least: float) -> Record:
+    """`solved` at about the smallest factor, from 1 on, at which it succeeds. It cannot below `least`."""
+    failed = max(least, 1.0)
+    factors = [1.0] * (least <= 1) + [failed * (1 + room) for room in _ROOMS]
+    for factor in factors:
+        try:
+            record = solved(factor)
+            break
+        except SolverError:
+            if factor == factors[-1]:
+                raise
+            failed = factor
+    while factor > _CLOSE * failed:
+        middle = (factor * failed) ** 0.5
+        try:
+            record, factor = solved(middle), middle
+        except SolverError:
+            failed = middle
+    return record
+
+
+def _as_stated(problem: Problem, record: Record, earlier: Record, done: int) -> Record:
+    """With the limits that the user set in place of those that it was solved for, and a warning if one is missed."""
+    known = {limit["name"]: limit for limit in record.limits}
+    known |= {limit["name"]: limit | {"price": 0.0} for limit in earlier.limits if limit.get("look", done + 1) <= done}
+    limits, missed = [], []
+    for requirement in requirements_of(problem):
+        limit = known.get(requirement.name) or listed_limit(problem, requirement, Peak(0.0, None, None), 0.0)
+        limits.append(limit | {"bound": requirement.bound, "use": limit["value"] / requirement.bound})
+        if min(limit["value"], limit["bound"]) > requirement.bound * (1 + _SHOWN):
+            missed.append(f"{stated(requirement.name, requirement.bound)} becomes {limit['value']:.4g}")
+    warning = (
+        f"With these looks the limits do not all fit. The null, {problem.names[null_of(problem)]!r}, keeps its error, "
+        f"and power gives way: {', and '.join(missed)}. A later last look would win some back."
+    )
+    return replace(record, problem=problem, limits=limits, warnings=[warning] * bool(missed) + record.warnings)
