@@ -14,7 +14,7 @@ from jde_lp.errors import InputError, SolverError
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.chain import Policy
-from jde_lp.methods.deterministic import NoPureRuleError, without_coins
+from jde_lp.methods.deterministic import NoPureRuleError, Shape, without_coins
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -28,15 +28,21 @@ def coins_of(mesh: Mesh, policy: Policy) -> Array:
 
 
 def without_any_coin(
-    problem: Problem, optimum: Concluded, masks: Masks, conclude: Callable[[Priced], Concluded], tracker: Tracker
+    problem: Problem,
+    optimum: Concluded,
+    masks: Masks,
+    images: Array | None,
+    conclude: Callable[[Priced], Concluded],
+    tracker: Tracker,
 ) -> Concluded:
+    """`images` has each state's mirror image, if the rule is to be symmetric."""
     priced, mesh = optimum.priced, optimum.priced.grid.mesh
     if not len(coins := coins_of(mesh, optimum.policy)):
         return optimum
     if mesh.mirror:  # the folded root stands for two decisions at once
         raise InputError("This rule flips a coin before any data. Add --no-symmetry to get one that does not.")
     if not mesh.dynamics.support.is_continuous(int(mesh.counts[-1])):
-        return _on_a_lattice(problem, optimum, masks, tracker)
+        return _on_a_lattice(problem, optimum, masks, images, tracker)
     # There are a few atoms at most, so each way to decide the first is tried, and the LP does the rest.
     found, actions = [], np.arange(priced.grid.chain.decisions + 1)
     for action in np.flatnonzero(optimum.policy.chances[optimum.policy.mixed == coins[0]][0]).tolist():
@@ -44,21 +50,23 @@ def without_any_coin(
         allowed[:, coins[0]] = actions == action
         with suppress(SolverError):
             trial = conclude(masks.masked(priced, allowed, optimum.solution.coefficients))
-            found.append(without_any_coin(problem, trial, masks, conclude, tracker))
+            found.append(without_any_coin(problem, trial, masks, images, conclude, tracker))
     tracker.tick("Choosing pure actions")
     if not found:
         raise NoPureRuleError
     return min(found, key=lambda trial: trial.solution.outcome.samples)
 
 
-def _on_a_lattice(problem: Problem, optimum: Concluded, masks: Masks, tracker: Tracker) -> Concluded:
+def _on_a_lattice(
+    problem: Problem, optimum: Concluded, masks: Masks, images: Array | None, tracker: Tracker
+) -> Concluded:
     def solve(latest: Priced) -> Solution:
         grid, for_power = latest.grid, None
         if seeks_power(problem):
             of_effect = np.r_[~limits_of_null(problem, grid), np.zeros(len(grid.terms.objectives))]
             for_power = of_effect[grid.budget.leaders]
         start = carried(replace(optimum.solution, policy=optimum.policy), optimum.priced.grid, grid)
-        return without_coins(grid.chain, grid.budget, start, masks.order, for_power, tracker)
+        return without_coins(grid.chain, grid.budget, start, Shape(masks.order, images), for_power, tracker)
 
     priced, found = concluded(problem, optimum.priced, solve, tracker)
     tidy, stages = masks.straightened(priced.grid, found, found.policy)

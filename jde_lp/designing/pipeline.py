@@ -17,6 +17,7 @@ from jde_lp.designing.real_losses import real_losses
 from jde_lp.designing.refinement import Refined
 from jde_lp.designing.route import Route
 from jde_lp.designing.survey import Peak
+from jde_lp.designing.symmetry import averaged_with_its_image, centre_of, mirror_images, with_symmetric_edges
 from jde_lp.designing.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
 from jde_lp.lp.certificate import TOLERANCE, Solution
@@ -25,6 +26,7 @@ from jde_lp.model.limits import Requirement, stated
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 # 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
@@ -69,6 +71,7 @@ class _Level:
     def __init__(self, problem: Problem, refined: Refined, route: Route, tracker: Tracker) -> None:
         self._problem, self._refined, self._route, self._tracker = problem, refined, route, tracker
         self._masks = Masks(problem, refined.priced.grid, tracker)
+        self._centre = centre_of(problem, refined.priced.grid)
         self._solve(self._masks.steered(refined.priced))
 
     @property
@@ -105,7 +108,9 @@ class _Level:
         optimum = final = self._monotone(priced)
         self._priced, notes = optimum.priced, list(route.notes)
         if route.deterministic:
-            final = without_any_coin(problem, optimum, self._masks, self._monotone, tracker)
+            final = without_any_coin(
+                problem, optimum, self._masks, self._images(optimum.priced), self._monotone, tracker
+            )
         if final is not optimum:
             cost = max(final.solution.outcome.samples - optimum.solution.outcome.samples, 0.0)
             notes.append(
@@ -113,6 +118,8 @@ class _Level:
             )
         grid, found = final.priced.grid, final.solution
         rule = rule_of(problem, grid.mesh, final.policy, self._masks.order)
+        if self._centre is not None:
+            rule = with_symmetric_edges(problem, grid.mesh, rule, self._centre)
         tracker.tick("Checking the errors on the continuous model")
         real, refined = real_losses(problem, grid, found, rule), replace(self._refined, priced=final.priced)
         self._latest = Solved(refined, found, rule, real, notes, route.inductions)
@@ -125,9 +132,15 @@ class _Level:
         problem, route, tracker = self._problem, self._route, self._tracker
         solve = partial(route.solve, problem, self._refined.first, tracker)
         priced, found = concluded(problem, priced, solve, tracker, route.slack(problem))
-        if route.method == "gradient" and not data_is_spare(problem, priced.grid, found):
-            return priced, found
-        return with_ties_broken(problem, priced, found, tracker)
+        if route.method != "gradient" or data_is_spare(problem, priced.grid, found):
+            priced, found = with_ties_broken(problem, priced, found, tracker)
+        if (images := self._images(priced)) is not None:
+            even = averaged_with_its_image(priced.grid, found, images)
+            found = even if even.fault <= max(found.fault, TOLERANCE) else found
+        return priced, found
+
+    def _images(self, priced: Priced) -> Array | None:
+        return mirror_images(priced.grid.mesh, self._centre)
 
     def _uses_on_the_chain(self) -> dict[Requirement, float]:
         """Only a method with some slack can exceed a limit there."""

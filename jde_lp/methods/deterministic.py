@@ -40,6 +40,13 @@ class NoPureRuleError(SolverError):
         )
 
 
+class Shape(NamedTuple):
+    """What a rule must keep: an order, and the same action at each state as at its image."""
+
+    order: Order | None
+    images: Array | None
+
+
 class _Choices(NamedTuple):
     """What may be chosen: at the open state number `state`, this `action`. `rows` · chosen ≤ 0 keeps them in order."""
 
@@ -49,7 +56,7 @@ class _Choices(NamedTuple):
 
 
 def without_coins(
-    chain: Chain, budget: Budget, optimum: Solution, order: Order | None, for_power: Array | None, tracker: Tracker
+    chain: Chain, budget: Budget, optimum: Solution, shape: Shape, for_power: Array | None, tracker: Tracker
 ) -> Solution:
     """`for_power` marks the prices whose limits are to be used least, once E[τ] can fall no further."""
 
@@ -69,41 +76,43 @@ def without_coins(
             except UnboundedError:
                 break
             coefficients, policy = search.coefficients, search.mixture().policy
-        found += feasible(base := _rounded(chain, order, coefficients, policy))
+        found += feasible(base := _rounded(chain, shape, coefficients, policy))
         if not (found and best_of(found).gap <= TOLERANCE):
             tracker.tick(f"Choosing pure actions at {count} states")
-            states = _open_states(chain, budget, order, coefficients, base, policy.mixed, count)
-            found += feasible(_best_pure(chain, budget, order, states, base))
+            states = _open_states(chain, budget, shape, coefficients, base, policy.mixed, count)
+            found += feasible(_best_pure(chain, budget, shape, states, base))
         if found and (count > _ATTEMPTS[0][0] or best_of(found).gap < _GOOD_GAP):
             break
     if not found:
         raise NoPureRuleError
     best = best_of(found)
     if for_power is not None:
-        states = _open_states(chain, budget, order, coefficients, best.policy, optimum.policy.mixed, _ATTEMPTS[0][0])
-        for other in feasible(_best_pure(chain, budget, order, states, best.policy, for_power)):
+        states = _open_states(chain, budget, shape, coefficients, best.policy, optimum.policy.mixed, _ATTEMPTS[0][0])
+        for other in feasible(_best_pure(chain, budget, shape, states, best.policy, for_power)):
             gains = budget.usage(best.outcome.losses - other.outcome.losses) @ for_power > 0
             best = other if gains and other.outcome.samples <= best.outcome.samples * (1 + _ROUNDING) else best
     return best
 
 
-def _rounded(chain: Chain, order: Order | None, coefficients: Array, policy: Policy) -> Policy:
-    pure = policy.pure()
+def _rounded(chain: Chain, shape: Shape, coefficients: Array, policy: Policy) -> Policy:
+    order, images = shape
+    pure = policy.pure() if images is None else Policy(policy.action[np.minimum(images, np.arange(chain.states))])
     if order and (reversals := order.reversals(pure)):
         return straightened(chain, order, coefficients, pure, reversals).pure()
     return pure
 
 
 def _open_states(
-    chain: Chain, budget: Budget, order: Order | None, coefficients: Array, base: Policy, mixed: Array, count: int
+    chain: Chain, budget: Budget, shape: Shape, coefficients: Array, base: Policy, mixed: Array, count: int
 ) -> Array:
     values = induct(chain, coefficients)
     visits = hesitant_visits(chain, values) + propagate(chain, base.continuing(chain.decisions))
-    if order:
+    if shape.order:
         begins = np.r_[True, base.action[1:] != base.action[:-1], True]
         begins[chain.offsets] = True
         visits *= np.convolve(begins, np.ones(2 * _REACH, dtype=bool))[_REACH : _REACH + chain.states]
-    return np.unique(np.r_[0, nearest_ties(values, visits, 1e-3 * budget.least_error, count), mixed[:count]])
+    states = np.unique(np.r_[0, nearest_ties(values, visits, 1e-3 * budget.least_error, count), mixed[:count]])
+    return states if shape.images is None else np.union1d(states, shape.images[states])
 
 
 def _free_choices(chain: Chain, states: Array) -> _Choices:
@@ -136,10 +145,14 @@ def _ordered_choices(chain: Chain, order: Order, states: Array, base: Policy) ->
 
 
 def _best_pure(
-    chain: Chain, budget: Budget, order: Order | None, states: Array, base: Policy, for_power: Array | None = None
+    chain: Chain, budget: Budget, shape: Shape, states: Array, base: Policy, for_power: Array | None = None
 ) -> Policy | None:
     """With `for_power`, the least use of those limits at no more samples than `base` takes."""
-    choices = _ordered_choices(chain, order, states, base) if order else _free_choices(chain, states)
+    choices = _ordered_choices(chain, shape.order, states, base) if shape.order else _free_choices(chain, states)
+    if shape.images is not None:  # a choice is made only if the same action is chosen at the image
+        own, alike = states[choices.state], choices.action[:, None] == choices.action
+        mirrored = np.eye(len(own)) - (alike & (shape.images[own][:, None] == own))
+        choices = choices._replace(rows=sparse.vstack([choices.rows, sparse.csr_array(mirrored)]))
     program = reduced_program(chain, budget, 1 / budget.allowance, states, base)
     rows, spare = len(program.row_column), int(program.has_weights)  # the dual of the weights' row is the objective
     # Variables: each row's probability, as a share of the most that its state can get, then each choice.

@@ -26,7 +26,7 @@ def test_an_error_that_nothing_limits_is_a_probability_and_is_warned_of():
         Hypothesis("up", region=[1, np.inf], max_error=0.1, max_error_to={"down": 1e-4}),
         Hypothesis("down", region=[-np.inf, -1], max_error_to={"zero": 0.1}),
     ]
-    design = jde_lp.design(Problem(NormalMean(1), hypotheses, looks=[4, 8, 16]))
+    design = jde_lp.design(Problem(NormalMean(1), hypotheses, looks=[4, 8, 16], monotone=False))
     assert 0.99 < design.error[2] <= 1
     assert any("The error of 'down' reaches 100%" in warning for warning in design.warnings)
 

@@ -71,7 +71,7 @@ def test_fixed_sample_size_has_a_closed_form():
 @pytest.mark.parametrize("seed", range(3))
 def test_errors_from_the_duals_follow_the_papers_recursion(seed):
     problem = random_problem(seed)
-    (chain, solution), design = solved(problem), jde_lp.design(problem)
+    chain, solution = solved(problem)
     count = chain.decisions
     chances = np.eye(count + 1)[solution.policy.action]
     chances[solution.policy.mixed] = solution.policy.chances
@@ -83,7 +83,7 @@ def test_errors_from_the_duals_follow_the_papers_recursion(seed):
             here, ahead = chain.stages[stage], chain.stages[stage + 1]
             given_m = chain.transitions.kernels[stage].matrix().toarray() * posterior[ahead] / posterior[here, None]
             errors[here] += chances[here, count, None] * (given_m @ errors[ahead])
-        assert errors[0] == pytest.approx([design.error[m], design.mse[m]], rel=1e-9)
+        assert errors[0] == pytest.approx(solution.outcome.losses[[m, count + m]] * count, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -22,7 +22,7 @@ def error_uses(design):
 
 @pytest.mark.parametrize("seed", [22, 286])
 def test_a_limit_without_a_price_is_not_used_up_for_nothing(monkeypatch, seed):
-    problem = problem_from_dict(random_model(seed))
+    problem = problem_from_dict(random_model(seed) | {"monotone": False})
     design, vertex = jde_lp.design(problem), without_polish(monkeypatch, problem)
     assert design.certified
     assert design.expected_samples == pytest.approx(vertex.expected_samples, rel=1e-9)

@@ -4,16 +4,29 @@ import sys
 import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+from stress.monotone import reversals_of
 from stress.random_models import KINDS, is_one_dimensional, random_model, solver_of
 from stress.raw_data import faults_of
 
 import jde_lp
 from jde_lp.formats.model_file import problem_from_dict
+from jde_lp.model.order import is_monotone
 
 MODELS = 300
 RUNS = 12_000
-MOST_USE = 1.02
+MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01
+
+
+class Checked(NamedTuple):
+    """`cost` is the share of E[τ] that monotonicity costs, if the rule had to be made monotone."""
+
+    faults: list
+    line: str
+    cost: float | None = None
 
 
 def true_uses(design):
@@ -28,40 +41,73 @@ def true_uses(design):
     return uses
 
 
-def faults_of_model(seed, runs=RUNS):
+def faults_of_figures(design):
+    """The limits whose printed figure is too high, and the looks that reverse."""
+    faults = [warning for warning in design.warnings if "simulation breaks" in warning]
+    for limit in design.limits:
+        if limit["use"] > (MOST_USE_OVER_A_PRIOR if limit["worst_theta"] is None else MOST_USE_OVER_A_REGION):
+            faults.append(f"{limit['name']} is used to {limit['use']:.2%}")
+    if is_monotone(design.problem) and (looks := reversals_of(design)):
+        faults.append(f"reversals after {looks} observations")
+    return faults
+
+
+def faults_without_coins(design, solver):
+    try:
+        pure = jde_lp.design(design.problem, solver=solver, deterministic=True)
+    except jde_lp.InfeasibleError as error:
+        return [] if error.horizon else [f"without coins: {error}"]
+    return [f"without coins: {fault}" for fault in faults_of_figures(pure) + ["it has some"] * pure.randomised]
+
+
+def checked(seed, runs=RUNS):
     """What is wrong with this seed's design, and a line that describes it."""
-    problem = problem_from_dict(random_model(seed))
+    problem, solver, cost = problem_from_dict(random_model(seed)), solver_of(seed), None
     started = time.process_time()
-    design = jde_lp.design(problem, solver=solver_of(seed))
+    design = jde_lp.design(problem, solver=solver)
     line = f"E[τ] {design.expected_samples:.5g} of {problem.horizon}, {time.process_time() - started:.1f} s"
-    faults = [] if design.certified else [f"not certified: gap {design.gap:.2g}"]
-    faults += [warning for warning in design.warnings if "simulation breaks" in warning]
+    faults = faults_of_figures(design)
+    if is_monotone(problem):
+        faults += faults_without_coins(design, solver) if design.randomised else []
+        if not design.certified:
+            cost, line = design.gap, f"{line}, monotonicity costs {design.gap:.3%}"
+            free = jde_lp.design(replace(problem, monotone=False), solver=solver)
+            faults += [] if free.certified else [f"not certified without masks either: gap {free.gap:.2g}"]
+            if abs(design.lower_bound / free.expected_samples - 1) > 1e-3 + cost / 10:
+                faults.append(f"its bound is {design.lower_bound:.6g}, the free optimum {free.expected_samples:.6g}")
+    elif not design.certified:
+        faults.append(f"not certified: gap {design.gap:.2g}")
     if is_one_dimensional(seed) and (use := max(true_uses(design))):
         line += f", uses {use:.2%} of a region's limit"
-        faults += ["that is too much"] if use > MOST_USE else []
+        faults += ["that is too much"] if use > MOST_USE_OVER_A_REGION else []
     seen = design.simulate(runs, seed=seed)
     if (
         abs(seen.expected_samples - design.expected_samples)
         > 3e-3 * design.expected_samples + 4.5 * seen.expected_samples_se
     ):
         faults.append(f"E[τ] is {seen.expected_samples:.5g} in simulation")
-    return faults + faults_of(design, runs, seed), line
+    return Checked(faults + faults_of(design, runs, seed), line, cost or (0.0 if is_monotone(problem) else None))
 
 
 def _reported(seed):
     try:
-        faults, line = faults_of_model(seed)
+        result = checked(seed)
     except Exception:
-        faults, line = [traceback.format_exc(limit=-3)], "no design"
-    print(
-        f"{seed:4} {KINDS[seed % len(KINDS)]:17} {solver_of(seed):7} {line}", *faults, sep="\n     FAULT ", flush=True
-    )
-    return bool(faults)
+        result = Checked([traceback.format_exc(limit=-3)], "no design")
+    head = f"{seed:4} {KINDS[seed % len(KINDS)]:17} {solver_of(seed):7} {result.line}"
+    print(head, *result.faults, sep="\n     FAULT ", flush=True)
+    return result
 
 
 if __name__ == "__main__":
     seeds = range(*map(int, sys.argv[1:] or [MODELS]))
     with ProcessPoolExecutor(2) as pool:
-        failed = sum(pool.map(_reported, seeds))
+        results = list(pool.map(_reported, seeds))
+    if (costs := np.array([result.cost for result in results if result.cost is not None])).size:
+        print(
+            f"Monotonicity costs something in {np.count_nonzero(costs)} of {len(costs)} models: among those "
+            f"{np.median(costs[costs > 0]) if costs.any() else 0:.3%} in the median, and {costs.max():.2%} at most."
+        )
+    failed = sum(bool(result.faults) for result in results)
     print(f"{len(seeds) - failed} passed, {failed} failed")
     sys.exit(bool(failed))

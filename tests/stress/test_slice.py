@@ -2,7 +2,7 @@
 
 import pytest
 from stress.random_models import random_model
-from stress.run import faults_of_model, true_uses
+from stress.run import checked, true_uses
 
 import jde_lp
 from jde_lp.formats.model_file import problem_from_dict
@@ -10,7 +10,7 @@ from jde_lp.formats.model_file import problem_from_dict
 
 @pytest.mark.parametrize("seed", [0, 2, 4, 5, 6, 7, 9, 18, 134, 286])
 def test_a_random_model_is_certified_and_keeps_its_limits_on_raw_data(seed):
-    assert faults_of_model(seed, runs=4000)[0] == []
+    assert checked(seed, runs=4000).faults == []
 
 
 @pytest.mark.parametrize(("seed", "most"), [(183, 1.005), (164, 1.01)], ids=["a long first step", "errors on purpose"])
