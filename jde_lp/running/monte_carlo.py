@@ -15,14 +15,14 @@ import numpy as np
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of, data_of, space_of
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
-from jde_lp.model.measures import Measure, probabilities, stand_in
+from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.problem import Problem
 from jde_lp.running.msprt import Msprt
 from jde_lp.running.rule import Strategy
 from jde_lp.running.runs import checked_seed
 from jde_lp.running.sampling import Means, Task, sampled_means
 from jde_lp.running.simulation import Simulation
-from jde_lp.running.sources import Source, Worst, allocation, facing_sources, objective_sources, sampler_of, source_of
+from jde_lp.running.sources import Source, Worst, allocation, limit_sources, objective_sources, own_source, sampler_of
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -50,11 +50,9 @@ def simulate(
     """
     chances, hypotheses = probabilities(problem.hypotheses), range(len(problem.hypotheses))
     shares = allocation(chances, checks.whole(runs, "runs", 2 * len(chances), 1e12)).tolist()
-    own = [Source(tuple(stand_in(problem.hypotheses, m).items()), m) for m in hypotheses]
+    own = [own_source(problem, m) for m in hypotheses]
     errors = [error_requirement(problem, m) for m in hypotheses]
-    limited = {r: [source_of(r, worst) or own[r.hypothesis]] for r in [*errors, *requirements_of(problem)]}
-    if raw:  # the design cannot tell at which end of a region the real error is worse
-        limited = {r: [*sources, *facing_sources(problem, r)] for r, sources in limited.items()}
+    limited = {r: limit_sources(problem, r, worst, raw) for r in [*errors, *requirements_of(problem)]}
     asked = [Source(((Measure(theta=value), 1.0),), 0) for value in theta]
     objective = objective_sources(problem, worst)
     counts = dict(zip(own, shares, strict=True))

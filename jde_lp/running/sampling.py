@@ -13,7 +13,8 @@ import numpy as np
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
-from jde_lp.running.rule import Strategy
+from jde_lp.running.overruling import ignoring_futility
+from jde_lp.running.rule import Rule, Strategy
 from jde_lp.running.runs import simulated_runs
 from jde_lp.running.sample_runs import drawn_runs
 from jde_lp.running.sources import Source
@@ -77,6 +78,8 @@ def _chunk_sums(
     task: Task, source: Source, sampler: Sampler | None, count: int, stream: list[int]
 ) -> tuple[Source, int, Array]:
     problem, strategy, covered, raw = task
+    if source.ignores_futility and isinstance(strategy, Rule):
+        strategy = ignoring_futility(problem, strategy)
     rng, m, (first, _) = np.random.default_rng(stream), source.hypothesis, source.blend[0]
     weight = np.ones(count)
     if first.theta is not None:

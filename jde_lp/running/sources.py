@@ -6,8 +6,9 @@ import numpy as np
 
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement
-from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends
+from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, stand_in
 from jde_lp.model.objective import is_worst
+from jde_lp.model.order import null_of
 from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
@@ -25,23 +26,28 @@ class Worst(NamedTuple):
 
 
 class Source(NamedTuple):
-    """What θ is drawn from, and the hypothesis that it counts for."""
+    """What θ is drawn from, and the hypothesis that it counts for.
+
+    If futility does not bind, the null's errors are those of runs that go on past a stop for it.
+    """
 
     blend: tuple[tuple[Measure, float], ...]
     hypothesis: int
+    ignores_futility: bool = False
 
 
-def source_of(requirement: Requirement, worst: Worst) -> Source | None:
-    """None where the limit is on what stands for its hypothesis anyway."""
-    place = worst.limits.get(requirement.name, (None, None))
-    if place == (None, None):
-        return None
-    return Source(((requirement.at(*place).measure, 1.0),), requirement.hypothesis)
+def own_source(problem: Problem, m: int) -> Source:
+    return Source(tuple(stand_in(problem.hypotheses, m).items()), m)
 
 
-def facing_sources(problem: Problem, requirement: Requirement) -> list[Source]:
-    ends = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.pieces else []
-    return [Source(((Measure(theta=end), 1.0),), requirement.hypothesis) for end in ends]
+def limit_sources(problem: Problem, requirement: Requirement, worst: Worst, raw: bool) -> list[Source]:
+    """Where the design is worst. It cannot tell at which end of a region `raw` data errs more, so then each counts."""
+    m, place = requirement.hypothesis, worst.limits.get(requirement.name, (None, None))
+    sources = [own_source(problem, m) if place == (None, None) else Source(((requirement.at(*place).measure, 1.0),), m)]
+    if raw and requirement.pieces:
+        sources += [Source(((Measure(theta=end), 1.0),), m) for end in facing_ends(problem.hypotheses, m)]
+    ignores_futility = not problem.binding and m == null_of(problem) and not requirement.is_mse
+    return [source._replace(ignores_futility=ignores_futility) for source in sources]
 
 
 def objective_sources(problem: Problem, worst: Worst) -> list[Source]:

@@ -209,6 +209,13 @@ def test_warnings_name_the_cause_and_the_exact_family():
     assert "Sample ratio mismatch" in only_warning(of_counts(rates, [400, 120], [4000, 1200]))
 
 
+def test_a_look_between_the_totals_of_one_day_is_no_mismatch():
+    rates = analysis("rate-ratio", 1.0, 1.5, baseline=0.1, allocation=0.25)
+    sample = rates.with_totals(rates.empty(), [0, 1, 0], [400, 100, 400], [4000, 1000, 4000])
+    assert rates.read(9000, sample, last_row=(0, 4000)).warnings == []
+    assert "mismatch" in rates.read(9000, sample, last_row=(0, 1000)).warnings[0]
+
+
 def test_a_skewed_z_counts_for_less_in_its_long_tail():
     rates = analysis("rate-ratio", 1.0, 1.5, baseline=0.01, allocation=0.25)
     reading = of_counts(rates, [38, 19], [40_000, 10_000])

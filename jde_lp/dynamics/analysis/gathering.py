@@ -69,9 +69,9 @@ class Analysis(Standardiser):
                 "Give them to `Design.run` with event= and arm=."
             )
 
-    def read(self, n: int, sample: Sample) -> Reading:
-        """Of one test, at the look that the schedule has at n."""
-        return Reading(self, self.plan, n, sample)
+    def read(self, n: int, sample: Sample, last_row: tuple[int, int] = (0, 0)) -> Reading:
+        """Of one test, at the look that the schedule has at n. `last_row` is the arm and the size of its last total."""
+        return Reading(self, self.plan, n, sample, last_row)
 
     def arm_sizes(self, n: float) -> tuple[float, float] | None:
         """As expected among n subjects. None where n counts something else."""

@@ -26,9 +26,11 @@ class Reading:
     counted_z: what the rule takes for it: the same, or less in size where z would overstate the evidence.
     """
 
-    def __init__(self, standardiser: Standardiser, plan: Plan | None, n: int, sample: Sample) -> None:
+    def __init__(
+        self, standardiser: Standardiser, plan: Plan | None, n: int, sample: Sample, last_row: tuple[int, int]
+    ) -> None:
         self._standardiser, self._space = standardiser, standardiser.space
-        self._plan, self._n, self._sample = plan, n, sample
+        self._plan, self._n, self._sample, self._last_row = plan, n, sample, last_row
         seen = standardiser.standardised(n, sample)
         self.statistic, self.arm_sizes = seen.statistic[None], sample.arm_sizes
         self._end, sign = float(standardiser.places[seen.end[0]]), int(standardiser.signs[seen.end[0]])
@@ -120,9 +122,12 @@ class Reading:
     def _mismatch(self) -> str | None:
         if not (self._plan and self.arm_sizes and sum(self.arm_sizes)):
             return None
-        (control, treatment), share = self.arm_sizes, self._plan.shares[1]
-        tails = special.bdtr([treatment, control], control + treatment, [share, 1 - share])
-        if (p_value := 2 * tails.min()) >= _MISMATCH_LEVEL:
+        (control, treatment), (arm, size) = self.arm_sizes, self._last_row
+        # A look may fall between the two arms' totals of one day, so the arms are judged without the last row too.
+        sizes = np.array([self.arm_sizes, self.arm_sizes])
+        sizes[1, arm] -= size
+        p_values = 2 * special.bdtr(sizes, sizes.sum(axis=1, keepdims=True), self._plan.shares).min(axis=1)
+        if (p_value := p_values.max()) >= _MISMATCH_LEVEL:
             return None
         chance = f"p = {p_value:.1g}" if p_value > 1e-10 else "p < 1e-10"
         return (
