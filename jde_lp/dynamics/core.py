@@ -90,31 +90,8 @@ class Dynamics(Evidence):
         """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""
         return theta
 
-    def __getattr__(self, name: str) -> Any:  # ALIAS
-        if name not in _OLD:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        return attrgetter(_OLD[name])(self)
 
 
-_OLD = {  # ALIAS
-    "has_likelihood": "at_theta",
-    "log_likelihood": "at_theta.log_likelihood",
-    "totals": "at_theta.totals",
-    "lattice": "support.unit",
-    **{name: f"support.{name}" for name in ("atoms", "snapped", "borders", "least_from", "extent")},
-    "to_axes": "coordinates.to_grid",
-    "from_axes": "coordinates.from_grid",
-    **{name: f"coordinates.{name}" for name in ("check_bounds", "covered", "mirror")},
-    "empty_tally": "tally.empty",
-    "tallied": "tally.added",
-    "statistic_of_tally": "tally.statistic",
-    "must_wait": "tally.must_wait",
-    "tally_warnings": "tally.warnings",
-    "estimate_in_units": "tally.estimate_in_units",
-    **{name: f"pace.{name}" for name in ("jumps", "marginal_error", "farthest_look")},
-    "plot_scales": "display.scales",
-    **{name: f"old_data.{name}" for name in ("arms", "binary", "possible", "expected_values")},
-}
 
 
 def dynamics_of(problem: Problem) -> Dynamics:

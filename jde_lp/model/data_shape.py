@@ -52,8 +52,6 @@ class DataShape(NamedTuple):
         """How many have a number in each observation."""
         return 2 if self.fields == ARMS else 1
 
-    def expected_values(self) -> str:  # ALIAS
-        return self.expected
 
 
 def _is_count(most: float, x: Array) -> Array:

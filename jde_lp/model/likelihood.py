@@ -80,25 +80,8 @@ class Likelihood(ABC):
         """The first version of the model format that has this family and the keys that it was given."""
         return 1
 
-    def __getattr__(self, name: str) -> Any:  # ALIAS
-        if name in ("_admits", "_beyond", "_deviation", "_baselines", "_baseline_ladder", "_why_no_single_theta"):
-            return getattr(self._space(), name[1:])
-        match name:
-            case "_range_in_words":
-                return self._space().in_words
-            case "_is_scale":
-                return self._space().plot_scale == "log"
-            case "_step_exposure":
-                return lambda: self._data().exposure
-            case "_needs_version_2":
-                return lambda: self._format_version() > 1
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
 
-def _with_old_names(likelihood: Likelihood, components: Any) -> Any:  # ALIAS
-    dynamics = likelihood._bind(components)
-    dynamics.old_data = likelihood._data()
-    return dynamics
 
 
 FAMILIES: dict[str, type[Likelihood]] = {}
@@ -111,7 +94,7 @@ def register(*kinds: type[Likelihood]) -> None:
 
 def bound(problem: Any, components: Sequence[Component]) -> Any:
     """The `Dynamics` of a problem's statistic under this reference mixture."""
-    return _with_old_names(problem.likelihood._planned(problem), components)
+    return problem.likelihood._planned(problem)._bind(components)
 
 
 def space_of(likelihood: Likelihood) -> ParameterSpace:

@@ -46,7 +46,9 @@ class EffectPosterior:
         self._spline = None
         if n > 1 and count <= _MOST_KNOTS:
             knots = np.linspace(low, high, count)
-            self._spline = scipy.interpolate.CubicSpline(knots, self._integrals(self._unit * np.sinh(knots)), axis=1, extrapolate=False)
+            self._spline = scipy.interpolate.CubicSpline(
+                knots, self._integrals(self._unit * np.sinh(knots)), axis=1, extrapolate=False
+            )
 
     def __call__(self, t: Array) -> Array:
         values = self._spline(np.arcsinh(t / self._unit)) if self._spline else np.full((3, len(t)), np.nan)

@@ -39,7 +39,10 @@ class MeanTable:
         self._counts = np.unique(np.round(roots**2).astype(int))
         axes, last = self._knots(most)
         values = np.array([*(self._on_grid(n, *axes) for n in self._counts[:-1].tolist()), last])
-        across = scipy.interpolate.CubicSpline(axes[1], values, axis=3).c * np.diff(axes[1])[:, None, None, None] ** _POWERS[..., None]
+        across = (
+            scipy.interpolate.CubicSpline(axes[1], values, axis=3).c
+            * np.diff(axes[1])[:, None, None, None] ** _POWERS[..., None]
+        )
         along = (
             scipy.interpolate.CubicSpline(axes[0], across, axis=4).c
             * np.diff(axes[0])[:, None, None, None, None] ** _POWERS[..., None, None]
