@@ -211,9 +211,9 @@ def test_warnings_name_the_cause_and_the_exact_family():
 
 def test_a_look_between_the_totals_of_one_day_is_no_mismatch():
     rates = analysis("rate-ratio", 1.0, 1.5, baseline=0.1, allocation=0.25)
-    sample = rates.with_totals(rates.empty(), [0, 1, 0], [400, 100, 400], [4000, 1000, 4000])
-    assert rates.read(9000, sample, last_row=(0, 4000)).warnings == []
-    assert "mismatch" in rates.read(9000, sample, last_row=(0, 1000)).warnings[0]
+    sample = rates.with_totals(rates.empty(), [0, 1, 0], [1200, 300, 400], [12_000, 3000, 4000])
+    assert rates.read(19_000, sample, last_row=(0, 4000)).warnings == []
+    assert "mismatch" in rates.read(19_000, sample, last_row=(0, 1000)).warnings[0]
 
 
 def test_a_skewed_z_counts_for_less_in_its_long_tail():
