@@ -8,8 +8,9 @@ the best among changes at the states nearest to a tie, not provably the best of 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
@@ -176,19 +177,32 @@ def _best_pure(
         ([None, choices.rows], np.full(choices.rows.shape[0], -np.inf), 0),
         ([sparse.csr_array(samples[None]), None], np.full(1, -np.inf), most_samples),
     ]
-    result = optimize.milp(
+    found = _least_in_whole_numbers(
         np.r_[costs, np.zeros(count)],
-        integrality=np.repeat([0, 1], [rows + spare, count]),
-        bounds=optimize.Bounds(0, np.repeat([1 + 1e-9, np.inf, 1], [rows, spare, count])),
-        constraints=optimize.LinearConstraint(
-            sparse.block_array([block for block, _, _ in blocks]),
-            np.concatenate([low for _, low, _ in blocks]),
-            np.concatenate([np.broadcast_to(high, len(low)) for _, low, high in blocks]),
-        ),
-        options={"node_limit": _NODE_LIMIT, "mip_rel_gap": 1e-4},
+        np.repeat([1 + 1e-9, np.inf, 1], [rows, spare, count]),
+        count,
+        sparse.block_array([block for block, _, _ in blocks], format="csr"),
+        np.concatenate([low for _, low, _ in blocks]),
+        np.concatenate([np.broadcast_to(high, len(low)) for _, low, high in blocks]),
     )
-    if result.x is None:
+    if found is None:
         return None
-    chosen, action = result.x[-count:] > 0.5, base.action.copy()
+    chosen, action = found[-count:] > 0.5, base.action.copy()
     action[states[choices.state[chosen]]] = choices.action[chosen]
     return Policy(action)
+
+
+def _least_in_whole_numbers(
+    costs: Array, most: Array, whole: int, matrix: Any, low: Array, high: Array
+) -> Array | None:
+    """Over 0 ≤ x ≤ most, of which the last few are whole. SciPy's own copy of HiGHS would print while it searches."""
+    highs, columns = highspy.Highs(), np.arange(len(costs), dtype=np.int32)
+    highs.silent()
+    highs.setOptionValue("mip_max_nodes", _NODE_LIMIT)
+    highs.addVars(len(costs), np.zeros(len(costs)), most)
+    highs.changeColsCost(len(costs), columns, costs)
+    highs.changeColsIntegrality(whole, columns[-whole:], np.ones(whole, dtype=np.uint8))
+    highs.addRows(len(low), low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    highs.run()
+    solution = highs.getSolution()
+    return np.array(solution.col_value) if solution.value_valid else None

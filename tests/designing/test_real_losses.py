@@ -1,0 +1,96 @@
+"""A rule's errors on the continuous model, where the grid can misjudge them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from designing.normal_errors import accepted
+from scipy import stats
+
+import jde_lp
+from jde_lp import Grid, Hypothesis, NormalMean, Problem
+from jde_lp.grid import ladder
+
+FIRST_LOOK = 4
+
+
+def dodging(max_mse, **keywords):
+    """The MSE limit makes the test err on purpose at the first look, far inside the region of "low"."""
+    low = Hypothesis("low", stats.uniform(-3, 3), region=[-np.inf, 0], max_error=0.05, max_mse=max_mse)
+    high = Hypothesis("high", region=[2.5, np.inf], max_error=0.05)
+    return Problem(NormalMean(1), [low, high], looks=[FIRST_LOOK, 12], min_samples=FIRST_LOOK, **keywords)
+
+
+def excess_at_the_first_look(design):
+    wrong = design.boundaries().query(f"n == {FIRST_LOOK} and name == 'high'")
+    law = stats.norm(np.linspace(-8, 0, 4001)[:, None], FIRST_LOOK**-0.5)
+    return (law.cdf(wrong["high"]) - law.cdf(wrong["low"])).sum(axis=1).max() / 0.05 - 1
+
+
+@pytest.mark.parametrize(("max_mse", "points"), [(0.165, 40), (0.16, 30), (0.155, 60)])
+def test_a_given_grid_that_misjudges_an_error_still_keeps_the_limit(max_mse, points):
+    design = jde_lp.design(dodging(max_mse, grid=Grid(points=points)))
+    assert excess_at_the_first_look(design) <= design.limits[0]["use"] - 1 + 2e-4 <= 0.001
+
+
+@pytest.mark.parametrize("points", [24, 60, None])
+@pytest.mark.parametrize("method", ["lp", "gradient"])
+def test_the_figure_beside_a_regions_limit_is_the_real_one(points, method):
+    problem = replace(jde_lp.load_problem("five_looks"), grid=Grid(points=points))
+    design = jde_lp.design(problem, method=method)
+    real = [accepted(design, 0)[1], accepted(design, problem.hypotheses[1].region[0])[0]]
+    assert [limit["value"] for limit in design.limits] == design.error.tolist() == pytest.approx(real, rel=2e-4)
+    assert max(real) <= 1.001 * 0.05
+
+
+def test_the_figures_beside_a_priors_limits_are_the_real_ones():
+    hypotheses = [
+        Hypothesis("low", stats.uniform(-1, 1), max_error=0.05, max_mse=0.05),
+        Hypothesis("high", stats.uniform(0.5, 1), max_error=0.02),
+    ]
+    design = jde_lp.design(Problem(NormalMean(1), hypotheses, looks=[3, 6, 12, 20], grid=Grid(points=16)))
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    real = [weights / 2 @ [accepted(design, at + x / 2)[1 - m] for x in nodes] for m, at in enumerate((-0.5, 1))]
+    assert design.error == pytest.approx(real, rel=1e-3)
+    seen = design.simulate(1_000_000, seed=0).limits[2]
+    assert design.mse[0] == pytest.approx(seen["value"], abs=4 * seen["value_se"])
+    assert max(limit["use"] for limit in design.limits) <= 1.01
+
+
+def test_a_rivals_prior_within_a_region_cannot_break_its_limit():
+    null = Hypothesis("null", region=[-np.inf, 0], max_error=0.05)
+    effect = Hypothesis("effect", stats.norm(1.2, 0.8), max_error=0.12)
+    design = jde_lp.design(Problem(NormalMean(1), [null, effect], looks=[2, 5, 12], grid=Grid(points=60)))
+    assert max(accepted(design, theta)[1] for theta in np.linspace(-5, 0, 76)) <= 1.001 * 0.05
+
+
+def test_a_limit_that_tightening_cannot_save_is_refused(monkeypatch):
+    monkeypatch.setattr("jde_lp.designing.pipeline._TIGHTENINGS", 0)
+    with pytest.raises(jde_lp.SolverError, match=r"exceeds max_error = 0.05 of 'low' by \d"):
+        jde_lp.design(dodging(0.16, grid=Grid(points=30)))
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Levels so coarse that they misjudge the errors, and yet count as settled."""
+    monkeypatch.setattr(ladder, "LEVELS", {1: (8, 10, 15, 60, 240, 960)})
+    monkeypatch.setattr(ladder, "_LEAST_GROWTH", 1.0)
+    monkeypatch.setattr(ladder, "_MOST_GROWTH", 6.0)
+    monkeypatch.setattr(ladder, "_AIM", 1e-3)
+    monkeypatch.setattr("jde_lp.designing.refinement.Refined.settled", property(lambda self: self.error is not None))
+
+
+def test_a_level_that_settles_by_chance_is_refined_further(hasty, monkeypatch):
+    design = jde_lp.design(dodging(0.16))
+    assert design.certified
+    assert excess_at_the_first_look(design) <= 0.001
+    monkeypatch.setattr("jde_lp.designing.pipeline._FURTHER_LEVELS", 0)
+    coarse = jde_lp.design(dodging(0.16))
+    assert coarse.grid_points < design.grid_points
+    assert excess_at_the_first_look(coarse) <= 0.001
+
+
+def test_a_sweep_keeps_the_real_limits_too(hasty):
+    rows = jde_lp.sweep(dodging(0.16), max_mse=[0.16, 0.159]).rows
+    assert [row["status"] for row in rows] == ["optimal"] * 2
+    assert max(max(row["error"]) for row in rows) <= 1.001 * 0.05
