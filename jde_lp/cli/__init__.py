@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import jde_lp
-from jde_lp.cli import designing, exchanging, running, serving, showing
+from jde_lp.cli import designing, exchanging, replanning, running, serving, showing
 from jde_lp.cli.repeats import CommandWithoutRepeats
 from jde_lp.cli.streams import take_standard_streams
 
@@ -27,10 +27,12 @@ for command in (
     designing.init,
     serving.serve,
     designing.design,
+    replanning.replan,
     showing.simulate,
     running.run,
     showing.report,
     showing.boundaries,
+    showing.protocol,
     designing.sweep,
     exchanging.export,
     exchanging.warm_start,

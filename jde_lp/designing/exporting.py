@@ -8,10 +8,11 @@ import numpy as np
 from jde_lp.designing.fixed_tests import FixedSizeTests
 from jde_lp.designing.further_terms import first_terms_suffice, with_further_terms
 from jde_lp.designing.pipeline import Solved, solved
+from jde_lp.designing.plan_futility import may_ignore_futility
 from jde_lp.designing.pricing import searched, searching
 from jde_lp.designing.refinement import refine
 from jde_lp.designing.route import Route
-from jde_lp.errors import InfeasibleError
+from jde_lp.errors import InfeasibleError, InputError
 from jde_lp.grid.choice import ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.grid.ladder import Ladder
@@ -99,6 +100,7 @@ def exported(
     problem: Problem, form: Form, bytes_per_entry: float, tracker: Tracker, *, with_basis: bool, scaled: bool
 ) -> Exported:
     """If `scaled`, a reduced LP is scaled for solvers whose options we do not set."""
+    _require_one_lp(problem)
     if form is Form.WHOLE and not with_basis:
         grid, solved, is_unbounded = _whole_grid(problem, tracker)
     else:
@@ -116,6 +118,7 @@ def exported(
 
 def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) -> Optimum:
     """The same each time, so that a solution file needs no map. If `whole`, the chain leaves out no state."""
+    _require_one_lp(problem)
     design = solved(problem, refine(problem, None, tracker, whole=whole), Route(), tracker)
     priced = design.refined.priced
     optimum, opened = solve_reduced(priced.search, Solver(), tracker)
@@ -126,6 +129,14 @@ def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) ->
     if optimum.fault > TOLERANCE:  # it exceeds a limit between the design's terms
         optimum, opened = solve_reduced(searching(priced, grid, tracker).search, Solver(), tracker)
     return Optimum(design, grid, optimum, opened)
+
+
+def _require_one_lp(problem: Problem) -> None:
+    if may_ignore_futility(problem):
+        raise InputError(
+            "With binding = false the optimum is no single LP, so it has no export or solution file. "
+            "Leave the key out for the LP that bounds it from below."
+        )
 
 
 def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Optimum | None, bool | None]:

@@ -29,7 +29,7 @@ def straightened(chain: Chain, order: Order, coefficients: Array, policy: Policy
     for stage in stages:
         here = order.states_of(stage)
         regret, sheet = values.regret(np.arange(here.start, here.stop)).T, order.sheet_of(stage)
-        costs = _whole_costs(regret + (actions != action[here]) * (_CHANGE_COST * scale), visits[here] / scale)
+        costs = whole_costs(regret + (actions != action[here]) * (_CHANGE_COST * scale), visits[here] / scale)
         ranks = sheet.ranks(order.nearest(stage, costs, action[here]))
         action[here], chances = order.actions[ranks], _chances_at(policy, here, len(actions))
         for end, way in ((0, 1), (len(order.actions) - 1, -1)) if order.sheet is None else ():
@@ -93,6 +93,6 @@ def _with_coins_at(policy: Policy, action: Array, kept: Array) -> Policy:
     return Policy(action, policy.mixed[kept[policy.mixed]], policy.chances[kept[policy.mixed]])
 
 
-def _whole_costs(regret: Array, weights: Array) -> Array:
+def whole_costs(regret: Array, weights: Array) -> Array:
     allowed = np.isfinite(regret)
     return np.where(allowed, np.minimum(np.where(allowed, regret, 0) * weights, 1) * MOST_COST, BARRED).astype(np.int64)

@@ -59,7 +59,7 @@ def test_the_figures_beside_a_priors_limits_are_the_real_ones():
 
 def test_a_rivals_prior_within_a_region_cannot_break_its_limit():
     null = Hypothesis("null", region=[-np.inf, 0], max_error=0.05)
-    effect = Hypothesis("effect", stats.norm(1.2, 0.8), max_error=0.12)
+    effect = Hypothesis("effect", stats.norm(1.2, 0.8), max_error=0.25)
     design = jde_lp.design(Problem(NormalMean(1), [null, effect], looks=[2, 5, 12], grid=Grid(points=60)))
     assert max(accepted(design, theta)[1] for theta in np.linspace(-5, 0, 76)) <= 1.001 * 0.05
 
