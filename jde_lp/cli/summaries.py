@@ -10,12 +10,14 @@ from jde_lp.views.plain_text import paragraph, table
 def of_design(result: Any) -> list[str]:
     from jde_lp.api.result import record_of
     from jde_lp.views import phrases, sheets
+    from jde_lp.views.baseline_curves import baseline_notes, baseline_sheet
     from jde_lp.views.units import unit_of
 
     design = record_of(result)
     problem, fixed, unit = design.problem, result.fixed_samples, unit_of(design.problem)
     length = f"{unit.of(design.expected_samples):.6g} {unit.plural} {phrases.objective_in_words(design)}"
-    saving = f", so this saves {1 - design.expected_samples / fixed:.0%}" if fixed else ""
+    saved = 1 - design.expected_samples / (fixed or 1)
+    saving = (f", so this saves {saved:.0%}" if saved >= 0 else f"; this takes {-saved:.0%} more") if fixed else ""
     lines = [
         *paragraph(f"E[τ] = {length}, at most {unit.text(problem.looks[-1])}."),
         *paragraph(*phrases.plan_sentences(design)),
@@ -27,6 +29,7 @@ def of_design(result: Any) -> list[str]:
         *table(*sheets.hypotheses_sheet(design)),
         *paragraph(*phrases.average_caveat(design)),
         "",
+        *([*table(*sheet), *baseline_notes(sheet), ""] if (sheet := baseline_sheet(design)) else []),
         *paragraph(*phrases.optimality_sentences(design)),
     ]
     if design.randomised:

@@ -15,6 +15,7 @@ from jde_lp.running.msprt import Msprt
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure
 from jde_lp.views import phrases, sheets
+from jde_lp.views.baseline_curves import baseline_notes, baseline_sheet, planned_baselines
 from jde_lp.views.protocol.looks import Protocol
 from jde_lp.views.protocol.pages import as_html
 from jde_lp.views.savings import savings_sheet
@@ -39,6 +40,7 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     looks_per_run = 1 + int(np.searchsorted(problem.looks, design.expected_samples))
     msprt_runs = min(simulated.runs, _MOST_MSPRT_LOOKS // looks_per_run)
     msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0]
+    kinds = [kind for kind in KINDS if kind != "baselines" or planned_baselines(problem)]
     page = rendered(
         "report.html",
         **_summary(design),
@@ -52,13 +54,14 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
         msprt=msprt,
         simulated_limits=sheets.simulated_limits_sheet(design, {"simulated": simulated, "MSPRT": msprt}),
         quantiles=_quantiles(design),
-        plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS},
+        plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in kinds},
     )
     write_text(path, page)
 
 
 def _summary(design: Record) -> dict[str, Any]:
     entries = {"design": design, "problem": design.problem, "unit": unit_of(design.problem)}
+    entries |= {"baselines": baseline_sheet(design), "baseline_notes": baseline_notes}
     return entries | {"phrases": phrases, "sheets": sheets}
 
 

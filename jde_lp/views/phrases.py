@@ -185,6 +185,8 @@ def optimality_sentences(design: Record) -> list[str]:
         verdict = f"Certified optimal{given}"
     elif asked and design.gap > TOLERANCE and design.method != "gradient":
         verdict = f"The price of {' with '.join(asked)} is at most {figure(100 * design.gap, 2)}%{given}"
+    elif design.planned and abs(design.gap) <= TOLERANCE:
+        verdict = "Optimal for the power that these looks allow"
     else:
         verdict = f"Near the optimum{given}"
     return [f"{verdict} ({how}): {bound};", f"{grid_note(design)}."]

@@ -135,6 +135,12 @@ class PairLaw(StoppedLaw):
 
         return score
 
+    def same_size(self, start: float, end: float, planned: Span, baselines: Array) -> Array:
+        """At each baseline, the θ that lies as far from `start` as `end` does at the nearest planned one, or NaN."""
+        nearest = np.clip(baselines, *planned)
+        angles = angle(baselines + start) + angle(nearest + end) - angle(nearest + start)
+        return np.where((angles >= 0) & (angles <= np.pi / 2), np.sin(angles) ** 2 - baselines, np.nan)
+
     def _rate(self, baseline: float | None) -> float:
         """By default the middle of the family's baseline."""
         likelihood: Any = self.problem.likelihood

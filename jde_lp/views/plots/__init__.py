@@ -11,13 +11,15 @@ from jde_lp.errors import InputError
 from jde_lp.support import checks
 from jde_lp.support.safe_writing import PathLike, replacing
 from jde_lp.support.threads import ignoring_warnings
+from jde_lp.views.plots.baselines import draw_baselines
 from jde_lp.views.plots.characteristics import draw_characteristics
 from jde_lp.views.plots.regions import draw_regions
 from jde_lp.views.plots.run_length import draw_run_length
 from jde_lp.views.plots.style import STYLE
 from jde_lp.views.plots.trade_off import draw_sweep
 
-KINDS = ("regions", "run-length", "characteristics")
+_DRAWINGS = {"run-length": draw_run_length, "characteristics": draw_characteristics, "baselines": draw_baselines}
+KINDS = ("regions", *_DRAWINGS)
 
 
 def plot(design: Record, kind: str, path: Any, looks: Any, baseline: bool, figure: Figure | None = None) -> Figure:
@@ -27,7 +29,7 @@ def plot(design: Record, kind: str, path: Any, looks: Any, baseline: bool, figur
         if kind == "regions":
             draw_regions(figure, design, path, looks, baseline)
         else:
-            (draw_run_length if kind == "run-length" else draw_characteristics)(figure, design)
+            _DRAWINGS[kind](figure, design)
     return figure
 
 

@@ -24,15 +24,15 @@ class Points(NamedTuple):
 
 
 class Witness:
-    """Acts as the rule does, and keeps the statistics at which it stops, or else all that it sees."""
+    """Acts as the rule does, and keeps the statistics at which it stops."""
 
-    def __init__(self, problem: Problem, rule: Rule, stops_only: bool) -> None:
-        self._problem, self._rule, self._stops_only = problem, rule, stops_only
+    def __init__(self, problem: Problem, rule: Rule) -> None:
+        self._problem, self._rule = problem, rule
         self._seen = [Points(np.empty(0, dtype=np.int64), dynamics_of(problem).start(0))]
 
     def act(self, look: int, statistic: Array, coins: Coins) -> Array:
         action = self._rule.act(look, statistic, coins)
-        kept = statistic[:, action < len(self._problem.hypotheses)] if self._stops_only else statistic
+        kept = statistic[:, action < len(self._problem.hypotheses)]
         if look and kept.size:
             self._seen.append(Points(np.full(kept.shape[1], self._problem.looks[look]), kept.copy()))
         return action
@@ -56,7 +56,7 @@ def _truths(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
 def likely_stops(design: Record) -> Points:
     """Where runs end. For a test that ends before any data, where they would be at the first look."""
     problem, rng = design.problem, np.random.default_rng(0)
-    witness = Witness(problem, design.rule, stops_only=True)
+    witness = Witness(problem, design.rule)
     simulated_runs(problem, witness, rng, *_truths(problem, rng))
     if witness.points.n.size:
         return witness.points

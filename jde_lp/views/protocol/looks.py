@@ -97,9 +97,8 @@ class Protocol:
             return estimate, np.nan, np.nan
         edge = nearest_edge(self.problem, self.null, estimate)
         z = self._scorer(edge)(n, statistic)
-        if self.is_two_sided:
-            return estimate, edge.direction * z, min(2 * float(special.ndtr(-z)), 1.0)
-        return estimate, z, float(special.ndtr(-z))
+        sign, sides = (edge.direction, 2) if self.is_two_sided else (1, 1)
+        return estimate, sign * z if np.isfinite(z) else np.nan, min(sides * float(special.ndtr(-z)), 1.0)
 
     @cached_property
     def reads_estimate(self) -> bool:

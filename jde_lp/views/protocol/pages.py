@@ -1,16 +1,19 @@
 """A protocol as people read it: text, Markdown or HTML. CSV has the table alone, unrounded."""
 
+import math
 import re
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jde_lp.running.inference.edges import edges_of
 from jde_lp.support.wording import figure, printable
 from jde_lp.views import plain_text
 from jde_lp.views.csv_text import as_csv
-from jde_lp.views.phrases import theta_text
+from jde_lp.views.phrases import is_standardised
 from jde_lp.views.protocol.boundaries import Boundary
 from jde_lp.views.protocol.looks import Protocol
 from jde_lp.views.protocol.statement import notes, statement
@@ -19,13 +22,14 @@ from jde_lp.views.templating import rendered
 from jde_lp.views.units import unit_of
 
 _MOST_ROWS = 60  # a printed page
+_WIDEST = 120  # characters: the two boundaries of a verdict fit side by side
 _NOTHING = figure(None)
 
 Columns = list[tuple[str, list[str]]]
 
 
 def as_text(plan: Protocol) -> str:
-    sheets, remarks = _sheets(plan, plain_text.WIDTH)
+    sheets, remarks = _sheets(plan, _WIDEST)
     blocks = [
         plain_text.paragraph(" ".join(statement(plan))),
         *(plain_text.table(*sheet) for sheet in sheets),
@@ -46,7 +50,7 @@ def as_markdown(plan: Protocol) -> str:
 
 def as_html(plan: Protocol) -> str:
     """A part of a page, without styles."""
-    sheets, remarks = _sheets(plan, plain_text.WIDTH)
+    sheets, remarks = _sheets(plan, _WIDEST)
     return rendered("protocol.html", statement=statement(plan), tables=sheets, notes=remarks)
 
 
@@ -69,11 +73,17 @@ def _sheets(plan: Protocol, width: float) -> tuple[list[Sheet], list[str]]:
     sizes += [(arm, _cells(frame, f"n[{arm}]", "{:.0f}".format)) for arm in ("control", "treatment")]
     sizes += [("control's count", _cells(frame, "count[control]", str))]
     chances = [
-        [(f"{kind}: {name}", _cells(frame, f"{kind}[{name}]", _chance)) for name in plan.problem.names]
+        (f"{kind}: {name}", _cells(frame, f"{kind}[{name}]", _chance))
         for kind in ("error", "stop")
+        for name in plan.problem.names
+    ]
+    efficacy_first = sorted(plan.boundaries, key=lambda boundary: boundary.name.endswith("futility"))
+    groups = [
+        [column for boundary in own for column in _boundary_columns(plan, frame, boundary)]
+        for _, own in groupby(efficacy_first, lambda boundary: boundary.hypothesis)
     ]
     parts: list[Columns] = []
-    for group in [sizes, *(_boundary_columns(plan, frame, boundary) for boundary in plan.boundaries), *chances]:
+    for group in [sizes, *groups, chances]:
         group = [(title, cells) for title, cells in group if set(cells) != {_NOTHING}]
         if not parts or _width(parts[-1] + group) > width:
             parts.append(list(keys))
@@ -82,30 +92,31 @@ def _sheets(plan: Protocol, width: float) -> tuple[list[Sheet], list[str]]:
 
 
 def _boundary_columns(plan: Protocol, frame: pd.DataFrame, boundary: Boundary) -> Columns:
-    def cells(key: str, shown: Callable[[Any], str]) -> list[str]:
-        return _cells(frame, f"{key}[{boundary.name}]", shown)
+    """What the rule reads comes first, with the side of it on which the test stops."""
 
-    def relation(side: int) -> str:
-        return "≥" if side > 0 else "≤" if plan.counts else "<"
+    def cells(key: str, form: str) -> list[str]:
+        return _cells(frame, f"{key}[{boundary.name}]", lambda value: f"{value:{form}}".replace("inf", "∞"))
 
-    estimates = cells(
-        "estimate", lambda estimate: theta_text(plan.problem, estimate) if np.isfinite(estimate) else "any"
-    )
-    normal = [("z", cells("z", "{:z.3f}".format)), ("p", cells("p", lambda p: figure(p, 3)))]
-    if plan.reads_estimate:
-        return [(f"{boundary.name}: estimate {relation(boundary.side)}", estimates), *normal]
-    values = (
-        cells("count", str)
-        if plan.counts
-        else cells("statistic", lambda value: figure(value, 5) if np.isfinite(value) else "any")
-    )
-    coins = [
-        chance if chance == _NOTHING else f"{chance} from {start}"
-        for chance, start in zip(cells("coin", "{:.4g}".format), cells("coin_from", "{:.12g}".format), strict=True)
-    ]
-    reads = "count" if plan.counts else plan.law.dynamics.labels[-1]
-    title = f"{boundary.name}: {reads} {relation(boundary.side * plan.law.direction)}"
-    return [(title, values), ("coin", coins), ("estimate", estimates), *normal]
+    columns = {"estimate": cells("estimate", f"z.{_decimals(plan)}f"), "z": cells("z", "z.3f"), "p": cells("p", ".3g")}
+    reads, direction = "estimate", 1
+    if is_standardised(plan.problem):
+        edges = edges_of(plan.problem, plan.null)
+        is_upper = plan.boundaries.index(boundary) >= len(plan.boundaries) / 2
+        reads, direction = "z", 1 if plan.is_two_sided else edges[-1 if is_upper else 0].direction
+    elif not plan.reads_estimate:
+        reads, direction = "count" if plan.counts else plan.law.dynamics.labels[-1], plan.law.direction
+        coins = zip(cells("coin", ".4g"), cells("coin_from", ".12g"), strict=True)
+        own = {"coin": [chance if chance == _NOTHING else f"{chance} from {start}" for chance, start in coins]}
+        columns = own | columns | {reads: cells("count", "d") if plan.counts else cells("statistic", ".5g")}
+    relation = "≥" if boundary.side * direction > 0 else "≤" if plan.counts else "<"
+    return [(f"{boundary.name}: {reads} {relation}", columns.pop(reads)), *columns.items()]
+
+
+def _decimals(plan: Protocol) -> int:
+    """Of estimates: enough for three digits of a standard error at the horizon."""
+    scale, error = plan.law.scale, plan.problem.looks[-1] ** -0.5
+    places = scale.place(edges_of(plan.problem, plan.null)[0].median) + np.array([-error, error]) / 2
+    return max(2 - math.floor(math.log10(np.ptp(scale.theta(places)))), 0)
 
 
 def _cells(frame: pd.DataFrame, column: str, shown: Callable[[Any], str]) -> list[str]:

@@ -1,5 +1,8 @@
 """The rule and its guarantees in words, for an analysis plan."""
 
+from typing import Any
+
+from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
@@ -11,7 +14,6 @@ from jde_lp.views.phrases import listed, quoted
 from jde_lp.views.protocol.looks import Protocol
 from jde_lp.views.units import unit_of
 
-_KEPT = 1.01  # a limit's use up to this is within what every design promises
 _SPENDING = {"obrien-fleming": "O'Brien–Fleming", "pocock": "Pocock"}
 
 
@@ -76,13 +78,7 @@ def _rule(plan: Protocol) -> list[str]:
             "The saved design holds it in full, and jde-lp run applies it.",
             *["At a few values of the statistic a random draw decides."] * plan.design.randomised,
         ]
-    reads = (
-        f"the {plan.law.dynamics.labels[-1]}"
-        if plan.counts
-        else "z"
-        if phrases.is_standardised(problem)
-        else "the estimate"
-    )
+    reads = "z" if phrases.is_standardised(problem) else f"the {plan.law.dynamics.labels[-1]}"
     null, effect = (quoted(problem.names[m]) for m in (plan.null, 1 - min(plan.null, 1)))
     verdicts = Verdicts.of(problem)
     if verdicts is None:
@@ -119,16 +115,13 @@ def _guarantees(plan: Protocol) -> list[str]:
     problem, sentences = plan.problem, []
     for requirement, limit in zip(requirements_of(problem), plan.design.limits, strict=True):
         if requirement.look is None:
-            bound = f"at most {requirement.bound:g}"
-            if limit["use"] > _KEPT:
-                bound = f"up to {figure(limit['value'], 3)}, above the planned {requirement.bound:g},"
-            sentences.append(f"{_subject(problem, requirement)} is {bound} {_where(problem, requirement)}.")
+            sentences.append(f"{_promise(plan, requirement, limit)} {_where(problem, requirement)}.")
     for hypothesis in problem.hypotheses:
         if spent := hypothesis.max_spent:
             named = isinstance(spent, str)
             bounds = f"the Lan–DeMets {_SPENDING[spent]} function" if named else listed([f"{own:g}" for own in spent])
             sentences.append(f"Look by look, the error of {quoted(hypothesis.name)} so far stays within {bounds}.")
-    if problem.binding and plan.stops_for_futility:
+    if problem.binding and len(problem.names) == 2 and plan.stops_for_futility:
         null = quoted(problem.names[plan.null])
         sentences.append(f"Stops for futility are binding: the limit of {null} assumes that they are followed.")
     return sentences + phrases.futility_sentences(problem)
@@ -146,10 +139,16 @@ def _where(problem: Problem, requirement: Requirement) -> str:
     return f"{where}, {phrases.at_baselines(requirement.baselines)}" if requirement.baselines else where
 
 
-def _subject(problem: Problem, requirement: Requirement) -> str:
-    name = quoted(problem.names[requirement.hypothesis])
+def _promise(plan: Protocol, requirement: Requirement, limit: dict[str, Any]) -> str:
+    """Where a limit is not kept, as after a replan at which power gave way, the real figure stands first."""
+    problem, name = plan.problem, quoted(plan.problem.names[requirement.hypothesis])
+    is_power = len(problem.names) == 2 and requirement.hypothesis != plan.null and not requirement.is_mse
+    bound, value = (1 - limit[key] if is_power else limit[key] for key in ("bound", "value"))
+    shown = f"{bound:.10g}" if limit["use"] <= MOST_USE_OVER_A_PRIOR else f"{figure(value)} (planned: {bound:.10g})"
+    if is_power:
+        return f"The power is at least {shown}"
     if requirement.is_mse:
-        return f"The {phrases.mse_in_words(problem)} under {name}"
+        return f"The {phrases.mse_in_words(problem)} under {name} is at most {shown}"
     if requirement.rival is not None:
-        return f"The probability of taking {name} for {quoted(problem.names[requirement.rival])}"
-    return f"The probability of rejecting {name} wrongly"
+        return f"The probability of taking {name} for {quoted(problem.names[requirement.rival])} is at most {shown}"
+    return f"The probability of rejecting {name} wrongly is at most {shown}"

@@ -1,0 +1,103 @@
+"""What a test does if the control's rate is not the planned one: its false-positive rate and its power."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jde_lp.designing.record import Record
+from jde_lp.model.likelihood import space_of
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.running.inference.choice import law_of
+from jde_lp.running.inference.edges import Edge, edges_of, nearest_edge
+from jde_lp.support.arrays import Array
+from jde_lp.support.wording import figure
+from jde_lp.views.phrases import quoted, theta_text
+from jde_lp.views.sheets import Sheet
+
+_ROUND_RATES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)  # with those about the planned ones they fill a line
+_NEAR = 0.1  # a round rate is left out this near to one of those, relative to it
+
+
+class Power(NamedTuple):
+    """At each baseline, the chance to accept a hypothesis: at one of its edges, and at an effect of the same size."""
+
+    hypothesis: int
+    edge: Edge
+    at_edge: Array
+    same_theta: Array
+    at_same: Array
+
+
+class Curves(NamedTuple):
+    """NaN where a rate would leave [0, 1]."""
+
+    false_positives: Array
+    powers: list[Power]
+
+
+def planned_baselines(problem: Problem) -> tuple[float, float] | None:
+    """The range in which every hypothesis's limits hold, if limits range over a baseline at all."""
+    spans = [space_of(problem.likelihood).baselines(hypothesis) for hypothesis in problem.hypotheses]
+    lows, highs = zip(*(span or (np.nan, np.nan) for span in spans), strict=True)
+    return None if None in spans else (max(lows), min(highs))
+
+
+def curves_of(design: Record, baselines: Array) -> Curves:
+    problem, null, space = design.problem, null_of(design.problem), space_of(design.problem.likelihood)
+    law: Any = law_of(problem, design.rule)
+
+    def chances(m: int, edges: list[Edge]) -> Array:
+        return np.array(
+            [
+                law.stops_by_look(edge, baseline)[:, m].sum()
+                if space.admits(edge.arrays[0], baseline).all()
+                else np.nan
+                for edge, baseline in zip(edges, baselines.tolist(), strict=True)
+            ]
+        ).clip(0, 1)
+
+    def power(m: int, edge: Edge) -> Power:
+        start = nearest_edge(problem, null, edge.median).median
+        same = law.same_size(start, edge.median, space.baselines(problem.hypotheses[m]), baselines)
+        has_size = len(edge.thetas) == 1 and len(problem.hypotheses[null].spans) == 1
+        same = same if has_size else np.full(len(baselines), np.nan)
+        at_same = chances(m, [Edge.at(theta, edge.direction) for theta in same.tolist()])
+        return Power(m, edge, chances(m, [edge] * len(baselines)), same, at_same)
+
+    rivals = [m for m in range(len(problem.names)) if m != null]
+    wrong = [sum(chances(m, [edge] * len(baselines)) for m in rivals) for edge in _distinct_edges(problem, null)]
+    powers = [power(m, edge) for m in rivals for edge in _distinct_edges(problem, m)]
+    return Curves(np.fmax.reduce(wrong), powers)
+
+
+def _distinct_edges(problem: Problem, m: int) -> list[Edge]:
+    return list({edge.thetas: edge for edge in edges_of(problem, m)}.values())
+
+
+def power_label(problem: Problem, power: Power) -> str:
+    whose = f" for {quoted(problem.names[power.hypothesis])}" * (len(problem.names) > 2)
+    where = f"at θ = {theta_text(problem, power.edge.median)}" if len(power.edge.thetas) == 1 else "on average"
+    return f"power{whose} {where}"
+
+
+def baseline_sheet(design: Record) -> Sheet | None:
+    if (planned := planned_baselines(design.problem)) is None:
+        return None
+    low, high = planned
+    own = {low, high, float(f"{low / 2:.2g}"), float(f"{min(1.5 * high, (1 + high) / 2):.2g}")}
+    far = (rate for rate in _ROUND_RATES if all(abs(rate - other) > _NEAR * other for other in own))
+    baselines = np.array(sorted(own.union(far)))
+    curves = curves_of(design, baselines)
+    rows = [("false-positive rate", curves.false_positives)]
+    for power in curves.powers:
+        rows.append((power_label(design.problem, power), power.at_edge))
+        if np.isfinite(power.at_same).any():
+            rows += [("  θ of the same size", power.same_theta), ("  power there", power.at_same)]
+    cells = [[label, *(figure(round(value, 6), 3) for value in values.tolist())] for label, values in rows]
+    return Sheet(["control's rate", *(f"{rate:.4g}" for rate in baselines.tolist())], cells)
+
+
+def baseline_notes(sheet: Sheet) -> list[str]:
+    has_sizes = any(row[0].startswith(" ") for row in sheet.rows)
+    return ["Effects of the same size lie equally far from the null on the arcsine scale."] * has_sizes
