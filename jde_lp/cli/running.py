@@ -11,15 +11,9 @@ from jde_lp.cli.console import Console, command
 from jde_lp.cli.options import DesignFile, Json, output_option, refuse_overwriting
 from jde_lp.errors import InputError
 
-_SHAPES, _ARMS, _LOOKS, _READING = "What a row holds", "Two arms", "Looks, and going on later", "Reading the file"
 
-
-def _column(meaning: str, panel: str = _SHAPES) -> Any:
-    return Option(metavar="COLUMN", help=meaning, rich_help_panel=panel)
-
-
-def _option(meaning: str, panel: str, *names: str, metavar: str | None = None) -> Any:
-    return Option(*names, metavar=metavar, help=meaning, rich_help_panel=panel, show_default=False)
+def _column(meaning: str) -> Any:
+    return Option(metavar="COLUMN", help=meaning)
 
 
 def run(
@@ -28,7 +22,7 @@ def run(
         str | None, Argument(metavar="DATA", help="CSV, TSV, text, JSON Lines or xlsx; - reads standard input live.")
     ] = None,
     column: Annotated[str | None, Option(help="The observations' column: a name, or a position from 1.")] = None,
-    by: Annotated[str | None, Option(metavar="COLUMN", help="Run one test for each value of this column.")] = None,
+    by: Annotated[str | None, _column("Run one test for each value of this column.")] = None,
     trials: Annotated[str | None, _column("Each row is a total of successes out of this many.")] = None,
     failure_counts: Annotated[str | None, _column("The same, beside this many failures.")] = None,
     exposure: Annotated[str | None, _column("Each row is a count over this much exposure.")] = None,
@@ -38,28 +32,28 @@ def run(
     estimate: Annotated[str | None, _column("Each row is an analysis of all data so far, with this estimate.")] = None,
     se: Annotated[str | None, _column("Its standard error; for a ratio, that of the logarithm.")] = None,
     samples: Annotated[str | None, _column("Its size. Without this, row k is the planned look k.")] = None,
-    arm: Annotated[str | None, _column("Each row's arm.", _ARMS)] = None,
-    control: Annotated[str | None, _option("The control's label in that column.", _ARMS, metavar="LABEL")] = None,
-    versus: Annotated[str | None, _column("The control's values; a design with one arm takes pairs.", _ARMS)] = None,
-    control_file: Annotated[Path | None, _option("The control's rows.", _ARMS, metavar="FILE")] = None,
-    control_sheet: Annotated[str | None, _option("The control's sheet.", _ARMS, metavar="NAME")] = None,
-    look: Annotated[bool, _option("Take the next look at the end of DATA, and replan.", _LOOKS, "--look")] = False,
-    final: Annotated[bool, _option("Take the last look there.", _LOOKS, "--final")] = False,
+    arm: Annotated[str | None, _column("Each row's arm.")] = None,
+    control: Annotated[str | None, Option(metavar="LABEL", help="The control's label in that column.")] = None,
+    versus: Annotated[str | None, _column("The control's values; a design with one arm takes pairs.")] = None,
+    control_file: Annotated[Path | None, Option(metavar="FILE", help="The control's rows.")] = None,
+    control_sheet: Annotated[str | None, Option(metavar="NAME", help="The control's sheet.")] = None,
+    look: Annotated[bool, Option("--look", help="Take the next look at the end of DATA, and replan.")] = False,
+    final: Annotated[bool, Option("--final", help="Take the last look there.")] = False,
     ignore_futility: Annotated[
-        bool, _option("Go on past a stop for futility; needs binding = false.", _LOOKS, "--ignore-futility")
+        bool, Option("--ignore-futility", help="Go on past a stop for futility; needs binding = false.")
     ] = False,
-    save: Annotated[Path | None, _option("Save the test, to resume it later.", _LOOKS, metavar="FILE")] = None,
-    resume: Annotated[Path | None, _option("Go on from a saved test.", _LOOKS, metavar="FILE")] = None,
+    save: Annotated[Path | None, Option(metavar="FILE", help="Save the test, to resume it later.")] = None,
+    resume: Annotated[Path | None, Option(metavar="FILE", help="Go on from a saved test.")] = None,
     cumulative: Annotated[
-        bool | None, _option("DATA holds the saved data again, or only later data.", _LOOKS, "--cumulative/--new-rows")
+        bool | None, Option("--cumulative/--new-rows", help="DATA holds the saved data again, or only later data.")
     ] = None,
-    success: Annotated[list[str] | None, _option("Counts as 1; may repeat.", _READING, metavar="WORD")] = None,
-    failure: Annotated[list[str] | None, _option("Counts as 0; may repeat.", _READING, metavar="WORD")] = None,
-    skip: Annotated[list[str] | None, _option("Skip rows with it; may repeat.", _READING, metavar="WORD")] = None,
-    skip_missing: Annotated[bool, _option("Skip rows with a missing value.", _READING, "--skip-missing")] = False,
-    encoding: Annotated[str | None, _option("Of the text, if it is not detected.", _READING)] = None,
-    decimal: Annotated[str | None, _option("The decimal mark, . or , if it is ambiguous.", _READING)] = None,
-    sheet: Annotated[str | None, _option("The sheet of an xlsx file.", _READING)] = None,
+    success: Annotated[list[str] | None, Option(metavar="WORD", help="Counts as 1; may repeat.")] = None,
+    failure: Annotated[list[str] | None, Option(metavar="WORD", help="Counts as 0; may repeat.")] = None,
+    skip: Annotated[list[str] | None, Option(metavar="WORD", help="Skip rows with it; may repeat.")] = None,
+    skip_missing: Annotated[bool, Option("--skip-missing", help="Skip rows with a missing value.")] = False,
+    encoding: Annotated[str | None, Option(help="Of the text, if it is not detected.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, . or , if it is ambiguous.")] = None,
+    sheet: Annotated[str | None, Option(help="The sheet of an xlsx file.")] = None,
     confidence: Annotated[float, Option(help="The level of the confidence interval.")] = 0.95,
     seed: Annotated[int, Option(help="Seed of the coin flips, and of the order within totals.")] = 0,
     output: Annotated[Path | None, output_option("Save the design as replanned, for protocol and report.")] = None,

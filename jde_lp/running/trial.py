@@ -122,7 +122,9 @@ class Trial:
     def advance(self) -> None:
         """Take each planned look that the data has reached."""
         while not self.stopped and self.next_look <= self.data.samples:
-            self.look_at(self.data.size_of_look(self.next_look))
+            if (n := self.data.size_of_look(self.next_look)) is None:
+                return
+            self.look_at(n)
 
     def look_at(self, n: int, final: bool = False) -> None:
         """In place of the next planned look, and of any others up to n. If replanning fails, nothing has changed."""

@@ -107,6 +107,11 @@ def test_daily_totals_move_each_look_to_the_end_of_a_row(rates, saved):
     assert z_of(rates.run(days, "k", trials="n", **ARMS, resume=saved)) == pytest.approx(z_of(outcome))
 
 
+def test_one_total_for_each_arm_is_one_look(rates):
+    outcome = rates.run(pd.DataFrame({"arm": ["old", "new"], "k": [200, 300], "n": 1000}), "k", trials="n", **ARMS)
+    assert (outcome.name, outcome.samples, outcome.look) == ("effect", 2000, 1)
+
+
 def test_a_table_of_counts_is_one_look(rates):
     frame = subjects(300, lambda rng, count: rng.binomial(1, 0.2, count))
     table = frame.value_counts().reset_index()

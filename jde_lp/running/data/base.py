@@ -55,8 +55,8 @@ class Data(ABC):
     def content(self) -> dict[str, Any]:
         """Its keys of a saved test."""
 
-    def size_of_look(self, planned: int) -> int:
-        """At which size a look is taken that `samples` has reached."""
+    def size_of_look(self, planned: int) -> int | None:
+        """At which size a look is taken that `samples` has reached, or None if it must wait for more."""
         return planned
 
     def so_far(self) -> Summary:

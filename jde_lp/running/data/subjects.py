@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.running.data.base import SIZE, Series, Summary, block_of
+from jde_lp.running.data.base import ARM, SIZE, Series, Summary, block_of
 from jde_lp.running.journal import Journal
 from jde_lp.support.arrays import Array
 
@@ -17,6 +17,7 @@ class Subjects(Series):
     def __init__(self, analysis: Any) -> None:
         self._analysis, self._columns = analysis, [Journal() for _ in COLUMNS]
         self._sample, self._rows_used = analysis.empty(), 0
+        self._arms_seen: set[float] = set()
 
     def reached(self, block: Array) -> Array:
         return self.samples + block[:, SIZE].cumsum()
@@ -25,10 +26,12 @@ class Subjects(Series):
         for column, entries in zip(self._columns, block.T, strict=True):
             is_whole = (entries % 1 == 0).all() and (np.abs(entries) < 2**53).all()  # these are shorter as int
             column += entries.astype(int if is_whole else float).tolist()
+        self._arms_seen.update(block[block[:, SIZE] > 0, ARM].tolist())
         self.samples += int(block[:, SIZE].sum())
 
-    def size_of_look(self, planned: int) -> int:
-        return self.samples
+    def size_of_look(self, planned: int) -> int | None:
+        """The first total of one arm may reach the horizon alone, so it waits for the other arm's."""
+        return self.samples if len(self._arms_seen) == 2 or self._columns[SIZE][-1] == 1 else None
 
     def at(self, n: int) -> Summary:
         missing = n - self._sample.samples
