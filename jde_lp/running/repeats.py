@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.running.data import ARM, VALUE, block_of
+from jde_lp.running.data import ARM, SIZE, VALUE, block_of
 from jde_lp.running.data.lifetimes import ENTRY, EVENT
 from jde_lp.support.arrays import Array
 
@@ -36,6 +36,8 @@ def match_of(tests: Sequence[tuple[Array, Array]]) -> Match:
     if not (arms := [(saved, new) for saved, new in arms if len(saved) and len(new)]):
         return Match(None, False)
     agreement = _chance_of_agreement([new for _, new in arms])
+    if agreement < 1:
+        agreement = min(agreement, _chance_of_same_total(np.concatenate([saved for saved, _ in tests])))
     begun = [len(saved) for saved, new in arms if np.array_equal(saved, new[: len(saved)])]
     if len(begun) == len(arms):
         return Match(agreement ** sum(begun), False)
@@ -54,10 +56,20 @@ def _keys(block: Array, arm: int) -> Array:
 def _chance_of_agreement(series: list[Array]) -> float:
     """That two unrelated rows are equal. Rows in runs or in a pattern agree more often than their values would."""
     pooled = np.concatenate(series)
-    shares = np.unique(pooled, return_counts=True)[1] / len(pooled)
     if len(pooled) > len(series) and all(map(_is_pattern, series)):
         return 1.0
-    return min(max(float(shares @ shares), float((pooled[1:] == pooled[:-1]).sum() / len(pooled))), 1.0)
+    counts = np.unique(pooled, return_counts=True)[1]
+    of_pairs = (counts @ (counts - 1) + 2) / (len(pooled) * (len(pooled) - 1) + 2)  # with one equal pair more
+    return float(max(of_pairs, (pooled[1:] == pooled[:-1]).sum() / len(pooled)))
+
+
+def _chance_of_same_total(saved: Array) -> float:
+    """A large count seldom comes twice, which a few rows cannot show by themselves. 1 unless all rows are totals."""
+    count, size = saved[:, VALUE], saved[:, SIZE]
+    if (size == 1).any() or (count % 1).any():
+        return 1.0
+    variance = count * np.where(count < size, 1 - count / np.maximum(size, 1), 0)
+    return float(np.mean(np.maximum(4 * np.pi * variance, 1) ** -0.5))
 
 
 def _is_pattern(keys: Array) -> bool:

@@ -15,6 +15,7 @@ from jde_lp.support.arrays import Array
 
 _ASK = "Pass --cumulative if DATA holds all the data so far, or --new-rows if it holds only later data."
 _TWICE = f"They were added as new data, so they count twice if they are not. {_ASK}"
+_LIKELY = 0.01  # new rows match the saved ones by a smaller chance in under 1 of 100 calls
 _NEARER = 3  # times; DATA alone lies this much nearer to the planned look than DATA added to the saved data
 _LEAST_STEP = 1.1  # from the saved size to the planned look; a nearer one says nothing of DATA's size
 _FEW_EVENTS = 0.2  # of the saved ones; rounded times let this many recur among other subjects
@@ -25,12 +26,14 @@ def is_cumulative(tests: Sequence[tuple[Trial, Batch]], takes_look: bool) -> boo
     tests = [(trial, batch) for trial, batch in tests if isinstance(trial.data, Series)]
     chance, overlaps = repeats.match_of([(trial.data.block(), batch.block) for trial, batch in tests])
     is_certain = chance is not None and chance < repeats.CERTAIN
-    if (is_certain or overlaps) and (takes_look or any(trial.keeps_record for trial, _ in tests)):
+    is_likely = chance is not None and chance < _LIKELY
+    is_strict = takes_look or any(trial.keeps_record for trial, _ in tests)
+    if is_strict and (is_certain or overlaps):
         return True
-    if takes_look and chance is not None and chance < 1:
+    if (is_strict and is_likely) or (takes_look and chance is not None and chance < 1):
         raise InputError(f"DATA begins with the rows of the saved test, which can also be chance. {_ASK}")
     for trial, batch in tests:
-        if is_certain or overlaps or (takes_look and chance == 1):
+        if is_likely or overlaps or (is_strict and chance is not None):
             trial.intake.warn(f"Rows of DATA equal those of the saved test. {_TWICE}")
         elif takes_look and len(batch.block) and not trial.stopped:
             assert isinstance(trial.data, Series)

@@ -10,6 +10,8 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Hypothesis, InputError, Problem, SolverError
+from jde_lp.running.data import block_of
+from jde_lp.running.repeats import CERTAIN, match_of
 
 LOOKS = [25, 41, 70, 90, 113]
 
@@ -145,9 +147,6 @@ def test_outcomes_that_may_match_by_chance_are_asked_about(shares, saved):
 
 
 def test_no_cumulative_file_is_counted_twice_in_silence_and_new_rows_are_never_dropped():
-    from jde_lp.running.data import block_of
-    from jde_lp.running.repeats import CERTAIN, match_of
-
     rng = np.random.default_rng(0)
     for _ in range(400):
         size, rate = int(rng.integers(2, 400)), rng.choice([0.01, 0.1, 0.5])
@@ -164,6 +163,13 @@ def test_a_plain_resume_adds_the_same_rows_but_warns(means, saved):
     outcome = means.run(frame, resume=saved)
     assert outcome.samples == 18
     assert "count twice" in outcome.warnings[0]
+
+
+def test_a_few_totals_are_recognised(shares, saved):
+    weeks = pd.DataFrame({"k": [4, 3, 5], "n": [9, 8, 11]})
+    shares.run(weeks[:2], "k", trials="n", save=saved)
+    with pytest.raises(InputError, match="can also be chance"):
+        shares.run(weeks, "k", trials="n", resume=saved, look=True)
 
 
 def test_running_totals(shares, saved):

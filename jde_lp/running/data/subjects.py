@@ -44,7 +44,8 @@ class Subjects(Series):
             arm, value, size = (np.array(column[self._rows_used : end]) for column in self._columns)
             add = self._analysis.with_totals if self._analysis.rows == "outcomes" else self._analysis.with_rows
             self._sample, self._rows_used = add(self._sample, arm, value.astype(float), size), end
-        return Summary.of_sample(self._analysis, n, self._sample)
+        last_row = self._columns[ARM][end - 1], self._columns[SIZE][end - 1]
+        return Summary.of_sample(self._analysis, n, self._sample, last_row)
 
     def leftover(self, n: int, stopped: bool) -> list[float]:
         return [0, 0]
