@@ -33,7 +33,7 @@ class Summary(NamedTuple):
         return cls(n, dynamics.tally.statistic(n, tally), dynamics.tally.must_wait(n, tally)[0], tally, spread)
 
     @classmethod
-    def of_sample(cls, analysis: Any, n: int, sample: Any, last_row: tuple[int, int] | None = None) -> "Summary":
+    def of_sample(cls, analysis: Any, n: int, sample: Any, last_row: tuple[int, int] = (0, 0)) -> "Summary":
         reading = analysis.read(n, sample, last_row)
         return cls(n, reading.statistic, reading.waits, reading=reading)
 
