@@ -7,7 +7,7 @@ state is the one with the least
 
     (the null's cost under the unheeding rule) + r · (all other costs under the rule itself),
 
-so one backward pass answers the prices. The shares then follow from that answer, and a few rounds settle them.
+so one backward pass gives a policy, whose own shares start the next. No pass raises the cost, and a few settle it.
 """
 
 from collections.abc import Callable
@@ -19,16 +19,18 @@ import numpy as np
 
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy, stop_costs
-from jde_lp.lp.induction import Evaluation, evaluate
+from jde_lp.lp.induction import Evaluation, evaluate, propagate
 from jde_lp.lp.search import Search
-from jde_lp.methods.ordering import BARRED, MOST_COST, Order
+from jde_lp.methods.monotone import whole_costs
+from jde_lp.methods.ordering import Order
 from jde_lp.methods.thresholds import in_turn
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 # A run that goes on past a stop must find a sensible boundary, also at a look that no other run reaches.
 _LEAST_SHARE = 0.1
-_RADIUS = 0.1  # how far a change of the shares moves the prices
+_PASSES = 3  # a fourth moves E[τ] by far less than a grid's error
+_RADIUS = 0.1  # how far the prices lie from those of binding futility
 _GAP = 1e-8  # so that the search mixes only neighbouring boundaries
 _TRACE = 1e-7  # of a run: the weight of a state that none reaches
 
@@ -42,20 +44,16 @@ class Response(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Heeding:
-    """A chain, and the shares r on it.
-
-    Attributes:
-        is_firm: marks the limits on the null's errors.
-        order: that the actions must keep, if any; `visits` of the unheeding rule then weigh what that costs.
+class NonBindingChain:
+    """Attributes:
+    is_firm: marks the limits on the null's errors.
+    order: that the actions must keep, if any.
     """
 
     chain: Chain
     null: int
     is_firm: Array
     order: Order | None
-    shares: Array
-    visits: Array
 
     @cached_property
     def unheeding_chain(self) -> Chain:
@@ -77,18 +75,21 @@ class Heeding:
         losses[firm] = unheeding.losses[firm]
         return Evaluation(own.samples, losses, unheeding.visits)
 
-    def following(self, policy: Policy) -> "Heeding":
-        """With the shares that this policy has."""
-        own, visits = evaluate(self.chain, policy).visits, self.outcome(policy).visits
-        shares = np.divide(own, visits, out=np.ones(len(own)), where=visits > 0)
-        return replace(self, shares=np.clip(shares, _LEAST_SHARE, 1), visits=visits)
-
     def response(self, coefficients: Array) -> Response:
-        free = self._backwards(coefficients, None)
-        reverses = self.order and self.order.reversals(self.unheeding(free.policy))
-        return self._backwards(coefficients, self.order) if reverses else free
+        going_on = self.chain.allowed[-1].astype(float)
+        visits = propagate(self.chain, going_on), propagate(self.chain, self.unheeding_chain.allowed[-1].astype(float))
+        found = self._backwards(coefficients, *visits)
+        for _ in range(_PASSES - 1):
+            policies = found.policy, self.unheeding(found.policy)
+            own, unheeding = (propagate(self.chain, policy.continuing(self.chain.decisions)) for policy in policies)
+            before, found = found, self._backwards(coefficients, own, unheeding)
+            if np.array_equal(before.policy.action, found.policy.action):
+                break
+        return found
 
-    def _backwards(self, coefficients: Array, order: Order | None) -> Response:
+    def _backwards(self, coefficients: Array, own: Array, unheeding: Array, order: Order | None = None) -> Response:
+        """From the visits of each rule. Most answers are monotone by themselves, so the first try ignores the order."""
+        shares = np.clip(np.divide(own, unheeding, out=np.ones(len(own)), where=unheeding > 0), _LEAST_SHARE, 1)
         chain, null = self.chain, self.null
         loss = chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
         firm = np.vstack([stop_costs(loss * self.is_firm, chain.features), np.zeros(chain.states)])
@@ -101,23 +102,21 @@ class Heeding:
                 kernel = chain.transitions.kernels[stage]
                 firm[null, here] = firm[-1, here] = kernel.apply(values[0])
                 other[-1, here] += kernel.apply(values[1])
-            costs = firm[:, here] + self.shares[here] * other[:, here]
-            action[here] = best = self._best(stage, costs, order)
+            costs = firm[:, here] + shares[here] * other[:, here]
+            best = costs.argmin(axis=0)
+            if order and order.is_free[stage]:
+                weighted = whole_costs(costs - costs.min(axis=0), (unheeding[here] + _TRACE) / chain.counts[-1])
+                best = order.actions[order.sheet_of(stage).ranks(order.nearest(stage, weighted, best))]
+            action[here] = best
             regret[here] = costs[rejects].min(axis=0) - np.minimum(costs[null], costs[-1])
             states = np.arange(here.start, here.stop)
             values = [firm[best, states], other[best, states]]
+        if self.order and not order and self.order.reversals(self.unheeding(Policy(action))):
+            return self._backwards(coefficients, own, unheeding, self.order)
         return Response(float(values[0][0] + values[1][0]), Policy(action), regret)
 
-    def _best(self, stage: int, costs: Array, order: Order | None) -> Array:
-        action = costs.argmin(axis=0)
-        if order is None or not order.is_free[stage]:
-            return action
-        weights = (self.visits[order.states_of(stage)] + _TRACE) / self.chain.counts[-1]
-        whole = np.where(np.isfinite(costs), np.minimum((costs - costs.min(axis=0)) * weights, 1) * MOST_COST, BARRED)
-        return order.actions[order.sheet_of(stage).ranks(order.nearest(stage, whole.astype(np.int64), action))]
-
     def searched(self, budget: Budget, start: Array, tracker: Tracker) -> tuple[Array, Policy]:
-        """The best coefficients at these shares, and an unheeding policy with which the limits can be met."""
+        """The best coefficients, and an unheeding policy with which the limits can be met."""
 
         def answer(coefficients: Array) -> tuple[float, Policy, Evaluation]:
             cost, policy, _ = self.response(coefficients)

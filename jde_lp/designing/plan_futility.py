@@ -9,7 +9,7 @@ import numpy as np
 from jde_lp.designing.evidence import order_of
 from jde_lp.designing.finish import with_real_losses
 from jde_lp.designing.performance import Performance, performance_of
-from jde_lp.designing.plan_efficacy import Heeding
+from jde_lp.designing.plan_efficacy import NonBindingChain
 from jde_lp.designing.plan_frozen import Frozen, guards_null
 from jde_lp.designing.plan_power import loosened
 from jde_lp.designing.plan_pure_efficacy import pure_efficacy
@@ -36,10 +36,7 @@ from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-_SETTLING_ROUNDS = 2  # after these, the shares move E[τ] by far less than a grid's error
-_ROUNDS = (
-    20  # the others mend the null's limits, at more values of θ or for the grid's error; one or two nearly always do
-)
+_ROUNDS = 20  # of mending the null's limits, at more values of θ or for the grid's error; two nearly always do
 _MISUSE = 1e-4  # of a limit, either way, on a grid: about the error of the stopped law
 _MOST_GAIN = 0.02  # of a limit: if more is left unused, that is not the grid's error
 _POWER_PRICE = 1e-3  # of E[τ]: where data is spare, this makes the null's limit go to power
@@ -107,23 +104,21 @@ def with_futility(
 
 def _efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:
     grid, search = binding
-    coefficients, policy = search.coefficients, search.values().greedy()
-    for attempt in range(1, _ROUNDS + 1):
+    coefficients = search.coefficients
+    for attempt in range(_ROUNDS):
         tracker.tick("Searching the boundary for efficacy")
         requirements = [limit.requirement for limit in grid.terms.limits]
-        is_firm, even = np.array([guards_null(problem, r) for r in requirements]), np.ones(grid.chain.states)
-        heeding = Heeding(grid.chain, null_of(problem), is_firm, order_of(problem, grid), even, even).following(policy)
+        is_firm = np.array([guards_null(problem, r) for r in requirements])
+        both = NonBindingChain(grid.chain, null_of(problem), is_firm, order_of(problem, grid))
         is_power = ~is_firm & [not r.is_mse for r in requirements]
         token = np.zeros(len(coefficients))
         token[: len(is_power)] = is_power * _POWER_PRICE * search.lower / is_power.sum() / allowances(grid.terms)
         budget = replace(grid.budget, fixed=grid.budget.fixed + token)
-        with_token, unheeding = heeding.searched(budget, coefficients, tracker)
-        coefficients, policy = with_token - token, heeding.response(with_token).policy
-        if attempt < _SETTLING_ROUNDS:
-            continue
+        with_token, unheeding = both.searched(budget, coefficients, tracker)
+        coefficients = with_token - token
         if deterministic and grid.mesh.dynamics.support.unit and len(unheeding.mixed):
-            unheeding = pure_efficacy(heeding, budget, with_token, unheeding, tracker)
-        found, following = _judged(problem, grid, heeding, coefficients, unheeding, attempt - _SETTLING_ROUNDS)
+            unheeding = pure_efficacy(both, budget, with_token, unheeding, tracker)
+        found, following = _judged(problem, grid, both, coefficients, unheeding, attempt)
         if following is grid:
             return found
         grid, coefficients = following, following.terms.carried(coefficients, grid.terms)
@@ -134,10 +129,10 @@ def _efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: T
 
 
 def _judged(
-    problem: Problem, grid: Discretisation, heeding: Heeding, coefficients: Array, policy: Policy, attempt: int
+    problem: Problem, grid: Discretisation, both: NonBindingChain, coefficients: Array, policy: Policy, attempt: int
 ) -> tuple[_Efficacy, Discretisation]:
     """An unheeding policy's figures, and the chain on which to search again: `grid` itself if there is no need."""
-    own = replace(grid, chain=heeding.unheeding_chain)
+    own = replace(grid, chain=both.unheeding_chain)
     solution = Solution(coefficients, policy, evaluate(own.chain, policy), 0.0, 0.0)
     rule = rule_of(problem, grid.mesh, policy)
     real = real_losses(problem, own, solution, ignoring_futility(problem, rule))
@@ -190,5 +185,7 @@ def _with_figures_of(efficacy: _Efficacy, problem: Problem, record: Record) -> R
         worst_theta=worst_theta,
         lam=lam,
         mu=mu,
+        # That cost was reckoned with the boundary for efficacy given, so it is only a part.
+        warnings=[warning for warning in record.warnings if not warning.startswith("The deterministic rule costs")],
         multipliers=multipliers_of(grid.terms, coefficients),
     )
