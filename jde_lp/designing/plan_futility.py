@@ -116,7 +116,7 @@ def _efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: T
         budget = replace(grid.budget, fixed=grid.budget.fixed + token)
         with_token, unheeding = both.searched(budget, coefficients, tracker)
         coefficients = with_token - token
-        if deterministic and grid.mesh.dynamics.support.unit and len(unheeding.mixed):
+        if deterministic and not grid.mesh.dynamics.support.is_continuous(problem.horizon) and len(unheeding.mixed):
             unheeding = pure_efficacy(both, budget, with_token, unheeding, tracker)
         found, following = _judged(problem, grid, both, coefficients, unheeding, attempt)
         if following is grid:

@@ -49,7 +49,7 @@ def checked_change(record: Record, looks: Any, done: Any) -> tuple[list[int], in
 
 def _require_past_can_be_kept(record: Record) -> None:
     dynamics = dynamics_of(record.problem)
-    if len(dynamics.labels) > 1 and not dynamics.support.unit:
+    if len(dynamics.labels) > 1 and dynamics.support.is_continuous(record.problem.horizon):
         raise InputError(
             "Looks that are done cannot be kept for a continuous statistic with two axes: its grid is too coarse to "
             "vouch for the null's limit along a given boundary. Only done = 0 is possible."
