@@ -33,6 +33,10 @@ _LADDER_NOTE = (
     "With edited ones the worst point may fall between two rungs, and the optimum then shows too few samples: "
     "by about 1e-6 of them after a change by half, and more on the shorter ladder of a large LP."
 )
+_MASK_NOTE = (
+    "Some rows are left out, so that the optimal rule is monotone. They suit these limits: with edited ones the "
+    "optimum may be too high, or not monotone. With monotone = false in the model, every row is there."
+)
 CBC_OPTIONS = "-scaling off -dualTolerance 1e-9 -primalTolerance 1e-9"
 GLPK_OPTIONS = "--noscale --nopresol"
 _OPTIONS_NOTE = f"CBC and GLPK can miss its optimum by default. Give cbc {CBC_OPTIONS}, and glpsol {GLPK_OPTIONS}."
@@ -75,6 +79,10 @@ def notes_on(problem: Problem, lp: Exported) -> list[str]:
         notes.append(_UNSOLVED_NOTES[lp.is_unbounded])
     if lp.form is Form.WHOLE and not first_terms_suffice(problem):
         notes.append(_LADDER_NOTE)
+    if margin := max(lp.grid.margins.values(), default=0.0):
+        notes.append(f"Its limits are up to {100 * margin:.2g} % tighter than the model's, for the grid's own error.")
+    if lp.grid.mesh.barred is not None:
+        notes.append(_MASK_NOTE)
     return notes if lp.form is Form.REDUCED else [*notes, _OPTIONS_NOTE]
 
 
@@ -84,11 +92,13 @@ def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
     meanings = multipliers_of(terms, np.zeros(len(terms.keys)))
     for column, (label, place) in enumerate(zip(program.labels, program.coefficient.tolist(), strict=True)):
         m = meanings[place]["hypothesis"]
+        requirement = None if m is None else terms.limits[place].requirement
         columns[column_name(label)] = {
             "hypotheses": [] if m is None else sorted({m, int(lp.grid.mesh.partner[m])}),
             **{key: meanings[place][key] for key in ("limit", "rival", "theta", "baseline")},
             "look": meanings[place].get("look"),
-            "bound": None if m is None else terms.limits[place].requirement.bound,
+            "bound": requirement and requirement.bound,
+            "margin": requirement and lp.grid.margins.get(requirement.identity, 0.0),
             "unit": float(program.unit[column]),
             "cost": abs(float(program.objective[column])),
         }

@@ -58,7 +58,7 @@ def _source(path: PathLike, problem: Problem, version: int) -> str:
     if version >= 3:
         return str(path)
     keys = " and ".join(unrestricting_keys(problem))
-    return f"{path} (from an earlier release's export{keys and f', whose LP is that of the model with {keys}'})"
+    return f"{path} (from an earlier release's export{keys and f', as with {keys} in the model'})"
 
 
 def _values(text: str, path: PathLike) -> dict[str, float]:

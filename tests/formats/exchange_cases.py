@@ -46,8 +46,12 @@ PROBLEMS = {
 
 
 @cache
-def optimum(name, factor=1):
-    return jde_lp.design(scaled(PROBLEMS[name], factor)).expected_samples
+def designed(name, factor=1):
+    return jde_lp.design(scaled(PROBLEMS[name], factor))
+
+
+def optimum(name):
+    return designed(name).expected_samples
 
 
 def read_by_highs(path):

@@ -8,13 +8,25 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from cases import FAMILIES, scaled, small
-from formats.exchange_cases import PROBLEMS, READERS, optimum, read_by_gurobi, read_by_highs, with_cbc, with_highs
+from formats.exchange_cases import (
+    PROBLEMS,
+    READERS,
+    designed,
+    optimum,
+    read_by_gurobi,
+    read_by_highs,
+    with_cbc,
+    with_highs,
+)
 
 import jde_lp
+from jde_lp.designing.exporting import Form, solve_for
 from jde_lp.designing.further_terms import first_terms_suffice
+from jde_lp.grid.discretise import discretise
 from jde_lp.lp.search import Search
+from jde_lp.support.progress import Tracker
 
-NEED_NO_SOLUTION = ["lattice", "given grid", "regions", "regions on a grid"]
+NEED_NO_SOLUTION = ["lattice", "regions"]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -38,16 +50,42 @@ def test_plain_cbc_solves_the_reduced_defects_and_every_output_warns(cli, tmp_pa
         assert "right for these limits only" in " ".join(place.split())
 
 
+def optimum_without_margins(name, factor):
+    """A design on a coarse grid has margins of its own, so there the search solves the exported chain."""
+    if name != "regions on a grid":
+        return designed(name, factor).expected_samples
+    grid = solve_for(PROBLEMS[name], Form.WHOLE, Tracker(), whole=True).grid
+    margins = {limit.requirement.identity: 1 - factor for limit in grid.terms.limits}
+    grid = discretise(PROBLEMS[name], grid.mesh, grid.terms, replace(grid, margins=margins))
+    search = Search(grid.chain, grid.budget, None, 1.0, Tracker())
+    search.converge(1e-8)
+    return search.lower
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_user_edits_the_limits_in_the_file(tmp_path, name):
     jde_lp.export(PROBLEMS[name], tmp_path / "x.mps")
-    columns = json.loads((tmp_path / "x.mps.json").read_text())["coefficients"]
+    mapping = json.loads((tmp_path / "x.mps.json").read_text())
+    columns = mapping["coefficients"]
+    assert any(meaning["margin"] for meaning in columns.values()) == any("tighter" in n for n in mapping["notes"])
     with read_by_gurobi(tmp_path / "x.mps") as model:
         for factor in (1, 1.5, 0.95):
             for column, meaning in columns.items():
-                model.getVarByName(column).Obj = factor * meaning["cost"]
+                model.getVarByName(column).Obj = factor * meaning["cost"] / (1 - (meaning["margin"] or 0))
             model.optimize()
-            assert -model.ObjVal == pytest.approx(optimum(name, factor), rel=1e-6)
+            assert -model.ObjVal == pytest.approx(optimum_without_margins(name, factor), rel=1e-6)
+
+
+def test_an_export_has_the_masks_of_a_monotone_rule_and_says_so(tmp_path):
+    far = replace(PROBLEMS["regions"], objective=jde_lp.Objective([0.9]), min_samples=1)
+    made = {}
+    for monotone in (True, False):
+        problem = replace(far, monotone=monotone)
+        made[monotone] = jde_lp.export(problem, tmp_path / "x.mps")
+        minimum = with_highs(tmp_path / "x.mps", tmp_path / "x.sol")[0]
+        assert -minimum == pytest.approx(jde_lp.design(problem).expected_samples, rel=1e-6)
+        assert ("rows are left out" in " ".join(made[monotone]["notes"])) == monotone
+    assert made[True]["rows"] < made[False]["rows"]
 
 
 def test_a_user_edits_one_limit_of_the_pyomo_model():
@@ -61,7 +99,7 @@ def test_a_user_edits_one_limit_of_the_pyomo_model():
 
 
 @pytest.mark.parametrize("name", NEED_NO_SOLUTION)
-def test_nothing_is_solved_for_a_lattice_or_a_given_grid(tmp_path, monkeypatch, name):
+def test_nothing_is_solved_for_a_lattice(tmp_path, monkeypatch, name):
     monkeypatch.setattr(Search, "__init__", lambda *_: pytest.fail("searched"))
     monkeypatch.setattr(highspy.Highs, "run", lambda *_: pytest.fail("solved"))
     assert jde_lp.export(PROBLEMS[name], tmp_path / "x.mps")["objective"] is None
@@ -129,7 +167,7 @@ def test_the_map_explains_every_column(tmp_path):
     mapping, lp = json.loads((tmp_path / "x.mps.json").read_text()), read_by_highs(tmp_path / "x.mps").getLp()
     states = [f"rho_{stage['n']}_{node}" for stage in mapping["stages"] for node in stage["nodes"]]
     assert lp.col_names_ == [*mapping["coefficients"], *states, mapping["marker"]]
-    assert (mapping["format_version"], mapping["stages"][2]["statistic"]) == (2, [[0, 1, 2]])
+    assert (mapping["format_version"], mapping["stages"][2]["statistic"]) == (3, [[0, 1, 2]])
     for meaning, cost in zip(mapping["coefficients"].values(), lp.col_cost_, strict=False):
         low, high = mapping["problem"]["hypothesis"][meaning["hypotheses"][0]]["region"]
         assert low <= meaning["theta"] <= high

@@ -8,7 +8,16 @@ from pathlib import Path
 
 import pytest
 from cases import problem_of
-from formats.exchange_cases import PROBLEMS, optimum, read_by_highs, with_cbc, with_glpk, with_gurobi, with_highs
+from formats.exchange_cases import (
+    PROBLEMS,
+    designed,
+    optimum,
+    read_by_highs,
+    with_cbc,
+    with_glpk,
+    with_gurobi,
+    with_highs,
+)
 
 import jde_lp
 
@@ -24,7 +33,7 @@ def solved(folder, name, form="whole"):
 
 def assert_comes_back(name, path):
     back = jde_lp.design(PROBLEMS[name], solution=path)
-    assert back.certified
+    assert back.certified == designed(name).certified  # a coarse grid's margins leave a gap
     assert back.expected_samples == pytest.approx(optimum(name), rel=1e-6)
     return back
 
