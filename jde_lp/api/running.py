@@ -72,6 +72,8 @@ class Job:
 
     @property
     def timing(self) -> Timing:
+        if self.cumulative not in (None, True, False):
+            raise InputError(f"cumulative must be True, False or None, not {self.cumulative!r}.")
         return Timing(bool(self.look or self.final), bool(self.final), self.cumulative)
 
     def on(self, data: Any, answer: Callable[..., None] | None = None) -> dict[str | None, Any]:

@@ -10,6 +10,7 @@ from jde_lp.observations.json_lines import JsonLines, is_json
 from jde_lp.observations.records import DataFormat, Row, line_error
 from jde_lp.observations.words import masked_line, masked_rows
 
+_JSON_WITHIN = 2  # lines; so that a title above it is named as the fault
 _MOST_COLUMNS = 16_384  # Excel's; the search for the layout visits each in every row of the sample
 
 
@@ -49,7 +50,7 @@ def sheet_of_rows(
 def sheet_of_text(sample: list[Line], data_format: DataFormat, source: str) -> Sheet:
     if data_format.sheet is not None:
         raise InputError(f"{source} is text, so --sheet does not apply. Leave it out.")
-    if sample and is_json(sample[0][1]):
+    if any(is_json(line) for _, line in sample[:_JSON_WITHIN]):
         if data_format.decimal == ",":
             raise InputError(f"{source} is JSON, whose numbers have a decimal point. Leave out --decimal.")
         objects = JsonLines(sample, source)

@@ -39,7 +39,7 @@ def stream_observations(
     sample: list[Line] = []
     for line in lines:
         sample.append(line)
-        if is_json(sample[0][1]) or _ends_in_data(sample, data_format) or len(sample) == SAMPLE_ROWS:
+        if is_json(line[1]) or _ends_in_data(sample, data_format) or len(sample) == SAMPLE_ROWS:
             break
     sheet = sheet_of_text(sample, data_format, SOURCE)
     table = Table(sheet, data_format, note, live=True)

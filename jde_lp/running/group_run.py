@@ -97,7 +97,7 @@ class GroupRun:
             used = self._take_lifetimes(data, batch, cumulative)
         else:
             assert isinstance(data, Series)
-            used = self._take_series(data, later_part(trial, batch, cumulative))
+            used = self._take_series(data, later_part(trial, batch, cumulative), cumulative)
         if used is None and batch.bad < len(batch.rows):
             raise batch.fault()
         rows = batch.rows.take(slice(used))
@@ -117,14 +117,14 @@ class GroupRun:
 
     # Each of the following returns how many rows were needed up to the stop, or None if the test took them all.
 
-    def _take_series(self, data: Series, batch: Batch) -> int | None:
+    def _take_series(self, data: Series, batch: Batch, cumulative: bool | None) -> int | None:
         trial, block = self.trial, batch.block
         if self._step_watch and not self._shape.is_table:
             self._step_watch.add(block[:, ARM], block[:, SIZE])
         if trial.stopped:
             self._refuse_more(len(block))
             self._keep_for_other_orders(block)
-            return 0
+            return int(batch.owner.min(initial=batch.bad)) if cumulative else 0
         if self._timing.look or (self._shape.is_table and self._shape.subjects):
             data.add(block)
             (self._look_at_end if self._timing.look else trial.advance)()

@@ -57,8 +57,7 @@ def later_part(trial: Trial, batch: Batch, cumulative: bool | None) -> Batch:
     if not cumulative:
         return batch
     data, block = trial.data, batch.block
-    if not trial.stopped:
-        trial.intake.skipped.clear()  # this batch has them all again
+    trial.intake.skipped.clear()  # this batch has them all again
     kind = data.sizing.kind if isinstance(data, Totals) else None
     if trial.analysis and trial.analysis.rows == "outcomes":
         kind = "trials"

@@ -103,7 +103,7 @@ def test_daily_totals_move_each_look_to_the_end_of_a_row(rates, saved):
     table = [[arm.k, arm.n - arm.k] for arm in (new, old)]
     assert outcome.z**2 == pytest.approx(stats.chi2_contingency(table, correction=False).statistic, rel=0.01)
     days["misses"] = days.n - days.k
-    rates.run(days[:4], "k", failure_counts="misses", **ARMS, save=saved)
+    rates.run(days[:6], "k", failure_counts="misses", **ARMS, save=saved)
     assert z_of(rates.run(days, "k", trials="n", **ARMS, resume=saved)) == pytest.approx(z_of(outcome))
 
 
