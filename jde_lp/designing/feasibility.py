@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 from jde_lp.designing.fixed_tests import FixedSizeTests
 from jde_lp.dynamics import dynamics_of
@@ -9,7 +10,7 @@ from jde_lp.errors import InfeasibleError
 from jde_lp.lp.fixed_size import Factor
 from jde_lp.model.limits import Requirement, Terms, requirements_of, stated
 from jde_lp.model.measures import least_gap
-from jde_lp.model.problem import Problem, listed_looks, varied
+from jde_lp.model.problem import Problem, listed_looks, safeguards_of, varied
 from jde_lp.support.capacity import MAX_LOOKS
 from jde_lp.support.progress import Tracker
 
@@ -18,28 +19,58 @@ _USUAL_STEP = 100  # between looks; it bounds the search for a horizon where pri
 
 
 def fixed_sample_size(problem: Problem, terms: Terms | None = None) -> int:
-    """The least, whatever the batch or the looks, for a feasible problem."""
+    """The least, whatever the batch or the looks. `terms` are known to matter."""
+    if safeguards_of(problem) or not is_feasible(problem, Tracker()):  # a replanned test may have become too short
+        return least_fixed_size(problem, Tracker())
     return FixedSizeTests(problem, Tracker(), terms).smallest(_MET, problem.min_samples - 1, int(problem.looks[-1]))
 
 
 def least_fixed_size(problem: Problem, tracker: Tracker) -> int:
-    """The same, for a problem with one look, which may be too early."""
-    too_few, farthest = problem.horizon - 1, _farthest(problem, _USUAL_STEP)
-    while (tests := FixedSizeTests(problem, tracker)).exceeds(problem.horizon, _MET):
-        if problem.horizon >= farthest:
-            raise infeasibility(problem, tracker, farthest=farthest)
-        too_few, problem = problem.horizon, varied(problem, horizon=None, looks=[min(4 * problem.horizon, farthest)])
-    return tests.smallest(_MET, too_few, problem.horizon)
+    """The same for any problem, with a horizon or without."""
+    at_the_end = [
+        replace(h, max_spent=h.max_spent[-1:]) if isinstance(h.max_spent, tuple) else h for h in problem.hypotheses
+    ]
+
+    def fixed(n: int) -> Problem:
+        return varied(problem, hypotheses=at_the_end, horizon=None, batch=1, looks=[n], inflation=None)
+
+    too_few, n = problem.min_samples - 1, max(problem.min_samples, 1)
+    farthest = _farthest(fixed(n), _USUAL_STEP)
+    while (tests := FixedSizeTests(_hardest(fixed(n)), tracker)).exceeds(n, _MET):
+        if n >= farthest:
+            raise infeasibility(_hardest(fixed(n)), tracker, farthest=farthest)
+        too_few, n = n, min(4 * n, farthest)
+    n = tests.smallest(_MET, too_few, n)
+    # In a small trial the limits at other baselines can cost a few more.
+    while (safeguards := safeguards_of(fixed(n))) and not safeguards.needs_thresholds:
+        if not FixedSizeTests(fixed(n), tracker).exceeds(n, _MET):
+            break
+        n += 1
+    return n
+
+
+def _hardest(problem: Problem) -> Problem:
+    return safeguards.hardest() if (safeguards := safeguards_of(problem)) else problem
+
+
+def is_feasible(problem: Problem, tracker: Tracker) -> bool:
+    most = 1 + dynamics_of(problem).pace.marginal_error
+    return not FixedSizeTests(problem, tracker).exceeds(int(problem.looks[-1]), most)
 
 
 def shortfall(problem: Problem, tracker: Tracker) -> float | None:
-    """The factor by which the limits must grow, or None if they can be met."""
-    tests, last = FixedSizeTests(problem, tracker), int(problem.looks[-1])
-    return tests.factor(last).most if tests.exceeds(last, 1 + dynamics_of(problem).pace.marginal_error) else None
+    """The factor by which the limits must grow, or None if they can be met, if need be without safeguards."""
+    if safeguards := safeguards_of(problem):
+        if safeguards.needs_thresholds and is_feasible(safeguards.hardest(), tracker):
+            return None
+        problem = safeguards.dropped()
+    return (
+        None if is_feasible(problem, tracker) else FixedSizeTests(problem, tracker).factor(int(problem.looks[-1])).most
+    )
 
 
 def require_feasible(problem: Problem, tracker: Tracker) -> None:
-    if FixedSizeTests(problem, tracker).exceeds(int(problem.looks[-1]), 1 + dynamics_of(problem).pace.marginal_error):
+    if not is_feasible(problem, tracker):
         raise infeasibility(problem, tracker)
 
 
@@ -57,14 +88,16 @@ def _margin(problem: Problem) -> float:
     return 2 * dynamics_of(problem).pace.marginal_error + (1e-3 if unpriced else 1e-6)
 
 
-def infeasibility(problem: Problem, tracker: Tracker, terms: Terms | None = None, farthest: int = 0) -> InfeasibleError:
-    """No horizon beyond `farthest` is tried, if that is given."""
-    farthest = farthest or _farthest(problem)
+def infeasibility(
+    problem: Problem, tracker: Tracker, terms: Terms | None = None, farthest: int = 0, room: float = 0.0
+) -> InfeasibleError:
+    """No horizon beyond `farthest` is tried, if that is given. The advice leaves at least this share of `room`."""
+    farthest, margin = farthest or _farthest(problem), max(_margin(problem), room)
     tests, last = FixedSizeTests(problem, tracker, terms), int(problem.looks[-1])
     exact = tests.factor(last)
-    factor = _rounded_up(max(exact.most, 1) * (1 + _margin(problem)))
+    factor = _rounded_up(max(exact.most, 1) * (1 + margin))
     conflict = _conflict(problem, tests, exact)
-    horizon = _least_horizon(problem, tests, farthest)
+    horizon = _least_horizon(problem, tests, farthest, margin)
     listing = ", ".join(stated(r.name, r.bound) for r in conflict)
     loosen = f"Multiply every limit by {factor:g}"
     if factor * max(r.bound for r in requirements_of(problem) if not r.is_mse) >= 1:
@@ -95,12 +128,12 @@ def _farthest(problem: Problem, mean_step: int = 0) -> int:
     return farthest - farthest % problem.batch
 
 
-def _least_horizon(problem: Problem, tests: FixedSizeTests, farthest: int) -> int | None:
+def _least_horizon(problem: Problem, tests: FixedSizeTests, farthest: int, margin: float) -> int | None:
     too_few = int(problem.looks[-1])
     while too_few < farthest:
         trial = min(4 * too_few, farthest)
-        if not tests.exceeds(trial, 1 - _margin(problem)):
-            return tests.smallest(1 - _margin(problem), too_few, trial, problem.batch)
+        if not tests.exceeds(trial, 1 - margin):
+            return tests.smallest(1 - margin, too_few, trial, problem.batch)
         too_few = trial
     return None
 

@@ -7,7 +7,7 @@ from jde_lp.dynamics import Masses, dynamics_of
 from jde_lp.grid.discretise import allowances, feature_of, loss_matrix
 from jde_lp.grid.mesh import likelihood_ratio
 from jde_lp.lp.fixed_size import Factor, best_answer, limit_factor
-from jde_lp.model.limits import Limit, Requirement, Terms, facing_terms
+from jde_lp.model.limits import SAFEGUARD, Limit, Requirement, Terms, facing_terms
 from jde_lp.model.measures import Measure, least_gap
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array, log_sum_exp
@@ -21,8 +21,9 @@ _EXCESS = 1e-4
 class FixedSizeTests:
     def __init__(self, problem: Problem, tracker: Tracker, terms: Terms | None = None) -> None:
         self._problem, self._dynamics, self._tracker = problem, dynamics_of(problem), tracker
-        limits = (terms or facing_terms(problem)).limits  # one that ends at an earlier look costs such a test nothing
-        self.terms = Terms(tuple(limit for limit in limits if limit.requirement.until == np.inf), ())
+        limits = (terms or facing_terms(problem)).limits
+        # A limit that ends at an earlier look costs such a test nothing, and a safeguard asks no more than it can do.
+        self.terms = Terms(tuple(Limit(r, at) for r, at in limits if r.until == np.inf and r.key != SAFEGUARD), ())
         self._masses: Masses | None = None
         self._weighed: dict[Measure, tuple[Array, Array | float]] = {}
 
@@ -83,19 +84,19 @@ class FixedSizeTests:
         """Such a test errs most at a facing end, but for a nuisance, an MSE limit or an overlapping rival."""
         problem, masses = self._problem, self._masses
         overlap = least_gap(problem.hypotheses) <= 0
-        doubtful = [
+        may_peak_inside = [
             requirement
             for requirement in dict.fromkeys(limit.requirement for limit in terms.limits)
             if not requirement.is_single
             and (overlap or requirement.baselines or covered_range(problem, problem.hypotheses[requirement.hypothesis]))
         ]
-        if not (doubtful and masses):
+        if not (may_peak_inside and masses):
             return []
         answers = [best_answer(shares, loss_matrix(terms), prices) for prices in factor.answered]
         decided = np.tensordot(factor.weights, answers, 1) * masses.mass
         return [
             requirement.at(peak.theta, peak.baseline)
-            for requirement in doubtful
+            for requirement in may_peak_inside
             for peak in worst_losses(problem, requirement, masses._replace(mass=requirement.loss @ decided), _EXCESS)
             if peak.value > most * requirement.bound
         ]

@@ -31,7 +31,11 @@ def first_terms_suffice(problem: Problem) -> bool:
     if not is_open_ended(problem):
         return True
     hypotheses, dynamics = problem.hypotheses, dynamics_of(problem)
-    if len(hypotheses) > 2 or is_worst(problem.objective) or not (dynamics.support.unit or len(dynamics.labels) == 1):
+    if (
+        len(hypotheses) > 2
+        or is_worst(problem.objective)
+        or not (len(dynamics.labels) == 1 or not dynamics.support.is_continuous(problem.horizon))
+    ):
         return False
     for requirement in requirements_of(problem):
         if len(requirement.pieces) != 1 or (requirement.baselines and np.ptp(requirement.baselines)):

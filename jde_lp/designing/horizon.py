@@ -1,10 +1,9 @@
 """The horizon of a problem that leaves it to the program."""
 
 import math
-from dataclasses import replace
 
 from jde_lp.designing.feasibility import least_fixed_size
-from jde_lp.model.problem import Problem, require_problem, varied, with_horizon
+from jde_lp.model.problem import Problem, require_problem, with_horizon
 from jde_lp.support.progress import Tracker
 
 DEFAULT_INFLATION = 1.15  # most of the saving of a few looks is had by then, and a longer test gains little more
@@ -15,10 +14,6 @@ def sized(problem: Problem, tracker: Tracker | None = None) -> Problem:
     require_problem(problem)
     if problem.horizon is not None:
         return problem
-    at_the_end = [
-        replace(h, max_spent=h.max_spent[-1:]) if isinstance(h.max_spent, tuple) else h for h in problem.hypotheses
-    ]
-    fixed = varied(problem, hypotheses=at_the_end, batch=1, looks=[max(problem.min_samples, 1)], inflation=None)
-    samples = least_fixed_size(fixed, tracker or Tracker()) * (problem.inflation or DEFAULT_INFLATION)
+    samples = least_fixed_size(problem, tracker or Tracker()) * (problem.inflation or DEFAULT_INFLATION)
     horizon = math.ceil(round(samples, 6) / problem.batch) * problem.batch  # 1.1 × 100 is 110, not a hair more
     return with_horizon(problem, horizon)

@@ -1,5 +1,6 @@
 """What a policy achieves on its chain, hypothesis by hypothesis and limit by limit."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,10 +8,10 @@ import numpy as np
 
 from jde_lp.designing.pricing import peaks_of_samples
 from jde_lp.designing.survey import Peak, peaks_of, worst_losses
-from jde_lp.grid.discretise import Discretisation
+from jde_lp.grid.discretise import Discretisation, effort_of
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import stopping
-from jde_lp.model.limits import Requirement, error_requirement, requirements_of
+from jde_lp.model.limits import Requirement, error_requirement, requirements_of, safeguard_limits
 from jde_lp.model.measures import Measure, probabilities, stand_in
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
@@ -72,14 +73,18 @@ def performance_of(problem: Problem, grid: Discretisation, solution: Solution) -
         if requirement.is_mse:
             mse[requirement.hypothesis] = peak.value
     longest = Peak(solution.outcome.samples, None, None)
+    if safeguard_limits(problem):  # the chain's objective has a little weight at other baselines
+        efforts = [effort_of(blend, lambda at: mesh.weigh(at, going)) for blend in grid.terms.objectives]
+        longest = Peak(float((np.array(efforts) @ (continued[going] * chain.steps[going])).max()), None, None)
+    least = longest.value
     if is_worst(problem.objective):
         longest = peaks_of_samples(problem, grid, solution.policy, visits, _PRECISION)[0]
-    coefficients = dict.fromkeys(peaks, 0.0)
+    coefficients = defaultdict[Requirement, float](float)
     for limit, coefficient in zip(grid.terms.limits, solution.coefficients.tolist(), strict=False):
         coefficients[limit.requirement] += coefficient
     overruled, overruled_share = _overruling(problem, grid, solution.coefficients, stops)
     return Performance(
-        objective=max(longest.value, solution.outcome.samples),
+        objective=max(longest.value, least),
         objective_theta=longest.theta,
         samples=mesh.unfold(samples),
         error=np.array([peaks[requirement].value for requirement in errors]),

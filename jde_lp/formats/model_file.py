@@ -16,7 +16,7 @@ from jde_lp.families.custom import Family
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, format_version_of
-from jde_lp.model.prior import Prior
+from jde_lp.model.prior import Prior, prior_of_design
 from jde_lp.model.problem import Problem, listed_looks
 from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_MODEL_BYTES
@@ -164,7 +164,7 @@ def _hypothesis(table: Any, position: int, of_design: bool) -> Hypothesis:
     entries = checks.table(table, label, _field_names(Hypothesis), ["name"])
     try:
         if "prior" in entries:
-            entries["prior"] = (Prior._from_design if of_design else Prior.from_dict)(entries["prior"])
+            entries["prior"] = (prior_of_design if of_design else Prior.from_dict)(entries["prior"])
         return Hypothesis(**entries)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None

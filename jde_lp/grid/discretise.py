@@ -9,7 +9,7 @@ import numpy as np
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
-from jde_lp.model.limits import Limit, Requirement, Terms
+from jde_lp.model.limits import Limit, Requirement, Terms, safeguard_limits
 from jde_lp.model.measures import Blend, Measure
 from jde_lp.model.problem import Problem, allowed_decisions, covered_range, overlapping_rivals
 from jde_lp.support.arrays import Array
@@ -19,6 +19,7 @@ Weigh = Callable[[Measure], tuple[Array, Array | float]]
 # Beside a cover, a state's MSE, or an overlapping rival's error, is not counted if it is below this share of its limit,
 # so that all together are too. Avoiding it would gain nothing that shows, yet make the test err at every θ further out.
 _REMOTE = 3e-7
+WEIGHT_ELSEWHERE = 0.003  # beside the objective's 1; the gap of a design may be about this much too high
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
     if not _is_reference(mesh, terms):
         efforts = np.empty((len(terms.objectives), mesh.states))
         for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
-            row[:] = known[key] if key in known else effort_of(blend, weigh)
+            row[:] = known[key] if key in known else effort_of(blend, weigh) + effort_elsewhere(problem, weigh)
     allowed, margins = allowed_actions(problem, mesh), earlier.margins if earlier else {}
     # Mirror images share a price, so each has half.
     least = LEAST_PRICE / 2 / allowances(terms) * [not limit.requirement.is_mse for limit in terms.limits]
@@ -85,6 +86,12 @@ def feature_of(problem: Problem, limit: Limit, weigh: Weigh) -> Array:
 
 def effort_of(blend: Blend, weigh: Weigh) -> Array:
     return sum((share * weigh(part)[0] for part, share in blend.items()), np.zeros(1))
+
+
+def effort_elsewhere(problem: Problem, weigh: Weigh) -> Array:
+    """Samples cost a little at every baseline that is safeguarded. Otherwise the rule would idle there."""
+    measures = [limit.measure for limit in safeguard_limits(problem)]
+    return effort_of({measure: WEIGHT_ELSEWHERE / len(measures) for measure in measures}, weigh)
 
 
 def loss_matrix(terms: Terms) -> Array:

@@ -84,6 +84,11 @@ class Hypothesis:
         """Every θ that it allows: the pieces of its region, or else its prior's support."""
         return self.pieces or (self.prior.support,)
 
+    @property
+    def least_limit(self) -> float:
+        """Its `max_error`, or else the least of its `max_error_to`."""
+        return self.max_error or min((self.max_error_to or {}).values())
+
     def probability_of(self, prior: Prior) -> float:
         """That this prior gives to its region."""
         return sum(prior.probability(*piece) for piece in self.pieces)

@@ -8,16 +8,19 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, probabilities
 from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem, covered_range, rival_limits, spending_limits
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem, baselines_of, covered_range, rival_limits, safeguards_of, spending_limits
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
+
+SAFEGUARD = "safeguard"
 
 _COVER_POINTS = 8
 
@@ -101,8 +104,10 @@ class Terms:
                 name, index = f"{name}_to", [*index, requirement.rival]
             if requirement.look is not None:
                 name, index = f"{name}_by", [*index, requirement.look]
-            if not requirement.is_single:
-                earlier = sum(limit.requirement == requirement for limit in self.limits[:position])
+            if requirement.key == SAFEGUARD:
+                name = "lam_safe"
+            if requirement.key == SAFEGUARD or not requirement.is_single:
+                earlier = sum(limit.requirement.identity == requirement.identity for limit in self.limits[:position])
                 name, index = f"{name}_at", [*index, earlier]
             labels.append((name, tuple(index)))
         return labels + [("weight", (index,)) for index in range(len(self.objectives))]
@@ -170,7 +175,7 @@ def _requirement(problem: Problem, m: int, key: str, rival: int | None, bound: f
         loss=tuple(counted[key].astype(float).tolist()),
         bound=bound,
         pieces=() if key == "max_mse" else pieces_of(problem, m),
-        baselines=space_of(problem.likelihood).baselines(hypothesis),
+        baselines=baselines_of(problem, m),
     )
 
 
@@ -188,7 +193,19 @@ def first_terms(problem: Problem) -> Terms:
         if span and requirement.pieces and not requirement.baselines and requirement.key == "max_error":
             ladder = space_of(problem.likelihood).spaced(*span, _COVER_POINTS)
             limits += [requirement.at(theta, None) for theta in ladder.tolist() if requirement.has(theta)]
-    return facing_terms(problem).extended(limits)
+    return facing_terms(problem).extended([*limits, *safeguard_limits(problem)])
+
+
+def safeguard_limits(problem: Problem) -> list[Limit]:
+    """Each rung is a requirement of its own, since bounds and θ change along the ladder. Designs do not list them."""
+    limits, safeguards = [], safeguards_of(problem)
+    for m, theta, baseline, bound in safeguards.rungs if safeguards else ():
+        rival = None if problem.hypotheses[m].max_error else null_of(problem)
+        own = _requirement(problem, m, "max_error" if rival is None else "max_error_to", rival, bound)
+        spans: Any = {"pieces": ((theta, theta),), "baselines": (baseline, baseline)}
+        rung = replace(own, name=f"{SAFEGUARD} of {problem.names[m]!r}", key=SAFEGUARD, rival=None, **spans)
+        limits.append(rung.at(theta, baseline))
+    return limits
 
 
 def facing_terms(problem: Problem) -> Terms:
@@ -206,7 +223,7 @@ def _first_baselines(problem: Problem, requirement: Requirement, theta: float | 
         return [None]
     # Where every hypothesis speaks, limits bind throughout. Beyond that, they bind at a few places.
     likelihood = problem.likelihood
-    lows, highs = np.transpose([space_of(likelihood).baselines(hypothesis) or () for hypothesis in problem.hypotheses])
+    lows, highs = np.transpose([baselines_of(problem, m) or () for m in range(len(problem.hypotheses))])
     span = float(lows.max()), float(highs.min())
     shared = space_of(likelihood).baseline_ladder(span, int(problem.looks[-1]), _FIRST_SPACING)
     return [baseline for baseline in shared if theta is None or space_of(likelihood).admits(theta, baseline)]

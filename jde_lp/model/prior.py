@@ -57,16 +57,6 @@ class Prior:
         """From the `prior` table of a model file."""
         return cls(read_prior(table))
 
-    @classmethod
-    def _from_design(cls, table: Any) -> Self:
-        """A stored design must open even if its prior's variance should have been refused when it was made."""
-        distribution = read_prior(table)
-        if not isinstance(distribution, Restricted):
-            return cls(distribution)
-        prior = cls.__new__(cls)
-        prior.value, prior._distribution, prior.support = None, distribution, distribution.support
-        return prior
-
     def to_dict(self) -> dict[str, Any]:
         """The `prior` table of a model file. Raises InputError for a distribution that has no written form."""
         return {"value": self.value} if self.value is not None else self._distribution.to_dict()
@@ -130,3 +120,13 @@ class Prior:
     @cached_property
     def _key(self) -> Hashable:
         return self._distribution.key if self.value is None else self.value
+
+
+def prior_of_design(table: Any) -> Prior:
+    """A stored design must open even if its prior's variance should have been refused when it was made."""
+    distribution = read_prior(table)
+    if not isinstance(distribution, Restricted):
+        return Prior(distribution)
+    prior = Prior.__new__(Prior)
+    vars(prior).update(value=None, _distribution=distribution, support=distribution.support)
+    return prior

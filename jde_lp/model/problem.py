@@ -15,6 +15,7 @@ from jde_lp.model.likelihood import Likelihood, bound, space_of
 from jde_lp.model.objective import Objective, is_worst
 from jde_lp.model.order import null_of, pieces_along_theta, why_not_apart
 from jde_lp.model.reference import Component, reference_mixture
+from jde_lp.model.safeguards import Safeguards
 from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
 from jde_lp.model.spending import spent_by_look
 from jde_lp.support import checks
@@ -169,6 +170,10 @@ class Problem:
         )
 
     @cached_property
+    def _safeguards(self) -> Safeguards | None:
+        return space_of(self.likelihood).safeguards(self)
+
+    @cached_property
     def _dynamics(self) -> Any:
         return bound(self, self._components)
 
@@ -194,6 +199,18 @@ def bound_family(problem: Problem) -> Any:
     return problem._dynamics
 
 
+def safeguards_of(problem: Problem) -> Safeguards | None:
+    """None where no guess of a baseline is made, or the model calls it certain."""
+    return problem._safeguards
+
+
+def baselines_of(problem: Problem, m: int) -> tuple[float, float] | None:
+    """The range of a nuisance parameter at whose every value this hypothesis's limits hold."""
+    if safeguards := problem._safeguards:
+        return safeguards.baselines(m)
+    return space_of(problem.likelihood).baselines(problem.hypotheses[m])
+
+
 def listed_looks(problem: Problem) -> tuple[int, ...] | None:
     """The sample count of each look, unless `batch` made them."""
     return problem._listed_looks
@@ -214,9 +231,6 @@ def overlapping_rivals(problem: Problem, hypothesis: Hypothesis) -> list[Hypothe
     """The rivals whose prior reaches into its region by enough to be worth erring for."""
     rivals = [rival for rival in problem.hypotheses if hypothesis.region and not rival.region]
     return [rival for rival in rivals if hypothesis.probability_of(rival.prior) > _LEAST_OVERLAP]
-
-
-intruders = overlapping_rivals
 
 
 def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, float] | None:
@@ -264,10 +278,15 @@ def spending_limits(problem: Problem, m: int) -> Array:
 def varied(problem: Problem, **changes: Any) -> Problem:
     """The problem with other limits, horizon or grid. It shares the posterior tables where they still apply."""
     changed = replace(problem, **changes)
-    old, new = ((null_of(p), p.likelihood, [part[:3] for part in p._components]) for p in (problem, changed))
+    old, new = (_what_binds(p) for p in (problem, changed))
     if old == new:
         vars(changed)["_dynamics"] = problem._dynamics
     return changed
+
+
+def _what_binds(problem: Problem) -> tuple:
+    baselines = [baselines_of(problem, m) for m in range(len(problem.hypotheses))]
+    return problem.likelihood, null_of(problem), baselines, [part[:3] for part in problem._components]
 
 
 def with_horizon(problem: Problem, horizon: int) -> Problem:

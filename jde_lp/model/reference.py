@@ -44,7 +44,6 @@ def reference_mixture(
     hypotheses: Sequence[Hypothesis],
     objective: Objective | None,
     covers: Sequence[Any] = (),
-    _: bool = False,
 ) -> list[Component]:
     """`covers` are laws on the ranges in which any θ may come to be priced."""
     average, chances = average_hypothesis(hypotheses), probabilities(hypotheses).tolist()

@@ -14,14 +14,14 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
 from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel
 from jde_lp.model.measures import Measure
-from jde_lp.running.inference.choice import law_of
-from jde_lp.running.inference.law import Outcome
+from jde_lp.running.inference.findings import findings_at_stop
 
 
-def trial(baseline, gap, errors=(0.05, 0.2), margin=0.0, own=None, **schedule):
+def trial(baseline, gap, errors=(0.05, 0.2), margin=0.0, own=None, certain=True, **schedule):
     no = Hypothesis("no", region=[-1, margin], max_error=errors[0], baseline=own)
     yes = Hypothesis("yes", region=[gap, 1], max_error=errors[1])
-    return Problem(TwoProportions(baseline), [no, yes], min_samples=1, **schedule)
+    likelihood = TwoProportions(baseline, baseline_is_certain=certain)
+    return Problem(likelihood, [no, yes], min_samples=1, monotone=not certain, **schedule)
 
 
 def with_prior():
@@ -33,6 +33,7 @@ def with_prior():
 PROBLEMS = {
     "tiny": lambda: trial([0.2, 0.3], 0.55, (0.1, 0.2), own=[0, 1], looks=[2, 3, 5, 9]),
     "small": lambda: trial(0.3, 0.4, own=[0, 1], horizon=24, batch=6),
+    "safe": lambda: trial(0.3, 0.4, certain=False, horizon=24, batch=6),
     "margin": lambda: trial(0.8, 0.05, margin=-0.2, own=[0.1, 1], looks=[20, 40, 60]),
     "prior": with_prior,
     "web": lambda: trial(0.1, 0.01, looks=[4000, 9000, 15000]),
@@ -60,13 +61,17 @@ def accepted(design, control, theta):
     return sum(ended.sum(axis=(1, 2)) for _, ended in endings(design, control, control + theta))
 
 
+def findings(design, n, a, b, decision):
+    return findings_at_stop(design.problem, design._record.rule, n, np.array([[a], [b]], dtype=float), decision)[:2]
+
+
 def raw_data(design, control, theta, runs, seed=0):
     rates = np.c_[np.broadcast_to(control, runs), np.broadcast_to(control + theta, runs)]
     return np.random.default_rng(seed).random((runs, design.problem.horizon, 2)) < rates[:, None]
 
 
-def test_the_reference_value(shipped):
-    design = shipped("two_arms")
+def test_the_unrestricted_reference_value():
+    design = jde_lp.design(trial(0.3, 0.2, (0.025, 0.1), own=[0, 1], horizon=130, batch=10))
     assert design.expected_samples == pytest.approx(67.792, rel=2e-4)
     assert design.certified
     assert (design.grid_error, design.warnings) == (0, [])
@@ -195,7 +200,7 @@ def test_the_profile_likelihood_is_the_greatest_within_its_ranges():
         rate, theta = np.linspace(*baselines, 300)[:, None], np.linspace(*thetas, 100)
         fits = log_kernel(12, counts[0], rate) + log_kernel(12, counts[1], rate + theta)
         best = fits[np.abs(rate + theta - 0.5) <= 0.5].max() - log_kernel(12, counts, counts / 12).sum()
-        assert -1e-9 <= log_profile(Pairs.of(12, counts), thetas, baselines)[0] - best < 0.1
+        assert -1e-9 <= log_profile(Pairs.of(12, counts), [thetas], baselines)[0] - best < 0.1
 
 
 def test_characteristics_average_over_the_baseline():
@@ -215,19 +220,18 @@ def test_characteristics_average_over_the_baseline():
 
 @pytest.mark.parametrize("control", [0.05, 0.3])
 def test_intervals_cover_and_p_values_are_valid_at_any_baseline(control):
-    design = designed("small")
-    law = law_of(design.problem, design._record.rule)
+    design = designed("safe")
+    found = cache(lambda n, a, b, decision: findings(design, n, a, b, decision))
     coverage = []
     for theta in (0, 0.2, 0.35):
         covered = significant = 0.0
         for n, ended in endings(design, control, control + theta):
             for (decision, a, b), chance in np.ndenumerate(ended):
                 if chance > 1e-5:
-                    outcome = Outcome(n, (a, b), decision, (b - a) / n)
-                    low, high = law.interval(outcome)
+                    (low, high), p_value = found(n, a, b, decision)
                     covered += chance * (low <= theta <= high)
-                    significant += chance * (theta == 0 and law.p_value(outcome) <= 0.03)
-                    assert not decision or law.p_value(outcome) <= 0.05 + 2e-6
+                    significant += chance * (theta == 0 and p_value <= 0.03)
+                    assert not decision or p_value <= 0.05 + 2e-6
         coverage.append(covered)
         assert significant <= 0.03
     assert min(coverage) >= 0.945
@@ -235,11 +239,10 @@ def test_intervals_cover_and_p_values_are_valid_at_any_baseline(control):
 
 
 def test_the_interval_of_a_large_test_of_one_look_is_the_textbook_one():
-    design = jde_lp.design(trial(0.1, 0.02, looks=[4000]))
-    law, outcome = law_of(design.problem, design._record.rule), Outcome(4000, (400, 470), 1, 70 / 4000)
+    interval, p_value = findings(jde_lp.design(trial(0.1, 0.02, certain=False, looks=[4000])), 4000, 400, 470, 1)
     deviation = np.sqrt((0.1 * 0.9 + 0.1175 * 0.8825) / 4000)
-    assert law.interval(outcome) == pytest.approx(stats.norm.interval(0.95, 0.0175, deviation), abs=0.05 * deviation)
-    assert law.p_value(outcome) == pytest.approx(stats.norm.sf(0.0175 / deviation), rel=0.1)
+    assert interval == pytest.approx(stats.norm.interval(0.95, 0.0175, deviation), abs=0.05 * deviation)
+    assert p_value == pytest.approx(stats.norm.sf(0.0175 / deviation), rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["small", "web"])
@@ -291,7 +294,7 @@ def test_advice_on_limits_that_cannot_be_met_works():
     with pytest.raises(InfeasibleError) as caught:
         jde_lp.design(problem := trial(0.3, 0.25, horizon=10, batch=5))
     longer = jde_lp.design(replace(problem, horizon=caught.value.horizon))
-    assert longer.fixed_samples == caught.value.horizon
+    assert caught.value.horizon - 5 < longer.fixed_samples <= caught.value.horizon
 
 
 def test_a_web_experiment_that_looks_after_every_pair_is_refused_at_once():

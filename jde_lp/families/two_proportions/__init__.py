@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from copy import copy
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from jde_lp.dynamics import Dynamics
 from jde_lp.errors import InputError
 from jde_lp.families.two_proportions.averages import Span
-from jde_lp.families.two_proportions.cells import angle
-from jde_lp.families.two_proportions.dynamics import TwoProportionsDynamics, gives_rates, in_words
+from jde_lp.families.two_proportions.cells import angle, gives_rates
+from jde_lp.families.two_proportions.dynamics import TwoProportionsDynamics, in_words
+from jde_lp.families.two_proportions.gaps import same_size
+from jde_lp.families.two_proportions.safeguards import MISS_FACTOR, PairSafeguards
 from jde_lp.model.data_shape import DataShape
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.order import null_of
 from jde_lp.model.parameter_space import ParameterSpace
+from jde_lp.model.problem import baselines_of
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
 
@@ -26,34 +31,54 @@ _MOST_BASELINES = 2000
 class TwoProportions(Likelihood):
     """A pair (control, treatment) of 0 or 1, with the rates p and p + θ. `baseline` is p, or a range of it.
 
-    Limits hold at every p in the range, and the objective averages over it evenly.
+    Limits hold at every p in the range, and the objective averages over it evenly. With regions the test is also
+    safeguarded against any other p: the null's limits hold there, and an effect of the same size on the arcsine scale
+    is missed at most `max_miss_factor` times as often as its limit allows. `baseline_is_certain` drops both.
 
     >>> TwoProportions(baseline=0.3).baseline
     (0.3, 0.3)
     """
 
     baseline: Any
+    _: KW_ONLY
+    baseline_is_certain: bool = False
+    max_miss_factor: float = MISS_FACTOR
     name = "two-proportions"
     parameter = "difference of rates"
     parameter_range = (-1.0, 1.0)
+    _baselines = None  # of each hypothesis, once a problem has said which is the null
     _options = ("trials", "arm", "baseline")
     _starter = Starter(
         theta="the treatment's rate of success less the control's. One observation is a pair, one from each arm",
         likelihood="baseline = 0.3    # the control's rate, or a range [low, high] throughout which limits hold\n",
-        first="region = [-1, 0]\nbaseline = [0, 1]    # this hypothesis's limits hold whatever the control's rate",
+        first="region = [-1, 0]    # the null: its limit holds whatever the control's rate",
         second="region = [0.3, 1]",
         horizon=70,
     )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "baseline", checks.rates(self.baseline, "baseline"))
+        if not isinstance(self.baseline_is_certain, bool):
+            raise InputError(f"baseline_is_certain must be true or false, not {self.baseline_is_certain!r}.")
+        object.__setattr__(self, "max_miss_factor", checks.number(self.max_miss_factor, "max_miss_factor", above=1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Without the keys that have their defaults, as version 2 of the model file wrote it."""
+        defaults = {"baseline_is_certain": False, "max_miss_factor": MISS_FACTOR}
+        return {key: value for key, value in super().to_dict().items() if (key, value) not in defaults.items()}
+
+    def _planned(self, problem: Any) -> Self:
+        planned = copy(self)
+        object.__setattr__(planned, "_baselines", [baselines_of(problem, m) for m in range(len(problem.hypotheses))])
+        return planned
 
     def _bind(self, components: Sequence[Component]) -> Dynamics:
         for part in components:
             if part.hypothesis and part.measure and part.measure.theta is not None:
                 what = f"hypothesis {part.hypothesis.name!r}: its region's end"
                 _require_rates(what, part.prior.support, self.baseline, "Move that end, or narrow baseline")
-        return TwoProportionsDynamics(components, self.baseline, self._space().baselines)
+        own = [self._space().baselines(h) for m, c in enumerate(components) if c.owner == m and (h := c.hypothesis)]
+        return TwoProportionsDynamics(components, self.baseline, self._baselines or own)
 
     def check(self, hypothesis: Hypothesis) -> None:
         if hypothesis.prior is not None:
@@ -70,17 +95,26 @@ class TwoProportions(Likelihood):
         return DataShape.of_counts(1, "0 or 1").in_pairs()
 
     def _format_version(self) -> int:
-        return 2
+        return 2 if self.to_dict().keys() == {"family", "baseline"} else 3
 
 
 class _Differences(ParameterSpace):
     def __init__(self, family: TwoProportions) -> None:
         super().__init__(family, self._deviation)
-        self._baseline = family.baseline
+        self._baseline, self._is_certain = family.baseline, family.baseline_is_certain
+
+    def safeguards(self, problem: Any) -> PairSafeguards | None:
+        """A limit over a prior is an average anyway, and an MSE limit rewards decisions against the data."""
+        is_plain = problem.hypotheses[null_of(problem)].region and not any(h.max_mse for h in problem.hypotheses)
+        return PairSafeguards(problem) if is_plain and not self._is_certain else None
 
     def baselines(self, hypothesis: Hypothesis) -> Span:
         ends = (*self._baseline, *(hypothesis.baseline or ()))
         return min(ends), max(ends)
+
+    def same_size(self, theta: float, baseline: Any) -> Any:
+        """The θ that has the same size on the arcsine scale at this baseline as at the nearest planned one, or NaN."""
+        return same_size(theta, np.clip(baseline, *self._baseline), baseline)
 
     def baseline_ladder(self, span: Span, n: int, spacing: float) -> list[float]:
         low, high = angle(span).tolist()

@@ -4,6 +4,7 @@ The law is a product of the arms' laws, so each average is a few matrix products
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -86,7 +87,9 @@ def prior_nodes(panels: PriorPanels, baselines: Span, n: int) -> Nodes:
     """On each panel the Gauss rule of the prior itself, so that its gaps, jumps and poles need no further nodes."""
     edges, theta, mass = prior_points(panels, baselines, n)
     parts = np.split(np.array([theta, mass]), np.searchsorted(theta, edges[1:-1]), axis=1)
-    points, weights = np.concatenate([rule_of_measure(*part, _GAUSS_POINTS) for part in parts if part.size], axis=1)
+    points, weights = np.concatenate(
+        [rule_of_measure(part[0], part[1], _GAUSS_POINTS) for part in parts if part.size], axis=1
+    )
     return Nodes(points, np.log(np.maximum(weights, _UNDERFLOW)))
 
 
@@ -144,8 +147,12 @@ def _over_theta(n: int, count: Array, baselines: Array, thetas: Nodes, centre: f
     return tables
 
 
-def log_profile(pairs: Pairs, thetas: Span, baselines: Span) -> Array:
-    """The greatest log likelihood within these ranges, less that at the observed shares."""
+def log_profile(pairs: Pairs, pieces: Sequence[Span], baselines: Span) -> Array:
+    """The greatest log likelihood within these ranges of θ and of the baseline, less that at the observed shares."""
+    return np.max([_log_profile(pairs, thetas, baselines) for thetas in pieces], axis=0)
+
+
+def _log_profile(pairs: Pairs, thetas: Span, baselines: Span) -> Array:
     n, counts = pairs.n, pairs.statistic
     x, y = counts / max(n, 1)
     low, high = max(baselines[0], -thetas[1]), min(baselines[1], 1 - thetas[0])

@@ -9,8 +9,9 @@ import numpy as np
 from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
 from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, log_binomial, overlaps
+from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
 from jde_lp.lp.separable import Product, extent
-from jde_lp.model.limits import requirements_of
+from jde_lp.model.limits import requirements_of, safeguard_limits
 from jde_lp.model.measures import objective_blends
 from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.support.arrays import Array
@@ -93,6 +94,9 @@ class Plan(NamedTuple):
 def pair_stages(problem: Problem, plan: Plan) -> Iterator[PairStage]:
     dynamics: Any = dynamics_of(problem)
     window, counts = dynamics.window(plan.negligible), np.asarray(problem.looks)
+    if rungs := [measure.theta for _, measure in safeguard_limits(problem)]:
+        thetas = np.array([*rungs, *window.thetas])
+        window = window._replace(baselines=(0.0, 1.0), thetas=(thetas.min(), thetas.max()))
     judge, scales = _Judge(problem, plan), cell_scales(counts, plan.cell).tolist()
     start, first = Cells.at(0), np.zeros(1, dtype=np.intp)
     stage = judge.stage(0, start, start, first, first, np.ones(1), None)
@@ -124,6 +128,7 @@ class _Judge:
         self._counts = np.asarray(problem.looks)
         self._allowed = allowed_decisions(problem, self._counts)
         self._blends = objective_blends(problem.hypotheses, problem.objective)
+        self._rungs = safeguard_limits(problem)
         # Decisions × hypotheses: the shares of limits that a run uses, for errors and for squared errors.
         self._shares = np.zeros((2, len(problem.hypotheses), len(problem.hypotheses)))
         for requirement in requirements_of(problem):
@@ -144,6 +149,10 @@ class _Judge:
                 for blend in self._blends
             ]
         )
+        at_rungs = [np.exp(dynamics.weigh_pairs(pairs, measure)[0]) for _, measure in self._rungs]
+        for (requirement, _), chance in zip(self._rungs, at_rungs, strict=True):
+            fits[requirement.hypothesis] = np.maximum(fits[requirement.hypothesis], chance / peak)
+            efforts += WEIGHT_ELSEWHERE * chance / len(at_rungs)
         going = np.full(len(row), look + 1 < len(self._counts))
         if going[0] and look and math.isfinite(self._price) and self._allowed[look].any():
             shares = self._shares[0] + self._shares[1] / (2 * n)  # no variance of a difference of shares is greater

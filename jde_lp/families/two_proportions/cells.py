@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 from jde_lp.support.arrays import Array
 
+_ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
 _LEAST_RATE = 1e-300  # stands in for 0, so that logarithms stay finite
 _LEAST_LOG = -300.0  # products of two smaller numbers could be denormal, which is very slow
 _STEP_CELL = 0.9  # in deviations of one step; with wider cells the sum over a step's outcomes would be off
@@ -35,6 +36,11 @@ class Cells(NamedTuple):
 
     def part(self, kept: slice) -> "Cells":
         return Cells(*(values[kept] for values in self))
+
+
+def gives_rates(theta: Any, baselines: tuple[Any, Any]) -> Any:
+    """Whether the treatment's rate stays in [0, 1] throughout this range of baselines."""
+    return (baselines[0] + theta >= -_ROUNDING) & (baselines[1] + theta <= 1 + _ROUNDING)
 
 
 def flushed_exp(logs: Array) -> Array:

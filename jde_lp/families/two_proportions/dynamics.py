@@ -1,7 +1,7 @@
 """The pair of counts (control, treatment) as a statistic."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -23,28 +23,21 @@ from jde_lp.families.two_proportions.averages import (
     prior_points,
 )
 from jde_lp.families.two_proportions.boundaries import treatment_ranges
-from jde_lp.families.two_proportions.cells import log_binomial, moved
+from jde_lp.families.two_proportions.cells import gives_rates, log_binomial, moved
 from jde_lp.families.two_proportions.mesh import PairLattices
 from jde_lp.families.two_proportions.stopped_law import PairLaw
 from jde_lp.families.two_proportions.totals import StateTable
 from jde_lp.families.two_proportions.window import Window
-from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.measures import Measure
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array, run_starts
 
-_ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
 _NEGLIGIBLE = 1e-6  # of the least error limit
 _MARGINAL_CELL, _WIDEST_CELL = 0.125, 0.8  # in deviations of one arm's count
 _EXACT_MARGINAL_STATES, _MOST_MARGINAL_STATES = 60_000, 300_000
 _BEYOND_CHANCE = 1e-3  # the tail in which the control's count must lie for a warning
 _SURPRISE_DEVIATIONS = 5.0
 _INTERVAL_FINENESS = 64  # a credible interval is read off points that would do for this many times the pairs
-
-
-def gives_rates(theta: Any, baselines: tuple[Any, Any]) -> Any:
-    """Whether the treatment's rate stays in [0, 1] throughout this range of baselines."""
-    return (baselines[0] + theta >= -_ROUNDING) & (baselines[1] + theta <= 1 + _ROUNDING)
 
 
 def in_words(span: Span) -> str:
@@ -56,7 +49,7 @@ class TwoProportionsDynamics(Dynamics):
 
     Attributes:
         baseline: the family's range, over which a measure without a baseline averages.
-        claims: for each hypothesis, the ranges of θ and of the baseline that it speaks of.
+        claims: for each hypothesis, the pieces of θ and the range of the baseline that it speaks of.
         least_error: the least error limit, or 0.01; what is negligible is measured by it.
         contested: the window without the baselines of only one hypothesis, where accepting that one costs nothing.
     """
@@ -69,14 +62,12 @@ class TwoProportionsDynamics(Dynamics):
     meshes = Meshes(PairLattices.of, PairLattices.coarse)
     stopped_law = PairLaw
 
-    def __init__(
-        self, components: Sequence[Component], baseline: Span, baselines_of: Callable[[Hypothesis], Span]
-    ) -> None:
+    def __init__(self, components: Sequence[Component], baseline: Span, baselines: Sequence[Span]) -> None:
         super().__init__(components)
         self.baseline, self.tally = baseline, _Counts(self)
         self.at_theta = ThetaLaw(self.log_likelihood, quick_totals=self._totals)
-        self.claims: list[tuple[Span, Span]] = [
-            (tuple(np.clip([h.spans[0][0], h.spans[-1][1]], -1, 1).tolist()), baselines_of(h)) for h in self.hypotheses
+        self.claims: list[tuple[list[Span], Span]] = [
+            (np.clip(h.spans, -1, 1).tolist(), span) for h, span in zip(self.hypotheses, baselines, strict=True)
         ]
         bounds = [bound for h in self.hypotheses for bound in (h.max_error, *(h.max_error_to or {}).values()) if bound]
         self.least_error = min(*bounds, 0.01)

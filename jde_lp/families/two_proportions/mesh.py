@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from jde_lp.lp.induction import Values
 from jde_lp.lp.kernels import Transitions
 from jde_lp.lp.search import Search
 from jde_lp.lp.separable import SeparableKernel
-from jde_lp.model.limits import first_terms
+from jde_lp.model.limits import first_terms, safeguard_limits
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
@@ -113,8 +113,9 @@ class PairMesh(Mesh):
         parts = [dynamics.weigh_pairs(pairs, measure) for pairs in self._pairs]
         evidence, squared_error = (np.concatenate(part) for part in zip(*parts, strict=True))
         ratio = likelihood_ratio(evidence - self.log_reference)
-        for m, ((low, high), _) in enumerate(dynamics.claims):
-            if measure.hypothesis == m or (measure.theta is not None and low <= measure.theta <= high):
+        theta = math.nan if measure.theta is None else measure.theta
+        for m, (pieces, _) in enumerate(dynamics.claims):
+            if measure.hypothesis == m or any(low <= theta <= high for low, high in pieces):
                 ratio += self._fits[m] * self.trace
                 if measure.theta is not None and measure.baseline is not None:
                     ratio[self._cut_off[m]] += self._fits[m, self._cut_off[m]]
@@ -143,7 +144,7 @@ class PairLattices(Ladder):
     def __init__(self, problem: Problem, cells: tuple[float, ...], whole: bool) -> None:
         """`cells` has each level's width, in deviations of a count. If `whole`, every state may continue."""
         self._problem, self._cells = problem, cells
-        self._dynamics: Any = dynamics_of(problem)
+        self._dynamics = cast(Any, dynamics_of(problem))
         self.levels, self.first_final = len(cells), min(1, len(cells) - 1)
         negligible = self._dynamics.least_error * (_NEGLIGIBLE_IN_CELLS if cells[0] else _NEGLIGIBLE)
         self._plan = Plan(cells[0], negligible, math.inf if whole else _FIRST_PRICE)
@@ -154,7 +155,9 @@ class PairLattices(Ladder):
     def of(cls, problem: Problem, whole: bool, tracker: Tracker) -> "PairLattices":
         cells = _window(problem).size(problem.looks[1:])
         is_small = cells * (len(first_terms(problem).limits) + _LIMITS_PER_KERNEL) <= _MOST_EXACT_ENTRIES
-        is_exact = is_small or cell_scales(np.asarray(problem.looks), _CELLS[0]).max() < 4
+        is_exact = (
+            is_small or bool(safeguard_limits(problem)) or cell_scales(np.asarray(problem.looks), _CELLS[0]).max() < 4
+        )
         return cls(problem, (0.0,) if is_exact else _CELLS, whole)
 
     @classmethod

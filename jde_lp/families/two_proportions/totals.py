@@ -20,6 +20,11 @@ class StateTable:
         starts = np.searchsorted(row[self._order], np.arange(len(self._treatment) + 1))
         self._pattern = column[self._order].astype(np.int32), starts.astype(np.int32)
 
+    @property
+    def trials(self) -> Array:
+        """The n of each row."""
+        return self._treatment[:, :2].sum(axis=1)
+
     def of_treatment(self, rates: Array) -> Array:
         """Rows × rates."""
         return _probabilities(self._treatment, rates)
@@ -48,7 +53,7 @@ class StateTable:
 
 
 def _probabilities(outcomes: Array, rates: Array) -> Array:
-    return flushed_exp(outcomes @ np.array([*log_rates(rates), np.ones(len(rates))]))
+    return flushed_exp(outcomes @ np.array([*log_rates(np.clip(rates, 0, 1)), np.ones(len(rates))]))
 
 
 def _outcomes(n: Array, count: Array) -> tuple[Array, Array]:

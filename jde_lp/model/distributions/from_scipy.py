@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from jde_lp.errors import InputError
 from jde_lp.model.distributions.base import Distribution, quiet
@@ -32,7 +32,7 @@ class Frozen(Distribution):
         self.shapes = {name: self._keywords[name] for name in shape_names(family)}
         self.loc, self.scale = self._keywords.get("loc", 0.0), self._keywords.get("scale", 1.0)
         name = family.name
-        self.name: str | None = name if type(family) is type(getattr(stats, name, None)) else None
+        self.name: str | None = name if type(family) is type(getattr(scipy.stats, name, None)) else None
         if self.name == "uniform":
             self._keywords = {"loc": 0.0} | self._keywords
         self._identity = None if self.name else _identity(frozen)

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from jde_lp.errors import InputError, suggestion
 from jde_lp.model.distributions.base import Distribution, Restricted
@@ -82,7 +82,7 @@ def read_prior(table: Any, depth: int = 0) -> Restricted | float:
 
 def _named(entries: dict[str, Any], own: dict[str, Any]) -> Frozen:
     name = _distribution_name(entries.pop("dist"))
-    shapes = shape_names(getattr(stats, name))
+    shapes = shape_names(getattr(scipy.stats, name))
     entries = checks.table(entries, f"the {name} prior", (*shapes, *_PLACE, "dist", *_RESTRICTIONS), shapes)
     keywords = {key: v if v in (math.inf, -math.inf) else checks.number(v, key) for key, v in entries.items()}
     if name == "uniform" and not keywords and own.keys() & {"low", "high"}:
@@ -90,7 +90,7 @@ def _named(entries: dict[str, Any], own: dict[str, Any]) -> Frozen:
         if low >= high:
             raise InputError(f"low ({low:g}) must be less than high ({high:g}).")
         keywords = {"loc": low, "scale": high - low}
-    return Frozen(getattr(stats, name)(**keywords))
+    return Frozen(getattr(scipy.stats, name)(**keywords))
 
 
 def _histogram(entries: dict[str, Any]) -> Distribution:
@@ -183,12 +183,12 @@ def _folded(key: Any) -> str:
 
 @cache
 def _continuous_names() -> list[str]:
-    return [name for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)]
+    return [name for name, family in vars(scipy.stats).items() if isinstance(family, scipy.stats.rv_continuous)]
 
 
 def _distribution_name(given: Any) -> str:
     folded = _folded(given)
-    if isinstance(vars(stats).get(folded), stats.rv_discrete):
+    if isinstance(vars(scipy.stats).get(folded), scipy.stats.rv_discrete):
         raise InputError(f"dist {given!r} is discrete; a prior must be continuous, or a point: {{ value = ... }}.")
     if folded in _COMMON_NAMES:
         raise InputError(f"Unknown dist {given!r}. Did you mean {_COMMON_NAMES[folded]!r}? Names are SciPy's.")

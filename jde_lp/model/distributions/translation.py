@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from jde_lp.errors import InputError
 from jde_lp.model.distributions.base import Distribution, Restricted, quiet
@@ -25,15 +25,15 @@ _CHECKED_NATS = 1e-6  # far above rounding, far below the effect of a misread pa
 def translated(source: Any) -> Restricted:
     family = getattr(source, "dist", source)
     kinds = {kind.__name__ for kind in type(source).__mro__}  # SciPy does not export its base classes
-    if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
+    if isinstance(family, scipy.stats.rv_discrete) or "DiscreteDistribution" in kinds:
         raise InputError("This distribution is discrete; a prior must be continuous, or one number for a point.")
-    if isinstance(source, stats.rv_continuous):
+    if isinstance(source, scipy.stats.rv_continuous):
         if source.shapes:
             raise InputError(f"The prior {source.name} needs its parameters: {source.name}({source.shapes}).")
         return Restricted(_from_frozen(source()))
-    if isinstance(family, stats.rv_continuous):
+    if isinstance(family, scipy.stats.rv_continuous):
         return Restricted(_from_frozen(source))
-    if isinstance(source, stats.Mixture):
+    if isinstance(source, scipy.stats.Mixture):
         return Restricted(Mixture(source.weights, [translated(component) for component in source.components]))
     if "ContinuousDistribution" in kinds:
         return _from_variable(source)
@@ -43,7 +43,7 @@ def translated(source: Any) -> Restricted:
 
 def _from_frozen(source: Any) -> Distribution:
     frozen, family = Frozen(source), source.dist
-    if type(family) is not stats.rv_histogram:
+    if type(family) is not scipy.stats.rv_histogram:
         return frozen
     counts, edges = (np.array(values, dtype=float) for values in family._histogram)
     widths = np.diff(edges)
@@ -71,7 +71,7 @@ def _made(variable: Any) -> Restricted | None:
     """`make_distribution` hands its class the methods of the named distribution."""
     for method in ("_pdf_formula", "_logpdf_formula", "_cdf_formula"):
         family = getattr(getattr(variable, method, None), "__self__", None)
-        if isinstance(family, stats.rv_continuous):
+        if isinstance(family, scipy.stats.rv_continuous):
             return translated(family(**{name: float(getattr(variable, name)) for name in shape_names(family)}))
     return None
 
@@ -99,22 +99,22 @@ def _monotonic(variable: Any) -> Restricted | None:
     low, high = (end if inner.support != Restricted(whole, sign=inner.sign).support else math.inf for end in ends)
     cuts = (None if math.isinf(low) else low, None if math.isinf(high) else high)
     if function is np.exp and whole.name == "norm":
-        return _named(stats.lognorm, *cuts, s=whole.scale, scale=math.exp(inner.sign * whole.loc))
+        return _named(scipy.stats.lognorm, *cuts, s=whole.scale, scale=math.exp(inner.sign * whole.loc))
     if function is np.exp and whole.name == "uniform":
-        return _named(stats.loguniform, a=ends[0], b=ends[1])
+        return _named(scipy.stats.loguniform, a=ends[0], b=ends[1])
     if function is np.log and whole.name == "lognorm":
-        return _named(stats.norm, *cuts, loc=math.log(whole.scale), scale=whole.shapes["s"])
+        return _named(scipy.stats.norm, *cuts, loc=math.log(whole.scale), scale=whole.shapes["s"])
     if whole.name in ("gamma", "invgamma") and function(4.0) == 0.25:
-        family = stats.invgamma if whole.name == "gamma" else stats.gamma
+        family = scipy.stats.invgamma if whole.name == "gamma" else scipy.stats.gamma
         return _named(family, *cuts, a=whole.shapes["a"], scale=1 / whole.scale)
     return None
 
 
 _READERS: dict[str, Callable[[Any], Restricted | None]] = {
-    "StandardNormal": lambda variable: _named(stats.norm),
-    "Normal": lambda variable: _named(stats.norm, loc=variable.mu, scale=variable.sigma),
-    "Logistic": lambda variable: _named(stats.logistic),
-    "Uniform": lambda variable: _named(stats.uniform, loc=variable.a, scale=variable.b - variable.a),
+    "StandardNormal": lambda variable: _named(scipy.stats.norm),
+    "Normal": lambda variable: _named(scipy.stats.norm, loc=variable.mu, scale=variable.sigma),
+    "Logistic": lambda variable: _named(scipy.stats.logistic),
+    "Uniform": lambda variable: _named(scipy.stats.uniform, loc=variable.a, scale=variable.b - variable.a),
     "ShiftedScaledDistribution": lambda variable: translated(variable._dist).moved(
         float(variable.loc), float(variable.scale)
     ),

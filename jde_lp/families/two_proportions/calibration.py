@@ -1,0 +1,283 @@
+"""The rule of a large trial: the prototypes' thresholds, moved until exact calculation finds every limit kept.
+
+Two things vary along the baseline, each linear between knots. A shift moves the thresholds away from the null until
+its limits hold. The deviation picks the prototype, and so buys the other hypotheses' power with samples.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from jde_lp.errors import SolverError
+from jde_lp.families.two_proportions.arcsine import QUARTER, place_of
+from jde_lp.families.two_proportions.averages import Span
+from jde_lp.families.two_proportions.cells import angle, gives_rates
+from jde_lp.families.two_proportions.gaps import gaps_of, limit_against_null
+from jde_lp.families.two_proportions.prototypes import Prototypes
+from jde_lp.families.two_proportions.staircase import Staircases
+from jde_lp.families.two_proportions.strips import Strip, StripLaw, baselines_in, strips_of
+from jde_lp.model.limits import Requirement, error_requirement, requirements_of
+from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, stand_in
+from jde_lp.model.objective import is_worst
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.model.safeguards import Thresholds
+from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
+
+# Lengths are in deviations of one arm's angle at the horizon.
+_NEAR = 6.0  # beyond the planned rates, as far as the shares of a test that stops halfway stray
+_KNOT_SPACING, _KNOT_GROWTH = 3.0, 0.35  # the least, and its share of the distance to an end or to the planned rates
+_PLANNED_KNOTS = 16  # at most; the deviation changes slowly
+_FREE_ROUNDS, _MOST_ROUNDS = 3, 14  # after the free ones the shift only grows, so that a checked strip stays safe
+_AIM, _AIM_ELSEWHERE = 0.003, 0.015  # below each limit: room for rounding the thresholds to counts
+_UNCHECKED = 0.03  # of the null's limits, where some strips stand for others
+_SMOOTH = 0.001  # the same for what lies between the baselines that are calculated
+_LEAST_SHIFT, _MOST_STEP, _MOST_SAVING = -0.4, 1.0, 0.3  # in z and log deviation; limits with slack must not pull on
+_GUARD_SHARE = 0.5  # of the room that a safeguard leaves above the limit
+_LEFT_OUT = 1e-5  # of the least limit, by the window of counts
+_PRIOR_SCORES = np.linspace(-4.5, 4.5, 19)
+_WORST_POINTS = 41
+
+
+class _Curve(NamedTuple):
+    """An error along some baselines. `own` is the part that the looks still to come make, and `aim` what it may be."""
+
+    requirement: Requirement
+    theta: Array
+    baselines: Array
+    value: Array
+    own: Array
+    aim: Array
+    is_binding: bool
+
+
+class Calibration:
+    def __init__(
+        self,
+        problem: Problem,
+        planned: Span,
+        miss_factor: float,
+        prototypes: Prototypes,
+        past: Rule | None,
+    ) -> None:
+        self._problem, self._planned, self._prototypes, self._past = problem, planned, prototypes, past
+        self._counts, self._gaps, self._null = np.asarray(problem.looks), gaps_of(problem), null_of(problem)
+        self._guard_factor = 1 + _GUARD_SHARE * (miss_factor - 1)
+        self._taken = int(self._counts[len(past.regions) - 1]) if past else 0
+        unit, ends = 1 / (2 * math.sqrt(self._counts[-1])), [end for gap in self._gaps for end in gap[:2]]
+        places = place_of(np.array(ends)[:, None], np.array(planned))
+        lowest, highest = np.sort(np.r_[places.ravel(), angle(planned)])[[0, -1]].tolist()
+        self._near = max(lowest - _NEAR * unit, 0.0), min(highest + _NEAR * unit, QUARTER)
+        self._stairs = Staircases(problem, self._near)
+        self._strips, self._is_whole = strips_of(self._counts, self._near)
+        self._knots = _knots(self._near, unit)
+        theta = float(np.mean(ends))
+        middle = np.clip(np.sin(self._knots) ** 2, *np.add(planned, theta / 2))
+        self._first = np.log(np.maximum(2 * middle * (1 - middle) - theta**2 / 2, unit**2)) / 2
+        self._deviation, self._shift = np.minimum(self._first, prototypes.widest), np.zeros(len(self._knots))
+        bounds = [limit_against_null(problem, self._gaps[0].rival), problem.hypotheses[self._null].least_limit]
+        self._drift = max(-float(special.ndtri(np.minimum(bounds, 0.2)).sum()), 1.0)
+
+    def thresholds(self, tracker: Tracker) -> Thresholds:
+        is_checked = dict.fromkeys(self._strips, False)
+        found: dict[Strip, tuple[StripLaw | None, list[_Curve]]] = {}
+        for attempt in range(_MOST_ROUNDS):
+            is_free, rule = attempt < _FREE_ROUNDS, self._rule()
+            for strip in self._strips:
+                if self._is_planned(strip) or (strip.is_typical if is_free else not is_checked[strip]):
+                    tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
+                    law = self._law(rule, strip)
+                    found[strip] = law if self._is_planned(strip) else None, list(self._curves(law, strip))
+                    is_checked[strip] = not is_free and not any(map(_is_broken, found[strip][1]))
+            curves = [curve for _, part in found.values() for curve in part]
+            if not is_free and not self._can_mend(curves):
+                break
+            self._move(curves, is_free)
+        if any(_is_broken(curve) and curve.requirement.hypothesis == self._null for curve in curves):
+            raise SolverError("No thresholds were found that keep the null's limit at every baseline.")
+        return self._figures(rule, {strip: law for strip, (law, _) in found.items() if law}, curves)
+
+    def _rule(self) -> Rule:
+        sides = np.repeat([gap.side for gap in self._gaps], 2)[:, None]
+        return self._stairs.rule(self._knots, self._prototypes.cuts(self._deviation) + sides * self._shift, self._past)
+
+    def _is_planned(self, strip: Strip) -> bool:
+        return strip.angles[0] < self._near[1] and strip.angles[1] > self._near[0]
+
+    def _law(self, rule: Rule, strip: Strip) -> StripLaw:
+        baselines = np.sin(np.linspace(*strip.angles, 9)) ** 2
+        thetas = [gap.effects(self._planned, baselines)[0] for gap in self._gaps] + [
+            np.array([g.start for g in self._gaps])
+        ]
+        for requirement in requirements_of(self._problem):
+            assert requirement.baselines
+            if requirement.baselines[0] <= baselines[-1] and requirement.baselines[1] >= baselines[0]:
+                thetas += [theta for theta, _ in self._measures(requirement)]
+        if self._is_planned(strip):
+            thetas += [self._nodes(blend)[0] for blend in self._blends()]
+        least = min(requirement.bound for requirement in requirements_of(self._problem))
+        span = float(np.concatenate(thetas).min()), float(np.concatenate(thetas).max())
+        return StripLaw(rule, self._counts, strip, span, -float(special.ndtri(_LEFT_OUT * least)))
+
+    def _measures(self, requirement: Requirement) -> list[tuple[Array, Array]]:
+        """θ with weights. The rule is monotone, so over a region it errs most at a facing end."""
+        hypotheses, m = self._problem.hypotheses, requirement.hypothesis
+        if requirement.pieces:
+            return [(np.array([end]), np.ones(1)) for end in facing_ends(hypotheses, m)]
+        return [self._nodes(stand_in(hypotheses, m))]
+
+    def _nodes(self, blend: Blend) -> tuple[Array, Array]:
+        parts, density = [], np.exp(-(_PRIOR_SCORES**2) / 2)
+        for measure, share in blend.items():
+            if measure.hypothesis is None:
+                parts.append(np.array([[measure.theta], [share]]))
+            else:
+                prior = self._problem.hypotheses[measure.hypothesis].prior
+                parts.append(np.array([prior.at_score(_PRIOR_SCORES), share * density / density.sum()]))
+        theta, weights = np.concatenate(parts, axis=1)
+        return theta, weights
+
+    def _blends(self) -> list[Blend]:
+        """What stands for each hypothesis, then the candidates of the objective."""
+        problem = self._problem
+        own = [stand_in(problem.hypotheses, m) for m in range(len(problem.hypotheses))]
+        if not is_worst(problem.objective):
+            return own + objective_blends(problem.hypotheses, problem.objective)
+        between = [np.linspace(gap.start, gap.end, _WORST_POINTS).tolist() for gap in self._gaps]
+        return own + [{Measure(theta=theta): 1.0} for thetas in between for theta in thetas]
+
+    def _curves(self, law: StripLaw, strip: Strip) -> Iterator[_Curve]:
+        problem, stops = self._problem, law.stops
+        errors = [error_requirement(problem, m) for m in range(len(problem.hypotheses))]
+        ends = [end for requirement in errors for end in requirement.baselines or ()]
+        edges = [edge for gap in self._gaps for edge in (-gap.start, 1 - gap.start) if 0 < edge < 1]
+        ladder = baselines_in(strip, int(self._counts[-1]), np.array([*ends, *self._planned, *edges]))
+
+        def curve(requirement: Requirement, theta: Array, weights: Array, baselines: Array, is_binding: bool) -> _Curve:
+            losses = requirement.loss @ stops.decided * (stops.n <= requirement.until)
+            value = own = weights @ law.mean(losses, theta, baselines)
+            if self._taken:
+                own = weights @ law.mean(losses * (stops.n > self._taken), theta, baselines)
+            is_near = (angle(baselines) >= self._near[0]) & (angle(baselines) <= self._near[1])
+            spare = np.where(is_near, _AIM, _AIM_ELSEWHERE if self._is_whole else _UNCHECKED)
+            aim = requirement.bound * (1 - spare) * (1 if is_binding else self._guard_factor) - (value - own)
+            return _Curve(requirement, weights @ theta + 0 * baselines, baselines, value, own, aim, is_binding)
+
+        for requirement in dict.fromkeys([*errors, *requirements_of(problem)]):
+            low, high = (0, 1) if requirement.hypothesis == self._null else requirement.baselines or self._planned
+            for theta, weights in self._measures(requirement):
+                kept = (ladder >= low) & (ladder <= high) & gives_rates(theta[0], (ladder, ladder))
+                if kept.any():
+                    yield curve(requirement, theta[:, None], weights, ladder[kept], True)
+        for gap in self._gaps:
+            guarded = replace(errors[gap.rival], bound=limit_against_null(problem, gap.rival))
+            theta, baselines = gap.effects(guarded.baselines or self._planned, ladder)
+            if gap.is_guarded and len(theta):
+                yield curve(guarded, theta[None], np.ones(1), baselines, False)
+
+    def _excess(self, curves: list[_Curve], of_null: bool) -> Array:
+        """At each knot, by how much in z the errors between its neighbours exceed their aim at most; else NaN."""
+        excess = np.full(len(self._knots), np.nan)
+        for curve in curves:
+            requirement = curve.requirement
+            if (requirement.hypothesis == self._null) == of_null and requirement.until > self._taken:
+                over = np.subtract(*special.ndtri(np.clip([curve.own, curve.aim], 1e-15, 1 - 1e-15)))
+                after = np.searchsorted(self._knots, place_of(curve.theta, curve.baselines)).clip(1, len(excess) - 1)
+                for knot in (after - 1, after):
+                    np.fmax.at(excess, knot, over)
+        return np.clip(excess, -_MOST_STEP, _MOST_STEP)
+
+    def _filled(self, values: Array) -> Array:
+        known = np.isfinite(values)
+        return np.interp(self._knots, self._knots[known], values[known]) if known.any() else np.zeros(len(values))
+
+    def _move(self, curves: list[_Curve], is_free: bool) -> None:
+        if not is_free:
+            curves = [curve for curve in curves if curve.is_binding]
+        of_null, of_rivals = self._excess(curves, True), self._excess(curves, False)
+        if is_free:
+            of_null, of_rivals = self._filled(of_null), self._filled(of_rivals)
+            is_near = (self._knots >= self._near[0]) & (self._knots <= self._near[1])
+            least = np.where(is_near | (not self._stairs.favours_null), _LEAST_SHIFT, 0)
+            step = np.maximum(of_null, least - self._shift)
+        else:
+            step = np.fmax(of_null, 0)
+        wanted = (of_rivals + step) / self._drift
+        self._shift = self._shift + step
+        deviation = self._deviation + (wanted if is_free else np.fmax(wanted, 0))
+        self._deviation = np.minimum(np.maximum(deviation, self._first - _MOST_SAVING), self._prototypes.widest)
+
+    def _can_mend(self, curves: list[_Curve]) -> bool:
+        """Whether a limit is broken, but not for want of a longer horizon."""
+        broken = [curve for curve in curves if _is_broken(curve)]
+        has_room = self._deviation < self._prototypes.widest
+        is_null_broken = any(curve.requirement.hypothesis == self._null for curve in broken)
+        return is_null_broken or bool(((self._excess(broken, False) > 0) & has_room).any())
+
+    def _figures(self, rule: Rule, laws: dict[Strip, StripLaw], curves: list[_Curve]) -> Thresholds:
+        problem, counts = self._problem, self._counts
+        errors = [error_requirement(problem, m) for m in range(len(problem.hypotheses))]
+        worst = {r.name: _peak(r, curves) for r in [*errors, *requirements_of(problem)]}
+        ladders = {strip: baselines_in(strip, int(counts[-1]), np.array(self._planned)) for strip in laws}
+        ladders = {s: p[(p >= self._planned[0]) & (p <= self._planned[1])] for s, p in ladders.items()}
+        every = np.concatenate(list(ladders.values()))
+        borders = np.r_[every[0], (every[1:] + every[:-1]) / 2, every[-1]]
+        shares = np.split(np.diff(borders) + 1e-300, np.cumsum([len(ladder) for ladder in ladders.values()])[:-1])
+        blends, lengths = self._blends(), []
+        for blend in blends:
+            parts = zip(laws.values(), ladders.values(), shares, strict=True)
+            total = np.sum([law.run_length(counts, *self._nodes(blend), *part) for law, *part in parts], axis=0)
+            lengths.append(total / total.sum())
+        samples = np.array(lengths[len(errors) :]) @ counts
+        longest = next(iter(blends[len(errors) + int(samples.argmax())])).theta if is_worst(problem.objective) else None
+        broken = [curve for curve in curves if _is_broken(curve)]
+        centre = np.interp(np.mean(self._near), self._knots, self._deviation)
+        return Thresholds(
+            rule=rule,
+            worst=worst,
+            errors=[worst[requirement.name] for requirement in errors],
+            run_length=np.transpose(lengths[: len(errors)]),
+            objective=(float(samples.max()), longest),
+            growth=math.exp(2 * np.nanmax(np.r_[0, self._excess(broken, False)]) / self._drift),
+            prototype=self._prototypes.nearest(float(centre)),
+            error=_SMOOTH if any(strip.cell for strip in laws) else 0.0,
+            notes=self._notes(),
+        )
+
+    def _notes(self) -> list[str]:
+        if not self._stairs.favours_null:
+            return []
+        low, high = (np.sin(self._near) ** 2).tolist()
+        return [
+            f"Outside the rates {low:.3g} to {high:.3g} the table of boundaries is coarse. The null's limit holds "
+            'there, but the test has less power. Fewer looks, or family = "large-sample", avoid that.'
+        ]
+
+
+def _knots(near: Span, unit: float) -> Array:
+    knots, least = [0.0], _KNOT_SPACING * unit
+    while (here := knots[-1]) < QUARTER:
+        to_near = max(near[0] - here, here - near[1], (near[1] - near[0]) / _PLANNED_KNOTS / _KNOT_GROWTH)
+        knots.append(here + max(least, _KNOT_GROWTH * min(here, QUARTER - here, to_near)))
+    return np.array(knots) * QUARTER / knots[-1]
+
+
+def _is_broken(curve: _Curve) -> bool:
+    """Looks that are taken kept their limits when they were designed, and cannot be changed."""
+    broken = curve.value > curve.requirement.bound * (1 - _SMOOTH)
+    return curve.is_binding and bool((broken & (curve.own > _SMOOTH * curve.requirement.bound)).any())
+
+
+def _peak(requirement: Requirement, curves: list[_Curve]) -> tuple[float, float | None, float]:
+    low, high = requirement.baselines or (0, 1)
+    own = [curve for curve in curves if curve.is_binding and curve.requirement == requirement]
+    points = np.concatenate([[curve.value, curve.theta, curve.baselines] for curve in own], axis=1)
+    points = points[:, (points[2] >= low) & (points[2] <= high)]
+    value, theta, baseline = points[:, points[0].argmax()].tolist()
+    return value, theta if requirement.pieces else None, baseline
