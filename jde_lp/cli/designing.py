@@ -82,7 +82,8 @@ def design(
         if output:
             result.save(output)
         entries = result.to_dict() | {"fixed_samples": result.fixed_samples}
-        console.result(entries, *summaries.of_design(result), *([f"Saved {output}."] if output else []))
+        summary = [] if as_json else summaries.of_design(result)
+        console.result(entries, *summary, *([f"Saved {output}."] if output else []))
 
 
 def _values_option(what: str) -> Any:

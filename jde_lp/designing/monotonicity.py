@@ -16,7 +16,7 @@ from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import evaluate, induct, propagate
 from jde_lp.lp.search import Search, UnboundedError, VisitedPolicy
-from jde_lp.methods.monotone import around, differing, straightened
+from jde_lp.methods.monotone import around, differing, retreated, straightened
 from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import FINAL_GAP
 from jde_lp.model.problem import Problem
@@ -28,6 +28,7 @@ Conclude = Callable[[Priced], tuple[Priced, Solution]]
 _UNVISITED = 1e-7  # of the least error limit: a reversal with fewer visits is mended without solving again
 _WIDTH_SHARE, _LEAST_WIDTH = 0.03, 3  # of a line: how far a threshold may move before its mask is moved too
 _STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own tolerance
+_PIN_REACH = 2  # states beside those that reversed, to which the reversal would otherwise move
 _NARROWINGS = 20  # each pins the states that reversed; three or four do
 _RADIUS = 0.1  # how far a mask may move the prices
 _HARMLESS, _HARMLESS_ON_A_GRID = 1e-8, 1e-4  # of a limit, and of E[τ]: rounding, and a tenth of a grid's error
@@ -56,14 +57,11 @@ class Masks:
         """With a mask around the thresholds of every look, which is moved with them for as long as that gains."""
         if (order := self.order) is None or not _reverses_visibly(first, order):
             return first
-        priced, best, stretch, stages = first, None, 1, np.flatnonzero(order.is_free).tolist()
-        lengths = {stage: order.sheet_of(stage).states.shape[1] for stage in stages}
+        priced, best, stretch = first, None, 1
         for _ in range(_STEERINGS):
-            free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
             coefficients, policy = priced.search.coefficients, priced.search.mixture().policy
             tidy = straightened(priced.grid.chain, order, coefficients, policy, order.reversals(policy))
-            widths = {k: stretch * max(round(_WIDTH_SHARE * length), _LEAST_WIDTH) for k, length in lengths.items()}
-            trial = self.masked(priced, around(free, order, tidy, widths, np.zeros(free.states, bool)), coefficients)
+            trial = self._afresh(priced, tidy, stretch, np.zeros(len(tidy.action), dtype=bool), coefficients)
             trial, bounded = settled(self._problem, trial, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
             if not bounded:
                 stretch *= 2
@@ -78,23 +76,44 @@ class Masks:
 
     def concluded(self, priced: Priced, conclude: Conclude) -> Concluded:
         """What `conclude` gives under masks that narrow until it is monotone."""
+        latest, stretch = None, 1
         for _ in range(_NARROWINGS):
             try:
                 priced, found = conclude(priced)
             except UnboundedError:
-                if priced.grid.mesh is self.free:
+                if priced.grid.mesh is self.free or latest is None:
                     raise
-                break
+                priced = self._with_room(*latest, stretch := 2 * stretch)
+                continue
             grid, policy = priced.grid, running_policy(priced.grid, found)
             if grid.mesh.transitions is not self.free.transitions:  # its band was widened
                 self.free, self.order = grid.mesh, order_of(self._problem, grid)
             tidy, stages = self.straightened(grid, found, policy)
             if not (self.order and stages) or self.is_harmless(grid, found, policy, tidy):
                 return Concluded(priced, found, tidy)
-            pinned = differing(policy, tidy, 0 if self.order.sheet else 2)
-            allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, 1), pinned)
+            # On a line the pins hold a threshold still. A staircase must also keep its corners.
+            reach, width = (0, 1) if self.order.sheet else (_PIN_REACH, grid.chain.states)
+            pinned, latest, stretch = differing(policy, tidy, reach), (Concluded(priced, found, policy), tidy), 1
+            allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, width), pinned)
             priced = self.masked(priced, allowed, found.coefficients)
         raise NoMonotoneRuleError
+
+    def _with_room(self, reversing: Concluded, tidy: Policy, stretch: int) -> Priced:
+        """After a mask that left the limits no room: fewer stops near the reversals, and wider masks elsewhere."""
+        assert self.order
+        priced, found, policy = reversing
+        free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
+        safe = retreated(free, self.order, tidy, differing(policy, tidy, stretch // 2 - 1))
+        pinned = differing(policy, safe, 0 if self.order.sheet else _PIN_REACH)
+        return self._afresh(priced, safe, stretch, pinned, found.coefficients)
+
+    def _afresh(self, priced: Priced, tidy: Policy, stretch: int, pinned: Array, coefficients: Array) -> Priced:
+        """Under a new mask around the thresholds of every look, `stretch` times as wide as usual."""
+        assert self.order
+        lengths = {k: self.order.sheet_of(k).states.shape[1] for k in np.flatnonzero(self.order.is_free).tolist()}
+        widths = {k: stretch * max(round(_WIDTH_SHARE * length), _LEAST_WIDTH) for k, length in lengths.items()}
+        free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
+        return self.masked(priced, around(free, self.order, tidy, widths, pinned), coefficients)
 
     def straightened(self, grid: Discretisation, found: Solution, policy: Policy) -> tuple[Policy, list[int]]:
         """The nearest monotone policy, and the stages at which it differs."""

@@ -118,3 +118,7 @@ class SweepRows:
     varied: list[str]
     rows: list[dict[str, Any]]
     _problem: Problem | None = field(default=None, repr=False, compare=False)  # tells the views their unit
+
+
+def swept_problem(rows: SweepRows) -> Problem | None:
+    return rows._problem

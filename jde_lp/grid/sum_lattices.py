@@ -1,7 +1,7 @@
 """Building the meshes of a running sum: the ranges of its states, and the three factors of its kernels."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class SumLattices(Ladder):
     def __init__(self, problem: Problem, whole: bool) -> None:
         """If `whole`, no state is left out."""
         self._problem, self._edge_loss = problem, 0.0
-        self._dynamics: Any = dynamics_of(problem)
+        self._dynamics = cast(Any, dynamics_of(problem))
         self._counts = np.asarray(problem.looks)
         self._spacings = self._dynamics.spacings(int(np.diff(self._counts).min()))
         self.levels, self.first_final = len(self._spacings), min(1, len(self._spacings) - 1)

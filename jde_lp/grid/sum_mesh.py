@@ -67,8 +67,7 @@ class SumMesh(Mesh):
             return False
         pieces = sorted((*span, m) for m, h in enumerate(self.dynamics.hypotheses) for span in h.spans)
         action, ranked = values.greedy().action, [m for *_, m in pieces]
-        low, high = self.dynamics.plain_estimate(int(self.counts[-1]), self.statistics(stage[-1])[:, [0, -1]], 0)
-        ranked = ranked if low <= high else ranked[::-1]  # a greater sum of waiting times means a lower rate
+        ranked = ranked[:: (self.dynamics.directions or (1,))[0]]
         for side, starts in enumerate((offsets[:-1], offsets[1:] - self.margins[:, 1])):
             wrong = np.r_[0, np.cumsum(action != ranked[-side])]
             if (wrong[starts + self.margins[stage, side]] > wrong[starts]).any():

@@ -14,6 +14,7 @@ from jde_lp.methods.ordering import BARRED, MOST_COST, Order
 from jde_lp.support.arrays import Array
 
 _CHANGE_COST = 1e-3  # of the horizon: a change also moves the errors, which the prices miss where actions tie
+_STOP_COST = 1000  # of giving up a stop: above what breaks ties, and far below that of adding one
 _TIE = 1e-6  # of a decision's cost
 _WHOLE = 1e-6  # of a state: a threshold this near its border needs no coin
 
@@ -49,6 +50,21 @@ def straightened(chain: Chain, order: Order, coefficients: Array, policy: Policy
     return _with_coins_at(tidy, tidy.action, kept)
 
 
+def retreated(chain: Chain, order: Order, policy: Policy, marks: Array) -> Policy:
+    """A monotone policy that continues at the marked states, and stops only where this one does.
+
+    More data never hurts, so the later looks can make up for whatever it leaves undecided.
+    """
+    action = np.where(marks & chain.allowed[-1], chain.decisions, policy.action).astype(np.int8)
+    actions, changed = np.arange(chain.decisions + 1)[:, None], np.flatnonzero(action != policy.action)
+    for stage in np.unique(chain.stage_of(changed)).tolist():
+        here = order.states_of(stage)
+        costs = (actions != action[here]) * np.where(actions == chain.decisions, _STOP_COST, MOST_COST)
+        thresholds = order.nearest(stage, np.where(chain.allowed[:, here], costs, BARRED), action[here])
+        action[here] = order.actions[order.sheet_of(stage).ranks(thresholds)]
+    return _with_coins_at(policy, action, ~marks & (action == policy.action))
+
+
 def around(chain: Chain, order: Order, policy: Policy, widths: dict[int, int], pinned: Array) -> Array:
     """The chain's mask, in which this monotone policy's thresholds move by at most `widths` at these stages."""
     allowed = chain.allowed.copy()
@@ -63,9 +79,11 @@ def around(chain: Chain, order: Order, policy: Policy, widths: dict[int, int], p
 
 
 def differing(policy: Policy, tidy: Policy, reach: int) -> Array:
-    """Marks the states at which `tidy` has another action or has dropped a coin, and those within `reach` of them."""
+    """Marks the states at which `tidy` has given up an action of the policy, and those within `reach` of them."""
     marks = policy.action != tidy.action
-    marks[np.setdiff1d(policy.mixed, tidy.mixed)] = True
+    kept = dict(zip(tidy.mixed.tolist(), tidy.chances > 0, strict=True))
+    for state, chances in zip(policy.mixed.tolist(), policy.chances, strict=True):
+        marks[state] = state not in kept or chances[~kept[state]].any()
     return np.convolve(marks, np.ones(2 * reach + 1, dtype=bool))[reach : reach + len(marks)]
 
 
