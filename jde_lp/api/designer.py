@@ -12,6 +12,7 @@ from jde_lp.designing.horizon import sized
 from jde_lp.designing.pure_advice import only_with_coins
 from jde_lp.designing.refinement import refine
 from jde_lp.designing.route import Route
+from jde_lp.designing.safeguards import with_own_bound
 from jde_lp.designing.solution_check import accepted
 from jde_lp.errors import InputError
 from jde_lp.formats.solution_file import read_solution
@@ -94,7 +95,7 @@ def design(
     if answer:
         checked = accepted(problem, answer, tracker)
         if not (deterministic and len(checked.rule.chances)):
-            return design_of(finish(problem, checked, method, "file"))
+            return design_of(with_own_bound(finish(problem, checked, method, "file")))
     meshes = partial(refine, start=read_start(start, problem), use_mirror=symmetry, whole=method == "full-lp")
     try:
         record = designed(problem, route, tracker, partial(meshes, tracker=tracker))

@@ -6,6 +6,7 @@ import numpy as np
 
 from jde_lp.designing.horizon import sized
 from jde_lp.designing.refinement import refine_coarsely
+from jde_lp.designing.safeguards import with_an_lp
 from jde_lp.designing.start import multipliers_of, per_hypothesis
 from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.warm_start_file import WarmStart
@@ -33,7 +34,7 @@ def warm_start(
     >>> warm_start(jde_lp.load_problem("lifetimes"), points=60).points
     [60]
     """
-    problem = sized(problem)
+    problem = with_an_lp(sized(problem))
     coarse, finer = _per_axis(problem, points), _per_axis(problem, interpolate)
     if finer:
         require_memory(32.0 * len(problem.looks) * np.prod(finer), "The interpolated ρ", "Lower its points")

@@ -12,6 +12,8 @@ from jde_lp.designing.plan_futility import may_ignore_futility
 from jde_lp.designing.pricing import searched, searching
 from jde_lp.designing.refinement import refine
 from jde_lp.designing.route import Route
+from jde_lp.designing.safeguards import require_one_lp
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InfeasibleError, InputError
 from jde_lp.grid.choice import ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
@@ -23,6 +25,7 @@ from jde_lp.lp.program import Basis, LinearProgram
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import optimal_basis
 from jde_lp.model.limits import first_terms
+from jde_lp.model.order import is_monotone, pieces_along_theta
 from jde_lp.model.problem import Problem
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
@@ -132,6 +135,7 @@ def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) ->
 
 
 def _require_one_lp(problem: Problem) -> None:
+    require_one_lp(problem)
     if may_ignore_futility(problem):
         raise InputError(
             "With binding = false the optimum is no single LP, so it has no export or solution file. "
@@ -142,7 +146,8 @@ def _require_one_lp(problem: Problem) -> None:
 def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Optimum | None, bool | None]:
     ladder = ladder_of(problem, tracker, has_start=False, use_mirror=True, whole=True)
     ladder.require_room()
-    if ladder.levels == 1 and first_terms_suffice(problem) and (mesh := ladder.mesh(0, tracker)):
+    is_plain = ladder.levels == 1 and first_terms_suffice(problem) and _needs_no_mask(problem)
+    if is_plain and (mesh := ladder.mesh(0, tracker)):
         return discretise(problem, mesh, first_terms(problem)), None, None
     try:
         solved = solve_for(problem, Form.WHOLE, tracker, whole=True)
@@ -151,6 +156,18 @@ def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Opt
             raise
         return verdict[0], None, verdict[1]
     return solved.grid, solved, None
+
+
+def _needs_no_mask(problem: Problem) -> bool:
+    """Between two points of a 1-D family, with the samples counted between them, the optimum is monotone."""
+    if not is_monotone(problem):
+        return True
+    pieces, terms = pieces_along_theta(problem), first_terms(problem)
+    if len(pieces) > 2 or len(dynamics_of(problem).labels) > 1:
+        return False
+    measures = [*(limit.measure for limit in terms.limits), *(part for blend in terms.objectives for part in blend)]
+    thetas = [at.theta if at.hypothesis is None else problem.hypotheses[at.hypothesis].prior.value for at in measures]
+    return all(theta is not None and pieces[0][1] <= theta <= pieces[1][0] for theta in thetas)
 
 
 def _infeasible_grid(problem: Problem, ladder: Ladder, tracker: Tracker) -> tuple[Discretisation, bool] | None:

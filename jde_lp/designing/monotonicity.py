@@ -16,7 +16,7 @@ from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import evaluate, induct, propagate
 from jde_lp.lp.search import Search, UnboundedError, VisitedPolicy
-from jde_lp.methods.monotone import around, differing, retreated, straightened
+from jde_lp.methods.monotone import around, differing, last_stops, retreated, straightened
 from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import FINAL_GAP
 from jde_lp.model.problem import Problem
@@ -60,7 +60,9 @@ class Masks:
         priced, best, stretch = first, None, 1
         for _ in range(_STEERINGS):
             coefficients, policy = priced.search.coefficients, priced.search.mixture().policy
-            tidy = straightened(priced.grid.chain, order, coefficients, policy, order.reversals(policy))
+            tidy = straightened(
+                priced.grid.chain, priced.grid.budget, order, coefficients, policy, order.reversals(policy)
+            )
             trial = self._afresh(priced, tidy, stretch, np.zeros(len(tidy.action), dtype=bool), coefficients)
             trial, bounded = settled(self._problem, trial, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
             if not bounded:
@@ -103,8 +105,9 @@ class Masks:
         assert self.order
         priced, found, policy = reversing
         free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
-        safe = retreated(free, self.order, tidy, differing(policy, tidy, stretch // 2 - 1))
-        pinned = differing(policy, safe, 0 if self.order.sheet else _PIN_REACH)
+        reach = 0 if self.order.sheet else _PIN_REACH
+        safe = retreated(free, self.order, tidy, differing(policy, tidy, reach), stretch // 2 - 1)
+        pinned = (differing(policy, safe, reach) | differing(tidy, safe, reach)) & ~last_stops(safe, free.decisions)
         return self._afresh(priced, safe, stretch, pinned, found.coefficients)
 
     def _afresh(self, priced: Priced, tidy: Policy, stretch: int, pinned: Array, coefficients: Array) -> Priced:
@@ -119,7 +122,7 @@ class Masks:
         """The nearest monotone policy, and the stages at which it differs."""
         if self.order is None or not (stages := list(self.order.reversals(policy))):
             return policy, []
-        return straightened(grid.chain, self.order, found.coefficients, policy, stages), stages
+        return straightened(grid.chain, grid.budget, self.order, found.coefficients, policy, stages), stages
 
     def is_harmless(self, grid: Discretisation, found: Solution, policy: Policy, tidy: Policy) -> bool:
         """Whether the tidy policy has the figures of this one, also at the θ that are not priced."""

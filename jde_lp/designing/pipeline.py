@@ -31,7 +31,7 @@ from jde_lp.support.progress import Tracker
 
 # 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
 _REGION_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
-_GRID_ERROR = 0.01  # of a limit. A greater overuse asks for a finer grid, and a greater margin shows in the gap.
+_GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _TIGHTENINGS = 8  # one nearly always does
@@ -95,10 +95,9 @@ class _Level:
             )
 
     def with_bound(self) -> Solved:
-        """What masks cost shows in the gap, and so do margins beyond the grid's own error."""
+        """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""
         priced = self._latest.refined.priced
-        most = 0.0 if priced.grid.mesh.exact else _GRID_ERROR
-        margins = {identity: min(margin, most) for identity, margin in priced.grid.margins.items()}
+        margins = {} if priced.grid.mesh.exact else priced.grid.margins
         if priced.grid.mesh is self._masks.free and margins == priced.grid.margins:
             return self._latest
         return replace(self._latest, bound=self._masks.bound_without(priced, self._latest.solution, margins))

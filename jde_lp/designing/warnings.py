@@ -27,7 +27,7 @@ _MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 
 
 def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance, method: str) -> list[str]:
-    found = _about_the_model(problem) + _about_the_grid(problem, refined) + _about_the_policy(problem, performance)
+    found = about_the_model(problem) + _about_the_grid(problem, refined) + _about_the_policy(problem, performance)
     if method == "gradient" and (excess := max(limit["use"] for limit in performance.limits) - 1) > 2 * TOLERANCE:
         found.append(f"A limit is exceeded by {excess:.2%}, within the gradient's tolerance. --method lp meets it.")
     if analysis := analysis_of(problem):
@@ -38,7 +38,7 @@ def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: 
     return found
 
 
-def _about_the_model(problem: Problem) -> list[str]:
+def about_the_model(problem: Problem) -> list[str]:
     found = []
     if problem.horizon % problem.batch:
         found.append(
@@ -70,6 +70,11 @@ def _about_overlaps(problem: Problem) -> list[str]:
 
 def _about_the_grid(problem: Problem, refined: Refined) -> list[str]:
     remedy = "Raise points in [grid]" + (", or leave them out." if problem.grid.points else ".")
+    if (margin := max(refined.priced.grid.margins.values(), default=0.0)) > _MATERIAL and refined.error != 0:
+        return [
+            f"The grid misjudges an error, so its limit was tightened by {margin:.1%} to hold on real data. "
+            f"A finer grid may need fewer samples. {remedy}"
+        ]
     if refined.error is None:
         return [f"The grid's error is unknown, because the limits could not be met on a coarser one. {remedy}"]
     if refined.error > GRID_TOLERANCE * (5 if problem.grid.points else 1):

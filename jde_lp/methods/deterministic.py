@@ -77,7 +77,7 @@ def without_coins(
             except UnboundedError:
                 break
             coefficients, policy = search.coefficients, search.mixture().policy
-        found += feasible(base := _rounded(chain, shape, coefficients, policy))
+        found += feasible(base := _rounded(chain, budget, shape, coefficients, policy))
         if not (found and best_of(found).gap <= TOLERANCE):
             tracker.tick(f"Choosing pure actions at {count} states")
             states = _open_states(chain, budget, shape, coefficients, base, policy.mixed, count)
@@ -95,11 +95,11 @@ def without_coins(
     return best
 
 
-def _rounded(chain: Chain, shape: Shape, coefficients: Array, policy: Policy) -> Policy:
+def _rounded(chain: Chain, budget: Budget, shape: Shape, coefficients: Array, policy: Policy) -> Policy:
     order, images = shape
     pure = policy.pure() if images is None else Policy(policy.action[np.minimum(images, np.arange(chain.states))])
     if order and (reversals := order.reversals(pure)):
-        return straightened(chain, order, coefficients, pure, reversals).pure()
+        return straightened(chain, budget, order, coefficients, pure, reversals).pure()
     return pure
 
 

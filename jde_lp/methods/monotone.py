@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
-from jde_lp.lp.induction import induct, propagate
+from jde_lp.lp.induction import evaluate, induct
 from jde_lp.methods.ordering import BARRED, MOST_COST, Order
 from jde_lp.support.arrays import Array
 
@@ -19,28 +20,31 @@ _TIE = 1e-6  # of a decision's cost
 _WHOLE = 1e-6  # of a state: a threshold this near its border needs no coin
 
 
-def straightened(chain: Chain, order: Order, coefficients: Array, policy: Policy, stages: Iterable[int]) -> Policy:
+def straightened(
+    chain: Chain, budget: Budget, order: Order, coefficients: Array, policy: Policy, stages: Iterable[int]
+) -> Policy:
     """With the thresholds that lose least at these stages, moved so that the outer verdicts err as much as before.
 
     The prices alone cannot place them: an island is often worth exactly its price, and so is leaving it out.
     """
-    values, scale = induct(chain, coefficients), float(chain.counts[-1])
-    visits = propagate(chain, policy.continuing(chain.decisions))
+    values, before, scale = induct(chain, coefficients), evaluate(chain, policy), float(chain.counts[-1])
+    unused = (budget.members @ (budget.allowance * np.maximum(1 - budget.usage(before.losses), 0)))[: chain.limits]
     action, actions, coins = policy.action.copy(), np.arange(chain.decisions + 1)[:, None], list[tuple[int, Array]]()
     for stage in stages:
-        here = order.states_of(stage)
-        regret, sheet = values.regret(np.arange(here.start, here.stop)).T, order.sheet_of(stage)
-        costs = whole_costs(regret + (actions != action[here]) * (_CHANGE_COST * scale), visits[here] / scale)
+        here, sheet = order.states_of(stage), order.sheet_of(stage)
+        regret, visits = values.regret(np.arange(here.start, here.stop)).T, before.visits[here]
+        costs = whole_costs(regret + (actions != action[here]) * (_CHANGE_COST * scale), visits / scale)
         ranks = sheet.ranks(order.nearest(stage, costs, action[here]))
         action[here], chances = order.actions[ranks], _chances_at(policy, here, len(actions))
+        is_tie = np.take_along_axis(regret, action[None, here], axis=0)[0] <= _TIE * values.value[here]
+        chances = np.where(is_tie & (action[here] != policy.action[here]), actions == action[here], chances)
         for end, way in ((0, 1), (len(order.actions) - 1, -1)) if order.sheet is None else ():
-            if (m := order.actions[end]) < chain.decisions:
-                cost = chain.loss[m] * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
-                cost = cost @ chain.features[:, here]
-                is_tie = np.take_along_axis(regret, action[None, here], axis=0)[0] <= _TIE * cost
-                chance = np.where(is_tie & (action[here] != policy.action[here]), ranks == end, chances[m])
-                near, losses = np.flatnonzero(np.abs(ranks - end) <= 1)[::way], visits[here] * cost
-                coins += _filled(chain, action, here.start + near, losses[near], chance @ losses, m)
+            if (m := order.actions[end]) < chain.decisions and (chances[m] != (ranks == end)).any():
+                own, counted = np.flatnonzero(np.abs(ranks - end) <= 1)[::way], chain.loss[m] > 0
+                losses = chain.features[counted, here] * visits
+                elsewhere = (action[here] == m) & (np.abs(ranks - end) > 1)  # its other piece
+                room = losses @ np.where(elsewhere, 0, chances[m]) + unused[counted]
+                coins += _filled(chain, action, here.start + own, losses[:, own], room, m)
     tidy = _with_coins_at(policy, action, action == policy.action)
     if coins:
         tidy = tidy.with_weights(*map(np.array, zip(*dict(coins).items(), strict=True)))
@@ -50,11 +54,13 @@ def straightened(chain: Chain, order: Order, coefficients: Array, policy: Policy
     return _with_coins_at(tidy, tidy.action, kept)
 
 
-def retreated(chain: Chain, order: Order, policy: Policy, marks: Array) -> Policy:
-    """A monotone policy that continues at the marked states, and stops only where this one does.
+def retreated(chain: Chain, order: Order, policy: Policy, near: Array, distance: int) -> Policy:
+    """The monotone policy with those of its thresholds that are `near` moved by this many states, to stop less.
 
     More data never hurts, so the later looks can make up for whatever it leaves undecided.
     """
+    borders = np.r_[False, policy.action[1:] != policy.action[:-1]] & _widened(near, 1)
+    marks = _widened(borders, distance) & _widened(np.r_[borders[1:], False], distance)
     action = np.where(marks & chain.allowed[-1], chain.decisions, policy.action).astype(np.int8)
     actions, changed = np.arange(chain.decisions + 1)[:, None], np.flatnonzero(action != policy.action)
     for stage in np.unique(chain.stage_of(changed)).tolist():
@@ -62,7 +68,7 @@ def retreated(chain: Chain, order: Order, policy: Policy, marks: Array) -> Polic
         costs = (actions != action[here]) * np.where(actions == chain.decisions, _STOP_COST, MOST_COST)
         thresholds = order.nearest(stage, np.where(chain.allowed[:, here], costs, BARRED), action[here])
         action[here] = order.actions[order.sheet_of(stage).ranks(thresholds)]
-    return _with_coins_at(policy, action, ~marks & (action == policy.action))
+    return _with_coins_at(policy, action, ~near & (action == policy.action))
 
 
 def around(chain: Chain, order: Order, policy: Policy, widths: dict[int, int], pinned: Array) -> Array:
@@ -84,14 +90,23 @@ def differing(policy: Policy, tidy: Policy, reach: int) -> Array:
     kept = dict(zip(tidy.mixed.tolist(), tidy.chances > 0, strict=True))
     for state, chances in zip(policy.mixed.tolist(), policy.chances, strict=True):
         marks[state] = state not in kept or chances[~kept[state]].any()
+    return _widened(marks, reach)
+
+
+def last_stops(policy: Policy, decisions: int) -> Array:
+    """Marks the states that stop beside one that continues."""
+    return (policy.action < decisions) & _widened(policy.action == decisions, 1)
+
+
+def _widened(marks: Array, reach: int) -> Array:
     return np.convolve(marks, np.ones(2 * reach + 1, dtype=bool))[reach : reach + len(marks)]
 
 
-def _filled(chain: Chain, action: Array, states: Array, losses: Array, total: float, m: int) -> list[tuple[int, Array]]:
-    """In place: these states accept m, from the first on, until their losses reach the total. Returns the coin."""
-    if not total or abs(losses[action[states] == m].sum() - total) <= _WHOLE * total:
-        return []
-    share = np.clip((total - (np.cumsum(losses) - losses)) / np.maximum(losses, 1e-300), 0, 1)
+def _filled(chain: Chain, action: Array, states: Array, losses: Array, room: Array, m: int) -> list[tuple[int, Array]]:
+    """In place: these states accept m, from the first on, until one limit's losses fill its room. Returns the coin."""
+    left = room[:, None] - (np.cumsum(losses, axis=1) - losses)
+    share = np.clip(np.minimum(left + _WHOLE * room[:, None], losses) / np.maximum(losses, 1e-300), 0, 1)
+    share = np.minimum.accumulate(np.where(losses > 0, share, 1).min(axis=0, initial=1))
     must_stop = np.logical_or.accumulate(~chain.allowed[-1, states[::-1]])[::-1] & (action[states] == m)
     share = np.where(must_stop, 1.0, share * np.logical_and.accumulate(chain.allowed[m, states]))
     action[states] = np.where(share > 0.5, m, chain.decisions)
