@@ -47,28 +47,32 @@ def curves_of(design: Record, baselines: Array) -> Curves:
     problem, null, space = design.problem, null_of(design.problem), space_of(design.problem.likelihood)
     law: Any = law_of(problem, design.rule)
 
-    def chances(m: int, edges: list[Edge]) -> Array:
-        return np.array(
-            [
-                law.stops_by_look(edge, baseline)[:, m].sum()
-                if space.admits(edge.arrays[0], baseline).all()
-                else np.nan
-                for edge, baseline in zip(edges, baselines.tolist(), strict=True)
-            ]
-        ).clip(0, 1)
-
-    def power(m: int, edge: Edge) -> Power:
+    def same_size(m: int, edge: Edge) -> Array:
+        if len(edge.thetas) > 1 or len(problem.hypotheses[null].spans) > 1:
+            return np.full(len(baselines), np.nan)
         start = nearest_edge(problem, null, edge.median).median
-        same = law.same_size(start, edge.median, space.baselines(problem.hypotheses[m]), baselines)
-        has_size = len(edge.thetas) == 1 and len(problem.hypotheses[null].spans) == 1
-        same = same if has_size else np.full(len(baselines), np.nan)
-        at_same = chances(m, [Edge.at(theta, edge.direction) for theta in same.tolist()])
-        return Power(m, edge, chances(m, [edge] * len(baselines)), same, at_same)
+        return law.same_size(start, edge.median, space.baselines(problem.hypotheses[m]), baselines)
 
-    rivals = [m for m in range(len(problem.names)) if m != null]
-    wrong = [sum(chances(m, [edge] * len(baselines)) for m in rivals) for edge in _distinct_edges(problem, null)]
-    powers = [power(m, edge) for m in rivals for edge in _distinct_edges(problem, m)]
-    return Curves(np.fmax.reduce(wrong), powers)
+    def decisions(baseline: float, edges: list[Edge]) -> Array:
+        """Edges × decisions, from one pass through the looks."""
+        theta = np.unique(np.concatenate([edge.thetas for edge in edges]))
+        theta = theta[space.admits(theta, baseline)]
+        chances = (
+            dict(zip(theta.tolist(), law.stops_at(baseline, theta).sum(axis=1), strict=True)) if len(theta) else {}
+        )
+        unknown = np.full(len(problem.names), np.nan)
+        return np.array([np.dot(edge.weights, [chances.get(at, unknown) for at in edge.thetas]) for edge in edges])
+
+    nulls = _distinct_edges(problem, null)
+    effects = [(m, edge) for m in range(len(problem.names)) if m != null for edge in _distinct_edges(problem, m)]
+    planned, same = [edge for _, edge in effects], np.array([same_size(*effect) for effect in effects])
+    found = [
+        decisions(baseline, [*nulls, *planned, *(Edge.at(theta, 1) for theta in thetas)])
+        for baseline, thetas in zip(baselines.tolist(), same.T.tolist(), strict=True)
+    ]
+    at_null, at_edges, at_same = np.split(np.clip(found, 0, 1), [len(nulls), len(nulls) + len(effects)], axis=1)
+    powers = [Power(m, edge, at_edges[:, k, m], same[k], at_same[:, k, m]) for k, (m, edge) in enumerate(effects)]
+    return Curves(np.fmax.reduce(np.delete(at_null, null, axis=2).sum(axis=2), axis=1), powers)
 
 
 def _distinct_edges(problem: Problem, m: int) -> list[Edge]:
@@ -94,7 +98,7 @@ def baseline_sheet(design: Record) -> Sheet | None:
         rows.append((power_label(design.problem, power), power.at_edge))
         if np.isfinite(power.at_same).any():
             rows += [("  θ of the same size", power.same_theta), ("  power there", power.at_same)]
-    cells = [[label, *(figure(round(value, 6), 3) for value in values.tolist())] for label, values in rows]
+    cells = [[label, *(figure(round(value, 5), 3) for value in values.tolist())] for label, values in rows]
     return Sheet(["control's rate", *(f"{rate:.4g}" for rate in baselines.tolist())], cells)
 
 

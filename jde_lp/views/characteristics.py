@@ -16,8 +16,8 @@ from jde_lp.running.runs import checked_seed, simulated_runs
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
-_POINTS = 41
-_RUNS_AT_ONCE = 1 << 17
+_POINTS = 41  # enough for a smooth curve
+_RUNS_AT_ONCE = 1 << 17  # keeps a simulation's arrays to a few megabytes
 _BULK = np.array([-2.2, 2.2])  # of a prior, in normal scores
 _MARGIN_OF_POINTS, _MARGIN_OF_PRIORS = 0.5, 0.03  # as shares of the span of the hypotheses
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.record import Figures, Record
+from jde_lp.dynamics import dynamics_of
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import analysis_of, space_of
@@ -169,9 +170,7 @@ def _arm_sentences(design: Figures) -> list[str]:
         ratio = f"{analysis.plan.allocation:g} to 1"
         return [f"The {analysis.unit} of both arms count together, with treatment and control allocated {ratio}."]
     most = analysis.arm_sizes(int(design.problem.looks[-1]))
-    control, treatment = (
-        f"{figure(mean)} (at most {math.ceil(round(top, 6))})" for mean, top in zip(usual, most, strict=True)
-    )
+    control, treatment = (f"{figure(mean)} (at most {top:.0f})" for mean, top in zip(usual, most, strict=True))
     return [f"That is {control} in the control and {treatment} in the treatment."]
 
 
@@ -180,11 +179,13 @@ def optimality_sentences(design: Record) -> list[str]:
     problem, how = design.problem, design.method + (f", {design.solver}" if design.solver else "")
     bound = f"lower bound {unit_of(problem).of(design.lower_bound):.6g}, gap {design.gap:.1e}"
     given = " given the looks taken" * bool(design.done)
-    asked = ["a monotone rule"] * is_monotone(problem) + ["non-binding futility"] * (not problem.binding)
+    avoids_coins = dynamics_of(problem).support.unit and not design.randomised
+    kinds = ["a monotone rule"] * is_monotone(problem) + ["no coins"] * bool(avoids_coins)
+    asked = kinds + ["non-binding futility"] * (not problem.binding)
     if design.certified:
         verdict = f"Certified optimal{given}"
     elif asked and design.gap > TOLERANCE and design.method != "gradient":
-        verdict = f"The price of {' with '.join(asked)} is at most {figure(100 * design.gap, 2)}%{given}"
+        verdict = f"The price of {listed(asked)} is at most {figure(max(100 * design.gap, 0.01), 2)}%{given}"
     elif design.planned and abs(design.gap) <= TOLERANCE:
         verdict = "Optimal for the power that these looks allow"
     else:

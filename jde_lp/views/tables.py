@@ -10,7 +10,7 @@ from jde_lp.errors import InputError
 from jde_lp.model.measures import probabilities
 from jde_lp.views.units import unit_of
 
-QUANTILE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+QUANTILE_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # the quartiles, and the tails that a budget needs
 
 
 def summary(design: Record) -> pd.DataFrame:

@@ -27,8 +27,8 @@ _STEP_SPACING, _SUM_SPACING = 0.5, 0.12  # at most, in deviations of the smalles
 _ROOT_SPACING = 0.3  # of √Q, whose deviation is about 0.7 at every n
 _ROOT_REACH = 4.2  # about its middle
 _REACH = 7.5  # in deviations of a step
-_LEAST_MASS = 1e-13
-_PRIOR_SCORES = np.linspace(-5, 5, 4001)
+_LEAST_MASS = 1e-13  # of a row: all of them together stay below the least p-value
+_PRIOR_SCORES = np.linspace(-5, 5, 4001)  # fine enough for a posterior from thousands of observations
 _PANEL, _PANEL_NODES = 1.6, 3  # a Gauss rule for each stretch of this length in the log of the variance
 _WIDEST_LOG_RATIO = 30.0  # of a variance to the prior's median
 
@@ -156,7 +156,7 @@ def _nodes_about(middle: float, reach: float) -> Array:
     return (np.arange(first, last) + 0.5) * _ROOT_SPACING
 
 
-_Z = _nodes_about(0, _REACH)
+_Z = _nodes_about(0, _REACH)  # of |z|, the part of a step that adds to Q
 
 
 def _roots(n: int) -> Array:

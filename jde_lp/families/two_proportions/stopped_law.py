@@ -30,6 +30,7 @@ _RATES = 13  # tried across that set
 _DEVIATIONS = 7.0  # of the counts that a patch holds
 _PATCH = 8.0  # in deviations: a patch spans this much of θ, and its baselines are rounded outwards to half of it
 _TAIL_CELL, _FIGURE_CELL = 0.15, 0.06  # in deviations of a count; they move probabilities by about 1 % and 0.1 %
+_ONE_RATE_DEVIATIONS, _ONE_RATE_CELL = 5.5, 0.1  # for tables of many rates: three digits, at a fifth of the work
 _WHOLE_HORIZON = 300  # up to this, one exact patch serves all rates
 _EXACT_CELLS = 5e5  # over all looks; a patch with no more pairs of counts than this is exact
 _REMEMBERED_PATCHES = 6  # an interval needs two or three, and each may take tens of megabytes
@@ -110,7 +111,12 @@ class PairLaw(StoppedLaw):
         return min(greatest / max(float(self.at_start[-1]), _MISS) + _MISS, 1.0)
 
     def stops_by_look(self, edge: Edge, baseline: float | None = None) -> Array:
-        return _stops_by_look(self.rule, np.asarray(self.problem.looks), edge, self._rate(baseline))
+        theta, weight = edge.arrays
+        return np.tensordot(weight, self.stops_at(self._rate(baseline), theta), 1)
+
+    def stops_at(self, baseline: float, theta: Array) -> Array:
+        """θ × looks × decisions."""
+        return _stops_at(self.rule, np.asarray(self.problem.looks), baseline, theta)
 
     def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
         """At the control's rate that fits the data best, given θ. What the arms add is a test of its own."""
@@ -120,7 +126,7 @@ class PairLaw(StoppedLaw):
         shifted = [Regions(tuple(map(np.subtract, regions.edges, counts)), regions.choice) for regions in later]
         rate = (counts.sum() / n - theta) / 2 if n else self._rate(None)
         rule, rate = Rule([going_on, *shifted], self.rule.chances), min(max(rate, -theta, 0), 1 - theta, 1)
-        return _stops_by_look(rule, np.r_[0, looks[looks > n] - n], Edge.at(theta, 1), rate).sum(axis=0)
+        return _stops_at(rule, np.r_[0, looks[looks > n] - n], rate, np.array([theta]))[0].sum(axis=0)
 
     def section(self, n: int) -> Array:
         return np.round([n * self._rate(None)])
@@ -167,14 +173,13 @@ def _stops_within(window: Window, rule: Rule, counts: Array, cell: float) -> Pai
     return pair_stops(rule, counts, window, 0.0 if window.size(counts) <= _EXACT_CELLS else cell)
 
 
-def _stops_by_look(rule: Rule, counts: Array, edge: Edge, rate: float) -> Array:
-    """Looks × decisions, at this rate of the control."""
-    theta, weight = edge.arrays
-    window = Window((rate, rate), (float(theta.min()), float(theta.max())), _DEVIATIONS)
-    n, (control, treatment), _, decided = _stops_within(window, rule, counts, _FIGURE_CELL)
-    of_treatment = weight @ flushed_exp(log_binomial(n, treatment, rate + theta[:, None]))
-    mass = decided * flushed_exp(log_binomial(n, control, rate)) * of_treatment
-    return np.transpose([np.bincount(np.searchsorted(counts, n), part, len(counts)) for part in mass])
+def _stops_at(rule: Rule, counts: Array, rate: float, theta: Array) -> Array:
+    """θ × looks × decisions, at this rate of the control."""
+    window = Window((rate, rate), (float(theta.min()), float(theta.max())), _ONE_RATE_DEVIATIONS)
+    n, (control, treatment), _, decided = _stops_within(window, rule, counts, _ONE_RATE_CELL)
+    looks, decided = np.searchsorted(counts, n), decided * flushed_exp(log_binomial(n, control, rate))
+    masses = (decided * flushed_exp(log_binomial(n, treatment, rate + at)) for at in theta.tolist())
+    return np.array([[np.bincount(looks, part, len(counts)) for part in mass] for mass in masses]).swapaxes(1, 2)
 
 
 def _outwards(span: Any, unit: float) -> Array:

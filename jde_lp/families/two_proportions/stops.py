@@ -14,7 +14,7 @@ from jde_lp.lp.separable import Product, extent
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-13  # a chance given the counts; far below the least p-value, also summed over the looks
 
 
 class PairStops(NamedTuple):

@@ -22,8 +22,7 @@ from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, run_starts
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
-_REMEMBERED_TILES = 64  # with the next, some tens of megabytes at most
-_REMEMBERED_NODES = 256
+_REMEMBERED_TILES, _REMEMBERED_NODES = 64, 256  # some tens of megabytes at most
 _NODES_PER_ERROR = 2  # values of θ to a standard error, between which a tail's normal score is a cubic, to about 10⁻⁴
 _TIE = 1e-13  # equal ratios of counts may differ by this in their rounding
 

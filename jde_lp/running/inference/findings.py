@@ -19,7 +19,7 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
 
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # by convention
 _MOST_CONFIDENCE = 0.99999  # a tail of two proportions is never below 10⁻⁶
 _KEPT_LIMIT = 1.02  # a design's real error may be 1 % over its limit, and the coarsest law errs by as much again
 _HAIR = 1e-6  # relative: more than rounding, and less than any law's own error

@@ -17,8 +17,8 @@ from jde_lp.running.inference.atoms import AtomLaw, Atoms
 from jde_lp.running.inference.law import Characteristics, ranked_estimate
 from jde_lp.support.arrays import Array, ragged_range, run_starts
 
-_COMPONENTS = 3
-_LEAST_MASS = 1e-15
+_COMPONENTS = 3  # a tile's ends and its middle: no θ in it is then far from where the points go
+_LEAST_MASS = 1e-15  # of a point: all that are dropped stay below the least p-value
 _BIN = 0.04  # in standard errors: a tail is linear within a bin
 _CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviations of the next step
 _FINENESS, _LEAST_FINENESS = 14.0, 3.0  # of a step that brings all the data, and of one that adds little

@@ -23,7 +23,7 @@ from jde_lp.views.units import unit_of
 _RUNS = 4000  # at each θ, where the characteristics must be simulated
 _CENTRAL_SCORES = np.array([-1.959964, 1.959964])  # the central 95 % of a prior
 _STEEP = 0.1  # a step in probability that shows as a corner
-_MOST_TICKS = 5
+_MOST_TICKS = 5  # a panel is a third of the figure wide
 _REGION: Any = {"alpha": 0.14, "linewidth": 0}
 _POINT_REGION: Any = {"alpha": 0.3, "linewidth": 2}
 _PRIOR: Any = {"linewidth": 4, "alpha": 0.6, "solid_capstyle": "butt"}

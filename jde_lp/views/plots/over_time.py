@@ -39,7 +39,7 @@ def draw_over_time(figure: Figure, design: Record, baseline: Strategy | None, pa
     ruler = _ruler(
         dynamics,
         stops._replace(statistic=height(stops)[None]),
-        np.empty(0) if path is None else height(path),
+        np.r_[_near_edges(design, timeline, stops, trend), [] if path is None else height(path)],
         timeline,
         trend,
     )
@@ -61,6 +61,8 @@ def draw_over_time(figure: Figure, design: Record, baseline: Strategy | None, pa
         _with_gaps(problem, actions(design.rule)),
     )
     gaps = timeline.ruler.share_of(sides[1:, 0]) - timeline.ruler.share_of(sides[:-1, 1])
+    if not trend and (gaps >= _UNSEEN_GAP).any():
+        _blank_unreached(axes, dynamics, problem.looks[looks], sides, ruler.high)
     if baseline and (gaps < _UNSEEN_GAP).all():
         outline(axes, problem, x, y, actions(baseline, smooth=bool(trend)))
     elif baseline:
@@ -84,8 +86,17 @@ def _trend(problem: Problem, stops: Points) -> float:
     return roundest(slope - leeway, slope + leeway)
 
 
+def _near_edges(design: Record, timeline: Timeline, stops: Points, trend: float) -> Array:
+    """A few looks should each show their boundaries, also one that runs seldom reach, unless it lies far out."""
+    if trend or len(timeline.counts) > _FEW_LOOKS:
+        return np.empty(0)
+    edges = np.concatenate([regions.edges[0] for regions in design.rule.regions[: len(timeline.counts)]])
+    low, high = bulk(stops.statistic[0])
+    return edges[np.abs(edges - (low + high) / 2) < high - low]
+
+
 def _ruler(dynamics: Dynamics, stops: Points, path: Array, timeline: Timeline, trend: float) -> Ruler:
-    """The stops' statistic is their height in the plot."""
+    """The stops' statistic is their height in the plot. `path` has further heights to show."""
     scale, half, heights = dynamics.display.scales[0], half_cell(dynamics), stops.statistic[0]
     late = heights[np.argsort(stops.n)[-_LATE_STOPS:]]
     shown = np.r_[bulk(heights), bulk(late, 0.1), path[path > 0] if scale == "log" else path]
@@ -105,6 +116,14 @@ def _with_gaps(problem: Problem, actions: Array) -> Array:
     columns = np.repeat(actions, 2, axis=1)
     columns[:, ::2] = np.where(actions == IMPOSSIBLE, IMPOSSIBLE, len(problem.names))
     return columns
+
+
+def _blank_unreached(axes: Any, dynamics: Dynamics, counts: Array, sides: Array, top: float) -> None:
+    """Between two looks, the greatest count that can have occurred rises evenly."""
+    most = np.array([dynamics.support.extent(n)[0, 1] for n in counts.tolist()]) + half_cell(dynamics)
+    if most[0] < top:
+        x, y = np.r_[0, sides.ravel()], np.r_[half_cell(dynamics), np.repeat(most, 2)]
+        axes.fill_between(x, y, max(top, y[-1]), color="white", linewidth=0)
 
 
 def _mark_each_look(axes: Any, problem: Problem, sides: Array, edges: Array, actions: Array) -> None:

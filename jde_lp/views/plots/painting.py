@@ -12,7 +12,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.views.plots.style import CONTINUE, INK, colours
 
 CELLS = 600  # along each axis: about one for each pixel
-IMPOSSIBLE = -1
+IMPOSSIBLE = -1  # in place of an action, where the statistic cannot lie
 BASELINE_STYLE: Any = {"colors": INK, "linestyles": "dashed", "linewidths": 0.9}
 
 

@@ -11,7 +11,7 @@ from jde_lp.running.monitor import Monitor, trial_of
 from jde_lp.running.run_state import RunState, trial_behind
 from jde_lp.views.plots.scouting import Points
 
-_MOST_MARKERS = 150
+_MOST_MARKERS = 150  # more would merge into a thick line
 PATH_STYLE: Any = {"color": "#b3202c", "marker": "o", "markersize": 3, "linewidth": 1.2}
 
 

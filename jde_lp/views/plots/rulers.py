@@ -9,7 +9,8 @@ from matplotlib import ticker
 
 from jde_lp.support.arrays import Array
 
-_TICKS, _FEWEST_TICKS = 9, 3
+_TICKS, _FEWEST_TICKS = 9, 3  # more labels would touch, and fewer show no scale
+_NEARLY_LINEAR = 4.0  # a logarithmic axis that spans less than this factor gets evenly spaced numbers
 
 
 class Ruler(NamedTuple):
@@ -73,6 +74,9 @@ class Ruler(NamedTuple):
 
     def _ticks(self, whole: bool, count: int) -> list[float]:
         """Steps like 1, 2, 5, 10 if they fit, or else the roundest number near each of some evenly spaced places."""
+        if self.scale == "log" and self.high < _NEARLY_LINEAR * self.low:
+            even = ticker.MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole).tick_values(self.low, self.high)
+            return [float(f"{tick:.15g}") for tick in even if self.low <= tick <= self.high]
         if self.scale == "log" and len(usual := self._usual_log_ticks(whole, count)) >= _FEWEST_TICKS:
             return usual
         places = (np.arange(count) + 0.5) / count

@@ -9,7 +9,8 @@ from jde_lp.views.plots.timeline import Timeline
 from jde_lp.views.tables import sample_quantiles, stop_chances
 
 _MOST_BARS = 200  # more looks are pooled, or the few at which a count can stop would make a comb
-_MARKED = (0.5, 0.95, 0.99)
+_FEW_BARS = 12  # so few are labelled, and a quantile's line would only hide in its bar
+_MARKED = (0.5, 0.95, 0.99)  # the usual run, and the long ones that a budget must allow for
 
 
 def draw_run_length(figure: Figure, design: Record) -> None:
@@ -25,7 +26,8 @@ def draw_run_length(figure: Figure, design: Record) -> None:
     heights = np.c_[chances, np.zeros(len(chances))].ravel()[:-1]
     mass.stairs(heights, sides.ravel(), fill=True, color=GREY, linewidth=0)
     quantiles = sample_quantiles(design, _MARKED)["overall"]
-    mass.vlines(unit.of(quantiles), 0, 1, INK, "dotted", linewidth=0.8, transform=mass.get_xaxis_transform())
+    if len(looks) > _FEW_BARS:
+        mass.vlines(unit.of(quantiles), 0, 1, INK, "dotted", linewidth=0.8, transform=mass.get_xaxis_transform())
     at_once = [f"{ended['overall'].iloc[0]:.1%} at once"] * bool(ended["overall"].iloc[0] >= NOTABLE)
     marks = [*at_once, *(f"{level:.0%} by {unit.text(n)}" for level, n in quantiles.items())]
     mass.set_title(",  ".join(marks), fontsize="medium" if timeline.last < 1e6 else "small")

@@ -20,11 +20,11 @@ from jde_lp.views.rule_tables import look_of
 from jde_lp.views.tables import sample_quantiles
 
 _CELLS = 300  # along each axis of a panel
-_MOST_PANELS = 4
+_MOST_PANELS = 4  # side by side, each still legible
 _LEVELS = (0.5, 0.9, 0.99)  # of the run length
 _EARLY_LEVEL = 0.1  # gets a panel too in a test with more looks than the next
-_FEW_LOOKS = 8
-_ROOM = 0.05
+_FEW_LOOKS = 8  # with no more, that early look is mostly the first, where little stops
+_ROOM = 0.05  # beyond the usual statistics, as a share of their range
 _TRAIL = 0.4  # the opacity of a path's earlier points
 _ALIKE = 2.0  # panels share their axes if that stretches none by more than this factor
 

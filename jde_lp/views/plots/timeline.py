@@ -16,7 +16,7 @@ _ROOM = 1.2  # a factor on that length
 _MARGIN = 0.012  # keeps the first look off the other axis
 _LONG_TAIL = 40  # the axis is logarithmic if it reaches this many times as far as the median run
 _WIDEST_LOOK = 0.04  # as a share of the axis
-_MOST_LABELLED_LOOKS = 12
+_MOST_LABELLED_LOOKS = 12  # more labels would touch
 _DIGIT_WIDTH = 0.012  # as a share of the figure
 
 

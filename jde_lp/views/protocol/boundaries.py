@@ -50,7 +50,7 @@ def crossings(law: StoppedLaw, look: int, fixed: Array, boundaries: list[Boundar
     regions, n, support = law.rule.regions[look], int(law.problem.looks[look]), law.dynamics.support
     rows = tuple(np.searchsorted(edges, at, side="right") for edges, at in zip(regions.edges, fixed, strict=False))
     (least, most), edges = support.extent(n)[-1], regions.edges[-1]
-    ends = np.clip(np.r_[-np.inf, np.ceil(edges) if support.unit else edges, np.inf], least, most + support.unit)
+    ends = np.clip(np.r_[-np.inf, support.least_from(edges), np.inf], least, most + support.unit)
     occurs, direction = ends[:-1] < ends[1:], law.direction
     firsts, lasts = ends[:-1][occurs][::direction], (ends[1:] - support.unit)[occurs][::direction]
     chances = law.chances[regions.choice[rows][occurs][::direction]]
