@@ -46,6 +46,24 @@ PROBLEMS = {
     "gauge": lambda: Problem(
         NormalMean(stats.invgamma(6, scale=5)), regions([-INF, 0], [1.5, INF]), horizon=5, grid=Grid(points=[24, 8])
     ),
+    "two-sided": lambda: Problem(
+        NormalMean(1),
+        [
+            Hypothesis("none", region=[0, 0], max_error=0.05, max_spent="pocock"),
+            Hypothesis("some", region=[[-INF, -0.6], [0.6, INF]], max_error=0.2),
+        ],
+        looks=[4, 8, 12, 16, 20, 24, 28, 32],
+        grid=Grid(points=80),
+    ),
+    "ratio": lambda: Problem(
+        jde_lp.LargeSample("rate-ratio", baseline=0.3, allocation=0.5),
+        [
+            Hypothesis("lower", stats.uniform(0.5, 0.2), region=[0, 0.7], max_error=0.2),
+            Hypothesis("same", region=[1, INF], max_error=0.025),
+        ],
+        looks=[450, 900, 1350],
+        grid=Grid(points=80),
+    ),
     "arms": lambda: Problem(
         TwoProportions(0.2), regions([-1, 0], [0.5, 1], baseline=[0, 1]), horizon=12, batch=4, min_samples=1
     ),

@@ -11,6 +11,7 @@ from scipy import stats
 
 import jde_lp
 from jde_lp.cli.summaries import of_design, of_sweep
+from jde_lp.views.phrases import p_value_sentence
 
 STORED = Path(__file__).parents[1] / "stored/version_1"
 
@@ -32,6 +33,17 @@ def words_of(page):
         ("worst", ["at the worst θ (0.", "every θ in [0, 0.2]"]),
         ("exposure", ["units of exposure on average", "at most 4.", "after every 0.1 units"]),
         ("arms", ["pairs on average", "worst θ | baseline", "'low' at every baseline in [0, 1]"]),
+        ("two-sided", ["every θ ≤ -0.6 or θ ≥ 0.6", "the null is 'none'", "tightest of 7"]),
+        (
+            "ratio",
+            [
+                "subjects on average",
+                "(at most 900) in the control",
+                "θ is the rate ratio, and the null is 'same'.",
+                "The p-value is against the first hypothesis, 'lower'.",
+                "The MSE is that of the logarithm of the rate ratio.",
+            ],
+        ),
         (
             "rivals",
             [
@@ -52,6 +64,38 @@ def test_the_summary_says_what_is_promised(made, name, phrases):
     assert max(len(line) for line in of_design(design) if not line.startswith("Warning")) <= 100
     for output in (text, words_of(design._repr_html_())):
         assert not re.search(r"\b(nan|None|inf)\b", output)
+
+
+def test_a_gap_that_is_a_price_is_called_one(shipped):
+    design = shipped("non_binding")
+    text = " ".join(of_design(design))
+    assert f"The price of a monotone rule and non-binding futility is at most {design.gap:.1%}" in text
+    assert "Stops for futility are not binding" in text
+
+
+def test_a_replanned_design_says_so(made):
+    text = " ".join(of_design(made("uneven").replan([4, 6, 23, 31], 2)))
+    assert "replanned from looks after 4, 6, 20 and 30 samples; the first 2 looks keep their boundaries" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "p_value", "sentence"),
+    [
+        ("uneven", 0.01234, "One-sided p-value against low: 0.0123."),
+        ("uneven", 0.10004, "One-sided p-value against low: just above 0.1."),
+        ("two-sided", 0.05, "Two-sided p-value against none: 0.05."),
+        ("ratio", 0.5, "One-sided p-value against lower: 0.5. That is the first hypothesis; the null is same."),
+    ],
+)
+def test_a_p_value_says_what_it_is_against(made, name, p_value, sentence):
+    assert p_value_sentence(made(name).problem, p_value) == sentence
+
+
+def test_a_report_has_the_protocol_and_copes_with_two_pieces_and_spending(made, tmp_path):
+    made("two-sided").report(tmp_path / "r.html", runs=2000)
+    words = words_of((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert made("two-sided").protocol().attrs["statement"] in words
+    assert all(part in words for part in ("upper efficacy: estimate ≥", "[-∞, -0.6] and [0.6, ∞]", "this design yes"))
 
 
 def test_an_average_error_comes_with_the_worst_one(made):

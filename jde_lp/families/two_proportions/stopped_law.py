@@ -30,7 +30,7 @@ _RATES = 13  # tried across that set
 _DEVIATIONS = 7.0  # of the counts that a patch holds
 _PATCH = 8.0  # in deviations: a patch spans this much of θ, and its baselines are rounded outwards to half of it
 _TAIL_CELL, _FIGURE_CELL = 0.15, 0.06  # in deviations of a count; they move probabilities by about 1 % and 0.1 %
-_ONE_RATE_DEVIATIONS, _ONE_RATE_CELL = 5.5, 0.1  # for tables of many rates: three digits, at a fifth of the work
+_ONE_RATE_DEVIATIONS = 5.5  # enough for the three digits of a table over many rates, at half the work
 _WHOLE_HORIZON = 300  # up to this, one exact patch serves all rates
 _EXACT_CELLS = 5e5  # over all looks; a patch with no more pairs of counts than this is exact
 _REMEMBERED_PATCHES = 6  # an interval needs two or three, and each may take tens of megabytes
@@ -176,7 +176,7 @@ def _stops_within(window: Window, rule: Rule, counts: Array, cell: float) -> Pai
 def _stops_at(rule: Rule, counts: Array, rate: float, theta: Array) -> Array:
     """θ × looks × decisions, at this rate of the control."""
     window = Window((rate, rate), (float(theta.min()), float(theta.max())), _ONE_RATE_DEVIATIONS)
-    n, (control, treatment), _, decided = _stops_within(window, rule, counts, _ONE_RATE_CELL)
+    n, (control, treatment), _, decided = _stops_within(window, rule, counts, _FIGURE_CELL)
     looks, decided = np.searchsorted(counts, n), decided * flushed_exp(log_binomial(n, control, rate))
     masses = (decided * flushed_exp(log_binomial(n, treatment, rate + at)) for at in theta.tolist())
     return np.array([[np.bincount(looks, part, len(counts)) for part in mass] for mass in masses]).swapaxes(1, 2)

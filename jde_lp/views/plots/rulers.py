@@ -75,7 +75,7 @@ class Ruler(NamedTuple):
     def _ticks(self, whole: bool, count: int) -> list[float]:
         """Steps like 1, 2, 5, 10 if they fit, or else the roundest number near each of some evenly spaced places."""
         if self.scale == "log" and self.high < _NEARLY_LINEAR * self.low:
-            even = ticker.MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole).tick_values(self.low, self.high)
+            even = ticker.MaxNLocator(count + 2, steps=[1, 2, 5, 10], integer=whole).tick_values(self.low, self.high)
             return [float(f"{tick:.15g}") for tick in even if self.low <= tick <= self.high]
         if self.scale == "log" and len(usual := self._usual_log_ticks(whole, count)) >= _FEWEST_TICKS:
             return usual

@@ -182,6 +182,16 @@ def test_intervals_cover_and_the_estimate_is_median_unbiased(name, theta):
     assert shares_above(*designed(name), theta) == EXACT
 
 
+@pytest.mark.parametrize("theta", [0, 0.33])
+def test_so_they_do_after_a_replan_that_leaves_the_findings_at_the_looks_taken_alone(shipped, theta):
+    planned = shipped("five_looks")
+    replanned = planned.replan([22, 44, 75, 118], 2)
+    both = [(design.problem, design._record.rule) for design in (planned, replanned)]
+    assert shares_above(*both[1], theta) == EXACT
+    before, after = (np.hstack(found(*test, 2, 0.4)[:3]) for test in both)
+    assert after == pytest.approx(before, rel=1e-3)
+
+
 @pytest.mark.parametrize("theta", [0, 0.12, -0.3])
 def test_so_they_do_with_an_inner_verdict(theta):
     assert shares_above(*with_wedge(TWO_SIDED), theta) == pytest.approx([0.05, 0.5, 0.95], abs=0.012)
