@@ -67,9 +67,10 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
 
 
 def of_sweep(result: Any) -> list[str]:
+    from jde_lp.designing.record import swept_problem
     from jde_lp.views.units import unit_of
 
-    unit = unit_of(result._problem)
+    unit = unit_of(swept_problem(result))
     in_exposure = bool(unit.exposure) and "horizon" in result.varied
 
     def cells(row: dict[str, Any]) -> list[str]:

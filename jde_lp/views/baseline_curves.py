@@ -7,15 +7,16 @@ import numpy as np
 from jde_lp.designing.record import Record
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, baselines_of
 from jde_lp.running.inference.choice import law_of
-from jde_lp.running.inference.edges import Edge, edges_of, nearest_edge
+from jde_lp.running.inference.edges import Edge, edges_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import quoted, theta_text
 from jde_lp.views.sheets import Sheet
 
 _ROUND_RATES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)  # with those about the planned ones they fill a line
+_NOISE = 1.01  # the factor by which the curves of a large trial may be off
 _NEAR = 0.1  # a round rate is left out this near to one of those, relative to it
 
 
@@ -44,35 +45,44 @@ def planned_baselines(problem: Problem) -> tuple[float, float] | None:
 
 
 def curves_of(design: Record, baselines: Array) -> Curves:
-    problem, null, space = design.problem, null_of(design.problem), space_of(design.problem.likelihood)
+    problem, null = design.problem, null_of(design.problem)
+    space: Any = space_of(problem.likelihood)
     law: Any = law_of(problem, design.rule)
 
-    def same_size(m: int, edge: Edge) -> Array:
-        if len(edge.thetas) > 1 or len(problem.hypotheses[null].spans) > 1:
-            return np.full(len(baselines), np.nan)
-        start = nearest_edge(problem, null, edge.median).median
-        return law.same_size(start, edge.median, space.baselines(problem.hypotheses[m]), baselines)
+    def same_size(edge: Edge) -> Array:
+        """An effect of 0, as in a test of non-inferiority, has no size to keep."""
+        return space.same_size(edge.median if len(edge.thetas) == 1 and edge.median else np.nan, baselines)
 
     def decisions(baseline: float, edges: list[Edge]) -> Array:
         """Edges × decisions, from one pass through the looks."""
         theta = np.unique(np.concatenate([edge.thetas for edge in edges]))
         theta = theta[space.admits(theta, baseline)]
-        chances = (
-            dict(zip(theta.tolist(), law.stops_at(baseline, theta).sum(axis=1), strict=True)) if len(theta) else {}
-        )
+        chances = dict(zip(theta.tolist(), law.decisions_at(baseline, theta), strict=True)) if len(theta) else {}
         unknown = np.full(len(problem.names), np.nan)
         return np.array([np.dot(edge.weights, [chances.get(at, unknown) for at in edge.thetas]) for edge in edges])
 
     nulls = _distinct_edges(problem, null)
     effects = [(m, edge) for m in range(len(problem.names)) if m != null for edge in _distinct_edges(problem, m)]
-    planned, same = [edge for _, edge in effects], np.array([same_size(*effect) for effect in effects])
+    planned, same = [edge for _, edge in effects], np.array([same_size(edge) for _, edge in effects])
     found = [
         decisions(baseline, [*nulls, *planned, *(Edge.at(theta, 1) for theta in thetas)])
         for baseline, thetas in zip(baselines.tolist(), same.T.tolist(), strict=True)
     ]
     at_null, at_edges, at_same = np.split(np.clip(found, 0, 1), [len(nulls), len(nulls) + len(effects)], axis=1)
-    powers = [Power(m, edge, at_edges[:, k, m], same[k], at_same[:, k, m]) for k, (m, edge) in enumerate(effects)]
-    return Curves(np.fmax.reduce(np.delete(at_null, null, axis=2).sum(axis=2), axis=1), powers)
+    powers = []
+    for k, (m, edge) in enumerate(effects):
+        power = 1 - _within_figure(design, m, baselines, 1 - at_edges[:, k, m])
+        is_planned = np.isclose(same[k], edge.median, rtol=1e-9, atol=0)
+        powers.append(Power(m, edge, power, same[k], np.where(is_planned, power, at_same[:, k, m])))
+    false_positives = np.fmax.reduce(np.delete(at_null, null, axis=2).sum(axis=2), axis=1)
+    return Curves(_within_figure(design, null, baselines, false_positives), powers)
+
+
+def _within_figure(design: Record, m: int, baselines: Array, errors: Array) -> Array:
+    """Where H_m's limit holds, the design has its greatest error more exactly. Noise must not look like a breach."""
+    low, high = baselines_of(design.problem, m) or (0, 1)
+    is_noise = (low <= baselines) & (baselines <= high) & (errors < _NOISE * design.error[m])
+    return np.where(is_noise, np.minimum(errors, design.error[m]), errors)
 
 
 def _distinct_edges(problem: Problem, m: int) -> list[Edge]:
@@ -104,4 +114,4 @@ def baseline_sheet(design: Record) -> Sheet | None:
 
 def baseline_notes(sheet: Sheet) -> list[str]:
     has_sizes = any(row[0].startswith(" ") for row in sheet.rows)
-    return ["Effects of the same size lie equally far from the null on the arcsine scale."] * has_sizes
+    return ["The size of an effect is the distance between the two rates on the arcsine scale."] * has_sizes

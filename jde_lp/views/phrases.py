@@ -1,6 +1,7 @@
 """What a design promises, in sentences that are the same in the terminal and in pages."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
 from jde_lp.model.order import is_monotone, null_of
 from jde_lp.model.prior import Prior
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, safeguards_of
 from jde_lp.running.inference.edges import nearest_edge
 from jde_lp.running.inference.findings import error_limit
 from jde_lp.running.inference.stagewise import Verdicts
@@ -24,6 +25,7 @@ from jde_lp.support.wording import figure, grid_note
 from jde_lp.views.units import unit_of
 
 ON_AVERAGE = "on average"
+MOST_LISTED_LOOKS = 6  # that get a row each among the limits
 _MOST_LISTED = 8  # a longer list is cut in the middle
 
 
@@ -181,8 +183,15 @@ def optimality_sentences(design: Record) -> list[str]:
     given = " given the looks taken" * bool(design.done)
     avoids_coins = dynamics_of(problem).support.unit and not design.randomised
     kinds = ["a monotone rule"] * is_monotone(problem) + ["no coins"] * bool(avoids_coins)
-    asked = kinds + ["non-binding futility"] * (not problem.binding)
-    if design.certified:
+    safeguards = safeguards_of(problem)
+    asked = (
+        kinds
+        + ["safeguards against a wrong baseline"] * bool(safeguards)
+        + ["non-binding futility"] * (not problem.binding)
+    )
+    if safeguards and safeguards.needs_thresholds:
+        verdict = "Thresholds on z, calibrated at every baseline. The bound is for a test that is told the baseline"
+    elif design.certified:
         verdict = f"Certified optimal{given}"
     elif asked and design.gap > TOLERANCE and design.method != "gradient":
         verdict = f"The price of {listed(asked)} is at most {figure(max(100 * design.gap, 0.01), 2)}%{given}"
@@ -202,6 +211,10 @@ def limit_notes(problem: Problem) -> list[str]:
     elif spans:
         own = [f"for {quoted(name)} {at_baselines(span)}" for name, span in spans.items()]
         notes.append(f"The limits hold {listed(own)}.")
+    if any(
+        own > MOST_LISTED_LOOKS for own in Counter(r.hypothesis for r in requirements_of(problem) if r.look).values()
+    ):
+        notes.append("Of many limits by look only the tightest is shown; the protocol has the error by each look.")
     if nuisance := averaged_nuisance(problem):
         notes.append(f"{'E[τ]' if spans else 'Every figure'} is an average over {nuisance}.")
     if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):

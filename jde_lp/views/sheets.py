@@ -9,11 +9,10 @@ from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.simulation import Simulation
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import is_average, is_estimated, quoted, theta_text, where_it_holds
+from jde_lp.views.phrases import MOST_LISTED_LOOKS, is_average, is_estimated, quoted, theta_text, where_it_holds
 from jde_lp.views.units import unit_of
 
 _NOTHING = figure(None)
-_MOST_LOOKS = 6  # that get a row each among the limits; the protocol has the errors by every look
 
 
 class Sheet(NamedTuple):
@@ -53,18 +52,13 @@ def limit_name(problem: Problem, requirement: Requirement) -> str:
 
 
 def _shown_limits(design: Figures) -> list[tuple[int, Requirement, str]]:
-    """Each limit's index and name. Of a long row of limits on the error by each look, only the one most used."""
-    problem, requirements = design.problem, requirements_of(design.problem)
-    shown = [(k, own, limit_name(problem, own)) for k, own in enumerate(requirements) if own.look is None]
+    """Each limit's index, requirement and name. Of many on the error by each look, only the one most used."""
+    problem, numbered = design.problem, list(enumerate(requirements_of(design.problem)))
+    shown = [(k, own) for k, own in numbered if not own.look]
     for m in range(len(problem.names)):
-        row = [
-            (k, own, limit_name(problem, own)) for k, own in enumerate(requirements) if own.look and own.hypothesis == m
-        ]
-        if len(row) > _MOST_LOOKS:
-            k, own, name = max(row, key=lambda entry: design.limits[entry[0]]["use"])
-            row = [(k, own, f"{name}, tightest of {len(row)}")]
-        shown += row
-    return shown
+        row = [(k, own) for k, own in numbered if own.look and own.hypothesis == m]
+        shown += row if len(row) <= MOST_LISTED_LOOKS else [max(row, key=lambda entry: design.limits[entry[0]]["use"])]
+    return [(k, own, limit_name(problem, own)) for k, own in shown]
 
 
 def _worst_places(problem: Problem, limits: list[dict[str, Any]], prefix: str) -> list[tuple[str, list[str]]]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jde_lp.designing.record import Record, SweepRows
+from jde_lp.designing.record import Record, SweepRows, swept_problem
 from jde_lp.errors import InputError
 from jde_lp.model.measures import probabilities
 from jde_lp.views.units import unit_of
@@ -85,7 +85,7 @@ def sweep_table(result: SweepRows) -> pd.DataFrame:
             entries |= {f"{key}[{name}]": _number(row[key] and row[key][m]) for m, name in enumerate(result.names)}
         return entries | {"warnings": " ".join(row["warnings"])}
 
-    table, unit = pd.DataFrame(map(flat, result.rows)), unit_of(result._problem)
+    table, unit = pd.DataFrame(map(flat, result.rows)), unit_of(swept_problem(result))
     if unit.exposure:
         place = table.columns.get_loc("expected_samples") + 1
         table.insert(place, "expected_exposure", unit.of(table["expected_samples"]))

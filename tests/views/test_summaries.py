@@ -33,7 +33,7 @@ def words_of(page):
         ("worst", ["at the worst θ (0.", "every θ in [0, 0.2]"]),
         ("exposure", ["units of exposure on average", "at most 4.", "after every 0.1 units"]),
         ("arms", ["pairs on average", "worst θ | baseline", "'low' at every baseline in [0, 1]"]),
-        ("two-sided", ["every θ ≤ -0.6 or θ ≥ 0.6", "the null is 'none'", "tightest of 7"]),
+        ("two-sided", ["every θ ≤ -0.6 or θ ≥ 0.6", "the null is 'none'", "only the tightest is shown"]),
         (
             "ratio",
             [

@@ -14,7 +14,7 @@ import numpy as np
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.families.two_proportions.averages import Span, baseline_nodes
-from jde_lp.families.two_proportions.cells import angle, flushed_exp, likely_rates, log_binomial
+from jde_lp.families.two_proportions.cells import angle, flushed_exp, likely_rates, log_binomial, log_kernel, log_ways
 from jde_lp.families.two_proportions.stops import PairStops, pair_stops
 from jde_lp.families.two_proportions.totals import StateTable
 from jde_lp.families.two_proportions.window import Window
@@ -112,11 +112,12 @@ class PairLaw(StoppedLaw):
 
     def stops_by_look(self, edge: Edge, baseline: float | None = None) -> Array:
         theta, weight = edge.arrays
-        return np.tensordot(weight, self.stops_at(self._rate(baseline), theta), 1)
+        stops = _stops_at(self.rule, np.asarray(self.problem.looks), self._rate(baseline), theta, _FIGURE_CELL)
+        return np.tensordot(weight, stops, 1)
 
-    def stops_at(self, baseline: float, theta: Array) -> Array:
-        """θ × looks × decisions."""
-        return _stops_at(self.rule, np.asarray(self.problem.looks), baseline, theta)
+    def decisions_at(self, baseline: float, theta: Array) -> Array:
+        """θ × decisions. Quick enough for a table of many baselines, and in a large trial good to about 0.5 %."""
+        return _stops_at(self.rule, np.asarray(self.problem.looks), baseline, theta, _TAIL_CELL).sum(axis=1)
 
     def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
         """At the control's rate that fits the data best, given θ. What the arms add is a test of its own."""
@@ -126,7 +127,7 @@ class PairLaw(StoppedLaw):
         shifted = [Regions(tuple(map(np.subtract, regions.edges, counts)), regions.choice) for regions in later]
         rate = (counts.sum() / n - theta) / 2 if n else self._rate(None)
         rule, rate = Rule([going_on, *shifted], self.rule.chances), min(max(rate, -theta, 0), 1 - theta, 1)
-        return _stops_at(rule, np.r_[0, looks[looks > n] - n], rate, np.array([theta]))[0].sum(axis=0)
+        return _stops_at(rule, np.r_[0, looks[looks > n] - n], rate, np.array([theta]), _FIGURE_CELL)[0].sum(axis=0)
 
     def section(self, n: int) -> Array:
         return np.round([n * self._rate(None)])
@@ -140,12 +141,6 @@ class PairLaw(StoppedLaw):
             return direction * (float(np.diff(statistic[:, 0])[0]) / n - theta) / math.sqrt(variance or math.inf)
 
         return score
-
-    def same_size(self, start: float, end: float, planned: Span, baselines: Array) -> Array:
-        """At each baseline, the θ that lies as far from `start` as `end` does at the nearest planned one, or NaN."""
-        nearest = np.clip(baselines, *planned)
-        angles = angle(baselines + start) + angle(nearest + end) - angle(nearest + start)
-        return np.where((angles >= 0) & (angles <= np.pi / 2), np.sin(angles) ** 2 - baselines, np.nan)
 
     def _rate(self, baseline: float | None) -> float:
         """By default the middle of the family's baseline."""
@@ -173,12 +168,12 @@ def _stops_within(window: Window, rule: Rule, counts: Array, cell: float) -> Pai
     return pair_stops(rule, counts, window, 0.0 if window.size(counts) <= _EXACT_CELLS else cell)
 
 
-def _stops_at(rule: Rule, counts: Array, rate: float, theta: Array) -> Array:
+def _stops_at(rule: Rule, counts: Array, rate: float, theta: Array, cell: float) -> Array:
     """θ × looks × decisions, at this rate of the control."""
     window = Window((rate, rate), (float(theta.min()), float(theta.max())), _ONE_RATE_DEVIATIONS)
-    n, (control, treatment), _, decided = _stops_within(window, rule, counts, _FIGURE_CELL)
-    looks, decided = np.searchsorted(counts, n), decided * flushed_exp(log_binomial(n, control, rate))
-    masses = (decided * flushed_exp(log_binomial(n, treatment, rate + at)) for at in theta.tolist())
+    n, (control, treatment), _, decided = _stops_within(window, rule, counts, cell)
+    looks, shared = np.searchsorted(counts, n), log_binomial(n, control, rate) + log_ways(n, treatment)
+    masses = (decided * flushed_exp(shared + log_kernel(n, treatment, rate + at)) for at in theta.tolist())
     return np.array([[np.bincount(looks, part, len(counts)) for part in mass] for mass in masses]).swapaxes(1, 2)
 
 

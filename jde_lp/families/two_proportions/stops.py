@@ -64,6 +64,11 @@ def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, r
     """Actions × cells. A cell that straddles regions takes their actions in proportion."""
     if control.are_single and treatment.are_single:
         return table.T[:, regions.choose(np.array([control.nodes[row], treatment.nodes[column]]))]
-    left, right = overlaps(control, regions.edges[0]), overlaps(treatment, regions.edges[1])
-    rows, columns = extent(left.sum(axis=0)), extent(right.sum(axis=0))
-    return (left[:, rows] @ table.T[:, regions.choice[rows, columns]] @ right[:, columns].T)[:, row, column]
+    (left, rows), (right, columns) = map(_overlaps_within, (control, treatment), regions.edges)
+    return (left @ table.T[:, regions.choice[rows, columns]] @ right.T)[:, row, column]
+
+
+def _overlaps_within(cells: Cells, edges: Array) -> tuple[Array, slice]:
+    """With only those of the rule's ranges that the cells touch, since it may span all rates."""
+    start, stop = np.searchsorted(edges, cells.nodes[[0, -1]] + cells.widths[[0, -1]] * [-0.5, 0.5]).tolist()
+    return overlaps(cells, edges[start:stop]), slice(start, stop + 1)

@@ -2,14 +2,14 @@
 
 from matplotlib.figure import Figure
 
-from jde_lp.designing.record import SweepRows
+from jde_lp.designing.record import SweepRows, swept_problem
 from jde_lp.views.plots.style import colours
 from jde_lp.views.tables import sweep_table
 from jde_lp.views.units import unit_of
 
 
 def draw_sweep(figure: Figure, result: SweepRows) -> None:
-    table, unit = sweep_table(result), unit_of(result._problem)
+    table, unit = sweep_table(result), unit_of(swept_problem(result))
     varied = ["exposure" if key == "horizon" and unit.exposure else key for key in result.varied]
     across = max(varied, key=lambda key: table[key].nunique())
     others = [key for key in varied if key != across]

@@ -5,7 +5,7 @@ from typing import Any
 from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.limits import Requirement, requirements_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, safeguards_of
 from jde_lp.running.inference.edges import edges_of
 from jde_lp.running.inference.stagewise import Verdicts, is_stagewise
 from jde_lp.support.wording import figure
@@ -116,6 +116,8 @@ def _guarantees(plan: Protocol) -> list[str]:
     for requirement, limit in zip(requirements_of(problem), plan.design.limits, strict=True):
         if requirement.look is None:
             sentences.append(f"{_promise(plan, requirement, limit)} {_where(problem, requirement)}.")
+    if safeguards_of(problem):
+        sentences.append("The design's summary gives the power at other baselines.")
     for hypothesis in problem.hypotheses:
         if spent := hypothesis.max_spent:
             named = isinstance(spent, str)
