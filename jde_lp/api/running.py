@@ -27,7 +27,7 @@ from jde_lp.running.inference.findings import checked_confidence
 from jde_lp.running.run_state import RunState, fields_of_run
 from jde_lp.running.runner import Runner, two_files
 from jde_lp.running.shapes import Shape
-from jde_lp.running.standings import states_of
+from jde_lp.running.standings import states_of, within_budget
 from jde_lp.support import checks
 from jde_lp.support.progress import Progress
 from jde_lp.support.safe_writing import PathLike, check_writable
@@ -97,7 +97,8 @@ class Job:
         runner.end_of_rows()
         if self.save is not None:
             runner.save(self.save)
-        states = states_of(list(runner.trials.values()), confidence)
+        trials = list(runner.trials.values())
+        states = within_budget(trials, states_of(trials, confidence), note)
         return {
             group: self.outcome(**fields_of_run(trial, runner.runs.get(group), state, len(states), notes))
             for (group, trial), state in zip(runner.trials.items(), states, strict=True)

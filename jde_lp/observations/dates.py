@@ -4,12 +4,15 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from jde_lp.observations.cells import is_date, is_missing
 from jde_lp.observations.records import line_error
 from jde_lp.observations.values import ValueReader
 
+_DAYS_REMEMBERED = 8192  # some twenty years of them
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?!.*[ap]m)", re.IGNORECASE)
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")  # 20240131 is a date, and no number of days
 _CLOCK = r"(?:[ T]+(\d\d?):(\d\d)(?::(\d\d))?(?: ?([ap])m)?)?"
 _PARTS = re.compile(rf"(\d+|[a-z]+)([-/., ]*)(\d+|[a-z]+)[-/., ]*?(\d+){_CLOCK}", re.IGNORECASE)
@@ -28,7 +31,8 @@ class TimeReader(ValueReader):
         if not self.are_dates:
             super().settle(lines, cells)
         elif self._day_first is None:
-            self._settle_order(dict(zip(reversed(cells), reversed(lines), strict=True)).items())
+            first_lines = dict(zip(reversed(cells), reversed(lines), strict=True))
+            self._settle_order((cell, line) for cell, line in first_lines.items() if not _ISO.match(cell))
 
     def _settle_order(self, cells: Iterable[tuple[str, int]]) -> None:
         doubts = []
@@ -45,7 +49,9 @@ class TimeReader(ValueReader):
             raise line_error(self.source, line, message)
 
     def quick_reading(self, text: str) -> Callable[[str], float] | None:
-        return None if self.are_dates else super().quick_reading(text)
+        if not self.are_dates:
+            return super().quick_reading(text)
+        return lambda cell: _days(cell, bool(self._day_first)) or math.nan
 
     def read(self, cell: str) -> tuple[float, str | None]:
         if not self.are_dates or is_missing(cell):
@@ -55,6 +61,7 @@ class TimeReader(ValueReader):
         return days, None
 
 
+@lru_cache(_DAYS_REMEMBERED)
 def _days(cell: str, day_first: bool) -> float | None:
     try:
         moment = _moment(cell.strip(), day_first)
@@ -64,7 +71,7 @@ def _days(cell: str, day_first: bool) -> float | None:
 
 
 def _moment(text: str, day_first: bool) -> datetime:
-    if re.match(r"\d{4}-\d\d-\d\d(?!.*[ap]m)", text, re.IGNORECASE) or _COMPACT.fullmatch(text):
+    if _ISO.match(text) or _COMPACT.fullmatch(text):
         return datetime.fromisoformat(text)
     if not (match := _PARTS.fullmatch(text)) or not (match[2] or match[3].isalpha()):
         raise ValueError(text)

@@ -53,6 +53,8 @@ class Rows:
 
     def require(self, holds: Array, fault: str, shown: Sequence[Array]) -> None:
         """Mark the rows in which it does not hold. `fault` is formatted with their entries of `shown`."""
+        if holds.all():
+            return
         for row in np.flatnonzero(~holds & ~np.isnan(sum(shown)) & np.isin(self["status"], (USABLE, MISSING))).tolist():
             self.mark(row, WRONG, fault.format(*(f"{column[row]:.15g}" for column in shown)))
 

@@ -101,9 +101,9 @@ class GroupRun:
         if used is None and batch.bad < len(batch.rows):
             raise batch.fault()
         rows = batch.rows.take(slice(used))
-        for status, cause in SKIPPED.items():
+        for status in SKIPPED.keys() & set(rows["status"].tolist()):
             weights = rows["count"] if status == AGREEING and "count" in rows else np.ones(len(rows))
-            trial.intake.skipped[cause] += int(weights[rows["status"] == status].sum())
+            trial.intake.skipped[SKIPPED[status]] += int(weights[rows["status"] == status].sum())
         self.ignored_rows = (self.ignored_rows or 0) + len(batch.rows) - len(rows)
         if (taken := np.flatnonzero(rows["status"] == USABLE)).size and isinstance(data, Series | Analyses):
             self.last_line = None if self._shape.is_table else int(rows["line"][taken[-1]])

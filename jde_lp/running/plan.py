@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from jde_lp.errors import InputError
+from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.support.safe_writing import PathLike
@@ -22,6 +23,11 @@ class Plan:
     @cached_property
     def identity(self) -> str:
         return self.rule.identity(self.problem.names)
+
+    @cached_property
+    def analysis(self) -> Any:
+        """How the family reads data that brings its own standard error, if it can."""
+        return analysis_of(self.problem)
 
     def replanned(self, looks: list[int], done: int) -> "Plan":
         """For these looks, of which the first `done` keep their boundaries."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from jde_lp.model.likelihood import data_of
+from jde_lp.observations.rows import SKIPPED
 from jde_lp.running.data import Totals
 from jde_lp.running.group_run import GroupRun
 from jde_lp.running.state import State
@@ -70,7 +71,7 @@ def fields_of_run(trial: Trial, run: GroupRun | None, state: State, tests: int, 
         "last_line": run.last_line if run else None,
         "ignored_rows": run.ignored_rows if run else 0,
         "skipped_rows": trial.intake.skipped.total(),
-        "skipped": dict(+trial.intake.skipped),
+        "skipped": {cause: count for cause in SKIPPED.values() if (count := trial.intake.skipped[cause])},
         "look": len(trial.looks) - 1,
         "looks": looks_of(trial),
         "next_look": None if trial.stopped else trial.next_look,

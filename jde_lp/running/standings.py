@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
+from jde_lp.observations.records import Note
 from jde_lp.running.state import CREDIBLE_LEVEL, Standing, State, state_of
 from jde_lp.running.trial import Trial
 
+_MOST_LOOKS_AHEAD = 5000  # over all tests; a few seconds
 _INTERVALS_AT_ONCE = 64  # More save no time, and their quadratures take memory.
 
 
@@ -30,6 +33,19 @@ def states_of(trials: Sequence[Trial], confidence: float) -> list[State]:
             intervals.update(zip(block, ends, strict=True))
     states = {key: state_of(standing, confidence, intervals.get(key)) for key, standing in distinct.items()}
     return [states[key] for key in keys]
+
+
+def within_budget(trials: Sequence[Trial], states: list[State], note: Note) -> list[State]:
+    """Conditional power takes a pass through all later looks for each open test, which is too much for very many."""
+    looks_left = {
+        id(state): len(trial.plan.problem.looks) - len(trial.looks)
+        for trial, state in zip(trials, states, strict=True)
+        if not trial.stopped and len(trial.plan.problem.hypotheses) == 2
+    }
+    if len(looks_left) < 2 or sum(looks_left.values()) <= _MOST_LOOKS_AHEAD:
+        return states
+    note("conditional power is left out, since so many tests are open. Run a group alone to get it.")
+    return [replace(state, _standing=None) for state in states]
 
 
 def _key(standing: Standing) -> Hashable:

@@ -1,13 +1,11 @@
 """One test on its way through its looks, also where they leave the plan."""
 
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.order import null_of
 from jde_lp.running.data import Analyses, Data, Lifetimes, Series, Singles, Subjects, Summary, Totals
 from jde_lp.running.intake import Intake
@@ -38,16 +36,12 @@ class Trial:
         self.seed, self.run = checked_seed(seed), checks.whole(run, "run", 0, 1e7)
         self.intake, self.looks, self.coin_flips = Intake(), list[Look](), 0
         self.by_hand = self.is_closed = self._ignores_futility = False
+        self.analysis = plan.analysis
         rows = self.analysis and self.analysis.rows
         kind = Lifetimes if rows == "lifetimes" else Subjects
         self.data: Data = kind(self.analysis) if rows else Singles(plan.problem)
         dynamics = dynamics_of(plan.problem)
         self._judge(Summary(0, dynamics.start(1), False, dynamics.tally.empty(1)))
-
-    @cached_property
-    def analysis(self) -> Any:
-        """How the family reads data that brings its own standard error, if it can."""
-        return analysis_of(self.first_plan.problem)
 
     @property
     def decision(self) -> int | None:

@@ -309,3 +309,11 @@ def test_two_pieces_report_their_side():
     design = jde_lp.design(Problem(jde_lp.NormalMean(1), hypotheses, looks=[10]))
     sides = [design.run(pd.Series(np.tile([-1.0, 1.0], 5) + shift)).side for shift in (-1, 0, 1)]
     assert sides == ["lower", None, "upper"]
+
+
+def test_conditional_power_is_left_out_for_very_many_open_groups(designs, monkeypatch):
+    frame = pd.DataFrame({"g": [1, 2], "x": [0.4, 0.6]})
+    assert 0 < designs["mean"].run(frame, "x", by="g")[1].conditional_power[0] < 1
+    monkeypatch.setattr("jde_lp.running.standings._MOST_LOOKS_AHEAD", 7)
+    outcome = designs["mean"].run(frame, "x", by="g")[1]
+    assert (outcome.conditional_power, "left out" in outcome.notes[0]) == (None, True)
