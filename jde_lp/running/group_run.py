@@ -161,7 +161,6 @@ class GroupRun:
             )
         if self._timing.final and not trial.stopped and batch.bad == len(batch.rows):
             raise self._no_new_data()
-        trial.intake.warn(None if trial.intake.warnings else data.warning())
         return (int(batch.owner[used - 1]) + 1 if used else 0) if trial.stopped else None
 
     def _take_lifetimes(self, data: Lifetimes, batch: Batch, cumulative: bool | None) -> int | None:

@@ -35,15 +35,20 @@ def is_cumulative(tests: Sequence[tuple[Trial, Batch]], takes_look: bool) -> boo
     for trial, batch in tests:
         if is_likely or overlaps or (is_strict and chance is not None):
             trial.intake.warn(f"Rows of DATA equal those of the saved test. {_TWICE}")
-        elif takes_look and len(batch.block) and not trial.stopped:
+        elif len(batch.block) and not trial.stopped and (takes_look or (is_strict and _is_one_row_an_arm(batch.block))):
             assert isinstance(trial.data, Series)
             alone = int(trial.data.reached(batch.block)[-1]) - trial.samples
             if _fits_plan_alone(trial, alone):
                 doubt = f"DATA alone has {alone:,} samples, and the look was planned at {trial.next_look:,} in all."
-                if (batch.block[:, SIZE] != 1).any():  # totals can be regrouped beyond recognition
+                if takes_look and (batch.block[:, SIZE] != 1).any():  # totals can be regrouped beyond recognition
                     raise InputError(f"{doubt} {_ASK}")
                 trial.intake.warn(f"{doubt} {_TWICE}")
     return None
+
+
+def _is_one_row_an_arm(block: Array) -> bool:
+    """As running totals come, and a table of outcomes."""
+    return 0 < len(block) == len(np.unique(block[:, ARM]))
 
 
 def _fits_plan_alone(trial: Trial, alone: int) -> bool:
@@ -61,7 +66,7 @@ def later_part(trial: Trial, batch: Batch, cumulative: bool | None) -> Batch:
     kind = data.sizing.kind if isinstance(data, Totals) else None
     if trial.analysis and trial.analysis.rows == "outcomes":
         kind = "trials"
-    if kind in ("trials", "exposure") and 0 < len(block) == len(np.unique(block[:, ARM])):
+    if kind in ("trials", "exposure") and _is_one_row_an_arm(block):
         later = repeats.later_totals(data.block(), block, batch.error)
         for holds, *_ in conditions.of_totals(kind, later[:, VALUE], later[:, SIZE]):
             if not holds.all():

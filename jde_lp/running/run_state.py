@@ -5,7 +5,7 @@ from typing import Any
 
 from jde_lp.model.likelihood import data_of
 from jde_lp.observations.rows import SKIPPED
-from jde_lp.running.data import Totals
+from jde_lp.running.data import Analyses, Totals
 from jde_lp.running.group_run import GroupRun
 from jde_lp.running.state import State
 from jde_lp.running.trial import Trial
@@ -64,6 +64,8 @@ def fields_of_run(trial: Trial, run: GroupRun | None, state: State, tests: int, 
         "decision_shares": None,
         "other_outcome_share": None,
     }
+    if isinstance(data, Analyses):
+        entries["warnings"] += data.warnings()
     if isinstance(data, Totals):
         entries |= _of_totals(trial, data, tests)
         step = step if data.sizing.kind == "trials" else data.sizing.step

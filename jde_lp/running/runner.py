@@ -6,7 +6,7 @@ from jde_lp.observations import Rows
 from jde_lp.observations.cells import label_key
 from jde_lp.observations.records import Note
 from jde_lp.observations.rows import WORD, coded, filled
-from jde_lp.running.data import Series
+from jde_lp.running.data import Series, Singles, Subjects
 from jde_lp.running.group_run import GroupRun, Timing
 from jde_lp.running.monitor_file import load_groups, load_trial, save_groups, save_trial
 from jde_lp.running.plan import Plan
@@ -37,8 +37,12 @@ class Runner:
         else:
             self.trials[None] = load_trial(resume, plan)
         for trial in self.trials.values():
+            stop = trial.last_look
             if ignore_futility and trial.ignore_futility():
-                note(f"the saved stop for futility at {trial.last_look:,} samples is overruled.")
+                lost = " Rows that were ignored after it belong in DATA." * (
+                    isinstance(trial.data, Singles | Subjects) and not trial.by_hand
+                )
+                note(f"the saved stop for futility at {stop:,} samples is overruled.{lost}")
 
     def take_all(self, rows: Rows, shape: Shape, timing: Timing) -> None:
         """The whole of DATA."""
@@ -51,9 +55,11 @@ class Runner:
             cumulative = is_cumulative([(run.trial, batch) for run, batch in batches], timing.look)
         for run, batch in batches:
             run.take(batch, cumulative)
-        if self._is_resumed and is_series and (cumulative or timing.look):
+        if self._is_resumed and is_series and (cumulative or timing.look or shape.is_table):
             reading = (
-                "all the data so far, so the saved rows count once" if cumulative else "new, and added to the saved"
+                "all the data so far, so the saved rows count once"
+                if cumulative
+                else "new, and is added to the saved data"
             )
             self._note(f"DATA is read as {reading}.")
 

@@ -94,7 +94,9 @@ class Trial:
                 "going on past one would break the null's limit."
             )
         self._ignores_futility = True
-        return self.overrule()
+        if reopens := self.overrule():
+            self.advance()
+        return reopens
 
     def overrule(self) -> bool:
         """Go on past the last look, if it was a stop for futility."""

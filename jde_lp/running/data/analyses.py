@@ -32,13 +32,13 @@ class Analyses(Data):
     def content(self) -> dict[str, Any]:
         return {"analyses": [[n, *row] for n, row in self._rows.items()]}
 
-    def warning(self) -> str | None:
+    def warnings(self) -> list[str]:
         """The limits rest on information that grows in step with the samples."""
         n, _, error = self.block().T
         if len(n) < 2 or np.ptp(np.log(n) + 2 * np.log(error)) < 2 * np.log(_INFORMATION_FACTOR):
-            return None
-        return (
+            return []
+        return [
             f"The standard errors ({', '.join(f'{x:.3g}' for x in error[-5:])}) do not fall as 1/√n with the sizes of "
             f"their looks ({', '.join(f'{x:.0f}' for x in n[-5:])}), and the limits rest on that. Each row must "
             "analyse all the data so far. If the looks are off the plan, give their sizes with --samples."
-        )
+        ]
