@@ -1,6 +1,7 @@
 """A design as the plan of a running test, which is solved again where the test's looks leave it."""
 
 import base64
+import re
 from typing import Any
 
 from jde_lp.designing.record import Record
@@ -17,7 +18,8 @@ class DesignPlan(Plan):
 
     def __init__(self, record: Record, first: Record | None = None, progress: Progress | None = None) -> None:
         self.record, self._first, self._progress = record, first or record, progress
-        super().__init__(record.problem, record.rule, [x for x in record.warnings if x not in self._first.warnings])
+        known = set(map(_without_figures, self._first.warnings))
+        super().__init__(record.problem, record.rule, [x for x in record.warnings if _without_figures(x) not in known])
         self._followers: dict[Any, DesignPlan] = {}  # groups that leave the plan alike share the work
         self._content: dict[str, Any] = {}
 
@@ -45,3 +47,7 @@ class DesignPlan(Plan):
 
     def _followed_by(self, record: Record) -> "DesignPlan":
         return DesignPlan(record, self._first, self._progress)
+
+
+def _without_figures(warning: str) -> str:
+    return re.sub(r"\d[\d.,]*", "", warning)

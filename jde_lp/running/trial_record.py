@@ -31,7 +31,7 @@ def entry_of(trial: Trial, look: int) -> dict[str, Any]:
         "decision": None if verdict is None else problem.names[verdict],
         "overruled": overruled,
     }
-    if trial.analysis:
+    if trial.analysis and (summary.reading or len(problem.names) == 2):
         z, *boundaries = trial.analysis.z_of(summary.n, np.r_[summary.statistic[0], edges]).tolist()
         entry |= {"z": None if summary.waits else z, "z_boundaries": boundaries}
     if reading := summary.reading:

@@ -74,13 +74,15 @@ def _place_among_boundaries(look: dict[str, Any], trial: Trial) -> str:
     axis = varied_axis(dynamics.directions)
     name, value, edges = dynamics.labels[axis], look["statistic"][axis], look["boundaries"]
     digits = _digits([value, *edges], 4)
-    if trial.analysis and len(signs := set(trial.analysis.signs.tolist())) == 1:
+    if "z" in look and len(signs := set(trial.analysis.signs.tolist())) == 1:
         step = int(signs.pop())
         name, value, edges, actions, digits = "z", look["z"], look["z_boundaries"][::step], actions[::step], ".3f"
     counted = look.get("counted_z", value)
     shown = f"{value:{digits}}" + f", counted as {counted:{digits}}" * (name == "z" and round(counted - value, 3) != 0)
     rule = "".join(f"{action} < {edge:{digits}} < " for action, edge in zip(actions, edges, strict=False))
-    return f"{name} = {shown} ({rule}{actions[-1]})"
+    others = zip(dynamics.labels, look["statistic"], strict=True)
+    given = "".join(f"{label} = {x:.6g}, " for other, (label, x) in enumerate(others) if other != axis)
+    return f"{given}{name} = {shown} ({rule}{actions[-1]})"
 
 
 def _estimates(outcome: RunState, problem: Problem) -> list[str]:
