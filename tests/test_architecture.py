@@ -1,0 +1,63 @@
+"""The rules of the package's design that import-linter cannot see."""
+
+import ast
+from pathlib import Path
+
+import jde_lp
+from jde_lp.families import FAMILIES
+
+PACKAGE = Path(jde_lp.__file__).parent
+MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_bytes()) for path in sorted(PACKAGE.rglob("*.py"))}
+PUBLIC = {"_asdict", "_fields", "_make", "_replace", "_exit", "_repr_html_"}  # by Python's and IPython's own rules
+OF_SCIPY = {  # SciPy shows the parts of these distributions in no other way
+    "model/distributions/from_scipy.py": {"_logpdf"},
+    "model/distributions/translation.py": {"_density", "_dist", "_g", "_histogram"},
+}
+
+
+def places(is_fault, tree, path):
+    return [f"{path}:{node.lineno}: {ast.unparse(node)}" for node in ast.walk(tree) if is_fault(node)]
+
+
+def names_a_family(node):
+    """Any module may use the registry, and the base class of users' families."""
+    if isinstance(node, ast.ImportFrom) and node.module.startswith("jde_lp.families"):
+        return not {alias.name for alias in node.names} <= {"FAMILIES", "Family"}
+    if isinstance(node, ast.Constant):
+        return node.value in FAMILIES
+    return isinstance(node, ast.Name) and node.id in {kind.__name__ for kind in FAMILIES.values()}
+
+
+def test_no_code_outside_families_names_a_family():
+    exempt = (Path("__init__.py"), Path("model/distributions/from_table.py"))  # the exports, and SciPy's "exponential"
+    outside = {path: tree for path, tree in MODULES.items() if path.parts[0] != "families" and path not in exempt}
+    assert [place for path, tree in outside.items() for place in places(names_a_family, tree, path)] == []
+
+
+def defined_in(tree):
+    """The members of a module's classes."""
+    members = [member for node in ast.walk(tree) if isinstance(node, ast.ClassDef) for member in node.body]
+    stored = [node for member in members for node in ast.walk(member) if isinstance(getattr(node, "ctx", 0), ast.Store)]
+    own = [node.attr for node in stored if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self"]
+    fields = [node.id for node in stored if isinstance(node, ast.Name)]
+    return {*own, *fields, *(member.name for member in members if isinstance(member, ast.FunctionDef))}
+
+
+def private_uses(path, tree):
+    """A private name belongs to the module that defines it, and to subclasses."""
+    allowed = defined_in(tree) | PUBLIC | OF_SCIPY.get(path.as_posix(), set())
+
+    def is_private(name):
+        return name.startswith("_") and not name.endswith("__") and name not in allowed
+
+    def is_fault(node):
+        if isinstance(node, ast.ImportFrom):
+            return any(is_private(alias.name) for alias in node.names)
+        is_member = isinstance(node, ast.Attribute)
+        return is_member and is_private(node.attr) and ast.unparse(node.value) not in ("self", "cls", "super()")
+
+    return places(is_fault, tree, path)
+
+
+def test_no_module_uses_the_private_names_of_another():
+    assert [place for path, tree in MODULES.items() for place in private_uses(path, tree)] == []
