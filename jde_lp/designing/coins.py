@@ -9,7 +9,7 @@ import numpy as np
 from jde_lp.designing.conclusion import concluded
 from jde_lp.designing.monotonicity import Concluded, Masks
 from jde_lp.designing.pricing import Priced
-from jde_lp.designing.ties import carried, limits_of_null, seeks_power
+from jde_lp.designing.ties import carried, seeks_power, whole_errors
 from jde_lp.errors import InputError, SolverError
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import Solution
@@ -63,7 +63,7 @@ def _on_a_lattice(
     def solve(latest: Priced) -> Solution:
         grid, for_power = latest.grid, None
         if seeks_power(problem):
-            of_effect = np.r_[~limits_of_null(problem, grid), np.zeros(len(grid.terms.objectives))]
+            of_effect = np.r_[whole_errors(problem, grid)[1], np.zeros(len(grid.terms.objectives))]
             for_power = of_effect[grid.budget.leaders]
         start = carried(replace(optimum.solution, policy=optimum.policy), optimum.priced.grid, grid)
         return without_coins(grid.chain, grid.budget, start, Shape(masks.order, images), for_power, tracker)

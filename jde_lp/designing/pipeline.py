@@ -163,5 +163,5 @@ class _Level:
         problem, latest = self._problem, self._latest
         if not (latest.real and data_is_spare(problem, latest.refined.priced.grid, latest.solution)):
             return {}
-        own = {r: use for r, use in self._uses.items() if r.hypothesis == null_of(problem)}
+        own = {r: use for r, use in self._uses.items() if r.hypothesis == null_of(problem) and r.look is None}
         return {r: use for r, use in own.items() if 1 - 10 * _GRID_ERROR < use < 1 - _SPARE_UNDERUSE}

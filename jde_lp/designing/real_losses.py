@@ -15,11 +15,12 @@ from jde_lp.running.inference.atoms import AtomLaw
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import StoppedLaw
 from jde_lp.running.rule import Rule
-from jde_lp.support.arrays import Array, log_sum_exp, run_starts
+from jde_lp.support.arrays import Array, log_sum_exp
 
 _PRECISION = 1e-5  # of a peak; a tenth of the law's own error
-_COVERED = 4.0  # standard errors on either side of a θ, within which its law has the stops in full
-_LEFT_OUT = 2e-5  # of a limit: the stops that need not be covered
+_COVERED = 4.0  # standard errors on either side of a θ, within which its law serves others too
+_NEAR_PEAK = 0.1  # of the chain's greatest loss over a region; no grid misjudges one by more
+_LEFT_OUT = 1e-4  # of a limit over a prior: the stops that need not be covered
 _MOST_THETAS = 40  # each may need a pass through the rule; a wide prior's MSE could need thousands
 _PRIOR_SCORES = np.linspace(-5, 5, 101)
 
@@ -34,9 +35,9 @@ def real_losses(problem: Problem, grid: Discretisation, found: Solution, rule: R
         errors = [r for r in requirements if not r.is_mse and math.isinf(r.until)]
         masses = {r: grid.mesh.masses(states, r.loss @ decided) for r in errors}
         return {r: _by_characteristics(problem, law, r, masses[r]) for r in errors}
-    thetas, judged = list[float](), list[Requirement]()
+    thetas, judged = [float(law.scale.theta(law.places.mean()))], list[Requirement]()
     for requirement in sorted(requirements, key=lambda requirement: requirement.is_mse):
-        further = _covering(law, grid, states, _shares(grid, requirement, states, decided), thetas)
+        further = _covering(law, *_sources(grid, requirement, states, decided), thetas)
         if len(further) <= _MOST_THETAS:
             thetas, judged = further, [*judged, requirement]
     stops, decision = _stops(problem, law, np.array(thetas))
@@ -49,32 +50,29 @@ def real_losses(problem: Problem, grid: Discretisation, found: Solution, rule: R
     }
 
 
-def _shares(grid: Discretisation, requirement: Requirement, states: Array, decided: Array) -> Array:
-    """The most of its limit that each state uses, at any θ that is priced."""
-    rows = [row for row, limit in zip(grid.chain.features, grid.terms.limits, strict=True) if limit[0] == requirement]
-    most = np.max([row.take(states) for row in rows], axis=0)
-    return most * (requirement.loss @ decided) / (requirement.weight * requirement.bound)
+def _sources(grid: Discretisation, requirement: Requirement, states: Array, decided: Array) -> tuple[Array, Array]:
+    """The θ from which its loss comes, each with the number of observations that pins it down."""
+    own = [j for j, limit in enumerate(grid.terms.limits) if limit.requirement == requirement]
+    shares = grid.chain.features[own][:, states] * (requirement.loss @ decided) / requirement.weight / requirement.bound
+    if requirement.thetas:
+        thetas = np.array([grid.terms.limits[j].measure.theta for j in own])
+        thetas = thetas[shares.sum(axis=1) >= _NEAR_PEAK * shares.sum(axis=1).max()]
+        return thetas, np.full(len(thetas), grid.mesh.counts[-1])
+    rising = np.argsort(shares[0])
+    shares[0, rising[np.cumsum(shares[0, rising]) <= _LEFT_OUT]] = 0
+    n, statistic, _, _ = grid.mesh.masses(states, shares[0] * (states > 0))
+    return grid.mesh.dynamics.moments_along(n, statistic, requirement.hypothesis).mean, n
 
 
-def _covering(law: StoppedLaw, grid: Discretisation, states: Array, shares: Array, thetas: list[float]) -> list[float]:
-    """`thetas`, and as many more as it takes for each stop that matters to be likely under one of them."""
-    rising = np.argsort(shares)
-    states = states[np.sort(rising[np.cumsum(shares[rising]) > _LEFT_OUT])]
-    stops = grid.mesh.masses(states, np.ones(len(states)))
-    n, statistic, thetas = stops.n[stops.n > 0], stops.statistic[:, stops.n > 0], list(thetas)
-    starts = run_starts(n).tolist() if len(n) else []
-    parts = zip(starts, np.split(statistic, starts[1:], axis=1), strict=False)
-    estimates = np.concatenate([np.empty(0), *(law.dynamics.plain_estimate(int(n[i]), part, 0) for i, part in parts)])
-    places, reach = law.scale.place(estimates), _COVERED / np.sqrt(n)
-    is_open = np.isfinite(places)
-    for theta in thetas:
-        is_open &= np.abs(places - law.scale.place(theta)) > reach
+def _covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float]) -> list[float]:
+    """`thetas`, and as many more as it takes for each source to lie near one of them. `n` rises."""
+    places, reach, thetas = law.scale.place(sources), _COVERED / np.sqrt(n), list(thetas)
+    is_open = (np.abs(places - law.scale.place(np.array(thetas))[:, None]) > reach).all(axis=0) & np.isfinite(places)
     while is_open.any() and len(thetas) <= _MOST_THETAS:
-        latest = is_open & (n == n[is_open][-1])
-        place = law.nearest(float(np.sort(places[latest])[np.count_nonzero(latest) // 2]))
-        thetas.append(float(law.scale.theta(place)))
+        latest = np.sort(places[is_open & (n == n[is_open][-1])])
+        thetas.append(float(law.scale.theta(law.nearest(place := float(latest[len(latest) // 2])))))
         is_open &= np.abs(places - place) > reach
-    return thetas or [float(law.scale.theta(law.places.mean()))]
+    return thetas
 
 
 def _stops(problem: Problem, law: AtomLaw, thetas: Array) -> tuple[Masses, Array]:

@@ -1,5 +1,6 @@
 """Choosing among rules that are all optimal."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +25,15 @@ def seeks_power(problem: Problem) -> bool:
     return len(problem.hypotheses) == 2 and all(h.region and not h.max_mse for h in problem.hypotheses)
 
 
-def limits_of_null(problem: Problem, grid: Discretisation) -> Array:
-    return np.array([limit.requirement.hypothesis for limit in grid.terms.limits]) == null_of(problem)
+def whole_errors(problem: Problem, grid: Discretisation) -> tuple[Array, Array]:
+    """Marks on the limits that bound the null's error at all looks together, and on those that bound the effect's."""
+    requirements = [limit.requirement for limit in grid.terms.limits]
+    is_null, is_whole = np.array([(r.hypothesis == null_of(problem), math.isinf(r.until)) for r in requirements]).T
+    return is_whole & is_null, is_whole & ~is_null
 
 
 def data_is_spare(problem: Problem, grid: Discretisation, solution: Solution) -> bool:
-    return seeks_power(problem) and has_spare_data(grid.budget, solution, limits_of_null(problem, grid))
+    return seeks_power(problem) and has_spare_data(grid.budget, solution, whole_errors(problem, grid)[0])
 
 
 def with_ties_broken(problem: Problem, priced: Priced, solution: Solution, tracker: Tracker) -> tuple[Priced, Solution]:
@@ -46,8 +50,8 @@ def _most_powerful(problem: Problem, first: Priced, optimum: Solution, tracker: 
     priced, solution, margin = first, optimum, 0.0
     for attempt in range(_PRICINGS):
         grid = priced.grid
-        budget, of_null = grid.budget.tightened(margin), limits_of_null(problem, grid)
-        if (better := with_most_power(grid.chain, budget, solution, null_of(problem), of_null)) is None:
+        budget, marks = grid.budget.tightened(margin), whole_errors(problem, grid)
+        if (better := with_most_power(grid.chain, budget, solution, null_of(problem), *marks)) is None:
             break
         finding = surveyed(problem, grid, better.policy, better.outcome.visits, FINAL_EXCESS)
         if finding.excess <= FINAL_EXCESS:

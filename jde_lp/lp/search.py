@@ -6,6 +6,7 @@ once that mixture meets the limits, its E[τ] is an upper bound.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.cuts import CutModel, DualMaximum
-from jde_lp.lp.induction import Evaluation, Values, blend, evaluate, induct, outcome_of
+from jde_lp.lp.induction import Evaluation, Values, blend, evaluate, induct, outcome_of, propagate, tally
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
@@ -89,7 +90,8 @@ class Search:
         horizon = float(self.chain.counts[-1])
         stalled = 0
         for _ in range(_STEPS + _STEPS_PER_PRICE * self.budget.size):
-            if self.lower > horizon * (1 + _FEASIBLE) or self.prices.max() > _MOST_PRICE * horizon:
+            is_beyond = self.lower > horizon * (1 + _FEASIBLE) and self.lower > self._longest * (1 + _FEASIBLE)
+            if is_beyond or self.prices.max() > _MOST_PRICE * horizon:
                 self._weights = np.array([point is self.prices for point in self._points], dtype=float)
                 raise UnboundedError("The limits are at the very edge of what is possible. Loosen them a little.")
             typical = self.prices + _LEAST_SIDE * self.prices.mean() + _LEAST_SIDE_SAMPLES
@@ -137,6 +139,12 @@ class Search:
         root, policy = float(values.value[0]), values.greedy()
         del values  # several arrays over all states
         return root, policy, evaluate(self.chain, policy)
+
+    @cached_property
+    def _longest(self) -> float:
+        """E[τ] if the test never stops early. Under a single θ, a grid's error can take that beyond the horizon."""
+        visits = propagate(self.chain, self.chain.allowed[-1].astype(float))
+        return tally(self.chain, np.empty(0), visits * self.chain.allowed[-1], visits).samples
 
     def _policy_of(self, cut: int) -> VisitedPolicy:
         if (point := self._points[cut]) is None or cut in self._kept:

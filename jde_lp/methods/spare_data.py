@@ -27,11 +27,13 @@ def has_spare_data(budget: Budget, solution: Solution, of_null: Array) -> bool:
     return bool(budget.prices(solution.coefficients)[is_null].sum() < NO_PRICE * max(solution.outcome.samples, 1))
 
 
-def with_most_power(chain: Chain, budget: Budget, solution: Solution, null: int, of_null: Array) -> Solution | None:
+def with_most_power(
+    chain: Chain, budget: Budget, solution: Solution, null: int, of_null: Array, of_effect: Array
+) -> Solution | None:
     """For two hypotheses. None if the limits cannot be kept at these times of stopping."""
     states, decided = stopping(chain, solution.policy, solution.outcome.visits)
     mass, features, effect = decided.sum(axis=0), chain.features.take(states, axis=1), 1 - null
-    odds, under_null = _tempered_odds(mass, features[of_null].sum(axis=0), features[~of_null].sum(axis=0))
+    odds, under_null = _tempered_odds(mass, features[of_null].sum(axis=0), features[of_effect].sum(axis=0))
     has_choice = chain.allowed[:2, states].all(axis=0)
     rejects = np.where(has_choice, odds > 1, decided[effect] > 0).astype(float)
     is_open = has_choice & (odds > 1 / _SURE) & ((odds < _SURE) | (mass * under_null > _NEGLIGIBLE))

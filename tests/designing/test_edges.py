@@ -31,6 +31,15 @@ def test_an_error_that_nothing_limits_is_a_probability_and_is_warned_of():
     assert any("The error of 'down' reaches 100%" in warning for warning in design.warnings)
 
 
+def test_a_test_that_can_only_run_to_its_horizon_designs_at_any_objective():
+    regions = {"null": [-np.inf, 0], "effect": [1.2, np.inf]}
+    hypotheses = [Hypothesis(name, region=r, max_error=0.2, accept_early=False) for name, r in regions.items()]
+    problem = Problem(
+        NormalMean(1), hypotheses, looks=[11, 13, 35, 45], objective=[-0.43], grid=jde_lp.Grid(points=120)
+    )
+    assert jde_lp.design(problem).expected_samples == pytest.approx(45, rel=1e-3)
+
+
 def test_advice_holds_for_a_region_within_a_rivals_prior():
     """The best test of fixed size errs most in the middle of the region here, not at its ends."""
 

@@ -128,6 +128,14 @@ def test_spare_data_gives_the_classical_critical_value(likelihood, null, effect,
     assert design.boundaries().query(f"n == {n}")["low"].iloc[-1] == pytest.approx(critical, rel=1e-3)
 
 
+def test_what_early_looks_may_not_spend_goes_to_power_at_the_last():
+    null = Hypothesis("null", region=[-inf, 0], max_error=0.025, accept_early=False, max_spent="obrien-fleming")
+    effect = Hypothesis("effect", region=[0.3, inf], max_error=0.2)
+    design = jde_lp.design(Problem(NormalMean(1), [null, effect], looks=[40, 80, 120]))
+    z = design.boundaries().query("name == 'effect'").eval("low * n ** 0.5")
+    assert z.tolist() == pytest.approx([3.710, 2.511, 1.993], abs=2e-3)  # Lan and DeMets's boundary
+
+
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_spare_counts_give_the_exact_binomial_test(deterministic):
     design = jde_lp.design(two_regions(Bernoulli(), [0, 0.2], [0.6, 1], looks=[50]), deterministic=deterministic)
