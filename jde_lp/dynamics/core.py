@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -89,9 +88,6 @@ class Dynamics(Evidence):
     def with_nuisance(self, rng: np.random.Generator, theta: Array, baseline: float | None) -> Array:
         """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""
         return theta
-
-
-
 
 
 def dynamics_of(problem: Problem) -> Dynamics:

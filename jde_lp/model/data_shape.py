@@ -53,6 +53,5 @@ class DataShape(NamedTuple):
         return 2 if self.fields == ARMS else 1
 
 
-
 def _is_count(most: float, x: Array) -> Array:
     return (x >= 0) & (x <= min(most, _MOST_COUNT)) & (x == np.floor(x))

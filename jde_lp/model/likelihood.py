@@ -81,9 +81,6 @@ class Likelihood(ABC):
         return 1
 
 
-
-
-
 FAMILIES: dict[str, type[Likelihood]] = {}
 
 
