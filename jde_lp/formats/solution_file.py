@@ -14,7 +14,7 @@ from jde_lp.support.decoding import decode_text, read_bytes
 from jde_lp.support.safe_writing import PathLike
 
 _MARKER = rf"(?:{'|'.join(Form)})_[0-9a-f]{{12}}"
-_NAME = rf"(?P<name>(?:lam|mu|weight)(?:_to|_by)?(?:_at)?(?:_\d{{1,10}})+|rho_\d{{1,10}}_\d{{1,10}}|{_MARKER})"
+_NAME = rf"(?P<name>(?:lam|mu|weight)(?:_[a-z]+)*(?:_\d{{1,10}})+|rho_\d{{1,10}}_\d{{1,10}}|{_MARKER})"
 _LAYOUTS = [
     re.compile(pattern, re.MULTILINE | re.IGNORECASE)
     for pattern in (
