@@ -1,6 +1,7 @@
 """A design as one .npz file: a JSON header and the rule's arrays. The layout is in docs/formats.md."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields, replace
@@ -113,7 +114,7 @@ def design_of_bytes(raw: bytes, path: PathLike, family: Family | None) -> Record
 
 def _with_plan(design: Record, header: dict[str, Any], family: Family | None) -> Record:
     planned = problem_from_dict(header["planned"], family, of_design=True)
-    if (planned.likelihood, planned.names) != (design.problem.likelihood, design.problem.names):
+    if (planned.likelihood.name, planned.names) != (design.problem.likelihood.name, design.problem.names):
         raise ValueError("its plan is that of another model")
     return replace(design, planned=planned, done=checks.whole(header["done"], "done", 0, len(design.rule.regions) - 2))
 
@@ -183,7 +184,9 @@ def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array], 
 def _check_limits(problem: Problem, limits: list[dict[str, Any]]) -> None:
     for requirement, limit in zip(requirements_of(problem), limits, strict=True):
         blank = listed_limit(problem, requirement, Peak(0.0, None, None), 0.0)
-        if any(limit[key] != blank[key] for key in ("name", "hypothesis", "limit", "rival", "bound")):
+        # A spending function's bounds are computed, and their last digits differ between machines.
+        is_same_bound = math.isclose(limit["bound"], blank["bound"], rel_tol=1e-9)
+        if not is_same_bound or any(limit[key] != blank[key] for key in ("name", "hypothesis", "limit", "rival")):
             raise ValueError("its limits are not those of its problem")
         places = [limit[key] for key in ("worst_theta", "worst_baseline") if limit[key] is not None]
         if not all(isinstance(x, int | float) for x in (limit["value"], limit["use"], limit["price"], *places)):

@@ -8,21 +8,21 @@ from typing import Any
 from jde_lp.formats.model_file import problem_to_dict
 from jde_lp.model.likelihood import Likelihood
 from jde_lp.model.order import is_monotone
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, safeguards_of
 
 _CERTAIN = "baseline_is_certain"
 
 
 def unrestricting_keys(problem: Problem) -> list[str]:
     """The lines that a model file needs today, to mean what it meant then."""
-    lines = {"monotone = false": is_monotone(problem), f"{_CERTAIN} = true": _is_safeguarded(problem)}
+    lines = {"monotone = false": is_monotone(problem), f"{_CERTAIN} = true": bool(safeguards_of(problem))}
     return [line for line, is_needed in lines.items() if is_needed]
 
 
 def unrestricted(problem: Problem) -> Problem:
     """The problem with those lines."""
     changes: dict[str, Any] = {"monotone": False} if is_monotone(problem) else {}
-    if _is_safeguarded(problem):
+    if safeguards_of(problem):
         changes["likelihood"] = _with_certainty(problem.likelihood, True)
     return replace(problem, **changes) if changes else problem
 
@@ -44,10 +44,6 @@ def earlier_table(table: dict[str, Any], likelihood: Likelihood) -> dict[str, An
         return table
     plain = [key for key in table["settings"] if isinstance(getattr(likelihood, key, ""), str | int | float)]
     return table | {"settings": {key: table["settings"][key] for key in plain}}
-
-
-def _is_safeguarded(problem: Problem) -> bool:
-    return not getattr(problem.likelihood, _CERTAIN, True) and any(h.region for h in problem.hypotheses)
 
 
 def _with_certainty(likelihood: Any, is_certain: bool) -> Likelihood:

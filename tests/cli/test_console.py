@@ -31,10 +31,11 @@ def test_only_long_work_reports_to_a_log(monkeypatch, capsys, pauses, printed):
 
 def test_a_design_loads_only_what_it_needs_and_prints_only_its_result():
     watch = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from jde_lp.cli import main; main()"
-    done = subprocess.run([sys.executable, "-c", watch, "design", "defects", "--json"], capture_output=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", watch, "design", "five_looks", "--json"], capture_output=True, check=True
+    )
     _, modules = done.stdout.decode().splitlines()
     assert done.stderr == b""
     assert "pyomo.core" in modules.split()
-    assert not {"pandas", "matplotlib", "pyomo.environ", "distributed", "gurobipy", "rich.console"} & set(
-        modules.split()
-    )
+    needless = {"pandas", "matplotlib", "pyomo.environ", "distributed", "gurobipy", "rich.console", "numba", "shiny"}
+    assert not (needless | {"scipy.stats", "scipy.integrate"}) & set(modules.split())

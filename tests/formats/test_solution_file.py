@@ -51,6 +51,16 @@ def test_regions_come_back_in_each_form(tmp_path, name, form):
     assert "x.sol" in assert_comes_back(name, solved(tmp_path, name, form)).warnings[-1]
 
 
+@pytest.mark.parametrize(("name", "column"), [("rates", "lam_by_at_0_"), ("two_arms", "lam_safe_at_")])
+def test_the_columns_of_max_spent_and_of_safeguards_come_back(tmp_path, name, column):
+    problem = jde_lp.load_problem(STORED / "version_3" / f"{name}.toml")
+    made = jde_lp.export(problem, tmp_path / "x.mps", reduced=True)
+    with_highs(tmp_path / "x.mps", tmp_path / "x.sol")
+    assert column in (tmp_path / "x.sol").read_text()
+    back = jde_lp.design(problem, solution=tmp_path / "x.sol")
+    assert back.expected_samples == pytest.approx(-made["objective"], rel=0.01)  # the LP also counts other baselines
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_six_and_eight_digits_are_enough(tmp_path, form):
     jde_lp.export(PROBLEMS["given grid"], tmp_path / "x.mps", **FORMS[form])

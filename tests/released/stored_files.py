@@ -51,6 +51,20 @@ MONITORS = {  # the design, the rows before the save and after it, and the optio
         {"x": [1.9, 0.7, 1.5] * 5, "y": [0.2, 0.6, -0.4] * 5},
         {"versus": "y"},
     ),
+    "replanned": ("non_binding", {"x": [0.5, 0.1, 0.9, -0.3, 0.6, 0.2, 0.4]}, {"x": [1.1] * 6}, {"look": True}),
+    "estimates": ("two_sided", {"x": [-0.5], "se": [0.45]}, {"x": [-0.9], "se": [0.32]}, {"estimate": "x", "se": "se"}),
+    "subjects": (
+        "subjects",
+        {"x": [0.1, 1.3, -0.4, 0.6, 0.8], "arm": list("ababa")},
+        {"x": [0.2, 1.7, -0.9, 0.4, 0.7, 1.1] * 4, "arm": list("ab") * 12},
+        _ARMS,
+    ),
+    "survival": (
+        "survival",
+        {"x": [1, 4, 2, 9], "e": [1, 0, 1, 1], "arm": list("abab"), "start": [0, 0, 1, 1]},
+        {"x": np.arange(1, 25) * np.tile([1, 3], 12), "e": 1, "arm": list("ab") * 12, "start": 12},
+        _ARMS | {"event": "e", "entry": "start"},
+    ),
 }
 _OUTCOME = (
     *("stopped", "name", "samples", "look", "forced", "coin_flips", "plain_estimate", "estimate", "posterior"),
@@ -93,6 +107,8 @@ def opened(folder, name):
 def applied(design):
     """What its rule does on runs that range from one hypothesis to the other."""
     likelihood, runs = design.problem.likelihood, 24
+    if likelihood.name == "large-sample":
+        return {}  # its monitors show its rule
     level, rng = np.linspace(0.05, 0.95, runs)[:, None], np.random.default_rng(0)
     laws = {"poisson": stats.poisson(level), "exponential": stats.expon(scale=level)}
     laws |= dict.fromkeys(("bernoulli", "two-proportions"), stats.bernoulli(level))
@@ -103,9 +119,13 @@ def applied(design):
     return design.apply(x, seed=0)[["samples", "decision", "estimate"]].round(9).to_dict("list")
 
 
+def _run(design, rows, options, **keywords):
+    return design.run(pd.DataFrame(rows), None if "estimate" in options else "x", **options, **keywords)
+
+
 def resumed(folder, monitor):
     name, _, later, options = MONITORS[monitor]
-    found = opened(folder, name).run(pd.DataFrame(later), "x", resume=folder / f"monitor_{monitor}.json", **options)
+    found = _run(opened(folder, name), later, options, resume=folder / f"monitor_{monitor}.json")
     states = found.values() if isinstance(found, dict) else [found]
     return [{key: np.asarray(getattr(state, key)).tolist() for key in _OUTCOME} for state in states]
 
@@ -139,11 +159,16 @@ def write(folder):
     for name in EXCHANGED:
         _write_exchanged(folder, name)
         opened(folder, name).boundaries().to_csv(folder / f"{name}.csv", index=False)
-    for monitor, (name, first, _, options) in MONITORS.items():
-        opened(folder, name).run(pd.DataFrame(first), "x", seed=3, save=folder / f"monitor_{monitor}.json", **options)
-    expected = {f"{name} figures": opened(folder, name).to_dict() for name in problems}
-    expected |= {f"{name} runs": applied(opened(folder, name)) for name in problems}
-    expected |= {f"{monitor} resumed": resumed(folder, monitor) for monitor in MONITORS}
+    monitors = {monitor: entry for monitor, entry in MONITORS.items() if entry[0] in problems}
+    for monitor, (name, first, _, options) in monitors.items():
+        _run(opened(folder, name), first, options, seed=3, save=folder / f"monitor_{monitor}.json")
+    if "non_binding" in problems:
+        opened(folder, "non_binding").replan([6, 10, 14, 19], 1).save(folder / "replanned.npz")
+    names = [path.stem for path in sorted(folder.glob("*.npz")) if "_start" not in path.stem]
+    designs = {name: opened(folder, name) for name in names}
+    expected = {f"{name} figures": design.to_dict() for name, design in designs.items()}
+    expected |= {f"{name} runs": applied(design) for name, design in designs.items()}
+    expected |= {f"{monitor} resumed": resumed(folder, monitor) for monitor in monitors}
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items()]
     (folder / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
