@@ -10,7 +10,9 @@ from jde_lp.designing.further_terms import first_terms_suffice
 from jde_lp.designing.start import multipliers_of
 from jde_lp.formats.earlier_models import earlier_fingerprint
 from jde_lp.formats.model_file import fingerprint, problem_to_dict
+from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
 from jde_lp.lp.program import column_name
+from jde_lp.model.limits import safeguard_limits
 from jde_lp.model.problem import Problem
 
 FORMAT = "jde-lp export map"
@@ -36,6 +38,10 @@ _LADDER_NOTE = (
 _MASK_NOTE = (
     "Some rows are left out, so that the optimal rule is monotone. They suit these limits: with edited ones the "
     "optimum may be too high, or not monotone. With monotone = false in the model, every row is there."
+)
+_SAFEGUARD_NOTE = (
+    f"Its objective also counts the samples at the safeguarded baselines, with the weight {WEIGHT_ELSEWHERE:g}, "
+    "so its optimum is that much more than the design's expected samples."
 )
 CBC_OPTIONS = "-scaling off -dualTolerance 1e-9 -primalTolerance 1e-9"
 GLPK_OPTIONS = "--noscale --nopresol"
@@ -81,6 +87,8 @@ def notes_on(problem: Problem, lp: Exported) -> list[str]:
         notes.append(_LADDER_NOTE)
     if margin := max(lp.grid.margins.values(), default=0.0):
         notes.append(f"Its limits are up to {100 * margin:.2g} % tighter than the model's, for the grid's own error.")
+    if safeguard_limits(problem):
+        notes.append(_SAFEGUARD_NOTE)
     if lp.grid.mesh.barred is not None:
         notes.append(_MASK_NOTE)
     return notes if lp.form is Form.REDUCED else [*notes, _OPTIONS_NOTE]

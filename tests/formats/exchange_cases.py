@@ -38,7 +38,11 @@ PROBLEMS = {
         [region(0, 0.1, 0.1), region(0.4, 0.6, 0.15), region(0.9, 1, 0.1, max_error_to={"from 0": 0.001})],
         horizon=20,
     ),
-    "baselines": Problem(TwoProportions(baseline=[0.2, 0.4]), [region(-1, 0, 0.15), region(0.5, 1, 0.2)], horizon=7),
+    "baselines": Problem(
+        TwoProportions(baseline=[0.2, 0.4], baseline_is_certain=True),
+        [region(-1, 0, 0.15), region(0.5, 1, 0.2)],
+        horizon=7,
+    ),
     "region and MSE": Problem(
         Bernoulli(), [_APART[0], region(0.5, 1, 0.1, prior=stats.uniform(0.5, 0.5), max_mse=0.008)], horizon=20
     ),

@@ -58,7 +58,9 @@ def test_the_columns_of_max_spent_and_of_safeguards_come_back(tmp_path, name, co
     with_highs(tmp_path / "x.mps", tmp_path / "x.sol")
     assert column in (tmp_path / "x.sol").read_text()
     back = jde_lp.design(problem, solution=tmp_path / "x.sol")
-    assert back.expected_samples == pytest.approx(-made["objective"], rel=0.01)  # the LP also counts other baselines
+    counts_elsewhere = "safeguarded baselines" in " ".join(made["notes"])
+    assert counts_elsewhere == (name == "two_arms")
+    assert back.expected_samples == pytest.approx(-made["objective"], rel=0.01 if counts_elsewhere else 1e-6)
 
 
 @pytest.mark.parametrize("form", FORMS)
