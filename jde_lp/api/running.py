@@ -90,7 +90,7 @@ class Job:
         shape = self._shape(data)
         plan, grouped = DesignPlan(self.record, progress=self.progress), self.options["by"] is not None
         runner = Runner(plan, grouped, self.seed, self.resume, self.ignore_futility, note)
-        if shape and answer and not self._needs_all_rows(shape):
+        if shape and answer and not self._needs_all_rows(shape) and not any(x.by_hand for x in runner.trials.values()):
             self._take_live(runner, shape, data, answer, note)
         elif shape:
             runner.take_all(self._rows(data, shape, note), shape, self.timing)

@@ -9,7 +9,7 @@ from typing import TypeVar
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import label_key
 
-MAX_DATA_BYTES = 200_000_000
+MAX_DATA_BYTES = 200_000_000  # some ten million rows, which take a few GB to read
 SAMPLE_ROWS = 1000  # The delimiter, the header and the column are chosen from this many rows.
 _ROWS_AT_ONCE = 256  # so few die young, before the garbage collector has visited them again and again
 MOST_LISTED = 12  # words or labels in one message

@@ -18,8 +18,8 @@ from jde_lp.observations.words import masked_line
 from jde_lp.support.decoding import decode_text, known_encoding
 
 SOURCE = "standard input"
-_MAX_LINE_LENGTH = 1_000_000
-_CHUNK_BYTES = 1 << 16
+_MAX_LINE_LENGTH = 1_000_000  # input without line ends must not fill the memory
+_CHUNK_BYTES = 1 << 16  # a pipe's usual buffer
 
 
 def stream_observations(

@@ -148,9 +148,11 @@ class GroupRun:
             if n <= trial.last_look:
                 raise batch.error(used, f"the sizes must rise, but {n} follows the look at {trial.last_look}.")
             try:
-                data.add(np.array([[n, *block[used, 1:]]]))
+                trial.analysis.of_estimate(*block[used, 1:].tolist())
             except InputError as error:
                 raise batch.error(used, str(error)) from None
+            trial.plan_look(n, final)  # first, so that a failure leaves no analysis without its look
+            data.add(np.array([[n, *block[used, 1:]]]))
             trial.look_at(n, final)
             used += 1
         if used < len(block) and trial.last_look == trial.plan.problem.looks[-1]:

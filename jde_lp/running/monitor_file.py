@@ -81,7 +81,7 @@ def _reporting_damage(path: PathLike) -> Iterator[None]:
 def _content(trial: Trial) -> dict[str, Any]:
     content: dict[str, Any] = {"seed": trial.seed, "run": trial.run}
     if (looks := looks_of(trial)) is not None:
-        content |= {"looks": looks, "by_hand": trial.by_hand, "closed": trial.is_closed}
+        content |= {"look": len(looks), "looks": looks, "by_hand": trial.by_hand, "closed": trial.is_closed}
     content |= trial.data.content() | trial.intake.content()
     return content if trial.plan is trial.first_plan else content | {"plan": trial.plan.content()}
 
@@ -96,6 +96,8 @@ def _restored(plan: Plan, saved: dict[str, Any], path: PathLike) -> Trial:
         trial.advance()
         return trial
     trial.by_hand, trial.is_closed = bool(saved["by_hand"]), bool(saved["closed"])
+    if saved.get("look", len(saved["looks"])) != len(saved["looks"]):
+        raise InputError("a look is missing from its record. Restore the file.")
     for look, entry in enumerate(saved["looks"], 1):
         trial.repeat_look()
         if entry["overruled"]:

@@ -15,6 +15,7 @@ from jde_lp.support.arrays import Array
 
 _ASK = "Pass --cumulative if DATA holds all the data so far, or --new-rows if it holds only later data."
 _TWICE = f"They were added as new data, so they count twice if they are not. {_ASK}"
+_REPEATED = f"Rows of DATA equal those of the saved test. {_TWICE}"
 _LIKELY = 0.01  # new rows match the saved ones by a smaller chance in under 1 of 100 calls
 _NEARER = 3  # times; DATA alone lies this much nearer to the planned look than DATA added to the saved data
 _LEAST_STEP = 1.1  # from the saved size to the planned look; a nearer one says nothing of DATA's size
@@ -34,7 +35,7 @@ def is_cumulative(tests: Sequence[tuple[Trial, Batch]], takes_look: bool) -> boo
         raise InputError(f"DATA begins with the rows of the saved test, which can also be chance. {_ASK}")
     for trial, batch in tests:
         if is_likely or overlaps or (is_strict and chance is not None):
-            trial.intake.warn(f"Rows of DATA equal those of the saved test. {_TWICE}")
+            trial.intake.warn(_REPEATED)
         elif len(batch.block) and not trial.stopped and (takes_look or (is_strict and _is_one_row_an_arm(batch.block))):
             assert isinstance(trial.data, Series)
             alone = int(trial.data.reached(batch.block)[-1]) - trial.samples
@@ -44,6 +45,15 @@ def is_cumulative(tests: Sequence[tuple[Trial, Batch]], takes_look: bool) -> boo
                     raise InputError(f"{doubt} {_ASK}")
                 trial.intake.warn(f"{doubt} {_TWICE}")
     return None
+
+
+def warn_of_live_repeats(trial: Trial, saved: Array) -> None:
+    """Live rows are taken before the next are seen, so a repeat of the `saved` ones shows only afterwards."""
+    now = trial.data.block()
+    added = [now[now[:, ARM] == arm][np.count_nonzero(saved[:, ARM] == arm) :] for arm in (0, 1)]
+    chance, overlaps = repeats.match_of([(saved, np.concatenate(added))])
+    if overlaps or (chance is not None and chance < _LIKELY):
+        trial.intake.warn(_REPEATED)
 
 
 def _is_one_row_an_arm(block: Array) -> bool:

@@ -10,10 +10,11 @@ from jde_lp.running.data import Series, Singles, Subjects
 from jde_lp.running.group_run import GroupRun, Timing
 from jde_lp.running.monitor_file import load_groups, load_trial, save_groups, save_trial
 from jde_lp.running.plan import Plan
-from jde_lp.running.resuming import is_cumulative
+from jde_lp.running.resuming import is_cumulative, warn_of_live_repeats
 from jde_lp.running.runs import checked_seed
 from jde_lp.running.shapes import Shape
 from jde_lp.running.trial import Trial
+from jde_lp.support.arrays import Array
 from jde_lp.support.safe_writing import PathLike
 
 
@@ -26,6 +27,7 @@ class Runner:
         self._plan, self._grouped, self._seed, self._note = plan, grouped, checked_seed(seed), note
         self._ignore_futility, self._is_resumed = ignore_futility, resume is not None
         self._rows_without_group = 0
+        self._before_live: dict[str | None, Array] = {}  # the saved rows of each test that took live ones
         self.trials: dict[str | None, Trial] = {}
         self.runs: dict[str | None, GroupRun] = {}
         if resume is None:
@@ -68,6 +70,8 @@ class Runner:
         shape.check(row)
         for group, own in self._by_group(row):
             run = self._run_of(group, shape, Timing())
+            if self._is_resumed and group not in self._before_live and isinstance(run.trial.data, Series):
+                self._before_live[group] = run.trial.data.block()
             run.take(run.batch(own), None)
             return None if run.ignored_rows else (group, run.trial)
         return None
@@ -76,6 +80,8 @@ class Runner:
         """Add the remarks that need all of them."""
         for run in self.runs.values():
             run.remark(len(self.trials))
+        for group, saved in self._before_live.items():
+            warn_of_live_repeats(self.trials[group], saved)
         if self._rows_without_group:
             self._note(f"rows without a group were skipped: {self._rows_without_group}.")
 

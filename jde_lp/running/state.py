@@ -15,7 +15,7 @@ from jde_lp.running.inference.findings import CONFIDENCE, Findings, conditional_
 from jde_lp.running.plan import Plan
 from jde_lp.support.arrays import Array, json_ready
 
-CREDIBLE_LEVEL = 0.95
+CREDIBLE_LEVEL = 0.95  # the customary one; `confidence` sets only that of the confidence interval
 
 
 class Standing(NamedTuple):

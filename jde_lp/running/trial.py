@@ -123,14 +123,18 @@ class Trial:
             self.look_at(n)
 
     def look_at(self, n: int, final: bool = False) -> None:
-        """In place of the next planned look, and of any others up to n. If replanning fails, nothing has changed."""
+        """If replanning fails, nothing has changed."""
+        self.plan_look(n, final)
+        self.is_closed = final
+        self._judge(self.data.at(n))
+
+    def plan_look(self, n: int, final: bool) -> None:
+        """In place of the next planned one, and of any others up to n."""
         done, planned = len(self.looks) - 1, self.plan.problem.looks
         if n != self.next_look or (final and n != planned[-1]):
             later = planned[min(done + 2, len(planned) - 1) :].tolist()  # an early look does not end the test
             looks = [*planned[1 : done + 1].tolist(), n, *(size for size in later if size > n and not final)]
             self.plan = self.plan.replanned(looks, done)
-        self.is_closed = final
-        self._judge(self.data.at(n))
 
     def repeat_look(self) -> None:
         """The next one of a saved test, whose plan is restored and whose data is all there."""

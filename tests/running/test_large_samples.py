@@ -1,5 +1,7 @@
 """Rows for a design whose standard error comes from the data: subjects, daily totals, lifetimes and estimates."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,6 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Hypothesis, InputError, Problem
-from jde_lp.model.likelihood import FAMILIES
 
 ARMS = {"arm": "arm", "control": "old"}
 
@@ -17,7 +18,7 @@ def design_for(null, alternative, looks, **keys):
         Hypothesis("null", region=null, max_error=0.025, accept_early=False),
         Hypothesis("effect", region=alternative, max_error=0.2),
     ]
-    return jde_lp.design(Problem(FAMILIES["large-sample"](**keys), hypotheses, looks=looks))
+    return jde_lp.design(Problem(jde_lp.LargeSample(**keys), hypotheses, looks=looks))
 
 
 @pytest.fixture(scope="module")
@@ -202,3 +203,51 @@ def test_an_estimate_of_a_mean_brings_its_own_unit(shipped):
 def test_bad_estimates_name_their_row(hazards, rows, samples, message):
     with pytest.raises(InputError, match=message):
         hazards.run(pd.DataFrame(rows, columns=["hr", "se", "n"]), **ESTIMATES, samples=samples)
+
+
+def shaped(name, rates, hazards):
+    """A design, rows for it, and their options."""
+    if name == "estimates":
+        return hazards, pd.DataFrame({"hr": [0.8, 0.7], "se": [0.36, 0.27]}), ESTIMATES
+    if name == "table":
+        table = pd.DataFrame({"arm": ["old", "new"] * 4, "x": [0, 0, 1, 1] * 2, "n": [62, 58, 13, 17, 61, 55, 16, 18]})
+        return rates, table, {"column": "x", "count": "n", **ARMS}
+    frame = patients()
+    frame = as_known_on(frame, np.sort((frame.entry + frame.x)[frame.died])[20])
+    return hazards, frame, {"column": "x", "event": "died", "entry": "entry", **ARMS}
+
+
+@pytest.mark.parametrize("name", ["estimates", "table", "survival"])
+def test_groups_in_two_pieces_are_as_one_test_in_one(rates, hazards, saved, name):
+    design, frame, options = shaped(name, rates, hazards)
+    first, second = (
+        pd.concat([x.assign(g=g) for g in "ab"]) for x in (frame[: len(frame) // 2], frame[len(frame) // 2 :])
+    )
+    design.run(first, by="g", **options, save=saved)
+    whole, pieces = design.run(frame, **options), design.run(second, by="g", **options, resume=saved)
+    assert [(x.samples, x.look, x.z) for x in pieces.values()] == [
+        (whole.samples, whole.look, pytest.approx(whole.z))
+    ] * 2
+
+
+@pytest.mark.parametrize("name", ["estimates", "table", "survival"])
+def test_damage_to_any_part_of_a_saved_test_is_a_clear_error_or_harmless(rates, hazards, saved, name):
+    design, frame, options = shaped(name, rates, hazards)
+    expected = design.run(frame, **options, look=name == "survival", save=saved).looks
+
+    def damaged(entry):
+        yield from (None, "x", -1, [], 1e300)
+        for key in entry if isinstance(entry, dict) else range(len(entry))[:1] if isinstance(entry, list) else ():
+            for part in damaged(entry[key]):
+                yield entry | {key: part} if isinstance(entry, dict) else [part, *entry[1:]]
+
+    refused = 0
+    for content in damaged(json.loads(saved.read_text())):
+        saved.write_text(json.dumps(content))
+        try:
+            looks = design.run(None, resume=saved).looks
+        except InputError:
+            refused += 1
+        else:
+            assert [look["z"] for look in looks] == pytest.approx([look["z"] for look in expected])
+    assert refused > 50

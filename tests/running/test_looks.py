@@ -165,6 +165,16 @@ def test_a_plain_resume_adds_the_same_rows_but_warns(means, saved):
     assert "count twice" in outcome.warnings[0]
 
 
+def test_repeated_rows_on_standard_input_are_noticed(means, cli):
+    means.save("d.npz")
+    text = with_means([18], [0.2]).to_csv(index=False)
+    means.run(with_means([18], [0.2])[:9], save="t.json")
+    assert "count twice" in cli("run", "d.npz", "-", "--resume", "t.json", stdin=text)
+    frame = with_means([20, 30], [0.2, 0.2])
+    means.run(frame[:20], look=True, save="t.json")
+    assert cli("run", "d.npz", "-", "--resume", "t.json", "--json", stdin=frame.to_csv(index=False))["samples"] == 30
+
+
 def test_a_few_totals_are_recognised(shares, saved):
     weeks = pd.DataFrame({"k": [4, 3, 5], "n": [9, 8, 11]})
     shares.run(weeks[:2], "k", trials="n", save=saved)

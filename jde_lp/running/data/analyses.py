@@ -19,7 +19,6 @@ class Analyses(Data):
 
     def add(self, block: Array) -> None:
         for samples, estimate, error in block.tolist():
-            self._analysis.of_estimate(estimate, error)  # refuses what is impossible
             self.samples = int(samples)
             self._rows[self.samples] = estimate, error
 
