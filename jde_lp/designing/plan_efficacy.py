@@ -11,19 +11,24 @@ so one backward pass gives a policy, whose own shares start the next. No pass ra
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
+from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.lp.chain import Chain, Policy, stop_costs
 from jde_lp.lp.induction import Evaluation, evaluate, propagate
 from jde_lp.lp.search import Search
 from jde_lp.methods.monotone import whole_costs
 from jde_lp.methods.ordering import Order
+from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.thresholds import in_turn
+from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
@@ -142,6 +147,18 @@ class NonBindingChain:
                 used = used[np.argsort(used != policy.action[states[run[0]] - 1], kind="stable")]
                 chances[np.ix_(run, used)] = in_turn(visits[states[run]], chances[np.ix_(run, used)])
         return policy.with_weights(states, chances)
+
+    def with_few_coins(self, budget: Budget, coefficients: Array, policy: Policy, tracker: Tracker) -> Policy:
+        """The search's mixture can flip a coin at every look. An LP among the same actions needs one for each limit."""
+        if len(policy.mixed) <= np.count_nonzero(coefficients):
+            return policy
+        chain = replace(self.unheeding_chain, allowed=policy.all_chances(self.chain.decisions).T > 0)
+        is_firm = np.r_[self.is_firm, np.ones(len(coefficients) - chain.limits, dtype=bool)][budget.leaders]
+        kept = budget.usage(evaluate(chain, policy).losses) * (1 + TOLERANCE) + TOLERANCE
+        budget = replace(budget, allowance=budget.allowance * np.where(is_firm, 1, kept))
+        with suppress(SolverError):
+            return solve_reduced(Search(chain, budget, coefficients, 1.0, tracker), Solver(), tracker)[0].policy
+        return policy
 
 
 class _Answered(Search):

@@ -7,12 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from jde_lp.designing.plan_rules import chances_of, joined, with_efficacy_of
-from jde_lp.errors import InputError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.frozen import FrozenMesh, split
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.induction import propagate
-from jde_lp.model.limits import Requirement, Terms, stated
+from jde_lp.model.limits import Requirement, Terms
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
@@ -20,7 +19,7 @@ from jde_lp.support.arrays import Array, ragged_range
 
 _ROUNDING = 1e-12  # of a cell
 _LEAST_ROOM = 1e-6  # of a limit of the null: the certificate's tolerance, and enough to keep the LP feasible
-_MOST_PAST_USE = 1.02  # no mesh misjudges a limit by more, so a past that uses more has really broken it
+_MOST_SCALE = 1.05  # no mesh errs by more, unless next to nothing was spent
 _LOST_ON_LATTICE, _LOST_ON_GRID = 1e-7, 1e-4  # of a limit: far below the error of either kind of mesh
 
 
@@ -99,15 +98,9 @@ class Frozen:
                 return False
         requirements = [limit.requirement for limit in self.terms.limits]
         use = (weights @ shares[past, :-2] * chain.loss.T).sum(axis=1) * [guards_null(problem, r) for r in requirements]
-        if use.max() > _MOST_PAST_USE:
-            broken = requirements[int(use.argmax())]
-            raise InputError(
-                f"The first {self.done} looks of this design already exceed {stated(broken.name, broken.bound)} by "
-                f"{use.max() - 1:.0%}, so no later looks can keep that limit."
-            )
         if use.any():
             scale = self.spent / (use * [r.bound for r in requirements]).max() if self.spent else 1.0
-            scale = min(np.clip(scale, 1 / _MOST_PAST_USE, _MOST_PAST_USE), (1 - _LEAST_ROOM) / use.max())
+            scale = min(np.clip(scale, 1 / _MOST_SCALE, _MOST_SCALE), (1 - _LEAST_ROOM) / use.max())
             shares[past, np.flatnonzero(np.arange(chain.decisions) != null)] *= scale
         return True
 

@@ -11,7 +11,7 @@ from jde_lp.designing.finish import with_real_losses
 from jde_lp.designing.performance import Performance, performance_of
 from jde_lp.designing.plan_efficacy import NonBindingChain
 from jde_lp.designing.plan_frozen import Frozen, guards_null
-from jde_lp.designing.plan_power import loosened
+from jde_lp.designing.plan_power import loosened, restated
 from jde_lp.designing.plan_pure_efficacy import pure_efficacy
 from jde_lp.designing.policy_to_rule import rule_of
 from jde_lp.designing.pricing import FINAL_EXCESS, Priced, searched, surveyed
@@ -25,10 +25,10 @@ from jde_lp.errors import InputError, SolverError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.frozen import FrozenMesh
 from jde_lp.lp.certificate import TOLERANCE, Solution
-from jde_lp.lp.chain import Policy
+from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.induction import evaluate
 from jde_lp.lp.search import UnboundedError
-from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.model.limits import Requirement, Terms, requirements_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, allowed_decisions, varied
 from jde_lp.running.overruling import ignoring_futility
@@ -39,7 +39,8 @@ from jde_lp.support.progress import Tracker
 _ROUNDS = 20  # of mending the null's limits, at more values of θ or for the grid's error; two nearly always do
 _MISUSE = 1e-4  # of a limit, either way, on a grid: about the error of the stopped law
 _MOST_GAIN = 0.02  # of a limit: if more is left unused, that is not the grid's error
-_POWER_PRICE = 1e-3  # of E[τ]: where data is spare, this makes the null's limit go to power
+_MOST_OVERUSE = 7e-4  # of a limit, where it cannot be mended: 1.001 times the bound is promised
+_POWER_PRICE = 1e-3  # of E[τ]: far below the price of a limit that binds, and far above the search's gap
 _SLACK = 2.0  # the factor that keeps the null's limits out of the LP of futility
 _RADIUS = 0.1  # how far giving the boundary for efficacy moves the other prices
 
@@ -103,64 +104,74 @@ def with_futility(
 
 
 def _efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:
-    grid, search = binding
-    coefficients = search.coefficients
+    """Searched again, with more values of θ or with margins, until the null's real errors meet their limits."""
+    grid, coefficients, fallback = binding.grid, binding.search.coefficients, None
     for attempt in range(_ROUNDS):
         tracker.tick("Searching the boundary for efficacy")
-        requirements = [limit.requirement for limit in grid.terms.limits]
-        is_firm = np.array([guards_null(problem, r) for r in requirements])
+        is_firm = np.array([guards_null(problem, limit.requirement) for limit in grid.terms.limits])
         both = NonBindingChain(grid.chain, null_of(problem), is_firm, order_of(problem, grid))
-        is_power = ~is_firm & [not r.is_mse for r in requirements]
-        token = np.zeros(len(coefficients))
-        token[: len(is_power)] = is_power * _POWER_PRICE * search.lower / is_power.sum() / allowances(grid.terms)
+        token = _price_of_power(grid, is_firm, binding.search.lower)
         budget = replace(grid.budget, fixed=grid.budget.fixed + token)
-        with_token, unheeding = both.searched(budget, coefficients, tracker)
-        coefficients = with_token - token
-        if deterministic and not grid.mesh.dynamics.support.is_continuous(problem.horizon) and len(unheeding.mixed):
-            unheeding = pure_efficacy(both, budget, with_token, unheeding, tracker)
-        found, following = _judged(problem, grid, both, coefficients, unheeding, attempt)
-        if following is grid:
+        try:
+            priced, policy = both.searched(budget, coefficients, tracker)
+        except UnboundedError:  # a frozen past can leave no room for a margin
+            if fallback is None:
+                raise
+            return fallback
+        if len(policy.mixed) and not grid.mesh.dynamics.support.is_continuous(problem.horizon):
+            if deterministic:
+                policy = pure_efficacy(both, budget, priced, policy, tracker)
+            else:
+                policy = both.with_few_coins(grid.budget, priced, policy, tracker)
+        found, terms = _judged(problem, grid, both.unheeding_chain, priced - token, policy)
+        uses = _misused(problem, found, also_under=not attempt)
+        if terms == grid.terms and not uses:
             return found
-        grid, coefficients = following, following.terms.carried(coefficients, grid.terms)
+        fallback = found if max(uses.values(), default=1) <= 1 + _MOST_OVERUSE and not grid.mesh.exact else None
+        haste, margins = 1 + attempt / 2, dict(grid.margins)
+        if terms == grid.terms or attempt > _ROUNDS // 2:
+            margins |= {r.identity: 1 - grid.bound_of(r) / r.bound / use**haste for r, use in uses.items()}
+        coefficients = terms.carried(found.coefficients, grid.terms)
+        grid = discretise(problem, grid.mesh, terms, replace(grid, margins=margins))
     raise SolverError(
         "No boundary for efficacy was found that keeps the null's limit at every θ when futility is ignored. "
         "Narrow the regions, or leave out binding = false."
     )
 
 
+def _price_of_power(grid: Discretisation, is_firm: Array, samples: float) -> Array:
+    """Small coefficients on the other errors. Where data is spare, they make the null's limit go to power."""
+    is_power = ~is_firm & [not limit.requirement.is_mse for limit in grid.terms.limits]
+    prices = _POWER_PRICE * samples * is_power / is_power.sum()
+    return np.r_[prices / allowances(grid.terms), np.zeros(len(grid.terms.objectives))]
+
+
 def _judged(
-    problem: Problem, grid: Discretisation, both: NonBindingChain, coefficients: Array, policy: Policy, attempt: int
-) -> tuple[_Efficacy, Discretisation]:
-    """An unheeding policy's figures, and the chain on which to search again: `grid` itself if there is no need."""
-    own = replace(grid, chain=both.unheeding_chain)
-    solution = Solution(coefficients, policy, evaluate(own.chain, policy), 0.0, 0.0)
+    problem: Problem, grid: Discretisation, unheeding: Chain, coefficients: Array, policy: Policy
+) -> tuple[_Efficacy, Terms]:
+    """An unheeding policy's figures, and the terms with each θ at which it exceeds a limit of the null."""
+    own = replace(grid, chain=unheeding)
+    solution = Solution(coefficients, policy, evaluate(unheeding, policy), 0.0, 0.0)
     rule = rule_of(problem, grid.mesh, policy)
     real = real_losses(problem, own, solution, ignoring_futility(problem, rule))
     performance = with_real_losses(problem, performance_of(problem, own, solution), real)
-    found = _Efficacy(rule, performance, grid, coefficients)
-
-    tolerance, margins = FINAL_EXCESS if grid.mesh.exact else _MISUSE, dict(grid.margins)
-    broken = surveyed(problem, own, policy, solution.outcome.visits, tolerance).terms.limits
+    broken = surveyed(problem, own, policy, solution.outcome.visits, _tolerance(grid)).terms.limits
     terms = grid.terms.extended(limit for limit in broken if guards_null(problem, limit.requirement))
-    for requirement, limit in _firm_limits(problem, performance):
-        is_wasted = (
-            not attempt and requirement in real and limit["price"] and 1 - _MOST_GAIN < limit["use"] < 1 - tolerance
-        )
-        if is_wasted or (limit["use"] > 1 + tolerance and (terms == grid.terms or attempt > _ROUNDS // 2)):
-            margins[requirement.identity] = 1 - grid.bound_of(requirement) / requirement.bound / limit["use"] ** (
-                1 + attempt / 2
-            )
-    if terms == grid.terms and margins == grid.margins:
-        return found, grid
-    return found, discretise(problem, grid.mesh, terms, replace(grid, margins=margins))
+    return _Efficacy(rule, performance, grid, coefficients), terms
 
 
-def _firm_limits(problem: Problem, performance: Performance) -> list[tuple[Requirement, dict]]:
-    return [
-        (r, limit)
-        for r, limit in zip(requirements_of(problem), performance.limits, strict=True)
-        if guards_null(problem, r)
-    ]
+def _misused(problem: Problem, found: _Efficacy, also_under: bool) -> dict[Requirement, float]:
+    """The use of each limit of the null that is exceeded, or that has a price and is missed by the grid's error."""
+    tolerance, uses = _tolerance(found.grid), {}
+    for requirement, limit in zip(requirements_of(problem), found.performance.limits, strict=True):
+        is_wasted = limit["price"] and not found.grid.mesh.exact and 1 - _MOST_GAIN < limit["use"] < 1 - tolerance
+        if guards_null(problem, requirement) and (limit["use"] > 1 + tolerance or (also_under and is_wasted)):
+            uses[requirement] = limit["use"]
+    return uses
+
+
+def _tolerance(grid: Discretisation) -> float:
+    return FINAL_EXCESS if grid.mesh.exact else _MISUSE
 
 
 def _with_figures_of(efficacy: _Efficacy, problem: Problem, record: Record) -> Record:
@@ -176,9 +187,9 @@ def _with_figures_of(efficacy: _Efficacy, problem: Problem, record: Record) -> R
     if peak := unheeding.worst[null]:
         worst_error[null], worst_theta[null] = peak.value, peak.theta
     lam, mu = per_hypothesis(problem, grid.terms, coefficients)
-    return replace(
+    return restated(
         record,
-        problem=problem,
+        problem,
         limits=limits,
         error=error,
         worst_error=worst_error,

@@ -5,10 +5,13 @@ More data never hurts, so the least errors are those of a test that stops no mor
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jde_lp.designing.plan_frozen import guards_null
+from jde_lp.designing.record import Record
+from jde_lp.designing.warnings import about_the_model
 from jde_lp.grid.discretise import Discretisation, allowances
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.cuts import CutModel
@@ -72,3 +75,10 @@ def loosened(hypothesis: Hypothesis, factor: float) -> Hypothesis:
     """With its limits multiplied by `factor`, as far as they stay probabilities."""
     greatest = max([hypothesis.max_error or 0.0, *(hypothesis.max_error_to or {}).values()])
     return with_scaled_limits(hypothesis, min(factor, _ALMOST_SURE / greatest))
+
+
+def restated(record: Record, problem: Problem, **figures: Any) -> Record:
+    """A record that was solved for loosened limits, as one of the problem that the user stated."""
+    foreign = set(about_the_model(record.problem)) - set(about_the_model(problem))
+    warnings = [warning for warning in figures.pop("warnings", record.warnings) if warning not in foreign]
+    return replace(record, problem=problem, warnings=warnings, **figures)

@@ -10,7 +10,7 @@ from jde_lp.designing.designs import recorded
 from jde_lp.designing.performance import listed_limit
 from jde_lp.designing.plan_frozen import Frozen, guards_null
 from jde_lp.designing.plan_futility import with_futility
-from jde_lp.designing.plan_power import given_way, least_factor
+from jde_lp.designing.plan_power import given_way, least_factor, restated
 from jde_lp.designing.plan_schedule import checked_change, rescheduled, without_past_limits
 from jde_lp.designing.record import Record
 from jde_lp.designing.refinement import refine_on
@@ -36,6 +36,7 @@ from jde_lp.support.progress import Tracker
 _ROOMS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
 _CLOSE = 1.02  # between a factor that failed and one that did not: finer steps are not worth another design
 _SHOWN = 5e-4  # of a limit: a smaller excess is within the error of the figures
+_GRID_ERROR = 0.01  # of a limit: what a design may exceed it by over a prior, and its replan then inherits
 
 
 def replan(record: Record, looks: Any, done: Any, route: Route, tracker: Tracker) -> Record:
@@ -79,7 +80,7 @@ def _spent(short: Problem, rule: Rule, done: int) -> float | None:
 def _giving_least_way(solved: Callable[[float], Record], least: float) -> Record:
     """`solved` at about the smallest factor, from 1 on, at which it succeeds. It cannot below `least`."""
     failed = max(least, 1.0)
-    factors = [1.0] * (least <= 1) + [failed * (1 + room) for room in _ROOMS]
+    factors = [1.0] * (least <= 1) + [1 + _SHOWN] * (least <= 1 + _SHOWN) + [failed * (1 + room) for room in _ROOMS]
     for factor in factors:
         try:
             record = solved(factor)
@@ -99,16 +100,21 @@ def _giving_least_way(solved: Callable[[float], Record], least: float) -> Record
 
 def _as_stated(problem: Problem, record: Record, earlier: Record, done: int) -> Record:
     """With the limits that the user set in place of those that it was solved for, and a warning if one is missed."""
+    before = {limit["name"]: limit for limit in earlier.limits}
     known = {limit["name"]: limit for limit in record.limits}
-    known |= {limit["name"]: limit | {"price": 0.0} for limit in earlier.limits if limit.get("look", done + 1) <= done}
-    limits, missed = [], []
+    known |= {name: limit | {"price": 0.0} for name, limit in before.items() if limit.get("look", done + 1) <= done}
+    limits, missed = [], dict[bool, list[str]]()
     for requirement in requirements_of(problem):
         limit = known.get(requirement.name) or listed_limit(problem, requirement, Peak(0.0, None, None), 0.0)
         limits.append(limit | {"bound": requirement.bound, "use": limit["value"] / requirement.bound})
-        if min(limit["value"], limit["bound"]) > requirement.bound * (1 + _SHOWN):
-            missed.append(f"{stated(requirement.name, requirement.bound)} becomes {limit['value']:.4g}")
-    warning = (
-        f"With these looks the limits do not all fit. The null, {problem.names[null_of(problem)]!r}, keeps its error, "
-        f"and power gives way: {', and '.join(missed)}. A later last look would win some back."
-    )
-    return replace(record, problem=problem, limits=limits, warnings=[warning] * bool(missed) + record.warnings)
+        inherited = before.get(requirement.name, {"use": 1.0})["use"]
+        tolerated = (max(inherited, 1) if inherited < 1 + _GRID_ERROR else 1) + _SHOWN
+        if min(limit["value"], limit["bound"]) > requirement.bound * tolerated:
+            change = f"{stated(requirement.name, requirement.bound)} becomes {limit['value']:.4g}"
+            missed.setdefault(guards_null(problem, requirement), []).append(change)
+    sentences = {
+        True: "The looks that are done have used more than the null's limit, and the later ones add nothing: {}.",
+        False: "With these looks the limits do not all fit. The null's limit holds, and power gives way: {}.",
+    }
+    warnings = [sentences[of_null].format(", and ".join(changes)) for of_null, changes in missed.items()]
+    return restated(record, problem, limits=limits, warnings=warnings + record.warnings)
