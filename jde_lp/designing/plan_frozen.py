@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from jde_lp.designing.plan_rules import chances_of, joined, with_efficacy_of
+from jde_lp.errors import InputError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.frozen import FrozenMesh, split
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.induction import propagate
-from jde_lp.model.limits import Requirement, Terms
+from jde_lp.model.limits import SAFEGUARD, Requirement, Terms, stated
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
@@ -19,13 +20,14 @@ from jde_lp.support.arrays import Array, ragged_range
 
 _ROUNDING = 1e-12  # of a cell
 _LEAST_ROOM = 1e-6  # of a limit of the null: the certificate's tolerance, and enough to keep the LP feasible
+_MOST_EXCESS = 1e-5  # of a limit on an exact lattice: more than this is no rounding
 _MOST_SCALE = 1.05  # no mesh errs by more, unless next to nothing was spent
 _LOST_ON_LATTICE, _LOST_ON_GRID = 1e-7, 1e-4  # of a limit: far below the error of either kind of mesh
 
 
 def guards_null(problem: Problem, requirement: Requirement) -> bool:
     """Whether it limits an error of the null. No change of plan may break such a limit."""
-    return requirement.hypothesis == null_of(problem) and not requirement.is_mse
+    return requirement.hypothesis == null_of(problem) and not requirement.is_mse and requirement.key != SAFEGUARD
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,12 @@ class Frozen:
                 return False
         requirements = [limit.requirement for limit in self.terms.limits]
         use = (weights @ shares[past, :-2] * chain.loss.T).sum(axis=1) * [guards_null(problem, r) for r in requirements]
+        if mesh.exact and use.max() > 1 + _MOST_EXCESS:
+            broken = requirements[int(use.argmax())]
+            raise InputError(
+                f"The first {self.done} looks of this design already exceed {stated(broken.name, broken.bound)} by "
+                f"{use.max() - 1:.2%}, so no later looks can keep that limit."
+            )
         if use.any():
             scale = self.spent / (use * [r.bound for r in requirements]).max() if self.spent else 1.0
             scale = min(np.clip(scale, 1 / _MOST_SCALE, _MOST_SCALE), (1 - _LEAST_ROOM) / use.max())

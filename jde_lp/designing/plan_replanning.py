@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.designs import recorded
+from jde_lp.designing.designs import continued_by_thresholds, recorded
 from jde_lp.designing.performance import listed_limit
 from jde_lp.designing.plan_frozen import Frozen, guards_null
 from jde_lp.designing.plan_futility import with_futility
 from jde_lp.designing.plan_power import given_way, least_factor, restated
 from jde_lp.designing.plan_schedule import checked_change, rescheduled, without_past_limits
 from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import refine_on
+from jde_lp.designing.refinement import Refined, refine_on
 from jde_lp.designing.route import Route
+from jde_lp.designing.safeguards import needs_thresholds, safeguarded
 from jde_lp.designing.start import Start
 from jde_lp.designing.survey import Peak
 from jde_lp.dynamics import dynamics_of
@@ -23,7 +25,15 @@ from jde_lp.grid.choice import ladder_of
 from jde_lp.grid.discretise import discretise
 from jde_lp.grid.frozen import FrozenLadder
 from jde_lp.grid.ladder import Ladder
-from jde_lp.model.limits import facing_terms, requirements_of, stated
+from jde_lp.model.limits import (
+    SAFEGUARD,
+    Terms,
+    error_requirement,
+    facing_terms,
+    requirements_of,
+    safeguard_limits,
+    stated,
+)
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
@@ -37,6 +47,17 @@ _ROOMS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
 _CLOSE = 1.02  # between a factor that failed and one that did not: finer steps are not worth another design
 _SHOWN = 5e-4  # of a limit: a smaller excess is within the error of the figures
 _GRID_ERROR = 0.01  # of a limit: what a design may exceed it by over a prior, and its replan then inherits
+_NO_SAFEGUARDS = "After the looks that are done, the power at other baselines can be lower than it should."
+
+
+class _WithoutSafeguards(Start):
+    """Those of the null have margins, and the others are wishes. The past may have used up either."""
+
+    def terms(self, problem: Problem) -> Terms:
+        terms, null = super().terms(problem), error_requirement(problem, null_of(problem))
+        rungs = [limit for limit in terms.limits if limit.requirement.key == SAFEGUARD]
+        plain = replace(terms, limits=tuple(limit for limit in terms.limits if limit not in rungs))
+        return plain.extended(null.at(*at[1:]) for own, at in rungs if own.hypothesis == null.hypothesis)
 
 
 def replan(record: Record, looks: Any, done: Any, route: Route, tracker: Tracker) -> Record:
@@ -44,24 +65,48 @@ def replan(record: Record, looks: Any, done: Any, route: Route, tracker: Tracker
     history: Any = {"done": done, "planned": record.planned or record.problem}
     if looks == record.problem.looks[1:].tolist():
         return replace(record, **history)
-    problem, short = (rescheduled(record, own, done) for own in (looks, [*looks[:done], looks[-1]]))
-    start, spent = Start.of_multipliers(record.multipliers), _spent(short, record.rule, done)
+    problem = rescheduled(record, looks, done)
+    if needs_thresholds(problem):
+        past = Rule(record.rule.regions[: done + 1], record.rule.chances)
+        found = continued_by_thresholds(problem, past, route, tracker)
+    else:
+        found = _continued(record, problem, done, route, tracker)
+    return replace(_as_stated(problem, found, record, done), **history)
+
+
+def _continued(record: Record, problem: Problem, done: int, route: Route, tracker: Tracker) -> Record:
+    """By the LP on frozen meshes, with limits that give way as far as they must."""
+    short = rescheduled(record, [*problem.looks[1 : done + 1].tolist(), problem.horizon], done)
+    start, plain_start = (kind.of_multipliers(record.multipliers) for kind in (Start, _WithoutSafeguards))
+    spent = _spent(short, record.rule, done)
+    problem, short = (without_past_limits(own, done, spent) for own in (problem, short))
 
     def ladder_for(own: Problem) -> Ladder:
         ladder = ladder_of(own, tracker, has_start=True, use_mirror=True, whole=False)
         ladder.require_room()
         return FrozenLadder(ladder, Frozen(own, start.terms(own), record.rule, done, spent).mesh_on) if done else ladder
 
-    def solved(factor: float) -> Record:
-        own = given_way(without_past_limits(problem, done, spent), factor)
-        return with_futility(own, refine_on(own, ladder_for(own), start, tracker), route, tracker, recorded, done)
+    def solve(own: Problem, refine: Callable[[Problem], Refined]) -> Record:
+        return with_futility(own, refine(own), route, tracker, recorded, done)
 
-    short = without_past_limits(short, done, spent)
+    def refined(first: Start, own: Problem) -> Refined:
+        return refine_on(own, ladder_for(own), first, tracker)
+
+    def solved(factor: float) -> Record:
+        own = given_way(problem, factor)
+        try:
+            return safeguarded(own, solve, partial(refined, start), tracker)
+        except SolverError:
+            if not safeguard_limits(own):
+                raise
+        found = solve(own, partial(refined, plain_start))
+        return replace(found, warnings=[_NO_SAFEGUARDS, *found.warnings])
+
     ladder = ladder_for(short)
     if (mesh := ladder.mesh(ladder.first_final, tracker)) is None:
         raise SolverError("The looks that are done reach more states than fit in memory.")
-    least = least_factor(short, discretise(short, mesh, start.terms(short)), 1 / (1 + _ROOMS[0]))
-    return replace(_as_stated(problem, _giving_least_way(solved, least), record, done), **history)
+    least = least_factor(short, discretise(short, mesh, plain_start.terms(short)), 1 / (1 + _ROOMS[0]))
+    return _giving_least_way(solved, least)
 
 
 def _spent(short: Problem, rule: Rule, done: int) -> float | None:
@@ -108,8 +153,9 @@ def _as_stated(problem: Problem, record: Record, earlier: Record, done: int) -> 
         limit = known.get(requirement.name) or listed_limit(problem, requirement, Peak(0.0, None, None), 0.0)
         limits.append(limit | {"bound": requirement.bound, "use": limit["value"] / requirement.bound})
         inherited = before.get(requirement.name, {"use": 1.0})["use"]
+        is_far = limit["value"] > requirement.bound * (1 + _GRID_ERROR)
         tolerated = (max(inherited, 1) if inherited < 1 + _GRID_ERROR else 1) + _SHOWN
-        if min(limit["value"], limit["bound"]) > requirement.bound * tolerated:
+        if limit["value"] > requirement.bound * tolerated and (limit["bound"] > requirement.bound or is_far):
             change = f"{stated(requirement.name, requirement.bound)} becomes {limit['value']:.4g}"
             missed.setdefault(guards_null(problem, requirement), []).append(change)
     sentences = {
