@@ -20,7 +20,6 @@ import numpy as np
 
 from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
-from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.lp.chain import Chain, Policy, stop_costs
 from jde_lp.lp.induction import Evaluation, evaluate, propagate
 from jde_lp.lp.search import Search
@@ -37,6 +36,7 @@ _LEAST_SHARE = 0.1
 _PASSES = 3  # a fourth moves E[τ] by far less than a grid's error
 _RADIUS = 0.1  # how far the prices lie from those of binding futility
 _GAP = 1e-8  # so that the search mixes only neighbouring boundaries
+_SLACKS = (1e-6, 1e-3)  # of the other limits: what they may lose, if the null's must first be mended
 _TRACE = 1e-7  # of a run: the weight of a state that none reaches
 
 
@@ -74,11 +74,11 @@ class NonBindingChain:
         return Policy(action)
 
     def outcome(self, policy: Policy) -> Evaluation:
-        """With the null's errors, and the visits, of the unheeding rule."""
+        """With the null's errors of the unheeding rule."""
         own, unheeding = evaluate(self.chain, policy), evaluate(self.unheeding_chain, self.unheeding(policy))
         losses, firm = own.losses.copy(), np.flatnonzero(self.is_firm)
         losses[firm] = unheeding.losses[firm]
-        return Evaluation(own.samples, losses, unheeding.visits)
+        return replace(own, losses=losses)
 
     def response(self, coefficients: Array) -> Response:
         going_on = self.chain.allowed[-1].astype(float)
@@ -123,41 +123,44 @@ class NonBindingChain:
     def searched(self, budget: Budget, start: Array, tracker: Tracker) -> tuple[Array, Policy]:
         """The best coefficients, and an unheeding policy with which the limits can be met."""
 
+        even = np.ones(self.chain.states)
+
         def answer(coefficients: Array) -> tuple[float, Policy, Evaluation]:
             cost, policy, _ = self.response(coefficients)
-            return cost, self.unheeding(policy), self.outcome(policy)
+            # With even visits the search mixes state by state, so a mixture of monotone policies rises too.
+            return cost, self.unheeding(policy), replace(self.outcome(policy), visits=even)
 
         # These costs are no lower bounds, so one just above the horizon must not pass for proof that no rule exists.
         roomy = replace(self.chain, counts=2 * self.chain.counts)
         search = _Answered(answer, roomy, budget, start, tracker)
         search.converge(_GAP)
-        mixture = search.mixture()
-        return search.coefficients, self._with_thresholds(mixture.policy, mixture.visits)
+        return search.coefficients, self._with_thresholds(search.mixture().policy)
 
-    def _with_thresholds(self, policy: Policy, visits: Array) -> Policy:
+    def _with_thresholds(self, policy: Policy) -> Policy:
         """A run of mixed states becomes one boundary, with the action of the state before it first."""
         if self.order is None or not len(policy.mixed):
             return policy
-        rising = np.argsort(policy.mixed)
+        rising, visits = np.argsort(policy.mixed), propagate(self.chain, policy.continuing(self.chain.decisions))
         states, chances = policy.mixed[rising], policy.chances[rising]
         ends = np.flatnonzero((np.diff(states) > 1) | (np.diff(self.chain.stage_of(states)) > 0)) + 1
         for run in np.split(np.arange(len(states)), ends):
             if len(run) > 1 and len(used := np.flatnonzero(chances[run].any(axis=0))) == 2:
                 used = used[np.argsort(chances[run[-1], used] - chances[run[0], used], kind="stable")]
                 used = used[np.argsort(used != policy.action[states[run[0]] - 1], kind="stable")]
-                chances[np.ix_(run, used)] = in_turn(visits[states[run]], chances[np.ix_(run, used)])
+                chances[np.ix_(run, used)] = in_turn(visits[states[run]] + _TRACE**2, chances[np.ix_(run, used)])
         return policy.with_weights(states, chances)
 
     def with_few_coins(self, budget: Budget, coefficients: Array, policy: Policy, tracker: Tracker) -> Policy:
         """The search's mixture can flip a coin at every look. An LP among the same actions needs one for each limit."""
-        if len(policy.mixed) <= np.count_nonzero(coefficients):
+        if len(policy.mixed) <= 1:
             return policy
         chain = replace(self.unheeding_chain, allowed=policy.all_chances(self.chain.decisions).T > 0)
         is_firm = np.r_[self.is_firm, np.ones(len(coefficients) - chain.limits, dtype=bool)][budget.leaders]
-        kept = budget.usage(evaluate(chain, policy).losses) * (1 + TOLERANCE) + TOLERANCE
-        budget = replace(budget, allowance=budget.allowance * np.where(is_firm, 1, kept))
-        with suppress(SolverError):
-            return solve_reduced(Search(chain, budget, coefficients, 1.0, tracker), Solver(), tracker)[0].policy
+        use = budget.usage(evaluate(chain, policy).losses)
+        for slack in _SLACKS:
+            kept = replace(budget, allowance=budget.allowance * np.where(is_firm, 1, use + slack))
+            with suppress(SolverError):
+                return solve_reduced(Search(chain, kept, coefficients, 1.0, tracker), Solver(), tracker)[0].policy
         return policy
 
 

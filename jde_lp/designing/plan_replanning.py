@@ -12,6 +12,7 @@ from jde_lp.designing.performance import listed_limit
 from jde_lp.designing.plan_frozen import Frozen, guards_null
 from jde_lp.designing.plan_futility import with_futility
 from jde_lp.designing.plan_power import given_way, least_factor, restated
+from jde_lp.designing.plan_safeguards import AsPlanned, WithoutSafeguards
 from jde_lp.designing.plan_schedule import checked_change, rescheduled, without_past_limits
 from jde_lp.designing.record import Record
 from jde_lp.designing.refinement import Refined, refine_on
@@ -26,9 +27,6 @@ from jde_lp.grid.discretise import discretise
 from jde_lp.grid.frozen import FrozenLadder
 from jde_lp.grid.ladder import Ladder
 from jde_lp.model.limits import (
-    SAFEGUARD,
-    Terms,
-    error_requirement,
     facing_terms,
     requirements_of,
     safeguard_limits,
@@ -50,16 +48,6 @@ _GRID_ERROR = 0.01  # of a limit: what a design may exceed it by over a prior, a
 _NO_SAFEGUARDS = "After the looks that are done, the power at other baselines can be lower than it should."
 
 
-class _WithoutSafeguards(Start):
-    """Those of the null have margins, and the others are wishes. The past may have used up either."""
-
-    def terms(self, problem: Problem) -> Terms:
-        terms, null = super().terms(problem), error_requirement(problem, null_of(problem))
-        rungs = [limit for limit in terms.limits if limit.requirement.key == SAFEGUARD]
-        plain = replace(terms, limits=tuple(limit for limit in terms.limits if limit not in rungs))
-        return plain.extended(null.at(*at[1:]) for own, at in rungs if own.hypothesis == null.hypothesis)
-
-
 def replan(record: Record, looks: Any, done: Any, route: Route, tracker: Tracker) -> Record:
     looks, done = checked_change(record, looks, done)
     history: Any = {"done": done, "planned": record.planned or record.problem}
@@ -77,7 +65,8 @@ def replan(record: Record, looks: Any, done: Any, route: Route, tracker: Tracker
 def _continued(record: Record, problem: Problem, done: int, route: Route, tracker: Tracker) -> Record:
     """By the LP on frozen meshes, with limits that give way as far as they must."""
     short = rescheduled(record, [*problem.looks[1 : done + 1].tolist(), problem.horizon], done)
-    start, plain_start = (kind.of_multipliers(record.multipliers) for kind in (Start, _WithoutSafeguards))
+    known = Start.of_multipliers(record.multipliers).known
+    start, plain_start = AsPlanned(known, planned=record.planned or record.problem), WithoutSafeguards(known)
     spent = _spent(short, record.rule, done)
     problem, short = (without_past_limits(own, done, spent) for own in (problem, short))
 
