@@ -88,9 +88,10 @@ class Analysis(Standardiser):
         thetas = [theta for contrast in contrasts_of(self._problem) for theta in contrast]
         for hypothesis in self._problem.hypotheses:
             thetas += hypothesis.prior.at_score(_BULK).tolist() if hypothesis.max_mse else []
-        if doubt := next(filter(None, (self.plan.expected(first_stop, theta).doubt() for theta in thetas)), None):
+        reasons = (self.plan.expected(first_stop, theta).why_not_normal() for theta in thetas)
+        if reason := next(filter(None, reasons), None):
             where = f"at the look after {first_stop:,} {self.unit}, where the test may stop"
-            found.append(f"{distrust(where, f'as planned, {doubt}', self.plan)} Or start later, with min_samples.")
+            found.append(f"{distrust(where, f'as planned, {reason}', self.plan)} Or start later, with min_samples.")
         if not null.region and null.prior.value is None:
             found.append(
                 f"The limit of {null.name!r} is an average over its prior, and holds only if the planning values "

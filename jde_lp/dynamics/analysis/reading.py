@@ -111,13 +111,13 @@ class Reading:
 
     @property
     def warnings(self) -> list[str]:
-        found = [self._mismatch()] + ([] if self.waits else [self._doubt(), self._off_plan()])
+        found = [self._mismatch()] + ([] if self.waits else [self._distrust(), self._off_plan()])
         return [warning for warning in found if warning]
 
-    def _doubt(self) -> str | None:
-        if not (self._plan and (doubt := self._sample.doubt())):
+    def _distrust(self) -> str | None:
+        if not (self._plan and (reason := self._sample.why_not_normal())):
             return None
-        return distrust(f"after {self._n:,} {self._plan.unit}", doubt, self._plan)
+        return distrust(f"after {self._n:,} {self._plan.unit}", reason, self._plan)
 
     def _mismatch(self) -> str | None:
         if not (self._plan and self.arm_sizes and sum(self.arm_sizes)):
@@ -140,13 +140,13 @@ class Reading:
         ratio = self._error_at_end / self._planned_error
         if ratio < _LEAST_ERROR_RATIO:
             return f"The standard error is only {ratio:.2g} times the planned one. Check the unit and the column."
-        if ratio > _MOST_ERROR_RATIO and not self._sample.doubt():
+        if ratio > _MOST_ERROR_RATIO and not self._sample.why_not_normal():
             return f"The standard error is {ratio:.2g} times the planned one, so the test has less power than designed."
         return None
 
 
-def distrust(where: str, doubt: str, plan: Plan) -> str:
-    return f"The normal approximation is not to be trusted {where}: {doubt}. {plan.remedy}"
+def distrust(where: str, reason: str, plan: Plan) -> str:
+    return f"The normal approximation is not to be trusted {where}: {reason}. {plan.remedy}"
 
 
 def normal_estimate(standardiser: Standardiser, n: Array | int, sample: Sample, value: Array) -> tuple[Array, Array]:

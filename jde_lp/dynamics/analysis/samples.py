@@ -48,7 +48,7 @@ class Sample(ABC):
         """If z is NaN though neither arm is empty."""
         return "The data has no variance"
 
-    def doubt(self) -> str | None:
+    def why_not_normal(self) -> str | None:
         """What speaks against a normal z."""
         return None
 
@@ -123,7 +123,7 @@ class Plan(ABC):
         """The σ with which a normal mean on the link scale has the power of z against `null`, at θ = `effect`."""
 
     @abstractmethod
-    def expected(self, n: int, theta: float) -> Subjects:
+    def expected(self, n: float, theta: float) -> Subjects:
         """One run whose counts are all as expected."""
 
     @abstractmethod

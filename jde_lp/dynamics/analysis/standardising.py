@@ -77,7 +77,7 @@ class Standardiser:
         scores = np.array([sample.score(end) for end in self.ends.tolist()])
         end = (scores[1:, 0] + scores[:-1, 0] > 0).sum(axis=0)
         score = Score(*(np.take_along_axis(scores, end[None, None], axis=0) if len(scores) > 1 else scores)[0])
-        guarded, planned = _less_skewness(score), self.planned_error(n)
+        guarded, planned = less_skewness(score.z, score.skewness), self.planned_error(n)
         if self._is_enclosed:
             # In noisier data than planned the null's other end is nearer, and the errors of both sides would add up.
             inwards = self.places.mean() - self.places[end]
@@ -87,9 +87,9 @@ class Standardiser:
         return Standardised(end, score.z, guarded, score.standard_error, statistic)
 
 
-def _less_skewness(score: Score) -> Array:
+def less_skewness(z: Array, skewness: Array) -> Array:
     """Few events in unequal arms give z one long tail. There it is taken back, by the Cornish–Fisher term."""
-    size, sign = np.abs(score.z), np.sign(score.z)
-    bend = np.maximum(sign * score.skewness, 0) / 6
+    size, sign = np.abs(z), np.sign(z)
+    bend = np.maximum(sign * skewness, 0) / 6
     normal = 2 * (size + bend) / (1 + np.sqrt(1 + 4 * bend * (size + bend)))  # solves u + bend · (u² − 1) = size
     return sign * np.minimum(size, normal + _TAIL_ALLOWANCE / np.maximum(size, 1))

@@ -17,6 +17,7 @@ _ESTIMATE_TOLERANCE = 1e-10  # of the logarithm
 _WAY_TO_EFFECT = 0.45
 _MODERATE_EFFECT = math.log(0.6)  # up to here Schoenfeld's formula overstates the power by under one point
 _COST_OF_EFFECT = 0.05  # in σ, for each unit of the squared logarithm beyond that; fitted to simulated trials
+_PLENTY = 1e9  # subjects for each event, so that none is ever short
 _SUBJECTS_PER_EVENT = 2  # in a simulated trial, at its horizon
 _PERIODS = 8  # between which its risk sets shrink; twice as many move its power by under 0.1 point
 
@@ -36,10 +37,14 @@ class RiskSets(Subjects):
     @np.errstate(divide="ignore", invalid="ignore")
     def score(self, theta: Array | float) -> Score:
         control, treatment = chances = self._chances(theta)
-        untied = 1 - self.ties / np.maximum(self.at_risk.sum(axis=0) - 1, 1)
-        variances = self.events.sum(axis=0) * control * treatment * untied
+        events, subjects = self.events.sum(axis=0), self.at_risk.sum(axis=0)
+        untied = 1 - self.ties / np.maximum(subjects - 1, 1)
+        variances = events * control * treatment * untied
         error = np.where(variances.any(axis=0), variances.sum(axis=0) ** -0.5, np.nan)
-        third = (variances * (control - treatment) * (2 * untied - 1)).sum(axis=0)
+        # Events in the smaller arm also thin it, which lowers the later variances. That shifts z by its skewness times
+        # half the cumulative hazard, and so near z = 2 acts as that hazard's share more of skewness.
+        thinning = 1 + (events / subjects).cumsum(axis=0)
+        third = (variances * (control - treatment) * (2 * untied - 1) * thinning).sum(axis=0)
         return Score(self._excess(chances) * error, error, third * error**3)
 
     def estimate(self) -> Array:
@@ -58,7 +63,7 @@ class RiskSets(Subjects):
     def why_no_statistic(self) -> str:
         return "No event tells the arms apart" if self.samples else "There are no events"
 
-    def doubt(self) -> str | None:
+    def why_not_normal(self) -> str | None:
         events = self.events.sum(axis=1)
         return too_few(self.sizes, LEAST_SUBJECTS, "subjects") or too_few(events, LEAST_EVENTS, "events")
 
@@ -106,12 +111,10 @@ class LifetimesPlan(Plan):
         even = 2 * (1 + _COST_OF_EFFECT * max(math.log(effect / null) ** 2 - _MODERATE_EFFECT**2, 0))
         return even * (1 + self.allocation * ratio) / (1 + ratio) / math.sqrt(self.allocation)
 
-    def expected(self, n: int, theta: float) -> RiskSets:
+    def expected(self, n: float, theta: float) -> RiskSets:
         """How many subjects the events take is not planned, so there are plenty."""
-        weights = (self.shares * [1, theta])[:, None, None]
-        return RiskSets(
-            np.full((2, 1), np.inf), self.shares[:, None, None], n * weights / weights.sum(), np.zeros((1, 1))
-        )
+        at_risk, weights = _PLENTY * n * self.shares[:, None, None], (self.shares * [1, theta])[:, None, None]
+        return RiskSets(at_risk[:, 0], at_risk, n * weights / weights.sum(), np.zeros((1, 1)))
 
     def drawn(self, rng: np.random.Generator, sample: RiskSets, count: int, horizon: int, theta: Array) -> RiskSets:
         """All subjects enter at once. Who has an event leaves the risk set at the end of the period."""

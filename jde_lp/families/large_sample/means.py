@@ -58,7 +58,7 @@ class Means(Subjects):
     def why_no_statistic(self) -> str:
         return "An arm has only one subject" if self.sizes[:, 0].min() < 2 else "The values do not vary within the arms"
 
-    def doubt(self) -> str | None:
+    def why_not_normal(self) -> str | None:
         if few := too_few(self.sizes, LEAST_SUBJECTS, "subjects"):
             return few
         variance, (control, treatment) = (self.squares / self.sizes**2).sum(), (self.cubes / self.sizes**3)[:, 0]
@@ -97,7 +97,7 @@ class MeansPlan(Plan):
         t_squared = (effect - null) ** 2 / parts.sum() / _welch_freedom(parts / parts.sum(), self.shares)
         return math.sqrt(parts.sum()) * (1 + _COST_OF_T_SQUARED * max(math.log1p(t_squared - _FREE_T_SQUARED), 0))
 
-    def expected(self, n: int, theta: float) -> Means:
+    def expected(self, n: float, theta: float) -> Means:
         sizes = n * self.shares[:, None]
         return Means(sizes, np.array([[0], [theta]]), sizes * self.deviations[:, None] ** 2, np.zeros((2, 1)))
 

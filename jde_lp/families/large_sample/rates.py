@@ -114,7 +114,7 @@ class Counts(Subjects):
     def why_no_statistic(self) -> str:
         return "Every subject has had the event" if self.events[:, 0].any() else "There are no events"
 
-    def doubt(self) -> str | None:
+    def why_not_normal(self) -> str | None:
         return (
             too_few(self.sizes, LEAST_SUBJECTS, "subjects")
             or too_few(self.events, LEAST_EVENTS, "events")
@@ -151,7 +151,7 @@ class RatesPlan(Plan):
         spread = np.sqrt((slopes**2 * rates * (1 - rates) / shares).sum())
         return float((self.scale.link(effect) - self.scale.link(null)) / drift * (1 + _POWER_SHARE * (spread - 1)))
 
-    def expected(self, n: int, theta: float) -> Counts:
+    def expected(self, n: float, theta: float) -> Counts:
         sizes = n * self.shares[:, None]
         return Counts(sizes, sizes * self._rates(np.array([theta])), self.scale)
 
