@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-MAX_POINTS = 10_000
-_RUN_LENGTH = 7
+MAX_POINTS = 10_000  # hours of work; more is surely a slip in a range
+_RUN_LENGTH = 7  # long enough to repay the first point's grids, short enough to share among workers
 _RESULTS = ("expected_samples", "lower_bound", "grid_error", "lambda", "mu", "error", "mse", "warnings")
 
 Point = dict[str, Any]

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 from jde_lp.support.safe_writing import discard_unfinished
 
-INTERRUPTED = 130
+INTERRUPTED = 130  # the shell's code for Ctrl-C
 MESSAGE = "Interrupted. Earlier output files are untouched; run the command again to finish."
-_GRACE_SECONDS = 1.5
+_GRACE_SECONDS = 1.5  # for a solver to notice, before the process ends without it
 
 
 @contextlib.contextmanager

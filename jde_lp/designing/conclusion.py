@@ -16,7 +16,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
 _SOLVES = 4  # each after more values of θ were priced
-_TIGHTENINGS = 10
+_TIGHTENINGS = 10  # the margin grows by half each time, so these reach any excess that pricing leaves
 
 
 def concluded(

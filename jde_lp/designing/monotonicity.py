@@ -29,6 +29,7 @@ _UNVISITED = 1e-7  # of the least error limit: a reversal with fewer visits is m
 _WIDTH_SHARE, _LEAST_WIDTH = 0.03, 3  # of a line: how far a threshold may move before its mask is moved too
 _STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own tolerance
 _PIN_REACH = 2  # states beside those that reversed, to which the reversal would otherwise move
+_NARROW = 4  # states: the width of every look's mask once a second solution has reversed, and 1 after that
 _NARROWINGS = 20  # each pins the states that reversed; three or four do
 _RADIUS = 0.1  # how far a mask may move the prices
 _HARMLESS, _HARMLESS_ON_A_GRID = 1e-8, 1e-4  # of a limit, and of E[τ]: rounding, and a tenth of a grid's error
@@ -79,7 +80,7 @@ class Masks:
     def concluded(self, priced: Priced, conclude: Conclude) -> Concluded:
         """What `conclude` gives under masks that narrow until it is monotone."""
         latest, stretch = None, 1
-        for _ in range(_NARROWINGS):
+        for attempt in range(_NARROWINGS):
             try:
                 priced, found = conclude(priced)
             except UnboundedError:
@@ -96,6 +97,8 @@ class Masks:
             # On a line the pins hold a threshold still. A staircase must also keep its corners.
             reach, width = (0, 1) if self.order.sheet else (_PIN_REACH, grid.chain.states)
             pinned, latest, stretch = differing(policy, tidy, reach), (Concluded(priced, found, policy), tidy), 1
+            if attempt:  # where actions tie, a reversal that is barred at one look turns up at the next
+                stages, width = np.flatnonzero(self.order.is_free).tolist(), min(width, max(_NARROW // attempt**2, 1))
             allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, width), pinned)
             priced = self.masked(priced, allowed, found.coefficients)
         raise NoMonotoneRuleError

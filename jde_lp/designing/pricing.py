@@ -25,8 +25,8 @@ from jde_lp.support.progress import Tracker
 LEVEL_GAP, LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
 _PILOT = 5e-4, 0.05  # the same for a mesh that is not judged
 _GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3  # a limit's price is a small share of E[τ], and so is the cost of an excess
-FINAL_EXCESS = TOLERANCE / 3
-_ROUNDS = 30
+FINAL_EXCESS = TOLERANCE / 3  # leaves the solver room within the certificate's tolerance
+_ROUNDS = 30  # of adding θ; where more would be needed, a margin is quicker
 _LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
 _SLACK = 0.02  # a term without a price is kept while its use is this near its bound
 RECENT_POLICIES = 40  # whose cuts a search with further limits inherits

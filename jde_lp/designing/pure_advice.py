@@ -9,7 +9,7 @@ from jde_lp.model.limits import requirements_of
 from jde_lp.model.problem import Problem, varied, with_horizon, with_scaled_limits
 
 _SINGLE_STEPS, _GROWTH, _MOST_GROWTH = 12, 1.1, 3  # horizons are tried one by one, and then ever further apart
-_FACTORS = (1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 2.0, 3.0)
+_FACTORS = (1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 2.0, 3.0)  # on the limits; each costs a design, so they are few
 
 
 def only_with_coins(problem: Problem, design: Callable[[Problem], object]) -> InfeasibleError:

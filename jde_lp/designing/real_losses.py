@@ -22,7 +22,7 @@ _COVERED = 4.0  # standard errors on either side of a θ, within which its law s
 _NEAR_PEAK = 0.1  # of the chain's greatest loss over a region; no grid misjudges one by more
 _LEFT_OUT = 1e-4  # of a limit over a prior: the stops that need not be covered
 _MOST_THETAS = 40  # each may need a pass through the rule; a wide prior's MSE could need thousands
-_PRIOR_SCORES = np.linspace(-5, 5, 101)
+_PRIOR_SCORES = np.linspace(-5, 5, 101)  # a trapezoid rule in the normal score is dense at a prior's ends
 
 
 def real_losses(problem: Problem, grid: Discretisation, found: Solution, rule: Rule) -> dict[Requirement, Peak]:

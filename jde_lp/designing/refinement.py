@@ -25,7 +25,7 @@ from jde_lp.support.progress import Tracker
 
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
-_MOST_FAILURES = 4
+_MOST_FAILURES = 4  # levels that cannot meet the limits; a finer one would take minutes to say the same
 
 
 class NoGridError(UnboundedError):

@@ -18,10 +18,10 @@ from jde_lp.running.simulation import Simulation
 from jde_lp.running.sources import Worst
 from jde_lp.support.arrays import Array
 
-_CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000
+_CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000  # a tenth of a second, and enough to show a gross miss
 _CHECK_STEPS = 2e6  # looks over all runs, so that a long test gets fewer runs
 _MATERIAL = 0.02  # of a limit
-_REAL_SHARE_OF_ERRORS = 0.05
+_REAL_SHARE_OF_ERRORS = 0.05  # fewer errors on purpose than this are not worth a warning
 _SELDOM = 1e-4  # a look that stops less often than this can add nothing to an error that shows
 _MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 

@@ -13,8 +13,8 @@ from jde_lp.support.arrays import Array
 
 # The rest of the nodes keep the prior's spread, for data that the coarse solution did not expect.
 _CURVATURE_SHARE, _VISIT_SHARE = 0.5, 0.35
-_LEAST_STAGE_SHARE = 0.25
-_MOST_ASPECT = 3.0
+_LEAST_STAGE_SHARE = 0.25  # of the nodes: a stage that the coarse rule seldom reached may matter to the next
+_MOST_ASPECT = 3.0  # one coarse level's curvature is too rough to starve an axis further
 
 
 def adapted_spreads(

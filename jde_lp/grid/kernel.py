@@ -13,8 +13,8 @@ from scipy import sparse
 
 from jde_lp.support.arrays import Array, run_starts
 
-_LEAST_PROBABILITY = 1e-15
-_LEAST_SHRINKAGE = 0.2
+_LEAST_PROBABILITY = 1e-15  # rounding, beside a row that sums to 1
+_LEAST_SHRINKAGE = 0.2  # points drawn closer would land in one cell, and the state could not spread at all
 
 
 def transition_matrix(

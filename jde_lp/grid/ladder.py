@@ -17,10 +17,10 @@ from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-GRID_TOLERANCE = 1e-3
+GRID_TOLERANCE = 1e-3  # of E[τ], as promised
 DRIFT_TOLERANCE = 0.02  # for a level with half the last one's nodes; the last is about three times better
 
-_FIRST_FINAL_LEVEL = 2
+_FIRST_FINAL_LEVEL = 2  # the first two only find where the nodes belong
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the next, once the drift is known
 _AIM = 0.6  # of the tolerance, so that the next level is seldom just short of it
 

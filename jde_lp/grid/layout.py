@@ -13,7 +13,7 @@ from jde_lp.support.arrays import Array
 Axes = tuple[Array, ...]  # one stage's nodes along each axis, in the grid's coordinates
 Spread = tuple[Array, Array]  # knots, and the share of the nodes that lies below each
 
-_KNOT_LEVELS = np.linspace(0, 1, 25)
+_KNOT_LEVELS = np.linspace(0, 1, 25)  # a first grid needs only the rough shape of each predictive law
 
 
 def stage_counts(problem: Problem) -> Array:

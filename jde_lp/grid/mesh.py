@@ -15,7 +15,7 @@ from jde_lp.lp.kernels import Transitions
 from jde_lp.model.measures import Measure
 from jde_lp.support.arrays import Array
 
-_STATES_AT_ONCE = 1 << 16
+_STATES_AT_ONCE = 1 << 16  # bounds the scratch memory
 _LEAST_LOG_RATIO = -400.0  # below this, ratios are squeezed together instead of all becoming 0, so decisions never tie
 
 

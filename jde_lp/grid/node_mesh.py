@@ -23,7 +23,7 @@ from jde_lp.support.progress import Tracker
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
 # Once glibc has freed a block this large, it keeps smaller ones, instead of faulting each scratch array in anew.
 _SCRATCH_BYTES = 30 << 20
-_STATES_AT_ONCE = 1 << 16
+_STATES_AT_ONCE = 1 << 16  # bounds the scratch memory
 _THREADED_STATES = 300  # per stage; below this, threads only contend for the interpreter
 
 

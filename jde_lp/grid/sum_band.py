@@ -13,8 +13,8 @@ from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.support.arrays import Array
 
 _SAMPLED_STAGES = 48  # the ranges change smoothly, so they are found at these and joined by lines
-_SAMPLED_SUMS = 600
-_LEAST_STEP_PROBABILITY = 1e-15
+_SAMPLED_SUMS = 600  # across a window; two rounds then place a band's ends to 10⁻⁵ of it
+_LEAST_STEP_PROBABILITY = 1e-15  # rounding, beside a step's law that sums to 1
 
 
 class Reach(NamedTuple):

@@ -28,9 +28,9 @@ _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
 # with many limits, or its inductions are large.
 _COMPILED_STAGES, _COMPILED_STAGES_TIMES_LIMITS = 700, 7000
 _LATE_ALLOWANCE = 4.5  # one more level
-_MOST_STATES = 3e7
+_MOST_STATES = 3e7  # about 5 GB
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
-_STATES_AT_ONCE = 1 << 15
+_STATES_AT_ONCE = 1 << 15  # keeps the scratch arrays in the cache
 
 
 class SumLattices(Ladder):

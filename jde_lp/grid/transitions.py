@@ -13,11 +13,11 @@ from jde_lp.grid.layout import Axes, to_statistic
 from jde_lp.support.arrays import Array
 
 _BLOCK = 2048  # states at a time, which bounds the scratch memory
-_MOST_REFINEMENT = 10.0
+_MOST_REFINEMENT = 10.0  # time grows in proportion, and stripes that are left average out over the stages
 _FEW_STATES, _LONG_STEP = 8, 4  # so few states, or a step that multiplies n by so much, leave all their stripes alike
-_ALIKE_SKIP, _MOST_ALIKE_REFINEMENT = 0.5, 100.0
-_PROBE_STRIDE = 12
-_STRIPED_COUNT = 3
+_ALIKE_SKIP, _MOST_ALIKE_REFINEMENT = 0.5, 100.0  # alike stripes never average out, so no cell may be skipped
+_PROBE_STRIDE = 12  # stages between probes; late ones differ little
+_STRIPED_COUNT = 3  # observations, after which the stripes of a 2-D statistic have filled in
 
 
 class Stage(NamedTuple):

@@ -22,7 +22,7 @@ _UNIT = 1e5  # lifts that far above the tolerances of the solver
 _ROUNDING = 2e-8  # of a limit
 _WORTH = 1e-3  # of a limit: a smaller gain is not sought
 _FAR_WORSE = 1e3  # times the errors of the best decision; such a one is not taken up
-_MOST_ENTRIES = 2e6
+_MOST_ENTRIES = 2e6  # a larger LP would take longer than the design
 
 
 def with_least_errors(chain: Chain, budget: Budget, solution: Solution, is_error: Array) -> Solution:

@@ -20,9 +20,9 @@ from jde_lp.support.progress import Tracker
 Estimator = Callable[[Policy], Array]  # a policy's losses, as in `Evaluation`
 
 DEFAULT_TOLERANCE = 0.005  # of each limit
-_PURE_ITERATIONS = 20
-_STALLED_ITERATIONS = 60
-_MIXTURE_GAP = 1e-3
+_PURE_ITERATIONS = 20  # before mixtures are tried; a smooth problem has converged by then
+_STALLED_ITERATIONS = 60  # three times what a smooth problem takes
+_MIXTURE_GAP = 1e-3  # of E[τ]: the grid's own tolerance
 
 
 @dataclass(frozen=True, kw_only=True)

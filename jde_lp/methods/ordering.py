@@ -17,7 +17,7 @@ from jde_lp.support.arrays import Array
 
 # Costs are whole numbers here, so that the smallest still breaks ties after a running sum over the largest.
 MOST_COST = 10**11
-BARRED = 10 * MOST_COST
+BARRED = 10 * MOST_COST  # dearer than any allowed action, and still far from overflow in a sum over a line
 
 
 class Sheet(NamedTuple):

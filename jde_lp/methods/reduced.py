@@ -16,9 +16,9 @@ FINAL_GAP = 3e-7  # of the search; the reduced LP closes the rest
 
 _AIM = 1e-8  # further rounds are cheap, so they go on below the certificate's tolerance
 _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by the search
-_ROUNDS, _PURE_ROUNDS = 8, 3
+_ROUNDS, _PURE_ROUNDS = 8, 3  # two or three do, but for degenerate LPs
 _NOTHING = 1e-6  # of E[τ]
-_FAINT_CHANCE = 1e-7
+_FAINT_CHANCE = 1e-7  # a solver's rounding, which no user could flip
 _HOPELESS = 8  # times the room: with so many disputed states, no pure choice at the closed ones will do
 _ROUNDING = 1e-8  # of the limits: the search meets them exactly, and a solver must still find room
 _LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do

@@ -15,7 +15,7 @@ from jde_lp.solvers import Solver, UnboundedAnswerError
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-PYOMO_BYTES_PER_ENTRY = 300
+PYOMO_BYTES_PER_ENTRY = 300  # measured, with the solver's own copy
 
 
 def optimal_basis(chain: Chain, budget: Budget, program: LinearProgram, solution: Solution, opened: Array) -> Basis:
