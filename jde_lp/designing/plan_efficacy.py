@@ -7,7 +7,7 @@ state is the one with the least
 
     (the null's cost under the unheeding rule) + r · (all other costs under the rule itself),
 
-so one backward pass gives a policy, whose own shares start the next. No pass raises the cost, and a few settle it.
+so one backward pass gives a policy, whose own shares start the next. They end when the cost stops falling.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ from jde_lp.support.progress import Tracker
 
 # A run that goes on past a stop must find a sensible boundary, also at a look that no other run reaches.
 _LEAST_SHARE = 0.1
-_PASSES = 3  # a fourth moves E[τ] by far less than a grid's error
+_PASSES, _LEAST_GAIN = 40, 1e-5  # a few looks settle in three passes; a hundred can gain 0.2 % in each of twenty
 _RADIUS = 0.1  # how far the prices lie from those of binding futility
 _GAP = 1e-8  # so that the search mixes only neighbouring boundaries
 _SLACKS = (1e-6, 1e-3)  # of the other limits: what they may lose, if the null's must first be mended
@@ -88,7 +88,7 @@ class NonBindingChain:
             policies = found.policy, self.unheeding(found.policy)
             own, unheeding = (propagate(self.chain, policy.continuing(self.chain.decisions)) for policy in policies)
             before, found = found, self._backwards(coefficients, own, unheeding)
-            if np.array_equal(before.policy.action, found.policy.action):
+            if before.cost - found.cost <= _LEAST_GAIN * found.cost:
                 break
         return found
 
