@@ -8,16 +8,18 @@ from functools import partial
 import numpy as np
 
 from jde_lp.designing.feasibility import infeasibility, is_feasible, least_fixed_size, shortfall
+from jde_lp.designing.monotonicity import NoMonotoneRuleError
 from jde_lp.designing.performance import listed_limit
 from jde_lp.designing.record import Record
 from jde_lp.designing.refinement import Refined, refine, refine_coarsely
 from jde_lp.designing.survey import Peak
+from jde_lp.designing.warnings import about_the_model
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
 from jde_lp.model.limits import requirements_of, safeguard_limits
 from jde_lp.model.objective import Objective
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, safeguards_of, varied
+from jde_lp.model.problem import Problem, safeguards_of, varied, with_horizon
 from jde_lp.model.safeguards import Safeguards, Thresholds
 from jde_lp.running.rule import Rule
 from jde_lp.support.progress import Tracker
@@ -41,10 +43,18 @@ def safeguarded(problem: Problem, solve: Solve, meshes: Refine, tracker: Tracker
     try:
         return by(problem, safeguards, solve, tracker)
     except InfeasibleError as error:
-        if shortfall(problem, tracker) is not None:
-            raise
+        advice = error
+    if advice.horizon and not safeguards.needs_thresholds and needs_thresholds(with_horizon(problem, advice.horizon)):
+        advice = infeasibility(safeguards.hardest(), tracker, room=_ADVISED_MARGIN)
+    if shortfall(problem, tracker) is not None:
+        raise advice
+    try:
         record = solve(safeguards.dropped(), meshes)
-        return replace(record, warnings=[_unguarded(problem, error.horizon), *record.warnings])
+    except NoMonotoneRuleError:
+        if problem.monotone:
+            raise
+        record = solve(varied(safeguards.dropped(), monotone=False), meshes)
+    return replace(record, warnings=[_unguarded(problem, advice.horizon), *record.warnings])
 
 
 def needs_thresholds(problem: Problem) -> bool:
@@ -135,7 +145,7 @@ def _record(problem: Problem, safeguards: Safeguards, found: Thresholds, tracker
         multipliers=[],
         grid_points=list(found.rule.regions[-1].choice.shape),
         grid_error=found.error,
-        warnings=found.notes,
+        warnings=about_the_model(problem) + found.notes,
         rule=found.rule,
         run_length=found.run_length,
     )

@@ -34,12 +34,15 @@ from jde_lp.support.progress import Tracker
 _NEAR = 6.0  # beyond the planned rates, as far as the shares of a test that stops halfway stray
 _KNOT_SPACING, _KNOT_GROWTH = 3.0, 0.35  # the least, and its share of the distance to an end or to the planned rates
 _PLANNED_KNOTS = 16  # at most; the deviation changes slowly
-_FREE_ROUNDS, _MOST_ROUNDS = 3, 14  # after the free ones the shift only grows, so that a checked strip stays safe
+_FREE_ROUNDS, _MOST_ROUNDS = 3, 16  # after the free ones the shift only grows, so that a checked strip stays safe
+_HASTE = 1.3  # by which each further round mends more than it must, since a small move may change no count
+_POWER_REACH = 2.0  # in knots: the shares at an early look stray this far
 _AIM, _AIM_ELSEWHERE = 0.003, 0.015  # below each limit: room for rounding the thresholds to counts
-_UNCHECKED = 0.03  # of the null's limits, where some strips stand for others
+_UNCHECKED = 2.5  # times those, where a strip stands for baselines that are not calculated
 _SMOOTH = 0.001  # the same for what lies between the baselines that are calculated
 _LEAST_SHIFT, _MOST_STEP, _MOST_SAVING = -0.4, 1.0, 0.3  # in z and log deviation; limits with slack must not pull on
-_GUARD_SHARE = 0.5  # of the room that a safeguard leaves above the limit
+_GUARD_ROOM = 0.015  # of log deviation, below the widest: the last of the power would cost many samples
+_GUARD_SHARE = 0.65  # of the room that a safeguard leaves above the limit
 _LEFT_OUT = 1e-5  # of the least limit, by the window of counts
 _PRIOR_SCORES = np.linspace(-4.5, 4.5, 19)
 _WORST_POINTS = 41
@@ -55,6 +58,12 @@ class _Curve(NamedTuple):
     own: Array
     aim: Array
     is_binding: bool
+
+    def broken(self) -> "_Curve":
+        """Where it breaks its limit. Looks that are taken kept theirs when they were designed, and cannot change."""
+        bound = self.requirement.bound
+        kept = self.is_binding & (self.value > bound * (1 - _SMOOTH)) & (self.own > _SMOOTH * bound)
+        return _Curve(self.requirement, *(part[kept] for part in self[1:6]), self.is_binding)  # type: ignore[call-arg]
 
 
 class Calibration:
@@ -75,7 +84,7 @@ class Calibration:
         lowest, highest = np.sort(np.r_[places.ravel(), angle(planned)])[[0, -1]].tolist()
         self._near = max(lowest - _NEAR * unit, 0.0), min(highest + _NEAR * unit, QUARTER)
         self._stairs = Staircases(problem, self._near)
-        self._strips, self._is_whole = strips_of(self._counts, self._near)
+        self._strips = strips_of(self._counts, self._near, angle(planned))
         self._knots = _knots(self._near, unit)
         theta = float(np.mean(ends))
         middle = np.clip(np.sin(self._knots) ** 2, *np.add(planned, theta / 2))
@@ -94,12 +103,15 @@ class Calibration:
                     tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
                     law = self._law(rule, strip)
                     found[strip] = law if self._is_planned(strip) else None, list(self._curves(law, strip))
-                    is_checked[strip] = not is_free and not any(map(_is_broken, found[strip][1]))
+                    is_checked[strip] = not is_free and not _any([curve.broken() for curve in found[strip][1]])
             curves = [curve for _, part in found.values() for curve in part]
             if not is_free and not self._can_mend(curves):
                 break
-            self._move(curves, is_free)
-        if any(_is_broken(curve) and curve.requirement.hypothesis == self._null for curve in curves):
+            if is_free:
+                self._fit(curves)
+            else:
+                self._mend(curves, _HASTE ** (attempt - _FREE_ROUNDS))
+        if _any([curve.broken() for curve in self._parted(curves)[0]]):
             raise SolverError("No thresholds were found that keep the null's limit at every baseline.")
         return self._figures(rule, {strip: law for strip, (law, _) in found.items() if law}, curves)
 
@@ -165,7 +177,7 @@ class Calibration:
             if self._taken:
                 own = weights @ law.mean(losses * (stops.n > self._taken), theta, baselines)
             is_near = (angle(baselines) >= self._near[0]) & (angle(baselines) <= self._near[1])
-            spare = np.where(is_near, _AIM, _AIM_ELSEWHERE if self._is_whole else _UNCHECKED)
+            spare = np.where(is_near, _AIM, _AIM_ELSEWHERE) * (_UNCHECKED if strip.is_sample else 1)
             aim = requirement.bound * (1 - spare) * (1 if is_binding else self._guard_factor) - (value - own)
             return _Curve(requirement, weights @ theta + 0 * baselines, baselines, value, own, aim, is_binding)
 
@@ -181,44 +193,50 @@ class Calibration:
             if gap.is_guarded and len(theta):
                 yield curve(guarded, theta[None], np.ones(1), baselines, False)
 
-    def _excess(self, curves: list[_Curve], of_null: bool) -> Array:
-        """At each knot, by how much in z the errors between its neighbours exceed their aim at most; else NaN."""
+    def _excess(self, curves: list[_Curve], reach: float = 1.0) -> Array:
+        """At each knot, by how much in z the errors exceed their aim at most, within `reach` knots of it; else NaN."""
         excess = np.full(len(self._knots), np.nan)
         for curve in curves:
-            requirement = curve.requirement
-            if (requirement.hypothesis == self._null) == of_null and requirement.until > self._taken:
+            if curve.requirement.until > self._taken:
                 over = np.subtract(*special.ndtri(np.clip([curve.own, curve.aim], 1e-15, 1 - 1e-15)))
-                after = np.searchsorted(self._knots, place_of(curve.theta, curve.baselines)).clip(1, len(excess) - 1)
-                for knot in (after - 1, after):
-                    np.fmax.at(excess, knot, over)
+                place = np.interp(place_of(curve.theta, curve.baselines), self._knots, np.arange(len(excess)))
+                for knot in np.floor(place) + np.arange(-1, 3)[:, None]:
+                    within = (np.abs(knot - place) <= reach) & (knot >= 0) & (knot < len(excess))
+                    np.fmax.at(excess, knot[within].astype(int), over[within])
         return np.clip(excess, -_MOST_STEP, _MOST_STEP)
+
+    def _parted(self, curves: list[_Curve]) -> tuple[list[_Curve], ...]:
+        """The null's limits, its rivals' limits, and the rivals' safeguards."""
+        kinds = [0 if c.requirement.hypothesis == self._null else 1 if c.is_binding else 2 for c in curves]
+        return tuple([curve for curve, own in zip(curves, kinds, strict=True) if own == kind] for kind in range(3))
 
     def _filled(self, values: Array) -> Array:
         known = np.isfinite(values)
         return np.interp(self._knots, self._knots[known], values[known]) if known.any() else np.zeros(len(values))
 
-    def _move(self, curves: list[_Curve], is_free: bool) -> None:
-        if not is_free:
-            curves = [curve for curve in curves if curve.is_binding]
-        of_null, of_rivals = self._excess(curves, True), self._excess(curves, False)
-        if is_free:
-            of_null, of_rivals = self._filled(of_null), self._filled(of_rivals)
-            is_near = (self._knots >= self._near[0]) & (self._knots <= self._near[1])
-            least = np.where(is_near | (not self._stairs.favours_null), _LEAST_SHIFT, 0)
-            step = np.maximum(of_null, least - self._shift)
-        else:
-            step = np.fmax(of_null, 0)
-        wanted = (of_rivals + step) / self._drift
+    def _fit(self, curves: list[_Curve]) -> None:
+        """Move every error towards its aim, from either side."""
+        of_null, of_limits, of_guards = map(self._excess, self._parted(curves), (0.5, 1.0, 0.5))
+        is_near = (self._knots >= self._near[0]) & (self._knots <= self._near[1])
+        least = np.where(is_near | (not self._stairs.favours_null), _LEAST_SHIFT, 0)
+        step = np.maximum(self._filled(of_null), least - self._shift)
+        for_limits, for_guards = (self._deviation + (excess + step) / self._drift for excess in (of_limits, of_guards))
+        wanted = self._filled(np.fmax(for_limits, np.minimum(for_guards, self._prototypes.widest - _GUARD_ROOM)))
         self._shift = self._shift + step
-        deviation = self._deviation + (wanted if is_free else np.fmax(wanted, 0))
-        self._deviation = np.minimum(np.maximum(deviation, self._first - _MOST_SAVING), self._prototypes.widest)
+        self._deviation = np.minimum(np.maximum(wanted, self._first - _MOST_SAVING), self._prototypes.widest)
+
+    def _mend(self, curves: list[_Curve], haste: float) -> None:
+        """Only lower errors, and only around those that break a limit."""
+        of_null, of_limits, _ = self._parted([curve.broken() for curve in curves])
+        self._shift = self._shift + haste * np.fmax(self._excess(of_null), 0)
+        step = haste * np.fmax(self._excess(of_limits, _POWER_REACH), 0) / self._drift
+        self._deviation = np.minimum(self._deviation + step, self._prototypes.widest)
 
     def _can_mend(self, curves: list[_Curve]) -> bool:
         """Whether a limit is broken, but not for want of a longer horizon."""
-        broken = [curve for curve in curves if _is_broken(curve)]
+        of_null, of_limits, _ = self._parted([curve.broken() for curve in curves])
         has_room = self._deviation < self._prototypes.widest
-        is_null_broken = any(curve.requirement.hypothesis == self._null for curve in broken)
-        return is_null_broken or bool(((self._excess(broken, False) > 0) & has_room).any())
+        return _any(of_null) or bool(((self._excess(of_limits, _POWER_REACH) > 0) & has_room).any())
 
     def _figures(self, rule: Rule, laws: dict[Strip, StripLaw], curves: list[_Curve]) -> Thresholds:
         problem, counts = self._problem, self._counts
@@ -236,7 +254,7 @@ class Calibration:
             lengths.append(total / total.sum())
         samples = np.array(lengths[len(errors) :]) @ counts
         longest = next(iter(blends[len(errors) + int(samples.argmax())])).theta if is_worst(problem.objective) else None
-        broken = [curve for curve in curves if _is_broken(curve)]
+        broken = [curve.broken() for curve in curves]
         centre = np.interp(np.mean(self._near), self._knots, self._deviation)
         return Thresholds(
             rule=rule,
@@ -244,7 +262,7 @@ class Calibration:
             errors=[worst[requirement.name] for requirement in errors],
             run_length=np.transpose(lengths[: len(errors)]),
             objective=(float(samples.max()), longest),
-            growth=math.exp(2 * np.nanmax(np.r_[0, self._excess(broken, False)]) / self._drift),
+            growth=math.exp(2 * np.nanmax(np.r_[0, self._excess(broken)]) / self._drift),
             prototype=self._prototypes.nearest(float(centre)),
             error=_SMOOTH if any(strip.cell for strip in laws) else 0.0,
             notes=self._notes(),
@@ -268,10 +286,8 @@ def _knots(near: Span, unit: float) -> Array:
     return np.array(knots) * QUARTER / knots[-1]
 
 
-def _is_broken(curve: _Curve) -> bool:
-    """Looks that are taken kept their limits when they were designed, and cannot be changed."""
-    broken = curve.value > curve.requirement.bound * (1 - _SMOOTH)
-    return curve.is_binding and bool((broken & (curve.own > _SMOOTH * curve.requirement.bound)).any())
+def _any(curves: list[_Curve]) -> bool:
+    return any(len(curve.baselines) for curve in curves)
 
 
 def _peak(requirement: Requirement, curves: list[_Curve]) -> tuple[float, float | None, float]:

@@ -111,15 +111,21 @@ class PairSafeguards:
             return self._problem
         ends = [gap.start + gap.end for gap in self._gaps]
         spans = np.array([self.baselines(m) for m in range(len(self._problem.hypotheses)) if m != self._null])
-        return self._at(float(np.clip(0.5 - np.mean(ends) / 4, spans.min(), spans.max())))
+        # A null between two rivals could give all its error to one side at each baseline, if that kept their power.
+        is_between = sum(gap.side != 0 for gap in self._gaps) > len(self._problem.hypotheses[self._null].pieces)
+        return self._at(float(np.clip(0.5 - np.mean(ends) / 4, spans.min(), spans.max())), is_between)
 
-    def _at(self, baseline: float) -> Problem:
-        """With this baseline alone, but for the null's limits: they hold around its least favourable one too."""
+    def _at(self, baseline: float, for_all: bool = False) -> Problem:
+        """With this baseline alone, but that the null's limits, or all, also hold around its least favourable one."""
         reach = [baseline, *(baseline + gap.end - gap.start for gap in self._gaps)]
         near = np.clip([min(reach), max(reach)], *self.baselines(self._null)).tolist()
 
         def narrowed(m: int, hypothesis: Hypothesis) -> Hypothesis:
-            return replace(hypothesis, baseline=near if m == self._null else None, null=m == self._null)
+            return replace(
+                hypothesis,
+                baseline=near if m == self._null or (for_all and hypothesis.region) else None,
+                null=m == self._null,
+            )
 
         return replace(
             self._problem,

@@ -20,8 +20,11 @@ _STRIP = 40.0  # wider ones waste work off the diagonal, and narrower ones on th
 _TAIL = 16.0  # at either end the counts are few, and errors change quickly with the baseline
 _SPACING = 0.3  # errors rise by less than 0.1 % between baselines this close
 _FINE_CELL, _COARSE_CELL = 0.08, 0.3  # they overstate an error by about 0.1 % and 2 %
-_EXACT_UP_TO = 600  # pairs; one exact strip then serves all baselines
-_MOST_ROWS = 6e4  # of cells, over all looks of the strips of one kind: a second or two
+_SAMPLE = 3.0  # a narrow strip, where few must stand for all
+_MARGINS = 13.0  # that a strip's window adds to it, at every look
+_MOST_ENTRIES = 2.5e7  # of the ways back between looks, in the strips of one zone: about a second and a half
+_MOST_EXACT_ENTRIES = 2e6  # for one exact strip to serve all baselines
+_LEAST_SAMPLES = 2
 
 
 class Strip(NamedTuple):
@@ -29,28 +32,49 @@ class Strip(NamedTuple):
     angles: of the least and the greatest baseline.
     cell: the width of the cells that stand for the counts; 0 for single counts.
     is_typical: whether it is checked in every round of a calibration, or only at the end.
+    is_sample: whether it also stands for baselines beside it. With many looks or many pairs, errors vary smoothly.
     """
 
     angles: Span
     cell: float
-    is_typical: bool
+    is_typical: bool = True
+    is_sample: bool = False
 
 
-def strips_of(counts: Array, planned: Span) -> tuple[list[Strip], bool]:
-    """Fine ones between the `planned` angles and coarse ones elsewhere, and whether they leave no baseline out."""
-    if counts[-1] <= _EXACT_UP_TO:
-        return [Strip((0.0, QUARTER), 0.0, True)], True
-    unit, strips, is_whole = 1 / (2 * math.sqrt(counts[-1])), [], True
-    tails = min(_TAIL * unit, planned[0]), max(QUARTER - _TAIL * unit, planned[1])
-    for zone, (low, high) in enumerate(pairwise([0.0, tails[0], *planned, tails[1], QUARTER])):
-        cell = _FINE_CELL if zone == 2 else _COARSE_CELL
-        ends = np.linspace(low, high, math.ceil((high - low) / unit / _STRIP) + 1).tolist()
-        rows = _STRIP * np.sum(np.sqrt(counts) / np.maximum(cell_scales(counts, cell), 2))
-        count = min(len(ends) - 1, max(int(_MOST_ROWS / 2 / rows), 2))
-        is_whole &= count == len(ends) - 1
-        for rank, place in enumerate(np.linspace(0, len(ends) - 2, count).round().astype(int).tolist()):
-            strips.append(Strip((ends[place], ends[place + 1]), cell, zone == 2 or rank == count // 2))
-    return strips, is_whole
+def strips_of(counts: Array, near: Span, planned: Array) -> list[Strip]:
+    """In rising order: fine ones between the angles `near`, which hold the `planned` ones, and coarse ones elsewhere."""
+    if counts @ counts.astype(float) <= _MOST_EXACT_ENTRIES:
+        return [Strip((0.0, QUARTER), 0.0)]
+    unit = 1 / (2 * math.sqrt(counts[-1]))
+    tails = min(_TAIL * unit, near[0]), max(QUARTER - _TAIL * unit, near[1])
+    strips = [Strip(span, _COARSE_CELL) for span in ((0.0, tails[0]), (tails[1], QUARTER))]
+    for low, high in ((tails[0], near[0]), (near[1], tails[1])):
+        zone = _zone(counts, (low, high), _COARSE_CELL, np.empty(0))
+        strips += [strip._replace(is_typical=place == len(zone) // 2) for place, strip in enumerate(zone)]
+    return sorted(strip for strip in strips + _zone(counts, near, _FINE_CELL, planned) if np.ptp(strip.angles))
+
+
+def _zone(counts: Array, span: Span, cell: float, marks: Array) -> list[Strip]:
+    """Strips that cover it, or if those cost too much, narrow ones across it and at the `marks`."""
+    unit = 1 / (2 * math.sqrt(counts[-1]))
+    length = (span[1] - span[0]) / unit
+
+    def entries(width: float) -> float:
+        rows = (
+            (width * np.sqrt(counts / counts[-1]) + _MARGINS)
+            * np.sqrt(counts)
+            / np.maximum(cell_scales(counts, cell), 2)
+        )
+        return float(rows @ rows)
+
+    count = max(math.ceil(length / _STRIP), 1)
+    samples = max(int(_MOST_ENTRIES / entries(_SAMPLE)), _LEAST_SAMPLES + len(marks))
+    if count * entries(length / count) <= samples * entries(_SAMPLE):
+        return [Strip(ends, cell) for ends in pairwise(np.linspace(*span, count + 1).tolist())]
+    centres = np.union1d(np.linspace(span[0] + _SAMPLE * unit, span[1] - _SAMPLE * unit, samples - len(marks)), marks)
+    ends = np.clip(centres[:, None] + _SAMPLE * unit * np.array([-0.5, 0.5]), *span)
+    ends[1:, 0] = np.maximum(ends[1:, 0], ends[:-1, 1])
+    return [Strip((low, high), cell, is_sample=True) for low, high in ends.tolist()]
 
 
 def baselines_in(strip: Strip, n: int, marks: Array) -> Array:
