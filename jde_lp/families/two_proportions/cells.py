@@ -106,12 +106,16 @@ def cells_of(n: int, least: float, most: float, scale: float) -> Cells:
     if scale < 4:  # no width reaches 2
         nodes = np.arange(least, most + 1.0)
         return Cells(nodes, np.ones(len(nodes)), np.ones(len(nodes)))
-    sizes, start = [], least
-    while start <= most:
-        share = start / n
-        sizes.append(min(max(int(scale * math.sqrt(share * (1 - share))), 1), n + 1 - start))
-        start += sizes[-1]
-    widths = np.array(sizes, dtype=float)
+
+    def widths_from(starts: Any) -> Any:
+        return np.minimum(np.maximum(np.floor(scale * np.sqrt(starts / n * (1 - starts / n))), 1), n + 1 - starts)
+
+    runs, start = [], least
+    while start <= most:  # one run of equal cells at a time
+        ahead = widths_from(np.arange(start, most + 1, widths_from(start)))
+        runs.append(ahead[: np.argmax(ahead != ahead[0]) or None])
+        start += runs[-1].sum()
+    widths = np.concatenate(runs)
     # The second difference is Euler and Maclaurin's correction of the midpoint rule where the width changes.
     weights = widths + np.diff(np.pad(widths, 1, mode="edge"), 2) / 12
     return Cells(least + np.cumsum(widths) - (widths + 1) / 2, widths, weights)

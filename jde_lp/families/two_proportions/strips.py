@@ -12,7 +12,7 @@ from jde_lp.families.two_proportions.cells import angle, cell_scales
 from jde_lp.families.two_proportions.stops import pair_stops
 from jde_lp.families.two_proportions.totals import StateTable
 from jde_lp.families.two_proportions.window import Window
-from jde_lp.running.rule import Rule
+from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
 # Lengths are in deviations of one arm's angle at the horizon.
@@ -22,8 +22,9 @@ _SPACING = 0.3  # errors rise by less than 0.1 % between baselines this close
 _FINE_CELL, _COARSE_CELL = 0.08, 0.3  # they overstate an error by about 0.1 % and 2 %
 _SAMPLE = 3.0  # a narrow strip, where few must stand for all
 _MARGINS = 13.0  # that a strip's window adds to it, at every look
-_MOST_ENTRIES = 2.5e7  # of the ways back between looks, in the strips of one zone: about a second and a half
+_MOST_ENTRIES = 3e7  # of the ways back between looks, in the strips of one zone: about a second and a half
 _MOST_EXACT_ENTRIES = 2e6  # for one exact strip to serve all baselines
+_OVERHEAD = 5e4  # the time of a look in any strip, in such entries
 _LEAST_SAMPLES = 2
 
 
@@ -42,7 +43,7 @@ class Strip(NamedTuple):
 
 
 def strips_of(counts: Array, near: Span, planned: Array) -> list[Strip]:
-    """In rising order: fine ones between the angles `near`, which hold the `planned` ones, and coarse ones elsewhere."""
+    """In rising order: fine ones between the angles `near`, around the `planned` ones, and coarse ones elsewhere."""
     if counts @ counts.astype(float) <= _MOST_EXACT_ENTRIES:
         return [Strip((0.0, QUARTER), 0.0)]
     unit = 1 / (2 * math.sqrt(counts[-1]))
@@ -65,7 +66,7 @@ def _zone(counts: Array, span: Span, cell: float, marks: Array) -> list[Strip]:
             * np.sqrt(counts)
             / np.maximum(cell_scales(counts, cell), 2)
         )
-        return float(rows @ rows)
+        return float(rows @ rows) + _OVERHEAD * len(counts)
 
     count = max(math.ceil(length / _STRIP), 1)
     samples = max(int(_MOST_ENTRIES / entries(_SAMPLE)), _LEAST_SAMPLES + len(marks))
@@ -84,12 +85,23 @@ def baselines_in(strip: Strip, n: int, marks: Array) -> Array:
     return np.union1d(ladder, marks[(angle(marks) >= low) & (angle(marks) <= high)])
 
 
+def _within(regions: Regions, ranges: Array) -> Regions:
+    """The part of the table that these ranges of both counts fall in."""
+    ends = [
+        np.searchsorted(edges, span, side="right").tolist() for edges, span in zip(regions.edges, ranges, strict=True)
+    ]
+    edges = tuple(own[first:last] for own, (first, last) in zip(regions.edges, ends, strict=True))
+    return Regions(edges, np.ascontiguousarray(regions.choice[*(slice(first, last + 1) for first, last in ends)]))
+
+
 class StripLaw:
     """Where a rule ends at the baselines of one strip, and at θ within `thetas`."""
 
     def __init__(self, rule: Rule, counts: Array, strip: Strip, thetas: Span, deviations: float) -> None:
         low, high = (np.sin(strip.angles) ** 2).tolist()
-        self.stops = pair_stops(rule, counts, Window((low, high), thetas, deviations), strip.cell)
+        window = Window((low, high), thetas, deviations)
+        near = [_within(regions, window.counts(n)) for regions, n in zip(rule.regions, counts.tolist(), strict=True)]
+        self.stops = pair_stops(Rule(near, rule.chances), counts, window, strip.cell)
         self._table = StateTable(self.stops.n, self.stops.statistic)
 
     def mean(self, values: Array, theta: Array, baselines: Array) -> Array:
