@@ -59,6 +59,15 @@ def test_counts_and_coins_alone_give_the_designs_errors_and_lengths(shipped):
     assert last["p[efficacy]"] == pytest.approx(stats.binom.sf(last["count[efficacy]"] - 1, 43, 0.2))
 
 
+def test_an_acceptance_number_below_an_earlier_one_is_left_out():
+    hypotheses = [Hypothesis("good", 0.05, max_error=0.1), Hypothesis("bad", 0.3, max_error=0.1)]
+    record = jde_lp.design(Problem(Bernoulli(), hypotheses, looks=[10, 15, 20, 30]))._record
+    edges = [([1.5], [0, 2]), ([0.5], [0, 2]), ([1.5], [0, 2]), ([3.5], [0, 1])]
+    regions = [record.rule.regions[0], *(Regions((np.array(own),), np.array(choice)) for own, choice in edges)]
+    table = protocol(replace(record, rule=Rule(regions, np.empty((0, 3)))))
+    assert table["count[futility]"].tolist() == [1, pd.NA, 1, 3]
+
+
 def test_a_t_test_shows_t_with_its_own_p(made):
     table = made("t").protocol().dropna(subset="p[efficacy]")
     assert table["p[efficacy]"].tolist() == pytest.approx(

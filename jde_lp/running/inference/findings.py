@@ -95,8 +95,7 @@ def _findings_by_outcome(problem: Problem, rule: Rule) -> Callable[[Outcome, flo
         if not tails.is_stagewise:
             low, high = (tails.end(outcome, side, (1 - confidence) / 2) for side in (-1, 1))
             return Findings((low, high), p_value, None, warnings)
-        median = sum(tails.end(outcome, side, 0.5) for side in (-1, 1)) / 2  # with counts the two differ
-        interval = _stagewise_interval(tails, outcome, confidence)
+        interval, median = _stagewise_interval(tails, outcome, confidence), tails.median(outcome)
         return Findings(interval, p_value, median if math.isfinite(median) else None, warnings)
 
     return findings
@@ -115,13 +114,13 @@ def _p_value(tails: Tails, outcome: Outcome) -> tuple[float, tuple[str, ...]]:
             f"to agree with the decision; the order of outcomes alone would give {figure(p_value, 3)}."
         )
         return limit * (1 + _HAIR), (unused,) * (_KEPT_LIMIT * p_value < limit)
-    if not tails.is_stagewise:
-        reason = "this rule is not monotone, so better data can get a worse verdict"
-    elif not outcome.n or _keeps_limit(tails, outcome, 0):
-        return limit, ()  # as valid as the test itself
-    else:
+    if is_rejected and outcome.n and not _keeps_limit(tails, outcome, 0):
         error = figure(tails.real_error(outcome, 0), 3)
         reason = f"with data like this the rule does not keep that limit, and errs with probability {error}"
+    elif tails.is_stagewise:
+        return limit, ()  # as valid as the test itself
+    else:
+        reason = "this rule is not monotone, so better data can get a worse verdict"
     verdict, relation = ("rejected", "above") if is_rejected else ("accepted", "within")
     what = f"{name} is {verdict}, though the p-value is {relation} its limit of {limit:g}"
     return p_value, (f"The decision and the p-value disagree. {what}: {reason}.",)

@@ -45,14 +45,18 @@ class Tails:
         return law.with_blind_rejections(min(one_sided) if self.verdicts.inner == m else max(one_sided), m)
 
     def end(self, outcome: Outcome, side: int, level: float) -> float:
-        """The θ on this side at which the outcome's tail has this probability."""
-        law = self._ignoring_futility
-        if self.verdicts and outcome.decision == self.null and outcome.n < self.problem.looks[-1]:
-            # The tail towards the null is greater if stops for futility are followed, as this one was.
-            faces_effect = self.verdicts.side(outcome) * (1 if self.verdicts.inner == self.null else -1)
-            law = self.law if side == faces_effect else law
-        outcome = self._as_seen_by(outcome, self.null)
-        return self._law_for(outcome, law).theta_where(self._tail(outcome, -side), level)
+        """The θ on this side at which the outcome's tail has this probability.
+
+        The tail towards the null is greater if stops for futility are followed, so after one that tail counts them.
+        """
+        is_followed = self._is_futile(outcome)
+        if is_followed:
+            is_followed = side == self.verdicts.side(outcome) * (1 if self.verdicts.inner == self.null else -1)
+        return self._root(outcome, side, level, is_followed)
+
+    def median(self, outcome: Outcome) -> float:
+        """With counts, neither tail is below ½ over a range of θ, and this is its middle."""
+        return sum(self._root(outcome, side, 0.5, self._is_futile(outcome)) for side in (-1, 1)) / 2
 
     def shares(self, outcome: Outcome, m: int) -> list[float]:
         """At each of H_m's edges, the share of its error that lies on that side."""
@@ -70,6 +74,13 @@ class Tails:
     @cached_property
     def _verdicts_are_in_order(self) -> bool:
         return has_verdicts_in_order(self.problem, self.rule, self.verdicts)
+
+    def _is_futile(self, outcome: Outcome) -> bool:
+        return bool(self.verdicts and outcome.decision == self.null and outcome.n < self.problem.looks[-1])
+
+    def _root(self, outcome: Outcome, side: int, level: float, follows_futility: bool) -> float:
+        outcome, law = self._as_seen_by(outcome, self.null), self.law if follows_futility else self._ignoring_futility
+        return self._law_for(outcome, law).theta_where(self._tail(outcome, -side), level)
 
     def _errors(self, outcome: Outcome, m: int) -> list[float]:
         return [self._law_of_error(m).chance_at(rejections(outcome, m), edge) for edge in self.edges[m]]

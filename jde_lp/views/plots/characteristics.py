@@ -1,5 +1,6 @@
 """The operating characteristics, with what the design promises drawn into them."""
 
+import math
 from itertools import product
 from typing import Any
 
@@ -23,7 +24,7 @@ from jde_lp.views.units import unit_of
 _RUNS = 4000  # at each θ, where the characteristics must be simulated
 _CENTRAL_SCORES = np.array([-1.959964, 1.959964])  # the central 95 % of a prior
 _STEEP = 0.1  # a step in probability that shows as a corner
-_MOST_TICKS = 5  # a panel is a third of the figure wide
+_MOST_TICKS, _PANEL_CHARACTERS = 5, 24  # a panel is a third of the figure wide
 _REGION: Any = {"alpha": 0.14, "linewidth": 0}
 _POINT_REGION: Any = {"alpha": 0.3, "linewidth": 2}
 _PRIOR: Any = {"linewidth": 4, "alpha": 0.6, "solid_capstyle": "butt"}
@@ -50,9 +51,16 @@ def draw_characteristics(figure: Figure, design: Record) -> None:
     mse.set(ylabel=f"{mse_in_words(problem)}, whatever the decision", ylim=(0, None))
     mse.yaxis.set_major_formatter("{x:.3g}")
     for axes in panels:
-        across.apply(axes, "x", most_ticks=_MOST_TICKS if across.scale == "linear" else _MOST_TICKS - 1)
+        across.apply(axes, "x", most_ticks=_most_ticks(across))
         axes.set_xlabel(literal(f"true {problem.likelihood.parameter}"))
     legend_below(figure, handles)
+
+
+def _most_ticks(across: Ruler) -> int:
+    """Fewer where their labels are long."""
+    decimals = max(1 - math.floor(math.log10(across.high - across.low)), 0)
+    width = max(len(f"{end:.{decimals}f}") for end in (across.low, across.high))
+    return max(min(_MOST_TICKS - (across.scale != "linear"), _PANEL_CHARACTERS // (width + 1)), 2)
 
 
 def _smooth_table(design: Record) -> pd.DataFrame:

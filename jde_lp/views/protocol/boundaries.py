@@ -33,7 +33,8 @@ class Crossing(NamedTuple):
 
 def boundaries_of(problem: Problem) -> list[Boundary]:
     """In their order along θ."""
-    pieces, null, found = [piece.hypothesis for piece in pieces_of(problem)], null_of(problem), []
+    pieces, null = [piece.hypothesis for piece in pieces_of(problem)], null_of(problem)
+    found: list[Boundary] = []
     for place, m in enumerate(pieces):
         for side in [1] * (place > 0) + [-1] * (place < len(pieces) - 1):
             if len(problem.names) > 2:

@@ -1,5 +1,6 @@
 """The figures of a protocol, a row for each look."""
 
+import re
 from functools import cache, cached_property
 from typing import Any
 
@@ -60,7 +61,8 @@ class Protocol:
         if self.is_section:
             columns["count[control]"] = np.array([self.law.section(size)[0] for size in n.tolist()], dtype=int)
         if self.boundaries:
-            columns |= pd.DataFrame([self._boundaries_at(look) for look in looks.tolist()]).to_dict("series")
+            rows = pd.DataFrame([self._boundaries_at(look) for look in looks.tolist()])
+            columns |= self._without_passed_counts(rows).to_dict("series")
         columns |= {f"error[{name}]": errors[looks] for name, errors in self._errors.items()}
         columns |= {f"stop[{name}]": self.design.run_length[looks, m] for m, name in enumerate(self.problem.names)}
         frame = pd.DataFrame(columns).dropna(axis="columns", how="all")
@@ -77,8 +79,8 @@ class Protocol:
         return None if is_monotone_rule(self.problem, self.design.rule) else "it is not monotone"
 
     def _boundaries_at(self, look: int) -> dict[str, float]:
-        n, row = int(self.problem.looks[look]), {}
-        fixed = self.law.section(n)
+        row: dict[str, float] = {}
+        fixed = self.law.section(n := int(self.problem.looks[look]))
         for boundary, crossing in zip(self.boundaries, crossings(self.law, look, fixed, self.boundaries), strict=True):
             value, coin_from, coin = crossing if n else (np.nan,) * 3
             estimate, z, p = self._figures(boundary, n, np.r_[fixed, value][:, None])
@@ -86,6 +88,15 @@ class Protocol:
             own |= {"coin_from": coin_from, "coin": coin, "estimate": estimate, "z": z, "p": p}
             row |= {f"{key}[{boundary.name}]": entry for key, entry in own.items()}
         return row
+
+    def _without_passed_counts(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """A count never falls, so a lowest boundary below an earlier one stops nothing, and would only confuse."""
+        lowest = self.boundaries[0]
+        if self.counts and not self.is_section and (self.problem.binding or lowest.hypothesis != self.null):
+            own = rows.filter(regex=re.escape(f"[{lowest.name}]") + "$").columns
+            reach = rows[[f"count[{lowest.name}]", f"coin_from[{lowest.name}]"]].max(axis="columns")
+            rows.loc[reach < rows[f"count[{lowest.name}]"].cummax().ffill(), own] = np.nan
+        return rows
 
     def _figures(self, boundary: Boundary, n: int, statistic: Array) -> tuple[float, float, float]:
         """The estimate, z and the nominal p."""

@@ -201,8 +201,11 @@ def test_so_they_do_with_an_inner_verdict(theta):
 @pytest.mark.parametrize("overruled_before", [0, 2, None])
 def test_intervals_cover_whether_or_not_futility_is_followed(theta, overruled_before):
     problem, rule = as_rpact("non_binding")
-    too_high, _, high_enough = shares_above(problem, rule, theta, ignoring_futility(problem, rule, overruled_before))
+    too_high, median_above, high_enough = shares_above(
+        problem, rule, theta, ignoring_futility(problem, rule, overruled_before)
+    )
     assert too_high < 0.055
+    assert overruled_before or median_above == pytest.approx(0.5, abs=0.025)
     # As in rpact, the far end at the last look leaves out the stops for futility, and falls short if they were made.
     assert high_enough > (0.945 if overruled_before is None or theta < 0.2 else 0.92)
 
