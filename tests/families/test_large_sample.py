@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,10 +141,26 @@ def test_a_ratio_works_with_every_method_and_file(shipped, tmp_path):
     problem = replace(design.problem, grid=jde_lp.Grid(points=60))
     assert jde_lp.design(problem, method="full-lp").expected_samples == pytest.approx(314.42, rel=0.01)
     assert jde_lp.design(problem, method="gradient").expected_samples == pytest.approx(314.42, rel=0.02)
+    started = jde_lp.design(design.problem, start=jde_lp.warm_start(design.problem, points=60))
+    assert started.expected_samples == pytest.approx(design.expected_samples, rel=1e-3)
+    jde_lp.export(problem, tmp_path / "survival.mps")
+    solver = highspy.Highs()
+    solver.readModel(str(tmp_path / "survival.mps"))
+    solver.run()
+    assert -solver.getObjectiveValue() == pytest.approx(314.42, rel=0.01)
     design.save(tmp_path / "design.npz")
     loaded = jde_lp.load_design(tmp_path / "design.npz")
     assert loaded.problem == design.problem
     assert loaded.boundaries().equals(design.boundaries())
+
+
+def test_a_sweep_plans_each_point_for_its_own_null():
+    low, high = Hypothesis("low", region=[0, 1], max_error=0.05), Hypothesis("high", region=[2, INF], max_error=0.1)
+    problem = Problem(LargeSample("rate-ratio", baseline=0.1, allocation=0.25), [low, high], looks=[400, 800, 1200])
+    swept = jde_lp.sweep(problem, max_error=[0.1, 0.04], hypothesis="high").table()
+    direct = [replace(problem, hypotheses=[low, replace(high, max_error=limit)]) for limit in (0.1, 0.04)]
+    expected = [jde_lp.design(one).expected_samples for one in direct]
+    assert swept["expected_samples"].tolist() == pytest.approx(expected, rel=2e-3)
 
 
 def test_a_long_test_of_a_ratio_takes_a_lattice():

@@ -123,6 +123,12 @@ def test_a_ratio_has_the_score_interval_even_without_events_in_one_arm():
     assert np.isfinite([reading.standard_error, reading.evidence[0], *reading.evidence[1][0]]).all()
 
 
+def test_a_difference_of_one_has_a_score_interval():
+    differences = analysis("rate-difference", 0.0, 0.02, baseline=0.02)
+    ends = fixed_interval(differences, of_counts(differences, [0, 10], [10, 10]), 20)
+    assert ends == pytest.approx([(20 - 3.8415) / (20 + 3.8415), 1], abs=1e-4)  # z² = 20 (1 − θ) / (1 + θ)
+
+
 def survival_data(decimals):
     rng = np.random.default_rng(5)
     arm = rng.integers(2, size=300)

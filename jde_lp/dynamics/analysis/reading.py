@@ -16,7 +16,6 @@ _MISMATCH_LEVEL = 5e-4  # a p-value; ten looks at well randomised arms then warn
 _MOST_ERROR_RATIO = 1.4  # twice the planned variance; 10 events in each arm stray that far in under 1 of 100 tests
 _LEAST_ERROR_RATIO = 0.1  # less is no lucky guess but another unit
 _DOUBLINGS = 40  # of a step of one standard error, in the search for an end of an interval
-_WIDEST_RATIO = 1e12  # an end beyond it, or below its reciprocal, counts as unbounded
 
 
 class Reading:
@@ -72,9 +71,7 @@ class Reading:
             return theta
         z = self._widening * (self._link(self.statistic[0, 0]) - self._link(theta)) / self._planned_error
         side, near = 1 if self._z > z else -1, self._end
-        low, high = map(
-            self._link, (1 / _WIDEST_RATIO, _WIDEST_RATIO) if least == 0 else np.nextafter((least, most), 0)
-        )
+        low, high = self._standardiser.reach
         for doubling in range(_DOUBLINGS):
             far = min(max(self._end + side * self._error_at_end * 2**doubling, low), high)
             if side * (self._z_against(far) - z) <= 0:

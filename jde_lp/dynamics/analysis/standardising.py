@@ -20,7 +20,8 @@ from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
 _TAIL_ALLOWANCE = 0.06  # z stands as it is while its skewness adds less than this share to its tail
-_LEAST_RATIO = 1e-40  # far beyond any boundary, as is its reciprocal, and both can still be squared
+_LEAST_RATIO = 1e-12  # far beyond any boundary, as is its reciprocal, and a score there still has some digits
+_INSIDE = 1 - 1e-5  # at ±1 itself a difference of rates has no variance
 
 
 class Standardised(NamedTuple):
@@ -51,6 +52,11 @@ def contrasts_of(problem: Problem) -> list[tuple[float, float]]:
 
 
 class Standardiser:
+    """Attributes:
+    ends: the null's facing ends, and `places` the same on the link scale. `signs` orient z against each.
+    reach: on the link scale, the least and the greatest θ that is told from an end of its range.
+    """
+
     def __init__(self, problem: Problem, deviation: float) -> None:
         self.deviation, self.space = deviation, space_of(problem.likelihood)
         contrasts, null = contrasts_of(problem), problem.hypotheses[null_of(problem)]
@@ -60,9 +66,9 @@ class Standardiser:
         # As protocols print it, z points towards the effect, unless that lies on both sides of the null.
         below = [all(effect < end for own, effect in contrasts if own == end) for end in self.ends.tolist()]
         self.signs = np.where(np.array(below) & (not self._is_enclosed), -1, 1)
-        self._borders = np.r_[-np.inf, (self.places[1:] + self.places[:-1]) / 2, np.inf]
-        if self.space.least == 0:
-            self._borders[[0, -1]] = self.space.link(np.array([_LEAST_RATIO, 1 / _LEAST_RATIO]))
+        inside = _INSIDE * np.array([self.space.least, self.space.most])
+        self.reach = self.space.link(np.array([_LEAST_RATIO, 1 / _LEAST_RATIO]) if self.space.least == 0 else inside)
+        self._borders = np.r_[self.reach[0], (self.places[1:] + self.places[:-1]) / 2, self.reach[1]]
 
     def planned_error(self, n: Any) -> Any:
         return self.deviation / np.sqrt(np.maximum(n, 1))
