@@ -15,7 +15,7 @@ from jde_lp.support.arrays import Array
 _MISMATCH_LEVEL = 5e-4  # a p-value; ten looks at well randomised arms then warn in about 1 of 300 tests
 _MOST_ERROR_RATIO = 1.4  # twice the planned variance; 10 events in each arm stray that far in under 1 of 100 tests
 _LEAST_ERROR_RATIO = 0.1  # less is no lucky guess but another unit
-_DOUBLINGS = 40  # of a step of one standard error, in the search for an end of an interval
+_DOUBLINGS = 80  # of a step of one standard error, in the search for an end of an interval
 
 
 class Reading:
