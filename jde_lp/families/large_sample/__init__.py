@@ -62,8 +62,8 @@ class LargeSample(Likelihood):
         "deviation = 1.0    # of one subject's value, or [control, treatment]. Rates take baseline = the control's\n"
         "allocation = 1     # subjects in the treatment for each in the control\n",
         first="region = [-inf, 0]",
-        second="region = [0.5, inf]",
-        horizon=220,
+        second="region = [0.2, inf]",
+        horizon=1300,
     )
 
     def __post_init__(self) -> None:
