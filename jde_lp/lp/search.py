@@ -166,7 +166,8 @@ class Search:
             for point in [self._points[cut] for cut in np.flatnonzero(self._weights)]:
                 if point is not None and point[slack].any():
                     self._try(np.where(slack, 0, point))
-        weights = self._model.peak(np.maximum(low, _TOKEN_PRICE * scale / self.budget.size), high).weights
+        token = _TOKEN_PRICE * scale / self.budget.size
+        weights = self._model.peak(np.maximum(low, token), np.maximum(high, token)).weights
         feasible = (weights @ self._model.slopes)[~self.budget.is_weight].max() <= _FEASIBLE
         self._weights = weights if feasible else np.r_[self._weights, np.zeros(len(weights) - len(self._weights))]
 

@@ -115,12 +115,13 @@ def test_with_one_look_the_rule_is_the_textbook_test():
     ("likelihood", "null", "effect", "n", "critical"),
     [
         (NormalMean(4), [-inf, 0], [1, inf], 4000, stats.norm.isf(0.05) * 2 / 4000**0.5),
+        (NormalMean(1), [-inf, 0], [0.005, inf], 500_000, stats.norm.isf(0.05) / 500_000**0.5),
         (NormalMean(1), [0, inf], [-inf, -1], 30, -stats.norm.isf(0.05) / 30**0.5),
         (NormalMean(1), [0, 0], [[-inf, -1], [1, inf]], 30, stats.norm.isf(0.025) / 30**0.5),
         (EffectSize(), [-inf, 0], [1, inf], 25, stats.t.isf(0.05, 24)),
         (Exponential(), [0, 1], [3, inf], 30, stats.gamma.ppf(0.05, 30) / 30),
     ],
-    ids=["far more than enough", "downwards", "two-sided", "t", "waiting times"],
+    ids=["far more than enough", "a large trial", "downwards", "two-sided", "t", "waiting times"],
 )
 def test_spare_data_gives_the_classical_critical_value(likelihood, null, effect, n, critical):
     design = jde_lp.design(two_regions(likelihood, null, effect, looks=[n, 2 * n]))
