@@ -4,7 +4,9 @@ import numpy as np
 from scipy import stats
 
 from jde_lp import Bernoulli, Exponential, Grid, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
+from jde_lp.api.result import record_of
 from jde_lp.model.problem import varied, with_scaled_limits
+from jde_lp.running.monte_carlo import simulate
 
 
 def problem_of(likelihood, horizon, *rows, means=None, **keywords):
@@ -57,8 +59,12 @@ def scaled(problem, factor, **changes):
 
 
 def assert_meets_limits(design, runs=400_000):
-    """In simulation from the continuous model, within 1 % plus three standard errors."""
-    seen = design.simulate(runs, seed=1)
+    """In simulation from the continuous model, within 1 % plus three standard errors.
+
+    For large samples that is the normal model. Their errors on raw data have tests of their own.
+    """
+    record = record_of(design)
+    seen = simulate(record.problem, record.rule, runs, 1, record.worst)[0]
     assert all(limit["value"] <= 1.01 * limit["bound"] + 3 * limit["value_se"] for limit in seen.limits), seen.limits
     slack = 2e-3 * design.expected_samples + 4 * seen.expected_samples_se
     assert abs(seen.expected_samples - design.expected_samples) <= slack
