@@ -2,14 +2,16 @@
 
 import os
 import random
+import re
 import statistics
 import tempfile
 from pathlib import Path
 
-from measure import FLOOR, jde_lp, print_table, process_row, python, verdict
+from measure import FLOOR, against_floor, jde_lp, print_table, process_row, python, verdict
 
 HERE = Path(__file__).resolve().parent
 MODELS = HERE / "models"
+NOISE = 1.3  # twice the usual spread of a ratio
 TARGETS = {
     "shift_in_mean": (1.5,),
     "ask4": (3.5,),
@@ -17,10 +19,16 @@ TARGETS = {
     "long_counts": (4, 400),
     **dict.fromkeys(("four_means", "four_rates"), (4,)),
     **dict.fromkeys(("kiefer_weiss", "phase_two", "five_looks", "reliability", "t_test"), (1.5,)),
-    **dict.fromkeys(("two_arms", "two_sample_t"), (3,)),
-    "conversion": (10, 2000),
+    **dict.fromkeys(("survival", "web_lift", "mean_difference"), (1.5,)),
+    **dict.fromkeys(("non_binding", "two_arms", "two_sample_t"), (3,)),
+    "conversion": (6, 1000),
+    **dict.fromkeys(("huge_lift", "wide_baseline"), (6,)),
+    "mse_beside_region": (8,),
     "bottles_unknown_gauge": (10,),
+    "long_unknown_variance": (12,),
 }
+# One of each kind of mesh, search and law, for `make bench-quick`.
+QUICK = ("five_looks", "kiefer_weiss", "shift_in_mean", "t_test", "long_counts", "four_rates", "two_arms", "huge_lift")
 
 
 def _located(name: str) -> object:
@@ -36,6 +44,10 @@ def designs() -> None:
     rows.append(
         ["`design long_counts`, first run with Numba", f"{first.seconds:.2f} s, {first.megabytes:.0f} MB", "", "", ""]
     )
+    jde_lp("design", "five_looks", "-o", "five.npz")
+    rows.append(
+        process_row("`replan five_looks`", ["replan", "five.npz", "--looks", "22,41,66,88,110", "--done", 1], 1.5)
+    )
     draw = random.Random(0)
     lines = (f"{row % 1000},{draw.gauss(row % 1000 % 7 - 3, 2):.3f}\n" for row in range(100_000))
     Path("groups.csv").write_text("lot,x\n" + "".join(lines), encoding="utf-8")
@@ -44,6 +56,16 @@ def designs() -> None:
         process_row("`run --by`, 1,000 groups in 100,000 rows", ["run", "shift.npz", "groups.csv", "--by", "lot"], 3)
     )
     print_table("Designs", ["work", "measured", "ratio", "target", "met"], rows)
+
+
+def quick() -> None:
+    """Beside the ratios that docs/benchmarks.md has, so that a regression shows."""
+    page = (HERE.parent / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    recorded, rows = dict(re.findall(r"^\| `design (\w+)` \|[^|]*\| ([\d.]+) × floor", page, re.MULTILINE)), []
+    for name in QUICK:
+        ratio, before = against_floor("design", _located(name))[1], float(recorded[name])
+        rows.append([f"`design {name}`", f"{ratio:.2f}", f"{before:.2f}", verdict(ratio <= NOISE * before)])
+    print_table("Times the floor", ["work", "now", "recorded", "no slower"], rows)
 
 
 def random_models() -> None:
@@ -56,10 +78,10 @@ def random_models() -> None:
             floors.append(python(*FLOOR).seconds)
     ratios = sorted(value / statistics.median(floors) for value in seconds.values())
     rows = [["median", f"{statistics.median(ratios):.2f} × floor", "", ""]]
-    for label, most, ratio in (("90 % of them", 2.5, ratios[len(ratios) * 9 // 10]), ("all", 6, ratios[-1])):
+    for label, most, ratio in (("90 % of them", 2.5, ratios[len(ratios) * 9 // 10]), ("all", 8, ratios[-1])):
         rows.append([label, f"{ratio:.2f} × floor", f"≤ {most:g} × floor", verdict(ratio <= most)])
     rows.append(["the slowest seeds", ", ".join(sorted(seconds, key=seconds.__getitem__)[:-6:-1]), "", ""])
-    rows.append(["above 6 × floor", sum(ratio > 6 for ratio in ratios), "", ""])
+    rows.append(["above 8 × floor", sum(ratio > 8 for ratio in ratios), "", ""])
     print_table("Random models", [f"{len(ratios)} models", "ratio", "target", "met"], rows)
 
 

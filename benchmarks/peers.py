@@ -40,8 +40,8 @@ def peers() -> None:
                 _figures(ours, theirs),
                 timing,
                 f"{ratio:.1f} × as fast",
-                "ahead",
-                verdict(ratio > 1),
+                "2 ×",
+                verdict(ratio >= 2),
             ]
         )
     else:

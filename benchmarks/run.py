@@ -1,4 +1,4 @@
-"""`make bench`: the speed and memory targets, as Markdown tables. Name sections to run only those."""
+"""`make bench`: the speed and memory targets, as Markdown tables. Name sections to run only those, or `quick`."""
 
 import os
 import platform
@@ -7,7 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from everyday import designs, long_horizons, random_models
+from everyday import designs, long_horizons, quick, random_models
+from many_rows import many_rows
 from measure import FLOOR, jde_lp, print_table, process_row, python, verdict
 from peers import peers
 
@@ -144,11 +145,11 @@ def starts() -> None:
 if __name__ == "__main__":
     sections = {
         section.__name__: section
-        for section in (designs, random_models, long_horizons, peers, other_work, growth, solvers, starts)
+        for section in (designs, random_models, long_horizons, many_rows, peers, other_work, growth, solvers, starts)
     }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         floor = sorted(python(*FLOOR).seconds for _ in range(3))[1]
         print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; floor {floor:.2f} s")
         for name in sys.argv[1:] or sections:
-            sections[name]()
+            (sections | {"quick": quick})[name]()

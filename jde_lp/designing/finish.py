@@ -18,6 +18,8 @@ def finish(problem: Problem, solved: Solved, method: str, solver: str | None) ->
     """A rule for real data, with its figures and warnings."""
     refined, found = solved.refined, solved.solution
     grid, search = refined.priced
+    if bound := solved.bound:
+        found = replace(found, lower_bound=bound.samples, coefficients=bound.proof.coefficients(grid.terms))
     performance = with_real_losses(problem, performance_of(problem, grid, found), solved.real)
     lam, mu = per_hypothesis(problem, grid.terms, found.coefficients)
     return Record(
@@ -25,7 +27,7 @@ def finish(problem: Problem, solved: Solved, method: str, solver: str | None) ->
         expected_samples=performance.objective,
         objective_theta=performance.objective_theta,
         expected_samples_by_hypothesis=performance.samples,
-        lower_bound=found.lower_bound if solved.bound is None else solved.bound,
+        lower_bound=found.lower_bound,
         lam=lam,
         mu=mu,
         error=performance.error,

@@ -10,6 +10,7 @@ from jde_lp.designing.conclusion import holds_everywhere
 from jde_lp.designing.evidence import order_of
 from jde_lp.designing.policy_to_rule import running_policy
 from jde_lp.designing.pricing import LEVEL_EXCESS, LEVEL_GAP, RECENT_POLICIES, Priced, settled
+from jde_lp.designing.start import Start
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
@@ -42,6 +43,13 @@ class Concluded(NamedTuple):
     priced: Priced
     solution: Solution
     policy: Policy
+
+
+class Bound(NamedTuple):
+    """A lower bound and the coefficients that prove it. A narrow mask would hide what a looser limit saves."""
+
+    samples: float
+    proof: Start
 
 
 class Masks:
@@ -155,8 +163,8 @@ class Masks:
         following.inductions += search.inductions
         return Priced(grid, following)
 
-    def bound_without(self, priced: Priced, found: Solution, margins: dict[tuple, float]) -> float:
-        """The lower bound of the LP without masks, and with these margins."""
+    def bound_without(self, priced: Priced, found: Solution, margins: dict[tuple, float]) -> Bound:
+        """Of the LP without masks, and with these margins."""
         grid = discretise(self._problem, self.free, priced.grid.terms, replace(priced.grid, margins=margins))
         known, aim = priced.search.useful_policies(RECENT_POLICIES), 1.0
         search = Search(grid.chain, grid.budget, found.coefficients, _RADIUS, self._tracker, known)
@@ -164,7 +172,7 @@ class Masks:
             if aim <= _BOUND_SHARE * gap:
                 break
             search.converge(aim := max(_BOUND_SHARE * gap / 2, FINAL_GAP))
-        return min(search.lower, found.outcome.samples)
+        return Bound(min(search.lower, found.outcome.samples), Start.of(grid.terms, search.coefficients))
 
 
 class NoMonotoneRuleError(SolverError):

@@ -10,7 +10,7 @@ from functools import partial
 
 from jde_lp.designing.coins import without_any_coin
 from jde_lp.designing.conclusion import concluded
-from jde_lp.designing.monotonicity import Concluded, Masks
+from jde_lp.designing.monotonicity import Bound, Concluded, Masks
 from jde_lp.designing.policy_to_rule import rule_of
 from jde_lp.designing.pricing import Priced, peaks_of_limits, repriced
 from jde_lp.designing.real_losses import real_losses
@@ -51,7 +51,7 @@ class Solved:
     real: dict[Requirement, Peak]
     notes: list[str]
     inductions: int | None = None
-    bound: float | None = None
+    bound: Bound | None = None
 
 
 def solved(problem: Problem, refined: Refined, route: Route, tracker: Tracker) -> Solved:

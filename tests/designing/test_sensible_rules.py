@@ -69,6 +69,7 @@ def test_an_objective_beyond_the_effect_gets_a_monotone_rule_and_shows_its_cost(
     assert reversals_of(design) == []
     assert design.lower_bound == pytest.approx(free.expected_samples, rel=2e-3)
     assert 0.01 < design.gap < 0.04
+    assert design.lam == pytest.approx(free.lam, rel=0.2)
     assert accepted(design, 0)[1] <= 1.001 * 0.025
     assert accepted(design, 0.5)[0] <= 1.001 * 0.2
 
