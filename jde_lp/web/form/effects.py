@@ -52,7 +52,7 @@ class Scale(NamedTuple):
         def write(model: Tables, sides: str) -> None:
             self._write(model, self._read(model)._replace(is_two_sided=sides == "2"))
 
-        choices = {"1": "One-sided", "2": "Two-sided"}
+        choices = {"1": "One-sided", "2": "Two-sided, α in all"}
         return Field("sides", "Test", lambda model: 1 + self._read(model).is_two_sided, write, (), choices=choices)
 
     def _field(self, name: str, part: str, label: str, **options: Any) -> Field:

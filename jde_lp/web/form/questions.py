@@ -39,6 +39,7 @@ class Question:
     shapes: tuple[shapes.Shape, ...]
     exposure: str = "units of exposure"
     deterministic: bool = False
+    counts_both_groups: bool = False
 
     @property
     def model(self) -> str:
@@ -100,9 +101,9 @@ def _reciprocal(field: Field) -> Field:
 
 _DIFFERENCE, _RATE_DIFFERENCE, _RATIO = Scale(), Scale(-1, 1), Scale(0, math.inf, is_ratio=True)
 _CONTROL_RATE = likelihood_field("baseline", "Control’s rate", probability)
-_ALLOCATION = likelihood_field("allocation", "Treated per control", positive, empty="1")
+_ALLOCATION = likelihood_field("allocation", "Allocation ratio", positive, "Treated per control.", "1")
 _RATE_EFFECT = _RATE_DIFFERENCE.effect_field("Difference to detect", entries.number, "0.1 is ten points more.")
-_MARGIN = "Null difference", "Not 0 for non-inferiority."
+_MARGIN = "Null difference", "A non-inferiority margin."
 _LIFT = converted(
     _RATIO.effect_field(
         "Lift to detect, %", lambda text: entries.number(text.strip().removesuffix("%")), "Relative to the control."
@@ -136,6 +137,7 @@ QUESTIONS = {
                 _RATE_DIFFERENCE,
             ),
             (shapes.SUBJECTS, shapes.ARM_TOTALS, shapes.ESTIMATES),
+            counts_both_groups=True,
         ),
         Question(
             "ab-test",
@@ -147,13 +149,14 @@ QUESTIONS = {
                 [
                     replace(_CONTROL_RATE, label="Control’s conversion"),
                     _LIFT,
-                    replace(_ALLOCATION, label="Variant per control"),
+                    replace(_ALLOCATION, hint="In the variant, per control."),
                 ],
                 "visitors",
                 _RATIO,
                 "a win",
             ),
             (shapes.ARM_TOTALS, shapes.SUBJECTS, shapes.ESTIMATES),
+            counts_both_groups=True,
         ),
         Question(
             "means",
@@ -172,6 +175,7 @@ QUESTIONS = {
                 _DIFFERENCE,
             ),
             (shapes.SUBJECTS, shapes.ESTIMATES),
+            counts_both_groups=True,
         ),
         Question(
             "survival",
@@ -182,13 +186,14 @@ QUESTIONS = {
             _trial(
                 [
                     _RATIO.effect_field("Hazard ratio to detect", positive),
-                    _RATIO.null_field("Null hazard ratio", "Not 1 for non-inferiority."),
+                    _RATIO.null_field("Null hazard ratio", "A non-inferiority margin."),
                     _ALLOCATION,
                 ],
                 "events",
                 _RATIO,
             ),
             (shapes.SURVIVAL, shapes.ESTIMATES),
+            counts_both_groups=True,
         ),
         Question(
             "small-trial",

@@ -46,11 +46,11 @@ def likeliest_control(labels: list[str]) -> str:
 
 
 _VALUE = Role("column", "Value", r"value|outcome|result|respon|convert|defect|success|score|^[xy]$")
-_SUCCESSES = Role("column", "How many had the outcome", r"success|conver|order|respon|defect|broken|event|fail|click")
+_SUCCESSES = Role("column", "Successes", r"success|conver|order|respon|defect|broken|event|fail|click")
 _TRIALS = Role("trials", "Out of how many", r"trials|visit|users|patients|subjects|inspected|treated|size|total|^n$")
 _ARM = Role("arm", "Group", r"^arm|group|variant|^treatment$|^trt$|^rx$")
 _TIME = Role("column", "Time", r"time|hours|days|months|duration")
-_EVENT = Role("event", "Event (1) or censored (0)", r"event|status|failed|dea[dt]|died")
+_EVENT = Role("event", "Event 1, censored 0", r"event|status|failed|dea[dt]|died")
 
 SINGLE = Shape("One observation", (_VALUE,), "value\n0.31\n-1.20\n0.84")
 OUTCOMES = Shape("One outcome: 1 or 0, yes or no", (_VALUE._replace(label="Outcome"),), "outcome\nno\nyes\nno")
@@ -84,7 +84,7 @@ ESTIMATES = Shape(
     "One analysis from another program",
     (
         Role("estimate", "Estimate", r"estimate|coef|effect"),
-        Role("se", "Standard error (of a ratio's logarithm)", r"^se$|std|error"),
+        Role("se", "Standard error (ratios: of log)", r"^se$|std|error"),
         Role("samples", "Sample size or events", r"samples|events|^n$", is_needed=False),
     ),
     "n,estimate,se\n120,0.21,0.18\n250,0.26,0.13",

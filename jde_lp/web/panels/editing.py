@@ -97,6 +97,8 @@ def connect(tab: Tab) -> None:
         values = draft.entries | {_TEXT: draft.text, _COINS: draft.deterministic}
         if failure and failure.is_bad_input:
             faults = faults | {_blamed(failure.message, draft, suspects): failure.message}
+        elif failure and failure.horizon:
+            faults = faults | {"inflation" if draft.entries["inflation"] else "horizon": "Too few for these limits."}
         message = {
             "values": values,
             "kept": [name for name in kept if name],

@@ -49,7 +49,7 @@ def layout() -> TagList:
     timing = widgets.labelled(
         "When to look",
         widgets.select(widgets.sends("option", "timing"), _TIMINGS),
-        "A look off plan replans the rest. Its time must not depend on the outcomes.",
+        "A look off plan is replanned. Outcomes must not set its time.",
         is_wide=True,
     )
     typed = [
@@ -58,8 +58,7 @@ def layout() -> TagList:
     ]
     return TagList(
         tags.div(source, tags.div(ui.output_ui("preview"), widgets.activity("reading")), class_="columns"),
-        ui.output_ui("columns"),
-        tags.div(timing, class_="fields roomy"),
+        tags.div(ui.output_ui("columns"), timing, class_="fields roomy"),
         tags.details(
             tags.summary("More options"),
             tags.div(typed, class_="fields roomy"),
@@ -106,10 +105,11 @@ class Reading:
                 is_stale, tags.p(caption, class_="caption"), widgets.table(table.columns, table.rows, caption)
             )
 
+        @tab.session.output(suspend_when_hidden=False)  # it has no box of its own, which Shiny takes for hidden
         @render.ui
         def columns() -> TagChild:
             found = self._columns()
-            return tags.div(found.controls(), class_="fields roomy") if found else None
+            return found.controls() if found else None
 
     def options(self) -> dict[str, Any] | None:
         """Those of `Design.run`, or None without data. BadEntry says what the user must still do."""

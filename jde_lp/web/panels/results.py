@@ -27,7 +27,7 @@ def headline_layout() -> TagList:
     pin = widgets.button("Pin to compare", "pin", kind="outline-primary btn-sm")
     return TagList(
         tags.div(ui.output_ui("headline"), {"aria-live": "polite"}),
-        tags.div(widgets.activity("design"), pin, class_="toolbar"),
+        tags.div(ui.output_text("by_hypothesis"), widgets.activity("design"), pin, class_="toolbar"),
         ui.output_ui("verdict"),
     )
 
@@ -64,6 +64,13 @@ def connect(tab: Tab) -> None:
         figures, is_stale = design.part("figures")
         draft = tab.draft()
         return widgets.dimmed_if(is_stale or not figures, _cards(figures, draft.question)) if draft else None
+
+    @tab.session.output(suspend_when_hidden=False)
+    @render.text
+    def by_hypothesis() -> str:
+        figures = design.fresh("figures")
+        sizes = [f"{widgets.size(figures, n)} if {name}" for name, _, n in figures.hypotheses] if figures else []
+        return f"Expected: {', '.join(sizes)}" if sizes else ""
 
     @tab.session.output(suspend_when_hidden=False)
     @render.ui
@@ -115,9 +122,9 @@ def _cards(figures: Figures | None, question: Question) -> Tag:
         looks = f"{figures.looks:,} look{'s' * (figures.looks != 1)}"
         notes = [
             f"{unit} {figures.averaged}",
-            f"{unit}, in {looks}",
+            f"{unit} in {looks}{', both groups together' * question.counts_both_groups}",
             f"{unit}, for the same limits",
-            "on average, against the fixed test",
+            "expected, against the fixed test",
         ]
     return tags.dl(list(map(widgets.card, labels.values(), values, notes, labels)), class_="figures")
 
@@ -126,4 +133,5 @@ def _failure_notice(failure: Failure, question: Question) -> Tag:
     if not failure.horizon:
         return widgets.notice("error", "No design.", failure.message)
     remedy = widgets.button(f"Allow up to {failure.horizon:,} {question.samples}", "use_horizon", kind="primary btn-sm")
-    return widgets.notice("error", "Too few samples.", failure.message, remedy)
+    text = "No test within that size keeps these limits. Allow more, or loosen them."
+    return widgets.notice("error", "Too few samples.", text, remedy, tags.p(failure.message, class_="hint"))
