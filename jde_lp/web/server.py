@@ -37,7 +37,7 @@ def listen(port: int) -> socket.socket:
 def serve_until_interrupted(
     listener: socket.socket, open_browser: bool, limits: Limits, say: Callable[[str], None]
 ) -> None:
-    address, pool = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/", Pool(limits)
+    address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
 
     @contextlib.asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
@@ -48,12 +48,12 @@ def serve_until_interrupted(
         yield
 
     for name in ("SIGTERM", "SIGHUP"):  # they too must remove the uploads
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     with (
         listener,
         tempfile.TemporaryDirectory(prefix="jde-lp-", ignore_cleanup_errors=True) as root,
-        contextlib.closing(pool),
+        contextlib.closing(Pool(limits, root)) as pool,
         contextlib.suppress(KeyboardInterrupt),
     ):
         folders = Folders(Path(root))

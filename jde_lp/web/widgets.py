@@ -151,9 +151,11 @@ def connect_activity(tab: Tab, name: str, task: Task) -> None:
     def _activity() -> TagChild:
         if not task.is_running():
             return None
+        progress = ui.output_text(f"{name}_progress", inline=True)
+        progress.attrs["aria-live"] = "off"  # it changes too often to be read aloud
         spinner = tags.span({"aria-hidden": "true"}, class_="spinner-border spinner-border-sm")
         cancel = button("Cancel", f"cancel_{name}", kind="outline-secondary btn-sm")
-        return tags.div(cancel, spinner, ui.output_text(f"{name}_progress", inline=True), class_="working")
+        return tags.div(cancel, spinner, progress, class_="working")
 
     @tab.session.output(id=f"{name}_progress", suspend_when_hidden=False)
     @render.text

@@ -72,7 +72,7 @@ def link_of(draft: Draft | None, pins: list[Draft]) -> str:
     if draft:
         entries = [("question", draft.question_name), ("model", draft.text)]
         entries += [("deterministic", "1")] * draft.deterministic + [("saved", "1")] * bool(draft.stored)
-    return urlencode(entries + [("pin", link_of(pin, [])) for pin in pins], quote_via=quote)
+    return urlencode(entries + [("pin", link_of(pin, [])) for pin in pins], quote_via=quote, errors="replace")
 
 
 def draft_in(link: str) -> Draft | None:

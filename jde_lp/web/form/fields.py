@@ -8,6 +8,8 @@ from jde_lp.web.form import entries
 from jde_lp.web.form.entries import BadEntry, Parse
 from jde_lp.web.form.tables import MISFIT, Tables, get, put
 
+_MOST_HYPOTHESES = 32  # the library refuses more, and a link must not make a form of thousands
+
 
 @dataclass(frozen=True)
 class Field:
@@ -79,7 +81,7 @@ def limit_fields(model: Tables) -> list[Field]:
     """For any model: each hypothesis's limit on its error, and on its MSE if it has a prior."""
     fields = []
     try:
-        for m, hypothesis in enumerate(model["hypothesis"]):
+        for m, hypothesis in enumerate(model["hypothesis"][:_MOST_HYPOTHESES]):
             name, path = hypothesis["name"], ("hypothesis", m)
             label = f"Error rate if {name}"
             fields.append(key_field(f"error{m}", label, (*path, "max_error"), entries.probability, empty="no limit"))

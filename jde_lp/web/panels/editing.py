@@ -45,19 +45,23 @@ def connect(tab: Tab) -> None:
     outline: reactive.Value[object] = reactive.value(None)
     last_edit: reactive.Value[tuple[str, Draft | None]] = reactive.value(("", None))
     suspects: list[str] = []  # what was edited since the last design, the latest first
+    latest: dict[str, str] = {}  # what was typed into each control
 
     @tab.on("edit")
     def _edit(name: str, typed: str) -> None:
         if (draft := tab.draft()) is None:
             return
         suspects[:] = [name, *(other for other in suspects if other != name)]
-        bad = {other: why for other, why in tab.bad_entries().items() if name not in (other, _TEXT)}
-        try:
-            tab.draft.set(_edited(draft, name, typed, tab.limits.model_bytes))
-        except BadEntry as error:
-            bad[name] = str(error)
+        latest[name], bad = typed, {}
+        # An entry that was refused may fit now, as an effect of 0 does once the null has moved.
+        for edited in dict.fromkeys([name, *(() if name == _TEXT else tab.bad_entries())]):
+            try:
+                draft = _edited(draft, edited, latest[edited], tab.limits.model_bytes)
+            except BadEntry as error:
+                bad[edited] = str(error)
+        tab.draft.set(draft)
         tab.bad_entries.set(bad)
-        last_edit.set((name, tab.draft()))
+        last_edit.set((name, draft))
 
     @reactive.effect
     def _clear_suspects() -> None:
@@ -130,11 +134,10 @@ def _edited(draft: Draft, name: str, typed: str, most_bytes: int) -> Draft:
 
 def _blamed(message: str, draft: Draft, suspects: list[str]) -> str:
     """An edited field whose key the message names, or else whatever was edited last."""
-    words = set(re.findall(r"\w+", message))
-    named = [name for name in suspects if name in draft.fields and words.intersection(draft.fields[name].keys)]
     if suspects[:1] == [_TEXT]:
         return _TEXT
-    return next(iter(named + [name for name in suspects if name in draft.fields]), _TEXT)
+    words, fields = set(re.findall(r"\w+", message)), [name for name in suspects if name in draft.fields]
+    return next(iter([name for name in fields if words.intersection(draft.fields[name].keys)] + fields), _TEXT)
 
 
 def _control(field: Field) -> Tag:

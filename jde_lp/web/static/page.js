@@ -63,6 +63,7 @@ document.addEventListener("change", ({ target }) => {
   if (pending.has(target)) report(target);
   if (target.type !== "file" || !target.files.length) return;
   if (target.dataset.upload === "data") byId("pasted").value = "";
+  if (target.dataset.upload === "design") history.pushState(null, ""); // so that Back returns to the model in hand
   upload(target.dataset.upload, target.files[0], target.files[0].name);
   target.value = ""; // so that the same file can be chosen again
 });

@@ -2,7 +2,6 @@
 
 import contextlib
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,8 @@ from jde_lp.web.files import Upload
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
 PLOTS = ("regions", "characteristics", "run-length")
-PREVIEW_ROWS = 6
+_PREVIEW_ROWS = 6
+_ZIP_SIGNATURE = b"PK\x03\x04"
 _MOST_LABELS = 20  # of a column; one with more is not a column of groups
 _MOST_PLOTTED_GROUPS = 6
 
@@ -108,17 +108,19 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
     """The model's text, and the file if it is a saved design."""
     from jde_lp.web.form.tables import text_of
 
+    with upload.path.open("rb") as file:
+        raw = file.read(most_model_bytes + 1)
     with _named(upload):
-        if zipfile.is_zipfile(upload.path):
+        if raw.startswith(_ZIP_SIGNATURE):
             yield "opened", (text_of(jde_lp.load_design(upload.path).model()), upload)
             return
-        if upload.path.stat().st_size > most_model_bytes:
-            raise InputError(f"{upload.name} is not a saved design, and too large for a model file.")
-        try:
-            text = upload.path.read_text(encoding="utf-8-sig")
-        except UnicodeDecodeError:
-            raise InputError(f"{upload.name} is neither a saved design nor a model file in UTF-8.") from None
-        yield "opened", (text, None)
+        text = raw.decode("utf-8-sig", "replace")
+        if len(raw) > most_model_bytes or "\N{REPLACEMENT CHARACTER}" in text or "\0" in text:
+            problem = jde_lp.load_problem(upload.path)  # it says what is wrong, unless that is only the encoding
+            text = raw.decode("utf-16" if b"\0" in raw else "cp1252", "replace")
+            if not _states(text, problem):
+                raise InputError(f"Save {upload.name} as UTF-8, and open it again.")
+    yield "opened", (text.replace("\r\n", "\n"), None)
 
 
 def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
@@ -126,7 +128,7 @@ def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
         frame = jde_lp.preview_data(data.path, **options)
     columns = [str(column) for column in frame.columns]
     labels = {column: list(dict.fromkeys(frame.iloc[:, k]))[:_MOST_LABELS] for k, column in enumerate(columns)}
-    yield "preview", Preview(columns, frame.head(PREVIEW_ROWS).to_numpy().tolist(), labels)
+    yield "preview", Preview(columns, frame.head(_PREVIEW_ROWS).to_numpy().tolist(), labels)
 
 
 def run(
@@ -164,6 +166,13 @@ def _problem(text: str) -> "jde_lp.Problem":
         file.path.write_text(text, encoding="utf-8", errors="replace")
         with _named(file):
             return jde_lp.load_problem(file.path)
+
+
+def _states(text: str, problem: "jde_lp.Problem") -> bool:
+    try:
+        return _problem(text) == problem
+    except InputError:
+        return False
 
 
 def _designed(order: Order, progress: Progress) -> "jde_lp.Design":

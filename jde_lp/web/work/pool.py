@@ -23,10 +23,10 @@ _TICK_SECONDS = 0.25  # between checks of the limits, and between reports of pro
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, scratch: str) -> None:
         context = multiprocessing.get_context("spawn")  # a fork would inherit the server's threads and sockets
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=work, args=(theirs, jobs.warm_up), daemon=True)
+        self.process = context.Process(target=work, args=(theirs, scratch, jobs.warm_up), daemon=True)
         self.process.start()
         theirs.close()
 
@@ -37,12 +37,12 @@ class _Worker:
 
 
 class Pool:
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, scratch: str) -> None:
         # An ended worker leaves Pyomo's semaphores to Python's tracker, which would warn as it removes them.
         os.environ["PYTHONWARNINGS"] = ",".join(
             filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"])
         )
-        self._limits = limits
+        self._limits, self._scratch = limits, scratch
         self._workers: set[_Worker] = set()
         self._idle: asyncio.LifoQueue[_Worker] = asyncio.LifoQueue()
         self._getting_ready: set[asyncio.Task[None]] = set()
@@ -97,14 +97,14 @@ class Pool:
 
     async def _idle_worker(self) -> _Worker:
         while True:
+            if self._idle.empty() and not self._getting_ready and len(self._workers) < _MOST:
+                self._start_worker()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_PATIENCE_SECONDS):
                     return await self._idle.get()
-            if not self._getting_ready and len(self._workers) < _MOST:
-                self._start_worker()
 
     def _start_worker(self) -> None:
-        self._workers.add(worker := _Worker())
+        self._workers.add(worker := _Worker(self._scratch))
         self._in_background(self._await_idle(worker))
 
     async def _await_idle(self, worker: _Worker) -> None:

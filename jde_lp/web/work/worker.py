@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -48,9 +49,10 @@ class _Stopped(BaseException):
     """Not an Exception, so that nothing on the way takes it for a failure."""
 
 
-def work(connection: Connection, warm_up: Callable[[], None]) -> None:
+def work(connection: Connection, scratch: str, warm_up: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends its workers
     threading.Thread(target=_end_with_server, daemon=True).start()
+    tempfile.tempdir = scratch  # the server removes it, also if this process is ended midway
     warm_up()
     gc.freeze()  # spares each later collection a walk over every object of SciPy and Pyomo
 
