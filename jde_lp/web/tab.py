@@ -10,16 +10,16 @@ from shiny import Session, reactive
 from jde_lp.web.files import Folder, Upload
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.limits import Limits
-from jde_lp.web.work.jobs import Order
+from jde_lp.web.work.jobs import DesignRequest
 from jde_lp.web.work.pool import Pool
-from jde_lp.web.work.task import Task, changing_reactive_values
+from jde_lp.web.work.task import PageTask, changing_reactive_values
 
 Handler = Callable[[str, str], object]
 MOST_PINS = 6  # more do not fit side by side
 
 
-def order_of(draft: Draft) -> Order:
-    return Order(draft.text, draft.deterministic, draft.stored)
+def request_of(draft: Draft) -> DesignRequest:
+    return DesignRequest(draft.text, draft.deterministic, draft.stored)
 
 
 class Tab:
@@ -37,9 +37,9 @@ class Tab:
         self.pins: reactive.Value[list[Draft]] = reactive.value([])
         self.design = self.task("design")
 
-    def task(self, name: str) -> Task:
+    def task(self, name: str) -> PageTask:
         """One that ends with this tab, or with the button "cancel_NAME"."""
-        task = Task(self._pool)
+        task = PageTask(self._pool)
         self.session.on_ended(task.cancel)
         self.on(f"cancel_{name}")(lambda *_: task.cancel())
         return task

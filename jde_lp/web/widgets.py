@@ -10,8 +10,8 @@ from shiny.ui import tags
 
 from jde_lp.web.form.questions import Question
 from jde_lp.web.tab import Tab
-from jde_lp.web.work.jobs import Figures
-from jde_lp.web.work.task import Task
+from jde_lp.web.work.jobs import KeyFigures
+from jde_lp.web.work.task import PageTask
 from jde_lp.web.work.worker import Failure, Picture
 
 HEADLINES = {"expected": "Expected size", "most": "At most", "fixed": "A fixed test needs", "saving": "Saving"}
@@ -129,7 +129,7 @@ def dimmed_if(is_stale: bool, *content: TagChild) -> Tag:
     return tags.div(*content, class_="stale" if is_stale else "fresh")
 
 
-def view(task: Task, name: str, label: str) -> TagChild:
+def view(task: PageTask, name: str, label: str) -> TagChild:
     """A part that is a picture, the library's own HTML, or the reason why there is neither."""
     value, is_stale = task.part(name)
     if value is None:
@@ -143,7 +143,7 @@ def activity(name: str) -> Tag:
     return tags.div(ui.output_ui(f"{name}_activity"), class_="activity")
 
 
-def connect_activity(tab: Tab, name: str, task: Task) -> None:
+def connect_activity(tab: Tab, name: str, task: PageTask) -> None:
     """Progress has an output of its own, so that the button stays put under the pointer."""
 
     @tab.session.output(id=f"{name}_activity", suspend_when_hidden=False)
@@ -163,11 +163,11 @@ def connect_activity(tab: Tab, name: str, task: Task) -> None:
         return task.progress()
 
 
-def unit_of(figures: Figures, question: Question) -> str:
+def unit_of(figures: KeyFigures, question: Question) -> str:
     return question.exposure if figures.exposure else question.samples
 
 
-def size(figures: Figures, samples: float) -> str:
+def size(figures: KeyFigures, samples: float) -> str:
     """In the design's unit.
 
     >>> size(plain := Figures(*[None] * 8), 62.2411), size(plain, 110), size(plain, 31234.5)
@@ -180,7 +180,7 @@ def size(figures: Figures, samples: float) -> str:
     return f"{value:,.{0 if isinstance(value, int) else digits}f}"
 
 
-def headlines(figures: Figures) -> list[str]:
+def headlines(figures: KeyFigures) -> list[str]:
     """In the order of HEADLINES."""
     saving = f"{1 - figures.expected / figures.fixed:.0%}".replace("-", "−") if figures.fixed else "–"
     return [*(size(figures, samples) for samples in (figures.expected, figures.most, figures.fixed)), saving]

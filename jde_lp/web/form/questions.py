@@ -36,7 +36,7 @@ class Question:
     summary: str
     samples: str
     sections: Callable[[Tables], Sections]
-    shapes: tuple[shapes.Shape, ...]
+    shapes: tuple[shapes.RowShape, ...]
     exposure: str = "units of exposure"
     deterministic: bool = False
     counts_both_groups: bool = False

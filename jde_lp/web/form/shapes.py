@@ -14,7 +14,7 @@ class Role(NamedTuple):
     is_needed: bool = True
 
 
-class Shape(NamedTuple):
+class RowShape(NamedTuple):
     label: str
     roles: tuple[Role, ...]
     example: str
@@ -33,8 +33,8 @@ class Shape(NamedTuple):
         return [role for role in self.roles if role.is_needed and not chosen.get(role.option)]
 
 
-def likeliest(shapes: tuple[Shape, ...], columns: list[str]) -> Shape:
-    def merit(shape: Shape) -> int:
+def likeliest(shapes: tuple[RowShape, ...], columns: list[str]) -> RowShape:
+    def merit(shape: RowShape) -> int:
         return 0 if shape.missing(found := shape.guess(columns)) else len(found)
 
     return max(shapes, key=merit)
@@ -52,16 +52,16 @@ _ARM = Role("arm", "Group", r"^arm|group|variant|^treatment$|^trt$|^rx$")
 _TIME = Role("column", "Time", r"time|hours|days|months|duration")
 _EVENT = Role("event", "Event 1, censored 0", r"event|status|failed|dea[dt]|died")
 
-SINGLE = Shape("One observation", (_VALUE,), "value\n0.31\n-1.20\n0.84")
-OUTCOMES = Shape("One outcome: 1 or 0, yes or no", (_VALUE._replace(label="Outcome"),), "outcome\nno\nyes\nno")
-TOTALS = Shape("A total, such as a day's", (_SUCCESSES, _TRIALS), "day,successes,trials\nMon,2,14\nTue,3,31")
-SUBJECTS = Shape("One subject of either group", (_VALUE, _ARM), "arm,outcome\ncontrol,0\ntreatment,1\ncontrol,1")
-ARM_TOTALS = Shape(
+SINGLE = RowShape("One observation", (_VALUE,), "value\n0.31\n-1.20\n0.84")
+OUTCOMES = RowShape("One outcome: 1 or 0, yes or no", (_VALUE._replace(label="Outcome"),), "outcome\nno\nyes\nno")
+TOTALS = RowShape("A total, such as a day's", (_SUCCESSES, _TRIALS), "day,successes,trials\nMon,2,14\nTue,3,31")
+SUBJECTS = RowShape("One subject of either group", (_VALUE, _ARM), "arm,outcome\ncontrol,0\ntreatment,1\ncontrol,1")
+ARM_TOTALS = RowShape(
     "A total of either group, such as a day's",
     (_SUCCESSES, _TRIALS, _ARM),
     "arm,successes,trials\ncontrol,52,1010\ntreatment,61,990",
 )
-PAIRS = Shape(
+PAIRS = RowShape(
     "A pair of values",
     (
         Role("column", "Treatment, or after", r"treat|after|post"),
@@ -69,18 +69,18 @@ PAIRS = Shape(
     ),
     "before,after\n142,147\n131,133",
 )
-LIFETIMES = Shape("One unit's time on test", (_TIME, _EVENT), "hours,failed\n1900,1\n2500,0\n700,1")
-EXPOSURES = Shape(
+LIFETIMES = RowShape("One unit's time on test", (_TIME, _EVENT), "hours,failed\n1900,1\n2500,0\n700,1")
+EXPOSURES = RowShape(
     "A count over a time on test",
     (Role("column", "Count", r"count|fail|event"), Role("exposure", "Time on test", r"exposure|time|hours")),
     "failures,hours\n1,2400\n0,1800",
 )
-SURVIVAL = Shape(
+SURVIVAL = RowShape(
     "One subject's follow-up",
     (_TIME, _EVENT, _ARM, Role("entry", "Time or date of entry", r"entry|enrol|randomi|start", is_needed=False)),
     "arm,entry,time,event\ncontrol,0,14.2,1\ntreatment,0.3,20.5,0",
 )
-ESTIMATES = Shape(
+ESTIMATES = RowShape(
     "One analysis from another program",
     (
         Role("estimate", "Estimate", r"estimate|coef|effect"),

@@ -3,19 +3,19 @@
 from htmltools import Tag
 
 from jde_lp.web import widgets
-from jde_lp.web.form.shapes import Shape, likeliest, likeliest_control
+from jde_lp.web.form.shapes import RowShape, likeliest, likeliest_control
 from jde_lp.web.work.jobs import Preview
 
 _FOR_ANY_SHAPE = {"by": "A separate test for each"}
 
 
-class Columns:
+class ColumnChoice:
     """Attributes:
     options: the keywords of `Design.run` that name them.
     missing: the labels of those that the user must still choose.
     """
 
-    def __init__(self, shapes: tuple[Shape, ...], table: Preview, chosen: dict[str, str]) -> None:
+    def __init__(self, shapes: tuple[RowShape, ...], table: Preview, chosen: dict[str, str]) -> None:
         self._shapes = {shape.label: shape for shape in shapes}
         self._table = table
         self._shape = self._shapes.get(chosen.get("shape", ""), likeliest(shapes, table.columns))

@@ -10,10 +10,10 @@ from jde_lp.web import widgets
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.form.variations import variations
 from jde_lp.web.panels.comparison_views import Result, side_by_side, worth_table
-from jde_lp.web.tab import MOST_PINS, Tab, order_of
+from jde_lp.web.tab import MOST_PINS, Tab, request_of
 from jde_lp.web.work import jobs
-from jde_lp.web.work.jobs import Compared, Order
-from jde_lp.web.work.task import Task
+from jde_lp.web.work.jobs import Compared, DesignRequest
+from jde_lp.web.work.task import PageTask
 from jde_lp.web.work.worker import Picture
 
 
@@ -31,7 +31,7 @@ def connect(tab: Tab) -> None:
 
 def _connect_pins(tab: Tab) -> None:
     designing = tab.task("pins")
-    known: dict[Order, Result] = {}
+    known: dict[DesignRequest, Result] = {}
     widgets.connect_activity(tab, "pins", designing)
     tab.on("use_pin")(lambda index, _: tab.open(tab.pins()[int(index)]))
     tab.on("unpin")(lambda index, _: tab.pins.set([pin for k, pin in enumerate(tab.pins()) if k != int(index)]))
@@ -44,7 +44,7 @@ def _connect_pins(tab: Tab) -> None:
     def _pin_current(*_: str) -> None:
         if (draft := tab.draft()) and not tab.bad_entries():
             if (result := current()) and result.plot:
-                known[order_of(draft)] = result
+                known[request_of(draft)] = result
             _pin(tab, draft)
             ui.update_navset("view", "compare")
 
@@ -52,7 +52,7 @@ def _connect_pins(tab: Tab) -> None:
     @reactive.event(tab.pins)
     def _design_pins() -> None:
         known.update(designing.fresh("results") or {})
-        if missing := [order for order in map(order_of, tab.pins()) if order not in known]:
+        if missing := [request for request in map(request_of, tab.pins()) if request not in known]:
             designing.start(partial(jobs.compare, missing, True))
 
     @render.ui
@@ -61,7 +61,10 @@ def _connect_pins(tab: Tab) -> None:
             return tags.p("Pin a design, change the form, and see both here.", class_="hint")
         found, draft = known | (designing.fresh("results") or {}), tab.draft()
         unpinned = (draft, current()) if draft and draft not in tab.pins() and current() else None
-        return [side_by_side([(pin, found.get(order_of(pin))) for pin in tab.pins()], unpinned), _unfinished(designing)]
+        return [
+            side_by_side([(pin, found.get(request_of(pin))) for pin in tab.pins()], unpinned),
+            _unfinished(designing),
+        ]
 
 
 def _connect_changes(tab: Tab) -> None:
@@ -86,14 +89,14 @@ def _connect_changes(tab: Tab) -> None:
             started.clear()
         elif changes() and changes() != started:
             started[:] = changes()
-            designing.start(partial(jobs.compare, [order_of(draft) for _, draft in started], False))
+            designing.start(partial(jobs.compare, [request_of(draft) for _, draft in started], False))
 
     @render.ui
     def worth() -> TagChild:
         draft, figures, found = tab.draft(), tab.design.fresh("figures"), designing.fresh("results") or {}
         if not (draft and figures):
             return tags.p("This needs a design.", class_="hint")
-        rows = [(title, other, found.get(order_of(other))) for title, other in changes()]
+        rows = [(title, other, found.get(request_of(other))) for title, other in changes()]
         return [worth_table(draft, figures, rows), _unfinished(designing)]
 
 
@@ -104,6 +107,6 @@ def _pin(tab: Tab, draft: Draft) -> None:
         tab.pins.set(pins)
 
 
-def _unfinished(task: Task) -> TagChild:
+def _unfinished(task: PageTask) -> TagChild:
     failure = task.failure()
     return widgets.notice("error", "Not finished.", failure.message) if failure else None

@@ -6,7 +6,7 @@ from shiny.ui import tags
 from jde_lp.web import widgets
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.form.variations import differences
-from jde_lp.web.work.jobs import Compared, Figures
+from jde_lp.web.work.jobs import Compared, KeyFigures
 from jde_lp.web.work.worker import Failure
 
 Result = Compared | Failure | None  # None while it is being designed
@@ -33,7 +33,7 @@ def side_by_side(pins: list[tuple[Draft, Result]], current: tuple[Draft, Result]
     ]
 
 
-def worth_table(draft: Draft, figures: Figures, changes: list[tuple[str, Draft, Result]]) -> Tag:
+def worth_table(draft: Draft, figures: KeyFigures, changes: list[tuple[str, Draft, Result]]) -> Tag:
     rows = []
     for k, (title, other, result) in enumerate(changes):
         change = differences(draft, other)
@@ -51,7 +51,7 @@ def _actions(index: int, subject: str, **labels: str) -> Tag:
     return tags.div(buttons, class_="actions")
 
 
-def _worth(current: Figures, result: Result) -> list[TagChild]:
+def _worth(current: KeyFigures, result: Result) -> list[TagChild]:
     if result is None:
         return ["…", "", ""]
     if isinstance(result, Failure):

@@ -7,13 +7,13 @@ from shiny.ui import tags
 
 from jde_lp.web import widgets
 from jde_lp.web.form.questions import Question
-from jde_lp.web.work.jobs import Outcome
+from jde_lp.web.work.jobs import RunResult
 from jde_lp.web.work.worker import Picture
 
 _MOST_GROUPS = 500  # rows that a page shows with ease
 
 
-def outcomes_view(outcomes: list[Outcome], question: Question) -> TagChild:
+def outcomes_view(outcomes: list[RunResult], question: Question) -> TagChild:
     if outcomes[0].group is None:
         return _one_test(outcomes[0], question)
     header = ["Test", "Decision", "Used", "Estimate", "Interval", "p-value"]
@@ -36,7 +36,7 @@ def paths_view(pictures: dict[str | None, Picture]) -> TagChild:
     ]
 
 
-def _one_test(outcome: Outcome, question: Question) -> TagChild:
+def _one_test(outcome: RunResult, question: Question) -> TagChild:
     fields = outcome.fields
     estimate, interval, kind = _estimate(fields)
     unit = question.samples if fields["exposure"] is None else question.exposure

@@ -11,7 +11,7 @@ from jde_lp.web import widgets
 from jde_lp.web.files import Upload
 from jde_lp.web.form import entries
 from jde_lp.web.form.entries import BadEntry
-from jde_lp.web.panels.columns import Columns
+from jde_lp.web.panels.columns import ColumnChoice
 from jde_lp.web.tab import Tab
 from jde_lp.web.work import jobs
 
@@ -69,7 +69,7 @@ def layout() -> TagList:
     )
 
 
-class Reading:
+class DataInput:
     def __init__(self, tab: Tab) -> None:
         self.data: reactive.Value[Upload | None] = reactive.value(None)
         self._tab, self._task = tab, tab.task("reading")
@@ -130,10 +130,10 @@ class Reading:
         self.data.set(None)
         await self._tab.session.send_custom_message("clear-data", {})
 
-    def _columns(self) -> Columns | None:
+    def _columns(self) -> ColumnChoice | None:
         draft, table = self._tab.draft(), self._task.part("preview").value
         return (
-            Columns(draft.question.shapes, table, self._chosen())
+            ColumnChoice(draft.question.shapes, table, self._chosen())
             if draft and table and not self._task.failure()
             else None
         )

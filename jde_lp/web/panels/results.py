@@ -9,9 +9,9 @@ from shiny.ui import tags
 from jde_lp.web import widgets
 from jde_lp.web.form.questions import Question
 from jde_lp.web.form.schedule import set_horizon
-from jde_lp.web.tab import Tab, order_of
+from jde_lp.web.tab import Tab, request_of
 from jde_lp.web.work import jobs
-from jde_lp.web.work.jobs import Figures
+from jde_lp.web.work.jobs import KeyFigures
 from jde_lp.web.work.worker import Failure
 
 _VIEWS = {
@@ -51,7 +51,7 @@ def connect(tab: Tab) -> None:
         if (draft := tab.draft()) is None or tab.bad_entries():
             design.outdate()
         else:
-            design.start(partial(jobs.design, order_of(draft), tab.folder.new_path(".npz")))
+            design.start(partial(jobs.design, request_of(draft), tab.folder.new_path(".npz")))
 
     @tab.on("use_horizon")
     def _use_horizon(*_: str) -> None:
@@ -113,7 +113,7 @@ def _output(name: str) -> str:
     return name.replace("-", "_")
 
 
-def _cards(figures: Figures | None, question: Question) -> Tag:
+def _cards(figures: KeyFigures | None, question: Question) -> Tag:
     labels = widgets.HEADLINES
     values, notes = ["–"] * len(labels), ["\N{NO-BREAK SPACE}"] * len(labels)
     if figures:

@@ -28,7 +28,7 @@ def layout() -> TagList:
 
 
 def connect(tab: Tab) -> None:
-    source, running = reading.Reading(tab), tab.task("running")
+    source, running = reading.DataInput(tab), tab.task("running")
     resume: reactive.Value[Upload | None] = reactive.value(None)
     hindrance, command = reactive.value(""), reactive.value("")
     widgets.connect_activity(tab, "running", running)

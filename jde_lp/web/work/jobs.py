@@ -18,7 +18,7 @@ _MOST_LABELS = 20  # of a column; one with more is not a column of groups
 _MOST_PLOTTED_GROUPS = 6
 
 
-class Order(NamedTuple):
+class DesignRequest(NamedTuple):
     """A design to make, or with `stored` to open."""
 
     text: str
@@ -26,7 +26,7 @@ class Order(NamedTuple):
     stored: Upload | None = None
 
 
-class Figures(NamedTuple):
+class KeyFigures(NamedTuple):
     """The sizes are in samples, each of which is `exposure` time on test if the design has that."""
 
     expected: float
@@ -40,7 +40,7 @@ class Figures(NamedTuple):
 
 
 class Compared(NamedTuple):
-    figures: Figures
+    figures: KeyFigures
     plot: Picture | None
 
 
@@ -50,7 +50,7 @@ class Preview(NamedTuple):
     labels: dict[str, list[str]]
 
 
-class Outcome(NamedTuple):
+class RunResult(NamedTuple):
     group: str | None
     fields: dict[str, Any]
     summary: list[str]
@@ -63,14 +63,14 @@ def warm_up() -> None:
     picture_of(jde_lp.design(jde_lp.load_problem("five_looks")).plot(baseline=False))
 
 
-def design(order: Order, target: Path, progress: Progress) -> Parts:
+def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
     """What is quick and most wanted comes first."""
     from jde_lp.web.work.drawing import picture_of, priors_of
 
     try:
-        test = _designed(order, progress)
+        test = _designed(request, progress)
     except jde_lp.InfeasibleError:
-        yield "priors", priors_of(_problem(order.text))
+        yield "priors", priors_of(_problem(request.text))
         raise
     yield "figures", _figures(test)
     test.save(target)
@@ -90,17 +90,19 @@ def design(order: Order, target: Path, progress: Progress) -> Parts:
             yield name, Failure.of(error)
 
 
-def compare(orders: list[Order], with_plots: bool, progress: Progress) -> Parts:
-    """Each part has the result of every order so far."""
+def compare(requests: list[DesignRequest], with_plots: bool, progress: Progress) -> Parts:
+    """Each part has the result of every request so far."""
     from jde_lp.web.work.drawing import picture_of
 
-    results: dict[Order, Compared | Failure] = {}
-    for order in orders:
+    results: dict[DesignRequest, Compared | Failure] = {}
+    for request in requests:
         try:
-            test = _designed(order, lambda message: progress(f"Design {len(results) + 1} of {len(orders)}: {message}"))
-            results[order] = Compared(_figures(test), picture_of(test.plot(baseline=False)) if with_plots else None)
+            test = _designed(
+                request, lambda message: progress(f"Design {len(results) + 1} of {len(requests)}: {message}")
+            )
+            results[request] = Compared(_figures(test), picture_of(test.plot(baseline=False)) if with_plots else None)
         except JdeLpError as error:
-            results[order] = Failure.of(error)
+            results[request] = Failure.of(error)
         yield "results", results
 
 
@@ -140,7 +142,7 @@ def run(
     with _named(data, resume):
         found = jde_lp.load_design(design_file).run(data.path, **options, resume=resume and resume.path, save=save)
     groups = found if isinstance(found, dict) else {None: found}
-    yield "outcomes", [Outcome(group, outcome.to_dict(), outcome.summary()) for group, outcome in groups.items()]
+    yield "outcomes", [RunResult(group, outcome.to_dict(), outcome.summary()) for group, outcome in groups.items()]
     yield "saved", save
     progress("Drawing")
     plotted = list(groups.items())[:_MOST_PLOTTED_GROUPS]
@@ -175,13 +177,13 @@ def _states(text: str, problem: "jde_lp.Problem") -> bool:
         return False
 
 
-def _designed(order: Order, progress: Progress) -> "jde_lp.Design":
-    if order.stored:
-        return jde_lp.load_design(order.stored.path)
-    return jde_lp.design(_problem(order.text), deterministic=order.deterministic, progress=progress)
+def _designed(request: DesignRequest, progress: Progress) -> "jde_lp.Design":
+    if request.stored:
+        return jde_lp.load_design(request.stored.path)
+    return jde_lp.design(_problem(request.text), deterministic=request.deterministic, progress=progress)
 
 
-def _figures(test: "jde_lp.Design") -> Figures:
+def _figures(test: "jde_lp.Design") -> KeyFigures:
     problem = test.problem
     if problem.objective is None:
         averaged = "on average over the hypotheses"
@@ -189,7 +191,7 @@ def _figures(test: "jde_lp.Design") -> Figures:
         averaged = "on average, in the worst case"
     else:
         averaged = f"on average, at θ = {', '.join(f'{theta:g}' for theta in problem.objective.at)}"
-    return Figures(
+    return KeyFigures(
         test.expected_samples,
         int(problem.looks[-1]),
         test.fixed_samples,

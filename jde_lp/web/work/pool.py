@@ -14,7 +14,7 @@ from jde_lp.web.limits import Limits
 from jde_lp.web.work import jobs
 from jde_lp.web.work.worker import DONE, FAILURE, PROGRESS, STOP, Failure, Parts, Progress, work
 
-Job = Callable[[Progress], Parts]
+WorkerJob = Callable[[Progress], Parts]
 
 _WARM = 2  # one takes the changed field while the other gives up the work before it
 _MOST = 4  # each may fill a core and the memory limit
@@ -55,7 +55,7 @@ class Pool:
         for worker in list(self._workers):
             self._end(worker)
 
-    async def run(self, job: Job) -> AsyncGenerator[tuple[str, Any], None]:
+    async def run(self, job: WorkerJob) -> AsyncGenerator[tuple[str, Any], None]:
         """The job's parts, with its progress between them and any failure last. Closing this ends the job."""
         if self._idle.empty():
             yield PROGRESS, "Waiting for a free process"

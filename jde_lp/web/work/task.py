@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from shiny import reactive
 
-from jde_lp.web.work.pool import Job, Pool
+from jde_lp.web.work.pool import Pool, WorkerJob
 from jde_lp.web.work.worker import DONE, FAILURE, PROGRESS, Failure
 
 
@@ -28,7 +28,7 @@ async def changing_reactive_values() -> AsyncIterator[None]:
         await reactive.flush()
 
 
-class Task:
+class PageTask:
     """Runs one job at a time: starting another gives up the last. Shiny's extended task has only one result."""
 
     def __init__(self, pool: Pool) -> None:
@@ -47,7 +47,7 @@ class Task:
         value, is_stale = self.part(name)
         return None if is_stale else value
 
-    def start(self, job: Job) -> None:
+    def start(self, job: WorkerJob) -> None:
         self.outdate()
         self.is_running.set(True)
         self.progress.set("Working")
@@ -67,7 +67,7 @@ class Task:
                 if part().value is not None and (forget or not part().is_stale):
                     part.set(Part() if forget else Part(part().value, is_stale=True))
 
-    async def _follow(self, job: Job) -> None:
+    async def _follow(self, job: WorkerJob) -> None:
         async with contextlib.aclosing(self._pool.run(job)) as parts:
             async for name, value in parts:
                 await self._deliver(name, value)
