@@ -133,7 +133,7 @@ def view(task: PageTask, name: str, label: str) -> TagChild:
     """A part that is a picture, the library's own HTML, or the reason why there is neither."""
     value, is_stale = task.part(name)
     if value is None:
-        return tags.div(class_="waiting") if task.is_running() else None
+        return tags.div(class_="waiting") if task.is_running() else tags.p("This needs a design.", class_="hint")
     if isinstance(value, Failure):
         return dimmed_if(is_stale, tags.p(value.message, class_="hint"))
     return dimmed_if(is_stale, scrolling(image(value, label) if isinstance(value, Picture) else ui.HTML(value), label))

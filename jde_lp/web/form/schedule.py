@@ -47,9 +47,7 @@ def _set_inflation(model: Tables, inflation: float | None) -> None:
 
 
 def _looks(model: Tables) -> Any:
-    if (get(model, "batch") or 1) != 1:
-        return f"every {get(model, 'batch')}"
-    return get(model, "looks")
+    return get(model, "looks") or f"every {get(model, 'batch') or 1}"
 
 
 def _parse_looks(text: str) -> Any:
@@ -74,7 +72,6 @@ def schedule_fields(samples: str) -> list[Field]:
             ("looks", "batch"),
             _parse_looks,
             hint,
-            "after each one",
             is_wide=True,
         ),
         Field("horizon", f"Most {samples}", horizon_of, set_horizon, ("horizon",), entries.whole, empty="automatic"),

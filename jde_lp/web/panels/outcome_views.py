@@ -36,6 +36,13 @@ def paths_view(pictures: dict[str | None, Picture]) -> TagChild:
     ]
 
 
+def summary_view(outcomes: list[RunResult]) -> TagChild:
+    """The command's own words for a single test, but for the warnings, which stand above."""
+    group, fields, summary = outcomes[0]
+    lines = [line for line in summary if not any(warning in line for warning in fields["warnings"])]
+    return tags.pre("\n".join(lines), class_="summary") if group is None else None
+
+
 def _one_test(outcome: RunResult, question: Question) -> TagChild:
     fields = outcome.fields
     estimate, interval, kind = _estimate(fields)
@@ -49,13 +56,11 @@ def _one_test(outcome: RunResult, question: Question) -> TagChild:
         cards.append(
             widgets.card("p-value", _number(fields["p_value"], 3), "valid under this stopping rule", "p-value")
         )
-    lines = [line for line in outcome.summary if not any(warning in line for warning in fields["warnings"])]
     return [
         tags.h2("Result"),
         tags.dl(cards, class_="figures"),
         [widgets.notice("warning", "Warning.", warning) for warning in fields["warnings"]],
         [widgets.notice("note", "Note:", note) for note in fields["notes"]],
-        tags.pre("\n".join(lines), class_="summary"),
     ]
 
 

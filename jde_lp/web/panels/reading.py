@@ -30,6 +30,7 @@ _SWITCHES = {
     "skip_missing": "Skip rows with a missing value",
     "ignore_futility": "Go on past a non-binding stop for futility",
 }
+_SO_FAR = {"": "Tell from the rows", "new": "Only the new rows", "all": "All rows so far"}
 _TIMINGS = {
     "": "As planned",
     "look": "Also look now, at the end of this data",
@@ -52,6 +53,9 @@ def layout() -> TagList:
         "A look off plan is replanned. Outcomes must not set its time.",
         is_wide=True,
     )
+    so_far = widgets.labelled(
+        "After a saved test, the data has", widgets.select(widgets.sends("option", "so_far"), _SO_FAR), is_wide=True
+    )
     typed = [
         widgets.labelled(label, widgets.text_box(widgets.sends("option", name), empty))
         for name, (label, _, empty) in _TYPED.items()
@@ -64,6 +68,7 @@ def layout() -> TagList:
             tags.div(typed, class_="fields roomy"),
             [widgets.checkbox(label, widgets.sends("option", name)) for name, label in _SWITCHES.items()],
             widgets.file_button("Go on from a saved test", "test", ".json"),
+            tags.div(so_far, class_="fields roomy"),
             widgets.upload_fault("test"),
         ),
     )
@@ -74,7 +79,7 @@ class DataInput:
         self.data: reactive.Value[Upload | None] = reactive.value(None)
         self._tab, self._task = tab, tab.task("reading")
         self._chosen: reactive.Value[dict[str, str]] = reactive.value({})
-        self._typed = {name: reactive.value("") for name in (*_TYPED, *_SWITCHES, "timing")}
+        self._typed = {name: reactive.value("") for name in (*_TYPED, *_SWITCHES, "timing", "so_far")}
         widgets.connect_activity(tab, "reading", self._task)
         tab.on_upload("data", tab.limits.data_bytes, self._take)
         tab.on("choose")(lambda name, value: self._chosen.set(self._chosen() | {name: value}))
@@ -119,6 +124,8 @@ class DataInput:
             raise BadEntry(f"Choose above: {'; '.join(columns.missing)}.")
         given: dict[str, Any] = {name: True for name in _SWITCHES if self._typed[name]()}
         given |= {timing: True for timing in _TIMINGS if timing and timing == self._typed["timing"]()}
+        if so_far := self._typed["so_far"]():
+            given["cumulative"] = so_far == "all"
         for name, (label, parse, _) in _TYPED.items():
             try:
                 given |= {name: parse(text)} if (text := self._typed[name]().strip()) else {}

@@ -12,7 +12,7 @@ from jde_lp.web import widgets
 from jde_lp.web.files import Upload
 from jde_lp.web.form.entries import BadEntry
 from jde_lp.web.panels import reading
-from jde_lp.web.panels.outcome_views import outcomes_view, paths_view
+from jde_lp.web.panels.outcome_views import outcomes_view, paths_view, summary_view
 from jde_lp.web.tab import Tab
 from jde_lp.web.work import jobs
 
@@ -68,7 +68,9 @@ def connect(tab: Tab) -> None:
         if (saved := resume()) is None:
             return None
         again = widgets.button("Start over", "start_over", kind="outline-primary btn-sm")
-        return widgets.notice("note", f"Going on from {saved.name}.", "Give the rows that have come since.", again)
+        return widgets.notice(
+            "note", f"Going on from {saved.name}.", "Give the rows that have come since, or all rows so far.", again
+        )
 
     @render.ui
     def outcomes() -> TagChild:
@@ -91,6 +93,7 @@ def connect(tab: Tab) -> None:
         is_open = not all(outcome.fields["stopped"] for outcome in running.fresh("outcomes"))
         keep = widgets.button("Keep this and add later rows", "keep_look") if is_open else None
         return [
+            summary_view(running.fresh("outcomes")),
             tags.div(keep, widgets.button(f"Save as {_SAVED_TEST}", "save_test"), class_="toolbar start"),
             tags.p("The same on the command line:", class_="hint"),
             widgets.code_block("run-command", command()),
@@ -100,7 +103,7 @@ def connect(tab: Tab) -> None:
 def _command(data: Upload, options: dict[str, Any], resumes: bool) -> str:
     words = ["jde-lp", "run", "design.npz", data.name]
     for name, value in options.items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = "--new-rows" if (name, value) == ("cumulative", False) else f"--{name.replace('_', '-')}"
         for one in value if isinstance(value, list) else [value]:
-            words += [flag] if one is True else [flag, str(one)]
+            words += [flag] if isinstance(one, bool) else [flag, str(one)]
     return shlex.join([*words, *["--resume", _SAVED_TEST] * resumes, "--save", _SAVED_TEST])

@@ -1,0 +1,53 @@
+"""Starting `jde-lp serve` and a browser, for the tests and the benchmark of the page."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from typing import NamedTuple
+from urllib.parse import quote
+
+# Without these, Chromium calls its maker's servers.
+OFFLINE = [
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+class Server(NamedTuple):
+    address: str
+    process: subprocess.Popen
+
+    def link(self, model_text):
+        return f"{self.address}#model={quote(model_text)}"
+
+
+@contextlib.contextmanager
+def serving(command=(sys.executable, "-m", "jde_lp"), errors=None, **environment):
+    arguments = [*command, "serve", "--port", "0", "--no-browser"]
+    options = {"stdout": subprocess.PIPE, "stderr": errors, "env": os.environ | environment, "encoding": "utf-8"}
+    with subprocess.Popen(arguments, **options) as process:
+        try:
+            yield Server(re.search(r"http://\S+", process.stdout.readline())[0], process)
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+def chromium_path():
+    return shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-gpu", *OFFLINE])
+        with contextlib.closing(browser):
+            yield browser

@@ -1,0 +1,264 @@
+"""The page in a browser, as a user goes through it. Its figures must be the command's."""
+
+import contextlib
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from serving import chromium, chromium_path
+
+import jde_lp
+from jde_lp.formats.model_file import shipped_models
+from jde_lp.web.form.questions import QUESTIONS
+
+pytestmark = pytest.mark.skipif(chromium_path() is None, reason="The page's tests need chromium on the PATH.")
+
+PATIENCE = 120_000  # milliseconds; only a failure takes that long
+FIVE_LOOKS, PHASE_TWO = (shipped_models()[name].read_text(encoding="utf-8") for name in ("five_looks", "phase_two"))
+expect.set_options(timeout=PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the session: Playwright keeps an event loop running, which other tests would meet."""
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def context(browser):
+    with contextlib.closing(browser.new_context(reduced_motion="reduce")) as shared:
+        shared.set_default_timeout(PATIENCE)
+        yield shared
+
+
+@pytest.fixture
+def visit(context, server):
+    """Opens a tab, which must raise no error and ask no other server."""
+    pages, faults = [], []
+
+    def open_tab(address):
+        pages.append(page := context.new_page())
+        home = ("data:", address.partition("#")[0])
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
+        page.goto(address)
+        return page
+
+    yield open_tab
+    for page in pages:
+        faults.extend(page.locator(".shiny-output-error").all_inner_texts())
+        page.close()
+    assert faults == []
+
+
+def field(page, label):
+    return page.get_by_label(label, exact=True)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).first.click()
+
+
+def go_to(page, view):
+    page.get_by_role("tab", name=view).click()
+
+
+def model_file(page):
+    return field(page, "Model file, in TOML")
+
+
+def commands_design(cli, text, *options):
+    Path("model.toml").write_text(text, encoding="utf-8")
+    return cli("design", "model.toml", "-o", "design.npz", "--json", *options)
+
+
+def shown(samples):
+    return f"{samples:#.4g}" if samples < 1000 else f"{samples:,.0f}"
+
+
+def expect_figures(page, design):
+    expect(page.locator(".fresh #expected")).to_have_text(shown(design["expected_samples"]))
+    expect(page.locator(".fresh #fixed")).to_have_text(f"{design['fixed_samples']:,}")
+
+
+def expect_picture(page, label):
+    expect(page.locator(".fresh").get_by_role("img", name=label)).to_have_js_property("complete", True)
+
+
+def expect_fault(page, label, text):
+    expect(field(page, label)).to_have_attribute("aria-invalid", "true")
+    expect(field(page, label)).to_have_accessible_description(re.compile(text))
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        press(page, name)
+    started.value.save_as(target := Path("taken", started.value.suggested_filename))
+    return target
+
+
+def test_from_a_question_to_a_design_by_keyboard(visit, server, cli):
+    page = visit(server.address)
+    expect(page.locator(".questions a:visible")).to_have_count(len(QUESTIONS))
+    page.get_by_role("link", name="Compare survival").press("Enter")
+    expect(field(page, "Power")).to_have_value("0.8")
+    field(page, "Significance level α").press("Tab")
+    page.keyboard.type("90%")
+    expect(model_file(page)).to_have_value(re.compile(r"max_error = 0\.1\n"))
+    design = commands_design(cli, model_file(page).input_value())
+    expect_figures(page, design)
+    expect(field(page, "Power")).to_be_focused()
+    expect(field(page, "Power")).to_have_value("90%")
+
+    protocol = jde_lp.load_design("design.npz").protocol()
+    expect(page.locator("#most")).to_have_text(str(protocol["n"].iloc[-1]))
+    expect(page.locator("#protocol .fresh")).to_contain_text(f"{protocol['z[efficacy]'].iloc[0]:.3f}")
+    for picture in ("Where the test stops", "expected sample size against the true value"):
+        expect_picture(page, picture)
+    assert page.eval_on_selector_all("input, select, textarea", "all => all.filter(e => !e.labels.length)") == []
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_bad_input_stands_beside_its_field_and_too_few_samples_have_a_remedy(visit, server, cli):
+    page = visit(server.link(PHASE_TWO))
+    expect_figures(page, commands_design(cli, PHASE_TWO))
+    field(page, "Power").fill("high")
+    expect_fault(page, "Power", "Enter a number")
+    expect(page.locator(".stale #expected")).to_be_visible()
+    field(page, "Power").fill("0.8")
+    field(page, "Promising rate").fill("0.1")
+    expect_fault(page, "Promising rate", "overlap")
+    expect(field(page, "Power")).to_have_attribute("aria-invalid", "false")
+
+    field(page, "Promising rate").fill("0.4")
+    field(page, "Most patients").fill("20")
+    Path("short.toml").write_text(PHASE_TWO.replace("horizon = 43", "horizon = 20"), encoding="utf-8")
+    horizon = cli("design", "short.toml", "--json", code=3)["horizon"]
+    press(page, f"Allow up to {horizon} patients")
+    expect(field(page, "Most patients")).to_have_value(str(horizon))
+    expect_figures(page, commands_design(cli, model_file(page).input_value()))
+
+
+def test_the_model_file_beside_the_form_with_priors_and_names_that_stay_text(visit, server, cli):
+    page = visit(f"{server.address}#question=own")
+    go_to(page, "Model file")
+    model_file(page).fill("horizon = ")
+    expect_fault(page, "Model file, in TOML", "not valid TOML")
+
+    name = "<b id=markup>$x$ & y</b>"
+    text = QUESTIONS["own"].model.replace('"raised"\n', f'"{name}"\n')
+    text = text.replace("max_mse = 0.15", "max_mse = 0.3")
+    model_file(page).fill(text)
+    design = commands_design(cli, text)
+    expect_figures(page, design)
+    expect(field(page, f"MSE if {name}")).to_have_value("0.3")
+    expect_picture(page, "The prior or the region")
+    go_to(page, "Design")
+    expect(page.locator("#details .fresh")).to_contain_text(name)
+    expect(page.locator("#markup")).to_have_count(0)
+
+
+def test_pinned_designs_and_the_worth_of_a_look_survive_a_reload(visit, server, cli):
+    page = visit(server.link(FIVE_LOOKS))
+    first = commands_design(cli, FIVE_LOOKS)
+    expect_figures(page, first)
+    press(page, "Pin to compare")
+    more = commands_design(cli, re.sub(r"looks = .*", "looks = 6", FIVE_LOOKS))
+    expect(page.get_by_role("row", name="One look more")).to_contain_text(shown(more["expected_samples"]))
+    press(page, "Use: One look more")
+    expect(field(page, "Looks")).to_have_value("6")
+    both = [shown(design["expected_samples"]) for design in (first, more)]
+    cells = page.locator("#pinned tr").filter(has=page.get_by_text("Expected size", exact=True)).get_by_role("cell")
+    expect(cells).to_have_text(both)
+    page.reload()
+    expect_figures(page, more)
+    go_to(page, "Compare")
+    expect(cells).to_have_text(both)
+    press(page, "Unpin")
+    expect(cells).to_have_count(0)
+
+
+def test_data_with_a_look_off_plan(visit, server, cli):
+    commands_design(cli, FIVE_LOOKS)
+    values = np.random.default_rng(1).normal(0, 1, 66)
+    values = np.r_[values[:25] - values[:25].mean() + 0.2, values[25:] + 0.8]
+    for name, part in (("first.csv", values[:25]), ("later.csv", values[25:])):
+        Path(name).write_text("age,change\n" + "".join(f"{40 + k % 7},{x:.3f}\n" for k, x in enumerate(part)))
+    page = visit(server.link(FIVE_LOOKS))
+    go_to(page, "Run on data")
+    field(page, "Paste rows, in their order of arrival").fill("age,change\n41,0.2\n44,oops\n")
+    field(page, "Value").select_option("change")
+    expect(page.locator("#outcomes")).to_contain_text(re.compile(r"pasted\.csv.*line 3"))
+
+    def expect_the_commands_outcome(data, flag):
+        command = page.locator("#run-command")
+        expect(command).to_contain_text(re.compile(f"{data}.*{flag}"))
+        outcome = cli(*shlex.split(command.inner_text())[1:], "--json")
+        expect(page.locator(".fresh #decision")).to_have_text(outcome["decision"] or "Continue")
+        expect(page.locator(".fresh #used")).to_have_text(str(outcome["samples"]))
+        expect(page.locator(".fresh #estimate")).to_have_text(f"{outcome['plain_estimate']:.4g}")
+        return outcome
+
+    field(page, "When to look").select_option("look")
+    field(page, "or choose a file").set_input_files("first.csv")
+    expect(page.locator("#preview").get_by_role("columnheader")).to_have_text(["age", "change"])
+    interim = expect_the_commands_outcome("first.csv", "--look")
+    assert (interim["stopped"], interim["samples"]) == (False, 25)
+
+    press(page, "Keep this and add later rows")
+    expect(page.locator("#preview")).to_be_empty()
+    field(page, "or choose a file").set_input_files("later.csv")
+    last = expect_the_commands_outcome("later.csv", "--resume")
+    assert last["decision"] == "effect"
+    expect(page.locator("#outcomes")).to_contain_text("{:.4g} to {:.4g}".format(*last["confidence_interval"]))
+    expect_picture(page, "The path of the data")
+
+
+def test_taking_it_away_and_opening_it_again(visit, server, cli):
+    page = visit(f"{server.address}#question=single-arm")
+    go_to(page, "Take away")
+    Path("model.toml").write_bytes(download(page, "model.toml").read_bytes())
+    design, *others = (shlex.split(line)[1:] for line in page.locator("#command").inner_text().splitlines())
+    expect_figures(page, design := cli(*design, "--json"))
+    assert design["warnings"]
+    expect(page.locator("#verdict .warning")).to_have_text([f"Warning. {warning}" for warning in design["warnings"]])
+    for arguments in others:
+        cli(*arguments)
+        files = download(page, arguments[-1]), Path(arguments[-1])
+        pages, commands = (re.sub(rb"base64,[^\"]+", b"", file.read_bytes()) for file in files)  # a plot holds its date
+        assert pages == commands
+    exec(page.locator("#python").inner_text(), script := {})
+    saved = download(page, "design.npz")
+    assert script["design"].expected_samples == jde_lp.load_design(saved).expected_samples == design["expected_samples"]
+
+    opener = field(page, "Open a design or model")
+    Path("damaged.npz").write_bytes(saved.read_bytes()[:500])
+    opener.set_input_files("damaged.npz")
+    expect(page.locator("#opening_notice")).to_contain_text("damaged.npz")
+    stored = Path(__file__).parents[1] / "stored/version_1/design.npz"
+    opener.set_input_files(stored)
+    expect(page.locator("#verdict")).to_contain_text("design.npz keeps its saved rule")
+    expect(page.locator(".fresh #expected")).to_have_text(shown(jde_lp.load_design(stored).expected_samples))
+    assert download(page, "design.npz").read_bytes() == stored.read_bytes()
+    page.reload()
+    expect(page.locator("#opening_notice")).to_contain_text("Designed anew")
+
+
+def test_a_long_design_in_one_tab_holds_up_no_other_and_can_be_cancelled(visit, server, cli):
+    long = shipped_models()["bottles_unknown_gauge"].read_text(encoding="utf-8")
+    slow, quick = visit(server.link(re.sub(r"horizon = \d+", "horizon = 400", long))), visit(server.link(PHASE_TWO))
+    expect(slow.locator("#design_progress")).to_contain_text(" s)")
+    expect_figures(quick, commands_design(cli, PHASE_TWO))
+    expect(slow.locator("#expected")).to_have_text("–")
+    press(slow, "Cancel")
+    expect(slow.locator("#verdict")).to_contain_text("Cancelled")
+
+    slow.goto(server.link(FIVE_LOOKS))
+    expect_figures(slow, commands_design(cli, FIVE_LOOKS))
+    expect(field(quick, "Most patients")).to_have_value("43")
