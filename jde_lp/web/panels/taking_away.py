@@ -42,22 +42,21 @@ def layout() -> TagList:
 
 def connect(tab: Tab) -> None:
     writing = tab.task("writing")
-    ready: reactive.Value[tuple[Path, str] | None] = reactive.value(None)
     refusal = reactive.value("")
     widgets.connect_activity(tab, "writing", writing)
 
     @tab.on("download")
-    def _prepare(name: str, _: str) -> None:
+    async def _prepare(name: str, _: str) -> None:
         draft, design_file = tab.draft(), tab.design.fresh("file")
         writing.outdate()
         refusal.set("")
         if name == _MODEL and draft:
             (path := tab.folder.new_path()).write_text(draft.text, encoding="utf-8", errors="replace")
-            ready.set((path, name))
+            await tab.download(path, name)
         elif not (draft and design_file):
             refusal.set("There is no design yet.")
         elif name == _DESIGN:
-            ready.set((draft.stored.path if draft.stored else design_file, name))
+            await tab.download(draft.stored.path if draft.stored else design_file, name)
         elif name in _FILES:
             writing.start(partial(jobs.write, design_file, name, tab.folder.new_path(Path(name).suffix)))
 
@@ -68,12 +67,8 @@ def connect(tab: Tab) -> None:
         refusal.set("")
 
     @reactive.effect
-    def _take_written() -> None:
-        ready.set(writing.fresh("written"))
-
-    @reactive.effect
     async def _deliver() -> None:
-        if file := ready():
+        if file := writing.fresh("written"):
             await tab.download(*file)
 
     @render.ui
