@@ -79,7 +79,7 @@ class DataInput:
         self.data: reactive.Value[Upload | None] = reactive.value(None)
         self._tab, self._task = tab, tab.task("reading")
         self._chosen: reactive.Value[dict[str, str]] = reactive.value({})
-        self._typed = {name: reactive.value("") for name in (*_TYPED, *_SWITCHES, "timing", "so_far")}
+        self._typed = {name: reactive.value("", name=name) for name in (*_TYPED, *_SWITCHES, "timing", "so_far")}
         widgets.connect_activity(tab, "reading", self._task)
         tab.on_upload("data", tab.limits.data_bytes, self._take)
         tab.on("choose")(lambda name, value: self._chosen.set(self._chosen() | {name: value}))

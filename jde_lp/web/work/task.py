@@ -32,11 +32,12 @@ class PageTask:
     """Runs one job at a time: starting another gives up the last. Shiny's extended task has only one result."""
 
     def __init__(self, pool: Pool) -> None:
-        self.is_running = reactive.value(False)
-        self.progress = reactive.value("")
-        self.failure: reactive.Value[Failure | None] = reactive.value(None)
+        # Shiny searches the stack for the name of a value that has none, which slows the opening of a tab.
+        self.is_running = reactive.value(False, name="is_running")
+        self.progress = reactive.value("", name="progress")
+        self.failure: reactive.Value[Failure | None] = reactive.value(None, name="failure")
         self._pool = pool
-        self._parts: dict[str, reactive.Value[Part]] = defaultdict(lambda: reactive.value(Part()))
+        self._parts: dict[str, reactive.Value[Part]] = defaultdict(lambda: reactive.value(Part(), name="part"))
         self._running: asyncio.Task[None] | None = None
         self._is_delivering = False
 
