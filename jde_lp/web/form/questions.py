@@ -254,7 +254,7 @@ QUESTIONS = {
                 "a bad lot",
                 "items",
             ),
-            (shapes.OUTCOMES, shapes.TOTALS),
+            (shapes.ITEMS, shapes.BATCHES),
             deterministic=True,
         ),
         Question(

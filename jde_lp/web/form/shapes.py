@@ -55,6 +55,12 @@ _EVENT = Role("event", "Event 1, censored 0", r"event|status|failed|dea[dt]|died
 SINGLE = RowShape("One observation", (_VALUE,), "value\n0.31\n-1.20\n0.84")
 OUTCOMES = RowShape("One outcome: 1 or 0, yes or no", (_VALUE._replace(label="Outcome"),), "outcome\nno\nyes\nno")
 TOTALS = RowShape("A total, such as a day's", (_SUCCESSES, _TRIALS), "day,successes,trials\nMon,2,14\nTue,3,31")
+ITEMS = RowShape("One item", (_VALUE._replace(label="Defective: 1 or yes"),), "defective\nno\nyes\nno")
+BATCHES = RowShape(
+    "A batch of items",
+    (_SUCCESSES._replace(label="Defective items"), _TRIALS._replace(label="Items inspected")),
+    "day,defective,inspected\nMon,1,20\nTue,0,25",
+)
 SUBJECTS = RowShape("One subject of either group", (_VALUE, _ARM), "arm,outcome\ncontrol,0\ntreatment,1\ncontrol,1")
 ARM_TOTALS = RowShape(
     "A total of either group, such as a day's",

@@ -89,6 +89,9 @@ $(document).on("shiny:disconnected", () => (byId("disconnected").hidden = false)
 // An output that is drawn again loses the focus, and a new form is empty.
 let focused = null;
 document.addEventListener("focusin", ({ target }) => (focused = target));
+document.addEventListener("focusout", ({ target }) => setTimeout(() => {
+  if (focused === target && target.isConnected && document.activeElement !== target) focused = null;
+}));
 new MutationObserver((changes) => {
   if (focused && !focused.isConnected && document.activeElement === document.body) byId(focused.id)?.focus({ preventScroll: true });
   if (changes.some(({ target }) => target.id === "form")) fillForm();
