@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -51,3 +52,9 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-gpu", *OFFLINE])
         with contextlib.closing(browser):
             yield browser
+
+
+def heedless_job(progress):
+    """Like a solver that does not return. It is here because a worker must be able to import it."""
+    yield "pid", os.getpid()
+    threading.Event().wait()

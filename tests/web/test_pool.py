@@ -1,31 +1,39 @@
-"""The limits on a worker."""
+"""A worker is ended when its work passes a limit or is given up."""
 
 import asyncio
 import contextlib
-import multiprocessing
-from functools import partial
 
+import psutil
 import pytest
+from serving import heedless_job
 
-from jde_lp.web.form.questions import QUESTIONS
 from jde_lp.web.limits import Limits
-from jde_lp.web.work import jobs
 from jde_lp.web.work.pool import Pool
 from jde_lp.web.work.worker import FAILURE
 
 
-@pytest.mark.parametrize(
-    ("memory", "seconds", "said"), [(1e10, 0.05, "limit of 0.05 seconds"), (1e7, 600, "limit of 0.01 GB of memory")]
-)
-def test_work_beyond_a_limit_is_ended(tmp_path, memory, seconds, said):
-    job = partial(jobs.design, jobs.DesignRequest(QUESTIONS["symbols"].model), tmp_path / "design.npz")
-    before = set(multiprocessing.active_children())
+def pool_of(folder, memory=1e10, seconds=600):
+    return contextlib.closing(Pool(Limits(0, 0, 0, memory, seconds), str(folder)))
 
-    async def parts():
-        with contextlib.closing(Pool(Limits(0, 0, 0, memory, seconds), str(tmp_path))) as pool:
-            return {name: value async for name, value in pool.run(job)}
 
-    found = asyncio.run(parts())
-    assert said in found[FAILURE].message
-    assert "figures" not in found
-    assert set(multiprocessing.active_children()) <= before
+@pytest.mark.parametrize(("limit", "said"), [({"seconds": 1}, "1 seconds"), ({"memory": 1e7}, "0.01 GB of memory")])
+def test_work_beyond_a_limit(tmp_path, limit, said):
+    async def check():
+        with pool_of(tmp_path, **limit) as pool:
+            parts = {name: value async for name, value in pool.run(heedless_job)}
+            assert f"limit of {said}" in parts[FAILURE].message
+            assert "pid" not in parts or not psutil.pid_exists(parts["pid"])
+
+    asyncio.run(check())
+
+
+def test_work_that_is_given_up_and_does_not_stop(tmp_path):
+    async def check():
+        with pool_of(tmp_path) as pool:
+            async with contextlib.aclosing(pool.run(heedless_job)) as parts:
+                pid = await anext(value async for name, value in parts if name == "pid")
+            assert psutil.pid_exists(pid)
+            await asyncio.wait_for(asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}), 120)
+            assert not psutil.pid_exists(pid)
+
+    asyncio.run(check())
