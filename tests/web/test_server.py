@@ -24,7 +24,9 @@ def ask(server, path="/", method="GET", body=None, **headers):
 
 
 def socket_to(server, origin):
-    return connect(f"ws://{urlsplit(server.address).netloc}/websocket/", origin=origin, proxy=None, open_timeout=60)
+    return connect(
+        f"ws://{urlsplit(server.address).netloc}/websocket/", origin=origin, proxy=None, open_timeout=60, max_queue=None
+    )
 
 
 @pytest.fixture
