@@ -38,10 +38,11 @@ class Tab:
         self.design = self.task("design")
 
     def task(self, name: str) -> PageTask:
-        """One that ends with this tab, or with the button "cancel_NAME"."""
+        """One that ends with this tab, and obeys the buttons of `widgets.activity(name)`."""
         task = PageTask(self._pool)
         self.session.on_ended(task.cancel)
-        self.on(f"cancel_{name}")(lambda *_: task.cancel())
+        self.on(f"cancel_{name}")(lambda *_: task.interrupt())
+        self.on(f"again_{name}")(lambda *_: task.start_again())
         return task
 
     def open(self, draft: Draft | None) -> None:

@@ -149,6 +149,10 @@ def connect_activity(tab: Tab, name: str, task: PageTask) -> None:
     @tab.session.output(id=f"{name}_activity", suspend_when_hidden=False)
     @render.ui
     def _activity() -> TagChild:
+        if task.is_interrupted():
+            return tags.div(
+                button("Start again", f"again_{name}", kind="primary btn-sm"), tags.span("Cancelled."), class_="working"
+            )
         if not task.is_running():
             return None
         progress = ui.output_text(f"{name}_progress", inline=True)

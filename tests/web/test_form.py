@@ -12,6 +12,8 @@ from jde_lp.web.form.draft import Draft, draft_in, link_of, pins_in
 from jde_lp.web.form.entries import BadEntry
 from jde_lp.web.form.questions import OWN, QUESTIONS
 from jde_lp.web.form.variations import differences, variations
+from jde_lp.web.panels.columns import ColumnChoice
+from jde_lp.web.work.jobs import Preview
 
 INF = math.inf
 
@@ -176,5 +178,10 @@ def test_each_shapes_example_is_recognised(question):
         assert shapes.likeliest(question.shapes, columns) == shape
 
 
-def test_the_control_is_guessed_only_from_a_clear_name():
-    assert [shapes.likeliest_control(labels) for labels in (["new", "Placebo"], ["A", "B"])] == ["Placebo", ""]
+@pytest.mark.parametrize(
+    ("labels", "typed", "control"), [(["new", "Placebo"], "", "Placebo"), (["A", "B"], "", None), (["B"], "A", "A")]
+)
+def test_the_control_is_guessed_only_from_a_clear_name(labels, typed, control):
+    choice = ColumnChoice(QUESTIONS["means"].shapes, Preview(["arm", "mmHg"], [], {"arm": labels}), {}, typed)
+    assert (choice.options["column"], choice.options.get("control")) == ("mmHg", control)
+    assert choice.missing == ([] if control else ["Control group"])

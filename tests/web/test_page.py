@@ -257,7 +257,9 @@ def test_a_long_design_in_one_tab_holds_up_no_other_and_can_be_cancelled(visit, 
     expect_figures(quick, commands_design(cli, PHASE_TWO))
     expect(slow.locator("#expected")).to_have_text("–")
     press(slow, "Cancel")
-    expect(slow.locator("#verdict")).to_contain_text("Cancelled")
+    expect(slow.locator("#design_activity")).to_contain_text("Cancelled")
+    press(slow, "Start again")
+    expect(slow.locator("#design_progress")).to_be_visible()
 
     slow.goto(server.link(FIVE_LOOKS))
     expect_figures(slow, commands_design(cli, FIVE_LOOKS))

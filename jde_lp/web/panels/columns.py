@@ -15,7 +15,7 @@ class ColumnChoice:
     missing: the labels of those that the user must still choose.
     """
 
-    def __init__(self, shapes: tuple[RowShape, ...], table: Preview, chosen: dict[str, str]) -> None:
+    def __init__(self, shapes: tuple[RowShape, ...], table: Preview, chosen: dict[str, str], control: str) -> None:
         self._shapes = {shape.label: shape for shape in shapes}
         self._table = table
         self._shape = self._shapes.get(chosen.get("shape", ""), likeliest(shapes, table.columns))
@@ -26,6 +26,8 @@ class ColumnChoice:
         self.options = {name: found[name] for name in names if found.get(name)}
         self.missing = [role.label for role in self._shape.missing(self.options)]
         self._arms = table.labels.get(self.options.get("arm", ""), [])
+        if control and self._arms:  # typed, since the first rows may hold one group only
+            self._arms, chosen = [control], chosen | {"control": control}
         if control := chosen["control"] if chosen.get("control") in self._arms else likeliest_control(self._arms):
             self.options["control"] = control
         elif self._arms:
@@ -46,6 +48,6 @@ class ColumnChoice:
 
     def _chooser(self, name: str, label: str, values: list[str], is_needed: bool) -> Tag:
         choices = {"": "Choose…" if is_needed else "None"} | {value: value for value in values}
-        return widgets.labelled(
-            label, widgets.select(widgets.sends("choose", name), choices, self.options.get(name, ""))
-        )
+        control = widgets.select(widgets.sends("choose", name), choices, self.options.get(name, ""))
+        is_unlisted = name == "control" and len(values) == 1 and name not in self.options
+        return widgets.labelled(label, control, "Or type it under More options." * is_unlisted)

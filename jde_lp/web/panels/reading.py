@@ -20,6 +20,7 @@ _TYPED: dict[str, tuple[str, entries.Parse, str]] = {
     "success": ("Words that count as 1", entries.words, "yes, TRUE"),
     "failure": ("Words that count as 0", entries.words, "no, FALSE"),
     "skip": ("Words whose rows to skip", entries.words, "none"),
+    "control": ("Control’s label", str.strip, "as chosen above"),
     "confidence": ("Confidence level", entries.probability, "0.95"),
     "seed": ("Seed of any coin flips", entries.number, "0"),
     "decimal": ("Decimal mark", str.strip, "automatic"),
@@ -140,7 +141,7 @@ class DataInput:
     def _columns(self) -> ColumnChoice | None:
         draft, table = self._tab.draft(), self._task.part("preview").value
         return (
-            ColumnChoice(draft.question.shapes, table, self._chosen())
+            ColumnChoice(draft.question.shapes, table, self._chosen(), self._typed["control"]().strip())
             if draft and table and not self._task.failure()
             else None
         )

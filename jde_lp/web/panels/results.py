@@ -39,12 +39,11 @@ def layout() -> TagList:
 
 
 def connect(tab: Tab) -> None:
-    design, attempts = tab.design, reactive.value(0)
+    design = tab.design
     widgets.connect_activity(tab, "design", design)
-    tab.on("design_again")(lambda *_: attempts.set(attempts() + 1))
 
     @reactive.effect
-    @reactive.event(tab.draft, tab.bad_entries, attempts, ignore_none=False)
+    @reactive.event(tab.draft, tab.bad_entries, ignore_none=False)
     def _design() -> None:
         if earlier := design.fresh("file"):
             earlier.unlink(missing_ok=True)
@@ -82,12 +81,6 @@ def connect(tab: Tab) -> None:
         notices = []
         if failure := design.failure():
             notices.append(_failure_notice(failure, draft.question))
-        elif not design.is_running() and not design.fresh(jobs.PLOTS[-1]):
-            notices.append(
-                widgets.notice(
-                    "note", "Cancelled.", "", widgets.button("Design again", "design_again", kind="primary btn-sm")
-                )
-            )
         if figures := design.fresh("figures"):
             if draft.stored:
                 notices.append(

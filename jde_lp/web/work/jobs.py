@@ -1,4 +1,7 @@
-"""What the workers do. A job takes a callback for progress last, and yields the parts of its result by name."""
+"""What the workers do. A job takes a callback for progress last, and yields the parts of its result by name.
+
+The server imports this module too, so whatever loads matplotlib or SciPy is imported inside a job.
+"""
 
 import contextlib
 import tempfile
@@ -9,9 +12,9 @@ from typing import Any, NamedTuple
 import jde_lp
 from jde_lp import InputError, JdeLpError
 from jde_lp.web.files import Upload
+from jde_lp.web.form.tables import text_of
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
-PLOTS = ("regions", "characteristics", "run-length")
 _PREVIEW_ROWS = 6
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _MOST_LABELS = 20  # of a column; one with more is not a column of groups
@@ -67,11 +70,10 @@ def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
     """What is quick and most wanted comes first."""
     from jde_lp.web.work.drawing import picture_of, priors_of
 
-    try:
-        test = _designed(request, progress)
-    except jde_lp.InfeasibleError:
-        yield "priors", priors_of(_problem(request.text))
-        raise
+    problem = None if request.stored else _problem(request.text)
+    if problem and any(hypothesis.prior for hypothesis in problem.hypotheses):
+        yield "priors", priors_of(problem)  # they help most where the design is slow or fails
+    test = _designed(request, progress)
     yield "figures", _figures(test)
     test.save(target)
     yield "file", target
@@ -81,7 +83,8 @@ def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
         "protocol": lambda: _protocol(test),
         "details": test._repr_html_,
         "priors": lambda: priors_of(test.problem),
-        **{kind: lambda kind=kind: picture_of(test.plot(kind)) for kind in PLOTS[1:]},
+        "characteristics": lambda: picture_of(test.plot("characteristics")),
+        "run-length": lambda: picture_of(test.plot("run-length")),
     }
     for name, view in views.items():
         try:
@@ -108,8 +111,6 @@ def compare(requests: list[DesignRequest], with_plots: bool, progress: Progress)
 
 def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Parts:
     """The model's text, and the file if it is a saved design."""
-    from jde_lp.web.form.tables import text_of
-
     with upload.path.open("rb") as file:
         raw = file.read(most_model_bytes + 1)
     with _named(upload):

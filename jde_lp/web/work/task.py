@@ -34,12 +34,14 @@ class PageTask:
     def __init__(self, pool: Pool) -> None:
         # Shiny searches the stack for the name of a value that has none, which slows the opening of a tab.
         self.is_running = reactive.value(False, name="is_running")
+        self.is_interrupted = reactive.value(False, name="is_interrupted")
         self.progress = reactive.value("", name="progress")
         self.failure: reactive.Value[Failure | None] = reactive.value(None, name="failure")
         self._pool = pool
         self._parts: dict[str, reactive.Value[Part]] = defaultdict(lambda: reactive.value(Part(), name="part"))
         self._running: asyncio.Task[None] | None = None
         self._is_delivering = False
+        self._job: WorkerJob | None = None
 
     def part(self, name: str) -> Part:
         return self._parts[name]()
@@ -52,7 +54,16 @@ class PageTask:
         self.outdate()
         self.is_running.set(True)
         self.progress.set("Working")
-        self._running = asyncio.create_task(self._follow(job))
+        self._job, self._running = job, asyncio.create_task(self._follow(job))
+
+    def interrupt(self) -> None:
+        """The user's cancel, after which the job can be started again."""
+        self.is_interrupted.set(self._running is not None)
+        self.cancel()
+
+    def start_again(self) -> None:
+        if self._job and self.is_interrupted():
+            self.start(self._job)
 
     def cancel(self) -> None:
         if self._running and not self._is_delivering:  # a flush serves every tab, and must not be cut short
@@ -63,6 +74,7 @@ class PageTask:
     def outdate(self, *, forget: bool = False) -> None:
         self.cancel()
         self.failure.set(None)
+        self.is_interrupted.set(False)
         with reactive.isolate():
             for part in self._parts.values():
                 if part().value is not None and (forget or not part().is_stale):
