@@ -46,8 +46,8 @@ def _neighbours(looks: int | list[float]) -> tuple[int | list[float], int | list
     >>> _neighbours([20, 40, 60]), _neighbours([13, 43]), _neighbours([0.5, 0.6, 1.0])
     ((4, 2), ([13, 28, 43], [43]), ([0.25, 0.5, 0.6, 1.0], [0.6, 1.0]))
     """
-    if isinstance(looks, int):
-        return looks + 1, looks - 1
+    if not isinstance(looks, list):
+        return int(looks) + 1, int(looks) - 1
     gaps = list(pairwise([0, *looks]))
     if len({end - start for start, end in gaps}) == 1:
         return _neighbours(len(looks))

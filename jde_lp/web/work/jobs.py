@@ -4,6 +4,7 @@ The server imports this module too, so whatever loads matplotlib or SciPy is imp
 """
 
 import contextlib
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -123,7 +124,7 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
             text = raw.decode("utf-16" if b"\0" in raw else "cp1252", "replace")
             if not _states(text, problem):
                 raise InputError(f"Save {upload.name} as UTF-8, and open it again.")
-    yield "opened", (text.replace("\r\n", "\n"), None)
+    yield "opened", (re.sub("\r\n?", "\n", text), None)
 
 
 def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
