@@ -14,14 +14,12 @@ def of_design(result: Any) -> list[str]:
     from jde_lp.views.units import unit_of
 
     design = record_of(result)
-    problem, fixed, unit = design.problem, result.fixed_samples, unit_of(design.problem)
+    problem, unit = design.problem, unit_of(design.problem)
     length = f"{unit.of(design.expected_samples):.6g} {unit.plural} {phrases.objective_in_words(design)}"
-    saved = 1 - design.expected_samples / (fixed or 1)
-    saving = (f", so this saves {saved:.0%}" if saved >= 0 else f"; this takes {-saved:.0%} more") if fixed else ""
     lines = [
         *paragraph(f"E[τ] = {length}, at most {unit.text(problem.looks[-1])}."),
         *paragraph(*phrases.plan_sentences(design)),
-        f"A test of fixed size needs {unit.text(fixed)}{saving}.",
+        *paragraph(phrases.saving_sentence(design)),
         "",
         *table(*sheets.limits_sheet(design)),
         *paragraph(*phrases.limit_notes(problem)),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.record import Figures, Record
+from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Figures, Record
 from jde_lp.dynamics import dynamics_of
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.hypothesis import Hypothesis
@@ -176,6 +176,21 @@ def _arm_sentences(design: Figures) -> list[str]:
     return [f"That is {control} in the control and {treatment} in the treatment."]
 
 
+def lost_power(design: Record) -> bool:
+    """Whether a replan could not keep every limit."""
+    return design.planned is not None and any(limit["use"] > MOST_USE_OVER_A_PRIOR for limit in design.limits)
+
+
+def saving_sentence(design: Record) -> str:
+    needs = f"A test of fixed size needs {unit_of(design.problem).text(fixed := design.fixed_samples)}"
+    if lost_power(design):
+        return f"{needs} for the power that was planned."
+    if not fixed:
+        return f"{needs}."
+    saved = 1 - design.expected_samples / fixed
+    return f"{needs}, so this saves {saved:.0%}." if saved >= 0 else f"{needs}; this takes {-saved:.0%} more."
+
+
 def optimality_sentences(design: Record) -> list[str]:
     """The lower bound is that of rules of any shape with binding futility, so a gap may be a price and no failure."""
     problem, how = design.problem, design.method + (f", {design.solver}" if design.solver else "")
@@ -312,7 +327,7 @@ def glossary(problem: Problem) -> list[str]:
         sentences.append("Without a prior, E[τ|H] is taken at the ends of the region that face a rival.")
     if any(map(is_estimated, hypotheses)):
         counted = "whatever is decided" if problem.mse_counts == "always" else "on correct decisions only"
-        sentences.append(f"β is the squared error of the estimate, averaged over the prior and counted {counted}.")
+        sentences.append(f"β is the {mse_in_words(problem)}: an average over the prior, counted {counted}.")
     if any(hypothesis.max_error for hypothesis in hypotheses):
         sentences.append("λ is the linear program's cost coefficient of α.")
     if any(hypothesis.max_mse for hypothesis in hypotheses):

@@ -15,6 +15,7 @@ from jde_lp.running.rule import Strategy
 from jde_lp.running.runs import simulated_runs
 from jde_lp.running.simulation import Simulation
 from jde_lp.support.wording import figure
+from jde_lp.views.phrases import lost_power
 from jde_lp.views.sheets import Sheet, limit_name, sheet_of
 from jde_lp.views.units import unit_of
 
@@ -33,7 +34,8 @@ def savings_sheet(design: Record, own: Simulation, msprt: Simulation) -> Sheet:
     broken = [_broken(problem, own), {}, _broken(problem, msprt) | _broken_elsewhere(problem, Msprt(problem), msprt)]
     verdicts = [f"no: {'; '.join(limits.values())}" if limits else "yes" for limits in broken]
     savings = [f"{1 - design.expected_samples / length:.0%}" if length else figure(None) for length in tests.values()]
-    numbers = [(unit.plural, [figure(unit.of(n)) for n in tests.values()]), ("this design saves", ["", *savings[1:]])]
+    savings = [figure(None)] * len(tests) if lost_power(design) else ["", *savings[1:]]
+    numbers = [(unit.plural, [figure(unit.of(n)) for n in tests.values()]), ("this design saves", savings)]
     return sheet_of({"test": list(tests), "meets the limits": verdicts}, numbers)
 
 

@@ -76,6 +76,10 @@ def test_a_gap_that_is_a_price_is_called_one(shipped):
 def test_a_replanned_design_says_so(made):
     text = " ".join(of_design(made("uneven").replan([4, 6, 23, 31], 2)))
     assert "replanned from looks after 4, 6, 20 and 30 samples; the first 2 looks keep their boundaries" in text
+    assert "this saves" in text
+    short = made("uneven").replan([4, 6, 9], 2)
+    assert "for the power that was planned" in " ".join(of_design(short))
+    assert f"power is at least {1 - short.error[1]:.4g} (planned: 0.8)" in short.protocol().attrs["statement"]
 
 
 @pytest.mark.parametrize(

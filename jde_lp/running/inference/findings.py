@@ -142,12 +142,14 @@ def _stagewise_interval(tails: Tails, outcome: Outcome, confidence: float) -> tu
     levels = {side: (1 - confidence) * share / sum(by_side.values()) for side, share in by_side.items()}
     ends = {side: tails.end(outcome, side, level) for side, level in levels.items()}
     place, scale = tails.verdicts.place(outcome.decision, outcome.estimate), tails.law.scale
+    is_point_between = len({edge.thetas for edge in shares}) < len(shares)
     for edge, share in shares.items():
         side, theta = -edge.direction, edge.median
         is_crossed = edge.direction * place > (0 if tails.verdicts.inner == null else -1)
         if len(edge.thetas) > 1 or is_crossed == (side * ends[side] < side * theta):
             continue
-        ratio = levels[side] / (limit * share)  # above 1, the interval asks for less evidence than the test
+        # Above 1, the interval asks for less evidence than the test. At a point null both sides err together.
+        ratio = (1 - confidence) / limit if is_point_between else levels[side] / (limit * share)
         if not is_crossed and ratio < 1 + _HAIR:
             ends[side] = theta
         elif is_crossed and outcome.decision != null and ratio > 1 - _HAIR and _keeps_limit(tails, outcome, null):

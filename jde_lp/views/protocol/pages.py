@@ -65,7 +65,8 @@ FORMATS: dict[str, Callable[[Protocol], str]] = {
 def _sheets(plan: Protocol, width: float) -> tuple[list[Sheet], list[str]]:
     """The table in as many parts as this width in characters needs, and the notes on it."""
     shown = plan.looks[np.unique(np.linspace(0, len(plan.looks) - 1, _MOST_ROWS).round().astype(int))]
-    frame, unit, remarks = plan.table(shown), unit_of(plan.problem), notes(plan)
+    frame, unit = plan.table(shown), unit_of(plan.problem)
+    remarks = notes(plan, has_coins=any(column.startswith("coin[") for column in frame))
     if len(shown) < len(plan.looks):
         remarks.insert(0, f"These are {len(shown)} of the {len(plan.looks):,} looks; as CSV the protocol has them all.")
     keys = [("look", _cells(frame, "look", str)), (unit.heading, _cells(frame, "n", unit.text))]

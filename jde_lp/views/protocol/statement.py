@@ -39,7 +39,7 @@ def statement(plan: Protocol) -> list[str]:
     return sentences
 
 
-def notes(plan: Protocol) -> list[str]:
+def notes(plan: Protocol, has_coins: bool) -> list[str]:
     """What the columns mean."""
     problem, sentences = plan.problem, []
     if plan.boundaries:
@@ -50,7 +50,7 @@ def notes(plan: Protocol) -> list[str]:
             f"{against.replace(' and ', ' or ')} gives at the boundary, and z its normal score, positive {sign}.",
             "A dash means that the test cannot stop so at that look.",
         ]
-    if plan.boundaries and plan.design.randomised:
+    if has_coins:
         sentences.append('A coin "0.3 from 12" is the chance of that stop from 12 until the boundary makes it sure.')
     if plan.law:
         sentences.append(
@@ -133,7 +133,8 @@ def _lengths(plan: Protocol) -> str:
     design, unit = plan.design, unit_of(plan.problem)
     lengths = zip(plan.problem.names, unit.of(design.expected_samples_by_hypothesis).tolist(), strict=True)
     expected = listed([f"{figure(length)} under {quoted(name)}" for name, length in lengths])
-    return f"The expected number of {unit.plural} is {expected}; a fixed test needs {unit.text(design.fixed_samples)}."
+    fixed = "" if phrases.lost_power(design) else f"; a fixed test needs {unit.text(design.fixed_samples)}"
+    return f"The expected number of {unit.plural} is {expected}{fixed}."
 
 
 def _where(problem: Problem, requirement: Requirement) -> str:

@@ -284,6 +284,15 @@ def test_two_proportions_agree_with_the_decision_at_any_rate_of_the_control():
             assert (p_value <= 0.025, low > 0, warnings) == (actions[treatment], actions[treatment], ())
 
 
+def test_so_does_a_two_sided_test_of_them_whose_sides_err_most_at_different_rates():
+    design = jde_lp.design(problem_of(TwoProportions(0.4), [0, 0], [[-1, -0.38], [0.38, 1]], [15, 30], (0.05, 0.3)))
+    problem, rule = design.problem, design._record.rule
+    for look, decision, statistics in stops_of(problem, rule, [0.2, 0.4], runs=40):
+        for counts in statistics.T:
+            (low, high), p_value, _, warnings = found(problem, rule, look, counts, decision)
+            assert (p_value <= 0.05, not low <= 0 <= high, warnings) == (decision, decision, ())
+
+
 def test_a_rule_that_is_not_monotone_says_when_its_p_value_disagrees():
     problem = problem_of(Bernoulli(), [0, 0.2], [0.6, 1], [20], (0.05, 0.2), monotone=False)
     assert is_stagewise(problem, rule_of(([7.5], [0, 1])))
