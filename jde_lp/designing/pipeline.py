@@ -12,7 +12,7 @@ from jde_lp.designing.coins import without_any_coin
 from jde_lp.designing.conclusion import concluded
 from jde_lp.designing.monotonicity import Bound, Concluded, Masks
 from jde_lp.designing.policy_to_rule import rule_of
-from jde_lp.designing.pricing import Priced, peaks_of_limits, repriced
+from jde_lp.designing.pricing import Priced, peaks_of_limits, searching
 from jde_lp.designing.real_losses import real_losses
 from jde_lp.designing.refinement import Refined
 from jde_lp.designing.route import Route
@@ -20,6 +20,8 @@ from jde_lp.designing.survey import Peak
 from jde_lp.designing.symmetry import averaged_with_its_image, centre_of, mirror_images, with_symmetric_edges
 from jde_lp.designing.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
+from jde_lp.grid.discretise import discretise
+from jde_lp.grid.taper import Taper
 from jde_lp.lp.certificate import TOLERANCE, Solution
 from jde_lp.lp.search import UnboundedError
 from jde_lp.model.limits import Requirement, stated
@@ -76,7 +78,8 @@ class _Level:
 
     @property
     def overuse(self) -> float:
-        return max(self._uses.values(), default=1.0) - 1
+        """The greatest that only a margin on a whole limit would mend."""
+        return max((use for r, use in self._uses.items() if not self._steeper(r, use)), default=1.0) - 1
 
     def keep_within_limits(self) -> None:
         with suppress(UnboundedError):
@@ -84,8 +87,14 @@ class _Level:
                 if not (uses := self._overused() or ({} if attempt else self._underused())):
                     return
                 grid, haste = self._priced.grid, 1 + attempt / 2  # errors made on purpose move as the margin does
-                margins = {r.identity: 1 - grid.bound_of(r) / r.bound / use**haste for r, use in uses.items()}
-                self._solve(repriced(self._problem, self._priced, grid.terms, self._tracker, grid.margins | margins))
+                margins, tapers = dict(grid.margins), dict(grid.tapers)
+                for requirement, use in uses.items():
+                    if taper := self._steeper(requirement, use):
+                        tapers[requirement.identity] = taper
+                    else:
+                        margins[requirement.identity] = 1 - grid.bound_of(requirement) / requirement.bound / use**haste
+                grid = discretise(self._problem, grid.mesh, grid.terms, replace(grid, margins=margins, tapers=tapers))
+                self._solve(searching(self._priced, grid, self._tracker))
         if uses := self._overused():
             worst = max(uses, key=uses.__getitem__)
             raise SolverError(
@@ -151,6 +160,10 @@ class _Level:
         return {r: loss / r.weight / r.bound for (r, _), loss in losses} | {
             r: highest.value / r.bound for r, (highest, *_) in peaks.items()
         }
+
+    def _steeper(self, requirement: Requirement, use: float) -> Taper | None:
+        taper, peak = self._priced.grid.tapers.get(requirement.identity), self._latest.real.get(requirement)
+        return taper.steeper(peak.theta, use) if taper and peak else None
 
     def _overused(self) -> dict[Requirement, float]:
         """Once any limit must be mended, all that are exceeded are."""

@@ -3,14 +3,13 @@
 The same goes for a range of baselines, and for the objective "worst".
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.designing.survey import Peak, longest_runs, worst_losses
 from jde_lp.errors import SolverError
-from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import outcome_of, stopping
@@ -64,7 +63,10 @@ def peaks_of_limits(problem: Problem, grid: Discretisation, policy: Policy, visi
     """For each requirement that spans a range, its peaks."""
     spanning = [requirement for requirement in requirements_of(problem) if not requirement.is_single]
     states, decided = stopping(grid.chain, policy, visits) if spanning else (np.empty(0), np.empty(0))
-    return {r: worst_losses(problem, r, grid.mesh.masses(states, r.loss @ decided), precision) for r in spanning}
+    return {
+        r: worst_losses(problem, r, grid.mesh.masses(states, r.loss @ decided), precision, grid.tapers.get(r.identity))
+        for r in spanning
+    }
 
 
 def peaks_of_samples(
@@ -116,12 +118,9 @@ def surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Arr
     return Finding(grid.terms.extended(limits, objectives), worst)
 
 
-def repriced(
-    problem: Problem, priced: Priced, terms: Terms, tracker: Tracker, margins: dict[tuple, float] | None = None
-) -> Priced:
+def repriced(problem: Problem, priced: Priced, terms: Terms, tracker: Tracker) -> Priced:
     tracker.tick(f"Pricing {len(terms.keys)} values of θ")
-    earlier = priced.grid if margins is None else replace(priced.grid, margins=margins)
-    return searching(priced, discretise(problem, earlier.mesh, terms, earlier), tracker)
+    return searching(priced, discretise(problem, priced.grid.mesh, terms, priced.grid), tracker)
 
 
 def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced:
@@ -139,7 +138,7 @@ def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:
         return terms
     (grid, search), mixture = priced, priced.search.mixture()
     outcome = outcome_of(grid.chain, mixture.policy, mixture.visits)
-    bounds = [limit.requirement.weight * grid.bound_of(limit.requirement) for limit in grid.terms.limits]
+    bounds = allowances(grid.terms) * (1 - grid.held_back)
     slack = 1 - outcome.losses / np.r_[bounds, np.full(len(grid.terms.objectives), max(outcome.samples, 1e-300))]
     idle = {key for key, s, c in zip(grid.terms.keys, slack, search.coefficients, strict=True) if s > _SLACK and c == 0}
     idle -= set(first_terms(problem).keys)

@@ -11,10 +11,11 @@ from jde_lp.designing.start import Start
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError, SolverError
 from jde_lp.grid.choice import coarse_ladder_of, ladder_of
-from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE, Ladder
 from jde_lp.grid.layout import grid_of, stage_counts, usable_mirror
 from jde_lp.grid.mesh import Mesh
+from jde_lp.grid.taper import tapers_of
 from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
@@ -23,6 +24,7 @@ from jde_lp.model.limits import Terms, first_terms
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
+_COARSER_ERROR = 4  # with half the nodes
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
 _MOST_FAILURES = 4  # levels that cannot meet the limits; a finer one would take minutes to say the same
@@ -88,7 +90,8 @@ def reuse(problem: Problem, earlier: Refined, tracker: Tracker) -> Refined | Non
     for whole in filter(None, (earlier.coarser, final)):
         if (mesh := whole.truncated(stage_counts(problem))) is None:
             return None
-        priced, bounded = _solved(problem, mesh, start, _NEAR_START if solved else _FAR_START, tracker)
+        radius, before = _NEAR_START if solved else _FAR_START, solved[-1] if solved else earlier.priced
+        priced, bounded = _solved(problem, mesh, start, before, radius, tracker)
         if not bounded:
             return None
         start = start_of(priced)
@@ -144,6 +147,7 @@ def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Trac
             problem,
             mesh,
             start,
+            refined.priced if refined else None,
             _NEAR_START if level > 1 else _FAR_START,
             tracker,
             is_pilot=level + 1 < ladder.first_final,
@@ -171,12 +175,22 @@ def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Trac
 
 
 def _solved(
-    problem: Problem, mesh: Mesh, start: Start | None, radius: float, tracker: Tracker, is_pilot: bool = False
+    problem: Problem,
+    mesh: Mesh,
+    start: Start | None,
+    before: Priced | None,
+    radius: float,
+    tracker: Tracker,
+    is_pilot: bool = False,
 ) -> tuple[Priced, bool]:
-    terms = start.terms(problem) if start else first_terms(problem)
+    """The prices `before` show which limits are cheap enough for a taper."""
+    terms, tapers = start.terms(problem) if start else first_terms(problem), None
+    if before and not mesh.exact:
+        prices = before.search.coefficients[: len(before.grid.terms.limits)] * allowances(before.grid.terms)
+        tapers = tapers_of(problem, before.grid.terms, prices, before.search.lower)
     return searched(
         problem,
-        discretise(problem, mesh, terms),
+        discretise(problem, mesh, terms, tapers=tapers),
         start.coefficients(terms) if start else None,
         radius,
         tracker,
@@ -210,5 +224,7 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
     continued = np.where(np.isfinite(chain.steps), shares[:, -1] * visits, 0)
     found = tally(chain, losses_of(shares[:, :-1].T * visits, chain.features, chain.loss), continued, visits)
     usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, ~grid.budget.is_weight]
-    of_limits = float(np.ptp(usage, axis=0)[usage.max(axis=0) > 0.95].max(initial=0))
+    # What a taper holds back may be misjudged, and a coarser level's error is several times the finer one's.
+    drifts = np.ptp(usage, axis=0) - _COARSER_ERROR * finer.held_back[grid.budget.leaders[~grid.budget.is_weight]]
+    of_limits = float(drifts[usage.max(axis=0) > 0.95].max(initial=0))
     return max(of_limits, _SAMPLES_WEIGHT * abs(relative_gap(promised.samples, found.samples)))

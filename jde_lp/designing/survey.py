@@ -9,6 +9,7 @@ import numpy as np
 from jde_lp.dynamics import Masses, dynamics_of
 from jde_lp.dynamics.parts import ThetaLaw
 from jde_lp.grid.mesh import likelihood_ratio
+from jde_lp.grid.taper import Taper
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement
 from jde_lp.model.measures import facing_ends
@@ -20,6 +21,7 @@ _BASELINE_SPACING, _LEAST_BASELINES = 1.0, 7  # in deviations at the horizon, wi
 _NEAR_END = 2.0 ** -np.arange(5, 15)  # shares of a region; a long test's errors change within a sliver of its end
 _ZOOM_POINTS, _MOST_ZOOMS = 9, 8
 _MOST_PEAKS = 12
+_TAPER_USED, _BETWEEN_TAPERED = 0.3, 1e-4  # of a taper's margin, and of the bound; the real losses are checked later
 _NEARLY = 0.9  # of the highest point so far, for a peak to be worth a closer look
 
 Curve = Callable[[Array, Array | None], Array]  # (θ, baselines) -> values on their product
@@ -31,8 +33,14 @@ class Peak(NamedTuple):
     baseline: float | None
 
 
-def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, precision: float) -> list[Peak]:
-    """The highest peaks first. `masses` are the chances of stopping at each state times the decision's loss."""
+def worst_losses(
+    problem: Problem, requirement: Requirement, masses: Masses, precision: float, taper: Taper | None = None
+) -> list[Peak]:
+    """The highest peaks first. `masses` are the chances of stopping at each state times the decision's loss.
+
+    With a `taper`, a loss counts for more where less of the bound is left. A part of that margin may be used between
+    the priced θ, which spares most of them.
+    """
     dynamics, span = dynamics_of(problem), requirement.baselines
     baselines = span and _baseline_ladder(problem, span)
     if math.isfinite(requirement.until):
@@ -41,7 +49,8 @@ def worst_losses(problem: Problem, requirement: Requirement, masses: Masses, pre
 
         def at_thetas(theta: Array, baseline: Array | None) -> Array:
             admitted = space_of(problem.likelihood).admits(theta[:, None], None if baseline is None else baseline[None])
-            return np.where(admitted, theta_law_of(problem).totals(masses, theta, baseline), 0)
+            left = 1 + _BETWEEN_TAPERED - (1 - _TAPER_USED) * taper.at(theta)[:, None] if taper else 1.0
+            return np.where(admitted, theta_law_of(problem).totals(masses, theta, baseline) / left, 0)
 
         m, peaks = requirement.hypothesis, []
         for piece in requirement.pieces:

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from jde_lp.grid.mesh import Mesh
+from jde_lp.grid.taper import Taper
 from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
 from jde_lp.model.limits import Limit, Requirement, Terms, safeguard_limits
@@ -28,6 +29,7 @@ class Discretisation:
 
     Attributes:
         margins: by a requirement's identity, the share of its bound that is held back for the mesh's own error.
+        tapers: likewise, a further share that depends on θ.
     """
 
     mesh: Mesh
@@ -35,14 +37,26 @@ class Discretisation:
     chain: Chain
     budget: Budget
     margins: dict[tuple, float] = field(default_factory=dict)
+    tapers: dict[tuple, Taper] = field(default_factory=dict)
 
     def bound_of(self, requirement: Requirement) -> float:
         """What its loss may reach on this chain."""
         return requirement.bound * (1 - self.margins.get(requirement.identity, 0.0))
 
+    @property
+    def held_back(self) -> Array:
+        """The share of each limit's bound, by its margin and its taper together."""
+        return _held_back(self.terms, self.margins, self.tapers)
 
-def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisation | None = None) -> Discretisation:
-    """`earlier` is on the same states. It has rows that need not be computed again, and its margins stay."""
+
+def discretise(
+    problem: Problem,
+    mesh: Mesh,
+    terms: Terms,
+    earlier: Discretisation | None = None,
+    tapers: dict[tuple, Taper] | None = None,
+) -> Discretisation:
+    """`earlier` is on the same states. It has rows that need not be computed again, and its margins and tapers stay."""
     known: dict[tuple, Array] = {}
     if earlier:
         rows = [*earlier.chain.features, *(() if earlier.chain.efforts is None else earlier.chain.efforts)]
@@ -57,11 +71,12 @@ def discretise(problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisati
         for row, blend, key in zip(efforts, terms.objectives, keys[count:], strict=True):
             row[:] = known[key] if key in known else effort_of(blend, weigh) + effort_elsewhere(problem, weigh)
     allowed, margins = allowed_actions(problem, mesh), earlier.margins if earlier else {}
+    tapers = earlier.tapers if earlier else tapers or {}
     # Mirror images share a price, so each has half.
     least = LEAST_PRICE / 2 / allowances(terms) * [not limit.requirement.is_mse for limit in terms.limits]
     least_effort = LEAST_PRICE / float(mesh.counts[-1])
     chain = Chain(mesh.counts, allowed, mesh.transitions, features, loss_matrix(terms), efforts, least, least_effort)
-    return Discretisation(mesh, terms, chain, _budget(mesh, terms, margins), margins)
+    return Discretisation(mesh, terms, chain, _budget(mesh, terms, _held_back(terms, margins, tapers)), margins, tapers)
 
 
 def allowed_actions(problem: Problem, mesh: Mesh) -> Array:
@@ -109,9 +124,14 @@ def _is_reference(mesh: Mesh, terms: Terms) -> bool:
     return same_parts and all(abs(own[measure] - share) < 1e-14 for measure, share in blend.items())
 
 
-def _budget(mesh: Mesh, terms: Terms, margins: dict[tuple, float]) -> Budget:
-    requirements = [limit.requirement for limit in terms.limits]
-    bounds = allowances(terms) * [1 - margins.get(requirement.identity, 0.0) for requirement in requirements]
+def _held_back(terms: Terms, margins: dict[tuple, float], tapers: dict[tuple, Taper]) -> Array:
+    flat = np.array([margins.get(requirement.identity, 0.0) for requirement, _ in terms.limits])
+    local = np.array([tapers[r.identity].at(at.theta) if r.identity in tapers else 0.0 for r, at in terms.limits])
+    return flat + (1 - flat) * local
+
+
+def _budget(mesh: Mesh, terms: Terms, held_back: Array) -> Budget:
+    requirements, bounds = [limit.requirement for limit in terms.limits], allowances(terms) * (1 - held_back)
     twins = np.arange(len(bounds))
     if mesh.mirror:
         places = {requirement.identity: place for place, requirement in enumerate(requirements)}
