@@ -1,5 +1,6 @@
 """The problem that a change of schedule poses."""
 
+import numbers
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -22,6 +23,8 @@ _LAW_ERROR = 1e-5  # relative, between two computations of the same error
 
 def checked_change(record: Record, looks: Any, done: Any) -> tuple[list[int], int]:
     """The new schedule, and the number of its looks that are past."""
+    if isinstance(looks, numbers.Number):  # in a model that is a number of looks, and here it would be one look's size
+        raise InputError(f"looks must be a list of sample counts, not {looks!r}.")
     looks = [checks.whole(n, "Each of looks", 1, MAX_HORIZON) for n in checks.sequence(looks, "looks")]
     done, own = checks.whole(done, "done", 0), record.problem.looks[1:].tolist()
     for before, after in pairwise(looks):

@@ -5,9 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, stats
 
-from jde_lp import Bernoulli, Exponential, NormalMean, NormalVariance, Poisson
+from jde_lp import Bernoulli, Exponential, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def two_hypotheses(likelihood, null_region, effect_region, errors=(0.05, 0.1), null=None, effect=None, **keys):
+    """`null` and `effect` have further keys of each."""
+    first = Hypothesis("null", region=null_region, max_error=errors[0], **null or {})
+    second = Hypothesis("effect", region=effect_region, max_error=errors[1], **effect or {})
+    return Problem(likelihood, [first, second], **keys)
 
 
 class Truth(NamedTuple):
