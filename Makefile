@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
 
-.PHONY: demo serve test test-oldest lint stress results bench clean
+.PHONY: demo serve test test-oldest lint stress results bench bench-quick clean
 
 demo: $(VENV)/.installed
 	$(BIN)/jde-lp design shift_in_mean
@@ -34,6 +34,10 @@ results: $(VENV)/.installed
 bench: $(VENV)/.installed-dev .venv-peers/.installed
 	$(BIN)/python -m compileall -q jde_lp
 	$(BIN)/python benchmarks/run.py
+
+bench-quick: $(VENV)/.installed-dev
+	$(BIN)/python -m compileall -q jde_lp
+	$(BIN)/python benchmarks/run.py quick
 
 clean:
 	rm -rf $(VENV) .venv-peers dist .mypy_cache .pytest_cache .ruff_cache

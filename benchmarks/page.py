@@ -48,7 +48,3 @@ def changed_field() -> None:
             rows.append([f"`{name}`", *times, *target, f"{statistics.median(plots):.2f} s"])
     header = ["α changed in", "new figures", "ratio", "target", "met", "new boundaries"]
     print_table("The page", header, rows)
-
-
-if __name__ == "__main__":
-    changed_field()

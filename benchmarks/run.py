@@ -10,6 +10,7 @@ from pathlib import Path
 from everyday import designs, long_horizons, quick, random_models
 from many_rows import many_rows
 from measure import FLOOR, jde_lp, print_table, process_row, python, verdict
+from page import changed_field
 from peers import peers
 
 HERE = Path(__file__).resolve().parent
@@ -143,10 +144,8 @@ def starts() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        section.__name__: section
-        for section in (designs, random_models, long_horizons, many_rows, peers, other_work, growth, solvers, starts)
-    }
+    everyday = designs, random_models, long_horizons, many_rows, changed_field
+    sections = {section.__name__: section for section in (*everyday, peers, other_work, growth, solvers, starts)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         floor = sorted(python(*FLOOR).seconds for _ in range(3))[1]

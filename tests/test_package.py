@@ -6,8 +6,10 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
+from serving import serving
 
 import jde_lp
 
@@ -36,6 +38,10 @@ def test_an_install_outside_the_checkout(tmp_path, source):
     result = json.loads(run("site/bin/jde-lp", "design", "shift_in_mean", "--json", env=environment))
     assert result["expected_samples"] == pytest.approx(20.3865, rel=1e-3)
     assert (tmp_path / "site/jde_lp/views/templates/report.html").exists()
+    if source == "wheel":
+        assert (tmp_path / "site/jde_lp/web/form/models/survival.toml").exists()
+        with serving([tmp_path / "site/bin/jde-lp"], PYTHONPATH=str(tmp_path / "site")) as server:
+            assert b"Shiny" in build_opener(ProxyHandler({})).open(f"{server.address}static/page.js").read()
 
 
 def test_every_public_function_and_class_has_an_example():

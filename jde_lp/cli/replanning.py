@@ -24,7 +24,7 @@ def replan(
     """
     with command(as_json) as console:
         refuse_overwriting(output, design)
-        schedule = options.numbers(looks, "--looks")
+        schedule = options.numbers(looks, "--looks") or []
         result = jde_lp.load_design(design).replan(schedule, done, progress=console.progress)
         if output:
             result.save(output)

@@ -100,7 +100,7 @@ class NonBindingChain:
         firm = np.vstack([stop_costs(loss * self.is_firm, chain.features), np.zeros(chain.states)])
         other = np.vstack([stop_costs(loss * ~self.is_firm, chain.features), chain.step_costs(coefficients)])
         other[~chain.allowed] = np.inf
-        action, regret, values = np.empty(chain.states, dtype=np.int8), np.empty(chain.states), []
+        action, regret, values = np.empty(chain.states, dtype=np.int8), np.empty(chain.states), list[Array]()
         rejects = np.flatnonzero(np.arange(chain.decisions) != null)
         for stage, here in reversed(list(enumerate(chain.stages))):
             if values:

@@ -107,8 +107,9 @@ def _spent(short: Problem, rule: Rule, done: int) -> float | None:
     if (law := law_of(short, past if short.binding else ignoring_futility(short, past))) is None:
         return None
     limits = [limit for limit in facing_terms(short).limits if guards_null(short, limit.requirement)]
-    accepted = {theta: law.characteristics(theta).accept for theta in {at.theta for _, at in limits}}
-    return max(float(accepted[at.theta] @ requirement.loss) for requirement, at in limits)
+    ends = [(at.theta, requirement) for requirement, at in limits if at.theta is not None]
+    accepted = {theta: law.characteristics(theta).accept for theta in dict(ends)}
+    return max(float(accepted[theta] @ requirement.loss) for theta, requirement in ends)
 
 
 def _giving_least_way(solved: Callable[[float], Record], least: float) -> Record:

@@ -44,9 +44,8 @@ def tapers_of(problem: Problem, terms: Terms, prices: Array, samples: float) -> 
         hypothesis = requirement.hypothesis
         if requirement.baselines or not (requirement.pieces and covered_range(problem, problem.hypotheses[hypothesis])):
             continue
-        priced = sorted(
-            (at.theta, p) for (r, at), p in zip(terms.limits, prices, strict=False) if r == requirement and p
-        )
+        own = [(at.theta, p) for (r, at), p in zip(terms.limits, prices, strict=False) if r == requirement]
+        priced = sorted((theta, price) for theta, price in own if price and theta is not None)
         ends = facing_ends(problem.hypotheses, hypothesis)
         knots = dict.fromkeys(ends, 0.0)
         for side in ([one for one in priced[::-1] if one[0] < ends[0]], [one for one in priced if one[0] > ends[-1]]):

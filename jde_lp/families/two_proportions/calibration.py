@@ -63,7 +63,8 @@ class _Curve(NamedTuple):
         """Where it breaks its limit. Looks that are taken kept theirs when they were designed, and cannot change."""
         bound = self.requirement.bound
         kept = self.is_binding & (self.value > bound * (1 - _SMOOTH)) & (self.own > _SMOOTH * bound)
-        return _Curve(self.requirement, *(part[kept] for part in self[1:6]), self.is_binding)  # type: ignore[call-arg]
+        theta, baselines, value, own, aim = (part[kept] for part in self[1:6])
+        return self._replace(theta=theta, baselines=baselines, value=value, own=own, aim=aim)
 
 
 class Calibration:
