@@ -11,7 +11,7 @@ from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
 from jde_lp.lp.induction import induct
 from jde_lp.lp.search import Search, UnboundedError
-from jde_lp.methods.reduced import FINAL_GAP
+from jde_lp.methods.reduced import FINAL_GAP, without_faint_coins
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
@@ -57,6 +57,7 @@ def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Soluti
     """
     grid = priced.grid
     twin = assess(grid.chain, grid.budget, solution.coefficients, priced.search.mixture().policy)
+    twin = without_faint_coins(priced.search, twin)
     return twin if twin.fault <= TOLERANCE and holds_everywhere(problem, grid, twin) else None
 
 

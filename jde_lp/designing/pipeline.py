@@ -134,10 +134,12 @@ class _Level:
         self._uses = self._uses_on_the_chain() | {r: peak.value / r.bound for r, peak in real.items()}
 
     def _monotone(self, priced: Priced) -> Concluded:
-        return self._masks.concluded(priced, self._unrestricted)
+        if self._masks.order and self._route.slack(self._problem):  # masks around a loose solution cost far more
+            priced = self._masks.concluded(priced, partial(self._unrestricted, Route())).priced
+        return self._masks.concluded(priced, partial(self._unrestricted, self._route))
 
-    def _unrestricted(self, priced: Priced) -> tuple[Priced, Solution]:
-        problem, route, tracker = self._problem, self._route, self._tracker
+    def _unrestricted(self, route: Route, priced: Priced) -> tuple[Priced, Solution]:
+        problem, tracker = self._problem, self._tracker
         solve = partial(route.solve, problem, self._refined.first, tracker)
         priced, found = concluded(problem, priced, solve, tracker, route.slack(problem))
         if route.method != "gradient" or data_is_spare(problem, priced.grid, found):

@@ -19,6 +19,7 @@ _NONSENSE = 1e-3  # an answer this far from its own duals must not be rescued by
 _ROUNDS, _PURE_ROUNDS = 8, 3  # two or three do, but for degenerate LPs
 _NOTHING = 1e-6  # of E[τ]
 _FAINT_CHANCE = 1e-7  # a solver's rounding, which no user could flip
+_NEVER = 1e-9  # of the least error limit, in visits
 _HOPELESS = 8  # times the room: with so many disputed states, no pure choice at the closed ones will do
 _ROUNDING = 1e-8  # of the limits: the search meets them exactly, and a solver must still find room
 _LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do
@@ -97,19 +98,26 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
         best = min(best, (assess(chain, budget, best[0].coefficients, policy), states), key=lambda pair: pair[0].fault)
     if best is None or best[0].fault > TOLERANCE:
         raise rejection(solver, best[0].describe() if best else "it found no optimum")
-    return _without_faint_coins(search, best[0]), best[1]
+    return without_faint_coins(search, best[0]), best[1]
 
 
-def _without_faint_coins(search: Search, solution: Solution) -> Solution:
-    """Rounding leaves chances of 10⁻⁹ that would clutter the rule. They go unless a tiny limit needs them."""
-    policy = solution.policy
+def without_faint_coins(search: Search, solution: Solution) -> Solution:
+    """Rounding leaves chances of 10⁻⁹, and chances of going on where the objective hardly ever gets.
+
+    Both would clutter the rule, and go unless a tiny limit needs them.
+    """
+    chain, policy = search.chain, solution.policy
     faint = (policy.chances > 0) & (policy.chances < _FAINT_CHANCE)
-    if not faint.any():
-        return solution
-    plain = assess(
-        search.chain, search.budget, solution.coefficients, policy.with_weights(policy.mixed, policy.chances * ~faint)
-    )
-    return plain if plain.fault <= min(solution.fault + _AIM, TOLERANCE) else solution
+    idle = faint.copy()
+    reached = solution.outcome.visits[policy.mixed] * chain.efforts_at(policy.mixed).max(axis=0)
+    idle[:, -1] |= (policy.chances[:, -1] > 0) & (reached < _NEVER * search.budget.least_error)
+    for dropped in (idle, faint) if (idle != faint).any() else (faint,):
+        if dropped.any():
+            tidy = policy.with_weights(policy.mixed, policy.chances * ~dropped)
+            plain = assess(chain, search.budget, solution.coefficients, tidy)
+            if plain.fault <= min(solution.fault + _AIM, TOLERANCE):
+                return plain
+    return solution
 
 
 def rejection(solver: Solver, reason: str) -> SolverError:

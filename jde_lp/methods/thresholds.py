@@ -39,8 +39,22 @@ def _in_sequence(chain: Chain, policy: Policy, visits: Array, values: Values) ->
         if stop - start > 1 and (mass := visits[states[start:stop]]).all():
             # The action whose cost rises fastest along the run is the one to take first.
             sequence = np.argsort(regret[start] - regret[stop - 1])
-            chances[start:stop, sequence] = in_turn(mass, chances[start:stop, sequence])
+            before, after = policy.action.take([states[start] - 1, states[stop - 1] + 1], mode="clip")
+            if before == after and used[start, before]:
+                sequence = np.r_[before, sequence[sequence != before]]
+                chances[start:stop, sequence] = _as_an_island(mass, chances[start:stop, sequence])
+            else:
+                chances[start:stop, sequence] = in_turn(mass, chances[start:stop, sequence])
     return policy.with_weights(states, chances * (chances > _ROUNDING))
+
+
+def _as_an_island(mass: Array, chances: Array) -> Array:
+    """As `in_turn`, but with the first action on both sides of the others, whose centre of mass stays."""
+    inner = mass * (1 - chances[:, 0])
+    before = (np.cumsum(mass) - mass / 2) @ inner / inner.sum() - inner.sum() / 2
+    share = np.clip(before / (mass @ chances[:, 0]), 0, 1)
+    parts = in_turn(mass, np.c_[share * chances[:, 0], chances[:, 1:], (1 - share) * chances[:, 0]])
+    return np.c_[parts[:, 0] + parts[:, -1], parts[:, 1:-1]]
 
 
 def in_turn(mass: Array, chances: Array) -> Array:

@@ -22,7 +22,7 @@ def test_the_shipped_model_matches_the_reference(shipped):
     assert design.expected_samples == pytest.approx(63.6244, rel=2e-4)
     assert (null.samples + effect.samples) / 2 == pytest.approx(63.6244, rel=2e-4)
     assert [truth(design, 0, ignored=0).accept[1], design.error[0]] == pytest.approx([0.05, 0.05], rel=2e-4)
-    assert null.accept[1] < 0.048
+    assert null.accept[1] == pytest.approx(0.048016, rel=1e-3)  # SciPy's multivariate normal on the reference below
     assert effect.accept[0] == pytest.approx(0.05, rel=1e-3)
     reference = [-1.176, 2.641, -0.247, 2.350, 0.313, 2.271, 0.804, 2.188, 1.767]
     assert np.concatenate(z_boundaries(design)) == pytest.approx(reference, abs=0.01)

@@ -29,7 +29,8 @@ def test_reference_values(shipped, name, expected, tolerance):
     assert design.expected_samples == pytest.approx(expected, rel=tolerance)
     assert design.certified
     assert design.warnings == []
-    assert [limit["use"] for limit in design.limits] == pytest.approx([1, 1], abs=1e-6)
+    exactly = 1e-4 if design.grid_error else 1e-6  # the uses are the real ones, so a grid's error shows
+    assert [limit["use"] for limit in design.limits] == pytest.approx([1, 1], abs=exactly)
 
 
 def test_the_mse_can_count_whatever_is_decided(shipped):
@@ -241,8 +242,11 @@ def test_the_worst_error_of_a_design_without_regions_is_shown(shipped):
 def test_a_limits_price_is_what_loosening_it_saves(shipped):
     design = shipped("five_looks")
     first, second = design.problem.hypotheses
-    looser = jde_lp.design(replace(design.problem, hypotheses=[replace(first, max_error=0.0505), second]))
-    assert design.expected_samples - looser.expected_samples == pytest.approx(design.limits[0]["price"] / 100, rel=0.03)
+    tighter, looser = (
+        jde_lp.design(replace(design.problem, hypotheses=[replace(first, max_error=limit), second])).expected_samples
+        for limit in (0.0475, 0.0525)
+    )
+    assert tighter - looser == pytest.approx(design.limits[0]["price"] / 10, rel=0.01)
 
 
 def test_advice_for_regions_has_a_closed_form(shipped):

@@ -35,6 +35,7 @@ _NEAR = 6.0  # beyond the planned rates, as far as the shares of a test that sto
 _KNOT_SPACING, _KNOT_GROWTH = 3.0, 0.35  # the least, and its share of the distance to an end or to the planned rates
 _PLANNED_KNOTS = 16  # at most; the deviation changes slowly
 _FREE_ROUNDS, _MOST_ROUNDS = 3, 16  # after the free ones the shift only grows, so that a checked strip stays safe
+_GUARD_ROUNDS = 4  # of those that mend; the rest are left to the limits
 _HASTE = 1.3  # by which each further round mends more than it must, since a small move may change no count
 _POWER_REACH = 2.0  # in knots: the shares at an early look stray this far
 _AIM, _AIM_ELSEWHERE = 0.003, 0.015  # below each limit: room for rounding the thresholds to counts
@@ -49,7 +50,12 @@ _WORST_POINTS = 41
 
 
 class _Curve(NamedTuple):
-    """An error along some baselines. `own` is the part that the looks still to come make, and `aim` what it may be."""
+    """An error along some baselines.
+
+    Attributes:
+        own: the part of `value` that the looks still to come make, and `aim` what that should be.
+        ceiling: the limit, or for a safeguard, which is not binding, its multiple.
+    """
 
     requirement: Requirement
     theta: Array
@@ -57,12 +63,12 @@ class _Curve(NamedTuple):
     value: Array
     own: Array
     aim: Array
+    ceiling: float
     is_binding: bool
 
     def broken(self) -> "_Curve":
-        """Where it breaks its limit. Looks that are taken kept theirs when they were designed, and cannot change."""
-        bound = self.requirement.bound
-        kept = self.is_binding & (self.value > bound * (1 - _SMOOTH)) & (self.own > _SMOOTH * bound)
+        """Where it breaks its ceiling. Looks that are taken kept theirs when they were designed, and cannot change."""
+        kept = (self.value > self.ceiling * (1 - _SMOOTH)) & (self.own > _SMOOTH * self.ceiling)
         theta, baselines, value, own, aim = (part[kept] for part in self[1:6])
         return self._replace(theta=theta, baselines=baselines, value=value, own=own, aim=aim)
 
@@ -78,7 +84,7 @@ class Calibration:
     ) -> None:
         self._problem, self._planned, self._prototypes, self._past = problem, planned, prototypes, past
         self._counts, self._gaps, self._null = np.asarray(problem.looks), gaps_of(problem), null_of(problem)
-        self._guard_factor = 1 + _GUARD_SHARE * (miss_factor - 1)
+        self._miss_factor, self._guard_factor = miss_factor, 1 + _GUARD_SHARE * (miss_factor - 1)
         self._taken = int(self._counts[len(past.regions) - 1]) if past else 0
         unit, ends = 1 / (2 * math.sqrt(self._counts[-1])), [end for gap in self._gaps for end in gap[:2]]
         places = place_of(np.array(ends)[:, None], np.array(planned))
@@ -104,14 +110,17 @@ class Calibration:
                     tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
                     law = self._law(rule, strip)
                     found[strip] = law if self._is_planned(strip) else None, list(self._curves(law, strip))
-                    is_checked[strip] = not is_free and not _any([curve.broken() for curve in found[strip][1]])
+                    is_checked[strip] = not is_free and not _any([c.broken() for c in found[strip][1] if c.is_binding])
             curves = [curve for _, part in found.values() for curve in part]
-            if not is_free and not self._can_mend(curves):
-                break
             if is_free:
                 self._fit(curves)
-            else:
-                self._mend(curves, _HASTE ** (attempt - _FREE_ROUNDS))
+                continue
+            shift, deviation = self._mended(curves, attempt - _FREE_ROUNDS)
+            if (shift == self._shift).all() and (deviation == self._deviation).all():
+                break
+            for strip in self._strips_near(deviation != self._deviation):
+                is_checked[strip] = False
+            self._shift, self._deviation = shift, deviation
         if _any([curve.broken() for curve in self._parted(curves)[0]]):
             raise SolverError("No thresholds were found that keep the null's limit at every baseline.")
         return self._figures(rule, {strip: law for strip, (law, _) in found.items() if law}, curves)
@@ -122,6 +131,16 @@ class Calibration:
 
     def _is_planned(self, strip: Strip) -> bool:
         return strip.angles[0] < self._near[1] and strip.angles[1] > self._near[0]
+
+    def _strips_near(self, knots: Array) -> list[Strip]:
+        """Those whose errors depend on the thresholds at the marked knots."""
+        places, numbers = np.flatnonzero(knots), np.arange(len(knots))
+        spans = [
+            np.interp(strip.angles, self._knots, numbers) + np.array([-1, 1]) * _POWER_REACH for strip in self._strips
+        ]
+        return [
+            s for s, (low, high) in zip(self._strips, spans, strict=True) if ((places > low) & (places < high)).any()
+        ]
 
     def _law(self, rule: Rule, strip: Strip) -> StripLaw:
         baselines = np.sin(np.linspace(*strip.angles, 9)) ** 2
@@ -180,7 +199,8 @@ class Calibration:
             is_near = (angle(baselines) >= self._near[0]) & (angle(baselines) <= self._near[1])
             spare = np.where(is_near, _AIM, _AIM_ELSEWHERE) * (_UNCHECKED if strip.is_sample else 1)
             aim = requirement.bound * (1 - spare) * (1 if is_binding else self._guard_factor) - (value - own)
-            return _Curve(requirement, weights @ theta + 0 * baselines, baselines, value, own, aim, is_binding)
+            ceiling = requirement.bound * (1 if is_binding else self._miss_factor)
+            return _Curve(requirement, weights @ theta + 0 * baselines, baselines, value, own, aim, ceiling, is_binding)
 
         for requirement in dict.fromkeys([*errors, *requirements_of(problem)]):
             low, high = (0, 1) if requirement.hypothesis == self._null else requirement.baselines or self._planned
@@ -226,18 +246,14 @@ class Calibration:
         self._shift = self._shift + step
         self._deviation = np.minimum(np.maximum(wanted, self._first - _MOST_SAVING), self._prototypes.widest)
 
-    def _mend(self, curves: list[_Curve], haste: float) -> None:
-        """Only lower errors, and only around those that break a limit."""
-        of_null, of_limits, _ = self._parted([curve.broken() for curve in curves])
-        self._shift = self._shift + haste * np.fmax(self._excess(of_null), 0)
-        step = haste * np.fmax(self._excess(of_limits, _POWER_REACH), 0) / self._drift
-        self._deviation = np.minimum(self._deviation + step, self._prototypes.widest)
-
-    def _can_mend(self, curves: list[_Curve]) -> bool:
-        """Whether a limit is broken, but not for want of a longer horizon."""
-        of_null, of_limits, _ = self._parted([curve.broken() for curve in curves])
-        has_room = self._deviation < self._prototypes.widest
-        return _any(of_null) or bool(((self._excess(of_limits, _POWER_REACH) > 0) & has_room).any())
+    def _mended(self, curves: list[_Curve], attempt: int) -> tuple[Array, Array]:
+        """A shift and a deviation that lower the errors around those that break a ceiling, if the horizon allows."""
+        of_null, of_limits, of_guards = self._parted([curve.broken() for curve in curves])
+        haste, deviation, widest = _HASTE**attempt, self._deviation, self._prototypes.widest
+        for broken, most in ((of_limits, widest), (of_guards if attempt < _GUARD_ROUNDS else [], widest - _GUARD_ROOM)):
+            step = haste * np.fmax(self._excess(broken, _POWER_REACH), 0) / self._drift
+            deviation = np.maximum(deviation, np.minimum(self._deviation + step, most))
+        return self._shift + haste * np.fmax(self._excess(of_null), 0), deviation
 
     def _figures(self, rule: Rule, laws: dict[Strip, StripLaw], curves: list[_Curve]) -> Thresholds:
         problem, counts = self._problem, self._counts
@@ -255,7 +271,7 @@ class Calibration:
             lengths.append(total / total.sum())
         samples = np.array(lengths[len(errors) :]) @ counts
         longest = next(iter(blends[len(errors) + int(samples.argmax())])).theta if is_worst(problem.objective) else None
-        broken = [curve.broken() for curve in curves]
+        broken = [curve.broken() for curve in curves if curve.is_binding]
         centre = np.interp(np.mean(self._near), self._knots, self._deviation)
         return Thresholds(
             rule=rule,
