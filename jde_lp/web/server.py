@@ -1,6 +1,7 @@
 """Serving the page on loopback."""
 
 import contextlib
+import logging
 import os
 import signal
 import socket
@@ -47,6 +48,8 @@ def serve_until_interrupted(
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         yield
 
+    # asyncio warns of each message for a tab that has just been closed.
+    logging.getLogger("asyncio").addFilter(lambda record: record.msg != "socket.send() raised exception.")
     for name in ("SIGTERM", "SIGHUP"):  # they too must remove the uploads
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
