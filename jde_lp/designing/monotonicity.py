@@ -20,6 +20,7 @@ from jde_lp.lp.search import Search, UnboundedError, VisitedPolicy
 from jde_lp.methods.monotone import around, differing, last_stops, retreated, straightened
 from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import FINAL_GAP
+from jde_lp.methods.tied_lines import sorted_across_lines
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -64,7 +65,7 @@ class Masks:
 
     def steered(self, first: Priced) -> Priced:
         """With a mask around the thresholds of every look, which is moved with them for as long as that gains."""
-        if (order := self.order) is None or not _reverses_visibly(first, order):
+        if (order := self.order) is None or _lines_are_alike(first.grid) or not _reverses_visibly(first, order):
             return first
         priced, best, stretch = first, None, 1
         for _ in range(_STEERINGS):
@@ -110,6 +111,14 @@ class Masks:
             allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, width), pinned)
             priced = self.masked(priced, allowed, found.coefficients)
         raise NoMonotoneRuleError
+
+    def with_ties_in_order(self, grid: Discretisation, found: Solution) -> Solution:
+        if self.order is None or not _lines_are_alike(grid):
+            return found
+        policy = sorted_across_lines(grid.chain, self.order, found.policy, found.outcome.visits)
+        outcome = evaluate(grid.chain, policy)
+        tidy = replace(found, policy=policy, outcome=outcome, excess=grid.budget.excess(outcome.losses))
+        return tidy if tidy.fault <= max(found.fault, TOLERANCE) else found
 
     def _with_room(self, reversing: Concluded, tidy: Policy, stretch: int) -> Priced:
         """After a mask that left the limits no room: fewer stops near the reversals, and wider masks elsewhere."""
@@ -180,6 +189,12 @@ class NoMonotoneRuleError(SolverError):
         super().__init__(
             "No monotone rule was found that meets the limits. Raise the horizon, loosen them, or set monotone = false."
         )
+
+
+def _lines_are_alike(grid: Discretisation) -> bool:
+    """What reverses there is mostly ties, which need no mask."""
+    baselines = {limit.measure.baseline for limit in grid.terms.limits}
+    return len(baselines) == 1 and None not in baselines
 
 
 def _reverses_visibly(priced: Priced, order: Order) -> bool:

@@ -1,6 +1,5 @@
 """What a policy achieves on its chain, hypothesis by hypothesis and limit by limit."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,13 @@ from jde_lp.designing.survey import Peak, peaks_of, worst_losses
 from jde_lp.grid.discretise import Discretisation, effort_of
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import stopping
-from jde_lp.model.limits import Requirement, error_requirement, requirements_of, safeguard_limits
+from jde_lp.model.limits import (
+    Requirement,
+    coefficients_by_requirement,
+    error_requirement,
+    requirements_of,
+    safeguard_limits,
+)
 from jde_lp.model.measures import Measure, probabilities, stand_in
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
@@ -79,9 +84,7 @@ def performance_of(problem: Problem, grid: Discretisation, solution: Solution) -
     least = longest.value
     if is_worst(problem.objective):
         longest = peaks_of_samples(problem, grid, solution.policy, visits, _PRECISION)[0]
-    coefficients = defaultdict[Requirement, float](float)
-    for limit, coefficient in zip(grid.terms.limits, solution.coefficients.tolist(), strict=False):
-        coefficients[limit.requirement] += coefficient
+    coefficients = coefficients_by_requirement(problem, grid.terms, solution.coefficients)
     overruled, overruled_share = _overruling(problem, grid, solution.coefficients, stops)
     return Performance(
         objective=max(longest.value, least),

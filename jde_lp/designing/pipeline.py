@@ -147,7 +147,7 @@ class _Level:
         if (images := self._images(priced)) is not None:
             even = averaged_with_its_image(priced.grid, found, images)
             found = even if even.fault <= max(found.fault, TOLERANCE) else found
-        return priced, found
+        return priced, self._masks.with_ties_in_order(priced.grid, found)
 
     def _images(self, priced: Priced) -> Array | None:
         return mirror_images(priced.grid.mesh, self._centre)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jde_lp.model.limits import Terms, terms_with
+from jde_lp.model.limits import Terms, coefficients_by_requirement, terms_with
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
@@ -80,7 +80,7 @@ def multipliers_of(terms: Terms, coefficients: Array) -> list[dict[str, Any]]:
 def per_hypothesis(problem: Problem, terms: Terms, coefficients: Array) -> tuple[Array, Array]:
     """λ and μ as users see them: summed over a region's points, and NaN where there is no such limit."""
     totals = {key: np.full(len(problem.hypotheses), np.nan) for key in ("max_error", "max_mse")}
-    for (requirement, _), coefficient in zip(terms.limits, coefficients.tolist(), strict=False):
-        if (total := totals.get(requirement.key)) is not None:
-            total[requirement.hypothesis] = np.nan_to_num(total[requirement.hypothesis]) + coefficient
+    for requirement, coefficient in coefficients_by_requirement(problem, terms, coefficients).items():
+        if requirement.key in totals:
+            totals[requirement.key][requirement.hypothesis] = coefficient
     return totals["max_error"], totals["max_mse"]

@@ -18,6 +18,7 @@ from jde_lp.support.arrays import Array
 # Costs are whole numbers here, so that the smallest still breaks ties after a running sum over the largest.
 MOST_COST = 10**11
 BARRED = 10 * MOST_COST  # dearer than any allowed action, and still far from overflow in a sum over a line
+_NEGLIGIBLE_COST = MOST_COST // 10**8
 
 
 class Sheet(NamedTuple):
@@ -114,7 +115,7 @@ class Order:
         by_rank = sheet.spread(costs[self.actions] + 8 * (self.actions[:, None] != action) + misfit)
         thresholds = _cheapest_on_each_line(by_rank) + sheet.shift
         if sheet.linked and (np.diff(thresholds, axis=1) < 0).any():
-            return _cheapest_across_lines(sheet, by_rank, thresholds, self.actions)
+            return _cheapest_beside_forced_stops(sheet, by_rank, thresholds, self.actions)
         return thresholds
 
     def thresholds_of(self, stage: int, policy: Policy) -> Array:
@@ -221,6 +222,28 @@ def _cheapest_on_each_line(costs: Array) -> Array:
     for gain in reversed(gains):
         thresholds.append(np.where(positions <= thresholds[-1][:, None], gain, np.iinfo(np.int64).max).argmin(axis=1))
     return np.array(thresholds[:0:-1])
+
+
+def _cheapest_beside_forced_stops(sheet: Sheet, costs: Array, apart: Array, actions: Array) -> Array:
+    """Where the outermost lines must stop and the others go on, one wrong verdict there would end all the others.
+
+    So those with the least evidence may also take the lower verdict, and those with the most the higher.
+    """
+
+    def total(thresholds: Array) -> int:
+        ranks = (sheet.positions >= thresholds[:, :, None]).sum(axis=0)
+        return int(np.take_along_axis(costs, ranks[None], axis=0).sum())
+
+    plain, is_barred = _cheapest_across_lines(sheet, costs, apart, actions), costs >= BARRED
+    is_barred[::2] = False
+    if not is_barred.any() or total(plain) < _NEGLIGIBLE_COST + total(apart):
+        return plain
+    relaxed = _cheapest_across_lines(sheet, np.where(is_barred, costs.min(axis=0), costs), apart, actions)
+    ranks, lines = (sheet.positions >= relaxed[:, :, None]).sum(axis=0), np.arange(len(sheet.shift))[:, None]
+    is_forced = np.take_along_axis(is_barred, ranks[None], axis=0)[0]
+    verdicts = ranks + np.where(lines > len(lines) / 2, -1, 1)
+    steered = costs + MOST_COST * (is_forced & (np.arange(len(actions))[:, None, None] != verdicts))
+    return min(plain, _cheapest_across_lines(sheet, steered, apart, actions), key=total)
 
 
 def _cheapest_across_lines(sheet: Sheet, costs: Array, apart: Array, actions: Array) -> Array:

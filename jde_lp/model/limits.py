@@ -208,6 +208,16 @@ def safeguard_limits(problem: Problem) -> list[Limit]:
     return limits
 
 
+def coefficients_by_requirement(problem: Problem, terms: Terms, coefficients: Array) -> dict[Requirement, float]:
+    """Summed over each one's points. A safeguard moves with the stated limit that it extends, and counts for that."""
+    totals = dict.fromkeys(requirements_of(problem), 0.0)
+    stated_limits = {(r.hypothesis, r.loss): r for r in reversed(totals) if not r.is_mse}
+    for (requirement, _), coefficient in zip(terms.limits, coefficients.tolist(), strict=False):
+        own = stated_limits[requirement.hypothesis, requirement.loss] if requirement.key == SAFEGUARD else requirement
+        totals[own] = totals.get(own, 0.0) + coefficient * requirement.bound / own.bound
+    return totals
+
+
 def facing_terms(problem: Problem) -> Terms:
     """Each region at its facing ends, and each range of baselines at a few points."""
     limits = []

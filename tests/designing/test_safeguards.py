@@ -145,7 +145,11 @@ def test_plain_data_gets_the_plain_verdict():
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_verdicts_follow_both_counts(name):
-    rule = designed(name)._record.rule
+    assert_follows_both_counts(designed(name))
+
+
+def assert_follows_both_counts(design):
+    rule = design._record.rule
     table = np.r_[np.eye(3), rule.chances]
     for regions in rule.regions[1:]:
         for chance in (1 - table[:, 0], table[:, 1]):  # of not accepting the null, and of accepting the effect
@@ -206,3 +210,27 @@ def test_a_design_of_thresholds_is_saved_whole_and_has_no_lp_to_export(tmp_path)
     assert exact(again, 0.4, 0.5)[1] == exact(design, 0.4, 0.5)[1]
     with pytest.raises(InputError, match="baseline_is_certain"):
         jde_lp.export(design.problem, tmp_path / "trial.mps")
+
+
+def test_a_limits_price_includes_the_safeguards_that_follow_it():
+    errors, step = np.array([0.05, 0.2]), 0.02
+    design = jde_lp.design(trial(0.3, 0.4, errors, looks=[10, 20, 30]))
+    for m, limit in enumerate(design.limits):
+        shift = step * errors * np.eye(2)[m]
+        tighter, looser = (jde_lp.design(trial(0.3, 0.4, errors + s, looks=[10, 20, 30])) for s in (-shift, shift))
+        slope = (tighter.expected_samples - looser.expected_samples) / (2 * step)
+        assert limit["price"] == pytest.approx(slope, rel=0.1)
+        assert design.lam[m] * limit["bound"] / 2 == pytest.approx(limit["price"])
+
+
+@pytest.mark.parametrize(("effect", "horizon", "batch"), [(0.3, 70, 1), (0.2, 130, 10), (0.12, 400, 100)])
+def test_at_one_certain_baseline_the_monotone_optimum_is_that_of_a_single_arm(effect, horizon, batch):
+    problem = trial(0.3, effect, (0.05, 0.05), horizon=horizon, batch=batch)
+    problem = replace(problem, likelihood=TwoProportions(0.3, baseline_is_certain=True))
+    arm = [
+        replace(h, region=region) for h, region in zip(problem.hypotheses, ([0, 0.3], [0.3 + effect, 1]), strict=True)
+    ]
+    single = jde_lp.design(replace(problem, likelihood=jde_lp.Bernoulli(), hypotheses=arm))
+    design = jde_lp.design(problem)
+    assert design.expected_samples == pytest.approx(single.expected_samples, rel=1e-5)
+    assert_follows_both_counts(design)
