@@ -85,7 +85,7 @@ def notes_on(problem: Problem, lp: Exported) -> list[str]:
         notes.append(_UNSOLVED_NOTES[lp.is_unbounded])
     if lp.form is Form.WHOLE and not first_terms_suffice(problem):
         notes.append(_LADDER_NOTE)
-    if margin := max(lp.grid.margins.values(), default=0.0):
+    if margin := lp.grid.held_back.max(initial=0.0):
         notes.append(f"Its limits are up to {100 * margin:.2g} % tighter than the model's, for the grid's own error.")
     if safeguard_limits(problem):
         notes.append(_SAFEGUARD_NOTE)
@@ -97,7 +97,7 @@ def notes_on(problem: Problem, lp: Exported) -> list[str]:
 def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
     """What each column before the ρ stands for."""
     terms, program, columns = lp.grid.terms, lp.program, {}
-    meanings = multipliers_of(terms, np.zeros(len(terms.keys)))
+    meanings, held_back = multipliers_of(terms, np.zeros(len(terms.keys))), lp.grid.held_back
     for column, (label, place) in enumerate(zip(program.labels, program.coefficient.tolist(), strict=True)):
         m = meanings[place]["hypothesis"]
         requirement = None if m is None else terms.limits[place].requirement
@@ -106,7 +106,7 @@ def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
             **{key: meanings[place][key] for key in ("limit", "rival", "theta", "baseline")},
             "look": meanings[place].get("look"),
             "bound": requirement and requirement.bound,
-            "margin": requirement and lp.grid.margins.get(requirement.identity, 0.0),
+            "margin": requirement and float(held_back[place]),
             "unit": float(program.unit[column]),
             "cost": abs(float(program.objective[column])),
         }

@@ -15,6 +15,7 @@ from stress.raw_data import faults_of
 import jde_lp
 from jde_lp.formats.model_file import problem_from_dict
 from jde_lp.model.order import is_monotone
+from jde_lp.model.problem import safeguards_of
 
 MODELS = 300
 RUNS = 12_000
@@ -69,7 +70,13 @@ def checked(seed, runs=RUNS):
     faults = faults_of_figures(design)
     if is_monotone(problem):
         faults += faults_without_coins(design, solver) if design.randomised else []
-        if not design.certified:
+        if safeguards := safeguards_of(problem):  # the gap is mostly theirs, so it says nothing of monotonicity
+            free = jde_lp.design(replace(safeguards.dropped(), monotone=False), solver=solver)
+            if not (free.certified and free.expected_samples <= design.expected_samples * (1 + 1e-6)):
+                faults.append(f"the optimum without safeguards is {free.expected_samples:.6g}, gap {free.gap:.2g}")
+        elif design.certified:
+            cost = 0.0
+        else:
             cost, line = design.gap, f"{line}, monotonicity costs {design.gap:.3%}"
             free = jde_lp.design(replace(problem, monotone=False), solver=solver)
             faults += [] if free.certified else [f"not certified without masks either: gap {free.gap:.2g}"]
@@ -86,7 +93,7 @@ def checked(seed, runs=RUNS):
         > 3e-3 * design.expected_samples + 4.5 * seen.expected_samples_se
     ):
         faults.append(f"E[τ] is {seen.expected_samples:.5g} in simulation")
-    return Checked(faults + faults_of(design, runs, seed), line, cost or (0.0 if is_monotone(problem) else None))
+    return Checked(faults + faults_of(design, runs, seed), line, cost)
 
 
 def _reported(seed):
