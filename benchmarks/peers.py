@@ -18,16 +18,9 @@ def peers() -> None:
         seconds, figures = theirs.output["seconds"], _figures(ours, theirs)
         timing = f"{inside:.2f} s; {seconds:.1f} s in process, and {ours.seconds:.1f} s; {theirs.seconds:.1f} s whole"
         ratios = f"{seconds / inside:.0f} × and {theirs.seconds / ours.seconds:.1f} × as fast"
-        rows.append(
-            [
-                f"`kiefer_weiss`; sequential-analysis, θ* {theta}",
-                figures,
-                timing,
-                ratios,
-                "≥ 50 × in process",
-                verdict(seconds >= 50 * inside),
-            ]
-        )
+        target = "≥ 50 × in process", verdict(seconds >= 50 * inside)
+        rows.append([f"`kiefer_weiss`; sequential-analysis, θ* {theta}", figures, timing, ratios, *target])
+    rows.append([*rows[-1][:1], "", "", "", "ahead as a whole", verdict(ours.seconds < theirs.seconds)])
     if (
         shutil.which("Rscript")
         and not subprocess.run(["Rscript", "-e", "library(rpact)"], capture_output=True).returncode
