@@ -9,6 +9,10 @@ from scipy import optimize
 from jde_lp.errors import SolverError
 from jde_lp.support.arrays import Array
 
+_MANY_AXES = 10  # with fewer, a plain metric does as well
+_TURNS_PER_AXIS = 10  # the changes of slope that the metric remembers
+_CURVATURE_POWER, _LEAST_CURVATURE = 0.7, 3e-4  # both temper a noisy estimate; found by trial
+
 
 class DualMaximum(NamedTuple):
     """The model's maximum, where it lies, and the weights of the cuts that hold it down."""
@@ -63,22 +67,38 @@ class CutModel:
         raise SolverError("HiGHS could not solve the search's cutting-plane model. Loosen the most extreme limit.")
 
     def project(self, centre: Array, level: float, scale: Array, low: Array, high: Array) -> Array | None:
-        """The point of the box nearest to `centre`, in units of `scale`, at which the model reaches `level`."""
-        size = len(centre)
-        normals = np.vstack([self.slopes * scale, np.eye(size), -np.eye(size), -self._sums * scale])
-        needed = np.r_[level - self.intercepts - self.slopes @ centre, (low - centre) / scale, (centre - high) / scale]
-        needed = np.r_[needed, np.zeros(len(self._sums))]  # a smaller sum never helps, so this bound keeps it
-        lengths = np.linalg.norm(normals, axis=1) + 1e-300
-        unit = (needed / lengths).max()
-        if unit <= 0:
-            return None
-        # Least-distance programming by non-negative least squares.
-        system = np.vstack([normals.T / lengths, np.maximum(needed / lengths, -1e6 * unit) / unit])
-        target = np.r_[np.zeros(size), 1.0]
-        try:
-            residual = system @ optimize.nnls(system, target)[0] - target
-        except (RuntimeError, ValueError):
-            return None
-        if not residual[-1] < -1e-9:
-            return None
-        return np.clip(centre - scale * unit * residual[:-1] / residual[-1], low, high)
+        """The point of the box nearest to `centre` at which the model reaches `level`. `scale` has the axes' units."""
+        axes, sums = self._axes(scale), np.vstack([self._sums, -self._sums])
+        step = _shortest(
+            np.vstack([self.slopes @ axes, axes, -axes, sums @ axes]),
+            np.r_[level - self.intercepts - self.slopes @ centre, low - centre, centre - high, np.zeros(len(sums))],
+        )
+        return None if step is None else np.clip(centre + axes @ step, low, high)
+
+    def _axes(self, scale: Array) -> Array:
+        """Steps that count as equally long, as columns: long ones where the latest slopes hardly differ.
+
+        The prices of neighbouring θ stand in for each other, so without this a search zigzags along a narrow ridge.
+        """
+        if len(scale) < _MANY_AXES or len(self.slopes) < _MANY_AXES:
+            return np.diag(scale)
+        turns = np.diff(self.slopes[-_TURNS_PER_AXIS * len(scale) :] * scale, axis=0)
+        turns /= np.linalg.norm(turns, axis=1, keepdims=True) + 1e-300
+        spread, directions = np.linalg.eigh(turns.T @ turns)
+        curvature = np.maximum(spread, 0) ** _CURVATURE_POWER
+        return scale[:, None] * directions / np.sqrt(curvature / (curvature.mean() + 1e-300) + _LEAST_CURVATURE)
+
+
+def _shortest(normals: Array, needed: Array) -> Array | None:
+    """The shortest x ≠ 0 with normals · x ≥ needed: least-distance programming by non-negative least squares."""
+    lengths = np.linalg.norm(normals, axis=1) + 1e-300
+    unit = (needed / lengths).max()
+    if unit <= 0:
+        return None
+    system = np.vstack([normals.T / lengths, np.maximum(needed / lengths, -1e6 * unit) / unit])
+    target = np.r_[np.zeros(normals.shape[1]), 1.0]
+    try:
+        residual = system @ optimize.nnls(system, target)[0] - target
+    except (RuntimeError, ValueError):
+        return None
+    return -unit * residual[:-1] / residual[-1] if residual[-1] < -1e-9 else None
