@@ -91,7 +91,7 @@ def _by_characteristics(problem: Problem, law: StoppedLaw, requirement: Requirem
     """Over a region, at the chain's peaks."""
 
     def errors(thetas: list) -> Array:
-        return np.array([law.characteristics(t).accept @ requirement.loss if law.reaches(t) else 0.0 for t in thetas])
+        return np.array([law.accept(t) @ requirement.loss if law.reaches(t) else 0.0 for t in thetas])
 
     if requirement.thetas:
         thetas = [peak.theta for peak in worst_losses(problem, requirement, masses, _PRECISION)]

@@ -41,6 +41,9 @@ class AveragedLaw(StoppedLaw):
         variances, self._weight = _variance_nodes(self._variances, -(_PRIOR_SCORES**2) / 2)
         self._laws = [_KnownVarianceLaw(problem, rule, math.sqrt(value)) for value in variances.tolist()]
 
+    def accept(self, theta: float) -> Array:
+        return self._weight @ np.array([law.accept(theta) for law in self._laws])
+
     def characteristics(self, theta: float) -> Characteristics:
         columns = zip(*(law.characteristics(theta) for law in self._laws), strict=True)
         return Characteristics(*(self._weight @ np.array(column) for column in columns))

@@ -28,6 +28,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.model.safeguards import Thresholds
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
+from jde_lp.support.parallel import in_order
 from jde_lp.support.progress import Tracker
 
 # Lengths are in deviations of one arm's angle at the horizon.
@@ -105,12 +106,11 @@ class Calibration:
         found: dict[Strip, tuple[StripLaw | None, list[_Curve]]] = {}
         for attempt in range(_MOST_ROUNDS):
             is_free, rule = attempt < _FREE_ROUNDS, self._rule()
-            for strip in self._strips:
-                if self._is_planned(strip) or (strip.is_typical if is_free else not is_checked[strip]):
-                    tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
-                    law = self._law(rule, strip)
-                    found[strip] = law if self._is_planned(strip) else None, list(self._curves(law, strip))
-                    is_checked[strip] = not is_free and not _any([c.broken() for c in found[strip][1] if c.is_binding])
+            due = [s for s in self._strips if self._is_planned(s) or (s.is_typical if is_free else not is_checked[s])]
+            for strip, checked in zip(due, in_order(None, self._checked, ((rule, s) for s in due)), strict=True):
+                tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
+                found[strip] = checked
+                is_checked[strip] = not is_free and not _any([c.broken() for c in checked[1] if c.is_binding])
             curves = [curve for _, part in found.values() for curve in part]
             if is_free:
                 self._fit(curves)
@@ -124,6 +124,11 @@ class Calibration:
         if _any([curve.broken() for curve in self._parted(curves)[0]]):
             raise SolverError("No thresholds were found that keep the null's limit at every baseline.")
         return self._figures(rule, {strip: law for strip, (law, _) in found.items() if law}, curves)
+
+    def _checked(self, rule: Rule, strip: Strip) -> tuple[StripLaw | None, list[_Curve]]:
+        """Only the laws at the planned baselines are needed later, and each is large."""
+        law = self._law(rule, strip)
+        return law if self._is_planned(strip) else None, list(self._curves(law, strip))
 
     def _rule(self) -> Rule:
         sides = np.repeat([gap.side for gap in self._gaps], 2)[:, None]

@@ -7,6 +7,7 @@ of having come that far, and the law at any pair of rates is that chance times t
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, overlaps
 from jde_lp.families.two_proportions.window import Window
@@ -65,7 +66,8 @@ def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, r
     if control.are_single and treatment.are_single:
         return table.T[:, regions.choose(np.array([control.nodes[row], treatment.nodes[column]]))]
     (left, rows), (right, columns) = map(_overlaps_within, (control, treatment), regions.edges)
-    return (left @ table.T[:, regions.choice[rows, columns]] @ right.T)[:, row, column]
+    choice, down, across = regions.choice[rows, columns], csr_array(left), csr_array(right)
+    return np.array([(across @ (down @ chances.take(choice)).T)[column, row] for chances in table.T])
 
 
 def _overlaps_within(cells: Cells, edges: Array) -> tuple[Array, slice]:

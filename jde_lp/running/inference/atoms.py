@@ -83,6 +83,14 @@ class AtomLaw(StoppedLaw):
             ahead = atoms.high - threshold if direction > 0 else threshold - atoms.low
             return np.fmax(np.fmin(ahead / (atoms.high - atoms.low), 1.0), 0.0)
 
+    def accept(self, theta: float) -> Array:
+        at_start, going_on = self.at_start[:-1], self.at_start[-1]
+        if not going_on:
+            return at_start
+        atoms = self._atoms(self._tile_of(theta)[0])
+        later = np.maximum(np.bincount(atoms.decision, self._mass_at(atoms, theta), self.decisions), 0)
+        return at_start + going_on * later / later.sum()
+
     def characteristics(self, theta: float) -> Characteristics:
         at_start, going_on = self.at_start[:-1], self.at_start[-1]
         early = np.flatnonzero(at_start)

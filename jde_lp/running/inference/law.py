@@ -100,6 +100,10 @@ class StoppedLaw(ABC):
     @abstractmethod
     def characteristics(self, theta: float) -> Characteristics: ...
 
+    def accept(self, theta: float) -> Array:
+        """The chance of each decision. A law may find it more quickly than all of its characteristics."""
+        return self.characteristics(theta).accept
+
     @abstractmethod
     def chance_of(self, tail: Tail) -> Callable[[float], float]:
         """θ ↦ the tail's probability, quick and good enough to steer a search."""
