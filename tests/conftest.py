@@ -1,4 +1,6 @@
 import json
+import os
+import pickle
 import subprocess
 import sys
 from functools import cache
@@ -12,9 +14,21 @@ from jde_lp.cli import app
 
 
 @pytest.fixture(scope="session")
-def shipped():
-    """The design of a shipped model, made once."""
-    return cache(lambda name: jde_lp.design(jde_lp.load_problem(name)))
+def shipped(tmp_path_factory):
+    """The design of a shipped model. Parallel workers hand it to each other."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    @cache
+    def design_of(name):
+        if (kept := folder / f"{name}.pickle").exists():
+            return pickle.loads(kept.read_bytes())
+        design, draft = jde_lp.design(jde_lp.load_problem(name)), own / f"{name}.draft"
+        draft.write_bytes(pickle.dumps(design))
+        draft.replace(kept)
+        return design
+
+    return design_of
 
 
 @pytest.fixture(scope="session")

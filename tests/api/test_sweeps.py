@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import dask
 import distributed
 import numpy as np
 import pandas as pd
@@ -106,7 +107,8 @@ def test_a_dask_cluster_that_loses_a_worker(cli):
     design = jde_lp.design(problem)
     design.save("d.npz")
     local = cli("simulate", "d.npz", "--json")
-    with distributed.LocalCluster(n_workers=2, **CLUSTER) as cluster, distributed.Client(cluster) as client:
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "4s"})  # Dask calls a dead worker for 30
+    with impatient, distributed.LocalCluster(n_workers=2, **CLUSTER) as cluster, distributed.Client(cluster) as client:
         assert cli("simulate", "d.npz", "--scheduler", cluster.scheduler_address, "--json") == local
         swept = jde_lp.sweep(problem, scale=SCALES, executor=client.get_executor())
         victims = [next(iter(client.run(os.getpid).values()))]

@@ -37,9 +37,9 @@ PROBLEMS = {
 }
 
 
-@cache
-def designed(name):
-    return jde_lp.design(PROBLEMS[name]())
+@pytest.fixture(scope="session")
+def designed(shipped):
+    return cache(lambda name: shipped(name) if name in ("two_arms", "conversion") else jde_lp.design(PROBLEMS[name]()))
 
 
 def exact(design, control, treatment):
@@ -93,7 +93,7 @@ def rates(count, seed=0):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_the_nulls_limit_holds_at_every_baseline(name, baselines):
+def test_the_nulls_limit_holds_at_every_baseline(designed, name, baselines):
     design = designed(name)
     null, limit = design.problem.hypotheses[0], design.limits[0]
     errors = [exact(design, p, p + null.region[1])[0][1] for p in [limit["worst_baseline"], *baselines]]
@@ -114,7 +114,7 @@ def test_the_nulls_limit_holds_at_every_baseline(name, baselines):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_an_effect_of_the_same_size_is_seldom_missed(name, baselines):
+def test_an_effect_of_the_same_size_is_seldom_missed(designed, name, baselines):
     design = designed(name)
     (low, high), bound = design.problem.likelihood.baseline, design.problem.hypotheses[1].max_error
     for p in baselines:
@@ -122,14 +122,14 @@ def test_an_effect_of_the_same_size_is_seldom_missed(name, baselines):
 
 
 @pytest.mark.parametrize(("name", "least", "most"), [("two_arms", 70.64, 73), ("conversion", 13_635, 15_300)])
-def test_the_safeguards_cost_few_samples(name, least, most):
+def test_the_safeguards_cost_few_samples(designed, name, least, most):
     design = designed(name)
     assert design.lower_bound <= design.expected_samples
     assert least <= design.expected_samples <= most
 
 
 @pytest.mark.parametrize("name", ["two_arms", "ignores_control", "rare"])
-def test_the_reported_samples_are_those_of_the_users_objective(name):
+def test_the_reported_samples_are_those_of_the_users_objective(designed, name):
     design = designed(name)
     p, effect = design.problem.likelihood.baseline[0], design.problem.hypotheses[1].region[0]
     samples = [exact(design, p, p + theta)[1] for theta in (0, effect)]
@@ -137,14 +137,14 @@ def test_the_reported_samples_are_those_of_the_users_objective(name):
     assert design.expected_samples == pytest.approx(np.mean(samples), rel=1e-4)
 
 
-def test_plain_data_gets_the_plain_verdict():
+def test_plain_data_gets_the_plain_verdict(designed):
     assert verdict(designed("ignores_control"), 100, 45, 45) != 1
     assert verdict(designed("huge_lift"), 1000, 200, 300) == 1
     assert verdict(designed("two_arms"), 40, 20, 35) == verdict(designed("two_arms"), 40, 20, 37) == 1
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_verdicts_follow_both_counts(name):
+def test_verdicts_follow_both_counts(designed, name):
     assert_follows_both_counts(designed(name))
 
 
@@ -186,7 +186,7 @@ def test_advice_on_limits_that_cannot_be_met_is_for_the_safeguarded_test():
     assert jde_lp.design(trial(0.3, 0.12, looks=[100, caught.value.horizon])).warnings == []
 
 
-def test_a_certain_baseline_is_used_as_knowledge():
+def test_a_certain_baseline_is_used_as_knowledge(designed):
     problem = PROBLEMS["ignores_control"]()
     design = jde_lp.design(replace(problem, likelihood=TwoProportions(0.3, baseline_is_certain=True), monotone=False))
     assert design.expected_samples < 0.7 * designed("ignores_control").expected_samples
@@ -194,7 +194,7 @@ def test_a_certain_baseline_is_used_as_knowledge():
 
 
 @pytest.mark.parametrize("looks", [[100, 230, 330, 420], [100, 210]], ids=["late", "short"])
-def test_a_replan_of_thresholds_keeps_the_past_and_the_nulls_limit(looks):
+def test_a_replan_of_thresholds_keeps_the_past_and_the_nulls_limit(designed, looks):
     design = designed("ignores_control")
     again = design.replan(looks, 1)
     assert np.array_equal(again._record.rule.regions[1].choice, design._record.rule.regions[1].choice)
@@ -202,7 +202,7 @@ def test_a_replan_of_thresholds_keeps_the_past_and_the_nulls_limit(looks):
     assert (exact(again, 0.3, 0.42)[0][0] > 0.2) == (looks[-1] < 250) == bool(again.warnings)
 
 
-def test_a_design_of_thresholds_is_saved_whole_and_has_no_lp_to_export(tmp_path):
+def test_a_design_of_thresholds_is_saved_whole_and_has_no_lp_to_export(designed, tmp_path):
     design = designed("ignores_control")
     design.save(tmp_path / "design.npz")
     again = jde_lp.load_design(tmp_path / "design.npz")

@@ -62,7 +62,6 @@ PROBLEMS = {
             Hypothesis("same", region=[1, INF], max_error=0.025),
         ],
         looks=[450, 900, 1350],
-        grid=Grid(points=80),
     ),
     "arms": lambda: Problem(
         TwoProportions(0.2), regions([-1, 0], [0.5, 1], baseline=[0, 1]), horizon=12, batch=4, min_samples=1
