@@ -157,9 +157,10 @@ class _Level:
         grid, found = self._latest.refined.priced.grid, self._latest.solution
         if not self._route.slack(self._problem):
             return {}
-        losses = zip(grid.terms.limits, found.outcome.losses.tolist(), strict=False)
+        # On a folded chain a limit's loss is mixed with its mirror image's, so only their shared use means anything.
+        uses = grid.budget.members[: grid.chain.limits] @ grid.budget.usage(found.outcome.losses) * (1 - grid.held_back)
         peaks = peaks_of_limits(self._problem, grid, found.policy, found.outcome.visits, TOLERANCE)
-        return {r: loss / r.weight / r.bound for (r, _), loss in losses} | {
+        return {r: use for (r, _), use in zip(grid.terms.limits, uses.tolist(), strict=True)} | {
             r: highest.value / r.bound for r, (highest, *_) in peaks.items()
         }
 

@@ -38,6 +38,13 @@ def test_gradient_ascent_comes_near_the_lp(small_design, family):
     assert ascent.lower_bound <= exact.expected_samples * (1 + 1e-6)
 
 
+def test_gradient_ascent_on_a_folded_grid():
+    problem = replace(jde_lp.load_problem("ask4"), horizon=25, grid=Grid(points=[40, 12]))
+    exact, ascent = jde_lp.design(problem), jde_lp.design(problem, method="gradient")
+    assert ascent.expected_samples == pytest.approx(exact.expected_samples, rel=0.01)
+    assert ascent.error == pytest.approx(exact.error, rel=0.01)
+
+
 @pytest.mark.parametrize(
     "options", [Gradient(runs=100_000), Gradient(step=30, error_tolerance=1e-3, mse_tolerance=2e-3)]
 )
