@@ -112,6 +112,14 @@ class Masks:
             priced = self.masked(priced, allowed, found.coefficients)
         raise NoMonotoneRuleError
 
+    def as_it_is(self, priced: Priced, found: Solution) -> Concluded | None:
+        """None if it would take a further mask to make it monotone."""
+        policy = running_policy(priced.grid, found)
+        tidy, stages = self.straightened(priced.grid, found, policy)
+        if stages and not self.is_harmless(priced.grid, found, policy, tidy):
+            return None
+        return Concluded(priced, found, tidy)
+
     def with_ties_in_order(self, grid: Discretisation, found: Solution) -> Solution:
         if self.order is None or not _lines_are_alike(grid):
             return found

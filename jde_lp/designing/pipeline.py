@@ -88,7 +88,7 @@ class _Level:
                     return
                 grid, haste = self._priced.grid, 1 + attempt / 2  # errors made on purpose move as the margin does
                 margins, tapers = dict(grid.margins), dict(grid.tapers)
-                for requirement, use in uses.items():
+                for requirement, use in sorted(uses.items(), key=lambda pair: pair[1]):  # safeguards share a margin
                     if taper := self._steeper(requirement, use):
                         tapers[requirement.identity] = taper
                     else:
@@ -134,9 +134,14 @@ class _Level:
         self._uses = self._uses_on_the_chain() | {r: peak.value / r.bound for r, peak in real.items()}
 
     def _monotone(self, priced: Priced) -> Concluded:
-        if self._masks.order and self._route.slack(self._problem):  # masks around a loose solution cost far more
-            priced = self._masks.concluded(priced, partial(self._unrestricted, Route())).priced
-        return self._masks.concluded(priced, partial(self._unrestricted, self._route))
+        if not (self._masks.order and self._route.slack(self._problem)):
+            return self._masks.concluded(priced, partial(self._unrestricted, self._route))
+        # Masks around a loose solution cost several per cent, or leave no rule at all. So the LP sets them.
+        exact = self._masks.concluded(priced, partial(self._unrestricted, Route()))
+        if loose := self._masks.as_it_is(*self._unrestricted(self._route, exact.priced)):
+            return loose
+        self._route.notes = ["Gradient ascent ended in a rule that is not monotone; cutting planes finished it."]
+        return exact
 
     def _unrestricted(self, route: Route, priced: Priced) -> tuple[Priced, Solution]:
         problem, tracker = self._problem, self._tracker

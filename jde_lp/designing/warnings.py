@@ -7,7 +7,6 @@ from jde_lp.designing.refinement import Refined
 from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE
 from jde_lp.grid.layout import grid_of
 from jde_lp.grid.mesh import Mesh
-from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.limits import stated
 from jde_lp.model.measures import probabilities
@@ -23,12 +22,13 @@ _CHECK_STEPS = 2e6  # looks over all runs, so that a long test gets fewer runs
 _MATERIAL = 0.02  # of a limit
 _REAL_SHARE_OF_ERRORS = 0.05  # fewer errors on purpose than this are not worth a warning
 _SELDOM = 1e-4  # a look that stops less often than this can add nothing to an error that shows
+_VISIBLE_EXCESS = 1e-4  # of a limit; the stopped law resolves no less
 _MOSTLY = 0.5  # an error beyond this was hardly meant to go unlimited
 
 
 def warnings_about(problem: Problem, refined: Refined, rule: Rule, performance: Performance, method: str) -> list[str]:
     found = about_the_model(problem) + _about_the_grid(problem, refined) + _about_the_policy(problem, performance)
-    if method == "gradient" and (excess := max(limit["use"] for limit in performance.limits) - 1) > 2 * TOLERANCE:
+    if method == "gradient" and (excess := max(limit["use"] for limit in performance.limits) - 1) > _VISIBLE_EXCESS:
         found.append(f"A limit is exceeded by {excess:.2%}, within the gradient's tolerance. --method lp meets it.")
     if analysis := analysis_of(problem):
         stops = performance.run_length[1:].max(axis=1) > _SELDOM

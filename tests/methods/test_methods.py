@@ -38,6 +38,11 @@ def test_gradient_ascent_comes_near_the_lp(small_design, family):
     assert ascent.lower_bound <= exact.expected_samples * (1 + 1e-6)
 
 
+def test_a_mixture_of_iterates_that_reverses_costs_no_samples(shipped):
+    ascent = jde_lp.design(jde_lp.load_problem("cautious_start"), method="gradient")
+    assert ascent.expected_samples == pytest.approx(shipped("cautious_start").expected_samples, rel=2e-3)
+
+
 def test_gradient_ascent_on_a_folded_grid():
     problem = replace(jde_lp.load_problem("ask4"), horizon=25, grid=Grid(points=[40, 12]))
     exact, ascent = jde_lp.design(problem), jde_lp.design(problem, method="gradient")
