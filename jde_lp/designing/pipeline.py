@@ -97,10 +97,11 @@ class _Level:
                 self._solve(searching(self._priced, grid, self._tracker))
         if uses := self._overused():
             worst = max(uses, key=uses.__getitem__)
+            remedy = "use --method lp" if self._route.slack(self._problem) else "leave out [grid]"
             raise SolverError(
                 f"On real data the best rule that was found exceeds {stated(worst.name, worst.bound)} by "
                 f"{uses[worst] - 1:.2%}, and tightening did not mend that. Raise the horizon, loosen the limits, "
-                "truncate the priors, or leave out [grid]."
+                f"truncate the priors, or {remedy}."
             )
 
     def with_bound(self) -> Solved:
