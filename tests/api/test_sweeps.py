@@ -102,6 +102,12 @@ def test_results_do_not_depend_on_the_executor():
             assert jde_lp.sweep(problem, scale=SCALES, executor=executor) == swept
 
 
+def test_a_test_of_rates_in_large_samples_reaches_another_process(shipped):
+    design = shipped("web_lift")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        assert design.simulate(2000, executor=executor).to_dict() == design.simulate(2000).to_dict()
+
+
 def test_a_dask_cluster_that_loses_a_worker(cli):
     problem = small("poisson")
     design = jde_lp.design(problem)

@@ -77,7 +77,7 @@ def test_two_files_two_sheets_and_two_columns_hold_the_same_subjects(means, cli)
     expected = pytest.approx(means.run(frame, **ARMS).z)
     assert len(new) != len(old)
     assert means.run(new, control_file=old).z == expected
-    assert means.run(new.join(old, how="outer", rsuffix="0"), "x", versus="x0", skip_missing=True).z == expected
+    assert means.run(new.join(old.add_suffix("0"), how="outer"), "x", versus="x0", skip_missing=True).z == expected
     with pd.ExcelWriter("arms.xlsx") as book:
         new.to_excel(book, sheet_name="new", index=False)
         old.to_excel(book, sheet_name="old", index=False)

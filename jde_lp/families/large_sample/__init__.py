@@ -90,6 +90,10 @@ class LargeSample(Likelihood):
         given = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items() if v is not None}
         return {"family": self.name} | given
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A plan for rates holds lambdas, which pickle refuses. Another process makes its own."""
+        return {name: value for name, value in vars(self).items() if name != "_plan"}
+
     @cached_property
     def _plan(self) -> Plan:
         effect = EFFECTS[self.effect]
