@@ -90,10 +90,6 @@ class LargeSample(Likelihood):
         given = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items() if v is not None}
         return {"family": self.name} | given
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A plan for rates holds lambdas, which pickle refuses. Another process makes its own."""
-        return {name: value for name, value in vars(self).items() if name != "_plan"}
-
     @cached_property
     def _plan(self) -> Plan:
         effect = EFFECTS[self.effect]
@@ -136,7 +132,10 @@ class LargeSample(Likelihood):
         return Analysis(problem, self._planned(problem)._planning_deviation, self._plan)
 
     def _space(self) -> ParameterSpace:
-        return (RatioSpace if self._is_ratio else ParameterSpace)(self, lambda _: self._planning_deviation)
+        return (RatioSpace if self._is_ratio else ParameterSpace)(self, self._deviation_at)
+
+    def _deviation_at(self, theta: float) -> float:
+        return self._planning_deviation
 
     def _data(self) -> DataShape:
         binary = self._plan.rows == "outcomes"

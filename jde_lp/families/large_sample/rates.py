@@ -4,6 +4,7 @@ Each is a difference of the arms' rates on some scale: their own, the logarithm 
 the likeliest rates that have the θ under test (Farrington and Manning; Koopman; Cornfield).
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -62,27 +63,30 @@ def _lesser_root(a: Any, b: Any, c: Any) -> Array:
     return 2 * c / (b + np.sqrt(np.maximum(b * b - 4 * a * c, 0)))
 
 
-DIFFERENCE = RateScale(
-    effect=lambda control, treatment: treatment - control,
-    treatment=lambda control, theta: control + theta,
-    slope=np.ones_like,
-    likeliest=_likeliest_under_difference,
-    link=np.positive,
-)
-RATIO = RateScale(
-    effect=lambda control, treatment: treatment / control,
-    treatment=lambda control, theta: control * theta,
-    slope=np.reciprocal,
-    likeliest=_likeliest_under_ratio,
-    link=np.log,
-)
-ODDS_RATIO = RateScale(
-    effect=lambda control, treatment: treatment * (1 - control) / (control * (1 - treatment)),
-    treatment=lambda control, theta: control * theta / (1 + control * (theta - 1)),
-    slope=lambda rate: 1 / (rate * (1 - rate)),
-    likeliest=_likeliest_under_odds_ratio,
-    link=np.log,
-)
+def _difference(control: Any, treatment: Any) -> Any:
+    return treatment - control
+
+
+def _ratio(control: Any, treatment: Any) -> Any:
+    return treatment / control
+
+
+def _odds_ratio(control: Any, treatment: Any) -> Any:
+    return treatment * (1 - control) / (control * (1 - treatment))
+
+
+def _rate_at_odds_ratio(control: Any, theta: Any) -> Any:
+    return control * theta / (1 + control * (theta - 1))
+
+
+def _logit_slope(rate: Array) -> Array:
+    return 1 / (rate * (1 - rate))
+
+
+# No lambdas: a design is pickled on its way to another process.
+DIFFERENCE = RateScale(_difference, operator.add, np.ones_like, _likeliest_under_difference, np.positive)
+RATIO = RateScale(_ratio, operator.mul, np.reciprocal, _likeliest_under_ratio, np.log)
+ODDS_RATIO = RateScale(_odds_ratio, _rate_at_odds_ratio, _logit_slope, _likeliest_under_odds_ratio, np.log)
 
 
 @dataclass(frozen=True)
