@@ -97,11 +97,9 @@ class Masks:
                     raise
                 priced = self._with_room(*latest, stretch := 2 * stretch)
                 continue
-            grid, policy = priced.grid, running_policy(priced.grid, found)
-            if grid.mesh.transitions is not self.free.transitions:  # its band was widened
-                self.free, self.order = grid.mesh, order_of(self._problem, grid)
-            tidy, stages = self.straightened(grid, found, policy)
-            if not (self.order and stages) or self.is_harmless(grid, found, policy, tidy):
+            grid = priced.grid
+            policy, tidy, stages = self._judged(grid, found)
+            if not (self.order and stages):
                 return Concluded(priced, found, tidy)
             # On a line the pins hold a threshold still. A staircase must also keep its corners.
             reach, width = (0, 1) if self.order.sheet else (_PIN_REACH, grid.chain.states)
@@ -114,11 +112,16 @@ class Masks:
 
     def as_it_is(self, priced: Priced, found: Solution) -> Concluded | None:
         """None if it would take a further mask to make it monotone."""
-        policy = running_policy(priced.grid, found)
-        tidy, stages = self.straightened(priced.grid, found, policy)
-        if stages and not self.is_harmless(priced.grid, found, policy, tidy):
-            return None
-        return Concluded(priced, found, tidy)
+        _, tidy, stages = self._judged(priced.grid, found)
+        return None if stages else Concluded(priced, found, tidy)
+
+    def _judged(self, grid: Discretisation, found: Solution) -> tuple[Policy, Policy, list[int]]:
+        """The policy that would run, the nearest monotone one, and the stages that need a mask."""
+        if grid.mesh.transitions is not self.free.transitions:  # its band was widened
+            self.free, self.order = grid.mesh, order_of(self._problem, grid)
+        policy = running_policy(grid, found)
+        tidy, stages = self.straightened(grid, found, policy)
+        return policy, tidy, stages if stages and not self.is_harmless(grid, found, policy, tidy) else []
 
     def with_ties_in_order(self, grid: Discretisation, found: Solution) -> Solution:
         if self.order is None or not _lines_are_alike(grid):
