@@ -108,7 +108,7 @@ def _spent(short: Problem, rule: Rule, done: int) -> float | None:
         return None
     limits = [limit for limit in facing_terms(short).limits if guards_null(short, limit.requirement)]
     ends = [(at.theta, requirement) for requirement, at in limits if at.theta is not None]
-    accepted = {theta: law.characteristics(theta).accept for theta in dict(ends)}
+    accepted = {theta: law.accept(theta) for theta in dict(ends)}
     return max(float(accepted[theta] @ requirement.loss) for theta, requirement in ends)
 
 

@@ -84,12 +84,10 @@ class AtomLaw(StoppedLaw):
             return np.fmax(np.fmin(ahead / (atoms.high - atoms.low), 1.0), 0.0)
 
     def accept(self, theta: float) -> Array:
-        at_start, going_on = self.at_start[:-1], self.at_start[-1]
-        if not going_on:
-            return at_start
+        if not self.at_start[-1]:
+            return self.at_start[:-1]
         atoms = self._atoms(self._tile_of(theta)[0])
-        later = np.maximum(np.bincount(atoms.decision, self._mass_at(atoms, theta), self.decisions), 0)
-        return at_start + going_on * later / later.sum()
+        return self._decided(atoms, self._mass_at(atoms, theta))[0]
 
     def characteristics(self, theta: float) -> Characteristics:
         at_start, going_on = self.at_start[:-1], self.at_start[-1]
@@ -102,10 +100,15 @@ class AtomLaw(StoppedLaw):
         tile, _ = self._tile_of(theta)
         atoms = self._atoms(tile)
         mass = self._mass_at(atoms, theta)
-        accept = np.maximum(np.bincount(atoms.decision, mass, self.decisions), 0)
-        scale, estimate = going_on / accept.sum(), self._reported(tile)
-        mse = early_mse + scale * mass @ squared_error(estimate, theta)
-        return Characteristics(at_start + scale * accept, float(scale * mass @ atoms.n), float(mse))
+        accept, scale = self._decided(atoms, mass)
+        mse = early_mse + scale * mass @ squared_error(self._reported(tile), theta)
+        return Characteristics(accept, float(scale * mass @ atoms.n), float(mse))
+
+    def _decided(self, atoms: Atoms, mass: Array) -> tuple[Array, float]:
+        """The chance of each decision, and the factor on these masses that makes all chances sum to 1."""
+        later = np.maximum(np.bincount(atoms.decision, mass, self.decisions), 0)
+        scale = self.at_start[-1] / later.sum()
+        return self.at_start[:-1] + scale * later, scale
 
     def chance_of(self, tail: Tail) -> Callable[[float], float]:
         @cache
