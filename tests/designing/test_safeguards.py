@@ -25,9 +25,8 @@ def two_pieces(inner, outer, gap, **options):
     return Problem(TwoProportions(0.5), [middle, sides], **options)
 
 
+SHIPPED = ["two_arms", "conversion"]
 PROBLEMS = {
-    "two_arms": lambda: jde_lp.load_problem("two_arms"),
-    "conversion": lambda: jde_lp.load_problem("conversion"),
     "ignores_control": lambda: trial(0.3, 0.12, looks=[100, 200, 300, 400]),
     "huge_lift": lambda: trial([0.04, 0.06], 0.01, (0.05, 0.2), [0, 1], horizon=14_000, batch=1000),
     "rare": lambda: trial(0.001, 0.001, own=[0, 1], horizon=60_000, batch=10_000),
@@ -39,7 +38,7 @@ PROBLEMS = {
 
 @pytest.fixture(scope="session")
 def designed(shipped):
-    return cache(lambda name: shipped(name) if name in ("two_arms", "conversion") else jde_lp.design(PROBLEMS[name]()))
+    return cache(lambda name: shipped(name) if name in SHIPPED else jde_lp.design(PROBLEMS[name]()))
 
 
 def exact(design, control, treatment):
@@ -143,7 +142,7 @@ def test_plain_data_gets_the_plain_verdict(designed):
     assert verdict(designed("two_arms"), 40, 20, 35) == verdict(designed("two_arms"), 40, 20, 37) == 1
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", [*SHIPPED, *PROBLEMS])
 def test_verdicts_follow_both_counts(designed, name):
     assert_follows_both_counts(designed(name))
 
