@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from jde_lp.model.prior import Prior
     from jde_lp.model.problem import Problem
     from jde_lp.running.monitor import Monitor
-    from jde_lp.running.simulation import Simulation
-    from jde_lp.running.state import State
+    from jde_lp.running.simulation.result import Simulation
+    from jde_lp.running.trial.state import State
 
 __version__ = "0.1.0"
 
@@ -88,8 +88,8 @@ _HOMES = {
     "model.prior": ["Prior"],
     "model.problem": ["Problem"],
     "running.monitor": ["Monitor"],
-    "running.state": ["State"],
-    "running.simulation": ["Simulation"],
+    "running.trial.state": ["State"],
+    "running.simulation.result": ["Simulation"],
 }
 
 

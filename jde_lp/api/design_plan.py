@@ -8,7 +8,7 @@ from jde_lp.designing.record import Record
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import design_bytes, design_of_bytes
-from jde_lp.running.plan import Plan
+from jde_lp.running.trial.plan import Plan
 from jde_lp.support.progress import Progress
 from jde_lp.support.safe_writing import PathLike
 

@@ -13,14 +13,14 @@ from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
 from jde_lp.formats.model_file import problem_to_dict
 from jde_lp.model.likelihood import space_of
-from jde_lp.running import applying
+from jde_lp.running.feeding.run_state import RunState
 from jde_lp.running.inference.findings import CONFIDENCE
 from jde_lp.running.monitor import Monitor, monitor_of
-from jde_lp.running.monitor_file import load_trial
-from jde_lp.running.monte_carlo import checked_thetas, simulate_beside_baseline
-from jde_lp.running.run_state import RunState
-from jde_lp.running.simulation import Simulation
-from jde_lp.running.trial import Trial
+from jde_lp.running.saving.monitor_file import load_trial
+from jde_lp.running.simulation import applying
+from jde_lp.running.simulation.monte_carlo import checked_thetas, simulate_beside_baseline
+from jde_lp.running.simulation.result import Simulation
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import json_ready
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike

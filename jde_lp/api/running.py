@@ -22,12 +22,12 @@ from jde_lp.observations.cells import folded
 from jde_lp.observations.files import first_rows
 from jde_lp.observations.frames import cell_of
 from jde_lp.observations.records import CONTROL_FRAME, FRAME, MAX_DATA_BYTES, Note, ignore
-from jde_lp.running.group_run import Timing
+from jde_lp.running.feeding.group_run import Timing
+from jde_lp.running.feeding.run_state import RunState, fields_of_run
+from jde_lp.running.feeding.runner import Runner, two_files
+from jde_lp.running.feeding.shapes import Shape
 from jde_lp.running.inference.findings import checked_confidence
-from jde_lp.running.run_state import RunState, fields_of_run
-from jde_lp.running.runner import Runner, two_files
-from jde_lp.running.shapes import Shape
-from jde_lp.running.standings import states_of, within_budget
+from jde_lp.running.trial.standings import states_of, within_budget
 from jde_lp.support import checks
 from jde_lp.support.progress import Progress
 from jde_lp.support.safe_writing import PathLike, check_writable

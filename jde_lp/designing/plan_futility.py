@@ -31,8 +31,8 @@ from jde_lp.lp.search import UnboundedError
 from jde_lp.model.limits import Requirement, Terms, requirements_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, allowed_decisions, varied
-from jde_lp.running.overruling import ignoring_futility
 from jde_lp.running.rule import Rule
+from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 

@@ -35,8 +35,8 @@ from jde_lp.model.limits import (
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
-from jde_lp.running.overruling import ignoring_futility
 from jde_lp.running.rule import Regions, Rule
+from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.progress import Tracker
 
 # Shares by which the limits give way beyond the least. The first covers a grid's error, and nearly always does. A rule

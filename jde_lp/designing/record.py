@@ -10,7 +10,7 @@ from jde_lp.lp.certificate import TOLERANCE, relative_gap
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
-from jde_lp.running.sources import Worst
+from jde_lp.running.simulation.sources import Worst
 from jde_lp.support.arrays import Array
 
 MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01  # what is promised of real losses beside their limits

@@ -13,8 +13,8 @@ from jde_lp.methods.gradient import DEFAULT_TOLERANCE, Gradient, ascend
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import solve_whole
 from jde_lp.model.problem import Problem
-from jde_lp.running.monte_carlo import simulate
-from jde_lp.running.sources import Worst
+from jde_lp.running.simulation.monte_carlo import simulate
+from jde_lp.running.simulation.sources import Worst
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker

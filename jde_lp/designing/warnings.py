@@ -11,10 +11,10 @@ from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.limits import stated
 from jde_lp.model.measures import probabilities
 from jde_lp.model.problem import Problem, overlapping_rivals
-from jde_lp.running.monte_carlo import EVERYWHERE, simulate
 from jde_lp.running.rule import Rule
-from jde_lp.running.simulation import Simulation
-from jde_lp.running.sources import Worst
+from jde_lp.running.simulation.monte_carlo import EVERYWHERE, simulate
+from jde_lp.running.simulation.result import Simulation
+from jde_lp.running.simulation.sources import Worst
 from jde_lp.support.arrays import Array
 
 _CHECK_RUNS, _LEAST_CHECK_RUNS = 30_000, 2000  # a tenth of a second, and enough to show a gross miss

@@ -10,12 +10,12 @@ from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.data import Analyses, Lifetimes, Series, Singles, Subjects, Totals
 from jde_lp.running.inference.findings import CONFIDENCE, checked_confidence
-from jde_lp.running.monitor_file import save_trial
-from jde_lp.running.plan import Plan
 from jde_lp.running.rule import Rule
-from jde_lp.running.standings import states_of
-from jde_lp.running.state import State
-from jde_lp.running.trial import Trial
+from jde_lp.running.saving.monitor_file import save_trial
+from jde_lp.running.trial.plan import Plan
+from jde_lp.running.trial.standings import states_of
+from jde_lp.running.trial.state import State
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.safe_writing import PathLike
 
 _FED_BY_RUN = "This test takes {}. Give it more with `Design.run`."

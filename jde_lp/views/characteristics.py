@@ -12,7 +12,7 @@ from jde_lp.model.likelihood import data_of, space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import Characteristics
-from jde_lp.running.runs import checked_seed, simulated_runs
+from jde_lp.running.rule.runs import checked_seed, simulated_runs
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 

@@ -10,8 +10,8 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.model.measures import probabilities
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem
-from jde_lp.running.monte_carlo import simulate, simulate_beside_baseline
-from jde_lp.running.msprt import Msprt
+from jde_lp.running.rule.msprt import Msprt
+from jde_lp.running.simulation.monte_carlo import simulate, simulate_beside_baseline
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure
 from jde_lp.views import phrases, sheets

@@ -8,10 +8,10 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.data import Singles, Totals
-from jde_lp.running.run_state import RunState, trial_behind
-from jde_lp.running.state import CREDIBLE_LEVEL
-from jde_lp.running.trial import Trial
-from jde_lp.running.trial_record import CONTINUE, varied_axis
+from jde_lp.running.feeding.run_state import RunState, trial_behind
+from jde_lp.running.trial.record import CONTINUE, varied_axis
+from jde_lp.running.trial.state import CREDIBLE_LEVEL
+from jde_lp.running.trial.trial import Trial
 from jde_lp.views.phrases import conditional_power_sentence, p_value_sentence
 
 _MOST_LOOKS = 12  # the JSON has the earlier ones

@@ -10,10 +10,10 @@ from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import facing_ends
 from jde_lp.model.problem import Problem
-from jde_lp.running.msprt import Msprt
 from jde_lp.running.rule import Strategy
-from jde_lp.running.runs import simulated_runs
-from jde_lp.running.simulation import Simulation
+from jde_lp.running.rule.msprt import Msprt
+from jde_lp.running.rule.runs import simulated_runs
+from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import lost_power
 from jde_lp.views.sheets import Sheet, limit_name, sheet_of

@@ -7,7 +7,7 @@ from jde_lp.designing.record import Figures
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
-from jde_lp.running.simulation import Simulation
+from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import MOST_LISTED_LOOKS, is_average, is_estimated, quoted, theta_text, where_it_holds
 from jde_lp.views.units import unit_of

@@ -11,7 +11,7 @@ from scipy import stats
 import jde_lp
 from jde_lp import Hypothesis, InputError, Problem, SolverError
 from jde_lp.running.data import block_of
-from jde_lp.running.repeats import CERTAIN, match_of
+from jde_lp.running.feeding.repeats import CERTAIN, match_of
 
 LOOKS = [25, 41, 70, 90, 113]
 

@@ -12,7 +12,7 @@ from scipy import stats
 import jde_lp
 from jde_lp import Hypothesis, Problem
 from jde_lp.running.data import block_of
-from jde_lp.running.journal import Journal, encoded
+from jde_lp.running.data.journal import Journal, encoded
 from jde_lp.running.monitor import trial_of
 
 
@@ -211,7 +211,9 @@ def test_many_groups_get_the_states_of_lone_tests(designs, name):
 
 def test_live_rows_before_an_error_are_saved_together(run, designs, monkeypatch):
     saves = []
-    monkeypatch.setattr("jde_lp.running.monitor_file.write_text", lambda path, text: saves.append(json.loads(text)))
+    monkeypatch.setattr(
+        "jde_lp.running.saving.monitor_file.write_text", lambda path, text: saves.append(json.loads(text))
+    )
     run("defects", "0\n" * 5 + "oops\n", "--save m.json", live=True, code=2)
     assert [saved["observations"] for saved in saves] == [[0] * 5]
 
@@ -314,6 +316,6 @@ def test_two_pieces_report_their_side():
 def test_conditional_power_is_left_out_for_very_many_open_groups(designs, monkeypatch):
     frame = pd.DataFrame({"g": [1, 2], "x": [0.4, 0.6]})
     assert 0 < designs["mean"].run(frame, "x", by="g")[1].conditional_power[0] < 1
-    monkeypatch.setattr("jde_lp.running.standings._MOST_LOOKS_AHEAD", 7)
+    monkeypatch.setattr("jde_lp.running.trial.standings._MOST_LOOKS_AHEAD", 7)
     outcome = designs["mean"].run(frame, "x", by="g")[1]
     assert (outcome.conditional_power, "left out" in outcome.notes[0]) == (None, True)

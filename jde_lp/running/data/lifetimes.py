@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.running.data.base import Data, Summary
-from jde_lp.running.journal import Journal
+from jde_lp.running.data.journal import Journal
 from jde_lp.support.arrays import Array
 
 COLUMNS = ("arm", "time", "event", "entry")

@@ -9,7 +9,7 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.data.base import ARM, VALUE, Series, Summary, block_of, by_arm
-from jde_lp.running.journal import Journal
+from jde_lp.running.data.journal import Journal
 from jde_lp.support.arrays import Array
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.running.data.base import ARM, SIZE, Series, Summary, block_of
-from jde_lp.running.journal import Journal
+from jde_lp.running.data.journal import Journal
 from jde_lp.support.arrays import Array
 
 COLUMNS = ("arm", "value", "size")

@@ -9,11 +9,11 @@ from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.data.base import ARM, SIZE, VALUE, Series, Summary, block_of, by_arm
+from jde_lp.running.data.journal import Journal
 from jde_lp.running.data.ledger import Draw, Ledger, Sizing
 from jde_lp.running.data.singles import Singles
-from jde_lp.running.journal import Journal
 from jde_lp.running.rule import Rule
-from jde_lp.running.runs import seeded_coins
+from jde_lp.running.rule.runs import seeded_coins
 from jde_lp.support.arrays import Array
 
 _SPLITS, _GLIMPSES, _OTHER_ORDERS = 1, 2, 3  # Independent streams of one seed, none of them the coins'.

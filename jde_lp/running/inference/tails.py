@@ -12,8 +12,8 @@ from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.edges import edges_of
 from jde_lp.running.inference.law import LEAST_CHANCE, Outcome, Tail
 from jde_lp.running.inference.stagewise import Verdicts, has_verdicts_in_order, is_stagewise, rejections
-from jde_lp.running.overruling import ignoring_futility, overruled
 from jde_lp.running.rule import Rule
+from jde_lp.running.rule.overruling import ignoring_futility, overruled
 
 _REMEMBERED_LAWS = 64  # of rules that end early; each takes a pass through its looks
 

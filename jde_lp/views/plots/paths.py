@@ -7,8 +7,8 @@ import numpy as np
 from jde_lp.designing.record import Record
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
+from jde_lp.running.feeding.run_state import RunState, trial_behind
 from jde_lp.running.monitor import Monitor, trial_of
-from jde_lp.running.run_state import RunState, trial_behind
 from jde_lp.views.plots.scouting import Points
 
 _MOST_MARKERS = 150  # more would merge into a thick line

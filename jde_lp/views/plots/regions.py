@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from jde_lp.designing.record import Record
 from jde_lp.dynamics import dynamics_of
-from jde_lp.running.msprt import Msprt
+from jde_lp.running.rule.msprt import Msprt
 from jde_lp.views.plots.over_time import draw_over_time
 from jde_lp.views.plots.painting import fills
 from jde_lp.views.plots.paths import PATH_STYLE, path_of

@@ -9,7 +9,7 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.model.measures import stand_in
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Coins, Rule
-from jde_lp.running.runs import simulated_runs
+from jde_lp.running.rule.runs import simulated_runs
 from jde_lp.support.arrays import Array
 
 _RUNS = 6000  # shared equally among the hypotheses, so that a rare one is seen too

@@ -14,7 +14,7 @@ from jde_lp.model.order import null_of
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.edges import Edge, edges_of, nearest_edge
 from jde_lp.running.inference.stagewise import is_monotone_rule
-from jde_lp.running.overruling import ignoring_futility
+from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
 from jde_lp.views.protocol.boundaries import Boundary, boundaries_of, crossings
 from jde_lp.views.units import unit_of

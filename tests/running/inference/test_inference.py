@@ -24,7 +24,7 @@ from jde_lp.running.inference.law import Outcome, Tail
 from jde_lp.running.inference.points import PointLaw
 from jde_lp.running.monitor import Monitor
 from jde_lp.running.rule import Regions, Rule
-from jde_lp.running.runs import simulated_runs
+from jde_lp.running.rule.runs import simulated_runs
 
 VARIANCE_PRIOR = {"dist": "invgamma", "a": 3, "scale": 2}
 

@@ -15,8 +15,8 @@ from jde_lp import Bernoulli, EffectSize, Exponential, Hypothesis, NormalMean, P
 from jde_lp.dynamics import dynamics_of
 from jde_lp.running.inference.findings import checked_confidence, conditional_power, findings_at_stop
 from jde_lp.running.inference.stagewise import is_stagewise
-from jde_lp.running.overruling import ignoring_futility
 from jde_lp.running.rule import Regions, Rule
+from jde_lp.running.rule.overruling import ignoring_futility
 
 INF = math.inf
 RPACT = json.loads(Path(__file__).with_name("stagewise_rpact.json").read_text())

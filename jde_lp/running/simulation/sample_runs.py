@@ -13,7 +13,7 @@ from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
-from jde_lp.running.runs import Rows, RunCoins, Runs, follow
+from jde_lp.running.rule.runs import Rows, RunCoins, Runs, follow
 from jde_lp.support.arrays import Array
 
 _COUNT_STEPS = 64  # to an octave of n; rounding to them moves a standard error by 0.3 % at most

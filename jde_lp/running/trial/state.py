@@ -12,7 +12,7 @@ from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.data import Summary
 from jde_lp.running.inference.findings import CONFIDENCE, Findings, conditional_power, findings_at_stop
-from jde_lp.running.plan import Plan
+from jde_lp.running.trial.plan import Plan
 from jde_lp.support.arrays import Array, json_ready
 
 CREDIBLE_LEVEL = 0.95  # the customary one; `confidence` sets only that of the confidence interval

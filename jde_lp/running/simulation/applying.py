@@ -11,8 +11,8 @@ from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of, data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
-from jde_lp.running.runs import Rows, RunCoins, Runs, checked_seed, follow, seeded_coins
-from jde_lp.running.sample_runs import given_runs
+from jde_lp.running.rule.runs import Rows, RunCoins, Runs, checked_seed, follow, seeded_coins
+from jde_lp.running.simulation.sample_runs import given_runs
 from jde_lp.support.arrays import Array
 
 _ROWS_AT_ONCE = 1 << 18  # over all runs, so that the work arrays stay small beside the data

@@ -17,12 +17,20 @@ from jde_lp.model.likelihood import analysis_of, data_of, space_of
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
 from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.problem import Problem
-from jde_lp.running.msprt import Msprt
 from jde_lp.running.rule import Strategy
-from jde_lp.running.runs import checked_seed
-from jde_lp.running.sampling import Means, Task, sampled_means
-from jde_lp.running.simulation import Simulation
-from jde_lp.running.sources import Source, Worst, allocation, limit_sources, objective_sources, own_source, sampler_of
+from jde_lp.running.rule.msprt import Msprt
+from jde_lp.running.rule.runs import checked_seed
+from jde_lp.running.simulation.result import Simulation
+from jde_lp.running.simulation.sampling import Means, Task, sampled_means
+from jde_lp.running.simulation.sources import (
+    Source,
+    Worst,
+    allocation,
+    limit_sources,
+    objective_sources,
+    own_source,
+    sampler_of,
+)
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker

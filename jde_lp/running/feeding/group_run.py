@@ -9,15 +9,15 @@ from jde_lp.observations import Rows
 from jde_lp.observations.cells import label_key
 from jde_lp.observations.records import Note, flag
 from jde_lp.observations.rows import AGREEING, MISSING, SKIPPED, USABLE, WRONG
-from jde_lp.running.arrival import SortWatch, StepWatch
-from jde_lp.running.batch import Batch
 from jde_lp.running.data import ARM, SIZE, Analyses, Lifetimes, Series, Totals
 from jde_lp.running.data.lifetimes import Snapshot
-from jde_lp.running.repeats import repeated_analyses
-from jde_lp.running.resuming import later_part, with_saved_subjects
-from jde_lp.running.shapes import Shape
-from jde_lp.running.tables import as_totals, in_random_order, written_out
-from jde_lp.running.trial import Trial
+from jde_lp.running.feeding.arrival import SortWatch, StepWatch
+from jde_lp.running.feeding.batch import Batch
+from jde_lp.running.feeding.repeats import repeated_analyses
+from jde_lp.running.feeding.resuming import later_part, with_saved_subjects
+from jde_lp.running.feeding.shapes import Shape
+from jde_lp.running.feeding.tables import as_totals, in_random_order, written_out
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
 
 

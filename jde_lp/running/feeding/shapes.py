@@ -12,9 +12,8 @@ from jde_lp.model.problem import Problem
 from jde_lp.observations import DataFormat, Rows
 from jde_lp.observations.records import flag
 from jde_lp.observations.rows import AGREEING, MISSING, USABLE
-from jde_lp.running import conditions
-from jde_lp.running.conditions import Condition
-from jde_lp.running.data import block_of
+from jde_lp.running.data import block_of, conditions
+from jde_lp.running.data.conditions import Condition
 from jde_lp.running.data.ledger import KINDS
 from jde_lp.support.arrays import Array
 

@@ -13,11 +13,11 @@ import numpy as np
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
-from jde_lp.running.overruling import ignoring_futility
 from jde_lp.running.rule import Rule, Strategy
-from jde_lp.running.runs import simulated_runs
-from jde_lp.running.sample_runs import drawn_runs
-from jde_lp.running.sources import Source
+from jde_lp.running.rule.overruling import ignoring_futility
+from jde_lp.running.rule.runs import simulated_runs
+from jde_lp.running.simulation.sample_runs import drawn_runs
+from jde_lp.running.simulation.sources import Source
 from jde_lp.support.arrays import Array
 from jde_lp.support.parallel import in_order
 from jde_lp.support.progress import Tracker

@@ -7,13 +7,13 @@ from jde_lp.observations.cells import label_key
 from jde_lp.observations.records import Note
 from jde_lp.observations.rows import WORD, coded, filled
 from jde_lp.running.data import Series, Singles, Subjects
-from jde_lp.running.group_run import GroupRun, Timing
-from jde_lp.running.monitor_file import load_groups, load_trial, save_groups, save_trial
-from jde_lp.running.plan import Plan
-from jde_lp.running.resuming import is_cumulative, warn_of_live_repeats
-from jde_lp.running.runs import checked_seed
-from jde_lp.running.shapes import Shape
-from jde_lp.running.trial import Trial
+from jde_lp.running.feeding.group_run import GroupRun, Timing
+from jde_lp.running.feeding.resuming import is_cumulative, warn_of_live_repeats
+from jde_lp.running.feeding.shapes import Shape
+from jde_lp.running.rule.runs import checked_seed
+from jde_lp.running.saving.monitor_file import load_groups, load_trial, save_groups, save_trial
+from jde_lp.running.trial.plan import Plan
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
 from jde_lp.support.safe_writing import PathLike
 

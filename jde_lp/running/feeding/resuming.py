@@ -6,11 +6,11 @@ import numpy as np
 
 from jde_lp.errors import InputError
 from jde_lp.observations.records import Note
-from jde_lp.running import conditions, repeats
-from jde_lp.running.batch import Batch
-from jde_lp.running.data import ARM, SIZE, VALUE, Series, Singles, Totals
+from jde_lp.running.data import ARM, SIZE, VALUE, Series, Singles, Totals, conditions
 from jde_lp.running.data.lifetimes import EVENT
-from jde_lp.running.trial import Trial
+from jde_lp.running.feeding import repeats
+from jde_lp.running.feeding.batch import Batch
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
 
 _ASK = "Pass --cumulative if DATA holds all the data so far, or --new-rows if it holds only later data."

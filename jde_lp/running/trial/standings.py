@@ -8,8 +8,8 @@ import numpy as np
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.observations.records import Note
-from jde_lp.running.state import CREDIBLE_LEVEL, Standing, State, state_of
-from jde_lp.running.trial import Trial
+from jde_lp.running.trial.state import CREDIBLE_LEVEL, Standing, State, state_of
+from jde_lp.running.trial.trial import Trial
 
 _MOST_LOOKS_AHEAD = 5000  # over all tests; a few seconds
 _INTERVALS_AT_ONCE = 64  # More save no time, and their quadratures take memory.

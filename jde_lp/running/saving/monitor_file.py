@@ -12,14 +12,24 @@ import numpy as np
 from jde_lp.errors import InputError
 from jde_lp.model.data_shape import DataShape
 from jde_lp.model.likelihood import data_of
-from jde_lp.running import conditions
-from jde_lp.running.data import ARM, SIZE, VALUE, Lifetimes, Singles, Subjects, block_of, lifetimes, subjects
+from jde_lp.running.data import (
+    ARM,
+    SIZE,
+    VALUE,
+    Lifetimes,
+    Singles,
+    Subjects,
+    block_of,
+    conditions,
+    lifetimes,
+    subjects,
+)
+from jde_lp.running.data.journal import encoded
 from jde_lp.running.data.ledger import KINDS
-from jde_lp.running.intake import Intake
-from jde_lp.running.journal import encoded
-from jde_lp.running.plan import Plan
-from jde_lp.running.trial import Trial
-from jde_lp.running.trial_record import entry_of, looks_of
+from jde_lp.running.trial.intake import Intake
+from jde_lp.running.trial.plan import Plan
+from jde_lp.running.trial.record import entry_of, looks_of
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MAX_STORED_BYTES

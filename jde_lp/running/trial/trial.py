@@ -8,9 +8,9 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.order import null_of
 from jde_lp.running.data import Analyses, Data, Lifetimes, Series, Singles, Subjects, Summary, Totals
-from jde_lp.running.intake import Intake
-from jde_lp.running.plan import Plan
-from jde_lp.running.runs import checked_seed, seeded_coins
+from jde_lp.running.rule.runs import checked_seed, seeded_coins
+from jde_lp.running.trial.intake import Intake
+from jde_lp.running.trial.plan import Plan
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 

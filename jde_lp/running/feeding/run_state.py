@@ -6,10 +6,10 @@ from typing import Any
 from jde_lp.model.likelihood import data_of
 from jde_lp.observations.rows import SKIPPED
 from jde_lp.running.data import Analyses, Totals
-from jde_lp.running.group_run import GroupRun
-from jde_lp.running.state import State
-from jde_lp.running.trial import Trial
-from jde_lp.running.trial_record import looks_of
+from jde_lp.running.feeding.group_run import GroupRun
+from jde_lp.running.trial.record import looks_of
+from jde_lp.running.trial.state import State
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
 
 _MOST_ORDERS, _FEWEST_ORDERS = 2000, 200  # A share then has a standard error of at most 0.011, or 0.035.

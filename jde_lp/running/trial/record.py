@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
-from jde_lp.running.trial import Trial
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array, run_starts
 
 CONTINUE, COIN = "continue", "coin"

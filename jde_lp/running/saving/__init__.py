@@ -1,0 +1,1 @@
+"""Tests in progress as files."""

@@ -1,0 +1,1 @@
+"""One test on its way through its looks, and where it stands."""
