@@ -36,6 +36,8 @@ COMMAND_LINES = {  # with their exit codes
     "report d.npz -o d.html --runs 1000": 0,
     "boundaries d.npz": 0,
     "boundaries d.npz -o d.csv": 0,
+    "protocol d.npz": 0,
+    "replan d.npz --looks 1,10,30,200 --done 1 -o r.npz": 0,
     "sweep defects --scale 1": 0,
     "export defects -o r.mps --reduced": 0,
     "warm-start defects -o s.json": 0,
@@ -89,7 +91,8 @@ def _constructed(name):
     kind = getattr(jde_lp, name)
     if issubclass(kind, Exception):
         return kind("message", [], 1.0, None, 1) if name == "InfeasibleError" else kind("message")
-    return kind(*{"NormalMean": [1.0], "Objective": [[0.5]], "TwoProportions": [0.3]}.get(name, []))
+    arguments = {"NormalMean": [1.0], "Objective": [[0.5]], "TwoProportions": [0.3], "LargeSample": ["hazard-ratio"]}
+    return kind(*arguments.get(name, []))
 
 
 def _arguments(name):
@@ -102,16 +105,21 @@ def _arguments(name):
     values |= {"path": {"export": "lp.mps", "WarmStart.save": "start.json"}.get(name, "file")}
     if name in ("load_design", "Design.resume"):
         example("Design" if name == "load_design" else "Monitor").save("file")
-    if name == "Design.plot":
+    if name in ("Design.plot", "Design.protocol"):
         del values["path"]
+    if name == "preview_data":
+        Path("file").write_text("x\n1\n")
     own = {
-        "Design": {"x": np.zeros((2, 8)), "frame": pd.Series([0.0] * 8)},
+        "Design": {"x": np.zeros((2, 8)), "frame": pd.Series([0.0] * 8), "looks": [1, 4, 8], "done": 1},
         "Family": {"x": np.zeros(2), "theta": np.zeros(2), "points": 5},
+        "Hypothesis": {"prior": example("Prior")},
         "Monitor": {"x": 0},
         "Prior": {"score": np.zeros(2), "theta": np.full(2, 0.2), "start": 0.1, "stop": 0.2, "count": 2},
         "sweep": {"scale": [1], "hypothesis": None},
     }
     values |= own.get(owner, {}) | {"table": {"value": 0.5}, "edges": np.array([0.1, 0.2])}
+    if name == "Design.plot":
+        del values["looks"]
     if example(owner) is not None and not member:  # a constructor takes what its instance shows
         shown = {key: getattr(example(owner), key) for key in attributes(owner)}
         return shown | {"message": "message", "distribution": stats.beta(3, 12)}
