@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from jde_lp.api.design_plan import DesignPlan
+from jde_lp.api.design_views import Views
 from jde_lp.api.running import Job, run_with_keywords
-from jde_lp.designing.record import Figures, Record
+from jde_lp.designing.record import Figures, Record, json_of
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
@@ -21,17 +22,15 @@ from jde_lp.running.simulation import applying
 from jde_lp.running.simulation.monte_carlo import checked_thetas, simulate_beside_baseline
 from jde_lp.running.simulation.result import Simulation
 from jde_lp.running.trial.trial import Trial
-from jde_lp.support.arrays import json_ready
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Design(Figures):
+class Design(Figures, Views):
     """A sequential test with its performance. Get one from `design` or `load_design`.
 
     Its figures are listed in docs/python.md.
@@ -62,16 +61,7 @@ class Design(Figures):
 
     def to_dict(self) -> dict[str, Any]:
         """As `jde-lp design --json` prints it."""
-        names = (
-            *("expected_samples", "expected_samples_by_hypothesis", "lower_bound", "gap", "certified", "mu", "error"),
-            *("mse", "mse_given_correct", "overruled", "randomised", "method", "solver", "grid_points", "grid_error"),
-            *("sweeps", "warnings"),
-        )
-        head = {"status": "optimal", "names": self.problem.names, "lambda": json_ready(self.lam)}
-        later = ("expected_exposure", "objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
-        if self._record.format_version == 1:  # a stored design prints as it did when it was made
-            return head | {name: json_ready(getattr(self, name)) for name in names}
-        return head | {name: json_ready(getattr(self, name)) for name in (*names, *later)}
+        return json_of(self._record)
 
     def model(self) -> dict[str, Any]:
         """The tables of this design's model file."""
@@ -147,16 +137,6 @@ class Design(Figures):
         """
         return run_with_keywords(Job.of(self._record, Run, locals()), frame)
 
-    def protocol(self, path: PathLike | None = None) -> "pd.DataFrame":
-        """A row for each look: its boundaries, the errors so far, and the chance of stopping there.
-
-        `attrs["statement"]` states the rule and its guarantees. `path` also writes both, as .md, .txt or .html, or the
-        table alone as .csv.
-        """
-        from jde_lp.views.protocol import protocol
-
-        return protocol(self._record, path)
-
     def replan(self, looks: Sequence[int], done: int, *, progress: Progress | None = None) -> "Design":
         """The best design for these looks whose first `done` are this one's, with the same boundaries.
 
@@ -195,68 +175,6 @@ class Design(Figures):
     def save(self, path: PathLike) -> None:
         """Write one .npz file that holds the problem too."""
         save_design(self._record, path)
-
-    # The views load pandas or matplotlib, so they are imported on first use.
-
-    def table(self) -> "pd.DataFrame":
-        """One row per hypothesis: errors, E[τ], coefficients, and each limit with its use and price."""
-        from jde_lp.views.tables import summary
-
-        return summary(self._record)
-
-    def boundaries(self) -> "pd.DataFrame":
-        """The whole rule: for each n, the ranges of the statistic and what to do in each."""
-        from jde_lp.views.rule_tables import boundaries
-
-        return boundaries(self._record)
-
-    def regions(self, n: int) -> "pd.DataFrame":
-        """The rule's cells after n observations, for a statistic of any dimension."""
-        from jde_lp.views.rule_tables import regions
-
-        return regions(self._record, n)
-
-    def run_lengths(self) -> "pd.DataFrame":
-        """P(τ = n), overall and under each hypothesis."""
-        from jde_lp.views.tables import run_lengths
-
-        return run_lengths(self._record)
-
-    def run_length_quantiles(self, levels: Any = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)) -> "pd.DataFrame":
-        from jde_lp.views.tables import run_length_quantiles
-
-        return run_length_quantiles(self._record, levels)
-
-    def operating_characteristics(self, theta: Any = None, *, runs: int = 4000, seed: int = 0) -> "pd.DataFrame":
-        """Against the true θ: the probability of each decision, E[τ] and the MSE.
-
-        They are computed. `runs` and `seed` serve the families in which θ alone does not fix the law of the data.
-        """
-        from jde_lp.views.characteristics import operating_characteristics
-
-        return operating_characteristics(self._record, theta, runs, seed)
-
-    def plot(self, kind: str = "regions", *, path: Any = None, looks: Any = None, baseline: bool = True) -> "Figure":
-        """Plot "regions", "run-length" or "characteristics".
-
-        For regions, `path` is one run's observations, a monitor or an outcome of `run`,
-        `looks` the n of a 2-D statistic's slices, and `baseline`
-        draws the MSPRT's boundary.
-        """
-        from jde_lp.views.plots import plot
-
-        return plot(self._record, kind, path, looks, baseline)
-
-    def report(self, path: PathLike, *, runs: int = 100_000, seed: int = 0) -> None:
-        """Write one self-contained HTML page."""
-        from jde_lp.views.html import write_report
-
-        write_report(self._record, path, runs, seed)
-
-    def _repr_html_(self) -> str:
-        from jde_lp.views.html import notebook_view
-
-        return notebook_view(self._record)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,7 +11,7 @@ from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.running.simulation.sources import Worst
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, json_ready
 
 MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01  # what is promised of real losses beside their limits
 
@@ -105,6 +105,20 @@ class Record(Figures):
     @cached_property
     def fixed_samples(self) -> int:
         return fixed_sample_size(self.problem, Start.of_multipliers(self.multipliers).terms(self.problem))
+
+
+def json_of(design: Record) -> dict[str, Any]:
+    """As `jde-lp design --json` prints it."""
+    names = (
+        *("expected_samples", "expected_samples_by_hypothesis", "lower_bound", "gap", "certified", "mu", "error"),
+        *("mse", "mse_given_correct", "overruled", "randomised", "method", "solver", "grid_points", "grid_error"),
+        *("sweeps", "warnings"),
+    )
+    head = {"status": "optimal", "names": design.problem.names, "lambda": json_ready(design.lam)}
+    later = ("expected_exposure", "objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
+    if design.format_version == 1:  # a stored design prints as it did when it was made
+        return head | {name: json_ready(getattr(design, name)) for name in names}
+    return head | {name: json_ready(getattr(design, name)) for name in (*names, *later)}
 
 
 @dataclass(frozen=True)
