@@ -2,16 +2,32 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any, Self
 
 
 class JdeLpError(Exception):
     """Base of every error that this package raises on purpose.
+
+    Attributes:
+        code: what kind of fault it is. Programs go by this, since the text may change.
+        field: the key or option at fault, if it is one.
+        values: the figures and names that the text speaks of.
 
     >>> InputError.exit_code, InfeasibleError.exit_code, SolverError.exit_code
     (2, 3, 4)
     """
 
     exit_code = 1
+    code = "error"
+
+    def __init__(self, *args: Any, code: str | None = None, field: str | None = None, **values: Any) -> None:
+        super().__init__(*args)
+        self.code, self.field, self.values = code or self.code, field, values
+
+    def within(self, place: str, **values: Any) -> Self:
+        """The same fault, said to lie in this file, table or line."""
+        self.args, self.values = (f"{place}: {self}", *self.args[1:]), values | self.values
+        return self
 
 
 class InputError(JdeLpError, ValueError):
@@ -24,6 +40,7 @@ class InputError(JdeLpError, ValueError):
     """
 
     exit_code = 2
+    code = "bad_input"
 
 
 class InfeasibleError(JdeLpError):
@@ -44,6 +61,7 @@ class InfeasibleError(JdeLpError):
     """
 
     exit_code = 3
+    code = "infeasible"
 
     def __init__(
         self, message: str, conflict: list[tuple[str, str]], factor: float, horizon: int | None, max_horizon: int
@@ -70,6 +88,7 @@ class SolverError(JdeLpError, RuntimeError):
     """
 
     exit_code = 4
+    code = "not_solved"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -135,7 +135,7 @@ def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
         problem = varied(problem, hypotheses=hypotheses)
         return with_horizon(problem, point["horizon"]) if "horizon" in point else problem
     except InputError as error:
-        raise InputError(f"At the sweep's point {point}: {error}") from None
+        raise error.within(f"At the sweep's point {point}") from None
 
 
 def _finished(runs: Sequence[tuple], executor: Executor | None) -> Iterator[tuple[Point, Row]]:

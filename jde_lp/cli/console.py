@@ -12,6 +12,7 @@ import typer
 from jde_lp.cli.interrupts import INTERRUPTED, MESSAGE, prompt_interrupts
 from jde_lp.cli.streams import copy_of
 from jde_lp.errors import InfeasibleError, JdeLpError, SolverError
+from jde_lp.support.messages import as_flag, spoken
 from jde_lp.support.wording import printable
 
 _QUIET_SECONDS = 10  # between progress lines when standard error is a log
@@ -86,7 +87,7 @@ class Console:
 def command(as_json: bool = False) -> Iterator[Console]:
     console = Console(as_json)
     try:
-        with prompt_interrupts():
+        with prompt_interrupts(), spoken(as_flag):
             yield console
     except (JdeLpError, MemoryError) as error:
         failure = error if isinstance(error, JdeLpError) else SolverError("Out of memory. Lower horizon or the grid.")
@@ -103,7 +104,7 @@ def command(as_json: bool = False) -> Iterator[Console]:
 
 def _described(error: JdeLpError) -> dict[str, Any]:
     if not isinstance(error, InfeasibleError):
-        return {"status": "error", "message": str(error)}
+        return {"status": "error", "message": str(error), "code": error.code, "field": error.field}
     conflict = [{"hypothesis": name, "limit": key} for name, key in error.conflict]
     advice = {"conflict": conflict, "factor": error.factor, "horizon": error.horizon, "max_horizon": error.max_horizon}
-    return {"status": "infeasible", "message": str(error)} | advice
+    return {"status": "infeasible", "message": str(error), "code": error.code, "field": error.field} | advice

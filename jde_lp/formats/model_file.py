@@ -60,7 +60,7 @@ def load_problem(model: PathLike) -> Problem:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{model} is not valid TOML: {error}.") from None
     except InputError as error:
-        raise InputError(f"{model}: {error}") from None
+        raise error.within(str(model)) from None
     for name in problem.names:
         # Windows-1252 is only a guess, and a run of its accented letters means that the guess was wrong.
         if any(run.encode("cp1252", "replace") in raw and run.encode() not in raw for run in _ACCENTS.findall(name)):
@@ -167,4 +167,4 @@ def _hypothesis(table: Any, position: int, of_design: bool) -> Hypothesis:
             entries["prior"] = (prior_of_design if of_design else Prior.from_dict)(entries["prior"])
         return Hypothesis(**entries)
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
+        raise error.within(label, hypothesis=position - 1) from None

@@ -32,7 +32,7 @@ def checked_variance(given: Any) -> float | Prior:
         read = _VariancePrior.from_dict if isinstance(given, Mapping | list) else _VariancePrior
         prior = given if isinstance(given, Prior) else read(given)
     except InputError as error:
-        raise InputError(f"variance: {error}") from None
+        raise error.within("variance") from None
     if prior.value is not None:
         return checks.number(prior.value, "variance", above=0)
     if prior.support[0] < 0:

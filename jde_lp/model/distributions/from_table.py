@@ -129,7 +129,7 @@ def _mixture(entries: dict[str, Any], depth: int) -> Distribution:
             if isinstance(component, float):
                 raise InputError("a point cannot be mixed in. Use a narrow distribution, or a hypothesis of its own.")
         except InputError as error:
-            raise InputError(f"component {position} of the mixture: {error}") from None
+            raise error.within(f"component {position} of the mixture") from None
         components.append(component)
     return _placed(Mixture(weights, components), entries)
 
