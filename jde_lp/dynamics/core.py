@@ -9,6 +9,7 @@ import numpy as np
 from jde_lp.dynamics.arrays import Moments, Moves, Posterior
 from jde_lp.dynamics.evidence import Evidence
 from jde_lp.dynamics.parts import Coordinates, Display, Meshes, Pace, Support, Tally
+from jde_lp.model.data_shape import Signal
 from jde_lp.model.problem import Problem, bound_family
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
@@ -21,11 +22,15 @@ class Dynamics(Evidence):
         labels: the name of each axis of the statistic.
         directions: for each axis, +1 or −1 if the evidence for a higher θ grows or falls along it, and 0 if it is only
             conditioned on. None where that is not known.
+        signal: whether an observation is complex, or a vector.
+        why_no_grid: set where no grid can hold the statistic, so that only a design on paths is possible.
         stopped_law: makes the `StoppedLaw` of a problem and a rule, from which intervals and p-values follow.
     """
 
     labels: tuple[str, ...]
     directions: tuple[int, ...] | None = None
+    signal = Signal()
+    why_no_grid: str | None = None
     support = Support()
     coordinates = Coordinates()
     pace = Pace()
