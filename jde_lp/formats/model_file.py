@@ -23,13 +23,13 @@ from jde_lp.support.capacity import MAX_MODEL_BYTES
 from jde_lp.support.decoding import decode_text, read_bytes
 from jde_lp.support.safe_writing import PathLike
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _ACCENTS = re.compile(r"[\xa1-\xff]{3,}")
 _VERSION_2_DEFAULTS = {"looks": None, "min_samples": 0, "mse_counts": "correct", "objective": None}
 _VERSION_3_DEFAULTS = {"monotone": None, "binding": True, "inflation": None}
 _LATER_DEFAULTS = _VERSION_2_DEFAULTS | _VERSION_3_DEFAULTS
 _VERSION_1_HYPOTHESIS = {"name", "prior", "max_error", "max_mse", "probability", "mean"}
-_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "format_version", *_LATER_DEFAULTS)
+_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "words", "format_version", *_LATER_DEFAULTS)
 
 
 def shipped_models() -> dict[str, Path]:
@@ -61,11 +61,16 @@ def load_problem(model: PathLike) -> Problem:
         raise InputError(f"{model} is not valid TOML: {error}.") from None
     except InputError as error:
         raise error.within(str(model)) from None
-    for name in problem.names:
+    for name in (*problem.names, *_words_of(problem)):
         # Windows-1252 is only a guess, and a run of its accented letters means that the guess was wrong.
         if any(run.encode("cp1252", "replace") in raw and run.encode() not in raw for run in _ACCENTS.findall(name)):
-            raise InputError(f"{model}: the name {name!r} seems to be in another code page. Save the file as UTF-8.")
+            raise InputError(f"{model}: the text {name!r} seems to be in another code page. Save the file as UTF-8.")
     return problem
+
+
+def _words_of(problem: Problem) -> list[str]:
+    given = [*vars(problem.words).values(), *(hypothesis.action for hypothesis in problem.hypotheses)]
+    return [text for entry in given for text in checks.sequence(entry, "words") if isinstance(text, str)]
 
 
 def problem_from_dict(document: Any, family: Family | None = None, *, of_design: bool = False) -> Problem:
@@ -88,11 +93,22 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
         horizon=top.get("horizon"),  # type: ignore[arg-type]
         batch=top.get("batch", 1),
         grid=Grid(**checks.table(top.get("grid", {}), "[grid]", _field_names(Grid))),
+        words=top.get("words"),
         **{key: top[key] for key in _LATER_DEFAULTS if key in top},
     )
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    document = without_words(problem)
+    for table, hypothesis in zip(document["hypothesis"], problem.hypotheses, strict=True):
+        if action := hypothesis.action:
+            table["action"] = action if isinstance(action, str) else list(action)
+            document["format_version"] = 4
+    words = problem.words.to_dict()
+    return document | {"format_version": 4, "words": words} if words else document
+
+
+def without_words(problem: Problem) -> dict[str, Any]:
     """A problem is written as the first version that can state it wrote it, since stored files hold its hash."""
     values = {key: getattr(problem, key) for key in _LATER_DEFAULTS}
     looks = listed_looks(problem) if problem.horizon else problem.looks
@@ -123,6 +139,7 @@ def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[st
 
 def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
     table = _given(hypothesis)
+    table.pop("action", None)
     if hypothesis.accept_early:
         del table["accept_early"]
     if not hypothesis.null:
@@ -136,7 +153,7 @@ def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
 
 
 def fingerprint(problem: Problem) -> str:
-    return hashlib.sha256(json.dumps(problem_to_dict(problem), sort_keys=True).encode()).hexdigest()[:12]
+    return hashlib.sha256(json.dumps(without_words(problem), sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _field_names(kind: Any) -> list[str]:

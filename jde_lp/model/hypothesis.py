@@ -8,6 +8,7 @@ from typing import Any
 from jde_lp.errors import InputError
 from jde_lp.model.prior import Prior
 from jde_lp.model.spending import SPENDING_FUNCTIONS
+from jde_lp.model.words import checked_action
 from jde_lp.support import checks
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
@@ -32,6 +33,7 @@ class Hypothesis:
         max_spent: a limit on its cumulative error at each look: "obrien-fleming" or "pocock" for that Lan–DeMets
             function of n / horizon, or one value for each look.
         null: this is the null, whatever its limit is beside the others'.
+        action: what to do on accepting it, such as "Reject the lot". With two pieces, one for each, lower first.
 
     >>> Hypothesis("ineffective", region=[0, 0.2], max_error=0.05).region
     (0.0, 0.2)
@@ -50,6 +52,7 @@ class Hypothesis:
     baseline: Any = None
     max_spent: Any = None
     null: bool = False
+    action: Any = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -70,6 +73,8 @@ class Hypothesis:
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)
+        if self.action is not None:
+            object.__setattr__(self, "action", checked_action(self.action, len(self.pieces)))
         self._check_together()
 
     @property
@@ -78,6 +83,14 @@ class Hypothesis:
         if self.region is None:
             return ()
         return self.region if isinstance(self.region[0], tuple) else (self.region,)
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """Its `action` with the default filled in: one, or one for each of two pieces, which never read alike."""
+        action = self.action or f"Accept '{self.name}'"
+        if isinstance(action, tuple):
+            return action
+        return (f"{action} (low side)", f"{action} (high side)") if len(self.pieces) > 1 else (action,)
 
     @property
     def spans(self) -> tuple[tuple[float, float], ...]:

@@ -18,6 +18,7 @@ from jde_lp.model.reference import Component, reference_mixture
 from jde_lp.model.safeguards import Safeguards
 from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
 from jde_lp.model.spending import spent_by_look
+from jde_lp.model.words import checked_words
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MAX_HYPOTHESES, MIN_ERROR_LIMIT
@@ -47,6 +48,7 @@ class Problem:
             the hypotheses lie apart and none has an MSE limit.
         binding: if false, the null's limit holds even when stops that accept the null early are ignored.
         inflation: instead of `horizon`, this multiple of the size of a fixed test; 1.15 if nothing gives a horizon.
+        words: `Words`, or a dict of its keys: what to call things. Like actions, they do not count in `==`.
 
     >>> from jde_lp import Bernoulli
     >>> low = Hypothesis("low", region=[0, 0.2], max_error=0.05)
@@ -68,6 +70,7 @@ class Problem:
     monotone: bool | None = None
     binding: bool = True
     inflation: float | None = None
+    words: Any = field(default=None, compare=False)
     _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -90,6 +93,7 @@ class Problem:
             "min_samples": checks.whole(self.min_samples, "min_samples", 0),
             "mse_counts": checks.choice(self.mse_counts, "mse_counts", MSE_COUNTS),
             "objective": _checked_objective(self.objective),
+            "words": checked_words(self.words),
         }
         for name, value in clean.items():
             object.__setattr__(self, name, value)
@@ -161,6 +165,16 @@ class Problem:
     @property
     def names(self) -> list[str]:
         return [hypothesis.name for hypothesis in self.hypotheses]
+
+    def action(self, decision: int, theta: float | None = None) -> str:
+        """What to do on this decision. For a region of two pieces, `theta` is the estimate, which tells the side."""
+        hypothesis = self.hypotheses[decision]
+        actions = hypothesis.actions
+        if len(actions) == 1 or theta is None or np.isnan(theta):
+            return " or ".join(actions)
+        (_, low), (high, _) = hypothesis.pieces
+        between = [end for *ends, _ in pieces_along_theta(self) for end in ends if low < end < high]
+        return actions[int(theta > np.mean(between or [low, high]))]
 
     @cached_property
     def _components(self) -> list[Component]:

@@ -56,7 +56,7 @@ def test_other_spellings_give_the_same_problem(tmp_path, content):
         ("horizon = 30", "horizon = true", "horizon must be a finite number"),
         ("horizon = 30", "horizon = 1000000000", "limit is 100,000"),
         ("horizon = 30", "horizon = 30\nbatch = 31", "must not exceed horizon"),
-        ("horizon = 30", "horizon = 30\nformat_version = 4", "newer version"),
+        ("horizon = 30", "horizon = 30\nformat_version = 5", "newer version"),
         ("horizon = 30", "horizon = = 30", "line 1"),
         ("normal-mean", "normal-mena", "Did you mean 'normal-mean'"),
         ("variance = 1", "variance = 0", "variance must be greater than 0"),
