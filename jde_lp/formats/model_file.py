@@ -128,6 +128,8 @@ def without_words(problem: Problem) -> dict[str, Any]:
 
 def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[str, Any]]) -> int:
     hypotheses = problem.hypotheses
+    if any(isinstance(h.mean, complex) for h in hypotheses):
+        return 4
     if not problem.horizon or later.keys() & _VERSION_3_DEFAULTS or format_version_of(problem.likelihood) > 2:
         return 3
     if any(h.max_spent or h.null or len(h.pieces) > 1 for h in hypotheses):
@@ -146,6 +148,8 @@ def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
         del table["null"]
     if hypothesis.prior is not None:
         table["prior"] = hypothesis.prior.to_dict()
+    if isinstance(hypothesis.mean, complex):
+        table["mean"] = [hypothesis.mean.real, hypothesis.mean.imag]
     if hypothesis.region:  # JSON has no infinity
         pieces = [[end if math.isfinite(end) else str(end) for end in piece] for piece in hypothesis.pieces]
         table["region"] = pieces if len(pieces) > 1 else pieces[0]

@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from jde_lp.errors import InputError
 from jde_lp.model.prior import Prior
 from jde_lp.model.spending import SPENDING_FUNCTIONS
@@ -25,7 +27,7 @@ class Hypothesis:
         max_error: limit on α = P(another hypothesis is accepted | H_m).
         max_mse: limit on β = E[1{H_m is accepted}(θ − θ̂)² | H_m], or None. It is an average over the prior.
         probability: weight of H_m; the problem normalises the weights.
-        mean: the known mean of the observations, for the normal-variance family only.
+        mean: the known mean of the observations, for the normal-variance family only. A complex one may be [re, im].
         region: (low, high), or two such pieces. The error limits then hold at every θ in it, not just on average.
         max_error_to: by a rival's name, a limit on the probability of accepting that rival.
         accept_early: if false, H_m can be accepted only at the horizon.
@@ -45,7 +47,7 @@ class Hypothesis:
     max_error: float | None = None
     max_mse: float | None = None
     probability: float = 1.0
-    mean: float | None = None
+    mean: Any = None
     region: Any = None
     max_error_to: Mapping[str, float] | None = field(default=None, hash=False)
     accept_early: bool = True
@@ -65,7 +67,7 @@ class Hypothesis:
             "max_error": None if self.max_error is None else _error_limit(self.max_error, "max_error"),
             "max_mse": None if self.max_mse is None else checks.number(self.max_mse, "max_mse", above=0),
             "probability": checks.number(self.probability, "probability", above=0),
-            "mean": None if self.mean is None else checks.number(self.mean, "mean"),
+            "mean": None if self.mean is None else _mean(self.mean),
             "region": None if self.region is None else _region(self.region),
             "max_error_to": _rival_limits(self.max_error_to),
             "baseline": None if self.baseline is None else checks.rates(self.baseline, "baseline"),
@@ -130,6 +132,19 @@ def region_in_words(hypothesis: Hypothesis) -> str:
     """As a model file has it."""
     pieces = [list(piece) for piece in hypothesis.pieces]
     return str(pieces if len(pieces) > 1 else pieces[0])
+
+
+def _mean(value: Any) -> complex:
+    """[1, 0] stays complex, since it means complex noise."""
+    is_complex = isinstance(value, complex | np.complexfloating)
+    if not is_complex and not isinstance(value, list | tuple) and not np.ndim(value):
+        return checks.number(value, "mean")
+    parts = [value.real, value.imag] if is_complex else checks.sequence(value, "mean")
+    if len(parts) != 2:
+        raise InputError(
+            f"mean must be a number, or [re, im] for a complex one, not {value!r}.", code="bad_mean", field="mean"
+        )
+    return complex(*(checks.number(part, "mean") for part in parts))
 
 
 def _region(value: Any) -> Any:
