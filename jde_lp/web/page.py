@@ -23,6 +23,7 @@ _UNUSED_SCRIPTS = (
     "selectize",
 )
 _ABOVE_ANY_VERSION = "9999"
+_OWN_FILES = ("page", "monitoring")
 
 
 def shiny_app(pool: Pool, folders: Folders, limits: Limits) -> App:
@@ -52,9 +53,9 @@ def _layout() -> Tag:
     )
     return ui.page_bootstrap(
         ui.head_content(
-            tags.link(rel="stylesheet", href="static/page.css"),
+            [tags.link(rel="stylesheet", href=f"static/{name}.css") for name in _OWN_FILES],
             tags.link(rel="icon", href="static/icon.svg"),
-            tags.script(src="static/page.js", defer=True),
+            [tags.script(src=f"static/{name}.js", defer=True) for name in _OWN_FILES],
         ),
         [HTMLDependency(name, _ABOVE_ANY_VERSION) for name in _UNUSED_SCRIPTS],
         starting.header_layout(),

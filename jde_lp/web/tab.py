@@ -27,6 +27,8 @@ class Tab:
     draft: None while the user chooses a question.
     bad_entries: by field, why what it holds could not go into the model.
     design: the work on the draft.
+    test: the token of the running test, which the address holds.
+    followed: the design file as that test has replanned it.
     """
 
     def __init__(self, session: Session, pool: Pool, folder: Folder, limits: Limits) -> None:
@@ -35,6 +37,8 @@ class Tab:
         self.draft: reactive.Value[Draft | None] = reactive.value(None)
         self.bad_entries: reactive.Value[dict[str, str]] = reactive.value({})
         self.pins: reactive.Value[list[Draft]] = reactive.value([])
+        self.test = reactive.value("")
+        self.followed: reactive.Value[Path | None] = reactive.value(None)
         self.design = self.task("design")
 
     def task(self, name: str) -> PageTask:

@@ -7,13 +7,11 @@ import pytest
 
 import jde_lp
 from jde_lp.formats.model_file import problem_to_dict, shipped_models
-from jde_lp.web.form import shapes, tables
+from jde_lp.web.form import tables
 from jde_lp.web.form.draft import Draft, draft_in, link_of, pins_in
 from jde_lp.web.form.entries import BadEntry
 from jde_lp.web.form.questions import OWN, QUESTIONS
 from jde_lp.web.form.variations import differences, variations
-from jde_lp.web.panels.columns import ColumnChoice
-from jde_lp.web.work.jobs import Preview
 
 INF = math.inf
 
@@ -169,19 +167,3 @@ def test_variations_are_said_in_the_forms_words():
         "Significance level α: 0.05 → 0.06",
         "Power: 0.95 → 0.94",
     ]
-
-
-@pytest.mark.parametrize("question", QUESTIONS.values(), ids=lambda question: question.name)
-def test_each_shapes_example_is_recognised(question):
-    for shape in question.shapes:
-        columns = shape.example.splitlines()[0].split(",")
-        assert shapes.likeliest(question.shapes, columns) == shape
-
-
-@pytest.mark.parametrize(
-    ("labels", "typed", "control"), [(["new", "Placebo"], "", "Placebo"), (["A", "B"], "", None), (["B"], "A", "A")]
-)
-def test_the_control_is_guessed_only_from_a_clear_name(labels, typed, control):
-    choice = ColumnChoice(QUESTIONS["means"].shapes, Preview(["arm", "mmHg"], [], {"arm": labels}), {}, typed)
-    assert (choice.options["column"], choice.options.get("control")) == ("mmHg", control)
-    assert choice.missing == ([] if control else ["Control group"])

@@ -1,105 +1,28 @@
 """The page in a browser, as a user goes through it. Its figures must be the command's."""
 
-import contextlib
 import re
 import shlex
 from pathlib import Path
 
-import numpy as np
-import pytest
+from browsing import (
+    FIVE_LOOKS,
+    PHASE_TWO,
+    commands_design,
+    download,
+    expect_fault,
+    expect_figures,
+    expect_picture,
+    field,
+    go_to,
+    model_file,
+    press,
+    shown,
+)
 from playwright.sync_api import expect
-from serving import chromium, chromium_path
 
 import jde_lp
 from jde_lp.formats.model_file import shipped_models
 from jde_lp.web.form.questions import QUESTIONS
-
-pytestmark = pytest.mark.skipif(chromium_path() is None, reason="The page's tests need chromium on the PATH.")
-
-PATIENCE = 120_000  # milliseconds; only a failure takes that long
-FIVE_LOOKS, PHASE_TWO = (shipped_models()[name].read_text(encoding="utf-8") for name in ("five_looks", "phase_two"))
-expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    """Not for the session: Playwright keeps an event loop running, which other tests would meet."""
-    with chromium() as started:
-        yield started
-
-
-@pytest.fixture(scope="module")
-def context(browser):
-    with contextlib.closing(browser.new_context(reduced_motion="reduce")) as shared:
-        shared.set_default_timeout(PATIENCE)
-        yield shared
-
-
-@pytest.fixture
-def visit(context, server):
-    """Opens a tab, which must raise no error and ask no other server."""
-    pages, faults = [], []
-
-    def open_tab(address):
-        pages.append(page := context.new_page())
-        home = ("data:", address.partition("#")[0])
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
-        page.goto(address)
-        return page
-
-    yield open_tab
-    for page in pages:
-        faults.extend(page.locator(".shiny-output-error").all_inner_texts())
-        page.close()
-    assert faults == []
-
-
-def field(page, label):
-    return page.get_by_label(label, exact=True)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).first.click()
-
-
-def go_to(page, view):
-    page.get_by_role("tab", name=view).click()
-
-
-def model_file(page):
-    return field(page, "Model file, in TOML")
-
-
-def commands_design(cli, text, *options):
-    Path("model.toml").write_text(text, encoding="utf-8")
-    return cli("design", "model.toml", "-o", "design.npz", "--json", *options)
-
-
-def shown(samples):
-    return f"{samples:#.4g}" if samples < 1000 else f"{samples:,.0f}"
-
-
-def expect_figures(page, design):
-    expect(page.locator(".fresh #expected")).to_have_text(shown(design["expected_samples"]))
-    expect(page.locator(".fresh #fixed")).to_have_text(f"{design['fixed_samples']:,}")
-
-
-def expect_picture(page, label):
-    expect(page.locator(".fresh").get_by_role("img", name=label)).to_have_js_property("complete", True)
-
-
-def expect_fault(page, label, text):
-    expect(field(page, label)).to_have_attribute("aria-invalid", "true")
-    expect(field(page, label)).to_have_accessible_description(re.compile(text))
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        press(page, name)
-    started.value.save_as(target := Path("taken", started.value.suggested_filename))
-    return target
 
 
 def test_from_a_question_to_a_design_by_keyboard(visit, server, cli):
@@ -182,42 +105,6 @@ def test_pinned_designs_and_the_worth_of_a_look_survive_a_reload(visit, server, 
     expect(cells).to_have_text(both)
     press(page, "Unpin")
     expect(cells).to_have_count(0)
-
-
-def test_data_with_a_look_off_plan(visit, server, cli):
-    commands_design(cli, FIVE_LOOKS)
-    values = np.random.default_rng(1).normal(0, 1, 66)
-    values = np.r_[values[:25] - values[:25].mean() + 0.2, values[25:] + 0.8]
-    for name, part in (("first.csv", values[:25]), ("later.csv", values[25:])):
-        Path(name).write_text("age,change\n" + "".join(f"{40 + k % 7},{x:.3f}\n" for k, x in enumerate(part)))
-    page = visit(server.link(FIVE_LOOKS))
-    go_to(page, "Run on data")
-    field(page, "Paste rows, in their order of arrival").fill("age,change\n41,0.2\n44,oops\n")
-    field(page, "Value").select_option("change")
-    expect(page.locator("#outcomes")).to_contain_text(re.compile(r"pasted\.csv.*line 3"))
-
-    def expect_the_commands_outcome(data, flag):
-        command = page.locator("#run-command")
-        expect(command).to_contain_text(re.compile(f"{data}.*{flag}"))
-        outcome = cli(*shlex.split(command.inner_text())[1:], "--json")
-        expect(page.locator(".fresh #decision")).to_have_text(outcome["decision"] or "Continue")
-        expect(page.locator(".fresh #used")).to_have_text(str(outcome["samples"]))
-        expect(page.locator(".fresh #estimate")).to_have_text(f"{outcome['plain_estimate']:.4g}")
-        return outcome
-
-    field(page, "When to look").select_option("look")
-    field(page, "or choose a file").set_input_files("first.csv")
-    expect(page.locator("#preview").get_by_role("columnheader")).to_have_text(["age", "change"])
-    interim = expect_the_commands_outcome("first.csv", "--look")
-    assert (interim["stopped"], interim["samples"]) == (False, 25)
-
-    press(page, "Keep this and add later rows")
-    expect(page.locator("#preview")).to_be_empty()
-    field(page, "or choose a file").set_input_files("later.csv")
-    last = expect_the_commands_outcome("later.csv", "--resume")
-    assert last["decision"] == "effect"
-    expect(page.locator("#outcomes")).to_contain_text("{:.4g} to {:.4g}".format(*last["confidence_interval"]))
-    expect_picture(page, "The path of the data")
 
 
 def test_taking_it_away_and_opening_it_again(visit, server, cli):

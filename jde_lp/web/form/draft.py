@@ -66,12 +66,13 @@ class Draft:
             raise BadEntry("This does not fit the model file. Change it there.") from None
 
 
-def link_of(draft: Draft | None, pins: list[Draft]) -> str:
+def link_of(draft: Draft | None, pins: list[Draft], test: str = "") -> str:
     """The part of an address after #, which a browser sends to no server."""
     entries = []
     if draft:
         entries = [("question", draft.question_name), ("model", draft.text)]
         entries += [("deterministic", "1")] * draft.deterministic + [("saved", "1")] * bool(draft.stored)
+    entries += [("test", test)] * bool(test)
     return urlencode(entries + [("pin", link_of(pin, [])) for pin in pins], quote_via=quote, errors="replace")
 
 
@@ -86,6 +87,10 @@ def draft_in(link: str) -> Draft | None:
 
 def pins_in(link: str) -> list[Draft]:
     return [draft for pin in parse_qs(link).get("pin", []) if (draft := draft_in(pin))]
+
+
+def token_in(link: str) -> str:
+    return parse_qs(link).get("test", [""])[0]
 
 
 def is_of_saved_design(link: str) -> bool:

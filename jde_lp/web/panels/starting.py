@@ -9,7 +9,7 @@ from shiny import reactive, render, ui
 from shiny.ui import tags
 
 from jde_lp.web import widgets
-from jde_lp.web.form.draft import Draft, draft_in, is_of_saved_design, link_of, pins_in
+from jde_lp.web.form.draft import Draft, draft_in, is_of_saved_design, link_of, pins_in, token_in
 from jde_lp.web.form.questions import QUESTIONS, Question
 from jde_lp.web.tab import MOST_PINS, Tab
 from jde_lp.web.work import jobs
@@ -38,6 +38,7 @@ def layout() -> Tag:
             "State the error rates that you can accept, and get the test that needs the fewest samples on average.",
             class_="lead",
         ),
+        tags.div(id="kept-tests"),
         [
             tags.section(tags.h2(topic), tags.div([card(question) for question in questions], class_="questions"))
             for topic, questions in groupby(QUESTIONS.values(), key=lambda question: question.topic)
@@ -60,10 +61,11 @@ def connect(tab: Tab) -> None:
     def _follow(_: str, link: str) -> None:
         opening.outdate()
         tab.design.outdate(forget=True)
+        tab.test.set(token_in(link))
         tab.open(draft_in(link))
         known = [replace(pin, stored=None) for pin in tab.pins()]
         tab.pins.set([*tab.pins(), *(pin for pin in dict.fromkeys(pins_in(link)) if pin not in known)][:MOST_PINS])
-        rule_is_new.set(is_of_saved_design(link))
+        rule_is_new.set(is_of_saved_design(link) and not tab.test())
         has_link.set(True)
 
     @reactive.effect
@@ -79,7 +81,11 @@ def connect(tab: Tab) -> None:
         if has_link():
             draft = tab.draft()
             title = draft.question.title if draft else None
-            message = {"link": link_of(draft, tab.pins()), "title": title, "files": f"files/{tab.folder.token}"}
+            message = {
+                "link": link_of(draft, tab.pins(), tab.test()),
+                "title": title,
+                "files": f"files/{tab.folder.token}",
+            }
             await tab.session.send_custom_message("address", dict(message))
 
     @tab.session.output(suspend_when_hidden=False)

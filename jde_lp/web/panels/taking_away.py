@@ -58,7 +58,9 @@ def connect(tab: Tab) -> None:
         elif name == _DESIGN:
             await tab.download(draft.stored.path if draft.stored else design_file, name)
         elif name in _FILES:
-            writing.start(partial(jobs.write, design_file, name, tab.folder.new_path(Path(name).suffix)))
+            writing.start(
+                partial(jobs.write, tab.followed() or design_file, name, tab.folder.new_path(Path(name).suffix))
+            )
 
     @reactive.effect
     @reactive.event(lambda: tab.design.fresh("file"), ignore_none=False)

@@ -114,7 +114,7 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
     """The model's text, and the file if it is a saved design."""
     with upload.path.open("rb") as file:
         raw = file.read(most_model_bytes + 1)
-    with _named(upload):
+    with named(upload):
         if raw.startswith(_ZIP_SIGNATURE):
             yield "opened", (text_of(jde_lp.load_design(upload.path).model()), upload)
             return
@@ -128,7 +128,7 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
 
 
 def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
-    with _named(data):
+    with named(data):
         frame = jde_lp.preview_data(data.path, **options)
     columns = [str(column) for column in frame.columns]
     labels = {column: list(dict.fromkeys(frame.iloc[:, k]))[:_MOST_LABELS] for k, column in enumerate(columns)}
@@ -141,7 +141,7 @@ def run(
     from jde_lp.web.work.drawing import picture_of
 
     progress("Running the test")
-    with _named(data, resume):
+    with named(data, resume):
         found = jde_lp.load_design(design_file).run(data.path, **options, resume=resume and resume.path, save=save)
     groups = found if isinstance(found, dict) else {None: found}
     yield "outcomes", [RunResult(group, outcome.to_dict(), outcome.summary()) for group, outcome in groups.items()]
@@ -168,7 +168,7 @@ def _problem(text: str) -> "jde_lp.Problem":
     with tempfile.TemporaryDirectory() as folder:
         file = Upload(Path(folder, "model.toml"), "The model file")
         file.path.write_text(text, encoding="utf-8", errors="replace")
-        with _named(file):
+        with named(file):
             return jde_lp.load_problem(file.path)
 
 
@@ -212,7 +212,7 @@ def _protocol(test: "jde_lp.Design") -> str:
 
 
 @contextlib.contextmanager
-def _named(*files: Upload | None) -> Iterator[None]:
+def named(*files: Upload | None) -> Iterator[None]:
     """Messages name a file as the user knows it, and not by where it is kept."""
     try:
         yield
@@ -220,4 +220,5 @@ def _named(*files: Upload | None) -> Iterator[None]:
         message = str(error)
         for file in sorted(filter(None, files), key=lambda file: -len(str(file.path))):
             message = message.replace(str(file.path), file.name)
-        raise InputError(message) from None
+        error.args = (message,)
+        raise

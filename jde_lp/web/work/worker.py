@@ -7,7 +7,7 @@ import signal
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -32,13 +32,15 @@ class Failure(NamedTuple):
     message: str
     is_bad_input: bool = False
     horizon: int | None = None
+    code: str | None = None
+    field: str | None = None
+    values: Mapping[str, Any] = {}
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
-        if isinstance(error, InfeasibleError):
-            return cls(str(error), horizon=error.horizon)
         if isinstance(error, JdeLpError):
-            return cls(str(error), is_bad_input=isinstance(error, ValueError))
+            horizon = error.horizon if isinstance(error, InfeasibleError) else None
+            return cls(str(error), isinstance(error, ValueError), horizon, error.code, error.field, error.values)
         if isinstance(error, MemoryError):
             return cls("Out of memory. Lower the greatest sample size, or take fewer looks.")
         traceback.print_exception(error)
