@@ -10,7 +10,7 @@ import numpy as np
 
 import jde_lp
 import jde_lp.solvers.solving
-from jde_lp.designing.refinement import refine
+from jde_lp.designing.solving.refinement import refine
 from jde_lp.lp.search import Search
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import solve_whole

@@ -7,13 +7,13 @@ from typing import Any
 
 from jde_lp.api.result import Design, design_of
 from jde_lp.designing.designs import designed
+from jde_lp.designing.exchange.solution_check import accepted
+from jde_lp.designing.feasibility.horizon import sized
+from jde_lp.designing.feasibility.pure_advice import only_with_coins
 from jde_lp.designing.finish import finish
-from jde_lp.designing.horizon import sized
-from jde_lp.designing.pure_advice import only_with_coins
-from jde_lp.designing.refinement import refine
-from jde_lp.designing.route import Route
 from jde_lp.designing.safeguards import with_own_bound
-from jde_lp.designing.solution_check import accepted
+from jde_lp.designing.solving.refinement import refine
+from jde_lp.designing.solving.route import Route
 from jde_lp.errors import InputError
 from jde_lp.formats.solution_file import read_solution
 from jde_lp.formats.warm_start_file import read_start

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from jde_lp.designing.exporting import Form, exported
-from jde_lp.designing.horizon import sized
+from jde_lp.designing.exchange.exporting import Form, exported
+from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.errors import InputError
 from jde_lp.formats.export_map import coefficient_columns, marker_name, name_map, notes_on
 from jde_lp.formats.lp_file import BASIS_FORMATS, BYTES_PER_ENTRY, LpWriter, lp_suffix

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from jde_lp.designing.plan_replanning import replan
 from jde_lp.designing.record import Record
-from jde_lp.designing.route import Route
+from jde_lp.designing.replanning.replan import replan
+from jde_lp.designing.solving.route import Route
 from jde_lp.support.progress import Progress, Tracker
 
 

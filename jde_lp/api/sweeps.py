@@ -14,11 +14,11 @@ import numpy as np
 
 from jde_lp.api.result import design_of
 from jde_lp.designing.designs import designed
-from jde_lp.designing.feasibility import shortfall
-from jde_lp.designing.horizon import sized
+from jde_lp.designing.feasibility.horizon import sized
+from jde_lp.designing.feasibility.limits_met import shortfall
 from jde_lp.designing.record import SweepRows
-from jde_lp.designing.refinement import Refined, refine, reuse, start_of
-from jde_lp.designing.route import Route
+from jde_lp.designing.solving.refinement import Refined, refine, reuse, start_of
+from jde_lp.designing.solving.route import Route
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.formats.checkpoint import Checkpoint
 from jde_lp.model.likelihood import data_of

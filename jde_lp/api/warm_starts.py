@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.horizon import sized
-from jde_lp.designing.refinement import refine_coarsely
+from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.safeguards import with_an_lp
+from jde_lp.designing.solving.refinement import refine_coarsely
 from jde_lp.designing.start import multipliers_of, per_hypothesis
 from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.warm_start_file import WarmStart

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from jde_lp.designing.finish import finish
-from jde_lp.designing.pipeline import solved
-from jde_lp.designing.plan_futility import require_one_axis, with_futility
+from jde_lp.designing.futility.non_binding import require_one_axis, with_futility
 from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import Refined
-from jde_lp.designing.route import Route
 from jde_lp.designing.safeguards import after_the_past, safeguarded, with_own_bound
+from jde_lp.designing.solving.pipeline import solved
+from jde_lp.designing.solving.refinement import Refined
+from jde_lp.designing.solving.route import Route
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.support.progress import Tracker

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.performance import Performance, listed_limit, performance_of
-from jde_lp.designing.pipeline import Solved
+from jde_lp.designing.figures.performance import Performance, listed_limit, performance_of
+from jde_lp.designing.figures.survey import Peak
 from jde_lp.designing.record import Record
+from jde_lp.designing.solving.pipeline import Solved
 from jde_lp.designing.start import multipliers_of, per_hypothesis
-from jde_lp.designing.survey import Peak
 from jde_lp.designing.warnings import warnings_about
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from jde_lp.designing.feasibility import fixed_sample_size
+from jde_lp.designing.feasibility.limits_met import fixed_sample_size
 from jde_lp.designing.start import Start
 from jde_lp.lp.certificate import TOLERANCE, relative_gap
 from jde_lp.model.likelihood import data_of

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from jde_lp.designing.feasibility import infeasibility, is_feasible, least_fixed_size, shortfall
-from jde_lp.designing.monotonicity import NoMonotoneRuleError
-from jde_lp.designing.performance import listed_limit
+from jde_lp.designing.feasibility.limits_met import infeasibility, is_feasible, least_fixed_size, shortfall
+from jde_lp.designing.figures.performance import listed_limit
+from jde_lp.designing.figures.survey import Peak
 from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import Refined, refine, refine_coarsely
-from jde_lp.designing.survey import Peak
+from jde_lp.designing.solving.monotonicity import NoMonotoneRuleError
+from jde_lp.designing.solving.refinement import Refined, refine, refine_coarsely
 from jde_lp.designing.warnings import about_the_model
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE

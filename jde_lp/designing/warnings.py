@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jde_lp.designing.performance import Performance
-from jde_lp.designing.refinement import Refined
+from jde_lp.designing.figures.performance import Performance
+from jde_lp.designing.solving.refinement import Refined
 from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE
 from jde_lp.grid.layout import grid_of
 from jde_lp.grid.mesh import Mesh

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.performance import listed_limit
+from jde_lp.designing.figures.performance import listed_limit
+from jde_lp.designing.figures.survey import Peak
 from jde_lp.designing.record import Figures, Record
 from jde_lp.designing.start import Start, multipliers_of
-from jde_lp.designing.survey import Peak
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family

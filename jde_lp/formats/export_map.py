@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.designing.exporting import Exported, Form
-from jde_lp.designing.further_terms import first_terms_suffice
+from jde_lp.designing.exchange.exporting import Exported, Form
+from jde_lp.designing.exchange.further_terms import first_terms_suffice
 from jde_lp.designing.start import multipliers_of
 from jde_lp.formats.earlier_models import earlier_fingerprint
 from jde_lp.formats.model_file import fingerprint, problem_to_dict

@@ -3,8 +3,8 @@
 import math
 import re
 
-from jde_lp.designing.exporting import Form
-from jde_lp.designing.solution_check import FileAnswer
+from jde_lp.designing.exchange.exporting import Form
+from jde_lp.designing.exchange.solution_check import FileAnswer
 from jde_lp.errors import InputError
 from jde_lp.formats.earlier_models import unrestricting_keys
 from jde_lp.formats.export_map import known_markers

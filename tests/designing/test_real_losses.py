@@ -65,7 +65,7 @@ def test_a_rivals_prior_within_a_region_cannot_break_its_limit():
 
 
 def test_a_limit_that_tightening_cannot_save_is_refused(monkeypatch):
-    monkeypatch.setattr("jde_lp.designing.pipeline._TIGHTENINGS", 0)
+    monkeypatch.setattr("jde_lp.designing.solving.pipeline._TIGHTENINGS", 0)
     with pytest.raises(jde_lp.SolverError, match=r"exceeds max_error = 0.05 of 'low' by \d"):
         jde_lp.design(dodging(0.16, grid=Grid(points=30)))
 
@@ -77,14 +77,16 @@ def hasty(monkeypatch):
     monkeypatch.setattr(ladder, "_LEAST_GROWTH", 1.0)
     monkeypatch.setattr(ladder, "_MOST_GROWTH", 6.0)
     monkeypatch.setattr(ladder, "_AIM", 1e-3)
-    monkeypatch.setattr("jde_lp.designing.refinement.Refined.settled", property(lambda self: self.error is not None))
+    monkeypatch.setattr(
+        "jde_lp.designing.solving.refinement.Refined.settled", property(lambda self: self.error is not None)
+    )
 
 
 def test_a_level_that_settles_by_chance_is_refined_further(hasty, monkeypatch):
     design = jde_lp.design(dodging(0.16))
     assert design.certified
     assert excess_at_the_first_look(design) <= 0.001
-    monkeypatch.setattr("jde_lp.designing.pipeline._FURTHER_LEVELS", 0)
+    monkeypatch.setattr("jde_lp.designing.solving.pipeline._FURTHER_LEVELS", 0)
     coarse = jde_lp.design(dodging(0.16))
     assert coarse.grid_points < design.grid_points
     assert excess_at_the_first_look(coarse) <= 0.001

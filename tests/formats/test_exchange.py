@@ -20,8 +20,8 @@ from formats.exchange_cases import (
 )
 
 import jde_lp
-from jde_lp.designing.exporting import Form, solve_for
-from jde_lp.designing.further_terms import first_terms_suffice
+from jde_lp.designing.exchange.exporting import Form, solve_for
+from jde_lp.designing.exchange.further_terms import first_terms_suffice
 from jde_lp.grid.discretise import discretise
 from jde_lp.lp.search import Search
 from jde_lp.support.progress import Tracker

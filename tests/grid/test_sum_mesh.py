@@ -9,7 +9,7 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Bernoulli, Exponential, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
-from jde_lp.designing.refinement import refine
+from jde_lp.designing.solving.refinement import refine
 from jde_lp.dynamics import dynamics_of
 from jde_lp.grid import sum_lattices, sum_mesh
 from jde_lp.lp.induction import evaluate, induct

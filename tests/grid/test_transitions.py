@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from stress.random_models import random_model
 
-from jde_lp.designing.refinement import refine
+from jde_lp.designing.solving.refinement import refine
 from jde_lp.formats.model_file import problem_from_dict
 from jde_lp.grid.kernel import transition_matrix
 from jde_lp.grid.layout import to_statistic

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 import jde_lp
 from jde_lp import Bernoulli, Grid, NormalMean, NormalVariance
-from jde_lp.designing.refinement import refine
+from jde_lp.designing.solving.refinement import refine
 from jde_lp.lp.induction import evaluate, induct
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.solvers import Solver

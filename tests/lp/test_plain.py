@@ -9,7 +9,7 @@ import pytest
 from cases import limits, random_problem, small
 from scipy import optimize
 
-from jde_lp.designing.refinement import refine
+from jde_lp.designing.solving.refinement import refine
 from jde_lp.lp.builder import whole_program
 from jde_lp.lp.plain import plain_lp
 from jde_lp.methods.reduced import solve_reduced

@@ -12,7 +12,7 @@ from jde_lp.formats.model_file import problem_from_dict
 
 def without_polish(monkeypatch, problem):
     with monkeypatch.context() as patch:
-        patch.setattr("jde_lp.designing.pipeline.with_ties_broken", lambda problem, *found: found[:2])
+        patch.setattr("jde_lp.designing.solving.pipeline.with_ties_broken", lambda problem, *found: found[:2])
         return jde_lp.design(problem)
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jde_lp.designing.feasibility import infeasibility, is_borderline, require_feasible
-from jde_lp.designing.pricing import BandTooWideError, Priced, searched
+from jde_lp.designing.feasibility.limits_met import infeasibility, is_borderline, require_feasible
+from jde_lp.designing.solving.pricing import BandTooWideError, Priced, searched
 from jde_lp.designing.start import Start
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError, SolverError

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.pricing import peaks_of_samples
-from jde_lp.designing.survey import Peak, peaks_of, worst_losses
+from jde_lp.designing.figures.survey import Peak, peaks_of, worst_losses
+from jde_lp.designing.solving.pricing import peaks_of_samples
 from jde_lp.grid.discretise import Discretisation, effort_of
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import stopping

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.conclusion import holds_everywhere
-from jde_lp.designing.pricing import FINAL_EXCESS, Priced, repriced, surveyed
+from jde_lp.designing.solving.conclusion import holds_everywhere
+from jde_lp.designing.solving.pricing import FINAL_EXCESS, Priced, repriced, surveyed
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import outcome_of

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.plan_efficacy import NonBindingChain
+from jde_lp.designing.futility.efficacy import NonBindingChain
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import induct, propagate

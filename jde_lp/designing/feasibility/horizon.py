@@ -2,7 +2,7 @@
 
 import math
 
-from jde_lp.designing.feasibility import least_fixed_size
+from jde_lp.designing.feasibility.limits_met import least_fixed_size
 from jde_lp.model.problem import Problem, require_problem, with_horizon
 from jde_lp.support.progress import Tracker
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.designing.evidence import order_of
+from jde_lp.designing.figures.performance import Performance, performance_of
+from jde_lp.designing.figures.real_losses import real_losses
 from jde_lp.designing.finish import with_real_losses
-from jde_lp.designing.performance import Performance, performance_of
-from jde_lp.designing.plan_efficacy import NonBindingChain
-from jde_lp.designing.plan_frozen import Frozen, guards_null
-from jde_lp.designing.plan_power import loosened, restated
-from jde_lp.designing.plan_pure_efficacy import pure_efficacy
-from jde_lp.designing.policy_to_rule import rule_of
-from jde_lp.designing.pricing import FINAL_EXCESS, Priced, searched, surveyed
-from jde_lp.designing.real_losses import real_losses
+from jde_lp.designing.futility.efficacy import NonBindingChain
+from jde_lp.designing.futility.pure_efficacy import pure_efficacy
 from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import Refined
-from jde_lp.designing.route import Route
+from jde_lp.designing.replanning.power import loosened, restated
+from jde_lp.designing.rules.evidence import order_of
+from jde_lp.designing.rules.frozen import Frozen, guards_null
+from jde_lp.designing.rules.policy_to_rule import rule_of
+from jde_lp.designing.solving.pricing import FINAL_EXCESS, Priced, searched, surveyed
+from jde_lp.designing.solving.refinement import Refined
+from jde_lp.designing.solving.route import Route
 from jde_lp.designing.start import Start, multipliers_of, per_hypothesis
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError, SolverError

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jde_lp.designing.plan_rules import chances_of, joined, with_efficacy_of
+from jde_lp.designing.rules.joining import chances_of, joined, with_efficacy_of
 from jde_lp.errors import InputError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.frozen import FrozenMesh, split

@@ -5,14 +5,14 @@ from enum import StrEnum
 
 import numpy as np
 
-from jde_lp.designing.fixed_tests import FixedSizeTests
-from jde_lp.designing.further_terms import first_terms_suffice, with_further_terms
-from jde_lp.designing.pipeline import Solved, solved
-from jde_lp.designing.plan_futility import may_ignore_futility
-from jde_lp.designing.pricing import searched, searching
-from jde_lp.designing.refinement import refine
-from jde_lp.designing.route import Route
+from jde_lp.designing.exchange.further_terms import first_terms_suffice, with_further_terms
+from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
+from jde_lp.designing.futility.non_binding import may_ignore_futility
 from jde_lp.designing.safeguards import require_one_lp
+from jde_lp.designing.solving.pipeline import Solved, solved
+from jde_lp.designing.solving.pricing import searched, searching
+from jde_lp.designing.solving.refinement import refine
+from jde_lp.designing.solving.route import Route
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InfeasibleError, InputError
 from jde_lp.grid.choice import ladder_of

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.conclusion import concluded
-from jde_lp.designing.monotonicity import Concluded, Masks
-from jde_lp.designing.pricing import Priced
-from jde_lp.designing.ties import carried, seeks_power, whole_errors
+from jde_lp.designing.solving.conclusion import concluded
+from jde_lp.designing.solving.monotonicity import Concluded, Masks
+from jde_lp.designing.solving.pricing import Priced
+from jde_lp.designing.solving.ties import carried, seeks_power, whole_errors
 from jde_lp.errors import InputError, SolverError
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import Solution

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jde_lp.designing.policy_to_rule import rule_of
-from jde_lp.designing.pricing import Priced
+from jde_lp.designing.rules.policy_to_rule import rule_of
+from jde_lp.designing.solving.pricing import Priced
 from jde_lp.designing.start import Start
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.chain import Policy

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.designing.survey import Peak, longest_runs, worst_losses
+from jde_lp.designing.figures.survey import Peak, longest_runs, worst_losses
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.lp.certificate import TOLERANCE

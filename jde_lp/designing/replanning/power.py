@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.plan_frozen import guards_null
 from jde_lp.designing.record import Record
+from jde_lp.designing.rules.frozen import guards_null
 from jde_lp.designing.warnings import about_the_model
 from jde_lp.grid.discretise import Discretisation, allowances
 from jde_lp.lp.chain import losses_of

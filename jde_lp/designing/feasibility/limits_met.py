@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-from jde_lp.designing.fixed_tests import FixedSizeTests
+from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InfeasibleError
 from jde_lp.lp.fixed_size import Factor

@@ -8,17 +8,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from jde_lp.designing.coins import without_any_coin
-from jde_lp.designing.conclusion import concluded
-from jde_lp.designing.monotonicity import Bound, Concluded, Masks
-from jde_lp.designing.policy_to_rule import rule_of
-from jde_lp.designing.pricing import Priced, peaks_of_limits, searching
-from jde_lp.designing.real_losses import real_losses
-from jde_lp.designing.refinement import Refined
-from jde_lp.designing.route import Route
-from jde_lp.designing.survey import Peak
-from jde_lp.designing.symmetry import averaged_with_its_image, centre_of, mirror_images, with_symmetric_edges
-from jde_lp.designing.ties import data_is_spare, with_ties_broken
+from jde_lp.designing.figures.real_losses import real_losses
+from jde_lp.designing.figures.survey import Peak
+from jde_lp.designing.rules.policy_to_rule import rule_of
+from jde_lp.designing.rules.symmetry import averaged_with_its_image, centre_of, mirror_images, with_symmetric_edges
+from jde_lp.designing.solving.coins import without_any_coin
+from jde_lp.designing.solving.conclusion import concluded
+from jde_lp.designing.solving.monotonicity import Bound, Concluded, Masks
+from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searching
+from jde_lp.designing.solving.refinement import Refined
+from jde_lp.designing.solving.route import Route
+from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import discretise
 from jde_lp.grid.taper import Taper

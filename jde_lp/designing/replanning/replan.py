@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.designs import continued_by_thresholds, recorded
-from jde_lp.designing.performance import listed_limit
-from jde_lp.designing.plan_frozen import Frozen, guards_null
-from jde_lp.designing.plan_futility import with_futility
-from jde_lp.designing.plan_power import given_way, least_factor, restated
-from jde_lp.designing.plan_safeguards import AsPlanned, WithoutSafeguards
-from jde_lp.designing.plan_schedule import checked_change, rescheduled, without_past_limits
+from jde_lp.designing.figures.performance import listed_limit
+from jde_lp.designing.figures.survey import Peak
+from jde_lp.designing.futility.non_binding import with_futility
 from jde_lp.designing.record import Record
-from jde_lp.designing.refinement import Refined, refine_on
-from jde_lp.designing.route import Route
+from jde_lp.designing.replanning.power import given_way, least_factor, restated
+from jde_lp.designing.replanning.schedule import checked_change, rescheduled, without_past_limits
+from jde_lp.designing.replanning.starts import AsPlanned, WithoutSafeguards
+from jde_lp.designing.rules.frozen import Frozen, guards_null
 from jde_lp.designing.safeguards import needs_thresholds, safeguarded
+from jde_lp.designing.solving.refinement import Refined, refine_on
+from jde_lp.designing.solving.route import Route
 from jde_lp.designing.start import Start
-from jde_lp.designing.survey import Peak
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import SolverError
 from jde_lp.grid.choice import ladder_of

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.designing.conclusion import holds_everywhere
-from jde_lp.designing.evidence import order_of
-from jde_lp.designing.policy_to_rule import running_policy
-from jde_lp.designing.pricing import LEVEL_EXCESS, LEVEL_GAP, RECENT_POLICIES, Priced, settled
+from jde_lp.designing.rules.evidence import order_of
+from jde_lp.designing.rules.policy_to_rule import running_policy
+from jde_lp.designing.solving.conclusion import holds_everywhere
+from jde_lp.designing.solving.pricing import LEVEL_EXCESS, LEVEL_GAP, RECENT_POLICIES, Priced, settled
 from jde_lp.designing.start import Start
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, discretise

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.plan_rules import chances_of
 from jde_lp.designing.record import Record
+from jde_lp.designing.rules.joining import chances_of
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.order import null_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jde_lp.designing.survey import worst_losses
+from jde_lp.designing.figures.survey import worst_losses
 from jde_lp.dynamics import Masses, dynamics_of
 from jde_lp.grid.discretise import allowances, feature_of, loss_matrix
 from jde_lp.grid.mesh import likelihood_ratio

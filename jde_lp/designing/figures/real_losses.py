@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jde_lp.designing.survey import Peak, worst_losses
+from jde_lp.designing.figures.survey import Peak, worst_losses
 from jde_lp.dynamics import Masses, dynamics_of
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import Solution

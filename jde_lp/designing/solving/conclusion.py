@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.pricing import FINAL_EXCESS, RECENT_POLICIES, Priced, repriced, settled, surveyed, widened
+from jde_lp.designing.solving.pricing import FINAL_EXCESS, RECENT_POLICIES, Priced, repriced, settled, surveyed, widened
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jde_lp.designing.exporting import Form, Optimum, solve_for
-from jde_lp.designing.pipeline import Solved
-from jde_lp.designing.pricing import searching
+from jde_lp.designing.exchange.exporting import Form, Optimum, solve_for
+from jde_lp.designing.solving.pipeline import Solved
+from jde_lp.designing.solving.pricing import searching
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import discretise
 from jde_lp.grid.sizing import fits_exact_lattice

@@ -1,0 +1,1 @@
+"""The LP for other solvers, and their answers."""

@@ -1,0 +1,1 @@
+"""What a rule achieves, however it was found."""

@@ -1,0 +1,1 @@
+"""Stops for futility that need not be followed."""

@@ -1,0 +1,1 @@
+"""The rest of a design, for looks that have left the plan."""

@@ -1,0 +1,1 @@
+"""From a problem to an optimal rule that keeps every limit."""
