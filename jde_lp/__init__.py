@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jde_lp.model.objective import Objective
     from jde_lp.model.prior import Prior
     from jde_lp.model.problem import Problem
+    from jde_lp.model.words import Words
     from jde_lp.running.monitor import Monitor
     from jde_lp.running.simulation.result import Simulation
     from jde_lp.running.trial.state import State
@@ -59,6 +60,7 @@ __all__ = [
     "Sweep",
     "TwoProportions",
     "WarmStart",
+    "Words",
     "design",
     "export",
     "load_design",
@@ -87,6 +89,7 @@ _HOMES = {
     "model.objective": ["Objective"],
     "model.prior": ["Prior"],
     "model.problem": ["Problem"],
+    "model.words": ["Words"],
     "running.monitor": ["Monitor"],
     "running.trial.state": ["State"],
     "running.simulation.result": ["Simulation"],

@@ -36,7 +36,7 @@ from jde_lp.support.versioned import (
 )
 
 FORMAT = "jde-lp design"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _WHAT = "design file"
 _PER_HYPOTHESIS = (
     "expected_samples_by_hypothesis",
@@ -61,10 +61,11 @@ def save_design(design: Record, path: PathLike) -> None:
 
 
 def design_bytes(design: Record) -> bytes:
+    model = problem_to_dict(design.problem)
     header = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "problem": problem_to_dict(design.problem),
+        "format_version": max(3, model["format_version"]),
+        "problem": model,
         "results": {name: json_ready(getattr(design, name)) for name in _RESULTS},
     }
     if design.planned:

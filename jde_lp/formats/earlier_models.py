@@ -5,7 +5,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from jde_lp.formats.model_file import problem_to_dict
+from jde_lp.formats.model_file import without_words
 from jde_lp.model.likelihood import Likelihood
 from jde_lp.model.order import is_monotone
 from jde_lp.model.problem import Problem, safeguards_of
@@ -33,7 +33,7 @@ def earlier_fingerprint(problem: Problem) -> str:
     if getattr(problem.likelihood, _CERTAIN, False):
         changes["likelihood"] = _with_certainty(problem.likelihood, False)
     is_changed = problem.monotone is not None or "likelihood" in changes
-    document = problem_to_dict(replace(problem, **changes) if is_changed else problem)
+    document = without_words(replace(problem, **changes) if is_changed else problem)
     document["likelihood"] = earlier_table(document["likelihood"], problem.likelihood)
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:12]
 
