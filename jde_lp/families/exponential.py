@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jde_lp.dynamics import Dynamics
+from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.families.numerics.scale import ScaleDynamics, ScaleSpace
 from jde_lp.model.data_shape import DataShape, is_finite
 from jde_lp.model.likelihood import Likelihood, Starter
@@ -61,6 +62,11 @@ class ExponentialDynamics(ScaleDynamics):
 
     def theta_of(self, mean: Any) -> Any:
         return 1 / mean
+
+    def recursion(self) -> Recursion:
+        steps = ("mean = mean + (x - mean) / n", "rate = 1 / max(mean, 1e-150)")
+        rate = Argument.of_scale("rate", low=1e-50)
+        return Recursion(steps, ("mean",), lambda _: [rate], lambda n, at, _: 1 / at, "x >= 0 && x < 1e50")
 
     def heavy_tails(self, n: int) -> list[int]:
         """It divides by a χ², whose reciprocal has no variance up to 4 degrees of freedom."""

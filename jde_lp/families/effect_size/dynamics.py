@@ -14,6 +14,7 @@ from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import Coordinates, StabilisedScale, Support, ThetaLaw
+from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.families.effect_size.posterior import EffectLikelihood, EffectPosterior
 from jde_lp.families.effect_size.student import draw_radius, log_tilted_mean, log_turn_density, typical_radius
 from jde_lp.families.effect_size.tally import Readings
@@ -30,6 +31,7 @@ from jde_lp.support.arrays import Array, run_starts
 _SIGNS = np.array([-1.0, 1.0])
 _LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
 _FAR_EFFECT = 1e3  # beyond this the noise is near _LEAST_NOISE
+_MOST_EFFECT = 2e9  # readings with less spread count as tied
 _SPACING = 0.55  # of a step's quadrature, in deviations of the angle
 _SMOOTH_FREEDOM = 12  # with fewer degrees, the density does not fade out before the ends of its range
 _MIXTURE_KNOTS, _MIXTURE_ERROR = 1500, 3e-5  # nats; far below what the grid's own interpolation adds
@@ -64,6 +66,7 @@ class EffectSizeDynamics(Dynamics):
     directions = (1,)
     support = _SignFirst()
     stopped_law = PointLaw
+    tally: Readings
 
     def __init__(self, components: Sequence[Component], reference: float, arms: int) -> None:
         super().__init__(components)
@@ -71,6 +74,14 @@ class EffectSizeDynamics(Dynamics):
         self.at_theta = ThetaLaw(self.log_likelihood, self.statistic_of_estimate, self.scale, self.heavy_tails)
         self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
         self._posteriors: dict[tuple[int, int], EffectPosterior] = {}
+
+    def recursion(self) -> Recursion | None:
+        def t_at(n: int, effect: Array, m: int) -> Array:
+            return self.statistic_of_estimate(n, effect[0]) if n > 1 else np.sign(effect)
+
+        steps = (*self.tally.steps(), "effect = t / sqrt(max(n - 1, 1))")
+        effect = Argument("effect", -_MOST_EFFECT, _MOST_EFFECT, 0.0, 1.0)
+        return Recursion(steps, ("t",), lambda _: [effect], t_at, tolerance=1e-4) if self.arms == 1 else None
 
     def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
         t, freedom, effect = statistic[0], _freedom(self.arms, n), np.asarray(theta) / math.sqrt(self.arms)

@@ -62,6 +62,19 @@ class Readings(Tally):
         size = np.where(tied, np.sign(effect) / math.sqrt(_ROUNDED_VARIANCE), effect / deviation)
         return size[None] * math.sqrt(n / self._arms)
 
+    def steps(self) -> tuple[str, ...]:
+        """`added`, `must_wait` and `statistic` of one arm, for a `Recursion`."""
+        return (
+            f"shift = (x - {self._reference!r}) - mean",
+            "mean = mean + shift / n",
+            "squares = squares + (n - 1) / n * (shift * shift)",
+            f"rounding = {_ROUNDING!r} * mean",
+            "waits = (n == 1 && mean == 0) + (n > 1 && squares <= n * (rounding * rounding))",
+            "sign = (mean > 0) - (mean < 0)",
+            "size = (1 - waits) * mean / sqrt(waits + (n == 1) + squares / max(n - 1, 1))",
+            f"t = (n == 1) * sign + (n > 1) * (size + waits * sign / sqrt({_ROUNDED_VARIANCE!r})) * sqrt(n)",
+        )
+
     def estimate_in_units(self, n: int, tally: Array) -> float | None:
         return float(self.effect(tally)[0]) if n else None
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from jde_lp.dynamics import Moves, Posterior
 from jde_lp.dynamics.parts import Coordinates, Meshes, StabilisedScale
+from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
@@ -36,6 +37,10 @@ class NormalMeanDynamics(ContinuousDynamics, RunningSum):
         self._deviation = deviation
         self._centre = float(np.mean([prior.quantile_ladder[1][14] for prior in self.priors]))
         require_precision(self.priors, deviation**2, f"{deviation**2:g}")
+
+    def recursion(self) -> Recursion:
+        mean = Argument.of_location("mean", self._centre, self._deviation)
+        return Recursion(("mean = mean + (x - mean) / n",), ("mean",), lambda _: [mean], lambda n, at, _: at)
 
     def deviance(self, t: Array, theta: Array) -> Array:
         return 0.5 * ((t - theta) / self._deviation) ** 2

@@ -12,6 +12,7 @@ from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import Display, Pace, Support, Tally, ThetaLaw
+from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.families.normal_mean.boundaries import nested_ranges
 from jde_lp.families.normal_mean.integrals import MeanLikelihood
 from jde_lp.families.normal_mean.known_variance import require_precision
@@ -23,6 +24,7 @@ from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.mean_and_variance import (
     LABELS,
     PLOT_SCALES,
+    UPDATE_STEPS,
     MomentCoordinates,
     drawn,
     first_moves,
@@ -62,7 +64,15 @@ class UnknownVarianceDynamics(Dynamics):
         low, self._median = variance.quantile_ladder[1][[12, 14]].tolist()
         require_precision(self.priors, self._median, f"about {self._median:g}")
         self.at_theta, self.coordinates = ThetaLaw(self.log_likelihood), MomentCoordinates(0, low)
-        self.tally = _TiedReadings(_TIED * self._median if self._average.reaches_zero else 0.0)
+        self._tied = _TIED * self._median if self._average.reaches_zero else 0.0
+        self.tally = _TiedReadings(self._tied)
+
+    def recursion(self) -> Recursion:
+        steps = (*UPDATE_STEPS, f"waits = variance < {self._tied!r} && n > 1")
+        centre = float(np.mean([prior.quantile_ladder[1][14] for prior in self.priors]))
+        mean = Argument.of_location("mean", centre, math.sqrt(self._median))
+        arguments = [mean, Argument("variance", 0.0, 1e100, 0.0, self._average.floor)]
+        return Recursion(steps, ("mean", "variance"), lambda _: arguments, lambda n, at, _: at, tolerance=1e-3)
 
     def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
         return self._average.log_likelihood(n, statistic[0], statistic[1], theta)

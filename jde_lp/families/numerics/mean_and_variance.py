@@ -12,6 +12,11 @@ from jde_lp.support.arrays import Array
 
 LABELS = ("sample mean", "sample variance")
 PLOT_SCALES = ("linear", "sqrt")  # most runs end at small variances, which a linear axis would squash
+UPDATE_STEPS = (  # `updated`, for a `Recursion`
+    "shift = (x - mean) / n",
+    "mean = mean + shift",
+    "variance = (n - 1) / n * variance + (n - 1) * (shift * shift)",
+)
 _SPACING = 0.25  # of a step's quadrature; half a deviation at its centre
 
 LogDensity = Callable[[int, Array], Array]  # of n observations under the reference mixture, up to a constant
