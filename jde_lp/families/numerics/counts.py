@@ -8,24 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.dynamics import MOST_LOG_RATIO, Masses, Moves, Posterior
+from jde_lp.dynamics import MOST_LOG_RATIO, Masses, Moves, Posterior, dynamics_of
 from jde_lp.dynamics.arrays import RATIOS_AT_ONCE
 from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace, Sums
 from jde_lp.dynamics.running_sum import RunningSum
+from jde_lp.errors import InputError
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
 from jde_lp.families.numerics.steps import normalised_moves, reach_in_deviations
+from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.sum_lattices import CountLattices
+from jde_lp.model.problem import Problem
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.convolution import CountLaw
 from jde_lp.support.arrays import Array, ragged_range
+from jde_lp.support.progress import Tracker
 
 NOISE_WIDENING = 1.3  # the normal approximation behind `statistic_at` understates one tail of small counts
+_MOST_TOTAL = 1e13  # a log likelihood is a difference of terms this large, and then good to about 10⁻³
+
+
+def _ladder(problem: Problem, whole: bool, tracker: Tracker) -> Ladder | None:
+    dynamics: Any = dynamics_of(problem)
+    usual = max(float(prior.at_score(np.zeros(1))[0]) for prior in dynamics.priors) * dynamics.size
+    if (total := problem.horizon * (usual if math.isinf(dynamics.most) else dynamics.most)) > _MOST_TOTAL:
+        raise InputError(
+            f"The test would count up to about {total:.0e}, and the chances of counts beyond {_MOST_TOTAL:.0e} cannot "
+            'be calculated exactly enough. Such a count is normal: use family = "normal-mean", or lower the horizon.',
+            code="counts_too_large",
+            field="horizon",
+        )
+    return CountLattices.of(problem, whole, tracker)
 
 
 class CountDynamics(OneParameterDynamics, RunningSum):
     labels = ("total count",)
     pace = Pace(marginal_error=1e-8)
-    meshes = Meshes(CountLattices.of)
+    meshes = Meshes(_ladder)
     stopped_law = CountLaw
     exact_tables = True
 
@@ -74,9 +92,10 @@ class CountDynamics(OneParameterDynamics, RunningSum):
     def _totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
         """The log likelihood is linear in n and the total, so a matrix product gives it at every θ."""
         n, (total,), log_reference, mass = masses
-        none_or_one = np.array([0.0, 1.0])
-        none, one = (self.log_likelihood(1, none_or_one[None], theta[:, None]) + self.log_peak(1, none_or_one)).T
-        factors = np.c_[none, one - none, np.ones(len(theta))]
+        # The slope is taken up to a usual count. Over a single one it would be lost in the rounding of a large size.
+        ends = np.array([0.0, np.ceil(np.max(total / np.maximum(n, 1), initial=1))])
+        none, many = (self.log_likelihood(1, ends[None], theta[:, None]) + self.log_peak(1, ends)).T
+        factors = np.c_[none, (many - none) / ends[1], np.ones(len(theta))]
         terms = np.array([n, total, -self.log_peak(np.maximum(n, 1), total) * (n > 0) - log_reference])
         blocks = np.array_split(factors, min(len(theta), 1 + len(theta) * len(n) // RATIOS_AT_ONCE))
         ratios = (np.clip(block @ terms, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO) for block in blocks)
