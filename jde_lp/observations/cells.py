@@ -18,6 +18,8 @@ _NUMBER = re.compile(
 _DAMAGED_NUMBER = re.compile(
     r"\W*\d|[OoIl][.,]\d|(\w|\S+ [+-]?)\d+[.,]\d+$|(?i:about|approx|around|ca|circa|over|under)\.? ?[+-]?\d"
 )
+_SIZE = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(? ?(?:([+-]?{_SIZE}) ?(?=[+-]))?(?:\+ ?)?(-?) ?({_SIZE})\*?(?:[ij]|im) ?\)?", re.IGNORECASE)
 _DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d\d?\.? [^\W\d]+\.? \d{4}|\d{1,2}:\d\d|\d{4}-\d\d$")
 
 
@@ -51,6 +53,17 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(plain_number(cell)) is not None
 
 
+def complex_parts(cell: str) -> tuple[str, str] | None:
+    """The real and the imaginary part, as cells.
+
+    >>> complex_parts("(1-2e-3j)"), complex_parts("1.50 + 2.00i"), complex_parts("2j"), complex_parts("2")
+    (('1', '-2e-3'), ('1.50', '2.00'), ('0', '2'), None)
+    """
+    if not (match := _COMPLEX.fullmatch(plain_number(cell))):
+        return None
+    return type(cell)(match[1] or "0"), type(cell)(match[2] + match[3])
+
+
 def is_missing(cell: str) -> bool:
     return plain_number(cell).casefold() in MISSING_WORDS
 
@@ -68,8 +81,8 @@ def is_value(cell: str) -> bool:
     word = folded(cell)
     if word in TRUTH_VALUES or word in MISSING_WORDS:
         return bool(word)
-    word = plain_number(word).lstrip("+-")
-    return is_number(cell) or word in _FAILURE_WORDS or word == "nan" or bool(SPREADSHEET_ERROR.match(cell.strip()))
+    is_failure = plain_number(word).lstrip("+-") in {*_FAILURE_WORDS, "nan"} or SPREADSHEET_ERROR.match(cell.strip())
+    return bool(is_number(cell) or is_failure or complex_parts(cell))
 
 
 def is_data(cell: str) -> bool:

@@ -7,6 +7,7 @@ from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import folded, is_data, is_date, is_truth_value, label_key
 from jde_lp.observations.header import Header
 from jde_lp.observations.records import DataFormat, Row, is_frame, line_error, position
+from jde_lp.support.messages import option
 
 _ROW_NAME_HEADINGS = {"rownames", "rowname", "row.names", "row_names", "row names", "unnamed: 0"}
 
@@ -27,25 +28,33 @@ class Columns:
     def name(self, index: int) -> str:
         return self._names[index]
 
-    def find(self, option: str, flag: str) -> int:
-        """The column that an option names or numbers."""
-        matches = [index for index, name in enumerate(self._names) if name and name == option.strip()] or [
-            index for index, name in enumerate(self._names) if name and folded(name) == folded(option)
+    def heading(self, index: int) -> str:
+        """What an option can call it."""
+        name = self._names[index]
+        return name if name and self._names.count(name) == 1 else str(index + 1 - self._first)
+
+    def find(self, given: str, keyword: str) -> int:
+        """The column that this option names or numbers."""
+        matches = [index for index, name in enumerate(self._names) if name and name == given.strip()] or [
+            index for index, name in enumerate(self._names) if name and folded(name) == folded(given)
         ]
-        if len(matches) > 1:
-            positions = " or ".join(str(index + 1 - self._first) for index in matches)
-            raise self._error(f"{len(matches)} columns are named {option!r}. Pass {flag} {positions}.")
-        if matches:
+        if len(matches) == 1:
             return matches[0]
-        number, count = position(option), len(self._names) - self._first
-        if number is not None and not is_frame(self._source):  # A frame's labels can be numbers that count from 0.
+        number, count = position(given), len(self._names) - self._first
+        if matches:
+            first, *others = (index + 1 - self._first for index in matches)
+            positions = " or ".join([option(keyword, first), *map(str, others)])
+            fault = f"{len(matches)} columns are named {given!r}. Pass {positions}."
+        elif number is not None and not is_frame(self._source):  # A frame's labels can be numbers that count from 0.
             if 1 <= number <= count:
                 return number - 1 + self._first
-            raise self._error(f"{flag} {number} is not a column. The positions run from 1 to {count}.")
-        if not self._has_header:
-            raise self._error(f"no header names a column {option!r}. Pass {flag} with a position from 1 to {count}.")
-        listed = self._list(list(range(self._first, len(self._names))))
-        raise self._error(f"there is no column {option!r}. The columns are {listed}.{suggestion(option, self._names)}")
+            fault = f"{option(keyword, number)} is not a column. The positions run from 1 to {count}."
+        elif not self._has_header:
+            fault = f"no header names a column {given!r}. Pass {option(keyword)} with a position from 1 to {count}."
+        else:
+            listed = self._list(list(range(self._first, len(self._names))))
+            fault = f"there is no column {given!r}. The columns are {listed}.{suggestion(given, self._names)}"
+        raise self._error(fault, keyword)
 
     def only_values(self, body: list[Row], taken: Collection[int], data_format: DataFormat, live: bool) -> int:
         """The one column that can hold the values. If `live`, the rows so far cannot rule a column out."""
@@ -66,31 +75,32 @@ class Columns:
         numeric = [index for index in usable if any(_can_be_observed(cell, data_format) for cell in cells[index])]
         if len(usable) == 1:
             return usable[0]
+        column, success, failure = map(option, ("column", "success", "failure"))
         if not numeric and data_format.words:
-            raise self._error("no column holds a word of --success or --failure. Choose one with --column.")
+            raise self._error(f"no column holds a word of {success} or {failure}. Choose one with {column}.")
         if not numeric and data_format.binary:
             raise self._error(
-                "no column holds numbers. Choose one with --column, and say which words count as 1 with --success "
-                "and which as 0 with --failure."
+                f"no column holds numbers. Choose one with {column}, and say which words count as 1 with {success} "
+                f"and which as 0 with {failure}."
             )
         if not numeric:
-            raise self._error("no column holds numbers. Check the file, or choose a column with --column.")
+            raise self._error(f"no column holds numbers. Check the file, or choose a column with {column}.")
         if len(numeric) == 1 and not live and not _counts_rows(cells[numeric[0]]):
             return numeric[0]
         choices = self._list(numeric if len(numeric) > 1 else usable)
-        raise self._error(f"several columns can hold the observations: {choices}. Choose one with --column.")
+        raise self._error(f"several columns can hold the observations: {choices}. Choose one with {column}.")
 
     def _list(self, indices: list[int]) -> str:
         return ", ".join(map(self.label, indices[:20])) + (", ..." if len(indices) > 20 else "")
 
-    def _error(self, message: str) -> InputError:
+    def _error(self, message: str, keyword: str = "column") -> InputError:
         if is_frame(self._source):
-            return InputError(f"{self._source}: {message}")
-        return line_error(self._source, self._line, message)
+            return InputError(message, code="which_column", field=keyword).within(self._source)
+        return line_error(self._source, self._line, message, code="which_column", field=keyword)
 
 
 def _can_be_observed(cell: str, data_format: DataFormat) -> bool:
-    if data_format.words:
+    if data_format.words and not data_format.event:
         return label_key(cell) in data_format.words
     return is_data(cell) and not is_date(cell) and (data_format.binary or not is_truth_value(cell))
 

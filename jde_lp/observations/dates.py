@@ -1,9 +1,9 @@
-"""A column of points in time, as numbers or as dates. Dates become days."""
+"""A column of points in time, as numbers or as dates. Dates become days since 1970."""
 
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time, timedelta
 from functools import lru_cache
 
 from jde_lp.observations.cells import is_date, is_missing
@@ -12,10 +12,13 @@ from jde_lp.observations.values import ValueReader
 
 _DAYS_REMEMBERED = 8192  # some twenty years of them
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?!.*[ap]m)", re.IGNORECASE)
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")  # 20240131 is a date, and no number of days
-_CLOCK = r"(?:[ T]+(\d\d?):(\d\d)(?::(\d\d))?(?: ?([ap])m)?)?"
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d(?!.*[ap]m)|Z?$)", re.IGNORECASE)
+# 20240131 is a date and no number of days, also with a time, or with the .0 that a missing value brings.
+_COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)T?([0-2]\d[0-5]\d(?:[0-5]\d)?)?Z?(?:[.,]0+)?")
+_CLOCK = r"(?:[ T:,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])m)?(?: ?(Z|[+-]\d\d(?::?\d\d)?))?)?"
 _PARTS = re.compile(rf"(\d+|[a-z]+)([-/., ]*)(\d+|[a-z]+)[-/., ]*?(\d+){_CLOCK}", re.IGNORECASE)
+# A weekday, and the name of a time zone: such names are not unique, and move a time by hours at most.
+_DECORATION = re.compile(r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? | (?:UTC|[A-Z]{2,4}T)(?=[+-]|$)")
 _MONTHS = "january february march april may june july august september october november december"
 
 
@@ -27,7 +30,7 @@ class TimeReader(ValueReader):
 
     def settle(self, lines: Sequence[int], cells: Sequence[str]) -> None:
         if self.are_dates is None and (first := next((c.strip() for c in cells if not is_missing(c)), None)):
-            self.are_dates = bool(is_date(first) or _COMPACT.fullmatch(first) or _days(first, True) is not None)
+            self.are_dates = bool(_COMPACT.fullmatch(first)) or names_a_time(first)
         if not self.are_dates:
             super().settle(lines, cells)
         elif self._day_first is None:
@@ -46,7 +49,7 @@ class TimeReader(ValueReader):
         if doubts:
             line, cell = min(doubts)
             message = f"in {cell.strip()!r} the day or the month can come first. Write dates as 2024-01-31."
-            raise line_error(self.source, line, message)
+            raise line_error(self.source, line, message, code="day_or_month", field="entry")
 
     def quick_reading(self, text: str) -> Callable[[str], float] | None:
         if not self.are_dates:
@@ -61,6 +64,19 @@ class TimeReader(ValueReader):
         return days, None
 
 
+def names_a_time(cell: str) -> bool:
+    return is_date(cell) or _days(cell, True) is not None or _days(cell, False) is not None
+
+
+def iso_text(cell: str) -> str | None:
+    """A date in the one spelling of ISO, in UTC. None if it is none, or has a form that can be read in two ways."""
+    if _COMPACT.fullmatch(cell) or re.match(r"\d\d?[-/ ]\d\d?[-/ ]", cell) or _days(cell, True) is None:
+        return None
+    moment = _moment(cell, True)
+    moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    return moment.isoformat(" ").removesuffix(" 00:00:00")
+
+
 @lru_cache(_DAYS_REMEMBERED)
 def _days(cell: str, day_first: bool) -> float | None:
     try:
@@ -71,11 +87,14 @@ def _days(cell: str, day_first: bool) -> float | None:
 
 
 def _moment(text: str, day_first: bool) -> datetime:
-    if _ISO.match(text) or _COMPACT.fullmatch(text):
+    text = _DECORATION.sub("", text)
+    if _ISO.match(text):
         return datetime.fromisoformat(text)
+    if match := _COMPACT.fullmatch(text):
+        return datetime.fromisoformat(f"{match[1]}T{match[2] or '00'}")
     if not (match := _PARTS.fullmatch(text)) or not (match[2] or match[3].isalpha()):
         raise ValueError(text)
-    first, mark, second, third, hour, minute, seconds, half = match.groups()
+    first, mark, second, third, hour, minute, seconds, half, offset = match.groups()
     if len(first) == 4 and first.isdecimal():
         year, month, day = first, second, third
     elif second.isalpha() or (first.isdecimal() and (day_first or mark == ".")):  # points are never month first
@@ -86,7 +105,9 @@ def _moment(text: str, day_first: bool) -> datetime:
         raise ValueError(text)
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
     hours = int(hour or 0) if half is None else int(hour) % 12 + 12 * (half.lower() == "p")
-    return datetime(century + int(year), _month(month), int(day), hours, int(minute or 0), int(seconds or 0))
+    zone = time.fromisoformat(f"00:00{(offset or '').upper()}").tzinfo
+    moment = datetime(century + int(year), _month(month), int(day), hours, int(minute or 0), tzinfo=zone)
+    return moment + timedelta(seconds=float(seconds or 0))
 
 
 def _month(text: str) -> int:

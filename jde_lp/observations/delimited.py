@@ -9,6 +9,7 @@ from itertools import chain
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import SPREADSHEET_ERROR, filled_width, folded, is_data, is_number, is_value
 from jde_lp.observations.records import DataFormat, Row, blocks_of, line_error, position
+from jde_lp.support.messages import option
 
 Line = tuple[int, str]
 
@@ -21,6 +22,7 @@ _ALIGNED_CELL = {
     _WIDE_BLANKS: re.compile(r'"([^"]*)"(?!\S)|([^ \t]+(?: [^ \t]+)*)'),
 }
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+_JSON_OBJECT = re.compile(r'\s*\{\s*".*\}\s*')  # whose quotes are escaped in another way
 _QUOTED_COMMENT = re.compile(r'"# [^"]*"[,;\s]*')
 
 
@@ -31,7 +33,7 @@ def content_lines(lines: Iterable[str]) -> Iterator[Line]:
         start = line.lstrip(" \t,;|\xa0\ufeff")
         if not quote_is_open and (not start or ("#" in line and _is_comment(line.strip()))):
             continue
-        if '"' in line and line.count('"') % 2:
+        if '"' in line and line.count('"') % 2 and (quote_is_open or not _JSON_OBJECT.fullmatch(line)):
             quote_is_open = not quote_is_open and re.search(r'(^|[,;\t|]) *"[^"]*$', line.replace('""', "")) is not None
         yield number, line
 
@@ -154,7 +156,7 @@ def _may_be_aligned(line: str) -> bool:
 
 def _commas_divide_columns(sample: list[Line], rows: list[Line], data_format: DataFormat, source: str) -> bool:
     """Whether lines such as 1,5 are two cells rather than one number."""
-    if data_format.columns.keys() - {"column"} or (position(data_format.column) or 0) > 1:
+    if data_format.columns.keys() - {"column"} or (position(data_format.columns.get("column")) or 0) > 1:
         return True
     headings = [line for number, line in sample if number < rows[0][0] and not is_data(line)]
     if headings:
@@ -172,5 +174,8 @@ def _comma_error(source: str, row: Line) -> InputError:
         source,
         row[0],
         f"the comma in {row[1].strip()[:60]!r} can be a decimal mark or divide two columns. "
-        "Pass --decimal , for the first, or --decimal . and --column for the second.",
+        f"Pass {option('decimal', ',')} for the first, or {option('decimal', '.')} and {option('column')} for the "
+        "second.",
+        code="decimal_mark",
+        field="decimal",
     )

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from jde_lp.observations.cells import filled_width, folded, is_data, is_name, is_number, is_value
+from jde_lp.observations.cells import filled_width, folded, is_data, is_name, is_number, is_truth_value, is_value
+from jde_lp.observations.headings import senses_of
 from jde_lp.observations.records import DataFormat, Row, line_error, position
 
 
@@ -36,7 +37,7 @@ def find_header(sample: list[Row], data_format: DataFormat, source: str, quoted_
 
 
 def _named_header(rows: list[list[str]], data_format: DataFormat, width: int) -> int | None:
-    """The first row that holds the name in an option such as --column, preferring one that is as wide as the table."""
+    """The first row that holds the name in an option such as `column`, preferring one that is as wide as the table."""
     for option in data_format.columns.values():
         if (position(option) or 1000) < 1000:  # A larger number is a name, such as a year.
             continue
@@ -66,14 +67,23 @@ def _unnamed_header(sample: list[Row], narrowest: int, widest: int, quoted_lines
 
 
 def _resembles_later_row(cells: list[str], later_rows: list[list[str]]) -> bool:
-    """Whether a label in this row recurs beside a value, but for its digits, as S1 does in S2."""
+    """Whether the words of this row recur below, but for their digits, as S1 does in S2.
+
+    Beside numbers, one word that does not is a bad value, unless it is a usual heading: an arm may well be labelled
+    as its column is headed.
+    """
+    recurring, above_values = [], []
     for column, cell in enumerate(cells):
-        if is_name(cell):
-            label = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", cell.strip()))))
-            for row in later_rows[:50]:
-                if column < len(row) and label.fullmatch(row[column].strip()) and any(map(is_value, row)):
-                    return True
-    return False
+        below = [row[column].strip() for row in later_rows if column < len(row)]
+        label = re.compile(r"\d+".join(map(re.escape, re.split(r"\d+", cell.strip()))), re.IGNORECASE)
+        if is_name(cell) and any(is_number(other) or is_truth_value(other) for other in below[:50]):
+            above_values.append(cell)
+        elif is_name(cell):
+            recurring.append(any(map(label.fullmatch, below)))
+    if not above_values and not any(any(map(is_value, row)) for row in later_rows[:1]):
+        return bool(recurring) and all(recurring)
+    is_heading = len(above_values) > 1 or (above_values and any(senses_of(cell) for cell in cells if len(cell) > 2))
+    return any(recurring) and not is_heading
 
 
 def _is_set_apart(sample: list[Row], index: int) -> bool:

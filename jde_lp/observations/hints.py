@@ -6,6 +6,7 @@ from jde_lp.observations.cells import folded, is_date, is_missing, is_name, is_n
 from jde_lp.observations.columns import Columns
 from jde_lp.observations.records import DataFormat, Note, Row
 from jde_lp.observations.words import STATUS
+from jde_lp.support import messages
 
 _HEADINGS = {
     "trials": "n trials size samplesize total tested inspected checked sampled attempts visitors visits users sessions "
@@ -44,7 +45,7 @@ def note_overlooked_columns(
     columns: Columns, body: list[Row], chosen: dict[str, int], width: int, data_format: DataFormat, note: Note
 ) -> None:
     """One note at most, on a column that changes the meaning of the rows."""
-    if "event" in chosen and "cens" in folded(columns.name(chosen["event"])):
+    if "event" in chosen and not data_format.words and "cens" in folded(columns.name(chosen["event"])):
         note(f"in column {columns.label(chosen['event'])}, 1 is read as a failure and 0 as censored.")
     if data_format.beside or data_format.words:
         return
@@ -53,7 +54,7 @@ def note_overlooked_columns(
             is_named_so = set(_LETTERS.findall(folded(columns.name(index)))) & set(_HEADINGS[option].split())
             if index not in chosen.values() and is_named_so and _fits(option, body, index):
                 name = columns.name(index)
-                flag = f"--{option} {name if name.isidentifier() else repr(name)}"
+                flag = messages.option(option, name)
                 note(f"column {name!r} looks like {_ADVICE[option]} {flag}.")
                 return
 

@@ -4,21 +4,38 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import label_key
+from jde_lp.support.messages import Message, option
 
 MAX_DATA_BYTES = 200_000_000  # some ten million rows, which take a few GB to read
 SAMPLE_ROWS = 1000  # The delimiter, the header and the column are chosen from this many rows.
 _ROWS_AT_ONCE = 256  # so few die young, before the garbage collector has visited them again and again
 MOST_LISTED = 12  # words or labels in one message
 FRAME, CONTROL_FRAME = "the frame", "the control's frame"  # Rows that come from pandas have positions, not lines.
-BESIDE_OPTIONS = ("trials", "failure_counts", "exposure", "event", "versus", "se")  # Each gives a row its shape.
-LABEL_OPTIONS = {"by": "group", "arm": "arm"}
-_COLUMN_OPTIONS = ("column", "estimate", *LABEL_OPTIONS, *BESIDE_OPTIONS, "samples", "entry", "count")
-_NEEDS = {"estimate": "se", "se": "estimate", "samples": "estimate", "entry": "event"}
-_EXCLUDES = {"estimate": ("column", "arm", "count"), "versus": ("arm",)}
+# Each of these gives a row its shape.
+BESIDE_OPTIONS = ("trials", "failure_counts", "exposure", "event", "versus", "se", "deviation", "imaginary")
+VALUE_OPTIONS = ("column", "estimate", "z")  # Each fills the rows' `value`.
+LABEL_OPTIONS = {"by": "group", "arm": "arm", "key": "key"}
+COLUMN_OPTIONS = (*VALUE_OPTIONS, *LABEL_OPTIONS, *BESIDE_OPTIONS, "samples", "entry", "count")
+DAYS_IN = {"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
+DAYS_IN |= {"months": 365.25 / 12, "years": 365.25}
+_NEEDS = {  # one of these
+    "estimate": ("se",),
+    "se": ("estimate",),
+    "z": ("samples",),
+    "deviation": ("samples",),
+    "samples": ("estimate", "z", "deviation"),
+    "entry": ("event",),
+}
+_EXCLUDES = {
+    "estimate": ("column", "arm", "count"),
+    "z": ("column", "estimate", "arm", "count", *BESIDE_OPTIONS),
+    "deviation": ("count",),
+    "versus": ("arm",),
+}
 
 T = TypeVar("T")
 Row = tuple[int, list[str]]  # A 1-based line number and its cells.
@@ -33,11 +50,12 @@ def ignore(note: str) -> None:
 class DataFormat:
     """What the user says about the data, under the names of the options. Columns are names or 1-based positions.
 
-    Two fields come from the design: `binary` says that values are 0 or 1, and `suited` lists those of
-    BESIDE_OPTIONS whose column it would be a mistake to overlook.
+    Some fields come from the design. `binary` says that values are 0 or 1, `counts` that they are whole, and `length`
+    how many an observation has if it is a vector. `suited` lists the options whose column it would be a mistake to
+    overlook. `identify` asks for the rows' `id` and `date`, if the table has such columns.
     """
 
-    column: str | None = None
+    column: str | tuple[str, ...] | None = None
     by: str | None = None
     binary: bool = False
     encoding: str | None = None
@@ -60,34 +78,66 @@ class DataFormat:
     failure_counts: str | None = None
     count: str | None = None
     skip: tuple[str, ...] = ()
+    key: str | None = None
+    z: str | None = None
+    deviation: str | None = None
+    imaginary: str | None = None
+    time_unit: str | None = None
+    counts: bool = False
+    is_complex: bool = False
+    length: int = 0
+    identify: bool = False
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
-        if len(beside := [flag(option) for option in BESIDE_OPTIONS if option in self.columns]) > 1:
-            advice = " For totals of two arms, use --arm with --trials." if self.trials and self.versus else ""
-            raise InputError(f"{' and '.join(beside)} do not go together.{advice}")
-        for option in self.columns:
-            if _NEEDS.get(option, option) not in self.columns:
-                raise InputError(f"{flag(option)} needs {flag(_NEEDS[option])} COLUMN as well.")
-            for other in self.columns.keys() & _EXCLUDES.get(option, ()):
-                raise InputError(f"{flag(other)} and {flag(option)} do not go together. Leave out one.")
-        if (self.arm is None) != (self.control is None):
-            raise InputError("--arm COLUMN and --control LABEL go together: the label says which arm is the control.")
+        for name, choices in (("decimal", (".", ",")), ("time_unit", tuple(DAYS_IN))):
+            if (given := getattr(self, name)) not in (None, *choices):
+                raise _bad_option(name, f"{option(name)} must be {' or '.join(map(repr, choices))}, not {given!r}.")
+        self._check_columns()
         if both := [word for word in self.success if self.words[label_key(word)] == 0]:
-            raise InputError(f"{both[0]!r} is given to both --success and --failure.")
+            raise _bad_option("failure", f"{both[0]!r} is given to both {option('success')} and {option('failure')}.")
         if both := [word for word in self.skip if label_key(word) in self.words]:
-            raise InputError(f"{both[0]!r} is given to --skip, and to --success or --failure.")
+            others = f"{option('success')} or {option('failure')}"
+            raise _bad_option("skip", f"{both[0]!r} is given to {option('skip')}, and to {others}.")
+
+    def _check_columns(self) -> None:
+        if len(beside := [name for name in BESIDE_OPTIONS if name in self.columns]) > 1:
+            advice = f" For totals of two arms, use {option('arm')} with {option('trials')}."
+            advice *= bool(self.trials and self.versus)
+            raise _bad_option(beside[1], f"{' and '.join(map(option, beside))} do not go together.{advice}")
+        for name in self.columns:
+            if name in _NEEDS and not self.columns.keys() & _NEEDS[name]:
+                needed = " or ".join(option(other, "COLUMN") for other in _NEEDS[name])
+                raise _bad_option(name, f"{option(name)} needs {needed} as well.")
+            for other in sorted(self.columns.keys() & _EXCLUDES.get(name, ())):
+                raise _bad_option(name, f"{option(other)} and {option(name)} do not go together. Leave out one.")
+        if (self.arm is None) != (self.control is None):
+            both = f"{option('arm', 'COLUMN')} and {option('control', 'LABEL')}"
+            raise _bad_option("control", f"{both} go together: the label says which arm is the control.")
+        if self.time_unit and self.entry is None:
+            raise _bad_option("time_unit", f"{option('time_unit')} needs {option('entry', 'COLUMN')} as well.")
+        if (self.length or self.components) and len(self.components) + 1 != (length := max(self.length, 1)):
+            raise _bad_option("column", f"This design takes {length} a row, so {option('column')} must name {length}.")
+        if self.components and self.beside:
+            raise _bad_option(self.beside, f"{option(self.beside)} does not go with several columns of values.")
+
+    @cached_property
+    def components(self) -> dict[str, str]:
+        """The columns of a vector after its first, by the names that they have among the rows' columns."""
+        later = self.column[1:] if isinstance(self.column, tuple) else ()
+        return {f"component {place}": name for place, name in enumerate(later, 2)}
 
     @cached_property
     def columns(self) -> dict[str, str]:
         """The options that name a column, with what they say."""
-        return {option: name for option in _COLUMN_OPTIONS if (name := getattr(self, option)) is not None}
+        given = {name: getattr(self, name) for name in COLUMN_OPTIONS}
+        if isinstance(self.column, tuple):
+            given["column"] = next(iter(self.column), None)
+        return {name: label for name, label in given.items() if label is not None} | self.components
 
     @cached_property
     def beside(self) -> str | None:
         """Which of BESIDE_OPTIONS is given."""
-        return next((option for option in BESIDE_OPTIONS if option in self.columns), None)
+        return next((name for name in BESIDE_OPTIONS if name in self.columns), None)
 
     @cached_property
     def words(self) -> dict[str, float]:
@@ -98,21 +148,29 @@ class DataFormat:
         return frozenset(map(label_key, self.skip))
 
 
+def _bad_option(name: str, message: str) -> InputError:
+    return InputError(message, code="bad_option", field=name)
+
+
 def blocks_of(rows: Iterable[T]) -> Iterator[list[T]]:
     remaining = iter(rows)
     return iter(lambda: list(islice(remaining, _ROWS_AT_ONCE)), [])
 
 
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def is_frame(source: str) -> bool:
     return source in (FRAME, CONTROL_FRAME)
 
 
-def line_error(source: str, line: int, message: str) -> InputError:
-    return InputError(f"{source}, {'position' if is_frame(source) else 'line'} {line}: {message}")
+def line_error(source: str, line: int, message: str, code: str = "bad_row", **values: Any) -> InputError:
+    """`values` may have the `field`. A `Message` brings its own."""
+    if isinstance(message, Message):
+        code, values = message.code, message.values | {"field": message.field}
+    place = f"{source}, {'position' if is_frame(source) else 'line'} {line}"
+    return InputError(message, code=code, **values).within(place, line=line)
 
 
 def listed(labels: Iterable[str]) -> str:

@@ -18,10 +18,11 @@ class Rows:
     """Every row has a `source`, a `line`, a `status`, a `value` and, unless it is usable, a `fault` that says why.
 
     Other columns have the names of their options. A number that cannot be read is NaN, and a missing label None.
+    `headings` has what the source calls them, with `column` for the values.
     """
 
-    def __init__(self, columns: dict[str, Array]) -> None:
-        self.columns = columns
+    def __init__(self, columns: dict[str, Array], headings: dict[str, str] | None = None) -> None:
+        self.columns, self.headings = columns, headings or {}
 
     @classmethod
     def at(cls, source: str, lines: Sequence[int] | Array) -> "Rows":
@@ -31,7 +32,8 @@ class Rows:
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns})
+        shared = [name for name in parts[0].columns if all(name in part for part in parts)]
+        return cls({name: np.concatenate([part[name] for part in parts]) for name in shared}, parts[-1].headings)
 
     def __len__(self) -> int:
         return len(self.columns["line"])
@@ -46,7 +48,12 @@ class Rows:
         self.columns[name] = column
 
     def take(self, which: Array | slice) -> "Rows":
-        return Rows({name: column[which] for name, column in self.columns.items()})
+        return Rows({name: column[which] for name, column in self.columns.items()}, self.headings)
+
+    def further(self) -> Array:
+        """The numbers of complex or vector observations after `value`. Each imaginary part follows its real part."""
+        parts = [column for name, column in self.columns.items() if name.startswith(("imaginary", "component"))]
+        return np.reshape(parts, (len(parts), len(self))).T
 
     def mark(self, which: Any, status: int, fault: Any) -> None:
         self["status"][which], self["fault"][which] = status, fault

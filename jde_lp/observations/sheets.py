@@ -9,6 +9,7 @@ from jde_lp.observations.header import Header, find_header
 from jde_lp.observations.json_lines import JsonLines, is_json
 from jde_lp.observations.records import DataFormat, Row, line_error
 from jde_lp.observations.words import masked_line, masked_rows
+from jde_lp.support.messages import option
 
 _JSON_WITHIN = 2  # lines; so that a title above it is named as the fault
 _MOST_COLUMNS = 16_384  # Excel's; the search for the layout visits each in every row of the sample
@@ -49,10 +50,11 @@ def sheet_of_rows(
 
 def sheet_of_text(sample: list[Line], data_format: DataFormat, source: str) -> Sheet:
     if data_format.sheet is not None:
-        raise InputError(f"{source} is text, so --sheet does not apply. Leave it out.")
+        raise InputError(f"{source} is text, so {option('sheet')} does not apply. Leave it out.", field="sheet")
     if any(is_json(line) for _, line in sample[:_JSON_WITHIN]):
         if data_format.decimal == ",":
-            raise InputError(f"{source} is JSON, whose numbers have a decimal point. Leave out --decimal.")
+            message = f"{source} is JSON, whose numbers have a decimal point. Leave out {option('decimal')}."
+            raise InputError(message, field="decimal")
         objects = JsonLines(sample, source)
         return Sheet(source, list(objects.rows(sample)), Header(objects.keys, 0, len(objects.keys)), objects=objects)
     delimiter = declared_delimiter(sample[0][1]) if sample else None

@@ -8,15 +8,27 @@ from operator import itemgetter
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.observations.cells import SUMMARY_WORDS, filled_width, is_missing, is_name, is_number, is_value, label_key
+from jde_lp.observations.cells import (
+    SUMMARY_WORDS,
+    complex_parts,
+    filled_width,
+    is_missing,
+    is_name,
+    is_number,
+    is_value,
+    label_key,
+)
 from jde_lp.observations.columns import Columns
 from jde_lp.observations.dates import TimeReader
 from jde_lp.observations.hints import is_row_of_units, note_overlooked_columns
-from jde_lp.observations.records import LABEL_OPTIONS, DataFormat, Note, Row, blocks_of, flag, line_error
+from jde_lp.observations.keys import keys_of
+from jde_lp.observations.records import LABEL_OPTIONS, VALUE_OPTIONS, DataFormat, Note, Row, blocks_of, line_error
 from jde_lp.observations.rows import MISSING, USABLE, WORD, WRONG, Rows
 from jde_lp.observations.sheets import Sheet
+from jde_lp.observations.time_units import align_entries
 from jde_lp.observations.values import ValueReader, proven_mark
 from jde_lp.observations.words import masked_rows, vocabulary_of
+from jde_lp.support.messages import Message, option
 
 _MISSING_ARMS = {"", "na", "n/a", "<na>", "#n/a", "nan"}  # Fewer than for values: "none" or "-" can name an arm.
 
@@ -33,7 +45,9 @@ class Table:
         self._first_line = body[0][0]
         self._layout_line = sample[max(header.first_row - 1, 0)][0]
         self._columns = Columns(header, source, self._layout_line)
-        self._chosen = chosen = self._chosen_columns(body, live)
+        chosen = self._chosen_columns(body, live)
+        self._headings = {name: self._columns.heading(index) for name, index in chosen.items()}
+        self._chosen = chosen = {"value" if name in VALUE_OPTIONS else name: index for name, index in chosen.items()}
         self.used = list(chosen.values())
         if not header.names:
             self._check_first_row(body)
@@ -41,14 +55,14 @@ class Table:
             proven_mark(cell) == "," for _, cells in body for cell in cells if "," in cell
         )
 
-        def reader(option: str) -> ValueReader:
+        def reader(name: str) -> ValueReader:
             is_lone = not header.names and header.width == 1
-            subject = "the value" if is_lone else f"the value in column {self._columns.label(chosen[option])}"
-            vocabulary, kind = vocabulary_of(data_format, option), TimeReader if option == "entry" else ValueReader
+            subject = "the value" if is_lone else f"the value in column {self._columns.label(chosen[name])}"
+            vocabulary, kind = vocabulary_of(data_format, name), TimeReader if name == "entry" else ValueReader
             return kind(source, subject, vocabulary, data_format.decimal, sheet.delimiter == ";", commas_seen)
 
-        others = [option for option in chosen if option not in ("value", *LABEL_OPTIONS)]
-        self._readers = {option: reader(option) for option in ("value", *others)}
+        others = [name for name in chosen if name not in ("value", *LABEL_OPTIONS)]
+        self._readers = {name: reader(name) for name in ("value", *others)}
         self._first_may_be = None
         if header.first_row and is_row_of_units(masked_body, chosen["value"], data_format.binary):
             self._first_may_be = "units"
@@ -86,50 +100,68 @@ class Table:
     def rows_of(self, lines: Sequence[int], columns: dict[int, list[str]], summaries: list[int]) -> Rows:
         """`columns` holds the cells of those that are `used`."""
         rows = Rows.at(self._source, lines)
-        for option, reader in self._readers.items():
-            self._read_numbers(rows, option, reader, lines, columns[self._chosen[option]])
+        rows.headings = self._headings
+        for name, reader in self._readers.items():
+            cells = columns[self._chosen[name]]
+            if name == "deviation":  # of one subject there is none
+                sizes = columns[self._chosen["samples"]]
+                cells = ["0" if is_missing(x) and label_key(n) == "1" else x for x, n in zip(cells, sizes, strict=True)]
+            if self._format.is_complex and not self._format.imaginary and name in ("value", *self._format.components):
+                self._read_complex(rows, name, reader, lines, cells)
+            else:
+                reader.settle(lines, cells)
+                self._read_numbers(rows, name, reader, cells)
+        if isinstance(entries := self._readers.get("entry"), TimeReader):
+            align_entries(rows, bool(entries.are_dates), self._format.time_unit, self._note)
         if len(rows) and lines[0] == self._first_line and rows["status"][0] != USABLE:
             self._explain_first_row(rows, columns[self._chosen["value"]][0])
-        for option in LABEL_OPTIONS:
-            if option in self._chosen:
-                self._read_labels(rows, option, columns[self._chosen[option]])
+        for name in LABEL_OPTIONS:
+            if name in self._chosen:
+                self._read_labels(rows, name, columns[self._chosen[name]])
         rows.mark(summaries, WRONG, "this row is a total or a mean, not an observation")
         if self._format.skipped_words:
             self._skip_words(rows, columns)
         if "by" in rows and not self._format.skip_missing:
             for row in np.flatnonzero(rows["status"] == MISSING).tolist():
                 if rows["by"][row] is None:
-                    raise rows.error(row, f"{self._missing('by')}. Fill it in, or pass --skip-missing.")
+                    raise rows.error(row, f"{self._missing('by')}. Fill it in, or pass {option('skip_missing', True)}.")
         return rows
 
-    def _read_numbers(
-        self, rows: Rows, option: str, reader: ValueReader, lines: Sequence[int], cells: list[str]
-    ) -> None:
-        reader.settle(lines, cells)
-        rows[option], faults = reader.read_all(cells)
-        for row in np.flatnonzero(np.isnan(rows[option])).tolist():
+    def _read_numbers(self, rows: Rows, name: str, reader: ValueReader, cells: Sequence[str]) -> None:
+        rows[name], faults = reader.read_all(cells)
+        for row in np.flatnonzero(np.isnan(rows[name])).tolist():
             status = MISSING if is_missing(cells[row]) else WRONG
             if rows["status"][row] != WRONG:  # A wrong value outranks a missing one, which may be skipped.
                 rows.mark(row, status, faults[cells[row]])
-        if isinstance(reader, TimeReader) and reader.are_dates:
-            self._note(f"{flag(option)} holds dates, so the times are read as days.")
+
+    def _read_complex(self, rows: Rows, name: str, reader: ValueReader, lines: Sequence[int], cells: list[str]) -> None:
+        parts = [complex_parts(cell) or (cell, "0") for cell in cells]
+        reader.settle([*lines, *lines], [pair[side] for side in (0, 1) for pair in parts])
+        self._read_numbers(rows, name, reader, [real for real, _ in parts])
+        self._read_numbers(rows, "imaginary" + f" {name}" * (name != "value"), reader, [part for _, part in parts])
 
     def _explain_first_row(self, rows: Rows, value: str) -> None:
         if self._first_may_be == "units":
             rows["fault"][0] += ". This looks like a row of units: delete it, or start it with #"
         elif self._first_may_be == "header" and is_name(value):
-            rows["fault"][0] += " (if this line is the header, pass its name with --column)"
+            fault = rows["fault"][0]
+            text = f"{fault} (if this line is the header, pass its name with {option('column')})"
+            rows["fault"][0] = Message(text, fault.code, **fault.values) if isinstance(fault, Message) else text
 
-    def _read_labels(self, rows: Rows, option: str, cells: list[str]) -> None:
-        absent = {""} if option == "by" else _MISSING_ARMS - {label_key(self._format.control or "")}
-        labels = {cell: None if label_key(cell) in absent else str(cell.strip()) for cell in set(cells)}
-        rows[option] = np.fromiter(map(labels.__getitem__, cells), object, len(cells))
-        if None in labels.values():
-            lacks = np.array([label is None for label in rows[option].tolist()])
-            rows.mark(lacks & ((rows["status"] == USABLE) | (option == "by")), MISSING, self._missing(option))
+    def _read_labels(self, rows: Rows, name: str, cells: list[str]) -> None:
+        if name == "key":
+            rows[name] = keys_of(cells)
+        else:
+            absent = {""} if name == "by" else _MISSING_ARMS - {label_key(self._format.control or "")}
+            labels = {cell: None if label_key(cell) in absent else str(cell.strip()) for cell in set(cells)}
+            rows[name] = np.fromiter(map(labels.__getitem__, cells), object, len(cells))
+        if None in (read := rows[name].tolist()):
+            lacks = np.array([label is None for label in read])
+            rows.mark(lacks & ((rows["status"] == USABLE) | (name == "by")), MISSING, self._missing(name))
 
-    def _missing(self, option: str) -> str:
-        return f"the {LABEL_OPTIONS[option]} in column {self._columns.label(self._chosen[option])} is missing"
+    def _missing(self, name: str) -> str:
+        text = f"the {LABEL_OPTIONS[name]} in column {self._columns.label(self._chosen[name])} is missing"
+        return Message(text, "missing_value", name)
 
     def _skip_words(self, rows: Rows, columns: dict[int, list[str]]) -> None:
         for index, cells in columns.items():
@@ -140,18 +172,19 @@ class Table:
                     rows["by"][which] = None
 
     def _chosen_columns(self, body: list[Row], live: bool) -> dict[str, int]:
-        """By their options, with `value` for the observations."""
+        """By their options."""
         chosen: dict[str, int] = {}
-        for option, name in self._format.columns.items():
-            index = self._columns.find(name, flag(option))
+        for name, given in self._format.columns.items():
+            keyword = "column" if name in self._format.components else name
+            index = self._columns.find(given, keyword)
             if other := next((other for other in chosen if chosen[other] == index), None):
-                label = self._columns.label(index)
-                raise InputError(f"{self._source}: {flag(other)} and {flag(option)} are both column {label}.")
-            chosen[option] = index
-        if not chosen.keys() & {"column", "estimate"}:
+                message = f"{option(other)} and {option(keyword)} are both column {self._columns.label(index)}."
+                raise InputError(message, code="which_column", field=keyword).within(self._source)
+            chosen[name] = index
+        if not chosen.keys() & VALUE_OPTIONS:
             self._check_width(*body[0])
             chosen["column"] = self._columns.only_values(body, chosen.values(), self._format, live)
-        return {"value" if option in ("column", "estimate") else option: index for option, index in chosen.items()}
+        return chosen
 
     def _check_width(self, line: int, cells: list[str]) -> None:
         count = max(filled_width(cells), min(len(cells), self._width))
@@ -169,7 +202,7 @@ class Table:
         (line, first), value = body[0], self._chosen["value"]
         if len(body) < 2 or len(first) <= value or not is_number(first[value]):
             return
-        labels = [self._chosen.get(option) for option in LABEL_OPTIONS]
+        labels = [self._chosen.get(name) for name in LABEL_OPTIONS]
         for column, cell in enumerate(first):
             below = [cells[column] for _, cells in body[1:] if column < len(cells)]
             if column not in labels and is_name(cell) and below and all(map(is_number, below)):

@@ -8,10 +8,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from jde_lp.observations.cells import StoredNumber, is_data, is_missing, is_number, label_key, plain_number
+from jde_lp.observations.cells import (
+    StoredNumber,
+    complex_parts,
+    is_data,
+    is_missing,
+    is_number,
+    label_key,
+    plain_number,
+)
 from jde_lp.observations.records import MOST_LISTED, line_error, listed
 from jde_lp.observations.words import Vocabulary
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -65,7 +74,9 @@ class ValueReader:
             if "." not in cell and "," not in cell:
                 whole_numbers = whole_numbers or is_number(cell)
             elif _DECIMAL_OR_THOUSANDS.fullmatch(text := plain_number(cell)):
-                undecided.setdefault(text[-4], (line, text))
+                first = undecided.setdefault(text[-4], (line, text))
+                if self._vocabulary.whole and first[1].endswith("000") and not text.endswith("000"):
+                    undecided[text[-4]] = line, text
             elif mark := proven_mark(cell):
                 votes[mark] += 1
                 if votes[mark] > _ENOUGH_VOTES:
@@ -74,12 +85,18 @@ class ValueReader:
             self._mark = votes.most_common(1)[0][0]
             return
         for mark, (line, text) in undecided.items():
+            if self._vocabulary.whole and len(undecided) == 1 and not text.endswith("000"):
+                self._mark = _OTHER_MARK[mark]
+                return
             if len(undecided) > 1 or not self._is_customary(mark, whole_numbers):
                 raise line_error(
                     self.source,
                     line,
                     f"{text!r} can mean {text.replace(mark, '.')} or {text.replace(mark, '')}. "
-                    f"Pass --decimal {mark} for the first or --decimal {_OTHER_MARK[mark]} for the second.",
+                    f"Pass {option('decimal', mark)} for the first or {option('decimal', _OTHER_MARK[mark])} for the "
+                    "second.",
+                    code="decimal_mark",
+                    field="decimal",
                 )
             self._mark = mark
 
@@ -130,7 +147,8 @@ class ValueReader:
         text = plain_number(cell)
         mark = "." if isinstance(cell, StoredNumber) else self._mark or "."
         other = _OTHER_MARK[mark]
-        if other in text and _GROUPED[mark].fullmatch(text) and (self._mark_given or proven_mark(text)):
+        may_be_grouped = self._mark_given or (self._vocabulary.whole and self._mark)
+        if other in text and _GROUPED[mark].fullmatch(text) and (may_be_grouped or proven_mark(text)):
             text = text.replace(other, "")
         if self._vocabulary.numbers and other not in text and "_" not in text:  # Python reads 1_2 as 12.
             try:
@@ -141,17 +159,27 @@ class ValueReader:
                 return value, None
         if (meaning := self._vocabulary.meanings.get(label_key(cell))) is not None:
             return meaning, None
-        return math.nan, f"{self.subject} {self._cause(text, mark)}"
+        if (parts := complex_parts(cell)) and self.read(parts[1])[0] == 0:
+            return self.read(parts[0])
+        return math.nan, self._fault(text, mark)
 
-    def _cause(self, text: str, mark: str) -> str:
+    def _fault(self, text: str, mark: str) -> str:
         shown = repr(text if len(text) <= 40 else text[:40] + "...")
         if is_missing(text):
-            return f"is missing ({shown})" if text else "is missing"
+            return Message(f"{self.subject} is missing{f' ({shown})' * bool(text)}", "missing_value")
         if label_key(text) in self._words_found or not self._vocabulary.numbers:
-            return (
-                f"is {shown}, not {self._vocabulary.expected}. Words found: {listed(self._words_found.values())}. "
-                "Say which count as 1 with --success WORD, and which as 0 with --failure WORD"
+            words = list(self._words_found.values())
+            return Message(
+                f"{self.subject} is {shown}, not {self._vocabulary.expected}. Words found: {listed(words)}. Say which "
+                f"count as 1 with {option('success', 'WORD')}, and which as 0 with {option('failure', 'WORD')}",
+                "unknown_word",
+                "success",
+                words=words,
             )
         if _OTHER_MARK[mark] in text and is_number(text):
-            return f"is {shown}, but the decimal mark is a {_MARK_NAMES[mark]} (see --decimal)"
-        return f"is {shown}, not {self._vocabulary.expected}"
+            cause = f"but the decimal mark is a {_MARK_NAMES[mark]} (see {option('decimal')})"
+            return Message(f"{self.subject} is {shown}, {cause}", "decimal_mark", "decimal")
+        if complex_parts(text):
+            cause = "which has an imaginary part where a real number belongs"
+            return Message(f"{self.subject} is {shown}, {cause}", "imaginary_part")
+        return f"{self.subject} is {shown}, not {self._vocabulary.expected}"

@@ -12,6 +12,7 @@ from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import StoredNumber, folded, is_value
 from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Row
 from jde_lp.observations.words import masked_rows
+from jde_lp.support.messages import option
 from jde_lp.support.threads import ignoring_warnings
 
 SparseRow = tuple[int, dict[int, str]]  # A line number, and its filled cells by their column from 0.
@@ -101,7 +102,8 @@ def _choose_sheet(worksheets: list[Any], source: str, data_format: DataFormat) -
     with_data = [worksheet for worksheet in visible if len(visible) == 1 or _has_values(worksheet, source, data_format)]
     if len(with_data) > 1:
         listed = ", ".join(repr(worksheet.title) for worksheet in with_data)
-        raise InputError(f"{source} has data on several sheets: {listed}. Choose one with --sheet.")
+        message = f"{source} has data on several sheets: {listed}. Choose one with {option('sheet')}."
+        raise InputError(message, code="which_sheet", field="sheet", sheets=[each.title for each in with_data])
     return (with_data or visible)[0]
 
 

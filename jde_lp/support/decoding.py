@@ -19,6 +19,7 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _DOS_END_OF_FILE = "\x1a"
 # From the surrogates that stand for bytes which are not UTF-8.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+_QUOTED_OR_ODD_BLANK = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u3000]""")
 _CHUNK_BYTES = 1 << 20  # an endless pipe is noticed within this much
 
 
@@ -64,6 +65,11 @@ def decode_text(raw: bytes, source: str, encoding: str | None = None) -> str:
     if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{source} holds binary data, not text. Save it as text in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def with_plain_blanks(text: str) -> str:
+    """Text that was copied from a web page or a document has no-break spaces. Those in quotes are meant."""
+    return _QUOTED_OR_ODD_BLANK.sub(lambda match: match[1] or " ", text)
 
 
 def known_encoding(start: bytes, source: str, encoding: str | None) -> str | None:
