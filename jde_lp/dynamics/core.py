@@ -1,4 +1,4 @@
-"""What a family defines: twelve methods, and the parts in which it differs from the default."""
+"""What a family defines: a dozen methods, and the parts in which it differs from the default."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -9,10 +9,12 @@ import numpy as np
 from jde_lp.dynamics.arrays import Moments, Moves, Posterior
 from jde_lp.dynamics.evidence import Evidence
 from jde_lp.dynamics.parts import Coordinates, Display, Meshes, Pace, Support, Tally
+from jde_lp.dynamics.recursion import Recursion
 from jde_lp.model.data_shape import Signal
 from jde_lp.model.problem import Problem, bound_family
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message
 
 
 class Dynamics(Evidence):
@@ -80,9 +82,9 @@ class Dynamics(Evidence):
         """The law of t_n for any n."""
         return self.opening(n, np.empty(0))
 
-    @abstractmethod
     def landmarks(self, n: int, m: int) -> Array:
-        """Values of t_n under component m, from its centre to its far tails."""
+        """Values of t_n under component m, from its centre to its far tails. Only a grid needs them."""
+        raise NotImplementedError
 
     @abstractmethod
     def advance(
@@ -93,6 +95,14 @@ class Dynamics(Evidence):
     def with_nuisance(self, rng: np.random.Generator, theta: Array, baseline: float | None) -> Array:
         """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""
         return theta
+
+    def recursion(self) -> Recursion | None:
+        """The tally as formulas, if the family's rules can be deployed."""
+        return None
+
+    def findings(self, horizon: int | None, thorough: bool = False) -> list[Message]:
+        """What disagrees among the methods of a family that the package's own tests do not cover."""
+        return []
 
 
 def dynamics_of(problem: Problem) -> Dynamics:

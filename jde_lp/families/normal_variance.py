@@ -1,7 +1,8 @@
 """Normal observations of known mean; θ is their variance.
 
 Where the hypotheses share their mean, the statistic is the mean square about it. Where they do not, it is the
-sample mean and the sample variance, from which each hypothesis gets its own mean square.
+sample mean and the sample variance, from which each hypothesis gets its own mean square. A complex mean is a symbol
+in circular complex noise, whose power is θ.
 """
 
 import math
@@ -16,9 +17,11 @@ from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import Display, Mirror, Pace, Support, ThetaLaw
+from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.families.numerics.mean_and_variance import (
     LABELS,
     PLOT_SCALES,
+    UPDATE_STEPS,
     MomentCoordinates,
     drawn,
     first_moves,
@@ -29,6 +32,7 @@ from jde_lp.families.numerics.one_parameter import SCORES, gauss_cells, score_ba
 from jde_lp.families.numerics.scale import ScaleDynamics, ScaleSpace, gamma_quantile
 from jde_lp.families.numerics.steps import reach_in_deviations
 from jde_lp.families.numerics.surprise import describe_distance
+from jde_lp.model.data_shape import Signal
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.reference import Component
@@ -38,6 +42,8 @@ from jde_lp.support.arrays import Array
 @dataclass(frozen=True)
 class NormalVariance(Likelihood):
     """x ~ N(mean, θ), with the `mean` of each hypothesis (default 0).
+
+    If a mean is complex, x is that symbol in circular complex noise of the power θ = E|x − mean|².
 
     >>> NormalVariance().parameter
     'variance'
@@ -55,8 +61,11 @@ class NormalVariance(Likelihood):
     takes_mean = True
 
     def _bind(self, components: Sequence[Component]) -> Dynamics:
-        means = np.array([part.hypothesis.mean or 0.0 for part in components if part.hypothesis])
-        return SharedMeanDynamics(components, means[0]) if np.ptp(means) == 0 else OwnMeansDynamics(components, means)
+        given = [part.hypothesis.mean for part in components if part.hypothesis]
+        means = np.array([0.0 if mean is None else mean for mean in given])
+        if (means == means[0]).all():
+            return SharedMeanDynamics(components, means[0])
+        return (SymbolDynamics if np.iscomplexobj(means) else OwnMeansDynamics)(components, means)
 
     def _space(self) -> ScaleSpace:
         return _Variances(self)
@@ -71,11 +80,11 @@ class _Variances(ScaleSpace):
 
 class SharedMeanDynamics(ScaleDynamics):
     labels = ("mean square about the known mean",)
-    shape = 0.5
 
-    def __init__(self, components: Sequence[Component], mean: float) -> None:
+    def __init__(self, components: Sequence[Component], mean: complex) -> None:
+        self._mean, self.signal = mean, Signal(np.iscomplexobj(mean))
+        self.shape = self.signal.width / 2
         super().__init__(components)
-        self._mean = mean
 
     def expected(self, theta: Any) -> Any:
         return theta
@@ -84,21 +93,88 @@ class SharedMeanDynamics(ScaleDynamics):
         return mean
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
-        return super().update(n, statistic, (x - self._mean) ** 2)
+        return super().update(n, statistic, np.abs(x - self._mean) ** 2)
+
+    def recursion(self) -> Recursion:
+        mean = complex(self._mean)
+        parts = {"x": mean.real, "y": mean.imag} if self.signal.is_complex else {"x": mean.real}
+        square = " + ".join(f"({x} - {own!r}) * ({x} - {own!r})" for x, own in parts.items())
+        steps = (f"square = square + ({square} - square) / n", "power = max(square, 1e-150)")
+        valid = "sqrt(x * x + y * y) < 1e50" if self.signal.is_complex else "abs(x) < 1e50"
+        power = Argument.of_scale("power", high=1e101)
+        return Recursion(steps, ("square",), lambda _: [power], lambda n, at, _: at, valid, tuple(parts))
 
 
-class OwnMeansDynamics(Dynamics):
-    labels = LABELS
-    support = Support(-math.inf, -math.inf)
+class _AboutOwnMeans(Dynamics):
+    """The statistic is the sample mean, on one axis or on two, and then the sample variance."""
+
     pace = Pace(jumps=False, marginal_error=0.01)
-    display = Display(PLOT_SCALES)
 
     def __init__(self, components: Sequence[Component], means: Array) -> None:
         super().__init__(components)
-        self._means = means
-        self._about_mean = SharedMeanDynamics(components, 0.0)
+        self._means, self._about_mean = means, SharedMeanDynamics(components, 0 * means[0])
         self._floor = min(float(prior.quantile_ladder[1][12]) for prior in self.priors)
-        self.at_theta, self.coordinates = ThetaLaw(self.log_likelihood), MomentCoordinates(1, self._floor)
+        self._shape, self.signal = self._about_mean.shape, self._about_mean.signal
+        self._centres = means.view(float).reshape(len(means), -1)
+        self.at_theta = ThetaLaw(self.log_likelihood)
+
+    def _mean_square(self, statistic: Array, m: int) -> Array:
+        square = sum(((mean - own) ** 2 for mean, own in zip(statistic, self._centres[m], strict=False)), statistic[-1])
+        return np.maximum(square, 1e-20 * self._floor)[None]
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        square = self._mean_square(statistic, m)
+        evidence, mean, variance = self._about_mean.moments(n, square, m)
+        return Moments(evidence - n * self._shape * np.log(square[0]), mean, variance)
+
+    def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
+        square = self._mean_square(statistic, m)
+        return self._about_mean.log_evidence(n, square, m) - n * self._shape * np.log(square[0])
+
+    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
+        square = self._mean_square(statistic, m or 0)[0]
+        return -n * self._shape * (square / theta + np.log(theta) - 1)
+
+    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
+        return self._mean_square(statistic, m)[0]
+
+    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
+        return self._about_mean.interval(n, self._mean_square(statistic, m), m, level)
+
+    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
+        hypotheses = range(len(self.priors))
+        return describe_distance(
+            min(self._about_mean.deviations(n, self._mean_square(statistic, m), m) for m in hypotheses)
+        )
+
+
+class SymbolDynamics(_AboutOwnMeans):
+    labels = ("mean real part", "mean imaginary part", "sample variance")
+    why_no_grid = "complex symbols need a statistic of three components"
+    support = Support(-math.inf, -math.inf, 0)
+
+    def update(self, n: int, statistic: Array, x: Array) -> Array:
+        real, imaginary = updated(n, statistic[[0, 2]], x.real), updated(n, statistic[[1, 2]] * [[1], [0]], x.imag)
+        return np.array([real[0], imaginary[0], real[1] + imaginary[1]])
+
+    def advance(
+        self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
+    ) -> Array:
+        """The two parts are independent, and their sample variances add up."""
+        means = self._means[truth]
+        real = drawn(rng, n, count, statistic[[0, 2]], means.real, theta / 2)
+        imaginary = drawn(rng, n, count, statistic[[1, 2]] * [[1], [0]], means.imag, theta / 2)
+        return np.array([real[0], imaginary[0], real[1] + imaginary[1]])
+
+
+class OwnMeansDynamics(_AboutOwnMeans):
+    labels = LABELS
+    support = Support(-math.inf, -math.inf)
+    display = Display(PLOT_SCALES)
+
+    def __init__(self, components: Sequence[Component], means: Array) -> None:
+        super().__init__(components, means)
+        self.coordinates = MomentCoordinates(1, self._floor)
         self.coordinates.mirror = self._find_mirror()
         if (variances := self._about_mean.coordinates.natural_bounds) is not None:
             reach = 2 * math.sqrt(variances[0, 1])
@@ -113,27 +189,18 @@ class OwnMeansDynamics(Dynamics):
         partner = matches.argmax(axis=1)
         return Mirror(centre, partner) if matches.sum() == count and matches.any(axis=1).all() else None
 
-    def _mean_square(self, statistic: Array, m: int) -> Array:
-        return np.maximum(statistic[1] + (statistic[0] - self._means[m]) ** 2, 1e-20 * self._floor)[None]
-
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return updated(n, statistic, x)
 
-    def moments(self, n: int, statistic: Array, m: int) -> Moments:
-        square = self._mean_square(statistic, m)
-        evidence, mean, variance = self._about_mean.moments(n, square, m)
-        return Moments(evidence - n / 2 * np.log(square[0]), mean, variance)
-
-    def log_evidence(self, n: int, statistic: Array, m: int) -> Array:
-        square = self._mean_square(statistic, m)
-        return self._about_mean.log_evidence(n, square, m) - n / 2 * np.log(square[0])
-
-    def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
-        square = self._mean_square(statistic, m or 0)[0]
-        return -n / 2 * (square / theta + np.log(theta) - 1)
-
-    def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
-        return self._mean_square(statistic, m)[0]
+    def recursion(self) -> Recursion:
+        least, means = 1e-20 * self._floor, self._means.tolist()
+        powers = [f"power{m} = max(variance + (mean - {c!r}) * (mean - {c!r}), {least!r})" for m, c in enumerate(means)]
+        return Recursion(
+            (*UPDATE_STEPS, *powers),
+            ("mean", "variance"),
+            lambda m: [Argument.of_scale(f"power{m}", least, 1e101)],
+            lambda n, at, m: np.array([np.full(at.shape[1], means[m]), at[0]]),
+        )
 
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
         freedom = n + 4
@@ -169,15 +236,6 @@ class OwnMeansDynamics(Dynamics):
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
         return drawn(rng, n, count, statistic, self._means[truth], theta)
-
-    def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
-        return self._about_mean.interval(n, self._mean_square(statistic, m), m, level)
-
-    def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
-        hypotheses = range(len(self.priors))
-        return describe_distance(
-            min(self._about_mean.deviations(n, self._mean_square(statistic, m), m) for m in hypotheses)
-        )
 
 
 @cache

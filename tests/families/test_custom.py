@@ -8,30 +8,11 @@ from typing import Any
 import numpy as np
 import pytest
 from cases import problem_of
+from families.own_families import Coins
 from scipy import stats
 
 import jde_lp
 from jde_lp.formats.earlier_models import earlier_table
-
-
-class Coins(jde_lp.Family):
-    """Under point priors."""
-
-    def start(self):
-        return (0.0,)
-
-    def update(self, n, statistic, x):
-        return statistic + x
-
-    def posterior(self, n, statistic, hypothesis):
-        theta = hypothesis.prior.value
-        return statistic[0] * np.log(theta) + (n - statistic[0]) * np.log1p(-theta), theta, 0.0
-
-    def predictive(self, n, statistic, hypothesis, points):
-        return np.array([0.0, 1.0]), np.array([1 - hypothesis.prior.value, hypothesis.prior.value])
-
-    def sample(self, rng, n, statistic, hypothesis, theta):
-        return rng.random(len(theta)) < theta
 
 
 class Remembering(Coins):
