@@ -17,9 +17,7 @@ class Msprt:
     def __init__(self, problem: Problem, threshold: str = "1/alpha") -> None:
         self._dynamics, self._looks = dynamics_of(problem), problem.looks.tolist()
         numerator = 1 if checks.choice(threshold, "threshold", THRESHOLDS) == "1/alpha" else len(problem.hypotheses)
-        self._thresholds = np.log(
-            [numerator / (h.max_error or min((h.max_error_to or {}).values())) for h in problem.hypotheses]
-        )
+        self._thresholds = np.log([numerator / h.least_limit for h in problem.hypotheses])
         self._allowed = allowed_decisions(problem, problem.looks)
 
     def act(self, look: int, statistic: Array, coins: Coins) -> Array:

@@ -31,10 +31,11 @@ def follow(
     coins: RunCoins,
     estimator: int | None = None,
     waiting: Array | None = None,
+    ended_at: Array | None = None,
 ) -> Runs:
     """The estimate is that of the accepted hypothesis, or always that of the hypothesis `estimator`.
 
-    `advance` may mark in `waiting` the runs that cannot stop yet.
+    `advance` may mark in `waiting` the runs that cannot stop yet. `ended_at` gets each run's last statistic.
     """
     dynamics = dynamics_of(problem)
     runs = Runs(np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64), np.zeros(count))
@@ -50,6 +51,8 @@ def follow(
             runs.samples[done], runs.decision[done] = n, decision
             whose = decision if estimator is None else np.full(len(done), estimator)
             runs.estimate[done] = dynamics.estimate(n, statistic.take(ended, axis=1), whose)
+            if ended_at is not None:
+                ended_at[:, done] = statistic.take(ended, axis=1)
             rest = np.flatnonzero(~stops)
             going, statistic = going.take(rest), statistic.take(rest, axis=1)
         if not len(going):
@@ -66,6 +69,7 @@ def simulated_runs(
     theta: Array,
     baseline: float | None = None,
     estimator: int | None = None,
+    ended_at: Array | None = None,
 ) -> Runs:
     dynamics = dynamics_of(problem)
     parameters = dynamics.with_nuisance(rng, theta, baseline)
@@ -73,7 +77,10 @@ def simulated_runs(
     def advance(n: int, count: int, going: Array, statistic: Array) -> Array:
         return dynamics.advance(rng, n, count, statistic, truth.take(going), parameters.take(going, axis=-1))
 
-    return follow(problem, strategy, len(theta), advance, lambda _, flips: rng.random(len(flips)), estimator)
+    def coins(_: int, flips: Array) -> Array:
+        return rng.random(len(flips))
+
+    return follow(problem, strategy, len(theta), advance, coins, estimator, ended_at=ended_at)
 
 
 def checked_seed(seed: int | None) -> int:
