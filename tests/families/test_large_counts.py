@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy import stats
 
 import jde_lp
 from jde_lp import Bernoulli, Hypothesis, InputError, Poisson, Problem
@@ -23,6 +24,13 @@ def test_huge_counts_have_their_true_figures(family, low, deviation):
     assert (design.certified, design.warnings) == (True, [])
     assert design.expected_samples == pytest.approx(2.049, abs=0.002)
     assert design.simulate(100_000).error == pytest.approx(design.error, abs=0.003)
+
+
+def test_priors_as_narrow_as_huge_counts_have_their_true_figures():
+    low = Hypothesis("low", stats.uniform(1 - 2e-5, 2e-5), max_error=0.05)
+    high = Hypothesis("high", stats.uniform(1 + 5e-6, 2e-5), max_error=0.1)
+    design = jde_lp.design(Problem(Poisson(1e10), [low, high], horizon=4))
+    assert design.simulate(50_000).error == pytest.approx([0.05, 0.1], abs=0.005)
 
 
 def test_counts_beyond_double_precision_are_refused():

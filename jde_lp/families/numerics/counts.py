@@ -11,6 +11,7 @@ import numpy as np
 from jde_lp.dynamics import MOST_LOG_RATIO, Masses, Moves, Posterior, dynamics_of
 from jde_lp.dynamics.arrays import RATIOS_AT_ONCE
 from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace, Sums
+from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
 from jde_lp.families.numerics.one_parameter import OneParameterDynamics
@@ -103,6 +104,13 @@ class CountDynamics(OneParameterDynamics, RunningSum):
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x
+
+    def recursion(self) -> Recursion:
+        most, size = float(min(self.most, 1e15)), float(self.size)
+        steps = ("total = total + x", f"rate = total / (n * {size!r})")
+        rate = Argument("rate", 0.0, most / size, 0.0, 1e-6 / size)
+        valid = f"x >= 0 && x <= {most!r} && x == floor(x)"
+        return Recursion(steps, ("total",), lambda _: [rate], lambda n, at, _: n * size * at, valid)
 
     def _log_marginal(self, n: int, total: Array) -> Array:
         """log ∫ exp(log likelihood) dprior, without the factor `log_ways`."""

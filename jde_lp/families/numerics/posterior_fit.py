@@ -60,7 +60,9 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
     series = np.einsum("cp,iqpd->iqcd", _TO_POWERS, in_count)
     series[:, :, -1, 0] += constant[:, 0, :, 0].T
 
-    remoteness = np.clip(-evidence.max(axis=-1) / NATS, 1, 1e6)
+    # Beside a narrow prior, all points of an interval may be remote though the data that is expected lies in it.
+    nats = np.minimum(-evidence.max(axis=-1), np.outer(counts, _least_deviance(law, panels.centre, left, right)))
+    remoteness = np.clip(nats / NATS, 1, 1e6)
     allowed = np.where(
         remoteness < _REMOTE, _LATTICE_TOLERANCE if law.exact_tables else _TOLERANCE, _TOLERANCE * remoteness**2
     )
@@ -77,6 +79,12 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
     divisible = ~(narrow & (width < _LEAST_WIDTH)) & (left < middle) & (middle < right)
     too_wide, too_short = (np.where(leaps, failed[0], failed.any(axis=0)) for failed in (wide, short))
     return Fit(series, too_wide & divisible, too_short & (terms < _MOST_COUNT_TERMS), leaps)
+
+
+def _least_deviance(law: TabulatedDeviance, theta: float, left: Array, right: Array) -> Array:
+    ends = law.from_coordinate(np.array([left, right]))
+    is_within = np.ptp(np.sign(law.around_peak(ends, np.zeros(1)) - theta), axis=0) > 0
+    return np.where(is_within, 0, law.deviance(ends, np.array(theta)).min(axis=0))
 
 
 def _rounding(law: TabulatedDeviance, n: float, t: Array) -> Array:
