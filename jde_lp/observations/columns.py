@@ -1,11 +1,12 @@
 """Which column an option names, and which holds the values if none does."""
 
-from collections.abc import Collection
-from itertools import pairwise
+from collections.abc import Sequence
 
 from jde_lp.errors import InputError, suggestion
 from jde_lp.observations.cells import folded, is_data, is_date, is_truth_value, label_key
 from jde_lp.observations.header import Header
+from jde_lp.observations.judging import Judge
+from jde_lp.observations.profiles import Profile
 from jde_lp.observations.records import DataFormat, Row, is_frame, line_error, position
 from jde_lp.support.messages import option
 
@@ -25,8 +26,11 @@ class Columns:
     def label(self, index: int) -> str:
         return repr(self._names[index]) if self._names[index] else str(index + 1 - self._first)
 
-    def name(self, index: int) -> str:
-        return self._names[index]
+    def profiles(self, body: list[Row], decimal: str | None) -> list[Profile]:
+        return [
+            Profile(name, [cells[index].strip() if index < len(cells) else "" for _, cells in body], decimal)
+            for index, name in enumerate(self._names)
+        ]
 
     def heading(self, index: int) -> str:
         """What an option can call it."""
@@ -56,12 +60,14 @@ class Columns:
             fault = f"there is no column {given!r}. The columns are {listed}.{suggestion(given, self._names)}"
         raise self._error(fault, keyword)
 
-    def only_values(self, body: list[Row], taken: Collection[int], data_format: DataFormat, live: bool) -> int:
-        """The one column that can hold the values. If `live`, the rows so far cannot rule a column out."""
+    def only_values(
+        self, profiles: Sequence[Profile], taken: dict[str, int], data_format: DataFormat, live: bool
+    ) -> int:
+        """The one column that can hold the values, with no guess. If `live`, the rows so far rule none out."""
         cells = {
-            index: [row[index].strip() for _, row in body if index < len(row) and row[index].strip()]
-            for index in range(len(self._names))
-            if index not in taken
+            index: [cell for cell in profile.cells if cell]
+            for index, profile in enumerate(profiles)
+            if index not in taken.values()
         }
         if not cells:
             raise self._error("the options name every column, and none is left for the observations.")
@@ -85,9 +91,10 @@ class Columns:
             )
         if not numeric:
             raise self._error(f"no column holds numbers. Check the file, or choose a column with {column}.")
-        if len(numeric) == 1 and not live and not _counts_rows(cells[numeric[0]]):
+        if len(numeric) == 1 and not live and not _is_numbering(profiles[numeric[0]]):
             return numeric[0]
-        choices = self._list(numeric if len(numeric) > 1 else usable)
+        likely = Judge(profiles, ["column", *taken], data_format).candidates(taken)["column"]
+        choices = self._list(likely if len(likely) > 1 else numeric if len(numeric) > 1 else usable)
         raise self._error(f"several columns can hold the observations: {choices}. Choose one with {column}.")
 
     def _list(self, indices: list[int]) -> str:
@@ -105,8 +112,6 @@ def _can_be_observed(cell: str, data_format: DataFormat) -> bool:
     return is_data(cell) and not is_date(cell) and (data_format.binary or not is_truth_value(cell))
 
 
-def _counts_rows(cells: list[str]) -> bool:
-    """Whether the cells count up in ones, as a row number does and observations hardly do."""
-    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 19 for cell in cells):
-        return False
-    return all(int(second) == int(first) + 1 for first, second in pairwise(cells))
+def _is_numbering(column: Profile) -> bool:
+    """A sorted list of lifetimes is none, though it may be a list of ids."""
+    return column.counts_rows or (column.is_id and "id" in column.senses)

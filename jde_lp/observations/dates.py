@@ -30,7 +30,7 @@ class TimeReader(ValueReader):
 
     def settle(self, lines: Sequence[int], cells: Sequence[str]) -> None:
         if self.are_dates is None and (first := next((c.strip() for c in cells if not is_missing(c)), None)):
-            self.are_dates = bool(_COMPACT.fullmatch(first)) or names_a_time(first)
+            self.are_dates = is_written_date(first)
         if not self.are_dates:
             super().settle(lines, cells)
         elif self._day_first is None:
@@ -64,7 +64,7 @@ class TimeReader(ValueReader):
         return days, None
 
 
-def names_a_time(cell: str) -> bool:
+def is_written_date(cell: str) -> bool:
     return is_date(cell) or _days(cell, True) is not None or _days(cell, False) is not None
 
 

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.observations.columns import Columns
 from jde_lp.observations.delimited import content_lines
-from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Row, ignore
+from jde_lp.observations.records import MAX_DATA_BYTES, SAMPLE_ROWS, DataFormat, Note, Row, ignore, sampled_places
 from jde_lp.observations.rows import Rows
 from jde_lp.observations.sheets import Sheet, sheet_of_rows, sheet_of_text
 from jde_lp.observations.table import Table
@@ -18,6 +20,7 @@ from jde_lp.support.decoding import decode_text, read_bytes
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _CHARACTERS_AT_ONCE = 1 << 18  # a list of all lines would take several times the text's memory
+_MOST_SAMPLED = 200_000  # rows that a sample is spread over, which take a moment to split
 _LINES_IN_A_CELL = 100  # the sample grows by at most this many to close a quote
 
 
@@ -35,15 +38,25 @@ def observations_in(raw: bytes, source: str, data_format: DataFormat, note: Note
     return rows
 
 
+def sampled_rows(
+    path: str | os.PathLike[str], data_format: DataFormat, spread: bool
+) -> tuple[list[str], list[list[str]]]:
+    """What options can call each column, and the cells of the first rows of data; if `spread`, of later ones too."""
+    sheet, rows = _opened(read_bytes(path, "data file", MAX_DATA_BYTES), os.fspath(path), data_format, ignore)
+    header, sample = sheet.header, sheet.sample[sheet.header.first_row :]
+    if spread:
+        read: list[Row] = []
+        with suppress(InputError):  # A test may stop before the row that cannot be read.
+            read.extend(row for row in islice(rows, _MOST_SAMPLED) if row[0] >= sample[0][0])
+        sample = [read[place] for place in sampled_places(len(read))] or sample
+    columns = Columns(header, sheet.source, 0)
+    places = range(header.row_names, header.width)
+    body = [[cells[place].strip() if place < len(cells) else "" for place in places] for _, cells in sample]
+    return [columns.heading(place) for place in places], body
+
+
 def first_rows(path: str | os.PathLike[str], data_format: DataFormat) -> tuple[list[str], list[list[str]]]:
-    """What options can call each column, and the cells of the first rows of data."""
-    sheet, _ = _opened(read_bytes(path, "data file", MAX_DATA_BYTES), os.fspath(path), data_format, ignore)
-    header = sheet.header
-    start, width = int(header.row_names), header.width - header.row_names
-    names = header.names or [""] * width
-    labels = [name if name and names.count(name) == 1 else str(place) for place, name in enumerate(names, 1)]
-    body = [[cell.strip() for cell in cells[start : header.width]] for _, cells in sheet.sample[header.first_row :]]
-    return labels, [cells + [""] * (width - len(cells)) for cells in body]
+    return sampled_rows(path, data_format, spread=False)
 
 
 def _opened(raw: bytes, source: str, data_format: DataFormat, note: Note) -> tuple[Sheet, Iterable[Row]]:

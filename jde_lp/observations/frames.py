@@ -8,7 +8,7 @@ import numpy as np
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import StoredNumber
 from jde_lp.observations.header import Header
-from jde_lp.observations.records import FRAME, SAMPLE_ROWS, DataFormat, Note
+from jde_lp.observations.records import FRAME, SAMPLE_ROWS, DataFormat, Note, sampled_places
 from jde_lp.observations.rows import Rows
 from jde_lp.observations.sheets import Sheet
 from jde_lp.observations.table import Table
@@ -24,6 +24,11 @@ def frame_observations(frame: Any, data_format: DataFormat, note: Note, source: 
     leading = frame.iloc[:, 0]
     summaries = table.summaries([] if leading.dtype.kind in "biufM" else _cells(leading))
     return table.rows_of(range(len(frame)), {index: _cells(frame.iloc[:, index]) for index in table.used}, summaries)
+
+
+def sampled_columns(frame: Any) -> list[list[str]]:
+    sample = frame.iloc[sampled_places(len(frame))]
+    return [_cells(sample.iloc[:, index]) for index in range(frame.shape[1])]
 
 
 def _cells(column: Any) -> list[str]:

@@ -12,19 +12,20 @@ _WORDS = {
     "column": r"values?|outcomes?|results?|score|y|x|change|diff\w*|measure\w*|reading|revenue|amount|mean|average|avg"
     r"|(mess)?wert|ergebnis|\w+ergebnis|valeur|result\w+|valor\w?|esito|risultato|uitkomst|umsatz|mittel\w*|media"
     r"|moyenne|i|re|real",
+    "after": r"after|post|treat\w*|nachher|apres|despues|dopo",
     "success": r"succe\w+|conver\w+|konver\w+|conv|orders?|purchase\w*|bought|sales|sign\w*ups?|click\w*|klicks|clics"
-    r"|respon\w+|repon\w+|respuesta|cured|defe[ck]t\w*|defaut\w*|difett\w+|broken|nonconforming|reject\w*|faults?"
-    r"|errors?|events?|incidents?|cases|erfolg\w*|bestellung\w*|kauf\w*|fehler\w*|ausschuss|achats?|commandes"
-    r"|compras?|pedidos|exitos?|acquisti|ordini|pass(ed)?|ok",
-    "failure_counts": r"fail\w*|misses|non(conver|respon)\w+|misserfolg\w*|ausfa\w+|echecs?|pannes|fallos|fracasos",
+    r"|respon\w+|repon\w+|respuesta|cured|pass(es|ed)?|ok|good|conforming|erfolg\w*|bestellung\w*|kauf\w*|gut|achats?"
+    r"|commandes|compras?|pedidos|exitos?|acquisti|ordini",
+    "failure": r"fail\w*|defe[ck]t\w*|broken|bad|nok|non(conform|conver|respon)\w+|reject\w*|fault\w*|errors?"
+    r"|incidents?|misserfolg\w*|ausfa\w+|fehler\w*|ausschuss|defaut\w*|echecs?|pannes|difett\w+|fallos|fracasos",
     "trials": r"n|trials|size|samplesize|total\w*|tested|inspected|checked|sampled|attempts|visitors|visits|users"
     r"|sessions|impressions|views|clicks|sent|exposed|patients|subjects|treated|enrolled|units|items|denominator"
     r"|besucher|nutzer|gepruft\w*|versuche|gesamt|stichprobe\w*|visit[aeo]\w+|usuarios|utenti|essais|bezoekers",
     "count": r"count|freq\w*|weights?|haufigkeit|anzahl|effectif|frecuencia",
     "exposure": r"exposure|service|\w*time|hours|hrs|minutes|days|weeks|months|\w*years|duration|follow\w*|surv\w*"
     r"|miles|km|cycles|distance|area|length|size|units|population|holders|\w*zeit|\w*dauer|\w*stunden|tage|monate|temps"
-    r"|duree|suivi|heures|jours|mois|tiempo|tempo|horas|dias|meses|giorni|mesi",
-    "event": r"status|events?|\w*cens\w*|zensiert|fail\w*|delta|dead|deaths?|died|observed|relapsed?|ereignis"
+    r"|duree|suivi|heures|jours|mois|tiempo|tempo|horas|dias|meses|giorni|mesi|stop",
+    "event": r"status|events?|\w*cens\w*|zensiert|cases|delta|dead|deaths?|died|observed|relapsed?|ereignis"
     r"|verstorben|tod|evenement|deces|statut|evento|muerte|estado|obito|decesso",
     "entry": r"ent(ry|ered|ree|rada)|enrol\w*|randomi\w+|rand|inclu\w+|start\w*|accrual|recruit\w*|admi\w+|joined"
     r"|einschluss\w*|eintritt\w*|aufnahme\w*|beginn|debut|ingres+o|inicio",

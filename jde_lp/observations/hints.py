@@ -1,28 +1,20 @@
-"""Guesses at what a row or a column is for. They change no reading, and only word a note or an error."""
+"""Notes on a row or a column that seems to be meant otherwise. They change no reading."""
 
-import re
+from collections.abc import Sequence
 
-from jde_lp.observations.cells import folded, is_date, is_missing, is_name, is_number, is_value, label_key
-from jde_lp.observations.columns import Columns
+from jde_lp.observations.cells import folded, is_date, is_missing, is_name, is_value
+from jde_lp.observations.judging import Judge
+from jde_lp.observations.profiles import Profile
 from jde_lp.observations.records import DataFormat, Note, Row
-from jde_lp.observations.words import STATUS
-from jde_lp.support import messages
+from jde_lp.support.messages import Message, option
 
-_HEADINGS = {
-    "trials": "n trials size samplesize total tested inspected checked sampled attempts visitors visits users sessions "
-    "impressions views sent patients subjects enrolled units denominator",
-    "count": "count freq frequency weight weights",
-    "exposure": "exposure service hours hrs minutes days months years pyears personyears duration time uptime miles km "
-    "distance area length size units population holders",
-    "event": "status event events censored censor censoring cens failed failure fail delta dead death died observed",
-}
 _ADVICE = {
     "trials": "the number of trials. If each row is a total out of that many, pass",
     "count": "a frequency. If each row stands for that many, pass",
     "exposure": "an exposure. If each row is a count over that much, pass",
     "event": "a status. If some of the times are censored, pass",
+    "imaginary": "an imaginary part. If it is, pass",
 }
-_LETTERS = re.compile(r"[^\W\d_]+")
 
 
 def is_row_of_units(body: list[Row], column: int, binary: bool) -> bool:
@@ -42,26 +34,22 @@ def is_row_of_units(body: list[Row], column: int, binary: bool) -> bool:
 
 
 def note_overlooked_columns(
-    columns: Columns, body: list[Row], chosen: dict[str, int], width: int, data_format: DataFormat, note: Note
+    profiles: Sequence[Profile], chosen: dict[str, int], data_format: DataFormat, note: Note
 ) -> None:
     """One note at most, on a column that changes the meaning of the rows."""
-    if "event" in chosen and not data_format.words and "cens" in folded(columns.name(chosen["event"])):
-        note(f"in column {columns.label(chosen['event'])}, 1 is read as a failure and 0 as censored.")
-    if data_format.beside or data_format.words:
+    if "event" in chosen and not data_format.words and "cens" in folded(name := profiles[chosen["event"]].heading):
+        note(Message(f"in column {name!r}, 1 is read as a failure and 0 as censored.", "censoring", "event"))
+    if data_format.beside or data_format.words or "column" not in chosen:
         return
-    for option in data_format.suited:
-        for index in range(width):
-            is_named_so = set(_LETTERS.findall(folded(columns.name(index)))) & set(_HEADINGS[option].split())
-            if index not in chosen.values() and is_named_so and _fits(option, body, index):
-                name = columns.name(index)
-                flag = messages.option(option, name)
-                note(f"column {name!r} looks like {_ADVICE[option]} {flag}.")
-                return
-
-
-def _fits(option: str, body: list[Row], index: int) -> bool:
-    cells = [label_key(row[index]) for _, row in body if index < len(row) and not is_missing(row[index])]
-    if option == "event":
-        return bool(cells) and all(cell in ("0", "1", "2") or cell in STATUS.meanings for cell in cells)
-    counts_rows = len(cells) > 2 and cells == [str(number + 1) for number in range(len(cells))]
-    return bool(cells) and not counts_rows and all(map(is_number, cells))
+    values = profiles[chosen["column"]]
+    lacks_imaginary = data_format.is_complex and not values.is_complex
+    do_not_fit = lacks_imaginary or (data_format.binary and not values.is_binary)
+    for role in ("imaginary",) if lacks_imaginary else data_format.suited:
+        found = Judge(profiles, ["column", role], data_format).candidates(chosen, named=not do_not_fit)[role]
+        if found and profiles[found[0]].heading:
+            name = profiles[found[0]].heading
+            text = f"column {name!r} looks like {_ADVICE[role]} {option(role, name)}."
+            return note(Message(text, "overlooked_column", role, column=name))
+    if lacks_imaginary:
+        advice = f"Write them as 1+2j, or pass {option('imaginary', 'COLUMN')}."
+        note(Message(f"this design takes complex numbers, and these have no imaginary part. {advice}", "real_data"))

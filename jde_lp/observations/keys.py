@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jde_lp.observations.cells import is_date, is_number
-from jde_lp.observations.dates import iso_text, names_a_time
+from jde_lp.observations.dates import is_written_date, iso_text
 from jde_lp.support.arrays import Array
 
 _MISSING = {"", "NA", "N/A", "n/a", "<NA>", "#N/A", "NaN", "nan", "NaT", "null", "NULL"}
@@ -33,7 +33,7 @@ def form_of(key: str) -> str:
     """Keys of different forms never match, so a change of form between files would hide every repeat."""
     if is_number(key):
         return "number"
-    return "date" if iso_text(key) else "date with slashes" if names_a_time(key) else "text"
+    return "date" if iso_text(key) else "date with slashes" if is_written_date(key) else "text"
 
 
 def _spelling(text: str) -> str | None:

@@ -12,6 +12,7 @@ from jde_lp.support.messages import Message, option
 
 MAX_DATA_BYTES = 200_000_000  # some ten million rows, which take a few GB to read
 SAMPLE_ROWS = 1000  # The delimiter, the header and the column are chosen from this many rows.
+_RUNS, _RUN = 40, 100  # of later rows in a sample; within a run, ids still count up
 _ROWS_AT_ONCE = 256  # so few die young, before the garbage collector has visited them again and again
 MOST_LISTED = 12  # words or labels in one message
 FRAME, CONTROL_FRAME = "the frame", "the control's frame"  # Rows that come from pandas have positions, not lines.
@@ -155,6 +156,13 @@ def _bad_option(name: str, message: str) -> InputError:
 def blocks_of(rows: Iterable[T]) -> Iterator[list[T]]:
     remaining = iter(rows)
     return iter(lambda: list(islice(remaining, _ROWS_AT_ONCE)), [])
+
+
+def sampled_places(rows: int) -> list[int]:
+    """The first rows, and runs of later ones, since a file may be sorted by arm."""
+    step = max(_RUN, (rows - SAMPLE_ROWS) // _RUNS)
+    starts = range(SAMPLE_ROWS, rows, step)
+    return [*range(min(rows, SAMPLE_ROWS)), *(row for start in starts for row in range(start, min(start + _RUN, rows)))]
 
 
 def flag(name: str) -> str:

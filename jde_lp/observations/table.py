@@ -22,6 +22,7 @@ from jde_lp.observations.columns import Columns
 from jde_lp.observations.dates import TimeReader
 from jde_lp.observations.hints import is_row_of_units, note_overlooked_columns
 from jde_lp.observations.keys import keys_of
+from jde_lp.observations.profiles import Profile
 from jde_lp.observations.records import LABEL_OPTIONS, VALUE_OPTIONS, DataFormat, Note, Row, blocks_of, line_error
 from jde_lp.observations.rows import MISSING, USABLE, WORD, WRONG, Rows
 from jde_lp.observations.sheets import Sheet
@@ -45,10 +46,12 @@ class Table:
         self._first_line = body[0][0]
         self._layout_line = sample[max(header.first_row - 1, 0)][0]
         self._columns = Columns(header, source, self._layout_line)
-        chosen = self._chosen_columns(body, live)
+        profiles = self._columns.profiles(body, data_format.decimal)
+        chosen = by_option = self._chosen_columns(body, profiles, live)
+        self._marks = _marking_columns(profiles, chosen) if data_format.identify and not data_format.key else {}
         self._headings = {name: self._columns.heading(index) for name, index in chosen.items()}
         self._chosen = chosen = {"value" if name in VALUE_OPTIONS else name: index for name, index in chosen.items()}
-        self.used = list(chosen.values())
+        self.used = [*chosen.values(), *self._marks.values()]
         if not header.names:
             self._check_first_row(body)
         commas_seen = sheet.delimiter != "," and any(
@@ -71,8 +74,7 @@ class Table:
         is_one_sided = bool(data_format.success) != bool(data_format.failure)
         if is_one_sided and header.first_row and header.width == 1 and data_format.column is None:
             note(f"{self._columns.label(0)} is read as the header.")  # It could be the word that no option names.
-        if header.names:
-            note_overlooked_columns(self._columns, body, chosen, header.width, data_format, note)
+        note_overlooked_columns(profiles, by_option, data_format, note)
 
     def read(self, rows: Iterable[Row]) -> Rows:
         """Without the title and the header, if these are among the rows."""
@@ -118,6 +120,8 @@ class Table:
         for name in LABEL_OPTIONS:
             if name in self._chosen:
                 self._read_labels(rows, name, columns[self._chosen[name]])
+        for name, index in self._marks.items():
+            rows[name] = keys_of(columns[index])
         rows.mark(summaries, WRONG, "this row is a total or a mean, not an observation")
         if self._format.skipped_words:
             self._skip_words(rows, columns)
@@ -164,14 +168,15 @@ class Table:
         return Message(text, "missing_value", name)
 
     def _skip_words(self, rows: Rows, columns: dict[int, list[str]]) -> None:
-        for index, cells in columns.items():
+        for index in self._chosen.values():
+            cells = columns[index]
             if found := {cell for cell in set(cells) if label_key(cell) in self._format.skipped_words}:
                 which = np.fromiter(map(found.__contains__, cells), bool, len(cells))
                 rows.mark(which, WORD, "this row is skipped")
                 if index == self._chosen.get("by"):
                     rows["by"][which] = None
 
-    def _chosen_columns(self, body: list[Row], live: bool) -> dict[str, int]:
+    def _chosen_columns(self, body: list[Row], profiles: list[Profile], live: bool) -> dict[str, int]:
         """By their options."""
         chosen: dict[str, int] = {}
         for name, given in self._format.columns.items():
@@ -183,7 +188,7 @@ class Table:
             chosen[name] = index
         if not chosen.keys() & VALUE_OPTIONS:
             self._check_width(*body[0])
-            chosen["column"] = self._columns.only_values(body, chosen.values(), self._format, live)
+            chosen["column"] = self._columns.only_values(profiles, chosen, self._format, live)
         return chosen
 
     def _check_width(self, line: int, cells: list[str]) -> None:
@@ -212,3 +217,11 @@ class Table:
                     f"this can be a header or data: it holds both {cell.strip()!r} and a number. "
                     "Give every column a name that is not a number, or start the line with #.",
                 )
+
+
+def _marking_columns(profiles: list[Profile], chosen: dict[str, int]) -> dict[str, int]:
+    """The first spare column of ids, and the first of dates. The names and numbers of rows mark nothing."""
+    spare = {index: column for index, column in enumerate(profiles) if index not in chosen.values()}
+    ids = [index for index, column in spare.items() if column.heading and "row" not in column.senses and column.is_id]
+    dates = [index for index, column in spare.items() if column.is_date]
+    return {name: found[0] for name, found in (("id", ids), ("date", dates)) if found}
