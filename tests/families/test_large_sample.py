@@ -171,6 +171,15 @@ def test_a_long_test_of_a_ratio_takes_a_lattice():
     assert design.expected_samples == pytest.approx(normal.expected_samples, rel=1e-4)
 
 
+def test_a_side_beyond_any_rate_is_planned_with_the_arms_swapped():
+    same = Hypothesis("same", region=[0, 0], max_error=0.05)
+    other = Hypothesis("other", region=[[-1, -0.1], [0.1, 1]], max_error=0.2)
+    design = jde_lp.design(Problem(LargeSample("rate-difference", baseline=0.05), [same, other], looks=2))
+    upwards = replace(design.problem, hypotheses=[same, replace(other, region=[0.1, 1])])
+    assert analysis_of(design.problem).deviation == pytest.approx(analysis_of(upwards).deviation, rel=1e-3)
+    assert design.simulate(20_000).error == pytest.approx([0.05, 0.2], abs=0.025)
+
+
 @pytest.mark.parametrize(
     ("effect", "keys", "complaint"),
     [
@@ -181,6 +190,8 @@ def test_a_long_test_of_a_ratio_takes_a_lattice():
         ("rate-ratio", {"baseline": 0.6}, "'up'.* treatment's rate would be 1.2"),
         ("mean-difference", {"deviation": [1, 2, 3]}, r"\[control, treatment\]"),
         ("mean-difference", {"deviation": 0}, "deviation must be greater than 0"),
+        ("mean-ratio", {"deviation": 3}, "needs 'baseline'"),
+        ("mean-ratio", {"deviation": 3, "baseline": -2}, "baseline must be"),
         ("hazard-ratio", {"baseline": 0.1}, "baseline does not go with"),
         ("hazard-ratio", {"allocation": 0}, "allocation must be"),
     ],

@@ -209,6 +209,10 @@ def test_warnings_name_the_cause_and_the_exact_family():
     assert of_counts(rates, [400, 130], [4000, 1000]).warnings == []
     assert "effect-size" in only_warning(of_values(means, *rng.normal(size=(2, 12))))
     assert "skewed" in only_warning(of_values(means, rng.normal(size=40) / 4, np.r_[rng.normal(size=39) / 4, 6]))
+    unequal = analysis("mean-difference", 0.0, 1, deviation=1, allocation=4)
+    assert "mean-ratio" in only_warning(of_values(unequal, rng.exponential(size=200), rng.exponential(size=800)))
+    sums = only_warning(means.read(8000, means.with_rows(means.empty(), [0, 1] * 4, rng.normal(500, 40, 8), 1000)))
+    assert (sums.code, "sums or means" in sums) == ("misread_data", True)
     assert "less power" in only_warning(of_values(means, *rng.normal(0, 2, (2, 40))))
     assert "Check the unit" in only_warning(of_values(means, *rng.normal(0, 1e-3, (2, 40))))
     assert "two-proportions" in only_warning(of_counts(rates, [40, 7], [400, 100]))
@@ -232,6 +236,27 @@ def test_a_skewed_z_counts_for_less_in_its_long_tail():
     for events, sizes in [([52, 5], [40_000, 10_000]), ([3800, 1020], [4e6, 1e6]), ([19, 38], [1000, 1000])]:
         reading = of_counts(rates, events, sizes)
         assert reading.counted_z == reading.z
+
+
+@pytest.mark.parametrize(("null", "effect"), [(1.0, 2.0), (1.0, 0.3), (2.0, 1.0)])
+def test_a_plain_z_at_its_planned_boundary_counts_as_the_rules(null, effect):
+    rates = analysis("rate-ratio", null, effect, baseline=0.002, allocation=0.1 if effect > null else 10)
+    skewness, boundary = rates.plan.planned_skewness(50_000, null), math.copysign(2.2, effect - null)
+    plain = rates.plain_z_of(50_000, null * math.exp(boundary * rates.planned_error(50_000)))
+    assert plain > 2.3
+    # The protocol's formula, solved on its own.
+    u = optimize.brentq(lambda u: u + abs(skewness[0]) * (u * u - 1) / 6 - plain, 0, 5)
+    assert u + 0.06 / plain == pytest.approx(2.2, abs=1e-4)
+    assert "u + 0.06/max(|z|, 1)" in " ".join(rates.statistic_sentences())
+
+
+def test_a_log_rank_look_that_an_earlier_release_saved_stands():
+    rng, hazards = np.random.default_rng(3), analysis("hazard-ratio", 1.0, 0.5, allocation=2)
+    arm = np.arange(90) % 3 > 0
+    reading = hazards.read(90, hazards.of_lifetimes(rng.exponential(1 + arm), np.ones(90), arm))
+    earlier = reading.as_recorded(0.9 * reading.statistic[0, 0])
+    assert earlier.counted_z == pytest.approx(reading.counted_z + 0.06 / reading.z)
+    assert reading.as_recorded(reading.statistic[0, 0]) is reading
 
 
 def test_an_estimate_counts_by_its_own_standard_error():

@@ -6,14 +6,16 @@ import numpy as np
 
 from jde_lp.dynamics.analysis.reading import Reading, distrust
 from jde_lp.dynamics.analysis.samples import Estimate, Plan, Sample, Subjects
-from jde_lp.dynamics.analysis.standardising import Standardiser, contrasts_of
+from jde_lp.dynamics.analysis.standardising import Standardiser, contrasts_of, less_skewness
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.support import checks
+from jde_lp.support.messages import Message
 
 _BULK = np.array([-2.0, 2.0])  # in normal scores of a prior; beyond them too little of it lies to matter for its MSE
+_SCORES = np.linspace(-40, 40, 8001)  # a tail beyond these is 0
 
 
 class Analysis(Standardiser):
@@ -27,15 +29,20 @@ class Analysis(Standardiser):
         self._problem, self.plan = problem, plan
         self.rows: str | None = plan.rows if plan else None
         self.unit = plan.unit if plan else "samples"
+        if plan:
+            self.tail_allowance = plan.tail_allowance(self.ends)
 
     def empty(self, runs: int = 1) -> Subjects:
         assert self.plan
         return self.plan.empty(runs)
 
-    def with_rows(self, sample: Subjects, arm: Any, value: Any, count: Any = 1) -> Subjects:
-        """Numbers, arrays of rows, or arrays of runs × rows. Each row stands for `count` subjects."""
+    def with_rows(self, sample: Subjects, arm: Any, value: Any, count: Any = 1, deviation: Any = 0) -> Subjects:
+        """Numbers, arrays of rows, or arrays of runs × rows. Each row stands for `count` subjects.
+
+        With a `deviation`, whose divisor is count − 1, the value is their mean.
+        """
         arm, value, count = np.broadcast_arrays(*(np.atleast_2d(np.asarray(x, float)) for x in (arm, value, count)))
-        return sample.with_rows(np.array([count * (1 - arm), count * arm]), value)
+        return sample.with_rows(np.array([count * (1 - arm), count * arm]), value, np.nan_to_num(deviation))
 
     def with_totals(self, sample: Subjects, arm: Any, successes: Any, trials: Any) -> Subjects:
         return self.with_rows(self.with_rows(sample, arm, 1, successes), arm, 0, np.subtract(trials, successes))
@@ -80,6 +87,33 @@ class Analysis(Standardiser):
         control, treatment = (n * self.plan.shares).tolist()
         return control, treatment
 
+    def plain_z_of(self, n: int, statistic: float) -> float:
+        """The z that the rule counts as this value of its statistic, if the null and the planning values hold."""
+        end, counted = self.end_near(statistic), float(self.z_of(n, statistic))
+        skewness = self.signs[end] * self.plan.planned_skewness(n, self.ends[end]) if self.plan else np.zeros(1)
+        added = _SCORES - (discounted := less_skewness(_SCORES, skewness, self.tail_allowance))
+        return counted + float(np.interp(counted, discounted, added))
+
+    def statistic_sentences(self) -> list[str]:
+        """For a protocol: exactly what a look compares with its boundaries."""
+        if self.plan is None:
+            return []
+        against = " or ".join(f"{end:.6g}" for end in self.ends) + ", whichever is nearer" * (len(self.ends) > 1)
+        sentences = [f"z is {self.plan.statistic}, against θ₀ = {against}, with its standard error from the data."]
+        if self.plan.skewness:
+            most = f"u + {self.tail_allowance:g}/max(|z|, 1)" if self.tail_allowance else "u"
+            sentences.append(
+                f"Where z has a long tail, it counts for less: the rule reads the counted z, which is z but at most "
+                f"{most} in size, where u + γ(u² − 1)/6 = |z|. γ is the skewness of z towards its own side, or 0 if "
+                f"that is negative: {self.plan.skewness}."
+            )
+        if self.is_enclosed:
+            sentences.append(
+                "If the standard error s exceeds the planned s₀, z also moves towards the null's middle by "
+                "1/s₀ − 1/s times the null's half-width, which for a ratio is that of its logarithm."
+            )
+        return [*sentences, "The errors rest on the law of z in large samples, and the power on the planning values."]
+
     def planning_warnings(self, first_stop: int) -> list[str]:
         """About a design that may stop after this many samples."""
         if self.plan is None:
@@ -91,10 +125,12 @@ class Analysis(Standardiser):
         reasons = (self.plan.expected(first_stop, theta).why_not_normal() for theta in thetas)
         if reason := next(filter(None, reasons), None):
             where = f"at the look after {first_stop:,} {self.unit}, where the test may stop"
-            found.append(f"{distrust(where, f'as planned, {reason}', self.plan)} Or start later, with min_samples.")
+            text = f"{distrust(where, f'as planned, {reason}', self.plan)} Or start later, with min_samples."
+            found.append(Message(text, "not_normal", "min_samples", samples=first_stop))
         if not null.region and null.prior.value is None:
-            found.append(
+            text = (
                 f"The limit of {null.name!r} is an average over its prior, and holds only if the planning values "
                 "are right. Give it a region, and it holds whatever they are."
             )
+            found.append(Message(text, "null_without_region", "region", hypothesis=null.name))
         return found

@@ -1,5 +1,6 @@
 """What the data of one test says at one look, in its own unit."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -7,14 +8,15 @@ import numpy as np
 import scipy
 from scipy import special
 
-from jde_lp.dynamics.analysis.samples import Plan, Sample
+from jde_lp.dynamics.analysis.samples import TAIL_ALLOWANCE, Plan, Sample
 from jde_lp.dynamics.analysis.standardising import Standardiser
 from jde_lp.model.data_shape import ARMS
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 
 _MISMATCH_LEVEL = 5e-4  # a p-value; ten looks at well randomised arms then warn in about 1 of 300 tests
 _MOST_ERROR_RATIO = 1.4  # twice the planned variance; 10 events in each arm stray that far in under 1 of 100 tests
-_LEAST_ERROR_RATIO = 0.1  # less is no lucky guess but another unit
+_MISREAD_ERROR_RATIO = 3.0  # either way, this is no poor guess but another unit, or rows that mean something else
 _DOUBLINGS = 80  # of a step of one standard error, in the search for an end of an interval
 
 
@@ -38,6 +40,13 @@ class Reading:
         self._planned_error = float(standardiser.planned_error(n))
         # What the rule takes off z widens the interval, so that the two agree.
         self._widening = 1 + abs(self._z - guarded) / max(abs(guarded), 1)
+
+    def as_recorded(self, statistic: float) -> "Reading":
+        """A look that was taken stands. Earlier releases gave every z the allowance, and may have saved it so."""
+        earlier = copy.copy(self._standardiser)
+        earlier.tail_allowance = TAIL_ALLOWANCE
+        readings = self, Reading(earlier, self._plan, self._n, self._sample, self._last_row)
+        return min(readings, key=lambda reading: abs(reading.statistic[0, 0] - statistic))
 
     @cached_property
     def estimate(self) -> float:
@@ -114,7 +123,7 @@ class Reading:
     def _distrust(self) -> str | None:
         if not (self._plan and (reason := self._sample.why_not_normal())):
             return None
-        return distrust(f"after {self._n:,} {self._plan.unit}", reason, self._plan)
+        return Message(distrust(f"after {self._n:,} {self._plan.unit}", reason, self._plan), "not_normal")
 
     def _mismatch(self) -> str | None:
         if not (self._plan and self.arm_sizes and sum(self.arm_sizes)):
@@ -127,18 +136,30 @@ class Reading:
         if (p_value := p_values.max()) >= _MISMATCH_LEVEL:
             return None
         chance = f"p = {p_value:.1g}" if p_value > 1e-10 else "p < 1e-10"
-        return (
+        return Message(
             f"Sample ratio mismatch: {treatment:,} subjects in the treatment and {control:,} in the control are "
             f"implausible under allocation = {self._plan.allocation:g} ({chance}). Check the assignment, the order "
-            "of the rows, lost rows and --control: whatever unbalanced the arms may bias the result."
+            f"of the rows, lost rows and {option('control')}: whatever unbalanced the arms may bias the result.",
+            "sample_ratio_mismatch",
+            "allocation",
+            p_value=float(p_value),
         )
 
     def _off_plan(self) -> str | None:
-        ratio = self._error_at_end / self._planned_error
-        if ratio < _LEAST_ERROR_RATIO:
-            return f"The standard error is only {ratio:.2g} times the planned one. Check the unit and the column."
-        if ratio > _MOST_ERROR_RATIO and not self._sample.why_not_normal():
-            return f"The standard error is {ratio:.2g} times the planned one, so the test has less power than designed."
+        ratio, has_values = float(self._error_at_end / self._planned_error), self._plan and self._plan.rows == "numbers"
+        start = (
+            f"The standard error is {'only ' * (ratio < 1)}{ratio:,.{2 if ratio < 10 else 3}g} times the planned one"
+        )
+        is_scarce = ratio > 1 and self._sample.why_not_normal()
+        if max(ratio, 1 / ratio) > _MISREAD_ERROR_RATIO and (has_values or not is_scarce):
+            summaries = (
+                f" Each row was taken as one subject's value, or with {option('count')} as the value of each of many. "
+                f"If rows are sums or means, give their means with {option('deviation')} and {option('samples')}."
+            )
+            text = f"{start}. Was the data read as you meant it? Check the unit and the column before you trust this."
+            return Message(text + summaries * bool(has_values), "misread_data", "column", ratio=ratio)
+        if ratio > _MOST_ERROR_RATIO and not is_scarce:
+            return Message(f"{start}, so the test has less power than designed.", "less_power", ratio=ratio)
         return None
 
 

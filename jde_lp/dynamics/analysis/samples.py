@@ -12,6 +12,8 @@ import numpy as np
 
 from jde_lp.support.arrays import Array
 
+TAIL_ALLOWANCE = 0.06  # z stands as it is while its skewness adds less than this share to its tail
+
 
 class Score(NamedTuple):
     """The evidence that θ lies above some value: z, or NaN if there is none.
@@ -94,8 +96,11 @@ class Subjects(Sample):
     def arm_sizes(self) -> tuple[int, int]:
         return int(self.sizes[0, 0]), int(self.sizes[1, 0])
 
-    def with_rows(self, weights: Array, values: Array) -> Self:
-        """`values` is runs × rows, and `weights` says for each arm how many of its subjects have each value."""
+    def with_rows(self, weights: Array, values: Array, deviations: Array) -> Self:
+        """`values` is runs × rows, and `weights` says for each arm how many of its subjects have each value.
+
+        Where a row's deviation is not 0, the value is their mean.
+        """
         raise NotImplementedError
 
 
@@ -109,8 +114,30 @@ class Plan(ABC):
     remedy: ClassVar[str]  # what to do where z is not to be trusted
 
     @property
+    @abstractmethod
+    def statistic(self) -> str:
+        """What z is, in the words of a protocol."""
+
+    @property
+    def skewness(self) -> str | None:
+        """How that of z is found, in the words of a protocol, if it is."""
+        return None
+
+    def tail_allowance(self, ends: Array) -> float:
+        """For a null with these facing ends."""
+        return TAIL_ALLOWANCE
+
+    def planned_skewness(self, n: float, theta: float) -> Array:
+        """Of z against θ, if that is true."""
+        return self.expected(n, theta).score(theta).skewness
+
+    @property
     def shares(self) -> Array:
         return np.array([1, self.allocation]) / (1 + self.allocation)
+
+    def treated_share(self, theta: Any) -> Any:
+        """Of what the schedule counts."""
+        return self.shares[1]
 
     @abstractmethod
     def empty(self, runs: int) -> Subjects: ...
@@ -130,8 +157,12 @@ class Plan(ABC):
     def drawn(self, rng: np.random.Generator, sample: Any, count: int, horizon: int, theta: Array) -> Subjects:
         """A sample of its own kind with `count` more in each run, drawn at the planning values and that run's θ."""
 
+    def is_possible(self, theta: Any) -> Any:
+        """Whether the planning values give data at this θ."""
+        return True
+
     def check(self, theta: float, what: str) -> None:  # noqa: B027
-        """Refuse a θ at which the planning values give no data."""
+        """Refuse a θ that is not possible."""
 
     def randomised(self, rng: np.random.Generator, count: int, runs: int) -> Array:
         """The arms' sizes, if each of `count` subjects is assigned on its own."""

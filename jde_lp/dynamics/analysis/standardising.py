@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.dynamics.analysis.samples import Sample, Score
+from jde_lp.dynamics.analysis.samples import TAIL_ALLOWANCE, Sample, Score
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.measures import facing_ends
@@ -19,7 +19,6 @@ from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
-_TAIL_ALLOWANCE = 0.06  # z stands as it is while its skewness adds less than this share to its tail
 _LEAST_RATIO = 1e-12  # far beyond any boundary, as is its reciprocal, and a score there still has some digits
 _INSIDE = 1 - 1e-5  # at ±1 itself a difference of rates has no variance
 
@@ -57,15 +56,17 @@ class Standardiser:
     reach: on the link scale, the least and the greatest θ that is told from an end of its range.
     """
 
+    tail_allowance = TAIL_ALLOWANCE
+
     def __init__(self, problem: Problem, deviation: float) -> None:
         self.deviation, self.space = deviation, space_of(problem.likelihood)
         contrasts, null = contrasts_of(problem), problem.hypotheses[null_of(problem)]
         self.ends = np.unique([end for end, _ in contrasts])
         self.places = self.space.link(self.ends)
-        self._is_enclosed = len(self.ends) == 2 and len(null.pieces) == 1
+        self.is_enclosed = len(self.ends) == 2 and len(null.pieces) == 1
         # As protocols print it, z points towards the effect, unless that lies on both sides of the null.
         below = [all(effect < end for own, effect in contrasts if own == end) for end in self.ends.tolist()]
-        self.signs = np.where(np.array(below) & (not self._is_enclosed), -1, 1)
+        self.signs = np.where(np.array(below) & (not self.is_enclosed), -1, 1)
         inside = _INSIDE * np.array([self.space.least, self.space.most])
         self.reach = self.space.link(np.array([_LEAST_RATIO, 1 / _LEAST_RATIO]) if self.space.least == 0 else inside)
         self._borders = np.r_[self.reach[0], (self.places[1:] + self.places[:-1]) / 2, self.reach[1]]
@@ -75,16 +76,18 @@ class Standardiser:
 
     def z_of(self, n: Any, statistic: Any) -> Any:
         """The z that a value of the rule's statistic stands for, such as a boundary."""
-        place = self.space.link(statistic)
-        end = np.searchsorted(self._borders[1:-1], place)
-        return self.signs[end] * (place - self.places[end]) / self.planned_error(n)
+        end = self.end_near(statistic)
+        return self.signs[end] * (self.space.link(statistic) - self.places[end]) / self.planned_error(n)
+
+    def end_near(self, statistic: Any) -> Any:
+        return np.searchsorted(self._borders[1:-1], self.space.link(statistic))
 
     def standardised(self, n: Any, sample: Sample) -> Standardised:
         scores = np.array([sample.score(end) for end in self.ends.tolist()])
         end = (scores[1:, 0] + scores[:-1, 0] > 0).sum(axis=0)
         score = Score(*(np.take_along_axis(scores, end[None, None], axis=0) if len(scores) > 1 else scores)[0])
-        guarded, planned = less_skewness(score.z, score.skewness), self.planned_error(n)
-        if self._is_enclosed:
+        guarded, planned = less_skewness(score.z, score.skewness, self.tail_allowance), self.planned_error(n)
+        if self.is_enclosed:
             # In noisier data than planned the null's other end is nearer, and the errors of both sides would add up.
             inwards = self.places.mean() - self.places[end]
             guarded = guarded + inwards * np.maximum(1 / planned - 1 / score.standard_error, 0)
@@ -93,9 +96,9 @@ class Standardiser:
         return Standardised(end, score.z, guarded, score.standard_error, statistic)
 
 
-def less_skewness(z: Array, skewness: Array) -> Array:
+def less_skewness(z: Array, skewness: Array, allowance: float = TAIL_ALLOWANCE) -> Array:
     """Few events in unequal arms give z one long tail. There it is taken back, by the Cornish–Fisher term."""
     size, sign = np.abs(z), np.sign(z)
     bend = np.maximum(sign * skewness, 0) / 6
     normal = 2 * (size + bend) / (1 + np.sqrt(1 + 4 * bend * (size + bend)))  # solves u + bend · (u² − 1) = size
-    return sign * np.minimum(size, normal + _TAIL_ALLOWANCE / np.maximum(size, 1))
+    return sign * np.minimum(size, normal + allowance / np.maximum(size, 1))

@@ -27,7 +27,7 @@ from jde_lp.support.arrays import Array
 _MOST_ALLOCATION = 1e4  # either way; no trial is less even, so it is a slip
 _USUAL_DRIFT, _USUAL_BOUNDARY = 2.8, 2.2  # in z, of a test at 2.5 % with a power of 80 % and a few looks
 _PLANNING_KEYS = {
-    "baseline": "the control's rate that you expect, such as 0.05",
+    "baseline": "the control's rate or mean that you expect",
     "deviation": "the standard deviation of one subject's value that you expect, or [control, treatment]",
 }
 
@@ -37,8 +37,9 @@ class LargeSample(Likelihood):
     """A treatment against a control, by a z whose standard error comes from the data.
 
     Attributes:
-        effect: what θ is: "mean-difference", "rate-difference", "rate-ratio", "odds-ratio" or "hazard-ratio".
-        baseline: for rates, the control's that is expected.
+        effect: what θ is: "mean-difference", "mean-ratio", "rate-difference", "rate-ratio", "odds-ratio" or
+            "hazard-ratio".
+        baseline: for rates and a ratio of means, the control's that is expected.
         deviation: for means, that of one subject's value that is expected, or (control, treatment).
         allocation: subjects in the treatment for each in the control.
 
@@ -58,7 +59,7 @@ class LargeSample(Likelihood):
     _options = ("arm", "estimate")
     _starter = Starter(
         theta="the effect of a treatment against a control. Observations are the subjects of both arms together",
-        likelihood='effect = "mean-difference"    # or "rate-difference", "rate-ratio", "odds-ratio", "hazard-ratio"\n'
+        likelihood='effect = "mean-difference"    # or rate-difference, or a mean-, rate-, odds- or hazard-ratio\n'
         "deviation = 1.0    # of one subject's value, or [control, treatment]. Rates take baseline = the control's\n"
         "allocation = 1     # subjects in the treatment for each in the control\n",
         first="region = [-inf, 0]",
@@ -69,13 +70,18 @@ class LargeSample(Likelihood):
     def __post_init__(self) -> None:
         effect = checks.choice(self.effect, "effect", EFFECTS)
         for key, meaning in _PLANNING_KEYS.items():
-            if getattr(self, key) is None and key == EFFECTS[effect].key:
-                raise InputError(f'effect = "{effect}" needs {key!r} for planning: {meaning}.')
-            if getattr(self, key) is not None and key != EFFECTS[effect].key:
-                raise InputError(f'{key} does not go with effect = "{effect}". Leave it out.')
+            if getattr(self, key) is None and key in EFFECTS[effect].keys:
+                raise InputError(
+                    f'effect = "{effect}" needs {key!r} for planning: {meaning}.', code="missing_key", field=key
+                )
+            if getattr(self, key) is not None and key not in EFFECTS[effect].keys:
+                raise InputError(
+                    f'{key} does not go with effect = "{effect}". Leave it out.', code="needless_key", field=key
+                )
+        bounds = {"above": 0, "below": 1} if self.deviation is None else {"above": 1e-50, "below": 1e50}
         clean = {
             "effect": effect,
-            "baseline": None if self.baseline is None else checks.number(self.baseline, "baseline", above=0, below=1),
+            "baseline": None if self.baseline is None else checks.number(self.baseline, "baseline", **bounds),
             "deviation": None if self.deviation is None else _checked_deviation(self.deviation),
             "allocation": checks.number(
                 self.allocation, "allocation", above=1 / _MOST_ALLOCATION, below=_MOST_ALLOCATION
@@ -93,7 +99,7 @@ class LargeSample(Likelihood):
     @cached_property
     def _plan(self) -> Plan:
         effect = EFFECTS[self.effect]
-        return effect.plan(self.allocation, *([getattr(self, effect.key)] if effect.key else []))
+        return effect.plan(self.allocation, *(getattr(self, key) for key in effect.keys))
 
     @property
     def _is_ratio(self) -> bool:
@@ -106,9 +112,11 @@ class LargeSample(Likelihood):
 
     def _planned(self, problem: Problem) -> Self:
         for m, hypothesis in enumerate(problem.hypotheses):
-            for theta in marks_of(problem.hypotheses, m):
-                mark = "its region's end" if hypothesis.region else "its prior's median"
-                self._plan.check(theta, f"hypothesis {hypothesis.name!r}: {mark}")
+            marks, mark = marks_of(problem.hypotheses, m), "region's end" if hypothesis.region else "prior's median"
+            if len(hypothesis.pieces) > 1:  # one side may only mirror the other
+                marks = [theta for theta in marks if self._plan.is_possible(theta)] or marks
+            for theta in marks:
+                self._plan.check(theta, f"hypothesis {hypothesis.name!r}: its {mark}")
         planned = copy.copy(self)
         # Where the effect lies on both sides of the null, the side that needs more samples keeps its power.
         vars(planned)["_planning_deviation"] = max(self._deviation_between(*pair) for pair in contrasts_of(problem))
@@ -144,7 +152,7 @@ class LargeSample(Likelihood):
         return DataShape(partial(_is_subject, binary), expected, ("arm", "value"), binary, self._plan.unit)
 
     def _format_version(self) -> int:
-        return 3
+        return 4 if self.effect == "mean-ratio" else 3
 
 
 def _checked_deviation(value: Any) -> float | tuple[float, ...]:

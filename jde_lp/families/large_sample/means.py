@@ -1,7 +1,7 @@
 """A difference of two means, by Welch's t."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,8 @@ from jde_lp.support.arrays import Array
 
 _ROUNDING = 1e-14  # a deviation below this share of the mean is left over from arithmetic
 _MOST_SKEWNESS = 0.3  # of the difference of the means; 20 normal values in each arm show that in under 1 of 1000 runs
+_MOST_SHARED_SKEWNESS = 0.05  # the same, where both arms' values show it; it adds a quarter to one tail at t = 2
+_REAL_SKEWNESS = 10.0  # of the values, times √n: four standard errors of normal ones
 # Estimating the variances costs power in proportion to t² over its degrees of freedom, which is the same at every n.
 _FREE_T_SQUARED = 0.07  # up to here that is under one point, and the plan is the textbook's
 _COST_OF_T_SQUARED = 0.25  # in σ; half of it is what a t-test needs, and the rest is for arms of random size
@@ -26,14 +28,22 @@ class Means(Subjects):
     squares: Array
     cubes: Array
 
-    def with_rows(self, weights: Array, values: Array) -> Self:
+    def with_rows(self, weights: Array, values: Array, deviations: Array) -> Self:
         sizes = weights.sum(axis=-1)
         means = (weights * values).sum(axis=-1) / np.maximum(sizes, 1)
         # A second pass, so that equal values have no variance at all.
         means += (weights * (values - means[..., None])).sum(axis=-1) / np.maximum(sizes, 1)
         shifts = values - means[..., None]
         squares = weights * shifts * shifts
-        return self.joined(Means(sizes, means, squares.sum(axis=-1), (squares * shifts).sum(axis=-1)))
+        cubes = squares * shifts
+        if deviations.any():
+            within = np.maximum(weights - 1, 0) * deviations**2
+            squares, cubes = squares + within, cubes + within * (3 * shifts + self._lean(values, deviations))
+        return self.joined(Means(sizes, means, squares.sum(axis=-1), cubes.sum(axis=-1)))
+
+    def _lean(self, means: Array, deviations: Array) -> Array | float:
+        """The third moment over the second, as far as a summary shows it."""
+        return 0.0
 
     def joined(self, other: "Means") -> Self:
         sizes, shift = self.sizes + other.sizes, other.means - self.means
@@ -47,12 +57,16 @@ class Means(Subjects):
         return np.where(self.sizes.all(axis=0), self.means[1] - self.means[0], np.nan)
 
     def score(self, theta: Array | float) -> Score:
+        return self._welch(self.estimate() - theta, 1)
+
+    def _welch(self, excess: Array, factors: Array | int) -> Score:
+        """`factors` are those of the arms' means in the excess."""
         freedom = np.where(self.sizes > 1, self.sizes - 1, np.nan)
-        parts = self.squares / (freedom * self.sizes)
+        parts = factors**2 * self.squares / (freedom * self.sizes)
         varies = (self.squares > self.sizes * (_ROUNDING * self.means) ** 2).any(axis=0)
         variance = np.where(varies, parts.sum(axis=0), np.nan)
         error = np.sqrt(variance)
-        z = _z_of_t((self.estimate() - theta) / error, _welch_freedom(parts / variance, freedom))
+        z = _z_of_t(excess / error, _welch_freedom(parts / variance, freedom))
         return Score(z, error, np.zeros_like(z))
 
     def why_no_statistic(self) -> str:
@@ -63,7 +77,20 @@ class Means(Subjects):
             return few
         variance, (control, treatment) = (self.squares / self.sizes**2).sum(), (self.cubes / self.sizes**3)[:, 0]
         is_skewed = abs(treatment - control) > _MOST_SKEWNESS * variance**1.5
-        return "the values are too skewed, or a few lie too far out, for arms of this size" if is_skewed else None
+        if is_skewed:
+            return "the values are too skewed, or a few lie too far out, for arms of this size"
+        return self._why_skewness_misleads()
+
+    def _why_skewness_misleads(self) -> str | None:
+        is_real = abs(self.cubes.sum()) / self.squares.sum() ** 1.5 * self.sizes.sum() > _REAL_SKEWNESS
+        if is_real and abs(self._skewness_if_alike(1)[0]) > _MOST_SHARED_SKEWNESS:
+            return 'the values are skewed and the arms unequal, which only effect = "mean-ratio" allows for'
+        return None
+
+    def _skewness_if_alike(self, factors: Array | int) -> Array:
+        """Of the difference, by both arms together: one whose mean is too low has missed its largest values."""
+        both = (factors**3 * self.cubes).sum(axis=0) / (factors**2 * self.squares).sum(axis=0) ** 1.5
+        return both * (self.sizes[0] - self.sizes[1]) / np.sqrt(self.sizes.prod(axis=0))
 
 
 def _welch_freedom(shares: Array, freedom: Array) -> Array:
@@ -83,6 +110,7 @@ def _z_of_t(t: Array, freedom: Array) -> Array:
 class MeansPlan(Plan):
     planned: float | tuple[float, float]
     rows = "numbers"
+    statistic = "the normal score of Welch's t"
     remedy = 'For normal values in equal arms with one deviation, family = "effect-size" with arms = 2 is exact.'
 
     @property
@@ -99,12 +127,15 @@ class MeansPlan(Plan):
 
     def expected(self, n: float, theta: float) -> Means:
         sizes = n * self.shares[:, None]
-        return Means(sizes, np.array([[0], [theta]]), sizes * self.deviations[:, None] ** 2, np.zeros((2, 1)))
+        squares = sizes * self.deviations[:, None] ** 2
+        return replace(self.empty(1), sizes=sizes, means=self.means(np.array([theta])), squares=squares)
+
+    def means(self, theta: Array) -> Array:
+        return np.array([np.zeros_like(theta), theta])
 
     def drawn(self, rng: np.random.Generator, sample: Means, count: int, horizon: int, theta: Array) -> Means:
         """Normal values, through their means and sums of squares."""
         sizes, deviations = self.randomised(rng, count, len(theta)), self.deviations[:, None]
-        means = deviations * rng.standard_normal(sizes.shape) / np.sqrt(np.maximum(sizes, 1))
-        means[1] += theta
+        means = self.means(theta) + deviations * rng.standard_normal(sizes.shape) / np.sqrt(np.maximum(sizes, 1))
         squares = 2 * deviations**2 * rng.standard_gamma(np.maximum(sizes - 1, 0) / 2)
         return sample.joined(Means(sizes, means, squares, np.zeros(sizes.shape)))

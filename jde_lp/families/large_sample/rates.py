@@ -27,6 +27,7 @@ class RateScale(NamedTuple):
     treatment: its rate from the control's and θ.
     slope: of the scale, at a rate.
     likeliest: the control's rate under θ, from the arms' shares of the subjects and their observed rates.
+    author: of its score statistic.
     """
 
     effect: Callable[[Any, Any], Any]
@@ -34,6 +35,7 @@ class RateScale(NamedTuple):
     slope: Callable[[Array], Any]
     likeliest: Callable[[Array, Array, Any], Array]
     link: Callable[[Any], Any]
+    author: str
 
 
 def _likeliest_under_difference(shares: Array, rates: Array, theta: Any) -> Array:
@@ -84,9 +86,11 @@ def _logit_slope(rate: Array) -> Array:
 
 
 # No lambdas: a design is pickled on its way to another process.
-DIFFERENCE = RateScale(_difference, operator.add, np.ones_like, _likeliest_under_difference, np.positive)
-RATIO = RateScale(_ratio, operator.mul, np.reciprocal, _likeliest_under_ratio, np.log)
-ODDS_RATIO = RateScale(_odds_ratio, _rate_at_odds_ratio, _logit_slope, _likeliest_under_odds_ratio, np.log)
+DIFFERENCE = RateScale(
+    _difference, operator.add, np.ones_like, _likeliest_under_difference, np.positive, "Farrington and Manning"
+)
+RATIO = RateScale(_ratio, operator.mul, np.reciprocal, _likeliest_under_ratio, np.log, "Koopman")
+ODDS_RATIO = RateScale(_odds_ratio, _rate_at_odds_ratio, _logit_slope, _likeliest_under_odds_ratio, np.log, "Cornfield")
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,7 @@ class Counts(Subjects):
     events: Array
     scale: RateScale
 
-    def with_rows(self, weights: Array, values: Array) -> Self:
+    def with_rows(self, weights: Array, values: Array, deviations: Array) -> Self:
         return self.with_totals(weights.sum(axis=-1), (weights * values).sum(axis=-1))
 
     def with_totals(self, sizes: Array, events: Array) -> Self:
@@ -132,15 +136,28 @@ class RatesPlan(Plan):
     scale: RateScale
     rows = "outcomes"
     remedy = 'For a difference of rates in equal arms, family = "two-proportions" is exact.'
+    skewness = "that of the score's two binomial counts, at the likeliest rates under θ₀"
+
+    @property
+    def statistic(self) -> str:
+        return f"{self.scale.author}'s score statistic, which without a margin is Pearson's z"
 
     def empty(self, runs: int) -> Counts:
         return Counts(np.zeros((2, runs)), np.zeros((2, runs)), self.scale)
 
+    def is_possible(self, theta: Any) -> Any:
+        rate = self.scale.treatment(self.baseline, theta)
+        return (rate > 0) & (rate < 1)
+
     def check(self, theta: float, what: str) -> None:
-        if not 0 < (rate := self.scale.treatment(self.baseline, theta)) < 1:
+        if not self.is_possible(theta):
+            rate = self.scale.treatment(self.baseline, theta)
             raise InputError(
                 f"{what} is θ = {theta:g}, where the treatment's rate would be {rate:g} at baseline = "
-                f"{self.baseline:g}. It must lie between 0 and 1."
+                f"{self.baseline:g}. It must lie between 0 and 1.",
+                code="impossible_rate",
+                field="baseline",
+                rate=rate,
             )
 
     def deviation(self, null: float, effect: float) -> float:
@@ -164,5 +181,8 @@ class RatesPlan(Plan):
         return sample.with_totals(sizes, rng.binomial(sizes, self._rates(theta)))
 
     def _rates(self, theta: Array) -> Array:
-        """A prior's tail may reach beyond any rate."""
-        return np.clip([np.full(len(theta), self.baseline), self.scale.treatment(self.baseline, theta)], 0, 1)
+        """One side of a two-sided test, or a prior's tail, may reach beyond any rate. There the arms change roles."""
+        baseline = np.full(len(theta), self.baseline)
+        mirrored = -theta if self.scale.link is np.positive else 1 / theta
+        own, swapped = (self.scale.treatment(baseline, effect) for effect in (theta, mirrored))
+        return np.where(self.is_possible(theta), [baseline, own], [swapped, baseline]).clip(0, 1)

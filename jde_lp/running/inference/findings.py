@@ -1,12 +1,13 @@
 """What the data of one test says: after the stop an interval, a p-value and an estimate; before it, the prospects."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jde_lp.dynamics.analysis import Reading
 from jde_lp.errors import InputError
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
@@ -15,6 +16,7 @@ from jde_lp.running.inference.edges import nearest_edge
 from jde_lp.running.inference.law import LEAST_CHANCE, Outcome, ranked_estimate
 from jde_lp.running.inference.tails import Tails
 from jde_lp.running.rule import Rule
+from jde_lp.running.rule.overruling import overruled
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
@@ -48,6 +50,24 @@ def findings_at_stop(
     estimate = float(ranked_estimate(law.dynamics, n, statistic)[0]) if n else 0.0
     outcome = Outcome(n, tuple(statistic[:, 0].tolist()), decision, estimate)
     return kept_with(problem, rule, _findings_by_outcome)(outcome, confidence)
+
+
+def findings_of_reading(
+    problem: Problem, rule: Rule, n: int, reading: Reading, decision: int, confidence: float, waited: Sequence[int]
+) -> Findings:
+    """In the data's own unit. The looks `waited`, counted from 1, had no statistic, so no outcome could end there."""
+    if reading.waits:
+        return Findings()
+    for m in range(len(problem.hypotheses) if waited else 0):
+        rule = overruled(rule, waited, m, len(problem.hypotheses))
+    findings = findings_at_stop(problem, rule, n, reading.statistic, decision, confidence)
+    ends, median = findings.confidence_interval, findings.median_unbiased_estimate
+    least, most = problem.likelihood.parameter_range
+    has_bound = least < reading.estimate < most or math.isfinite(most - least)  # a ratio of 0 or ∞ has no median
+    return findings._replace(
+        confidence_interval=ends and (float(reading.in_data_unit(ends[0])), float(reading.in_data_unit(ends[1]))),
+        median_unbiased_estimate=float(reading.in_data_unit(median)) if median is not None and has_bound else None,
+    )
 
 
 def conditional_power(
