@@ -118,7 +118,7 @@ class Analysis(Standardiser):
         """About a design that may stop after this many samples."""
         if self.plan is None:
             return []
-        found, null = [], self._problem.hypotheses[null_of(self._problem)]
+        found, null = list[str](), self._problem.hypotheses[null_of(self._problem)]
         thetas = [theta for contrast in contrasts_of(self._problem) for theta in contrast]
         for hypothesis in self._problem.hypotheses:
             thetas += hypothesis.prior.at_score(_BULK).tolist() if hypothesis.max_mse else []
