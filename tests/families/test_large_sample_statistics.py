@@ -233,6 +233,7 @@ def test_a_skewed_z_counts_for_less_in_its_long_tail():
     assert stats.norm.sf(reading.z) < 0.75 * mid_p
     assert stats.norm.sf(reading.counted_z) == pytest.approx(mid_p, rel=0.1)
     assert reading.in_data_unit(1.0) == pytest.approx(1.0)
+    rates = analysis("rate-ratio", 1.0, 1.05, baseline=0.01, allocation=0.25)  # plans for too many events to be skewed
     for events, sizes in [([52, 5], [40_000, 10_000]), ([3800, 1020], [4e6, 1e6]), ([19, 38], [1000, 1000])]:
         reading = of_counts(rates, events, sizes)
         assert reading.counted_z == reading.z
@@ -246,8 +247,8 @@ def test_a_plain_z_at_its_planned_boundary_counts_as_the_rules(null, effect):
     assert plain > 2.3
     # The protocol's formula, solved on its own.
     u = optimize.brentq(lambda u: u + abs(skewness[0]) * (u * u - 1) / 6 - plain, 0, 5)
-    assert u + 0.06 / plain == pytest.approx(2.2, abs=1e-4)
-    assert "u + 0.06/max(|z|, 1)" in " ".join(rates.statistic_sentences())
+    assert u == pytest.approx(2.2, abs=1e-4)
+    assert "at most u in size" in " ".join(rates.statistic_sentences())
 
 
 def test_a_log_rank_look_that_an_earlier_release_saved_stands():

@@ -6,7 +6,7 @@ import numpy as np
 
 from jde_lp.dynamics.analysis.reading import Reading, distrust
 from jde_lp.dynamics.analysis.samples import Estimate, Plan, Sample, Subjects
-from jde_lp.dynamics.analysis.standardising import Standardiser, contrasts_of, less_skewness
+from jde_lp.dynamics.analysis.standardising import USUAL_DRIFT, Standardiser, contrasts_of, less_skewness
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.order import null_of
@@ -15,6 +15,7 @@ from jde_lp.support import checks
 from jde_lp.support.messages import Message
 
 _BULK = np.array([-2.0, 2.0])  # in normal scores of a prior; beyond them too little of it lies to matter for its MSE
+_NOTABLE_SKEWNESS = 0.02  # adds 3 % to a tail at z = 2
 _SCORES = np.linspace(-40, 40, 8001)  # a tail beyond these is 0
 
 
@@ -29,8 +30,14 @@ class Analysis(Standardiser):
         self._problem, self.plan = problem, plan
         self.rows: str | None = plan.rows if plan else None
         self.unit = plan.unit if plan else "samples"
-        if plan:
-            self.tail_allowance = plan.tail_allowance(self.ends)
+        if plan and any(self._is_skewed(plan, *contrast) for contrast in contrasts_of(problem)):
+            self.tail_allowance = 0.0  # It is for skewness that comes by chance. Here it would go to false wins.
+
+    def _is_skewed(self, plan: Plan, null: float, effect: float) -> bool:
+        """At the usual size for this effect, since the looks may change."""
+        distance = self.space.link(effect) - self.space.link(null)
+        n = distance and (USUAL_DRIFT * self.deviation / distance) ** 2
+        return bool(n and abs(plan.planned_skewness(n, null)[0]) > _NOTABLE_SKEWNESS)
 
     def empty(self, runs: int = 1) -> Subjects:
         assert self.plan
@@ -105,7 +112,7 @@ class Analysis(Standardiser):
             sentences.append(
                 f"Where z has a long tail, it counts for less: the rule reads the counted z, which is z but at most "
                 f"{most} in size, where u + γ(u² − 1)/6 = |z|. γ is the skewness of z towards its own side, or 0 if "
-                f"that is negative: {self.plan.skewness}."
+                f"that is negative: {self.plan.skewness}. The z of another program counts as it is."
             )
         if self.is_enclosed:
             sentences.append(

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 from scipy import special
 
-from jde_lp.dynamics.analysis.samples import TAIL_ALLOWANCE, Plan, Sample
-from jde_lp.dynamics.analysis.standardising import Standardiser
+from jde_lp.dynamics.analysis.samples import Plan, Sample
+from jde_lp.dynamics.analysis.standardising import TAIL_ALLOWANCE, Standardiser
 from jde_lp.model.data_shape import ARMS
 from jde_lp.support.arrays import Array
 from jde_lp.support.messages import Message, option

@@ -12,8 +12,6 @@ import numpy as np
 
 from jde_lp.support.arrays import Array
 
-TAIL_ALLOWANCE = 0.06  # z stands as it is while its skewness adds less than this share to its tail
-
 
 class Score(NamedTuple):
     """The evidence that θ lies above some value: z, or NaN if there is none.
@@ -122,10 +120,6 @@ class Plan(ABC):
     def skewness(self) -> str | None:
         """How that of z is found, in the words of a protocol, if it is."""
         return None
-
-    def tail_allowance(self, ends: Array) -> float:
-        """For a null with these facing ends."""
-        return TAIL_ALLOWANCE
 
     def planned_skewness(self, n: float, theta: float) -> Array:
         """Of z against θ, if that is true."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.dynamics.analysis.samples import TAIL_ALLOWANCE, Sample, Score
+from jde_lp.dynamics.analysis.samples import Sample, Score
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.measures import facing_ends
@@ -19,6 +19,8 @@ from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
+TAIL_ALLOWANCE = 0.06  # z stands as it is while its skewness adds less than this share to its tail
+USUAL_DRIFT = 2.8  # of z, in a test at 2.5 % with a power of 80 %
 _LEAST_RATIO = 1e-12  # far beyond any boundary, as is its reciprocal, and a score there still has some digits
 _INSIDE = 1 - 1e-5  # at ±1 itself a difference of rates has no variance
 

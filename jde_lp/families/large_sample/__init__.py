@@ -11,7 +11,7 @@ import numpy as np
 from jde_lp.dynamics import Dynamics
 from jde_lp.dynamics.analysis import Analysis
 from jde_lp.dynamics.analysis.samples import Plan
-from jde_lp.dynamics.analysis.standardising import contrasts_of, less_skewness, marks_of
+from jde_lp.dynamics.analysis.standardising import USUAL_DRIFT, contrasts_of, less_skewness, marks_of
 from jde_lp.errors import InputError
 from jde_lp.families.large_sample.effects import EFFECTS, POSITIVE
 from jde_lp.families.large_sample.ratios import RatioDynamics, RatioSpace
@@ -25,7 +25,7 @@ from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 _MOST_ALLOCATION = 1e4  # either way; no trial is less even, so it is a slip
-_USUAL_DRIFT, _USUAL_BOUNDARY = 2.8, 2.2  # in z, of a test at 2.5 % with a power of 80 % and a few looks
+_USUAL_BOUNDARY = 2.2  # in z, of a test at 2.5 % with a few looks
 _PLANNING_KEYS = {
     "baseline": "the control's rate or mean that you expect",
     "deviation": "the standard deviation of one subject's value that you expect, or [control, treatment]",
@@ -127,9 +127,9 @@ class LargeSample(Likelihood):
         deviation, link = self._plan.deviation(null, effect), self._space().link
         if not (distance := link(effect) - link(null)):
             return deviation
-        usual = self._plan.expected((_USUAL_DRIFT * deviation / distance) ** 2, effect)
+        usual = self._plan.expected((USUAL_DRIFT * deviation / distance) ** 2, effect)
         counted = less_skewness(np.sign(distance) * _USUAL_BOUNDARY, usual.score(null).skewness)
-        return deviation * (1 + (_USUAL_BOUNDARY - abs(float(counted[0]))) / _USUAL_DRIFT)
+        return deviation * (1 + (_USUAL_BOUNDARY - abs(float(counted[0]))) / USUAL_DRIFT)
 
     def _bind(self, components: Sequence[Component]) -> Dynamics:
         dynamics = (RatioDynamics if self._is_ratio else NormalMeanDynamics)(components, self._planning_deviation)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.dynamics.analysis.samples import TAIL_ALLOWANCE, Plan, Score, Subjects
+from jde_lp.dynamics.analysis.samples import Plan, Score, Subjects
 from jde_lp.families.large_sample.scarcity import LEAST_EVENTS, LEAST_SUBJECTS, too_few
 from jde_lp.support.arrays import Array
 
@@ -97,10 +97,6 @@ class LifetimesPlan(Plan):
         "for a rise, Σ p(1 − p)(1 − 2p)(1 + H) / (Σ p(1 − p))^1.5 over the events, with p the treatment's share of the "
         "hazard under θ₀ and H the cumulative hazard of both arms, and the usual factors for ties"
     )
-
-    def tail_allowance(self, ends: Array) -> float:
-        """Events split unevenly between unequal arms, or at a margin. Then the allowance would go to false wins."""
-        return TAIL_ALLOWANCE if self.allocation == 1 and (ends == 1).all() else 0.0
 
     def planned_skewness(self, n: float, theta: float) -> Array:
         """At most: if every subject has the event, the cumulative hazard at an event is 1 on average."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from jde_lp.dynamics.analysis.samples import TAIL_ALLOWANCE, Score
+from jde_lp.dynamics.analysis.samples import Score
 from jde_lp.families.large_sample.means import Means, MeansPlan
 from jde_lp.families.large_sample.scarcity import LEAST_EVENTS
 from jde_lp.support.arrays import Array
@@ -73,9 +73,10 @@ class MeanRatioPlan(MeansPlan):
     )
     remedy = "Cap the largest values, or take the first look later."
 
-    def tail_allowance(self, ends: Array) -> float:
-        """In unequal arms it would go to false wins."""
-        return TAIL_ALLOWANCE if self.allocation == 1 else 0.0
+    def planned_skewness(self, n: float, theta: float) -> Array:
+        """As summaries with the planning values have it."""
+        weights, means = np.diag(n * self.shares)[:, None], self.means(np.array([theta])).T
+        return self.empty(1).with_rows(weights, means, self.deviations).score(theta).skewness
 
     def empty(self, runs: int) -> Means:
         return MeanRatio(*np.zeros((4, 2, runs)))
