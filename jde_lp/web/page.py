@@ -9,7 +9,7 @@ from shiny.ui import tags
 from jde_lp.web import widgets
 from jde_lp.web.files import Folders
 from jde_lp.web.limits import Limits
-from jde_lp.web.panels import comparing, editing, results, running, starting, taking_away
+from jde_lp.web.panels import comparing, editing, results, running, starting, taking_away, verdict
 from jde_lp.web.tab import Tab
 from jde_lp.web.work.pool import Pool
 
@@ -29,7 +29,7 @@ _OWN_FILES = ("page", "monitoring")
 def shiny_app(pool: Pool, folders: Folders, limits: Limits) -> App:
     def connect(_inputs: Inputs, _outputs: Outputs, session: Session) -> None:
         tab = Tab(session, pool, folders.open(), limits)
-        for panel in (starting, editing, results, comparing, running, taking_away):
+        for panel in (starting, editing, results, verdict, comparing, running, taking_away):
             panel.connect(tab)
         session.on_ended(lambda: folders.close(tab.folder))
 

@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from shiny import Session, reactive
@@ -25,7 +26,7 @@ def request_of(draft: Draft) -> DesignRequest:
 class Tab:
     """Attributes:
     draft: None while the user chooses a question.
-    bad_entries: by field, why what it holds could not go into the model.
+    request: what the draft asks for, or None while a field is at fault. Retyping a value does not change it.
     design: the work on the draft.
     test: the token of the running test, which the address holds.
     followed: the design file as that test has replanned it.
@@ -35,7 +36,8 @@ class Tab:
         self.session, self.folder, self.limits = session, folder, limits
         self._pool = pool
         self.draft: reactive.Value[Draft | None] = reactive.value(None)
-        self.bad_entries: reactive.Value[dict[str, str]] = reactive.value({})
+        self.request: reactive.Value[DesignRequest | None] = reactive.value(None)
+        self._saved: Draft | None = None
         self.pins: reactive.Value[list[Draft]] = reactive.value([])
         self.test = reactive.value("")
         self.followed: reactive.Value[Path | None] = reactive.value(None)
@@ -51,8 +53,19 @@ class Tab:
 
     def open(self, draft: Draft | None) -> None:
         """In place of whatever the form holds."""
-        self.bad_entries.set({})
+        self._saved = draft if draft and draft.stored else None
+        self.request.set(None)  # so that the same model is designed again
+        self.edit(draft)
+
+    def edit(self, draft: Draft | None) -> None:
+        """A saved design that is changed back is the saved one again."""
+        if draft and self._saved and draft.text == self._saved.text:
+            draft = replace(draft, stored=self._saved.stored)
         self.draft.set(draft)
+        request = request_of(draft) if draft and not draft.reading.faults else None
+        with reactive.isolate():
+            if request != self.request():
+                self.request.set(request)
 
     def on(self, event: str) -> Callable[[Handler], Handler]:
         """Handles the name and the value of a control that has `data-send=event`; see page.js."""

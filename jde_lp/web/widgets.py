@@ -8,7 +8,7 @@ from htmltools import Tag, TagChild
 from shiny import render, ui
 from shiny.ui import tags
 
-from jde_lp.web.form.questions import Question
+from jde_lp.web.form.questions import OWN, Question
 from jde_lp.web.tab import Tab
 from jde_lp.web.work.jobs import KeyFigures
 from jde_lp.web.work.task import PageTask
@@ -65,11 +65,12 @@ def select(attributes: Mapping[str, Any], choices: Mapping[str, str], chosen: st
 
 def labelled(label: str, control: Tag, hint: str = "", *, is_wide: bool = False) -> Tag:
     own = str(control.attrs["id"])
-    control.attrs["aria-describedby"] = f"{own}-fault {own}-hint"
+    control.attrs["aria-describedby"] = f"{own}-fault {own}-said {own}-hint"
     return tags.div(
         tags.label(label, {"for": own}),
         control,
         tags.p(id=f"{own}-fault", class_="fault", role="alert"),
+        tags.p(id=f"{own}-said", class_="said"),
         tags.p(hint, id=f"{own}-hint", class_="hint"),
         class_="field wide" if is_wide else "field",
     )
@@ -168,13 +169,13 @@ def connect_activity(tab: Tab, name: str, task: PageTask) -> None:
 
 
 def unit_of(figures: KeyFigures, question: Question) -> str:
-    return question.exposure if figures.exposure else question.samples
+    return (question is OWN and figures.unit) or (question.exposure if figures.exposure else question.samples)
 
 
 def size(figures: KeyFigures, samples: float) -> str:
     """In the design's unit.
 
-    >>> size(plain := KeyFigures(*[None] * 8), 62.2411), size(plain, 110), size(plain, 31234.5)
+    >>> size(plain := KeyFigures(*[None] * 10), 62.2411), size(plain, 110), size(plain, 31234.5)
     ('62.24', '110', '31,234')
     """
     value = samples * (figures.exposure or 1)

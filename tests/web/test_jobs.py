@@ -22,8 +22,8 @@ def test_a_model_opens_as_its_text(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     "content",
-    [b"#" * 1_000_001, b"\x89PNG\0\0\xff", b"PK\x03\x04", MODEL.encode("utf-32")],
-    ids=["long", "png", "zip", "utf-32"],
+    [b"", b"look,n\n1,20\n", b"#" * 1_000_001, b"\x89PNG\0\0\xff", b"PK\x03\x04", MODEL.encode("utf-32")],
+    ids=["empty", "csv", "long", "png", "zip", "utf-32"],
 )
 def test_a_refusal_names_the_file_as_the_user_does(tmp_path, content):
     with pytest.raises(InputError, match=r"mine\.toml") as raised:

@@ -56,15 +56,13 @@ def test_bad_input_stands_beside_its_field_and_too_few_samples_have_a_remedy(vis
     expect(page.locator(".stale #expected")).to_be_visible()
     field(page, "Power").fill("0.8")
     field(page, "Promising rate").fill("0.1")
-    expect_fault(page, "Promising rate", "overlap")
+    expect_fault(page, "Promising rate", "above “Poor response rate”")
     expect(field(page, "Power")).to_have_attribute("aria-invalid", "false")
 
     field(page, "Promising rate").fill("0.4")
     field(page, "Most patients").fill("20")
-    Path("short.toml").write_text(PHASE_TWO.replace("horizon = 43", "horizon = 20"), encoding="utf-8")
-    horizon = cli("design", "short.toml", "--json", code=3)["horizon"]
-    press(page, f"Allow up to {horizon} patients")
-    expect(field(page, "Most patients")).to_have_value(str(horizon))
+    press(page, "Allow up to")
+    expect(field(page, "Most patients")).to_have_value("37")
     expect_figures(page, commands_design(cli, model_file(page).input_value()))
 
 

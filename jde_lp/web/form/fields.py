@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jde_lp.web.form import entries
-from jde_lp.web.form.entries import BadEntry, Parse
+from jde_lp.web.form.entries import BadEntry, Kind
 from jde_lp.web.form.tables import MISFIT, Tables, get, put
+
+Values = Mapping[str, Any]  # of the whole form, by the fields' names
 
 _MOST_HYPOTHESES = 32  # the library refuses more, and a link must not make a form of thousands
 
@@ -14,8 +16,10 @@ _MOST_HYPOTHESES = 32  # the library refuses more, and a link must not make a fo
 @dataclass(frozen=True)
 class Field:
     """Attributes:
-    read, write: its value in a model's tables.
-    keys: those of the model file that it sets. An error that names one belongs beside this field.
+    read: its value in a model's tables.
+    write: puts it there. Fields that bear on each other share one, which sees them all.
+    path: the key of the model file that it stands for. An error in that key belongs beside this field.
+    meaning: what its value means beside the others, or BadEntry if they contradict it.
     choices: for a list to choose from, the label of each value.
     empty: what it means to leave the field empty.
     """
@@ -23,18 +27,19 @@ class Field:
     name: str
     label: str
     read: Callable[[Tables], Any]
-    write: Callable[[Tables, Any], None]
-    keys: tuple[str, ...]
-    parse: Parse = entries.number
+    write: Callable[[Tables, Values], None]
+    path: tuple[str | int, ...]
+    kind: Kind = entries.NUMBER
     hint: str = ""
     empty: str = ""
+    meaning: Callable[[Values], str] | None = None
     choices: Mapping[str, str] = field(default_factory=dict)
     is_wide: bool = False
 
     def text_in(self, model: Tables) -> str | None:
         """None if the model says something that this field cannot."""
         try:
-            text = entries.shown(self.read(model))
+            text = self.kind.show(self.read(model))
         except MISFIT:
             return None
         return text if not self.choices or text in self.choices else None
@@ -42,39 +47,55 @@ class Field:
     def value_of(self, typed: str) -> Any:
         if self.choices and typed not in self.choices:
             raise BadEntry("Choose one from the list.")
-        return typed if self.choices else None if self.empty and not typed.strip() else self.parse(typed)
+        return typed if self.choices else None if self.empty and not typed.strip() else self.kind.parse(typed)
+
+    def said_back(self, values: Values) -> str:
+        try:
+            if self.meaning:
+                return self.meaning(values)
+            return "" if self.choices or values[self.name] is None else self.kind.say(values[self.name])
+        except MISFIT:  # it rests on a field that has no value
+            return ""
 
 
-def key_field(
-    name: str, label: str, path: tuple[str | int, ...], parse: Parse, hint: str = "", empty: str = ""
-) -> Field:
+def key_field(name: str, label: str, path: tuple[str | int, ...], kind: Kind, hint: str = "", empty: str = "") -> Field:
     *way, key = path
 
-    def write(model: Tables, value: Any) -> None:
-        put(get(model, *way) if way else model, str(key), value)
+    def write(model: Tables, values: Values) -> None:
+        put(get(model, *way), str(key), values[name])
 
-    return Field(name, label, lambda model: get(model, *path), write, (str(key),), parse, hint, empty)
-
-
-def likelihood_field(key: str, label: str, parse: Parse, hint: str = "", empty: str = "") -> Field:
-    return key_field(key, label, ("likelihood", key), parse, hint, empty)
+    return Field(name, label, lambda model: get(model, *path), write, path, kind, hint, empty)
 
 
-def error_field(name: str, label: str, hypothesis: int, hint: str = "") -> Field:
-    return key_field(name, label, ("hypothesis", hypothesis, "max_error"), entries.probability, hint)
+def likelihood_field(key: str, label: str, kind: Kind, hint: str = "", empty: str = "") -> Field:
+    return key_field(key, label, ("likelihood", key), kind, hint, empty)
 
 
-def converted(plain: Field, to_field: Callable[[Any], Any], to_model: Callable[[Any], Any]) -> Field:
-    """The same key in another unit."""
-    return replace(
-        plain,
-        read=lambda model: to_field(plain.read(model)),
-        write=lambda model, value: plain.write(model, to_model(value)),
-    )
+def error_field(name: str, label: str, hypothesis: int, hint: str = "", empty: str = "") -> Field:
+    return key_field(name, label, ("hypothesis", hypothesis, "max_error"), entries.PROBABILITY, hint, empty)
 
 
-def power_field() -> Field:
-    return converted(error_field("power", "Power", 1), lambda beta: 1 - beta, lambda power: 1 - power)
+def alpha_and_power() -> list[Field]:
+    plain = [error_field("alpha", "Significance level α", 0), error_field("power", "Power", 1)]
+
+    def write(model: Tables, values: Values) -> None:
+        for one in plain:
+            one.write(model, values)
+        keep_the_null(model)
+
+    def power(values: Values) -> str:
+        if 1 - values["power"] <= values["alpha"]:
+            raise BadEntry(f"{entries.POWER.say(values['power'])} is no more than α. Usual are 80% and 90%.")
+        return entries.POWER.say(values["power"])
+
+    return [replace(plain[0], write=write), replace(plain[1], write=write, kind=entries.POWER, meaning=power)]
+
+
+def keep_the_null(model: Tables) -> None:
+    """The form takes the first hypothesis for the null, and the library by default the one with the lesser limit."""
+    first, second = (get(model, "hypothesis", m, "max_error") or 0 for m in (0, 1))
+    if first > second:
+        put(get(model, "hypothesis", 0), "null", True)
 
 
 def limit_fields(model: Tables) -> list[Field]:
@@ -82,12 +103,10 @@ def limit_fields(model: Tables) -> list[Field]:
     fields = []
     try:
         for m, hypothesis in enumerate(model["hypothesis"][:_MOST_HYPOTHESES]):
-            name, path = hypothesis["name"], ("hypothesis", m)
-            label = f"Error rate if {name}"
-            fields.append(key_field(f"error{m}", label, (*path, "max_error"), entries.probability, empty="no limit"))
+            name, path = hypothesis["name"], ("hypothesis", m, "max_mse")
+            fields.append(error_field(f"error{m}", f"Error rate if {name}", m, empty="no limit"))
             if "prior" in hypothesis:
-                label = f"MSE if {name}"
-                fields.append(key_field(f"mse{m}", label, (*path, "max_mse"), entries.positive, empty="no limit"))
+                fields.append(key_field(f"mse{m}", f"MSE if {name}", path, entries.POSITIVE, empty="no limit"))
     except MISFIT:
         return []
     return fields

@@ -1,22 +1,17 @@
 """The questions that a user can start from, each in its field's words. Their models are in models/."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from jde_lp.web.form import entries, shapes, tables
-from jde_lp.web.form.effects import Scale, end_field
-from jde_lp.web.form.entries import positive, probability
-from jde_lp.web.form.fields import (
-    Field,
-    converted,
-    error_field,
-    likelihood_field,
-    limit_fields,
-    power_field,
-)
-from jde_lp.web.form.schedule import schedule_fields, stop_fields
+from jde_lp.web.form.effects import Scale, end_fields
+from jde_lp.web.form.entries import NUMBER, PERCENTAGE, POSITIVE, PROBABILITY
+from jde_lp.web.form.fields import Field, alpha_and_power, error_field, likelihood_field, limit_fields
+from jde_lp.web.form.schedule import schedule_fields
+from jde_lp.web.form.stops import stop_fields
 from jde_lp.web.form.tables import MISFIT, Tables
 
 Sections = dict[str, list[Field]]
@@ -27,7 +22,6 @@ class Question:
     """Attributes:
     samples: what the test counts, and `exposure` the unit of time on test if it has one.
     sections: the form for a model, by heading.
-    deterministic: whether it opens with a rule that flips no coins.
     """
 
     name: str
@@ -38,7 +32,6 @@ class Question:
     sections: Callable[[Tables], Sections]
     shapes: tuple[shapes.RowShape, ...]
     exposure: str = "units of exposure"
-    deterministic: bool = False
     counts_both_groups: bool = False
 
     @property
@@ -70,21 +63,20 @@ def question_for(model: Tables, asked: Question | None) -> Question:
 def _trial(
     effect: list[Field], samples: str, sides: Scale | None, success: str = "efficacy"
 ) -> Callable[[Tables], Sections]:
-    errors = [error_field("alpha", "Significance level α", 0), power_field()]
     sections = {
         "What to detect": effect,
-        "Error rates": errors + ([sides.sides_field()] if sides else []),
+        "Error rates": alpha_and_power() + ([sides.sides_field()] if sides else []),
         "When to look": schedule_fields(samples) + stop_fields(success),
     }
     return lambda model: sections
 
 
-def _inspection(quality: list[Field], good: str, bad: str, samples: str) -> Callable[[Tables], Sections]:
+def _inspection(quality: list[Field], good: str, bad: str, schedule: list[Field]) -> Callable[[Tables], Sections]:
     risks = [
         error_field("alpha", "Producer’s risk α", 0, f"Of rejecting {good}."),
         error_field("beta", "Consumer’s risk β", 1, f"Of accepting {bad}."),
     ]
-    return lambda model: {"What to tell apart": quality, "Risks": risks, "When to look": schedule_fields(samples)}
+    return lambda model: {"What to tell apart": quality, "Risks": risks, "When to look": schedule}
 
 
 def _any_model(*likelihood: Field) -> Callable[[Tables], Sections]:
@@ -95,22 +87,17 @@ def _any_model(*likelihood: Field) -> Callable[[Tables], Sections]:
     }
 
 
-def _reciprocal(field: Field) -> Field:
-    return converted(field, lambda rate: 1 / rate, lambda time: 1 / time)
-
-
-_DIFFERENCE, _RATE_DIFFERENCE, _RATIO = Scale(), Scale(-1, 1), Scale(0, math.inf, is_ratio=True)
-_CONTROL_RATE = likelihood_field("baseline", "Control’s rate", probability)
-_ALLOCATION = likelihood_field("allocation", "Allocation ratio", positive, "Treated per control.", "1")
-_RATE_EFFECT = _RATE_DIFFERENCE.effect_field("Difference to detect", entries.number, "0.1 is ten points more.")
+_RATES = Scale("the treatment’s rate", entries.POINTS, -1, 1, treated=operator.add)
+_MEANS = Scale("the treatment’s mean", NUMBER)
+_MEAN = Scale("the mean", NUMBER, none=None)
+_HAZARDS = Scale("the treatment’s hazard", POSITIVE, 0, math.inf, none=1, usual=min)
+_CONVERSIONS = Scale("the variant’s rate", entries.LIFT, 0, math.inf, none=1, treated=operator.mul)
+_CONTROL_RATE = likelihood_field("baseline", "Control’s rate", PROBABILITY)
+_SPLIT = likelihood_field("allocation", "Treated : control", entries.SPLIT, "Such as 2:1 or 50%.", "1:1")
+_VISITORS_SPLIT = replace(_SPLIT, label="Variant : control")
+_RATE_EFFECT = _RATES.effect_field("Difference to detect", "0.1 is ten points more.")
+_LIFT = "Lift to detect, %", "Relative to the control."
 _MARGIN = "Null difference", "A non-inferiority margin."
-_LIFT = converted(
-    _RATIO.effect_field(
-        "Lift to detect, %", lambda text: entries.number(text.strip().removesuffix("%")), "Relative to the control."
-    ),
-    lambda ratio: 100 * (ratio - 1),
-    lambda lift: 1 + lift / 100,
-)
 _TWO_GROUPS, _ONE_GROUP, _SIGNALS = "Compare two groups", "Judge one group against a standard", "Detect and estimate"
 
 OWN = Question(
@@ -132,9 +119,9 @@ QUESTIONS = {
             "A trial whose outcome is yes or no, with hundreds of subjects or more.",
             "subjects",
             _trial(
-                [_CONTROL_RATE, _RATE_EFFECT, _ALLOCATION, _RATE_DIFFERENCE.null_field(*_MARGIN)],
+                [_CONTROL_RATE, _RATE_EFFECT, _SPLIT, _RATES.null_field(*_MARGIN)],
                 "subjects",
-                _RATE_DIFFERENCE,
+                _RATES,
             ),
             (shapes.SUBJECTS, shapes.ARM_TOTALS, shapes.ESTIMATES),
             counts_both_groups=True,
@@ -147,12 +134,12 @@ QUESTIONS = {
             "visitors",
             _trial(
                 [
-                    replace(_CONTROL_RATE, label="Control’s conversion"),
-                    _LIFT,
-                    replace(_ALLOCATION, hint="In the variant, per control."),
+                    replace(_CONTROL_RATE, label="Control’s conversion, %", kind=PERCENTAGE),
+                    _CONVERSIONS.effect_field(*_LIFT),
+                    _VISITORS_SPLIT,
                 ],
                 "visitors",
-                _RATIO,
+                _CONVERSIONS,
                 "a win",
             ),
             (shapes.ARM_TOTALS, shapes.SUBJECTS, shapes.ESTIMATES),
@@ -166,13 +153,13 @@ QUESTIONS = {
             "subjects",
             _trial(
                 [
-                    _DIFFERENCE.effect_field("Difference to detect", entries.number),
-                    likelihood_field("deviation", "Standard deviation", positive),
-                    _ALLOCATION,
-                    _DIFFERENCE.null_field(*_MARGIN),
+                    _MEANS.effect_field("Difference to detect"),
+                    likelihood_field("deviation", "Standard deviation", POSITIVE),
+                    _SPLIT,
+                    _MEANS.null_field(*_MARGIN),
                 ],
                 "subjects",
-                _DIFFERENCE,
+                _MEANS,
             ),
             (shapes.SUBJECTS, shapes.ESTIMATES),
             counts_both_groups=True,
@@ -185,12 +172,12 @@ QUESTIONS = {
             "events",
             _trial(
                 [
-                    _RATIO.effect_field("Hazard ratio to detect", positive),
-                    _RATIO.null_field("Null hazard ratio", "A non-inferiority margin."),
-                    _ALLOCATION,
+                    _HAZARDS.effect_field("Hazard ratio to detect"),
+                    _HAZARDS.null_field("Null hazard ratio", "A non-inferiority margin."),
+                    _SPLIT,
                 ],
                 "events",
-                _RATIO,
+                _HAZARDS,
             ),
             (shapes.SURVIVAL, shapes.ESTIMATES),
             counts_both_groups=True,
@@ -203,7 +190,6 @@ QUESTIONS = {
             "subjects per group",
             _trial([_CONTROL_RATE, _RATE_EFFECT], "per group", None),
             (shapes.SUBJECTS, shapes.ARM_TOTALS, shapes.PAIRS),
-            deterministic=True,
         ),
         Question(
             "single-arm",
@@ -212,15 +198,11 @@ QUESTIONS = {
             "Is the response rate promising? As Simon’s design, with any number of stages.",
             "patients",
             _trial(
-                [
-                    end_field("null", "Poor response rate", 0, probability),
-                    end_field("effect", "Promising rate", 1, probability),
-                ],
+                end_fields("Poor response rate", "Promising rate", PROBABILITY),
                 "patients",
                 None,
             ),
             (shapes.OUTCOMES, shapes.TOTALS),
-            deterministic=True,
         ),
         Question(
             "one-mean",
@@ -230,12 +212,12 @@ QUESTIONS = {
             "observations",
             _trial(
                 [
-                    _DIFFERENCE.null_field("Mean if no effect", ""),
-                    _DIFFERENCE.effect_field("Mean to detect", entries.number),
-                    converted(likelihood_field("variance", "Standard deviation", positive), math.sqrt, lambda s: s * s),
+                    _MEAN.null_field("Mean if no effect"),
+                    _MEAN.effect_field("Mean to detect"),
+                    likelihood_field("variance", "Standard deviation", entries.DEVIATION),
                 ],
                 "observations",
-                _DIFFERENCE,
+                _MEAN,
             ),
             (shapes.SINGLE, shapes.PAIRS, shapes.ESTIMATES),
         ),
@@ -246,36 +228,29 @@ QUESTIONS = {
             "Inspect as few items as the producer’s and the consumer’s risks allow.",
             "items",
             _inspection(
-                [
-                    end_field("null", "Acceptable quality, AQL", 0, probability, "Share defective."),
-                    end_field("effect", "Rejectable quality, LTPD", 1, probability, "Share defective."),
-                ],
+                end_fields("Acceptable quality, AQL, %", "Rejectable quality, LTPD, %", PERCENTAGE),
                 "a good lot",
                 "a bad lot",
-                "items",
+                schedule_fields("items"),
             ),
             (shapes.ITEMS, shapes.BATCHES),
-            deterministic=True,
         ),
         Question(
             "reliability",
             _ONE_GROUP,
             "Demonstrate reliability",
             "Show a mean time between failures in the least time on test.",
-            "steps",
+            "hours",
             _inspection(
-                [
-                    _reciprocal(end_field("null", "Target MTBF, hours", 0, positive)),
-                    _reciprocal(end_field("effect", "Unacceptable MTBF", 1, positive)),
-                    likelihood_field("exposure", "Hours in a step", positive, "On test, all units together."),
-                ],
+                end_fields("Target MTBF, hours", "Unacceptable MTBF", entries.MTBF, "below"),
                 "the target",
                 "the unacceptable",
-                "steps",
+                schedule_fields(
+                    "hours", likelihood_field("exposure", "Hours in a step", entries.HOURS, "All units together.")
+                ),
             ),
             (shapes.LIFETIMES, shapes.EXPOSURES),
             exposure="hours on test",
-            deterministic=True,
         ),
         Question(
             "signal",
@@ -283,7 +258,7 @@ QUESTIONS = {
             "Detect a shift and estimate it",
             "Is a mean in noise low, near zero or high, and what is it? The paper’s first example.",
             "samples",
-            _any_model(likelihood_field("variance", "Noise variance", positive)),
+            _any_model(likelihood_field("variance", "Noise variance", POSITIVE)),
             (shapes.SINGLE,),
         ),
         Question(

@@ -44,26 +44,51 @@ def put(table: Tables, key: str, value: Any) -> None:
 
 
 def text_of(model: Tables) -> str:
-    """The model file of `Design.model()`."""
-
-    def inline(value: Any) -> Any:
-        if isinstance(value, dict):
-            table = tomlkit.inline_table()
-            table.update({key: inline(entry) for key, entry in value.items() if entry is not None})
-            return table
-        if isinstance(value, list | tuple):
-            entries = tomlkit.array()
-            entries.extend(float(entry) if entry in ("inf", "-inf") else inline(entry) for entry in value)
-            return entries
-        return value
+    """The model file of `Design.model()`, without the keys that say nothing."""
+    is_weighted = any(table.get("probability", 1) != 1 for table in model["hypothesis"])
+    defaults = {"batch": 1, "spacing": "adaptive", "probability": None if is_weighted else 1}
 
     def section(table: Tables) -> Tables:
-        return {key: inline(value) for key, value in table.items() if value is not None}
+        return {key: _inline(value) for key, value in table.items() if value not in (None, defaults.get(key))}
 
-    sections = {key: section(value) for key, value in model.items() if isinstance(value, dict) and value}
-    sections["hypothesis"] = [section(table) for table in model["hypothesis"]]
-    top = {key: value for key, value in model.items() if key != "hypothesis" and not isinstance(value, dict)}
-    return tomlkit.dumps(section(top) | sections)
+    def are_tables(value: Any) -> bool:
+        return isinstance(value, list) and all(isinstance(entry, dict) for entry in value)
+
+    top = {key: value for key, value in model.items() if not (isinstance(value, dict) or are_tables(value))}
+    sections = {key: section(value) for key, value in model.items() if isinstance(value, dict)}
+    sections |= {key: list(map(section, value)) for key, value in model.items() if are_tables(value)}
+    return tomlkit.dumps(section(top) | {key: value for key, value in sections.items() if value})
+
+
+def inline_text(value: Any) -> str:
+    """Equal values give equal text.
+
+    >>> inline_text({"dist": "beta", "b": 38.0, "a": 2})
+    '{a = 2, b = 38, dist = beta}'
+    """
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {inline_text(value[key])}' for key in sorted(value))}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(inline_text, value))}]"
+    return (
+        f"{value:.{_DIGITS}g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _inline(entry) for key, entry in value.items() if entry is not None})
+        return table
+    if isinstance(value, list | tuple):
+        entries = tomlkit.array()
+        entries.extend(float(entry) if entry in ("inf", "-inf") else _inline(entry) for entry in value)
+        return entries
+    return value
 
 
 def _own_spelling(table: Tables, key: str | int) -> Any:

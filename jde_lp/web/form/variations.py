@@ -1,67 +1,51 @@
 """Small changes of a draft whose worth a planner wants to know."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 from jde_lp.web.form.draft import Draft
-from jde_lp.web.form.schedule import listed_sizes, set_horizon, set_looks
-from jde_lp.web.form.tables import Tables, get, put
+from jde_lp.web.form.entries import shown
+from jde_lp.web.form.schedule import is_even, lengthened, schedule_of, step_of
 
 _STEP = 1.2  # one that a planner might take, and large enough to show beside rounding to whole samples
 _FEW_LOOKS = 5  # what most protocols can afford
-_MOST_HYPOTHESES = 4  # beyond that, each limit counts for little and each design takes long
+_MOST_LIMITS = 8  # beyond that, each counts for little and each design takes long
 
 
 def variations(draft: Draft, most_samples: int) -> list[tuple[str, Draft]]:
     """Of a draft that has a design."""
-    return [(title, draft.changed(change)) for title, change in _changes(draft.model, most_samples)]
+    changed = [(title, draft.with_entries(**entries)) for title, entries in _changes(draft, most_samples)]
+    return [(title, other) for title, other in changed if not other.reading.faults]
 
 
-def differences(draft: Draft, other: Draft) -> str:
-    """In the form's words."""
-    before = draft.settings
-    changed = {label: text for label, text in other.settings.items() if text and text != before[label]}
-    return "; ".join(f"{label}: {before[label] or 'not set'} → {text}" for label, text in changed.items())
+def _changes(draft: Draft, most_samples: int) -> Iterator[tuple[str, dict[str, str]]]:
+    values = draft.reading.values
+    schedule, step = schedule_of(values), step_of(values)
+    counts = {f"Only {_FEW_LOOKS} looks": _FEW_LOOKS} if schedule.looks is None else _neighbours(schedule.looks)
+    for title, looks in counts.items():
+        if schedule.sizes and isinstance(looks, list) and len(looks) > 1:
+            yield title, {"looks": shown([size * step for size in looks])}
+        elif looks:
+            most = {"horizon": shown(most_samples * step)} if schedule.sizes else {}
+            yield title, {"looks": shown(1 if isinstance(looks, list) and len(looks) == 1 else looks)} | most
+    yield "A longer test", lengthened(values, round(most_samples * _STEP))
+    limits = [field for field in draft.fields.values() if field.path[-1:] in [("max_error",), ("max_mse",)]]
+    for field in limits[:_MOST_LIMITS]:
+        if (limit := values.get(field.name)) and (field.path[-1] == "max_mse" or limit * _STEP < 1):
+            yield "A looser limit", {field.name: field.kind.show(limit * _STEP)}
 
 
-def _changes(model: Tables, most_samples: int) -> Iterator[tuple[str, Callable[[Tables], None]]]:
-    if (looks := get(model, "looks")) is None:
-        yield f"Only {_FEW_LOOKS} looks", partial(set_looks, looks=_FEW_LOOKS)
-    else:
-        more, fewer = _neighbours(looks)
-        yield "One look more", partial(set_looks, looks=more)
-        if fewer:
-            yield "One look fewer", partial(set_looks, looks=fewer)
-    yield "A longer test", partial(_lengthen, horizon=round(most_samples * _STEP))
-    for m, hypothesis in enumerate(model["hypothesis"][:_MOST_HYPOTHESES]):
-        for key in ("max_error", "max_mse"):
-            if key in hypothesis:
-                yield "A looser limit", partial(_loosen, m=m, key=key)
-
-
-def _neighbours(looks: int | list[float]) -> tuple[int | list[float], int | list[float]]:
+def _neighbours(looks: Any) -> dict[str, Any]:
     """Even looks stay even. Uneven ones gain one in their widest gap, or lose the first.
 
-    >>> _neighbours([20, 40, 60]), _neighbours([13, 43]), _neighbours([0.5, 0.6, 1.0])
-    ((4, 2), ([13, 28, 43], [43]), ([0.25, 0.5, 0.6, 1.0], [0.6, 1.0]))
+    >>> [list(_neighbours(looks).values()) for looks in ([20, 40, 60], [13, 43], [0.5, 0.6, 1.0])]
+    [[4, 2], [[13, 28, 43], [43]], [[0.25, 0.5, 0.6, 1.0], [0.6, 1.0]]]
     """
     if not isinstance(looks, list):
-        return int(looks) + 1, int(looks) - 1
-    gaps = list(pairwise([0, *looks]))
-    if len({end - start for start, end in gaps}) == 1:
+        return {"One look more": int(looks) + 1, "One look fewer": int(looks) - 1}
+    if is_even(looks):
         return _neighbours(len(looks))
-    start, end = max(gaps, key=lambda gap: gap[1] - gap[0])
-    return sorted([*looks, (start + end) // 2 if looks[-1] > 1 else (start + end) / 2]), looks[1:]
-
-
-def _lengthen(model: Tables, horizon: int) -> None:
-    if sizes := listed_sizes(model):
-        set_looks(model, [round(size * horizon / sizes[-1]) for size in sizes])
-    else:
-        set_horizon(model, horizon)
-
-
-def _loosen(model: Tables, m: int, key: str) -> None:
-    hypothesis = get(model, "hypothesis", m)
-    put(hypothesis, key, get(hypothesis, key) * _STEP)
+    start, end = max(pairwise([0, *looks]), key=lambda gap: gap[1] - gap[0])
+    middle = (start + end) // 2 if looks[-1] > 1 else (start + end) / 2
+    return {"One look more": sorted([*looks, middle]), "One look fewer": looks[1:]}

@@ -42,7 +42,7 @@ def _connect_pins(tab: Tab) -> None:
 
     @tab.on("pin")
     def _pin_current(*_: str) -> None:
-        if (draft := tab.draft()) and not tab.bad_entries():
+        if (draft := tab.draft()) and tab.request():
             if (result := current()) and result.plot:
                 known[request_of(draft)] = result
             _pin(tab, draft)
@@ -60,7 +60,7 @@ def _connect_pins(tab: Tab) -> None:
         if not tab.pins():
             return tags.p("Pin a design, change the form, and see both here.", class_="hint")
         found, draft = known | (designing.fresh("results") or {}), tab.draft()
-        unpinned = (draft, current()) if draft and draft not in tab.pins() and current() else None
+        unpinned = (draft, current()) if draft and not _is_pinned(tab, draft) and current() else None
         return [
             side_by_side([(pin, found.get(request_of(pin))) for pin in tab.pins()], unpinned),
             _unfinished(designing),
@@ -71,7 +71,7 @@ def _connect_changes(tab: Tab) -> None:
     designing = tab.task("worth")
     started: list[tuple[str, Draft]] = []
     widgets.connect_activity(tab, "worth", designing)
-    tab.on("use_change")(lambda index, _: tab.open(changes()[int(index)][1]))
+    tab.on("use_change")(lambda index, _: tab.edit(changes()[int(index)][1]))
     tab.on("pin_change")(lambda index, _: _pin(tab, changes()[int(index)][1]))
 
     @reactive.calc
@@ -100,8 +100,14 @@ def _connect_changes(tab: Tab) -> None:
         return [worth_table(draft, figures, rows), _unfinished(designing)]
 
 
+def _is_pinned(tab: Tab, draft: Draft) -> bool:
+    return request_of(draft) in map(request_of, tab.pins())
+
+
 def _pin(tab: Tab, draft: Draft) -> None:
-    if len(pins := list(dict.fromkeys([*tab.pins(), draft]))) > MOST_PINS:
+    if _is_pinned(tab, draft):
+        return
+    if len(pins := [*tab.pins(), draft]) > MOST_PINS:
         ui.notification_show(f"At most {MOST_PINS} designs can be pinned. Unpin one first.", type="warning")
     else:
         tab.pins.set(pins)

@@ -4,8 +4,9 @@ from htmltools import Tag, TagChild, TagList
 from shiny.ui import tags
 
 from jde_lp.web import widgets
+from jde_lp.web.form.differences import change_between, differences
 from jde_lp.web.form.draft import Draft
-from jde_lp.web.form.variations import differences
+from jde_lp.web.form.wording import warnings_of
 from jde_lp.web.work.jobs import Compared, KeyFigures
 from jde_lp.web.work.worker import Failure
 
@@ -19,14 +20,17 @@ def side_by_side(pins: list[tuple[Draft, Result]], current: tuple[Draft, Result]
     if current:
         columns["Current"] = current
         actions.append("")
-    settings = [row for row in _rows(_settings([draft for draft, _ in columns.values()])) if len(set(row[1:])) > 1]
+    settings = differences([draft for draft, _ in columns.values()])
+    methods = [result.figures.method if isinstance(result, Compared) else "" for _, result in columns.values()]
+    if len(set(methods) - {""}) > 1:
+        settings["Method"] = methods
     figures = _rows([_figures(result) for _, result in columns.values()])
     plots = [
         tags.figure(tags.figcaption(name), widgets.image(result.plot, f"The boundaries of {name}"))
         for name, (_, result) in columns.items()
         if isinstance(result, Compared) and result.plot
     ]
-    rows: list[list[TagChild]] = [[label, *map(tags.strong, cells)] for label, *cells in settings]
+    rows: list[list[TagChild]] = [[label, *map(tags.strong, cells)] for label, cells in settings.items()]
     return [
         widgets.table(["", *columns], [*rows, *figures, ["", *actions]], "Pinned designs"),
         tags.div(plots, class_="gallery"),
@@ -36,7 +40,7 @@ def side_by_side(pins: list[tuple[Draft, Result]], current: tuple[Draft, Result]
 def worth_table(draft: Draft, figures: KeyFigures, changes: list[tuple[str, Draft, Result]]) -> Tag:
     rows = []
     for k, (title, other, result) in enumerate(changes):
-        change = differences(draft, other)
+        change = change_between(draft, other)
         actions = _actions(k, f"{title}. {change}", use_change="Use", pin_change="Pin")
         rows.append([TagList(title, tags.p(change, class_="hint")), *_worth(figures, result), actions])
     header = ["Change", f"Expected {widgets.unit_of(figures, draft.question)}", "Difference", "At most", ""]
@@ -73,20 +77,5 @@ def _figures(result: Result) -> dict[str, str]:
     cells = dict(zip(widgets.HEADLINES.values(), widgets.headlines(figures), strict=True))
     cells |= {f"Expected size if {name}": widgets.size(figures, samples) for name, _, samples in figures.hypotheses}
     cells |= {f"Real error rate if {name}": f"{error:.3g}" for name, error, _ in figures.hypotheses}
-    return cells | ({"Warnings": str(len(figures.warnings))} if figures.warnings else {})
-
-
-def _settings(drafts: list[Draft]) -> list[dict[str, str]]:
-    columns = [
-        {"Question": draft.question.title, **draft.settings}
-        | {
-            "Coin flips": "none" if draft.deterministic else "allowed",
-            "Saved as": draft.stored.name if draft.stored else "",
-        }
-        for draft in drafts
-    ]
-    if len({str(column) for column in columns}) < len(columns):  # some differ only in what the form lacks
-        shared = set.intersection(*(set(draft.text.splitlines()) for draft in drafts))
-        for column, draft in zip(columns, drafts, strict=True):
-            column["Model file"] = "; ".join(line for line in draft.text.splitlines() if line not in shared)
-    return columns
+    warnings = warnings_of(figures.warnings)
+    return cells | ({"Warnings": str(len(warnings))} if warnings else {})

@@ -1,19 +1,16 @@
 """The form and the model file beside it, each kept in step with the other."""
 
-import re
-from dataclasses import replace
-
 from htmltools import Tag, TagChild
 from shiny import reactive, render, ui
 from shiny.ui import tags
 
 from jde_lp.web import widgets
-from jde_lp.web.form.draft import Draft
-from jde_lp.web.form.entries import BadEntry
+from jde_lp.web.form.draft import COINS, Draft
 from jde_lp.web.form.fields import Field
+from jde_lp.web.form.wording import COINS_LABEL, blamed
 from jde_lp.web.tab import Tab
 
-_TEXT, _COINS = "text", "deterministic"  # the controls that are in every form
+_TEXT = "text"  # the control of the model file
 _KEYS = {
     "region = [0.3, inf]": "The hypothesis’s error limit holds at every θ in it.",
     'prior = { dist = "beta", a = 2, b = 38 }': "Any of scipy.stats. Limits hold on average over it.",
@@ -26,7 +23,7 @@ _KEYS = {
 
 
 def layout() -> Tag:
-    coins = widgets.checkbox("No coin flips in the rule", widgets.sends("edit", _COINS))
+    coins = widgets.checkbox(COINS_LABEL, widgets.sends("edit", COINS))
     jump = tags.button("Go to the design", {"data-jump": "outcome"}, type="button", class_="btn btn-primary jump")
     return tags.section({"aria-label": "The question"}, ui.output_ui("form"), coins, jump, id="question")
 
@@ -43,30 +40,15 @@ def file_layout() -> Tag:
 
 def connect(tab: Tab) -> None:
     outline: reactive.Value[object] = reactive.value(None)
-    last_edit: reactive.Value[tuple[str, Draft | None]] = reactive.value(("", None))
-    suspects: list[str] = []  # what was edited since the last design, the latest first
-    latest: dict[str, str] = {}  # what was typed into each control
 
     @tab.on("edit")
     def _edit(name: str, typed: str) -> None:
         if (draft := tab.draft()) is None:
             return
-        suspects[:] = [name, *(other for other in suspects if other != name)]
-        latest[name], bad = typed, {}
-        # An entry that was refused may fit now, as an effect of 0 does once the null has moved.
-        for edited in dict.fromkeys([name, *(() if name == _TEXT else tab.bad_entries())]):
-            try:
-                draft = _edited(draft, edited, latest[edited], tab.limits.model_bytes)
-            except BadEntry as error:
-                bad[edited] = str(error)
-        tab.draft.set(draft)
-        tab.bad_entries.set(bad)
-        last_edit.set((name, draft))
-
-    @reactive.effect
-    def _clear_suspects() -> None:
-        if tab.design.fresh("figures"):
-            suspects.clear()
+        if name == _TEXT:  # text from a web page has no-break spaces, which TOML refuses
+            tab.edit(Draft.of(typed.replace("\N{NO-BREAK SPACE}", " "), draft.question))
+        else:
+            tab.edit(draft.with_entries(**{name: typed}))
 
     @reactive.effect
     def _follow_outline() -> None:
@@ -96,18 +78,16 @@ def connect(tab: Tab) -> None:
     async def _fill() -> None:
         if (draft := tab.draft()) is None:
             return
-        faults, failure, (edited, result) = tab.bad_entries(), tab.design.failure(), last_edit()
-        kept = {*faults, edited if result is draft else None}  # what the user typed stays as it was typed
-        values = draft.entries | {_TEXT: draft.text, _COINS: draft.deterministic}
+        faults, failure = dict(draft.reading.faults), tab.design.failure()
         if failure and failure.is_bad_input:
-            faults = faults | {_blamed(failure.message, draft, suspects): failure.message}
-        elif failure and failure.horizon:
-            faults = faults | {"inflation" if draft.entries["inflation"] else "horizon": "Too few for these limits."}
+            beside = blamed(draft, failure.code, failure.field, failure.values)
+            faults.update([beside or (_TEXT, failure.message)])
         message = {
-            "values": values,
-            "kept": [name for name in kept if name],
+            "values": draft.entries | {_TEXT: draft.text},
+            "said": {name: text for name, text in draft.reading.said.items() if text != draft.entries[name]},
             "faults": faults,
             "edit": _edit_number(tab),
+            "longest": tab.limits.model_bytes,
         }
         await tab.session.send_custom_message("form", dict(message))
 
@@ -120,24 +100,6 @@ def _edit_number(tab: Tab) -> int:
     """Tells the browser which of its edits the form has seen."""
     edit = tab.session.input["edit"]
     return edit()["number"] if edit.is_set() else 0
-
-
-def _edited(draft: Draft, name: str, typed: str, most_bytes: int) -> Draft:
-    if name == _COINS:
-        return replace(draft, deterministic=bool(typed), stored=None)
-    if name == _TEXT:
-        if len(typed) > most_bytes:
-            raise BadEntry(f"The model file is larger than the limit of {most_bytes / 1e6:g} MB.")
-        return Draft.of(typed, draft.question, draft.deterministic)
-    return draft.with_entry(name, typed) if name in draft.fields and typed != draft.entries[name] else draft
-
-
-def _blamed(message: str, draft: Draft, suspects: list[str]) -> str:
-    """An edited field whose key the message names, or else whatever was edited last."""
-    if suspects[:1] == [_TEXT]:
-        return _TEXT
-    words, fields = set(re.findall(r"\w+", message)), [name for name in suspects if name in draft.fields]
-    return next(iter([name for name in fields if words.intersection(draft.fields[name].keys)] + fields), _TEXT)
 
 
 def _control(field: Field) -> Tag:

@@ -8,11 +8,10 @@ from shiny.ui import tags
 
 from jde_lp.web import widgets
 from jde_lp.web.form.questions import Question
-from jde_lp.web.form.schedule import set_horizon
-from jde_lp.web.tab import Tab, request_of
+from jde_lp.web.panels import verdict
+from jde_lp.web.tab import Tab
 from jde_lp.web.work import jobs
 from jde_lp.web.work.jobs import KeyFigures
-from jde_lp.web.work.worker import Failure
 
 _VIEWS = {
     "regions": ("Boundaries", "Where the test stops, and what it then decides"),
@@ -28,7 +27,7 @@ def headline_layout() -> TagList:
     return TagList(
         tags.div(ui.output_ui("headline"), {"aria-live": "polite"}),
         tags.div(ui.output_text("by_hypothesis"), widgets.activity("design"), pin, class_="toolbar"),
-        ui.output_ui("verdict"),
+        verdict.layout(),
     )
 
 
@@ -43,19 +42,14 @@ def connect(tab: Tab) -> None:
     widgets.connect_activity(tab, "design", design)
 
     @reactive.effect
-    @reactive.event(tab.draft, tab.bad_entries, ignore_none=False)
+    @reactive.event(tab.request, ignore_none=False)
     def _design() -> None:
         if earlier := design.fresh("file"):
             earlier.unlink(missing_ok=True)
-        if (draft := tab.draft()) is None or tab.bad_entries():
+        if (request := tab.request()) is None:
             design.outdate()
         else:
-            design.start(partial(jobs.design, request_of(draft), tab.folder.new_path(".npz")))
-
-    @tab.on("use_horizon")
-    def _use_horizon(*_: str) -> None:
-        if (draft := tab.draft()) and (failure := design.failure()) and failure.horizon:
-            tab.open(draft.changed(partial(set_horizon, horizon=failure.horizon)))
+            design.start(partial(jobs.design, request, tab.folder.new_path(".npz")))
 
     @tab.session.output(suspend_when_hidden=False)
     @render.ui
@@ -70,26 +64,6 @@ def connect(tab: Tab) -> None:
         figures = design.fresh("figures")
         sizes = [f"{widgets.size(figures, n)} if {name}" for name, _, n in figures.hypotheses] if figures else []
         return f"Expected: {', '.join(sizes)}" if sizes else ""
-
-    @tab.session.output(suspend_when_hidden=False)
-    @render.ui
-    def verdict() -> TagChild:
-        if (draft := tab.draft()) is None:
-            return None
-        if tab.bad_entries():
-            return widgets.notice("error", "No design yet.", "Correct the marked field.")
-        notices = []
-        if failure := design.failure():
-            notices.append(_failure_notice(failure, draft.question))
-        if figures := design.fresh("figures"):
-            if draft.stored:
-                notices.append(
-                    widgets.notice(
-                        "note", f"{draft.stored.name} keeps its saved rule.", "Any change here designs a new one."
-                    )
-                )
-            notices += [widgets.notice("warning", "Warning.", warning) for warning in figures.warnings]
-        return notices
 
     for name, (_, label) in _VIEWS.items():
         _connect_view(tab, name, label)
@@ -120,11 +94,3 @@ def _cards(figures: KeyFigures | None, question: Question) -> Tag:
             "expected, against the fixed test",
         ]
     return tags.dl(list(map(widgets.card, labels.values(), values, notes, labels)), class_="figures")
-
-
-def _failure_notice(failure: Failure, question: Question) -> Tag:
-    if not failure.horizon:
-        return widgets.notice("error", "No design.", failure.message)
-    remedy = widgets.button(f"Allow up to {failure.horizon:,} {question.samples}", "use_horizon", kind="primary btn-sm")
-    text = "No test within that size keeps these limits. Allow more, or loosen them."
-    return widgets.notice("error", "Too few samples.", text, remedy, tags.p(failure.message, class_="hint"))

@@ -77,6 +77,11 @@ def connect(tab: Tab) -> None:
             rule_is_new.set(False)
 
     @reactive.effect
+    @reactive.event(tab.draft)
+    def _forget_refusal() -> None:
+        opening.failure.set(None)
+
+    @reactive.effect
     async def _keep_address() -> None:
         if has_link():
             draft = tab.draft()
@@ -92,7 +97,7 @@ def connect(tab: Tab) -> None:
     @render.ui
     def opening_notice() -> TagChild:
         if failure := opening.failure():
-            return widgets.notice("error", "The file cannot be opened.", failure.message)
+            return widgets.notice("error", "That file is no design or model, so nothing has changed.", failure.message)
         if rule_is_new():
             advice = (
                 "An address holds the model of a saved design, and not its rule. Open the file again to use that rule."

@@ -1,5 +1,6 @@
 """The files to download, and the command and the Python that make them again."""
 
+import shutil
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from jde_lp.web import widgets
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.tab import Tab
 from jde_lp.web.work import jobs
+from jde_lp.web.work.task import PageTask
 
 _MODEL, _DESIGN = "model.toml", "design.npz"
 _FILES = {
@@ -21,6 +23,7 @@ _FILES = {
     _MODEL: "The model file.",
     "model.mps": "The linear program, for any other solver.",
 }
+_WRITTEN = [name for name in _FILES if name not in (_MODEL, _DESIGN)]
 
 
 def layout() -> TagList:
@@ -33,7 +36,7 @@ def layout() -> TagList:
         tags.section(
             tags.h2("Download"),
             tags.ul(files, link, class_="downloads"),
-            widgets.activity("writing"),
+            [widgets.activity(_task_of(name)) for name in _WRITTEN],
             ui.output_ui("writing_notice"),
         ),
         ui.output_ui("scripts"),
@@ -41,43 +44,37 @@ def layout() -> TagList:
 
 
 def connect(tab: Tab) -> None:
-    writing = tab.task("writing")
+    writing = {name: _writer(tab, name) for name in _WRITTEN}  # one each, so that no download ends another
     refusal = reactive.value("")
-    widgets.connect_activity(tab, "writing", writing)
 
     @tab.on("download")
     async def _prepare(name: str, _: str) -> None:
-        draft, design_file = tab.draft(), tab.design.fresh("file")
-        writing.outdate()
+        request, design_file = tab.request(), tab.design.fresh("file")
+        path = tab.folder.new_path(Path(name).suffix if name in _FILES else "")
         refusal.set("")
-        if name == _MODEL and draft:
-            (path := tab.folder.new_path()).write_text(draft.text, encoding="utf-8", errors="replace")
+        if name == _MODEL and request:
+            path.write_text(request.text, encoding="utf-8", errors="replace")
             await tab.download(path, name)
-        elif not (draft and design_file):
+        elif not (request and design_file):
             refusal.set("There is no design yet.")
-        elif name == _DESIGN:
-            await tab.download(draft.stored.path if draft.stored else design_file, name)
-        elif name in _FILES:
-            writing.start(
-                partial(jobs.write, tab.followed() or design_file, name, tab.folder.new_path(Path(name).suffix))
-            )
+        elif name == _DESIGN:  # a copy, since the next edit removes the design's own file
+            await tab.download(shutil.copyfile(request.stored.path if request.stored else design_file, path), name)
+        elif name in writing:
+            copy = shutil.copyfile(tab.followed() or design_file, tab.folder.new_path(".npz"))
+            writing[name].start(partial(jobs.write, copy, name, path))
 
     @reactive.effect
     @reactive.event(lambda: tab.design.fresh("file"), ignore_none=False)
-    def _give_up_outdated() -> None:
-        writing.outdate()
+    def _forget_refusals() -> None:
         refusal.set("")
-
-    @reactive.effect
-    async def _deliver() -> None:
-        if file := writing.fresh("written"):
-            await tab.download(*file)
+        for task in writing.values():
+            task.failure.set(None)
 
     @render.ui
     def writing_notice() -> TagChild:
-        failure = writing.failure()
-        message = failure.message if failure else refusal()
-        return widgets.notice("error", "Not written.", message) if message else None
+        failures = {name: failure.message for name, task in writing.items() if (failure := task.failure())}
+        notices = [widgets.notice("error", f"{name} was not written.", text) for name, text in failures.items()]
+        return [*notices, widgets.notice("error", "Not written.", refusal()) if refusal() else None]
 
     @render.ui
     def scripts() -> TagChild:
@@ -89,6 +86,22 @@ def connect(tab: Tab) -> None:
             ),
             _script("In Python", "python", "", _python(draft)),
         ]
+
+
+def _task_of(name: str) -> str:
+    return f"writing_{name.replace('.', '_')}"
+
+
+def _writer(tab: Tab, name: str) -> PageTask:
+    task = tab.task(_task_of(name))
+    widgets.connect_activity(tab, _task_of(name), task)
+
+    @reactive.effect
+    async def _deliver() -> None:
+        if file := task.fresh("written"):
+            await tab.download(*file)
+
+    return task
 
 
 def _command(draft: Draft) -> str:

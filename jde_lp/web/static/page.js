@@ -19,7 +19,13 @@ function report(control) {
   clearTimeout(pending.get(control));
   pending.delete(control);
   if (control.dataset.upload) upload(control.dataset.upload, new Blob([control.value]), "pasted.csv");
+  else if (control.value.length > form?.longest) refuse(control); // it would break the connection
   else send(control.dataset.send, control.name, control.type === "checkbox" && !control.checked ? "" : control.value);
+}
+
+function refuse(control) {
+  control.setAttribute("aria-invalid", true);
+  byId(`${control.id}-fault`).textContent = `This is larger than the limit of ${form.longest / 1e6} MB.`;
 }
 
 async function upload(slot, content, name) {
@@ -33,21 +39,25 @@ async function upload(slot, content, name) {
   }
 }
 
+function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text; // or an alert is read aloud at every key
+}
+
 function fillForm() {
   if (form?.edit !== edits) return; // the answer to a later edit is on its way
   for (const control of document.querySelectorAll('[data-send="edit"]')) {
     const value = form.values[control.name];
     const fault = form.faults[control.name] ?? "";
-    const isKept = pending.has(control) || form.kept.includes(control.name);
     if (control.type === "checkbox") {
-      control.checked = value;
+      control.checked = Boolean(value);
       continue;
     }
-    if (!isKept && control.value !== (value ?? "")) control.value = value ?? "";
-    control.disabled = value === null && !isKept;
+    if (!pending.has(control) && control.value !== (value ?? "")) control.value = value ?? "";
+    control.disabled = value === null;
     control.placeholder = control.disabled ? "see the model file" : (control.dataset.empty ?? "");
     control.setAttribute("aria-invalid", Boolean(fault));
-    byId(`${control.id}-fault`).textContent = fault;
+    setText(`${control.id}-fault`, fault);
+    setText(`${control.id}-said`, form.said[control.name] ?? "");
   }
 }
 
@@ -88,14 +98,21 @@ $(document).on("shiny:disconnected", () => (byId("disconnected").hidden = false)
 
 // An output that is drawn again loses the focus, and a new form is empty.
 let focused = null;
-document.addEventListener("focusin", ({ target }) => (focused = target));
-document.addEventListener("focusout", ({ target }) => setTimeout(() => {
-  if (focused === target && target.isConnected && document.activeElement !== target) focused = null;
-}));
+let around = null;
+document.addEventListener("focusin", ({ target }) => ([focused, around] = [target, target.closest(".tab-pane, section[id], main")]));
+document.addEventListener("pointerdown", () => (focused = null));
+
+function keepFocus() {
+  if (!focused || focused.checkVisibility() || ![document.body, focused].includes(document.activeElement)) return;
+  const heir = [byId(focused.id), around, document.querySelector("main")].find((one) => one?.checkVisibility());
+  if (heir.tabIndex < 0) heir.tabIndex = -1;
+  heir.focus({ preventScroll: true });
+}
+
 new MutationObserver((changes) => {
-  if (focused && !focused.isConnected && document.activeElement === document.body) byId(focused.id)?.focus({ preventScroll: true });
+  keepFocus();
   if (changes.some(({ target }) => target.id === "form")) fillForm();
-}).observe(document.body, { childList: true, subtree: true });
+}).observe(document.body, { childList: true, subtree: true, attributeFilter: ["hidden"] });
 
 Shiny.addCustomMessageHandler("address", (message) => {
   files = message.files;

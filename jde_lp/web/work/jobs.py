@@ -12,8 +12,11 @@ from typing import Any, NamedTuple
 
 import jde_lp
 from jde_lp import InputError, JdeLpError
+from jde_lp.support.messages import spoken
 from jde_lp.web.files import Upload
+from jde_lp.web.form.draft import NO_COINS
 from jde_lp.web.form.tables import text_of
+from jde_lp.web.form.wording import voice
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
 _PREVIEW_ROWS = 6
@@ -41,6 +44,8 @@ class KeyFigures(NamedTuple):
     averaged: str
     hypotheses: list[tuple[str, float, float]]  # the name, the error rate and the expected samples
     warnings: list[str]
+    unit: str | None
+    method: str
 
 
 class Compared(NamedTuple):
@@ -74,8 +79,8 @@ def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
     problem = None if request.stored else _problem(request.text)
     if problem and any(hypothesis.prior for hypothesis in problem.hypotheses):
         yield "priors", priors_of(problem)  # they help most where the design is slow or fails
-    test = _designed(request, progress)
-    yield "figures", _figures(test)
+    test = designed(request, progress)
+    yield "figures", figures_of(test)
     test.save(target)
     yield "file", target
     progress("Drawing")
@@ -101,30 +106,34 @@ def compare(requests: list[DesignRequest], with_plots: bool, progress: Progress)
     results: dict[DesignRequest, Compared | Failure] = {}
     for request in requests:
         try:
-            test = _designed(
+            test = designed(
                 request, lambda message: progress(f"Design {len(results) + 1} of {len(requests)}: {message}")
             )
-            results[request] = Compared(_figures(test), picture_of(test.plot(baseline=False)) if with_plots else None)
+            results[request] = Compared(figures_of(test), picture_of(test.plot(baseline=False)) if with_plots else None)
         except JdeLpError as error:
             results[request] = Failure.of(error)
         yield "results", results
 
 
 def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Parts:
-    """The model's text, and the file if it is a saved design."""
+    """The model's text, and the file if it is a saved design. Nothing else may take the place of the model in hand."""
     with upload.path.open("rb") as file:
         raw = file.read(most_model_bytes + 1)
+    if not raw.strip():
+        raise InputError(f"{upload.name} is empty.")
+    if raw.startswith(_ZIP_SIGNATURE) or upload.name.casefold().endswith(".npz"):
+        with named(upload):
+            test = jde_lp.load_design(upload.path)
+        yield "opened", (NO_COINS * (not test.randomised) + text_of(test.model()), upload)
+        return
     with named(upload):
-        if raw.startswith(_ZIP_SIGNATURE):
-            yield "opened", (text_of(jde_lp.load_design(upload.path).model()), upload)
-            return
-        text = raw.decode("utf-8-sig", "replace")
-        if len(raw) > most_model_bytes or "\N{REPLACEMENT CHARACTER}" in text or "\0" in text:
-            problem = jde_lp.load_problem(upload.path)  # it says what is wrong, unless that is only the encoding
-            text = raw.decode("utf-16" if b"\0" in raw else "cp1252", "replace")
-            if not _states(text, problem):
-                raise InputError(f"Save {upload.name} as UTF-8, and open it again.")
-    yield "opened", (re.sub("\r\n?", "\n", text), None)
+        problem = jde_lp.load_problem(upload.path)
+    text = raw.decode("utf-8-sig", "replace")
+    if "\N{REPLACEMENT CHARACTER}" in text or "\0" in text:
+        text = raw.decode("utf-16" if b"\0" in raw else "cp1252", "replace")
+        if not _states(text, problem):
+            raise InputError(f"Save {upload.name} as UTF-8, and open it again.")
+    yield "opened", (re.sub("\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "), None)
 
 
 def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
@@ -179,13 +188,14 @@ def _states(text: str, problem: "jde_lp.Problem") -> bool:
         return False
 
 
-def _designed(request: DesignRequest, progress: Progress) -> "jde_lp.Design":
+def designed(request: DesignRequest, progress: Progress) -> "jde_lp.Design":
     if request.stored:
         return jde_lp.load_design(request.stored.path)
-    return jde_lp.design(_problem(request.text), deterministic=request.deterministic, progress=progress)
+    with spoken(voice):
+        return jde_lp.design(_problem(request.text), deterministic=request.deterministic, progress=progress)
 
 
-def _figures(test: "jde_lp.Design") -> KeyFigures:
+def figures_of(test: "jde_lp.Design") -> KeyFigures:
     problem = test.problem
     if problem.objective is None:
         averaged = "on average over the hypotheses"
@@ -202,6 +212,8 @@ def _figures(test: "jde_lp.Design") -> KeyFigures:
         averaged,
         list(zip(problem.names, test.error.tolist(), test.expected_samples_by_hypothesis.tolist(), strict=True)),
         list(test.warnings),
+        problem.words.sample and problem.words.sample[1],
+        test.method,
     )
 
 

@@ -1,0 +1,45 @@
+"""The library's errors and warnings in the form's terms. They go by code and field, never by their text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jde_lp.support.messages import code_of
+from jde_lp.web.form.draft import Draft
+
+COINS_LABEL = "No coin flips in the rule"
+
+_WARNINGS = {
+    "cost_of_no_coins": "",  # the user asked for that
+    "baseline_taken_as_certain": "This is too few to keep α at every rate of the control. The rule takes “Control’s "
+    "rate” as certain, and may err far more often at any other.",
+    "little_room": "The test is so short that it has less power at other rates of the control than it should.",
+}
+
+_SET_BY = {"batch": "looks", "Each of looks": "looks"}  # what has no field of its own
+_BY_CODE = {
+    "out_of_range": "It is out of range.",
+    "too_small": "It must be at least {least:,}.",
+    "too_large": "It must be at most {most:,.0f}.",
+    "too_many_looks": "That makes too many looks for this test. Take fewer, such as 20.",
+}
+
+
+def voice(name: str, value: Any) -> str:
+    """How the library names an option of a design on the page."""
+    return f"“{COINS_LABEL}”" if name == "deterministic" else name if value is None else f"{name} = {value!r}"
+
+
+def warnings_of(warnings: list[str]) -> list[str]:
+    return [text for warning in warnings if (text := _WARNINGS.get(code_of(warning) or "", warning))]
+
+
+def blamed(draft: Draft, code: str | None, key: str | None, values: Mapping[str, Any]) -> tuple[str, str] | None:
+    """The name of the field at fault and what to say beside it, if the error lies in the form."""
+    if not draft.typed or code not in _BY_CODE:
+        return None
+    key = "looks" if code == "too_many_looks" else _SET_BY.get(key or "", key)
+    place = values.get("hypothesis")
+    for field in draft.fields.values():
+        if field.path[-1:] == (key,) and (place is None or place in field.path):
+            return field.name, _BY_CODE[code].format_map(values)
+    return None

@@ -1,0 +1,80 @@
+"""What stands above every view: why there is no design, what to know about this one, and the mend."""
+
+from dataclasses import replace
+from functools import partial
+
+from htmltools import Tag, TagChild
+from shiny import reactive, render, ui
+from shiny.ui import tags
+
+from jde_lp.web import widgets
+from jde_lp.web.form.draft import Draft
+from jde_lp.web.form.entries import said
+from jde_lp.web.form.schedule import step_of
+from jde_lp.web.form.wording import blamed, warnings_of
+from jde_lp.web.tab import Tab
+from jde_lp.web.work import mending
+from jde_lp.web.work.worker import Failure
+
+
+def layout() -> Tag:
+    return tags.div(ui.output_ui("verdict"), ui.output_ui("mend"))
+
+
+def connect(tab: Tab) -> None:
+    design, mender = tab.design, tab.task("mend")
+
+    @reactive.effect
+    def _seek_mend() -> None:
+        failure, figures = design.failure(), design.fresh("figures")
+        least = failure.horizon if failure else figures and mending.size_wanted(figures)
+        mender.outdate(forget=True)
+        with reactive.isolate():
+            if least and (draft := tab.draft()):
+                mender.start(partial(mending.mend, replace(draft), least))  # a copy, without the fields' functions
+
+    @tab.on("mend")
+    def _mend(*_: str) -> None:
+        if (draft := tab.draft()) and (found := mender.fresh("mend")):
+            tab.edit(draft.with_entries(**found.entries))
+
+    @tab.session.output(suspend_when_hidden=False)
+    @render.ui
+    def verdict() -> TagChild:
+        if (draft := tab.draft()) is None:
+            return None
+        if draft.reading.faults:
+            return [_fault_notice(draft, *fault) for fault in draft.reading.faults.items()]
+        notices = [_failure_notice(draft, failure)] if (failure := design.failure()) else []
+        if figures := design.fresh("figures"):
+            if draft.stored:
+                kept = f"{draft.stored.name} keeps its saved rule."
+                notices.append(widgets.notice("note", kept, "Any change here designs a new one."))
+            notices += [widgets.notice("warning", "Warning.", text) for text in warnings_of(figures.warnings)]
+        return notices
+
+    @tab.session.output(suspend_when_hidden=False)
+    @render.ui
+    def mend() -> TagChild:
+        if not ((draft := tab.draft()) and (found := mender.fresh("mend"))):
+            return tags.p("Looking for a size that will do …", class_="hint") if mender.is_running() else None
+        figures, unit = found.figures, widgets.unit_of(found.figures, draft.question)
+        label = f"Allow up to {widgets.size(figures, figures.most)} {unit}"
+        worth = f"That leaves room to stop early, after {widgets.size(figures, figures.expected)} on average."
+        return tags.div(
+            widgets.button(label, "mend", kind="primary"), tags.span(worth, class_="hint"), class_="toolbar start"
+        )
+
+
+def _fault_notice(draft: Draft, name: str, text: str) -> Tag:
+    return widgets.notice("error", f"{draft.fields[name].label}:", text)
+
+
+def _failure_notice(draft: Draft, failure: Failure) -> Tag:
+    if beside := blamed(draft, failure.code, failure.field, failure.values):
+        return _fault_notice(draft, *beside)
+    if not failure.horizon:
+        return widgets.notice("error", "No design.", failure.message)
+    least = f"{said(failure.horizon * step_of(draft.reading.values))} {draft.question.samples}"
+    text = f"No test of this size keeps these limits: that takes {least} or more. Allow more, or loosen the limits."
+    return widgets.notice("error", "Too few samples.", text)
