@@ -15,6 +15,23 @@ class Views:
 
     _record: Record
 
+    def rule_table(self, path: PathLike | None = None, *, rows: int | None = None) -> "pd.DataFrame":
+        """The rule as text in the model's words: a row for each look, or run of like looks, and a column per action.
+
+        In `attrs`, "notes" say how to follow it, "html" has both as part of a page, and "complete" tells whether it
+        holds the whole rule: `rows` shortens it, and some 2-D statistics fit no table. `path` also writes the whole,
+        as a sheet to print (.html), or as .md or .txt.
+        """
+        from jde_lp.views.rule.pages import rule_frame
+
+        return rule_frame(self._record, path, rows)
+
+    def show(self, theta: float | None) -> str:
+        """A value of θ in the unit of the model's words, such as "4.01 %", "+16 %" or "2,000 hours"."""
+        from jde_lp.views.units import theta_of
+
+        return theta_of(self._record.problem).text(theta)
+
     def protocol(self, path: PathLike | None = None) -> "pd.DataFrame":
         """A row for each look: its boundaries, the errors so far, and the chance of stopping there.
 
@@ -79,6 +96,15 @@ class Views:
         from jde_lp.views.html import write_report
 
         write_report(self._record, path, runs, seed)
+
+    def deploy(self, path: PathLike, *, prefix: str = "jde") -> dict[str, Any]:
+        """Write the whole rule with its estimator, for use without Python: .h (C99), .m (MATLAB), .mat or .json.
+
+        `prefix` begins the names in C. Returns the `file`, its `bytes`, the estimate's `tolerance`, and `warnings`.
+        """
+        from jde_lp.deploying import deploy
+
+        return deploy(self._record, path, prefix)
 
     def _repr_html_(self) -> str:
         from jde_lp.views.html import notebook_view

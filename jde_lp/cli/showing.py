@@ -1,4 +1,4 @@
-"""Commands that show a design: simulate, report, boundaries and protocol."""
+"""Commands that show a design: simulate, report, rule, boundaries and protocol."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -76,6 +76,27 @@ def report(
         console.result({"file": str(output)}, f"Wrote {output}.")
 
 
+def rule(
+    design_file: DesignFile,
+    output: Annotated[Path | None, output_option("A sheet to print (.html), or .md or .txt. Default: print.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show when to stop and what to do then, as one table that can be followed by hand."""
+    with command(as_json) as console:
+        from jde_lp.api.result import record_of
+        from jde_lp.views.rule.pages import as_lines, write_rule
+        from jde_lp.views.rule.table import rule_table
+
+        refuse_overwriting(output, design_file)
+        table = rule_table(design := record_of(jde_lp.load_design(design_file)))
+        if output:
+            write_rule(design, table, output)
+        entries = {"columns": table.titles, "rows": table.rows, "notes": table.remarks, "complete": not table.omissions}
+        console.result(
+            entries | {"file": output and str(output)}, *([f"Wrote {output}."] if output else as_lines(table))
+        )
+
+
 def boundaries(
     design_file: DesignFile,
     output: Annotated[Path | None, output_option("The table to write (.csv). Default: print it.")] = None,
@@ -89,7 +110,13 @@ def boundaries(
         table = jde_lp.load_design(design_file).boundaries()
         if output:
             write_csv(table, output)
-            console.result({"file": str(output), "rows": len(table)}, f"Wrote {output} with {len(table)} rows.")
+            warnings = []
+            if output.suffix.casefold() in (".h", ".c", ".m", ".mat", ".json"):
+                advice = "For the whole rule in C or MATLAB, use jde-lp deploy."
+                warnings.append(f"{output} is a CSV table, and has no estimator. {advice}")
+                console.note(f"Warning: {warnings[0]}")
+            entries = {"file": str(output), "rows": len(table), "warnings": warnings}
+            console.result(entries, f"Wrote {output} with {len(table)} rows.")
         else:
             text = as_csv(table)
             console.result({"csv": text, "rows": len(table)}, *text.removesuffix("\n").split("\n"))

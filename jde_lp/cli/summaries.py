@@ -11,18 +11,22 @@ def of_design(result: Any) -> list[str]:
     from jde_lp.api.result import record_of
     from jde_lp.views import phrases, sheets
     from jde_lp.views.baseline_curves import baseline_notes, baseline_sheet
-    from jde_lp.views.units import unit_of
+    from jde_lp.views.costs import cost_sentence, size_sentences
+    from jde_lp.views.rule.pages import as_lines
+    from jde_lp.views.rule.table import SUMMARY_ROWS, rule_table
 
     design = record_of(result)
-    problem, unit = design.problem, unit_of(design.problem)
-    length = f"{unit.of(design.expected_samples):.6g} {unit.plural} {phrases.objective_in_words(design)}"
+    rule = rule_table(design, SUMMARY_ROWS)
     lines = [
-        *paragraph(f"E[τ] = {length}, at most {unit.text(problem.looks[-1])}."),
-        *paragraph(*phrases.plan_sentences(design)),
-        *paragraph(phrases.saving_sentence(design)),
+        *paragraph(cost_sentence(design)),
+        "",
+        *as_lines(rule),
+        *["jde-lp rule DESIGN shows more."] * bool(rule.rows and rule.omissions),
+        "",
+        *paragraph(*size_sentences(design), *phrases.plan_sentences(design)),
         "",
         *table(*sheets.limits_sheet(design)),
-        *paragraph(*phrases.limit_notes(problem)),
+        *paragraph(*phrases.limit_notes(design)),
         "",
         *table(*sheets.hypotheses_sheet(design)),
         *paragraph(*phrases.average_caveat(design)),

@@ -12,8 +12,9 @@ from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.edges import Edge, edges_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import quoted, theta_text
+from jde_lp.views.phrases import quoted
 from jde_lp.views.sheets import Sheet
+from jde_lp.views.units import theta_of
 
 _ROUND_RATES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)  # with those about the planned ones they fill a line
 _NOISE = 1.01  # the factor by which the curves of a large trial may be off
@@ -91,7 +92,8 @@ def _distinct_edges(problem: Problem, m: int) -> list[Edge]:
 
 def power_label(problem: Problem, power: Power) -> str:
     whose = f" for {quoted(problem.names[power.hypothesis])}" * (len(problem.names) > 2)
-    where = f"at θ = {theta_text(problem, power.edge.median)}" if len(power.edge.thetas) == 1 else "on average"
+    at = f"at {'θ = ' * (not problem.words.theta)}{theta_of(problem).text(power.edge.median)}"
+    where = at if len(power.edge.thetas) == 1 else "on average"
     return f"power{whose} {where}"
 
 
@@ -107,7 +109,9 @@ def baseline_sheet(design: Record) -> Sheet | None:
     for power in curves.powers:
         rows.append((power_label(design.problem, power), power.at_edge))
         if np.isfinite(power.at_same).any():
-            rows += [("  θ of the same size", power.same_theta), ("  power there", power.at_same)]
+            theta = theta_of(design.problem)
+            label = f"  effect of the same size ({theta.unit})" if theta.unit else "  θ of the same size"
+            rows += [(label, theta.of(power.same_theta)), ("  power there", power.at_same)]
     cells = [[label, *(figure(round(value, 5), 3) for value in values.tolist())] for label, values in rows]
     return Sheet(["control's rate", *(f"{rate:.4g}" for rate in baselines.tolist())], cells)
 

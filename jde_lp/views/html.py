@@ -14,21 +14,22 @@ from jde_lp.running.rule.msprt import Msprt
 from jde_lp.running.simulation.monte_carlo import simulate, simulate_beside_baseline
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure
-from jde_lp.views import phrases, sheets
+from jde_lp.views import costs, phrases, sheets
 from jde_lp.views.baseline_curves import baseline_notes, baseline_sheet, planned_baselines
 from jde_lp.views.protocol.looks import Protocol
 from jde_lp.views.protocol.pages import as_html
+from jde_lp.views.rule.table import PAGE_ROWS, SUMMARY_ROWS, rule_table
 from jde_lp.views.savings import savings_sheet
 from jde_lp.views.sheets import Sheet
 from jde_lp.views.tables import QUANTILE_LEVELS, sample_quantiles
 from jde_lp.views.templating import rendered
-from jde_lp.views.units import unit_of
+from jde_lp.views.units import theta_of, unit_of
 
 _MOST_MSPRT_LOOKS = 50_000_000  # over all its runs; each needs every likelihood, so these take some seconds
 
 
 def notebook_view(design: Record) -> str:
-    return rendered("summary.html", **_summary(design))
+    return rendered("summary.html", **_summary(design, SUMMARY_ROWS))
 
 
 def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
@@ -43,8 +44,8 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     kinds = [kind for kind in KINDS if kind != "baselines" or planned_baselines(problem)]
     page = rendered(
         "report.html",
-        **_summary(design),
-        protocol=as_html(Protocol(design)),
+        **_summary(design, PAGE_ROWS),
+        protocol=as_html(Protocol(design), with_rule=False),
         likelihood=phrases.settings(problem.likelihood.to_dict()),
         statistic=dynamics_of(problem).labels,
         hypotheses=_hypotheses(problem),
@@ -59,9 +60,10 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     write_text(path, page)
 
 
-def _summary(design: Record) -> dict[str, Any]:
+def _summary(design: Record, rows: int) -> dict[str, Any]:
     entries = {"design": design, "problem": design.problem, "unit": unit_of(design.problem)}
     entries |= {"baselines": baseline_sheet(design), "baseline_notes": baseline_notes}
+    entries |= {"rule": rule_table(design, rows), "theta": theta_of(design.problem), "costs": costs}
     return entries | {"phrases": phrases, "sheets": sheets}
 
 
@@ -71,6 +73,7 @@ def _hypotheses(problem: Problem) -> Sheet:
 
     columns = {
         "hypothesis": problem.names,
+        "action": column("action", lambda action: action if isinstance(action, str) else "; ".join(action)),
         "region": [" and ".join(map(_interval, h.pieces)) or figure(None) for h in problem.hypotheses],
         "prior": column("prior"),
     }

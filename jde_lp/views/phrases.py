@@ -13,7 +13,6 @@ from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import analysis_of, space_of
 from jde_lp.model.limits import Requirement, requirements_of
-from jde_lp.model.measures import extent
 from jde_lp.model.objective import is_worst
 from jde_lp.model.order import is_monotone, null_of
 from jde_lp.model.prior import Prior
@@ -22,7 +21,7 @@ from jde_lp.running.inference.edges import nearest_edge
 from jde_lp.running.inference.findings import error_limit
 from jde_lp.running.inference.stagewise import Verdicts
 from jde_lp.support.wording import figure, grid_note
-from jde_lp.views.units import unit_of
+from jde_lp.views.units import Theta, is_ratio, theta_of, unit_of
 
 ON_AVERAGE = "on average"
 MOST_LISTED_LOOKS = 6  # that get a row each among the limits
@@ -31,7 +30,7 @@ _MOST_LISTED = 8  # a longer list is cut in the middle
 
 def is_average(hypothesis: Hypothesis) -> bool:
     """Whether its error limits hold only on average over θ."""
-    return hypothesis.region is None and hypothesis.prior.value is None
+    return hypothesis.region is None and is_estimated(hypothesis)
 
 
 def is_estimated(hypothesis: Hypothesis) -> bool:
@@ -48,11 +47,9 @@ def quoted(name: str) -> str:
     return f"'{name}'"
 
 
-def theta_text(problem: Problem, theta: float | None) -> str:
-    """With more digits where the hypotheses lie close together, as diameters near 74.00 do."""
-    ends = [end for hypothesis in problem.hypotheses for end in extent(hypothesis) if math.isfinite(end)]
-    closeness = max(map(abs, ends)) / ((max(ends) - min(ends)) or math.inf)
-    return figure(theta, 4 + int(math.log10(max(closeness, 1))))
+def action_of(problem: Problem, m: int) -> str:
+    """As part of a sentence."""
+    return " or ".join(f'"{action}"' for action in dict.fromkeys(problem.hypotheses[m].actions))
 
 
 def listed(items: Sequence[str]) -> str:
@@ -61,24 +58,26 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def span_in_words(symbol: str, span: tuple[float, float]) -> str:
-    low, high = span
+def span_in_words(theta: Theta, span: tuple[float, float]) -> str:
+    (low, high), symbol = theta.ordered(*span), theta.symbol
     if low == high:
-        return f"at {symbol} = {low:.10g}"
-    if math.isinf(low) or math.isinf(high):
-        return f"every {symbol} ≤ {high:.10g}" if math.isinf(low) else f"every {symbol} ≥ {low:.10g}"
-    return f"every {symbol} in [{low:.10g}, {high:.10g}]"
+        return f"at {symbol} = {theta.stated(low)}"
+    if math.isinf(theta.of(low)) or math.isinf(low) or (theta.is_change and low == 0):
+        return f"every {symbol} ≤ {theta.stated(high)}"
+    if math.isinf(theta.of(high)):
+        return f"every {symbol} ≥ {theta.stated(low)}"
+    return f"every {symbol} in [{theta.stated(low)}, {theta.stated(high)}]"
 
 
-def pieces_in_words(symbol: str, pieces: Sequence[tuple[float, float]]) -> str:
-    first, *others = (span_in_words(symbol, piece) for piece in pieces)
+def pieces_in_words(problem: Problem, pieces: Sequence[tuple[float, float]]) -> str:
+    first, *others = (span_in_words(theta_of(problem), piece) for piece in pieces)
     return " or ".join([first, *(other.partition(" ")[2] for other in others)])
 
 
 def where_it_holds(problem: Problem, requirement: Requirement) -> str:
-    value = None if requirement.pieces else problem.hypotheses[requirement.hypothesis].prior.value
-    pieces = requirement.pieces or ([] if value is None else [(value, value)])
-    return pieces_in_words("θ", pieces) if pieces else ON_AVERAGE
+    prior = None if requirement.hypothesis is None else problem.hypotheses[requirement.hypothesis].prior
+    pieces = requirement.pieces or ([] if prior is None or prior.value is None else [(prior.value, prior.value)])
+    return pieces_in_words(problem, pieces) if pieces else ON_AVERAGE
 
 
 def settings(table: dict[str, Any]) -> str:
@@ -93,29 +92,28 @@ def settings(table: dict[str, Any]) -> str:
 
 
 def meaning_of_theta(problem: Problem) -> str | None:
+    """None where the user's word stands in its place."""
     parameter = problem.likelihood.parameter
-    return None if parameter == "θ" else f"θ is the {parameter}"
+    return None if parameter == "θ" or problem.words.theta else f"θ is the {parameter}"
 
 
 def mse_in_words(problem: Problem) -> str:
-    """A ratio's squared error is that of its logarithm."""
-    return "MSE" if space_of(problem.likelihood).squared_error(2.0, 1.0) == 1 else "MSE of log θ"
+    return "MSE of log θ" if is_ratio(problem) else "MSE"
 
 
 def objective_in_words(design: Figures) -> str:
     """What follows "20 samples"."""
-    objective = design.problem.objective
+    objective, theta = design.problem.objective, theta_of(design.problem)
     if objective is None:
         return "on average over the hypotheses"
     if is_worst(objective):
-        return "on average at the worst θ" + (
-            "" if design.objective_theta is None else f" ({theta_text(design.problem, design.objective_theta)})"
-        )
-    thetas = listed([f"{theta:.10g}" for theta in objective.at])
+        place = "" if design.objective_theta is None else f" ({theta.text(design.objective_theta)})"
+        return f"on average at the worst {theta.symbol}{place}"
+    thetas = f"{theta.symbol} = {listed([theta.stated(at) for at in objective.at])}"
     if len(objective.at) == 1:
-        return f"on average at θ = {thetas}"
+        return f"on average at {thetas}"
     weights = f" with weights {listed([f'{weight:g}' for weight in objective.weights])}" if objective.weights else ""
-    return f"on average over θ = {thetas}{weights}"
+    return f"on average over {thetas}{weights}"
 
 
 def schedule_sentences(problem: Problem) -> list[str]:
@@ -147,16 +145,17 @@ def replanning_sentences(design: Record) -> list[str]:
 def futility_sentences(problem: Problem) -> list[str]:
     if problem.binding:
         return []
+    name = quoted(problem.names[null_of(problem)])
     return [
-        f"Stops for futility are not binding: the error of {quoted(problem.names[null_of(problem)])} is given "
-        "with them ignored. Power and length assume that they are followed."
+        f"Early stops for {name} are not binding: its error is given with them ignored. "
+        "Power and length assume that they are followed."
     ]
 
 
 def plan_sentences(design: Record) -> list[str]:
     """What the test is for, and how it goes."""
     problem, null = design.problem, null_of(design.problem)
-    sentences = [*_arm_sentences(design), *schedule_sentences(problem), *replanning_sentences(design)]
+    sentences = [*schedule_sentences(problem), *replanning_sentences(design)]
     meaning, name = meaning_of_theta(problem), quoted(problem.names[null])
     sentences.append(f"{meaning}, and the null is {name}." if meaning else f"The null is {name}.")
     if null and Verdicts.of(problem):
@@ -164,37 +163,19 @@ def plan_sentences(design: Record) -> list[str]:
     return sentences + futility_sentences(problem)
 
 
-def _arm_sentences(design: Figures) -> list[str]:
-    if not is_standardised(design.problem):
-        return []
-    analysis = analysis_of(design.problem)
-    if not (usual := analysis.arm_sizes(design.expected_samples)):
-        ratio = f"{analysis.plan.allocation:g} to 1"
-        return [f"The {analysis.unit} of both arms count together, with treatment and control allocated {ratio}."]
-    most = analysis.arm_sizes(int(design.problem.looks[-1]))
-    control, treatment = (f"{figure(mean)} (at most {top:.0f})" for mean, top in zip(usual, most, strict=True))
-    return [f"That is {control} in the control and {treatment} in the treatment."]
-
-
 def lost_power(design: Record) -> bool:
     """Whether a replan could not keep every limit."""
     return design.planned is not None and any(limit["use"] > MOST_USE_OVER_A_PRIOR for limit in design.limits)
 
 
-def saving_sentence(design: Record) -> str:
-    needs = f"A test of fixed size needs {unit_of(design.problem).text(fixed := design.fixed_samples)}"
-    if lost_power(design):
-        return f"{needs} for the power that was planned."
-    if not fixed:
-        return f"{needs}."
-    saved = 1 - design.expected_samples / fixed
-    return f"{needs}, so this saves {saved:.0%}." if saved >= 0 else f"{needs}; this takes {-saved:.0%} more."
-
-
 def optimality_sentences(design: Record) -> list[str]:
     """The lower bound is that of rules of any shape with binding futility, so a gap may be a price and no failure."""
     problem, how = design.problem, design.method + (f", {design.solver}" if design.solver else "")
-    bound = f"lower bound {unit_of(problem).of(design.lower_bound):.6g}, gap {design.gap:.1e}"
+    unit = unit_of(problem)
+    length = f"E[τ] = {unit.of(design.expected_samples):.6g} {unit.plural}."
+    if not design.lower_bound and design.expected_samples:
+        return [length, f"No lower bound is proved ({how})."]
+    bound = f"lower bound {unit.of(design.lower_bound):.6g}, gap {design.gap:.1e}"
     given = " given the looks taken" * bool(design.done)
     avoids_coins = dynamics_of(problem).support.unit and not design.randomised
     kinds = ["a monotone rule"] * is_monotone(problem) + ["no coins"] * bool(avoids_coins)
@@ -202,7 +183,7 @@ def optimality_sentences(design: Record) -> list[str]:
     asked = (
         kinds
         + ["safeguards against a wrong baseline"] * bool(safeguards)
-        + ["non-binding futility"] * (not problem.binding)
+        + ["non-binding stops"] * (not problem.binding)
     )
     if safeguards and safeguards.needs_thresholds:
         verdict = "Thresholds on z, calibrated at every baseline. The bound is for a test that is told the baseline"
@@ -214,28 +195,30 @@ def optimality_sentences(design: Record) -> list[str]:
         verdict = "Optimal for the power that these looks allow"
     else:
         verdict = f"Near the optimum{given}"
-    return [f"{verdict} ({how}): {bound};", f"{grid_note(design)}."]
+    return [length, f"{verdict} ({how}): {bound};", f"{grid_note(design)}."]
 
 
-def limit_notes(problem: Problem) -> list[str]:
+def limit_notes(design: Figures) -> list[str]:
     """What the table of limits does not say itself."""
-    notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."]
-    spans = {problem.names[r.hypothesis]: r.baselines for r in requirements_of(problem) if r.baselines}
+    problem, has_prices = design.problem, any(limit["price"] is not None for limit in design.limits)
+    notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."] * has_prices
+    owned = [own for own in requirements_of(problem) if own.hypothesis is not None]
+    spans = {problem.names[own.hypothesis]: own.baselines for own in owned if own.baselines}
     if len(set(spans.values())) == 1:
         notes.append(f"The limits hold {at_baselines(next(iter(spans.values())))}.")
     elif spans:
         own = [f"for {quoted(name)} {at_baselines(span)}" for name, span in spans.items()]
         notes.append(f"The limits hold {listed(own)}.")
-    if any(
-        own > MOST_LISTED_LOOKS for own in Counter(r.hypothesis for r in requirements_of(problem) if r.look).values()
-    ):
+    if any(count > MOST_LISTED_LOOKS for count in Counter(own.hypothesis for own in owned if own.look).values()):
         notes.append("Of many limits by look only the tightest is shown; the protocol has the error by each look.")
     if nuisance := averaged_nuisance(problem):
         notes.append(f"{'E[τ]' if spans else 'Every figure'} is an average over {nuisance}.")
     if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):
         notes.append("The MSE counts whatever is decided.")
-    if mse_in_words(problem) != "MSE" and any(map(is_estimated, problem.hypotheses)):
-        notes.append(f"The MSE is that of the logarithm of the {problem.likelihood.parameter}.")
+    theta = theta_of(problem)
+    if (is_ratio(problem) or theta.is_reciprocal or theta.unit == "%") and any(map(is_estimated, problem.hypotheses)):
+        of = "the logarithm of the" if is_ratio(problem) else "the plain"
+        notes.append(f"The MSE is that of {of} {problem.likelihood.parameter}.")
     return notes
 
 
@@ -246,21 +229,21 @@ def averaged_nuisance(problem: Problem) -> str | None:
         if isinstance(value, Prior):
             return f"the prior of the {key}"
         if isinstance(value, tuple) and value[0] < value[1]:
-            return f"{span_in_words(key, value)} alike"
+            return f"{span_in_words(Theta(key, key), value)} alike"
     return None
 
 
 def at_baselines(span: tuple[float, float]) -> str:
-    return ("" if span[0] == span[1] else "at ") + span_in_words("baseline", span)
+    return ("" if span[0] == span[1] else "at ") + span_in_words(Theta("baseline", "baseline"), span)
 
 
 def average_caveat(design: Figures) -> list[str]:
     """Keeps an average error from being taken for a bound."""
-    problem = design.problem
+    problem, theta = design.problem, theta_of(design.problem)
     averages = [m for m, hypothesis in enumerate(problem.hypotheses) if is_average(hypothesis)]
     if not averages:
         return []
-    sentences = ["An error limit on average over a prior is not a bound at each θ."]
+    sentences = [f"An error limit on average over a prior is not a bound at each {theta.symbol}."]
     if known := [m for m in averages if math.isfinite(design.worst_error[m])]:
         m = max(known, key=lambda m: design.worst_error[m])
         sentences.append(
@@ -268,7 +251,7 @@ def average_caveat(design: Figures) -> list[str]:
         )
         sentences.append(
             f"The error of {quoted(problem.names[m])} reaches {figure(design.worst_error[m], 3)} "
-            f"at θ = {theta_text(problem, design.worst_theta[m])}."
+            f"at {theta.symbol} = {theta.text(design.worst_theta[m])}."
         )
     else:
         sentences.append("At some θ the error can be many times as large; the operating characteristics show where.")
@@ -307,10 +290,15 @@ def p_value_sentence(problem: Problem, p_value: float) -> str:
 
 def conditional_power_sentence(problem: Problem, power: Sequence[float | None], estimate: float | None) -> str:
     null, (planned, observed) = null_of(problem), power
-    theta = nearest_edge(problem, 1 - null, math.nan if estimate is None else estimate).median
-    chances = [f"{figure(planned, 3)} if the {problem.likelihood.parameter} is {theta_text(problem, theta)}"]
+    theta, edge = theta_of(problem), nearest_edge(problem, 1 - null, math.nan if estimate is None else estimate)
+    chances = [f"{figure(planned, 3)} if the {theta.name} is {theta.text(edge.median)}"]
     chances += [] if observed is None else [f"{figure(observed, 3)} if it is as observed"]
-    return f"Conditional power, the chance to reject {problem.names[null]} in the end: {', '.join(chances)}."
+    ending = (
+        f"of {action_of(problem, 1 - null)}"
+        if problem.hypotheses[1 - null].action
+        else f"to reject {problem.names[null]}"
+    )
+    return f"Conditional power, the chance {ending} in the end: {', '.join(chances)}."
 
 
 def glossary(problem: Problem) -> list[str]:

@@ -1,5 +1,6 @@
-"""Tables and paragraphs for a terminal or a text file."""
+"""Tables and paragraphs for a terminal, a text file or Markdown."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -31,3 +32,13 @@ def paragraph(*sentences: str) -> list[str]:
         else:
             lines += textwrap.wrap(sentence, WIDTH)
     return lines
+
+
+def markdown(text: str) -> str:
+    """Nothing in it is markup any more."""
+    return re.sub(r"[\\`|*_\[\]<>&$~]|^[#+-](?= )", r"\\\g<0>", printable(text))
+
+
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [map(markdown, header), ["--:"] * len(header), *(map(markdown, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

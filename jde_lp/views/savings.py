@@ -17,7 +17,7 @@ from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import lost_power
 from jde_lp.views.sheets import Sheet, limit_name, sheet_of
-from jde_lp.views.units import unit_of
+from jde_lp.views.units import Theta, theta_of, unit_of
 
 _SURE_ERRORS, _SURE_EXCESS = 4, 1.01  # a simulation breaks a limit if it is this many standard errors above this use
 _BASELINES = 5  # tried across a range
@@ -57,17 +57,17 @@ def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> di
     """A simulation tries a limit where the design is worst. A rival may keep it there and break it at another place."""
     rng, runs, broken = np.random.default_rng(seen.seed), min(seen.runs, _MOST_RUNS), {}
     for requirement in requirements_of(problem):
-        places = (
-            [] if requirement.is_mse or requirement.is_single or requirement.look else _places(problem, requirement)
-        )
         m, errors = requirement.hypothesis, {}
-        for theta, baseline in places:
+        if m is None or requirement.is_mse or requirement.is_single or requirement.look:
+            continue
+        for theta, baseline in _places(problem, requirement):
             thetas = problem.hypotheses[m].prior.sample(rng, runs) if theta is None else np.full(runs, theta)
             decisions = simulated_runs(problem, rival, rng, np.full(runs, m), thetas, baseline).decision
             errors[theta, baseline] = float(np.take(requirement.loss, decisions).mean())
         place, error = max(errors.items(), key=lambda entry: entry[1], default=((None, None), 0.0))
         if _breaks(requirement, error, math.sqrt(error * (1 - error) / runs)):
-            where = [f"{name} = {at:.10g}" for name, at in zip(("θ", "baseline"), place, strict=True) if at is not None]
+            axes = zip((theta_of(problem), Theta("baseline", "baseline")), place, strict=True)
+            where = [f"{axis.symbol} = {axis.stated(at)}" for axis, at in axes if at is not None]
             broken[requirement] = f"{limit_name(problem, requirement)} is {figure(error, 2)} at {', '.join(where)}"
     return broken
 

@@ -9,8 +9,8 @@ from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import MOST_LISTED_LOOKS, is_average, is_estimated, quoted, theta_text, where_it_holds
-from jde_lp.views.units import unit_of
+from jde_lp.views.phrases import MOST_LISTED_LOOKS, is_average, is_estimated, quoted, where_it_holds
+from jde_lp.views.units import theta_of, unit_of
 
 _NOTHING = figure(None)
 
@@ -44,6 +44,8 @@ def _estimates(values: Any, standard_errors: Any) -> list[str]:
 
 
 def limit_name(problem: Problem, requirement: Requirement) -> str:
+    if requirement.hypothesis is None:
+        return requirement.name
     name = quoted(problem.names[requirement.hypothesis])
     if requirement.rival is not None:
         return f"{name} taken for {quoted(problem.names[requirement.rival])}"
@@ -63,7 +65,10 @@ def _shown_limits(design: Figures) -> list[tuple[int, Requirement, str]]:
 
 def _worst_places(problem: Problem, limits: list[dict[str, Any]], prefix: str) -> list[tuple[str, list[str]]]:
     return [
-        (f"{prefix} θ", [theta_text(problem, limit["worst_theta"]) for limit in limits]),
+        (
+            prefix if problem.words.theta else f"{prefix} θ",
+            [theta_of(problem).text(own["worst_theta"]) for own in limits],
+        ),
         ("baseline", _figures(limit["worst_baseline"] for limit in limits)),
     ]
 
@@ -78,7 +83,7 @@ def limits_sheet(design: Figures) -> Sheet:
         ("use", [f"{limit['use']:.1%}" for limit in limits]),
         ("price", _figures((unit.of(limit["price"]) for limit in limits), 3)),
     ]
-    return sheet_of(words, [*numbers, *_worst_places(problem, limits, "worst")])
+    return sheet_of(words, [*numbers, *_worst_places(problem, limits, "worst at" if problem.words.theta else "worst")])
 
 
 def _only(wanted: Callable[[Hypothesis], bool], problem: Problem, cells: list[str]) -> list[str]:
@@ -86,12 +91,12 @@ def _only(wanted: Callable[[Hypothesis], bool], problem: Problem, cells: list[st
 
 
 def hypotheses_sheet(design: Figures) -> Sheet:
-    problem = design.problem
+    problem, theta = design.problem, theta_of(design.problem)
     numbers = [
         ("E[τ|H]", _figures(unit_of(problem).of(design.expected_samples_by_hypothesis))),
         ("error α", _figures(design.error)),
         ("worst α", _only(is_average, problem, _figures(design.worst_error, 3))),
-        ("at θ", _only(is_average, problem, [theta_text(problem, theta) for theta in design.worst_theta])),
+        ("at" if problem.words.theta else "at θ", _only(is_average, problem, [*map(theta.text, design.worst_theta)])),
         ("MSE β", _only(is_estimated, problem, _figures(design.mse))),
         ("MSE if correct", _only(is_estimated, problem, _figures(design.mse_given_correct))),
         ("λ", _figures(design.lam)),
@@ -129,15 +134,19 @@ def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:
 
 def theta_sheet(problem: Problem, calculated: list[dict[str, Any] | None], tests: dict[str, Simulation]) -> Sheet:
     """For each simulated θ, a row for each decision and one for E[τ]."""
-    unit, rows = unit_of(problem), []
+    unit, theta, rows = unit_of(problem), theta_of(problem), []
     unknown: dict[str, Any] = {"accept": [None] * len(problem.names), "expected_samples": None}
     for place, exact in enumerate(entry or unknown for entry in calculated):
         seen = [test.theta[place] for test in tests.values()]
         block = [
-            [f"accept {name}", figure(exact["accept"][m]), *(estimate(s["accept"][m], s["accept_se"][m]) for s in seen)]
-            for m, name in enumerate(problem.names)
+            [
+                problem.action(m),
+                figure(exact["accept"][m]),
+                *(estimate(s["accept"][m], s["accept_se"][m]) for s in seen),
+            ]
+            for m in range(len(problem.names))
         ]
         lengths = [estimate(unit.of(s["expected_samples"]), unit.of(s["expected_samples_se"])) for s in seen]
         block.append(["E[τ]", figure(unit.of(exact["expected_samples"])), *lengths])
-        rows += [["" if row else f"{seen[0]['theta']:.10g}", *cells] for row, cells in enumerate(block)]
-    return Sheet(["θ", "", "calculated", *tests], rows, text_columns=2)
+        rows += [["" if row else theta.stated(seen[0]["theta"]), *cells] for row, cells in enumerate(block)]
+    return Sheet([theta.symbol, "", "calculated", *tests], rows, text_columns=2)

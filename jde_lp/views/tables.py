@@ -7,6 +7,7 @@ import pandas as pd
 
 from jde_lp.designing.record import Record, SweepRows, swept_problem
 from jde_lp.errors import InputError
+from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import probabilities
 from jde_lp.views.units import unit_of
 
@@ -31,10 +32,10 @@ def summary(design: Record) -> pd.DataFrame:
     }
     if unit.exposure:
         columns["expected_exposure"] = unit.of(design.expected_samples_by_hypothesis)
-    for limit in design.limits:
-        for name, value in _limit_entries(limit).items():
-            column = columns.setdefault(name, np.full(len(problem.names), np.nan))
-            column[problem.names.index(limit["hypothesis"])] = value
+    for requirement, limit in zip(requirements_of(problem), design.limits, strict=True):
+        if requirement.hypothesis is not None:
+            for name, value in _limit_entries(limit).items():
+                columns.setdefault(name, np.full(len(problem.names), np.nan))[requirement.hypothesis] = value
     return pd.DataFrame(columns, index=pd.Index(problem.names, name="hypothesis"))
 
 

@@ -106,7 +106,7 @@ def test_a_ratio_is_a_ratio_with_z_towards_the_effect_and_both_arms(made, tmp_pa
     assert table[["n[control]", "n[treatment]"]].iloc[-1].tolist() == pytest.approx([900, 450])
     assert table["error[same]"].iloc[-1] == pytest.approx(0.025, rel=2e-3)
     text = (tmp_path / "p.txt").read_text(encoding="utf-8")
-    assert all(words in text for words in ("subjects", "efficacy: z ≥", "futility: z <"))
+    assert all(words in text for words in ("subjects", "Accept 'lower'", "z (rate ratio) ≥", "power is about"))
 
 
 def test_two_proportions_show_the_boundaries_at_the_controls_planned_count(made):
@@ -165,8 +165,8 @@ def test_names_cannot_break_out_of_a_format(tmp_path):
     for ending in ("md", "html", "csv"):
         design.protocol(path := tmp_path / f"p.{ending}")
         pages[ending] = path.read_text(encoding="utf-8")
-    rows = [line.replace("\\|", "").count("|") for line in pages["md"].splitlines() if line.startswith("|")]
-    assert rows == [rows[0]] * 4
+    for table in pages["md"].split("\n\n")[1::2]:
+        assert len({line.replace("\\|", "").count("|") for line in table.splitlines()}) == 1
     assert "<b>" not in pages["md"] + pages["html"]
     assert ";=" not in pages["csv"]
     assert len(list(csv.reader(pages["csv"].splitlines(keepends=True)))) == 3

@@ -31,14 +31,14 @@ def words_of(page):
         ("uneven", ["every θ ≤ 0 ", "every θ ≥ 0.5 ", "after 4, 6, 20 and 30 samples", "never stops before 6 samples"]),
         ("gauge", ["Every figure is an average over the prior of the variance."]),
         ("worst", ["at the worst θ (0.", "every θ in [0, 0.2]"]),
-        ("exposure", ["units of exposure on average", "at most 4.", "after every 0.1 units"]),
+        ("exposure", ["units of exposure on average", "at most 4;", "after every 0.1 units"]),
         ("arms", ["pairs on average", "worst θ | baseline", "'low' at every baseline in [0, 1]"]),
         ("two-sided", ["every θ ≤ -0.6 or θ ≥ 0.6", "the null is 'none'", "only the tightest is shown"]),
         (
             "ratio",
             [
                 "subjects on average",
-                "(at most 900) in the control",
+                "at most 900 in the control and 450",
                 "θ is the rate ratio, and the null is 'same'.",
                 "The p-value is against the first hypothesis, 'lower'.",
                 "The MSE is that of the logarithm of the rate ratio.",
@@ -69,8 +69,8 @@ def test_the_summary_says_what_is_promised(made, name, phrases):
 def test_a_gap_that_is_a_price_is_called_one(shipped):
     design = shipped("non_binding")
     text = " ".join(of_design(design))
-    assert f"The price of a monotone rule and non-binding futility is at most {design.gap:.1%}" in text
-    assert "Stops for futility are not binding" in text
+    assert f"The price of a monotone rule and non-binding stops is at most {design.gap:.1%}" in text
+    assert "Early stops for 'no effect' are not binding" in text
 
 
 def test_a_replanned_design_says_so(made):
@@ -99,7 +99,7 @@ def test_a_report_has_the_protocol_and_copes_with_two_pieces_and_spending(made, 
     made("two-sided").report(tmp_path / "r.html", runs=2000)
     words = words_of((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert made("two-sided").protocol().attrs["statement"] in words
-    assert all(part in words for part in ("upper efficacy: estimate ≥", "[-∞, -0.6] and [0.6, ∞]", "this design yes"))
+    assert all(part in words for part in ("(high side) if sample mean ≥", "[-∞, -0.6] and [0.6, ∞]", "this design yes"))
 
 
 def test_an_average_error_comes_with_the_worst_one(made):
@@ -174,7 +174,7 @@ def test_simulate_puts_the_calculated_figures_beside_the_simulated(cli, made):
             assert np.all(np.abs(np.subtract(row[key], row["calculated"][key])) <= 4 * np.array(row[f"{key}_se"]))
     printed = cli(*arguments, "--baseline")
     assert re.search(
-        rf"-0.2 +accept low +{rows[0]['calculated']['accept'][0]:.4g} +{rows[0]['accept'][0]:.4g} ±", printed
+        rf"-0.2 +Accept 'low' +{rows[0]['calculated']['accept'][0]:.4g} +{rows[0]['accept'][0]:.4g} ±", printed
     )
 
 

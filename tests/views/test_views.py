@@ -48,7 +48,7 @@ def test_every_plot_draws(small_design, family):
     design = small_design(family)
     figure, quantiles = design.plot(path=[1, 1, 1]), design.run_length_quantiles([0.5, 0.9, 0.99])["overall"]
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert labels == ["accept h0", "accept h1", "continue", "MSPRT boundary", "this run"]
+    assert labels == ["Accept 'h0'", "Accept 'h1'", "Continue", "MSPRT boundary", "this run"]
     assert {0, 1, 2} >= set(np.unique(figure.axes[0].collections[0].get_array().compressed())) >= {0, 1}
     for drawn, panels in (
         (figure, 1 if family != "two-dimensional" else len(set(np.maximum(quantiles, 1)))),

@@ -18,8 +18,8 @@ from jde_lp.model.problem import Problem
 from jde_lp.views.characteristics import operating_characteristics
 from jde_lp.views.phrases import is_average, mse_in_words
 from jde_lp.views.plots.rulers import Ruler
-from jde_lp.views.plots.style import GREY, INK, colours, legend_below, literal
-from jde_lp.views.units import unit_of
+from jde_lp.views.plots.style import GREY, INK, colours, legend_below, literal, side_colours
+from jde_lp.views.units import theta_of, unit_of
 
 _RUNS = 4000  # at each θ, where the characteristics must be simulated
 _CENTRAL_SCORES = np.array([-1.959964, 1.959964])  # the central 95 % of a prior
@@ -35,11 +35,13 @@ _OBJECTIVE: Any = {"linestyle": "none", "marker": "o", "markersize": 5, "color":
 
 def draw_characteristics(figure: Figure, design: Record) -> None:
     problem, unit = design.problem, unit_of(design.problem)
-    table = _smooth_table(design)
+    table, theta = _smooth_table(design), theta_of(problem)
+    table = table.assign(theta=theta.of(table["theta"]))[lambda rows: np.isfinite(rows["theta"])]
     figure.set_size_inches(9, 3.8)
     panels = decisions, samples, mse = figure.subplots(1, 3, sharex=True)
     handles = _draw_curves(panels, problem, table)
-    across = Ruler(table["theta"].min(), table["theta"].max(), space_of(problem.likelihood).plot_scale)
+    scale = "linear" if theta.is_change else "log" if theta.is_reciprocal else space_of(problem.likelihood).plot_scale
+    across = Ruler(table["theta"].min(), table["theta"].max(), scale if table["theta"].min() > 0 else "linear")
     handles += _mark_hypotheses(panels, problem, across)
     if "hypothesis" not in table:
         handles += _mark_limits(decisions, problem, across) + _mark_objective(samples, design)
@@ -47,12 +49,12 @@ def draw_characteristics(figure: Figure, design: Record) -> None:
     handles.append(samples.axhline(fixed, color=GREY, linestyle="dotted", label="fixed size"))
     decisions.set(ylabel="P(correct decision)" if "hypothesis" in table else "P(decision)", ylim=(0, 1.02))
     longest = max(fixed, unit.of(table["expected_samples"].max()))
-    samples.set(ylabel=f"{unit.plural} on average", ylim=(0, 1.06 * longest or 1))
+    samples.set(ylabel=literal(f"{unit.plural} on average"), ylim=(0, 1.06 * longest or 1))
     mse.set(ylabel=f"{mse_in_words(problem)}, whatever the decision", ylim=(0, None))
     mse.yaxis.set_major_formatter("{x:.3g}")
     for axes in panels:
         across.apply(axes, "x", most_ticks=_most_ticks(across))
-        axes.set_xlabel(literal(f"true {problem.likelihood.parameter}"))
+        axes.set_xlabel(literal(f"true {theta.axis}"))
     legend_below(figure, handles)
 
 
@@ -84,9 +86,14 @@ def _draw_curves(panels: Any, problem: Problem, table: pd.DataFrame) -> list[Any
         samples.plot(rows["theta"], unit_of(problem).of(rows["expected_samples"]), color=colour)
         mse.plot(rows["theta"], rows["mse"], color=colour)
 
-    for name, colour in zip(problem.names, colours(len(problem.names)), strict=True):
-        rows, word = (table[table["hypothesis"] == name], "given") if "hypothesis" in table else (table, "accept")
-        decisions.plot(rows["theta"], rows[f"accept {name}"], color=colour, label=literal(f"{word} {name}"))
+    for m, (name, colour) in enumerate(zip(problem.names, colours(len(problem.names)), strict=True)):
+        rows, label = (
+            (table[table["hypothesis"] == name], f"given {name}")
+            if "hypothesis" in table
+            else (table, problem.action(m))
+        )
+        colour = INK if len(problem.hypotheses[m].pieces) > 1 else colour  # the curve is that of both sides together
+        decisions.plot(rows["theta"], rows[f"accept {name}"], color=colour, label=literal(label))
         if "hypothesis" in table:
             draw_costs(rows, colour)
     if "hypothesis" not in table:
@@ -94,17 +101,24 @@ def _draw_curves(panels: Any, problem: Problem, table: pd.DataFrame) -> list[Any
     return list(decisions.get_lines())
 
 
+def _placed(problem: Problem, thetas: Any, across: Ruler) -> list[float]:
+    return np.sort(np.clip(theta_of(problem).of(np.atleast_1d(thetas)), across.low, across.high)).tolist()
+
+
 def _mark_hypotheses(panels: Any, problem: Problem, across: Ruler) -> list[Any]:
     """A region is shaded. A prior, over which limits are mere averages, only gets a bar along the top."""
     handles: dict[str, Any] = {}
     bars: list[tuple[float, float, int]] = []
-    for hypothesis, colour in zip(problem.hypotheses, colours(len(problem.names)), strict=True):
+    palette = side_colours(problem)
+    for m, hypothesis in enumerate(problem.hypotheses):
+        colour = palette[m, hypothesis.actions[-1]]
         if hypothesis.region:
-            for axes, (low, high) in product(panels, np.clip(hypothesis.pieces, across.low, across.high).tolist()):
-                axes.axvspan(low, high, color=colour, **(_REGION if low < high else _POINT_REGION))
+            for axes, (piece, action) in product(panels, zip(hypothesis.pieces, hypothesis.actions, strict=True)):
+                low, high = _placed(problem, piece, across)
+                axes.axvspan(low, high, color=palette[m, action], **(_REGION if low < high else _POINT_REGION))
             handles["region"] = Patch(color=INK, label="region", **_REGION)
         elif is_average(hypothesis):
-            low, high = np.clip(hypothesis.prior.at_score(_CENTRAL_SCORES), across.low, across.high).tolist()
+            low, high = _placed(problem, hypothesis.prior.at_score(_CENTRAL_SCORES), across)
             row = max((taken + 1 for start, stop, taken in bars if start < high and low < stop), default=0)
             bars.append((low, high, row))
             for axes in panels:
@@ -118,14 +132,21 @@ def _mark_limits(axes: Any, problem: Problem, across: Ruler) -> list[Any]:
     """Those that hold at single θ, each in the colour of the curve that it bounds."""
     palette, handles = colours(len(problem.names)), {}
     for requirement in requirements_of(problem):
+        if requirement.hypothesis is None:
+            continue
         hypothesis, rival = problem.hypotheses[requirement.hypothesis], requirement.rival
         if requirement.is_mse or requirement.look or is_average(hypothesis):
             continue
         height, curve = (1 - requirement.bound, requirement.hypothesis) if rival is None else (requirement.bound, rival)
         for piece in requirement.pieces or [hypothesis.prior.value]:
-            ends = np.unique(np.clip(piece, across.low, across.high))
+            ends = np.unique(_placed(problem, piece, across))
             style, label = (_LIMIT, "limit") if len(ends) > 1 else (_POINT_LIMIT, "limit at one θ")
-            axes.plot(ends, [height] * len(ends), color=palette[curve], **style)
+            axes.plot(
+                ends,
+                [height] * len(ends),
+                color=INK if len(problem.hypotheses[curve].pieces) > 1 else palette[curve],
+                **style,
+            )
             handles[label] = Line2D([], [], color=INK, label=label, **style)
     return list(handles.values())
 
@@ -139,4 +160,11 @@ def _mark_objective(axes: Any, design: Record) -> list[Any]:
     else:
         theta = objective.at
         samples = operating_characteristics(design, theta, _RUNS, 0)["expected_samples"]
-    return list(axes.plot(theta, unit_of(design.problem).of(np.array(samples)), label="minimised", **_OBJECTIVE))
+    return list(
+        axes.plot(
+            theta_of(design.problem).of(np.array(theta, dtype=float)),
+            unit_of(design.problem).of(np.array(samples)),
+            label="minimised",
+            **_OBJECTIVE,
+        )
+    )

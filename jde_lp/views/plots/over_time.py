@@ -10,13 +10,15 @@ from jde_lp.dynamics import Dynamics, dynamics_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Strategy
 from jde_lp.support.arrays import Array
+from jde_lp.views.phrases import is_standardised
 from jde_lp.views.plots.painting import BASELINE_STYLE, CELLS, IMPOSSIBLE, actions_at, half_cell, outline, paint
 from jde_lp.views.plots.paths import draw_path
 from jde_lp.views.plots.rulers import Ruler, roundest
 from jde_lp.views.plots.scouting import Points, bulk, likely_stops
 from jde_lp.views.plots.style import literal
 from jde_lp.views.plots.timeline import Timeline
-from jde_lp.views.units import unit_of
+from jde_lp.views.rule.gauges import statistic_name
+from jde_lp.views.units import theta_of, unit_of
 
 _ROOM = 0.06  # beyond the stops, as a share of their range
 _UNSEEN_GAP = 0.004  # between looks, as a share of the axis
@@ -72,7 +74,12 @@ def draw_over_time(figure: Figure, design: Record, baseline: Strategy | None, pa
     timeline.apply(axes)
     ruler.apply(axes, "y", whole=half_cell(dynamics) > 0)
     less = f" − {trend:.10g} × {'exposure' if unit.exposure else 'n'}" if trend else ""
-    axes.set_ylabel(literal(dynamics.labels[0]) + less)
+    label, theta = statistic_name(problem), theta_of(problem)
+    if is_standardised(problem):
+        label = f"{theta.name} as planned"
+        if theta.unit:
+            axes.yaxis.set_major_formatter(lambda value, _: literal(theta.text(value)))
+    axes.set_ylabel(literal(label) + less)
 
 
 def _trend(problem: Problem, stops: Points) -> float:

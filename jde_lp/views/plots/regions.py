@@ -14,6 +14,7 @@ from jde_lp.views.plots.painting import fills
 from jde_lp.views.plots.paths import PATH_STYLE, path_of
 from jde_lp.views.plots.slices import draw_slices
 from jde_lp.views.plots.style import INK, NOTABLE, legend_below, literal
+from jde_lp.views.rule.conditions import actions_of
 from jde_lp.views.tables import stop_chances
 
 
@@ -26,10 +27,8 @@ def draw_regions(figure: Figure, design: Record, path: Any, looks: Any, baseline
         draw_slices(figure, design, msprt, points, looks)
     if (at_once := stop_chances(design)["overall"].iloc[0]) >= NOTABLE:
         figure.suptitle(f"{at_once:.1%} of runs stop before any data", fontsize="medium")
-    labels = [*(literal(f"accept {name}") for name in problem.names), "continue"]
-    handles: list[Any] = [
-        Patch(facecolor=fill, edgecolor="#999", label=text) for fill, text in zip(fills(problem), labels, strict=True)
-    ]
+    colours, keys = fills(problem), [*actions_of(problem), (len(problem.names), "Continue")]
+    handles: list[Any] = [Patch(facecolor=colours[key], edgecolor="#999", label=literal(key[1])) for key in keys]
     if baseline:
         handles.append(Line2D([], [], color=INK, linestyle="dashed", linewidth=0.9, label="MSPRT boundary"))
     if points is not None:

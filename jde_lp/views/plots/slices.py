@@ -18,6 +18,7 @@ from jde_lp.views.plots.scouting import Points, bulk, likely_statistics
 from jde_lp.views.plots.style import literal
 from jde_lp.views.rule_tables import look_of
 from jde_lp.views.tables import sample_quantiles
+from jde_lp.views.units import unit_of
 
 _CELLS = 300  # along each axis of a panel
 _MOST_PANELS = 4  # side by side, each still legible
@@ -36,7 +37,8 @@ def draw_slices(figure: Figure, design: Record, baseline: Strategy | None, path:
         raise InputError("looks must hold at least one sample count.")
     paths = _paths_by_panel(path, counts)
     windows = [_window(problem, int(n), own) for n, own in zip(counts, paths, strict=True)]
-    common = _common(windows)
+    common, counted = _common(windows), (problem.words.success or ["count"])[-1]
+    labels = [literal(label.replace("'s count", f"'s {counted}")) for label in dynamics.labels]
     figure.set_size_inches(max(2.8 * len(counts), 9), 3.8)
     panels = figure.subplots(1, len(counts), sharey=common is not None, squeeze=False)[0]
     for axes, n, look, window, own in zip(panels, counts, looks, windows, paths, strict=True):
@@ -51,8 +53,10 @@ def draw_slices(figure: Figure, design: Record, baseline: Strategy | None, path:
             axes.scatter(*own[:, -1], color=PATH_STYLE["color"], edgecolor="white", zorder=3)
         across.apply(axes, "x", whole=half_cell(dynamics) > 0)
         up.apply(axes, "y", whole=half_cell(dynamics) > 0)
-        axes.set(title=f"n = {n}", xlabel=literal(dynamics.labels[0]))
-    panels[0].set_ylabel(literal(dynamics.labels[1]))
+        axes.set(
+            title=literal(f"{n} {unit_of(problem).plural}") if problem.words.sample else f"n = {n}", xlabel=labels[0]
+        )
+    panels[0].set_ylabel(labels[1])
 
 
 def _telling_looks(design: Record, path: Points | None) -> list[int]:

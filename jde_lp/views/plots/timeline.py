@@ -8,6 +8,7 @@ import numpy as np
 from jde_lp.designing.record import Record
 from jde_lp.support.arrays import Array
 from jde_lp.views.plots.rulers import Ruler
+from jde_lp.views.plots.style import literal
 from jde_lp.views.tables import sample_quantiles
 from jde_lp.views.units import Unit, unit_of
 
@@ -76,4 +77,4 @@ class Timeline(NamedTuple):
         apart = np.diff(self.ruler.share_of(self.unit.of(looks))).min(initial=1) > label_width
         if len(looks) <= _MOST_LABELLED_LOOKS and apart:
             axes.set_xticks(self.unit.of(looks), [self.unit.text(n) for n in looks.tolist()])
-        axes.set_xlabel(self.unit.axis)
+        axes.set_xlabel(literal(self.unit.axis))

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from jde_lp.designing.record import SweepRows, swept_problem
-from jde_lp.views.plots.style import colours
+from jde_lp.views.plots.style import colours, literal
 from jde_lp.views.tables import sweep_table
 from jde_lp.views.units import unit_of
 
@@ -27,7 +27,7 @@ def draw_sweep(figure: Figure, result: SweepRows) -> None:
         place = axes.get_xaxis_transform()
         axes.plot(infeasible, [0.03] * len(infeasible), "x", color="#b3202c", transform=place, label="infeasible")
     wide = table[across].max() > 20 * table[across].min()
-    axes.set(xlabel=_name(across), ylabel=f"{unit.plural} on average", xscale="log" if wide else "linear")
+    axes.set(xlabel=_name(across), ylabel=literal(f"{unit.plural} on average"), xscale="log" if wide else "linear")
     axes.legend()
 
 

@@ -10,6 +10,7 @@ from scipy import special
 
 from jde_lp.designing.record import Record
 from jde_lp.model.likelihood import analysis_of, space_of
+from jde_lp.model.limits import requirements_of
 from jde_lp.model.order import null_of
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.edges import Edge, edges_of, nearest_edge
@@ -122,18 +123,18 @@ class Protocol:
     @cached_property
     def _errors(self) -> dict[str, Array]:
         """For each hypothesis, the chance to have rejected it wrongly by each look."""
-        return {name: self._error_of(m) for m, name in enumerate(self.problem.names)} if self.law else {}
+        judged = [(m, h.name) for m, h in enumerate(self.problem.hypotheses) if h.region or h.prior]
+        return {name: self._error_of(m) for m, name in judged} if self.law else {}
 
     def _error_of(self, m: int) -> Array:
         """The greatest at its edges and at the place where its limit is worst."""
         problem, law = self.problem, self.law
         if m == self.null and not problem.binding:
             law = law_of(problem, ignoring_futility(problem, self.design.rule))
-        limit = next(
-            own for own in self.design.limits if own["hypothesis"] == problem.names[m] and own["limit"] != "max_mse"
-        )
-        baseline, space = limit["worst_baseline"], space_of(problem.likelihood)
-        edges = edges_of(problem, m) + ([] if limit["worst_theta"] is None else [Edge.at(limit["worst_theta"], 1)])
+        limits = zip(requirements_of(problem), self.design.limits, strict=True)
+        limit = next((limit for own, limit in limits if own.hypothesis == m and not own.is_mse), {})
+        theta, baseline, space = limit.get("worst_theta"), limit.get("worst_baseline"), space_of(problem.likelihood)
+        edges = edges_of(problem, m) + ([] if theta is None else [Edge.at(theta, 1)])
         places = {edge._replace(direction=1) for edge in edges if space.admits(edge.median, baseline)}
         errors = [np.delete(law.stops_by_look(edge, baseline), m, axis=1).sum(axis=1).cumsum() for edge in places]
         return np.clip(np.max(errors, axis=0), 0, 1)

@@ -1,0 +1,65 @@
+"""What a test costs, and what it saves against one of fixed size."""
+
+import numpy as np
+
+from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
+from jde_lp.dynamics.analysis.standardising import contrasts_of
+from jde_lp.model.likelihood import analysis_of
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+from jde_lp.support.wording import figure
+from jde_lp.views.phrases import is_standardised, lost_power, objective_in_words
+from jde_lp.views.units import theta_of, unit_of
+
+_NOTABLY_FEWER = 0.98  # as a share of the harder side's samples
+
+
+def cost_sentence(design: Record) -> str:
+    problem, unit, fixed = design.problem, unit_of(design.problem), design.fixed_samples
+    takes = f"The test takes {float(figure(unit.of(design.expected_samples))):,.10g} {unit.plural}"
+    takes += f" {objective_in_words(design)}, and at most {unit.text(problem.looks[-1], grouped=True)}"
+    needs = f"{takes}; a test of fixed size needs {unit.text(fixed, grouped=True)}"
+    if lost_power(design):
+        return f"{needs} for the power that was planned."
+    if not fixed or any(limit["use"] > MOST_USE_OVER_A_PRIOR for limit in design.limits):
+        return f"{needs}."
+    saved = 1 - design.expected_samples / fixed
+    return f"{needs}, so this saves {saved:.0%}." if saved >= 0 else f"{needs}, so this takes {-saved:.0%} more."
+
+
+def size_sentences(design: Record) -> list[str]:
+    """What the sizes are made of."""
+    problem = design.problem
+    if not is_standardised(problem):
+        return []
+    analysis, plural = analysis_of(problem), unit_of(problem).plural
+    if analysis.arm_sizes(1):
+        control, treatment = whole_arms(problem, np.array(problem.looks[-1]))
+        arms = f"at most {control:,} in the control and {treatment:,} in the treatment"
+    else:
+        arms = f"with treatment and control allocated {analysis.plan.allocation:g} to 1"
+    return [f"The {plural} of both arms count together, {arms}.", *_harder_side(design)]
+
+
+def whole_arms(problem: Problem, n: Array) -> tuple[Array, Array]:
+    """The control's and the treatment's planned sizes, rounded so that they add up to n."""
+    control = np.ceil(analysis_of(problem).arm_sizes(1)[0] * n - 0.5).astype(int)
+    return control, n - control
+
+
+def _harder_side(design: Record) -> list[str]:
+    """A textbook's size for a two-sided test is that for one effect, which may be the easier to find."""
+    problem, analysis, theta = design.problem, analysis_of(design.problem), theta_of(design.problem)
+    contrasts = contrasts_of(problem)
+    if len(contrasts) != 2 or len(problem.hypotheses[null_of(problem)].pieces) > 1:
+        return []
+    deviations = np.array([analysis.plan.deviation(*contrast) for contrast in contrasts])
+    distances = np.abs(np.diff(analysis.space.link(np.array(contrasts)))).ravel()
+    shares = (deviations / distances / (analysis.deviation / distances.min())) ** 2
+    easier, harder = (theta.text(contrasts[side][1]) for side in np.argsort(shares).tolist())
+    fixed = float(f"{shares.min() * design.fixed_samples:.3g}")
+    return [
+        f"The sizes give the power on both sides, and {harder} is harder to find than {easier}. "
+        f"For {easier} alone a fixed test needs about {fixed:,.0f}."
+    ] * bool(shares.min() < _NOTABLY_FEWER * shares.max())

@@ -1,0 +1,50 @@
+"""Each limit of a design as a sentence."""
+
+from typing import Any
+
+from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
+from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem
+from jde_lp.support.wording import figure
+from jde_lp.views import phrases
+from jde_lp.views.phrases import action_of, quoted
+
+
+def promises(design: Record) -> list[str]:
+    """But for those on the error by each look."""
+    limits = zip(requirements_of(design.problem), design.limits, strict=True)
+    return [_promise(design.problem, requirement, limit) for requirement, limit in limits if not requirement.look]
+
+
+def _promise(problem: Problem, requirement: Requirement, limit: dict[str, Any]) -> str:
+    """Where a limit is not kept, as after a replan at which power gave way, the real figure stands first."""
+    m, where = requirement.hypothesis, phrases.where_it_holds(problem, requirement).replace("every", "at every", 1)
+    is_error = m is not None and not requirement.is_mse
+    is_power = is_error and len(problem.names) == 2 and m != null_of(problem)
+    bound, value = (1 - limit[key] if is_power else limit[key] for key in ("bound", "value"))
+    shown = f"{bound:.10g}" if limit["use"] <= MOST_USE_OVER_A_PRIOR else f"{figure(value)} (planned: {bound:.10g})"
+    if m is None:
+        return f"The limit {quoted(limit['name'])} is {shown}."
+    if requirement.baselines:
+        where += f", {phrases.at_baselines(requirement.baselines)}"
+    name, has_actions = quoted(problem.names[m]), any(hypothesis.action for hypothesis in problem.hypotheses)
+    if not is_error:
+        subject = f"The {phrases.mse_in_words(problem)} under {name}"
+    elif has_actions:
+        rival = 1 - m if len(problem.names) == 2 and not is_power else requirement.rival
+        taken = action_of(problem, m if is_power or rival is None else rival)
+        subject = (
+            f"The power, the chance of {taken},"
+            if is_power
+            else f"The chance of {'anything but ' * (rival is None)}{taken}"
+        )
+        where += f" under {name}" * where.endswith(phrases.ON_AVERAGE)
+    elif is_power or requirement.rival is None:
+        subject = "The power" if is_power else f"The probability of rejecting {name} wrongly"
+    else:
+        subject = f"The probability of taking {name} for {quoted(problem.names[requirement.rival])}"
+    # A z from the data is normal only in large samples, and its power rests on the planning values too.
+    relations = ("at most about", "about") if phrases.is_standardised(problem) else ("at most", "at least")
+    more = " or more" * (relations[is_power] == "about" and not requirement.is_single)
+    return f"{subject} is {relations[is_power]} {shown}{more} {where}."
