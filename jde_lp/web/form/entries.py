@@ -41,7 +41,7 @@ def number(text: str) -> float:
     >>> [number(text) for text in ("2.5 %", "−3", "30,000", "30 000", "30k", "0,05", "1.250,5", "1/4")]
     [0.025, -3, 30000, 30000, 30000, 0.05, 1250.5, 0.25]
     """
-    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", re.sub("[−–]", "-", text.strip()))
+    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", re.sub("[−–]", "-", text.strip().strip("$€£ ")))
     factor = _FACTORS.get(text[-1:].replace("K", "k"), 1)
     digits = text if factor == 1 else text[:-1].strip()
     if re.fullmatch(rf"[-+]?{GROUPED}(\.\d*)?", digits):

@@ -92,6 +92,7 @@ _MEANS = Scale("the treatment’s mean", NUMBER)
 _MEAN = Scale("the mean", NUMBER, none=None)
 _HAZARDS = Scale("the treatment’s hazard", POSITIVE, 0, math.inf, none=1, usual=min)
 _CONVERSIONS = Scale("the variant’s rate", entries.LIFT, 0, math.inf, none=1, treated=operator.mul)
+_REVENUES = Scale("the variant’s mean", entries.LIFT, 0, math.inf, none=1)
 _CONTROL_RATE = likelihood_field("baseline", "Control’s rate", PROBABILITY)
 _SPLIT = likelihood_field("allocation", "Treated : control", entries.SPLIT, "Such as 2:1 or 50%.", "1:1")
 _VISITORS_SPLIT = replace(_SPLIT, label="Variant : control")
@@ -146,10 +147,30 @@ QUESTIONS = {
             counts_both_groups=True,
         ),
         Question(
+            "revenue",
+            _TWO_GROUPS,
+            "Test revenue per visitor",
+            "Does a variant lift a mean, such as revenue or time spent? Most visitors may bring none.",
+            "visitors",
+            _trial(
+                [
+                    likelihood_field("baseline", "Control’s mean", POSITIVE, "Over all visitors."),
+                    likelihood_field("deviation", "Standard deviation", POSITIVE, "Of one visitor’s, zeros included."),
+                    _REVENUES.effect_field(*_LIFT),
+                    _VISITORS_SPLIT,
+                ],
+                "visitors",
+                _REVENUES,
+                "a win",
+            ),
+            (shapes.SUBJECTS, shapes.ESTIMATES),
+            counts_both_groups=True,
+        ),
+        Question(
             "means",
             _TWO_GROUPS,
             "Compare two means",
-            "A measured outcome, such as blood pressure or revenue per user.",
+            "A measured outcome, such as blood pressure.",
             "subjects",
             _trial(
                 [

@@ -33,7 +33,7 @@ def connect(tab: Tab) -> None:
             if least and (draft := tab.draft()):
                 mender.start(partial(mending.mend, replace(draft), least))  # a copy, without the fields' functions
 
-    @tab.on("mend")
+    @tab.on("use_mend")
     def _mend(*_: str) -> None:
         if (draft := tab.draft()) and (found := mender.fresh("mend")):
             tab.edit(draft.with_entries(**found.entries))
@@ -62,7 +62,7 @@ def connect(tab: Tab) -> None:
         label = f"Allow up to {widgets.size(figures, figures.most)} {unit}"
         worth = f"That leaves room to stop early, after {widgets.size(figures, figures.expected)} on average."
         return tags.div(
-            widgets.button(label, "mend", kind="primary"), tags.span(worth, class_="hint"), class_="toolbar start"
+            widgets.button(label, "use_mend", kind="primary"), tags.span(worth, class_="hint"), class_="toolbar start"
         )
 
 
