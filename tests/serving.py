@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from typing import NamedTuple
 from urllib.parse import quote
@@ -30,10 +31,15 @@ class Server(NamedTuple):
 
 
 @contextlib.contextmanager
-def serving(command=(sys.executable, "-m", "jde_lp"), errors=None, **environment):
-    arguments = [*command, "serve", "--port", "0", "--no-browser"]
+def serving(command=(sys.executable, "-m", "jde_lp"), errors=None, tests=None, cwd=None, **environment):
+    """Running tests are kept in `tests`, or else only for as long as this server."""
     options = {"stdout": subprocess.PIPE, "stderr": errors, "env": os.environ | environment, "encoding": "utf-8"}
-    with subprocess.Popen(arguments, **options) as process:
+    with (
+        tempfile.TemporaryDirectory() as passing,
+        subprocess.Popen(
+            [*command, "serve", "--port", "0", "--no-browser", "--folder", tests or passing], cwd=cwd, **options
+        ) as process,
+    ):
         try:
             yield Server(re.search(r"http://\S+", process.stdout.readline())[0], process)
         finally:

@@ -25,8 +25,10 @@ class Upload(NamedTuple):
 
 
 class Folder:
-    def __init__(self, root: Path) -> None:
-        self.token = secrets.token_hex(16)
+    """`tests` is the lasting folder of all running tests, whereas this one ends with its tab."""
+
+    def __init__(self, root: Path, tests: Path) -> None:
+        self.token, self.tests = secrets.token_hex(16), tests
         self._path, self._numbers = root / self.token, count()
         self._path.mkdir()
         self._receivers: dict[str, tuple[int, Callable[[Upload], Awaitable[None]]]] = {}
@@ -55,14 +57,15 @@ class Folder:
 
     async def _receive(self, request: Request, slot: str) -> Response:
         (most_bytes, receiver), path = self._receivers[slot], self.new_path()
-        size = request.headers.get("content-length")  # the HTTP server passes on no more than this
-        if size is None:
-            return PlainTextResponse("The upload did not state its size.", 411)
-        if int(size) > most_bytes:
-            return PlainTextResponse(f"The file is larger than the limit of {most_bytes / 1e6:,g} MB.", 413)
+        too_large = PlainTextResponse(f"The file is larger than the limit of {most_bytes / 1e6:,g} MB.", 413)
+        if int(request.headers.get("content-length", 0)) > most_bytes:
+            return too_large
         try:
             with path.open("wb") as file:
-                async for chunk in request.stream():
+                async for chunk in request.stream():  # an upload in chunks need not keep to a stated length
+                    if file.tell() + len(chunk) > most_bytes:
+                        path.unlink()
+                        return too_large
                     file.write(chunk)
         except (ClientDisconnect, OSError):
             path.unlink(missing_ok=True)
@@ -72,13 +75,13 @@ class Folder:
 
 
 class Folders:
-    def __init__(self, root: Path) -> None:
-        self._root = root
+    def __init__(self, root: Path, tests: Path) -> None:
+        self._root, self._tests = root, tests
         self._open: dict[str, Folder] = {}
         self.route = Route("/files/{token}/{name}", self._answer, methods=["GET", "POST"])
 
     def open(self) -> Folder:
-        folder = Folder(self._root)
+        folder = Folder(self._root, self._tests)
         self._open[folder.token] = folder
         return folder
 

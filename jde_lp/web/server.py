@@ -36,7 +36,7 @@ def listen(port: int) -> socket.socket:
 
 
 def serve_until_interrupted(
-    listener: socket.socket, open_browser: bool, limits: Limits, say: Callable[[str], None]
+    listener: socket.socket, open_browser: bool, limits: Limits, tests: Path, say: Callable[[str], None]
 ) -> None:
     address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
 
@@ -50,16 +50,18 @@ def serve_until_interrupted(
 
     # asyncio warns of each message for a tab that has just been closed.
     logging.getLogger("asyncio").addFilter(lambda record: record.msg != "socket.send() raised exception.")
-    for name in ("SIGTERM", "SIGHUP"):  # they too must remove the uploads
+    # These too must remove the uploads. uvicorn ends in good order on SIGTERM, and then raises it again.
+    handlers = {"SIGTERM": signal.default_int_handler, "SIGHUP": lambda *_: signal.raise_signal(signal.SIGTERM)}
+    for name, handler in handlers.items():
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, handler)
     with (
         listener,
         tempfile.TemporaryDirectory(prefix="jde-lp-", ignore_cleanup_errors=True) as root,
         contextlib.closing(Pool(limits, root)) as pool,
         contextlib.suppress(KeyboardInterrupt),
     ):
-        folders = Folders(Path(root))
+        folders = Folders(Path(root), tests)
         shinys_uploads = Mount("/session", PlainTextResponse("Not found.", 404))
         routes = [folders.route, shinys_uploads, Mount("/", shiny_app(pool, folders, limits))]
         app = guarded(Starlette(routes=routes, lifespan=lifespan))

@@ -27,7 +27,12 @@ def test_work_beyond_a_limit(tmp_path, limit, said):
     asyncio.run(check())
 
 
-def test_work_that_is_given_up_and_does_not_stop(tmp_path):
+def test_work_that_is_given_up_and_does_not_stop(tmp_path, monkeypatch):
+    """The current folder has a module with the name of one that every new process imports."""
+    (tmp_path / "signal.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+
     async def check():
         with pool_of(tmp_path) as pool:
             async with contextlib.aclosing(pool.run(heedless_job)) as parts:

@@ -1,16 +1,20 @@
 """The server without a browser: whom it answers, and how it starts."""
 
+import asyncio
 import http.client
 import json
 import sys
+from unittest.mock import AsyncMock
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
+from starlette.requests import Request
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from jde_lp.observations import MAX_DATA_BYTES
+from jde_lp.web.files import Folder
 
 
 def ask(server, path="/", method="GET", body=None, **headers):
@@ -78,6 +82,19 @@ def test_the_browser_names_no_path(server, files, tmp_path):
 def test_an_upload_beyond_the_commands_limit_is_refused_unread(server, files):
     status, text, _ = ask(server, f"{files}/data", "POST", Content_Length=str(MAX_DATA_BYTES + 1))
     assert (status, text) == (413, "The file is larger than the limit of 200 MB.")
+
+
+def test_an_upload_in_chunks_is_counted_as_it_comes(tmp_path):
+    async def status_of(*chunks):
+        messages = [{"type": "http.request", "body": chunk, "more_body": bool(chunk)} for chunk in (*chunks, b"")]
+        scope = {"type": "http", "method": "POST", "headers": [(b"content-length", b"1")], "query_string": b""}
+        return (await folder.answer(Request(scope, AsyncMock(side_effect=messages)), "data")).status_code
+
+    folder, receiver = Folder(tmp_path, tmp_path), AsyncMock()
+    folder.accept("data", 10, receiver)
+    assert [asyncio.run(status_of(b"12345", last)) for last in (b"67890", b"678901")] == [204, 413]
+    (upload,) = receiver.await_args.args
+    assert [path.read_bytes() for path in upload.path.parent.iterdir()] == [b"1234567890"]
 
 
 def test_a_port_in_use(server, cli):

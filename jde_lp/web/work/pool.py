@@ -42,6 +42,7 @@ class Pool:
         os.environ["PYTHONWARNINGS"] = ",".join(
             filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"])
         )
+        os.environ["PYTHONSAFEPATH"] = "1"  # or a new process would take a signal.py in the current folder for Python's
         self._limits, self._scratch = limits, scratch
         self._workers: set[_Worker] = set()
         self._idle: asyncio.LifoQueue[_Worker] = asyncio.LifoQueue()
