@@ -34,7 +34,7 @@ def uploads(slot: str) -> dict[str, Any]:
 
 
 def button(label: TagChild, event: str, name: str = "", kind: str = "outline-primary", **attributes: Any) -> Tag:
-    return tags.button(sends(event, name), label, type="button", class_=f"btn btn-{kind}", **attributes)
+    return tags.button(sends(event, name) | attributes, label, type="button", class_=f"btn btn-{kind}")
 
 
 def file_button(label: str, slot: str, accept: str | None = None) -> Tag:
@@ -114,7 +114,11 @@ def scrolling(content: TagChild, label: str) -> Tag:
 
 
 def image(picture: Picture, label: str) -> Tag:
-    return tags.img(src=picture.source, alt=label, width=picture.width, height=picture.height, decoding="sync")
+    plain = tags.img(src=picture.source, alt=label, width=picture.width, height=picture.height, decoding="sync")
+    if not (narrow := picture.narrow):
+        return plain
+    source = tags.source(media="(max-width: 36rem)", srcset=narrow.source, width=narrow.width, height=narrow.height)
+    return tags.picture(source, plain)
 
 
 def copy_button(label: str, source: str = "") -> Tag:

@@ -9,13 +9,14 @@ from shiny.ui import tags
 from jde_lp.web import widgets
 from jde_lp.web.form.questions import Question
 from jde_lp.web.panels import verdict
+from jde_lp.web.panels.taking_away import SHEET
 from jde_lp.web.tab import Tab
 from jde_lp.web.work import jobs
 from jde_lp.web.work.jobs import KeyFigures
 
 _VIEWS = {
     "regions": ("Boundaries", "Where the test stops, and what it then decides"),
-    "protocol": ("Protocol", "The boundaries and the errors at each look"),
+    "protocol": ("Protocol", "The guarantees, and the errors at each look"),
     "characteristics": ("Operating characteristics", "Decisions and expected sample size against the true value"),
     "run-length": ("When it stops", "The distribution of the sample size"),
     "details": ("Limits and certificate", "Each limit with its use and price"),
@@ -33,7 +34,8 @@ def headline_layout() -> TagList:
 
 def layout() -> TagList:
     return TagList(
-        [tags.section(tags.h2(heading), ui.output_ui(_output(name))) for name, (heading, _) in _VIEWS.items()]
+        tags.section(tags.h2("The rule"), ui.output_ui("rule")),
+        [tags.section(tags.h2(heading), ui.output_ui(_output(name))) for name, (heading, _) in _VIEWS.items()],
     )
 
 
@@ -64,6 +66,19 @@ def connect(tab: Tab) -> None:
         figures = design.fresh("figures")
         sizes = [f"{widgets.size(figures, n)} if {name}" for name, _, n in figures.hypotheses] if figures else []
         return f"Expected: {', '.join(sizes)}" if sizes else ""
+
+    @render.ui
+    def rule() -> TagChild:
+        found, is_stale = design.part("rule")
+        if found is None:
+            return widgets.view(design, "rule", "")
+        sheet = widgets.button("Download a sheet to print", "download", SHEET, id="print") if found.has_sheet else None
+        return widgets.dimmed_if(
+            is_stale,
+            widgets.scrolling(ui.HTML(found.html), "The rule"),
+            tags.p(" ".join(found.sizes), class_="hint"),
+            tags.div(sheet, class_="toolbar"),
+        )
 
     for name, (_, label) in _VIEWS.items():
         _connect_view(tab, name, label)

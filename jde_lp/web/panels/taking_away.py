@@ -15,7 +15,9 @@ from jde_lp.web.work import jobs
 from jde_lp.web.work.task import PageTask
 
 _MODEL, _DESIGN = "model.toml", "design.npz"
+SHEET = "rule.html"
 _FILES = {
+    SHEET: "The rule alone, as a sheet to print and follow.",
     "report.html": "One page with the tables, the plots and a check by simulation.",
     "protocol.md": "The rule in words and a row for each look, to paste into a protocol.",
     "protocol.csv": "The same table, for a spreadsheet.",
@@ -80,9 +82,13 @@ def connect(tab: Tab) -> None:
     def scripts() -> TagChild:
         if (draft := tab.draft()) is None:
             return None
+        has_sheet = bool((rule := tab.design.fresh("rule")) and rule.has_sheet)
         return [
             _script(
-                "On the command line", "command", f"Beside {_DESIGN if draft.stored else _MODEL}:", _command(draft)
+                "On the command line",
+                "command",
+                f"Beside {_DESIGN if draft.stored else _MODEL}:",
+                _command(draft, has_sheet),
             ),
             _script("In Python", "python", "", _python(draft)),
         ]
@@ -104,9 +110,10 @@ def _writer(tab: Tab, name: str) -> PageTask:
     return task
 
 
-def _command(draft: Draft) -> str:
+def _command(draft: Draft, has_sheet: bool) -> str:
     design = f"jde-lp design {_MODEL} -o {_DESIGN}{' --deterministic' * draft.deterministic}"
-    uses = [f"jde-lp protocol {_DESIGN} -o protocol.md", f"jde-lp report {_DESIGN} -o report.html"]
+    uses = [f"jde-lp rule {_DESIGN} -o {SHEET}"] * has_sheet
+    uses += [f"jde-lp protocol {_DESIGN} -o protocol.md", f"jde-lp report {_DESIGN} -o report.html"]
     return "\n".join(uses if draft.stored else [design, *uses, f"jde-lp export {_MODEL} -o model.mps"])
 
 
@@ -126,7 +133,7 @@ def _python(draft: Draft) -> str:
             "",
             *making,
             "print(design.expected_samples, design.fixed_samples)",
-            "print(design.protocol())",
+            "print(design.rule_table())",
         ]
     )
 

@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 import jde_lp
 from jde_lp.web.work.worker import Picture
@@ -16,6 +17,7 @@ from jde_lp.web.work.worker import Picture
 mpl.use("agg")
 
 _PIXELS_PER_INCH = 96  # of CSS
+_PHONE_INCHES, _PANEL_INCHES, _LEGEND_ROW_INCHES = 3.8, 2.8, 0.22
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")  # Okabe and Ito's, as in the other plots
 _DASHES = ("-", "--", "-.", ":")
 _DRAWN_SCORES = np.linspace(-2.6, 2.6, 201)  # the central 99 % of a prior
@@ -31,6 +33,24 @@ def picture_of(figure: Figure) -> Picture:
     width, height = figure.get_size_inches() * _PIXELS_PER_INCH
     pyplot.close(figure)
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}", int(width), int(height))
+
+
+def for_a_phone(figure: Figure) -> Picture:
+    """Its panels one above the other, with text of full size. The figure is used up."""
+    panels = {axes: spec.num1 for axes in figure.axes if (spec := axes.get_subplotspec())}
+    grid = figure.add_gridspec(max(panels.values()) + 1, 1)
+    for axes, position in panels.items():
+        axes.set_subplotspec(grid[position])
+        if axes.get_xscale() == "linear" and len(axes.get_xticks()) > 5:
+            axes.xaxis.set_major_locator(MaxNLocator(4))
+    height = grid.nrows * _PANEL_INCHES
+    for legend in list(figure.legends):
+        labels = [text.get_text() for text in legend.get_texts()]
+        figure.legend(legend.legend_handles, labels, loc="outside lower center", frameon=False, fontsize="small")
+        legend.remove()
+        height += len(labels) * _LEGEND_ROW_INCHES
+    figure.set_size_inches(_PHONE_INCHES, height)
+    return picture_of(figure)
 
 
 def priors_of(problem: "jde_lp.Problem") -> Picture:

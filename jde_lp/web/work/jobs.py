@@ -20,6 +20,7 @@ from jde_lp.web.form.wording import voice
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
 _PREVIEW_ROWS = 6
+_MOST_RULE_ROWS = 200  # the printed sheet has them all
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _MOST_LABELS = 20  # of a column; one with more is not a column of groups
 _MOST_PLOTTED_GROUPS = 6
@@ -48,6 +49,12 @@ class KeyFigures(NamedTuple):
     method: str
 
 
+class RuleView(NamedTuple):
+    html: str
+    sizes: list[str]  # sentences on the groups' sizes and the fixed test's
+    has_sheet: bool
+
+
 class Compared(NamedTuple):
     figures: KeyFigures
     plot: Picture | None
@@ -69,34 +76,46 @@ def warm_up() -> None:
     """Loads the libraries and fills their caches, so that the first design is as quick as the next."""
     from jde_lp.web.work.drawing import picture_of
 
-    picture_of(jde_lp.design(jde_lp.load_problem("five_looks")).plot(baseline=False))
+    test = jde_lp.design(jde_lp.load_problem("five_looks"))
+    _rule(test)
+    picture_of(test.plot(baseline=False))
 
 
 def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
     """What is quick and most wanted comes first."""
-    from jde_lp.web.work.drawing import picture_of, priors_of
+    from jde_lp.web.work.drawing import for_a_phone, picture_of, priors_of
 
     problem = None if request.stored else _problem(request.text)
     if problem and any(hypothesis.prior for hypothesis in problem.hypotheses):
         yield "priors", priors_of(problem)  # they help most where the design is slow or fails
     test = designed(request, progress)
     yield "figures", figures_of(test)
+    yield "rule", _rule(test)
     test.save(target)
     yield "file", target
     progress("Drawing")
+    drawn = {}
+
+    def plot(kind: str) -> Picture:
+        figure = test.plot(kind, baseline=False)
+        drawn[kind] = figure, picture_of(figure)
+        return drawn[kind][1]
+
     views = {
-        "regions": lambda: picture_of(test.plot(baseline=False)),
+        "regions": lambda: plot("regions"),
         "protocol": lambda: _protocol(test),
         "details": test._repr_html_,
         "priors": lambda: priors_of(test.problem),
-        "characteristics": lambda: picture_of(test.plot("characteristics")),
-        "run-length": lambda: picture_of(test.plot("run-length")),
+        "characteristics": lambda: plot("characteristics"),
+        "run-length": lambda: plot("run-length"),
     }
     for name, view in views.items():
         try:
             yield name, view()
         except JdeLpError as error:  # such as a rule with too many dimensions for a table
             yield name, Failure.of(error)
+    for kind, (figure, picture) in drawn.items():
+        yield kind, picture._replace(narrow=for_a_phone(figure))
 
 
 def compare(requests: list[DesignRequest], with_plots: bool, progress: Progress) -> Parts:
@@ -166,6 +185,8 @@ def write(design_file: Path, name: str, target: Path, progress: Progress) -> Par
     test, kind = jde_lp.load_design(design_file), Path(name).stem
     if kind == "report":
         test.report(target)
+    elif kind == "rule":
+        test.rule_table(target)
     elif kind == "protocol":
         test.protocol(target)
     else:
@@ -215,6 +236,12 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
         problem.words.sample and problem.words.sample[1],
         test.method,
     )
+
+
+def _rule(test: "jde_lp.Design") -> RuleView:
+    table = test.rule_table(rows=_MOST_RULE_ROWS)
+    is_long = len(table) >= _MOST_RULE_ROWS
+    return RuleView(table.attrs["html"], list(table.attrs.get("sizes", [])), table.attrs["complete"] or is_long)
 
 
 def _protocol(test: "jde_lp.Design") -> str:

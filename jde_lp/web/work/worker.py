@@ -21,9 +21,12 @@ Parts = Iterator[tuple[str, Any]]
 
 
 class Picture(NamedTuple):
+    """`narrow` is the same for a phone."""
+
     source: str
     width: int
     height: int
+    narrow: Any = None
 
 
 class Failure(NamedTuple):
