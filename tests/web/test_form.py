@@ -155,7 +155,7 @@ def test_the_fields_words_become_regions(question, typed, regions):
         ("ab-test", {"sides": "2"}, 0.84, "Stop: the variant’s rate is lower"),
         ("ab-test", {"sides": "2", "effect": "-10"}, 1.2, "Stop: the variant’s rate is higher"),
         ("ab-test", {"effect": "-10"}, 0.84, "Stop: the variant’s rate is lower"),
-        ("rates", {"effect": "0", "null": "0.1"}, 0, "Stop: non-inferior, if lower is better"),
+        ("rates", {"effect": "0", "null": "0.1"}, 0, "Stop: non-inferior (lower is better)"),
     ],
 )
 def test_the_actions_follow_the_question(question, typed, effect, action, problem_of):

@@ -116,7 +116,7 @@ class Scale(NamedTuple):
         if is_two_sided:
             return "Stop: no difference shown", [lower, higher]
         if self.none is not None and (self.none - null) * (planned - null) > 0:
-            return "Stop for futility", f"Stop: non-inferior, if {'higher' if planned > null else 'lower'} is better"
+            return "Stop for futility", f"Stop: non-inferior ({'higher' if planned > null else 'lower'} is better)"
         return "Stop for futility", higher if planned > null else lower
 
     def _to_detect(self, values: Values) -> str:
