@@ -18,9 +18,9 @@ class Views:
     def rule_table(self, path: PathLike | None = None, *, rows: int | None = None) -> "pd.DataFrame":
         """The rule as text in the model's words: a row for each look, or run of like looks, and a column per action.
 
-        In `attrs`, "notes" say how to follow it, "html" has both as part of a page, and "complete" tells whether it
-        holds the whole rule: `rows` shortens it, and some 2-D statistics fit no table. `path` also writes the whole,
-        as a sheet to print (.html), or as .md or .txt.
+        In `attrs`, "notes" say how to follow it, "html" has both as part of a page, "sizes" explain those of two arms,
+        and "complete" tells whether it holds the whole rule: `rows` shortens it, and some 2-D statistics fit no table.
+        `path` also writes the whole, as a sheet to print (.html), or as .md or .txt.
         """
         from jde_lp.views.rule.pages import rule_frame
 

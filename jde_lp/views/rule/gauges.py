@@ -68,8 +68,7 @@ def z_gauge(problem: Problem, end: int) -> Gauge:
     form = f".{max(1 - math.floor(math.log10(np.ptp(theta.of(step)))), 0)}f"
 
     def text(n: int, values: list[float]) -> str:
-        scores = sign * (analysis.space.link(np.array(values)) - analysis.places[end]) / analysis.planned_error(n)
-        z = _range(scores.tolist(), "{:z.3f}".format)
+        z = _range(values, lambda value: f"{analysis.plain_z_of(n, value):z.3f}")
         meant = _range(values, lambda value: theta.number(theta.of(value), form))
         return f"{meant} (z {z})" if leads else f"{z} ({meant})"
 
@@ -77,7 +76,7 @@ def z_gauge(problem: Problem, end: int) -> Gauge:
     way = f"for a {'lower' if (sign < 0) != theta.is_reciprocal else 'higher'} {theta.name}"
     planned = {key: value for key, value in problem.likelihood.to_dict().items() if key not in ("family", "effect")}
     note = (
-        f"z decides: the test statistic of all data so far against {against}, positive "
+        f"z decides. It is {analysis.plan.statistic}, on all data so far, against {against}, and positive "
         f"{way if len(set(analysis.signs)) == 1 else 'towards the other margin'}. The {theta.name} beside it is "
         f"about what that z means at the planning values ({settings(planned)})."
     )

@@ -132,7 +132,11 @@ def _line(problem: Problem, gauge: Gauge, look: int, given: Any, row: Row) -> _L
             relation, text = "=", gauge.text(n, [own.low, own.high - step][:: -1 if gauge.falls else 1])
         return _TURNED.get(relation, relation) if gauge.falls else relation, text + _draw(*own.draw)
 
-    return _Line(n, given, [[part(own) for own in _nested(conditions)] for conditions in row])
+    return _Line(
+        n,
+        given,
+        [[part(own) for own in sorted(_nested(conditions), key=lambda own: own.draw != SURE)] for conditions in row],
+    )
 
 
 def _nested(conditions: list[Condition]) -> list[Condition]:
