@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jde_lp.support.messages import code_of
+from jde_lp.support.messages import Message
 from jde_lp.web.form.draft import Draft
 
 COINS_LABEL = "No coin flips in the rule"
+COST_OF_NO_COINS = "cost_of_no_coins"
 
 _WARNINGS = {
-    "cost_of_no_coins": "",  # the user asked for that
+    COST_OF_NO_COINS: "",  # the user asked for that, so it is only a remark under the rule
     "baseline_taken_as_certain": "This is too few to keep α at every rate of the control. The rule takes “Control’s "
     "rate” as certain, and may err far more often at any other.",
+    "not_normal": "At the look after {samples:,} there are too few subjects or events to trust the normal approximation, "
+    "so the error rates may be off. Under “Looks”, start later.",
     "little_room": "The test is so short that it has less power at other rates of the control than it should.",
 }
 
@@ -30,7 +33,13 @@ def voice(name: str, value: Any) -> str:
 
 
 def warnings_of(warnings: list[str]) -> list[str]:
-    return [text for warning in warnings if (text := _WARNINGS.get(code_of(warning) or "", warning))]
+    texts = [
+        _WARNINGS[warning.code].format_map(warning.values)
+        if isinstance(warning, Message) and warning.code in _WARNINGS
+        else warning
+        for warning in warnings
+    ]
+    return list(filter(None, texts))
 
 
 def blamed(draft: Draft, code: str | None, key: str | None, values: Mapping[str, Any]) -> tuple[str, str] | None:

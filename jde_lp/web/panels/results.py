@@ -14,12 +14,13 @@ from jde_lp.web.tab import Tab
 from jde_lp.web.work import jobs
 from jde_lp.web.work.jobs import KeyFigures
 
+_ROWS_IN_SIGHT = 35  # a longer rule scrolls in a box
 _VIEWS = {
     "regions": ("Boundaries", "Where the test stops, and what it then decides"),
-    "protocol": ("Protocol", "The guarantees, and the errors at each look"),
     "characteristics": ("Operating characteristics", "Decisions and expected sample size against the true value"),
     "run-length": ("When it stops", "The distribution of the sample size"),
     "details": ("Limits and certificate", "Each limit with its use and price"),
+    "protocol": ("Protocol", "The guarantees, and the errors at each look"),
 }
 
 
@@ -73,10 +74,12 @@ def connect(tab: Tab) -> None:
         if found is None:
             return widgets.view(design, "rule", "")
         sheet = widgets.button("Download a sheet to print", "download", SHEET, id="print") if found.has_sheet else None
+        is_long = found.rows > _ROWS_IN_SIGHT
         return widgets.dimmed_if(
             is_stale,
-            widgets.scrolling(ui.HTML(found.html), "The rule"),
-            tags.p(" ".join(found.sizes), class_="hint"),
+            tags.p(f"Scroll the table: it has {found.rows} rows.", class_="caption") if is_long else None,
+            widgets.scrolling(ui.HTML(found.html), "The rule").add_class("long" if is_long else "short"),
+            tags.p(" ".join(found.remarks), class_="hint"),
             tags.div(sheet, class_="toolbar"),
         )
 

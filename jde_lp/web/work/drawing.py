@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from typing import Any
 
@@ -9,7 +10,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 import jde_lp
 from jde_lp.web.work.worker import Picture
@@ -18,6 +18,7 @@ mpl.use("agg")
 
 _PIXELS_PER_INCH = 96  # of CSS
 _PHONE_INCHES, _PANEL_INCHES, _LEGEND_ROW_INCHES = 3.8, 2.8, 0.22
+_PHONE_TICKS = 4
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")  # Okabe and Ito's, as in the other plots
 _DASHES = ("-", "--", "-.", ":")
 _DRAWN_SCORES = np.linspace(-2.6, 2.6, 201)  # the central 99 % of a prior
@@ -41,8 +42,13 @@ def for_a_phone(figure: Figure) -> Picture:
     grid = figure.add_gridspec(max(panels.values()) + 1, 1)
     for axes, position in panels.items():
         axes.set_subplotspec(grid[position])
-        if axes.get_xscale() == "linear" and len(axes.get_xticks()) > 5:
-            axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.title.set(fontsize="small", wrap=True)
+        low, high = axes.get_xlim()
+        ticks = [
+            (x, label.get_text()) for label in axes.get_xticklabels() if low <= (x := label.get_position()[0]) <= high
+        ]
+        if len(ticks) > _PHONE_TICKS:
+            axes.set_xticks(*zip(*ticks[:: -math.ceil(len(ticks) / _PHONE_TICKS)], strict=True))
     height = grid.nrows * _PANEL_INCHES
     for legend in list(figure.legends):
         labels = [text.get_text() for text in legend.get_texts()]

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import jde_lp
 from jde_lp import InputError, JdeLpError
-from jde_lp.support.messages import spoken
+from jde_lp.support.messages import code_of, spoken
 from jde_lp.web.files import Upload
 from jde_lp.web.form.draft import NO_COINS
 from jde_lp.web.form.tables import text_of
-from jde_lp.web.form.wording import voice
+from jde_lp.web.form.wording import COST_OF_NO_COINS, voice
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
 _PREVIEW_ROWS = 6
@@ -51,7 +51,8 @@ class KeyFigures(NamedTuple):
 
 class RuleView(NamedTuple):
     html: str
-    sizes: list[str]  # sentences on the groups' sizes and the fixed test's
+    rows: int
+    remarks: list[str]
     has_sheet: bool
 
 
@@ -240,8 +241,8 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
 
 def _rule(test: "jde_lp.Design") -> RuleView:
     table = test.rule_table(rows=_MOST_RULE_ROWS)
-    is_long = len(table) >= _MOST_RULE_ROWS
-    return RuleView(table.attrs["html"], list(table.attrs.get("sizes", [])), table.attrs["complete"] or is_long)
+    remarks = [*table.attrs.get("sizes", []), *(text for text in test.warnings if code_of(text) == COST_OF_NO_COINS)]
+    return RuleView(table.attrs["html"], len(table), remarks, table.attrs["complete"] or len(table) >= _MOST_RULE_ROWS)
 
 
 def _protocol(test: "jde_lp.Design") -> str:

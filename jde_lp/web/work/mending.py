@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from jde_lp import InfeasibleError, JdeLpError
+from jde_lp.support.messages import Message
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.form.schedule import lengthened
 from jde_lp.web.work.jobs import DesignRequest, KeyFigures, designed, figures_of
@@ -40,8 +41,8 @@ def mend(draft: Draft, least: int, progress: Progress) -> Parts:
 
 def size_wanted(figures: KeyFigures) -> int | None:
     """The least, if the design has given up a guarantee for want of samples."""
-    short = [warning for warning in figures.warnings if getattr(warning, "field", None) == "horizon"]
-    return max((getattr(warning, "values", {}).get("horizon") or figures.most for warning in short), default=None)
+    short = [warning for warning in figures.warnings if isinstance(warning, Message) and warning.field == "horizon"]
+    return max((warning.values.get("horizon") or figures.most for warning in short), default=None)
 
 
 def _rounded_up(size: float) -> int:
