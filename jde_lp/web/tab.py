@@ -86,7 +86,8 @@ class Tab:
     def on_upload(self, slot: str, most_bytes: int, handler: Callable[[Upload], object]) -> None:
         async def receive(upload: Upload) -> None:
             async with changing_reactive_values():
-                handler(upload)
+                if inspect.isawaitable(result := handler(upload)):
+                    await result
 
         self.folder.accept(slot, most_bytes, receive)
 

@@ -40,11 +40,14 @@ def test_from_a_question_to_a_design_by_keyboard(visit, server, cli):
 
     protocol = jde_lp.load_design("design.npz").protocol()
     expect(page.locator("#most")).to_have_text(str(protocol["n"].iloc[-1]))
-    expect(page.locator("#protocol .fresh")).to_contain_text(f"{protocol['z[efficacy]'].iloc[0]:.3f}")
+    rule = jde_lp.load_design("design.npz").rule_table()
+    expect(page.locator("#rule .fresh tbody :is(th, td)")).to_have_text(rule.to_numpy().ravel().tolist())
     for picture in ("Where the test stops", "expected sample size against the true value"):
         expect_picture(page, picture)
     assert page.eval_on_selector_all("input, select, textarea", "all => all.filter(e => !e.labels.length)") == []
     page.set_viewport_size({"width": 375, "height": 700})
+    expect(page.locator("#regions picture img")).to_have_js_property("naturalWidth", 365)  # not scaled down
+    assert page.locator("#rule table").bounding_box()["width"] <= 375
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
@@ -60,10 +63,18 @@ def test_bad_input_stands_beside_its_field_and_too_few_samples_have_a_remedy(vis
     expect(field(page, "Power")).to_have_attribute("aria-invalid", "false")
 
     field(page, "Promising rate").fill("0.4")
-    field(page, "Most patients").fill("20")
-    press(page, "Allow up to")
+    field(page, "Looks").fill("")
+    field(page, "Looks").press_sequentially("10, 20, 30")
+    field(page, "Most patients").fill("")
+    field(page, "Most patients").press_sequentially("25", delay=200)
+    expect_fault(page, "Most patients", "Too few")
+    page.reload()
+    expect(field(page, "Looks")).to_have_value("10, 20, 30")
+    expect(field(page, "Looks")).to_have_accessible_description(re.compile("At 10; 20 and 25 patients"))
+    press(page, "Allow up to 37 patients")
     expect(field(page, "Most patients")).to_have_value("37")
     expect_figures(page, commands_design(cli, model_file(page).input_value()))
+    assert page.evaluate("document.activeElement.id") == "outcome"
 
 
 def test_the_model_file_beside_the_form_with_priors_and_names_that_stay_text(visit, server, cli):
@@ -109,13 +120,19 @@ def test_taking_it_away_and_opening_it_again(visit, server, cli):
     page = visit(f"{server.address}#question=single-arm")
     go_to(page, "Take away")
     Path("model.toml").write_bytes(download(page, "model.toml").read_bytes())
+    expect(page.locator("#command")).to_contain_text("rule.html")
     design, *others = (shlex.split(line)[1:] for line in page.locator("#command").inner_text().splitlines())
     expect_figures(page, design := cli(*design, "--json"))
-    assert design["warnings"]
-    expect(page.locator("#verdict .warning")).to_have_text([f"Warning. {warning}" for warning in design["warnings"]])
+    expect(page.locator("#verdict")).to_be_empty()
+    arrived = {}
+    page.on("download", lambda file: arrived.update({file.suggested_filename: file}))
+    for arguments in others:  # none waits for the one before
+        press(page, arguments[-1])
+    while len(arrived) < len(others):
+        page.wait_for_event("download")
     for arguments in others:
         cli(*arguments)
-        files = download(page, arguments[-1]), Path(arguments[-1])
+        files = arrived[arguments[-1]].path(), Path(arguments[-1])
         pages, commands = (re.sub(rb"base64,[^\"]+", b"", file.read_bytes()) for file in files)  # a plot holds its date
         assert pages == commands
     exec(page.locator("#python").inner_text(), script := {})
@@ -124,11 +141,18 @@ def test_taking_it_away_and_opening_it_again(visit, server, cli):
 
     opener = field(page, "Open a design or model")
     Path("damaged.npz").write_bytes(saved.read_bytes()[:500])
-    opener.set_input_files("damaged.npz")
-    expect(page.locator("#opening_notice")).to_contain_text("damaged.npz")
+    field(page, "No coin flips in the rule").uncheck()
+    opener.set_input_files(saved)
+    expect(field(page, "No coin flips in the rule")).to_be_checked()
+    for wrong in ("damaged.npz", "protocol.md"):
+        opener.set_input_files(wrong)
+        expect(page.locator("#opening_notice")).to_contain_text(wrong)
+    field(page, "Power").fill("high")
+    expect(page.locator("#opening_notice")).to_be_empty()
+    field(page, "Power").fill("80%")
+    expect(page.locator("#verdict")).to_contain_text("design.npz keeps its saved rule")
     stored = Path(__file__).parents[1] / "stored/version_1/design.npz"
     opener.set_input_files(stored)
-    expect(page.locator("#verdict")).to_contain_text("design.npz keeps its saved rule")
     expect(page.locator(".fresh #expected")).to_have_text(shown(jde_lp.load_design(stored).expected_samples))
     assert download(page, "design.npz").read_bytes() == stored.read_bytes()
     page.reload()

@@ -5,6 +5,7 @@ from typing import Any
 
 from jde_lp.support.messages import Message
 from jde_lp.web.form.draft import Draft
+from jde_lp.web.form.schedule import Schedule
 
 COINS_LABEL = "No coin flips in the rule"
 COST_OF_NO_COINS = "cost_of_no_coins"
@@ -13,8 +14,8 @@ _WARNINGS = {
     COST_OF_NO_COINS: "",  # the user asked for that, so it is only a remark under the rule
     "baseline_taken_as_certain": "This is too few to keep α at every rate of the control. The rule takes “Control’s "
     "rate” as certain, and may err far more often at any other.",
-    "not_normal": "At the look after {samples:,} there are too few subjects or events to trust the normal approximation, "
-    "so the error rates may be off. Under “Looks”, start later.",
+    "not_normal": "At the look after {samples:,} there are too few subjects or events to trust the normal "
+    "approximation, so the error rates may be off. Under “Looks”, start later.",
     "little_room": "The test is so short that it has less power at other rates of the control than it should.",
 }
 
@@ -40,6 +41,23 @@ def warnings_of(warnings: list[str]) -> list[str]:
         for warning in warnings
     ]
     return list(filter(None, texts))
+
+
+def size_field(draft: Draft) -> str:
+    """The one that sets the test's length."""
+    values = draft.reading.values
+    return "horizon" if values.get("horizon") else "looks" if Schedule(values.get("looks")).sizes else "inflation"
+
+
+def limits_in_words(draft: Draft, limits: list[tuple[str | None, str]]) -> str:
+    """Each is a hypothesis's name and a key."""
+    labels = {field.path: field.label for field in draft.fields.values()}
+    places = {table.get("name"): m for m, table in enumerate(draft.model.get("hypothesis", []))}
+    texts = [
+        labels.get(("hypothesis", places.get(name, -1), key)) or f"{key} of {name}" if name else key
+        for name, key in limits
+    ]
+    return ", ".join(f"“{text}”" for text in texts)
 
 
 def blamed(draft: Draft, code: str | None, key: str | None, values: Mapping[str, Any]) -> tuple[str, str] | None:

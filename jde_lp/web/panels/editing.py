@@ -7,7 +7,7 @@ from shiny.ui import tags
 from jde_lp.web import widgets
 from jde_lp.web.form.draft import COINS, Draft
 from jde_lp.web.form.fields import Field
-from jde_lp.web.form.wording import COINS_LABEL, blamed
+from jde_lp.web.form.wording import COINS_LABEL, blamed, size_field
 from jde_lp.web.tab import Tab
 
 _TEXT = "text"  # the control of the model file
@@ -82,6 +82,8 @@ def connect(tab: Tab) -> None:
         if failure and failure.is_bad_input:
             beside = blamed(draft, failure.code, failure.field, failure.values)
             faults.update([beside or (_TEXT, failure.message)])
+        elif failure and failure.horizon:
+            faults[size_field(draft)] = "Too few for these limits."
         message = {
             "values": draft.entries | {_TEXT: draft.text},
             "said": {name: text for name, text in draft.reading.said.items() if text != draft.entries[name]},

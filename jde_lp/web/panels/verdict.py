@@ -11,7 +11,7 @@ from jde_lp.web import widgets
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.form.entries import said
 from jde_lp.web.form.schedule import step_of
-from jde_lp.web.form.wording import blamed, warnings_of
+from jde_lp.web.form.wording import blamed, limits_in_words, warnings_of
 from jde_lp.web.tab import Tab
 from jde_lp.web.work import mending
 from jde_lp.web.work.worker import Failure
@@ -73,8 +73,11 @@ def _fault_notice(draft: Draft, name: str, text: str) -> Tag:
 def _failure_notice(draft: Draft, failure: Failure) -> Tag:
     if beside := blamed(draft, failure.code, failure.field, failure.values):
         return _fault_notice(draft, *beside)
-    if not failure.horizon:
+    if "conflict" not in failure.values:
         return widgets.notice("error", "No design.", failure.message)
-    least = f"{said(failure.horizon * step_of(draft.reading.values))} {draft.question.samples}"
-    text = f"No test of this size keeps these limits: that takes {least} or more. Allow more, or loosen the limits."
-    return widgets.notice("error", "Too few samples.", text)
+    size = said((failure.horizon or failure.values["max_horizon"]) * step_of(draft.reading.values))
+    size, limits = f"{size} {draft.question.samples}", limits_in_words(draft, failure.values["conflict"])
+    if failure.horizon:
+        return widgets.notice("error", "Too few samples.", f"It takes {size} or more to keep {limits}.")
+    coins = " without coin flips" * draft.deterministic
+    return widgets.notice("error", "No design.", f"No test{coins} of up to {size} keeps {limits}. Loosen them.")

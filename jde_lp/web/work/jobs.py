@@ -241,7 +241,7 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
 
 def _rule(test: "jde_lp.Design") -> RuleView:
     table = test.rule_table(rows=_MOST_RULE_ROWS)
-    remarks = [*table.attrs.get("sizes", []), *(text for text in test.warnings if code_of(text) == COST_OF_NO_COINS)]
+    remarks = [*table.attrs["sizes"], *(text for text in test.warnings if code_of(text) == COST_OF_NO_COINS)]
     return RuleView(table.attrs["html"], len(table), remarks, table.attrs["complete"] or len(table) >= _MOST_RULE_ROWS)
 
 

@@ -41,9 +41,11 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
+        if isinstance(error, InfeasibleError):
+            values = {"conflict": error.conflict, "max_horizon": error.max_horizon}
+            return cls(str(error), False, error.horizon, error.code, error.field, error.values | values)
         if isinstance(error, JdeLpError):
-            horizon = error.horizon if isinstance(error, InfeasibleError) else None
-            return cls(str(error), isinstance(error, ValueError), horizon, error.code, error.field, error.values)
+            return cls(str(error), isinstance(error, ValueError), None, error.code, error.field, error.values)
         if isinstance(error, MemoryError):
             return cls("Out of memory. Lower the greatest sample size, or take fewer looks.")
         traceback.print_exception(error)
