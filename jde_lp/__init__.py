@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 from jde_lp.errors import InfeasibleError, InputError, JdeLpError, SolverError
 
 if TYPE_CHECKING:
+    from jde_lp.api.checking import check_family
+    from jde_lp.api.columns import preview_data
     from jde_lp.api.designer import design
     from jde_lp.api.exports import export, pyomo_model
     from jde_lp.api.result import Design, load_design
-    from jde_lp.api.running import preview_data
     from jde_lp.api.sweeps import Sweep, sweep
     from jde_lp.api.warm_starts import warm_start
     from jde_lp.families import Bernoulli, EffectSize, Exponential, NormalMean, NormalVariance, Poisson, TwoProportions
@@ -61,6 +62,7 @@ __all__ = [
     "TwoProportions",
     "WarmStart",
     "Words",
+    "check_family",
     "design",
     "export",
     "load_design",
@@ -75,7 +77,8 @@ _HOMES = {
     "api.designer": ["design"],
     "api.exports": ["export", "pyomo_model"],
     "api.result": ["Design", "load_design"],
-    "api.running": ["preview_data"],
+    "api.checking": ["check_family"],
+    "api.columns": ["preview_data"],
     "api.sweeps": ["Sweep", "sweep"],
     "api.warm_starts": ["warm_start"],
     "families": ["Bernoulli", "EffectSize", "Exponential", "NormalMean", "NormalVariance", "Poisson", "TwoProportions"],

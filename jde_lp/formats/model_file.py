@@ -20,7 +20,7 @@ from jde_lp.model.prior import Prior, prior_of_design
 from jde_lp.model.problem import Problem, listed_looks
 from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_MODEL_BYTES
-from jde_lp.support.decoding import decode_text, read_bytes
+from jde_lp.support.decoding import decode_text, read_bytes, with_plain_blanks
 from jde_lp.support.safe_writing import PathLike
 
 FORMAT_VERSION = 4
@@ -54,7 +54,7 @@ def load_problem(model: PathLike) -> Problem:
             )
         path = shipped[name]
     raw = read_bytes(path, "model file", MAX_MODEL_BYTES)
-    text = decode_text(raw, str(model))
+    text = with_plain_blanks(decode_text(raw, str(model)))
     try:
         problem = problem_from_dict(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
