@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import jde_lp
-from jde_lp.cli import designing, exchanging, replanning, running, serving, showing
+from jde_lp.cli import deploying, designing, exchanging, replanning, running, serving, showing
 from jde_lp.cli.repeats import CommandWithoutRepeats
 from jde_lp.cli.streams import take_standard_streams
 
@@ -30,9 +30,11 @@ for command in (
     replanning.replan,
     showing.simulate,
     running.run,
+    showing.rule,
     showing.report,
     showing.boundaries,
     showing.protocol,
+    deploying.deploy,
     designing.sweep,
     exchanging.export,
     exchanging.warm_start,

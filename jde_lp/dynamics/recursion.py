@@ -38,7 +38,7 @@ class Recursion(NamedTuple):
         arguments: hypothesis ↦ what its estimate depends on beside n. The first is the plain estimate.
         statistic_at: (n, values of these arguments, hypothesis) ↦ a statistic that has them.
         valid: whether an observation can occur; `inputs` names its numbers.
-        tolerance: of a table of the estimate, which cannot be smoother than the family's own posterior.
+        tolerances: of a table of the estimate, near the prior and far out. They exceed the posterior's own noise.
     """
 
     steps: tuple[str, ...]
@@ -47,4 +47,4 @@ class Recursion(NamedTuple):
     statistic_at: Callable[[int, Array, int], Array]
     valid: str = FINITE
     inputs: tuple[str, ...] = ("x",)
-    tolerance: float = 1e-5
+    tolerances: tuple[float, float] = (1e-5, 1e-4)

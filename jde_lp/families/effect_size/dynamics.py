@@ -81,7 +81,7 @@ class EffectSizeDynamics(Dynamics):
 
         steps = (*self.tally.steps(), "effect = t / sqrt(max(n - 1, 1))")
         effect = Argument("effect", -_MOST_EFFECT, _MOST_EFFECT, 0.0, 1.0)
-        return Recursion(steps, ("t",), lambda _: [effect], t_at, tolerance=1e-4) if self.arms == 1 else None
+        return Recursion(steps, ("t",), lambda _: [effect], t_at, tolerances=(1e-4, 1e-3)) if self.arms == 1 else None
 
     def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
         t, freedom, effect = statistic[0], _freedom(self.arms, n), np.asarray(theta) / math.sqrt(self.arms)

@@ -71,8 +71,8 @@ class UnknownVarianceDynamics(Dynamics):
         steps = (*UPDATE_STEPS, f"waits = variance < {self._tied!r} && n > 1")
         centre = float(np.mean([prior.quantile_ladder[1][14] for prior in self.priors]))
         mean = Argument.of_location("mean", centre, math.sqrt(self._median))
-        arguments = [mean, Argument("variance", 0.0, 1e100, 0.0, self._average.floor)]
-        return Recursion(steps, ("mean", "variance"), lambda _: arguments, lambda n, at, _: at, tolerance=1e-3)
+        arguments = [mean, Argument("variance", 0.0, 1e100, 0.0, self._median)]
+        return Recursion(steps, ("mean", "variance"), lambda _: arguments, lambda n, at, _: at, tolerances=(1e-3, 3e-2))
 
     def log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: int | None = None) -> Array:
         return self._average.log_likelihood(n, statistic[0], statistic[1], theta)
