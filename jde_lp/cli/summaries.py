@@ -21,7 +21,7 @@ def of_design(result: Any) -> list[str]:
         *paragraph(cost_sentence(design)),
         "",
         *as_lines(rule),
-        *["jde-lp rule DESIGN shows more."] * bool(rule.rows and rule.omissions),
+        *["See also jde-lp rule and jde-lp boundaries."] * bool(rule.rows and rule.omissions),
         "",
         *paragraph(*size_sentences(design), *phrases.plan_sentences(design)),
         "",

@@ -216,7 +216,7 @@ def limit_notes(design: Figures) -> list[str]:
     if problem.mse_counts == "always" and any(map(is_estimated, problem.hypotheses)):
         notes.append("The MSE counts whatever is decided.")
     theta = theta_of(problem)
-    if (is_ratio(problem) or theta.is_reciprocal or theta.unit == "%") and any(map(is_estimated, problem.hypotheses)):
+    if (is_ratio(problem) or theta.is_reciprocal or theta.is_percent) and any(map(is_estimated, problem.hypotheses)):
         of = "the logarithm of the" if is_ratio(problem) else "the plain"
         notes.append(f"The MSE is that of {of} {problem.likelihood.parameter}.")
     return notes

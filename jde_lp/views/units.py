@@ -65,6 +65,7 @@ class Theta(NamedTuple):
     name: str
     symbol: str
     unit: str = ""
+    is_percent: bool = False
     is_reciprocal: bool = False
     is_change: bool = False
     digits: int = 4
@@ -77,7 +78,7 @@ class Theta(NamedTuple):
         """A value of θ, or an array of them, in the unit."""
         with np.errstate(divide="ignore"):
             value = np.divide(1.0, theta) if self.is_reciprocal else theta
-        return 100 * (value - self.is_change) if self.unit == "%" else value
+        return 100 * (value - self.is_change) if self.is_percent else value
 
     def number(self, value: float, form: str) -> str:
         """Of a value that is in the unit already."""
@@ -112,12 +113,17 @@ def theta_of(problem: Problem) -> Theta:
     words, over = problem.words, "1/" * problem.words.reciprocal
     ends = [end for h in problem.hypotheses if h.region or h.prior for end in extent(h) if math.isfinite(end)]
     closeness = max(map(abs, ends)) / ((max(ends) - min(ends)) or math.inf)
-    is_change = words.unit == "%" and is_ratio(problem)
+    is_percent = words.unit == "%"
+    is_change, is_points = (
+        is_percent and is_ratio(problem),
+        is_percent and problem.likelihood.parameter_range == (-1, 1),
+    )
     change = "change in " * is_change
     return Theta(
         words.theta or f"{change}{over}{problem.likelihood.parameter}",
         words.theta or f"{change}{over}θ",
-        words.unit or "",
+        "% points" if is_points else words.unit or "",
+        is_percent,
         words.reciprocal,
         is_change,
         3 if is_change else 4 + int(math.log10(max(closeness, 1))),

@@ -199,3 +199,13 @@ def test_words_stay_text(tmp_path):
     assert {row.replace("\\|", "").count("|") for row in rows} == {4}
     for kind in ("regions", "run-length", "characteristics"):
         assert awkward in "".join(ElementTree.fromstring(svg_of(design._record, kind)).itertext())
+
+
+def test_the_command_prints_every_row_and_writes_the_sheet(cli, made, tmp_path):
+    made("arms").save("d.npz")
+    table, printed = made("arms").rule_table(), cli("rule", "d.npz")
+    assert cli("rule", "d.npz", "-o", "r.txt", "--json")["rows"] == table.to_numpy().tolist()
+    assert (tmp_path / "r.txt").read_text("utf-8") == printed
+    cli("rule", "d.npz", "-o", "r.html")
+    assert (tmp_path / "r.html").read_text("utf-8").count("<td>") == 2 * len(table)
+    assert ".html" in cli("rule", "d.npz", "-o", "r.pdf", code=2)

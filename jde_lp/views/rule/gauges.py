@@ -40,7 +40,7 @@ def gauge_of(problem: Problem) -> Gauge:
     if dynamics_of(problem).support.unit:
         return Gauge(name, lambda n, counts: _range(counts, "{:,.0f}".format), "Counts are totals since the start.")
     theta = theta_of(problem)
-    shown = Theta(name, name, theta.unit) if _is_estimate(problem, theta) else Theta(name, name)
+    shown = Theta(name, name, theta.unit, theta.is_percent) if _is_estimate(problem, theta) else Theta(name, name)
     form = f".{max(2 - math.floor(math.log10(shown.of(_spread(problem)))), 0)}f"
     return Gauge(
         shown.axis,
@@ -63,7 +63,7 @@ def z_gauge(problem: Problem, end: int) -> Gauge:
     """For z against this end of the null, with the θ that it means."""
     analysis, theta = analysis_of(problem), theta_of(problem)
     sign, is_single = int(analysis.signs[end]), len(analysis.ends) == 1
-    leads = theta.unit == "%" and is_single and sign > 0 and not theta.is_reciprocal  # the two then rise together
+    leads = theta.is_percent and is_single and sign > 0 and not theta.is_reciprocal  # the two then rise together
     step = analysis.space.unlink(analysis.places[end] + np.array([0, analysis.planned_error(problem.looks[-1])]))
     form = f".{max(1 - math.floor(math.log10(np.ptp(theta.of(step)))), 0)}f"
 
@@ -80,6 +80,8 @@ def z_gauge(problem: Problem, end: int) -> Gauge:
         f"{way if len(set(analysis.signs)) == 1 else 'towards the other margin'}. The {theta.name} beside it is "
         f"about what that z means at the planning values ({settings(planned)})."
     )
+    if analysis.is_enclosed:
+        note += " If the data is noisier than planned, z counts for less, as the protocol says."
     return Gauge(theta.name if leads else f"z ({theta.name})", text, note, falls=sign < 0)
 
 

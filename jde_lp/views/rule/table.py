@@ -163,13 +163,14 @@ def _table(problem: Problem, reader: Reader, gauge: Gauge, given: str | None, li
     plural, texts = unit_of(problem).plural, [action.text for action in reader.actions]
     header = [(plural[0].upper() + plural[1:], ""), *([(given, "")] if given else [])]
     merged = [list(alike) for _, alike in groupby(lines, lambda line: (line.cells, given and _block(line)))]
+    verb = "are" if gauge.name in (problem.words.success or ())[1:] else "is"
     rows = [_keys(problem, alike) for alike in merged]
     for place, (m, text) in enumerate(reader.actions):
         cells = [alike[0].cells[place] for alike in merged]
         relations = {relation for cell in cells for relation, _ in cell} - {""}
         shared = relations.pop() if len(relations) == 1 else ""
         title = text if texts.count(text) == 1 else f"{text} ({problem.names[m]})"
-        header.append((title, f"if {gauge.name} {shared.strip('=') or 'is'}"))
+        header.append((title, f"if {gauge.name} {shared.strip('=') or verb}"))
         for row, cell in zip(rows, cells, strict=True):
             parts = [rest if relation in (shared, "", "=") else f"{relation} {rest}" for relation, rest in cell]
             row.append(", or ".join(parts) or _NOTHING)
