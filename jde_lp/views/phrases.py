@@ -200,8 +200,8 @@ def optimality_sentences(design: Record) -> list[str]:
 
 def limit_notes(design: Figures) -> list[str]:
     """What the table of limits does not say itself."""
-    problem, has_prices = design.problem, any(limit["price"] is not None for limit in design.limits)
-    notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."] * has_prices
+    problem, prices = design.problem, np.array([limit["price"] for limit in design.limits], dtype=float)
+    notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."] * bool(np.isfinite(prices).any())
     owned = [own for own in requirements_of(problem) if own.hypothesis is not None]
     spans = {problem.names[own.hypothesis]: own.baselines for own in owned if own.baselines}
     if len(set(spans.values())) == 1:

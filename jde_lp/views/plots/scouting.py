@@ -44,13 +44,14 @@ class Witness:
 
 def _truths(problem: Problem, rng: np.random.Generator) -> tuple[Array, Array]:
     """The hypothesis and the θ of each run."""
-    count, thetas = _RUNS // len(problem.hypotheses), []
-    for m, hypothesis in enumerate(problem.hypotheses):
+    laws = {m: hypothesis for m, hypothesis in enumerate(problem.hypotheses) if hypothesis.region or hypothesis.prior}
+    count, thetas = _RUNS // len(laws), []
+    for m, hypothesis in laws.items():
         if hypothesis.prior is None:
             thetas.append(np.resize([measure.theta for measure in stand_in(problem.hypotheses, m)], count))
         else:
             thetas.append(hypothesis.prior.sample(rng, count))
-    return np.repeat(np.arange(len(thetas)), count), np.concatenate(thetas)
+    return np.repeat([*laws], count), np.concatenate(thetas)
 
 
 def likely_stops(design: Record) -> Points:
