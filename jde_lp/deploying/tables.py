@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.deploying.patches import patches_of
+from jde_lp.deploying.patches import Patch, patches_of
 from jde_lp.designing.record import Record
 from jde_lp.dynamics import dynamics_of
 from jde_lp.dynamics.recursion import Recursion
@@ -68,7 +68,9 @@ def _estimator(
     is_taken = np.array([can_take[np.unique(regions.choice)].any(axis=0) for regions in rule.regions])
     axes = len(recursion.arguments(0))
     reads, scales = np.zeros((actions - 1, axes), dtype=int), np.ones((actions - 1, 2 * axes))
-    patches, owners, warnings = [], [], []
+    patches: list[Patch] = []
+    owners: list[int] = []
+    warnings = []
     for m, hypothesis in enumerate(problem.hypotheses):
 
         def estimate(n: int, at: Array, m: int = m) -> Array:
@@ -79,7 +81,8 @@ def _estimator(
         scales[m] = np.ravel([(argument.centre, argument.unit) for argument in arguments])
         marks = (hypothesis.prior or dynamics.priors[0]).quantile_ladder[1]
         own, is_whole = patches_of(estimate, problem.looks[is_taken[:, m]], arguments, marks, recursion.tolerances)
-        patches, owners = patches + own, owners + [m] * len(own)
+        patches += own
+        owners += [m] * len(own)
         if not is_whole:
             text = f"The estimate of {hypothesis.name!r} is too rough to tabulate everywhere. Some data will give NaN."
             warnings.append(Message(text, "rough_estimate", hypothesis=hypothesis.name))
