@@ -1,7 +1,6 @@
 """A design as the plan of a running test, which is solved again where the test's looks leave it."""
 
 import base64
-import re
 from typing import Any
 
 from jde_lp.designing.record import Record
@@ -9,6 +8,7 @@ from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import design_bytes, design_of_bytes
 from jde_lp.running.trial.plan import Plan
+from jde_lp.support.messages import code_of
 from jde_lp.support.progress import Progress
 from jde_lp.support.safe_writing import PathLike
 
@@ -18,8 +18,9 @@ class DesignPlan(Plan):
 
     def __init__(self, record: Record, first: Record | None = None, progress: Progress | None = None) -> None:
         self.record, self._first, self._progress = record, first or record, progress
-        known = set(map(_without_figures, self._first.warnings))
-        super().__init__(record.problem, record.rule, [x for x in record.warnings if _without_figures(x) not in known])
+        known = {code_of(text) or text for text in self._first.warnings} | set(self._first.warnings)
+        added = [text for text in record.warnings if text not in known and code_of(text) not in known]
+        super().__init__(record.problem, record.rule, added)
         self._followers: dict[Any, DesignPlan] = {}  # groups that leave the plan alike share the work
         self._content: dict[str, Any] = {}
 
@@ -47,7 +48,3 @@ class DesignPlan(Plan):
 
     def _followed_by(self, record: Record) -> "DesignPlan":
         return DesignPlan(record, self._first, self._progress)
-
-
-def _without_figures(warning: str) -> str:
-    return re.sub(r"\d[\d.,]*", "", warning)

@@ -5,9 +5,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from jde_lp.api.columns import suggest_columns
 from jde_lp.api.design_plan import DesignPlan
 from jde_lp.api.design_views import Views
-from jde_lp.api.running import Job, run_with_keywords
+from jde_lp.api.running import Job, record_behind, run_in_python
 from jde_lp.designing.record import Figures, Record, json_of
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
@@ -70,11 +71,14 @@ class Design(Figures, Views):
     def __repr__(self) -> str:
         return f"<Design for {self.problem.names}: E[τ] = {self.expected_samples:.6g}, gap {self.gap:.1e}>"
 
-    def apply(self, x: Any, seed: int | None = None) -> "pd.DataFrame":
-        """Run the test on each row of x (runs × horizon): samples, decision (an index) and estimate."""
+    def apply(self, x: Any, seed: int | None = None, *, allow_open: bool = False) -> "pd.DataFrame":
+        """Run the test on each row of x (runs × horizon): samples, decision (an index) and estimate.
+
+        With `allow_open`, a run whose data ends before it stops is no error, but has the decision -1 and no estimate.
+        """
         import pandas as pd
 
-        return pd.DataFrame(applying.apply(self.problem, self._record.rule, x, seed)._asdict())
+        return pd.DataFrame(applying.apply(self.problem, self._record.rule, x, seed, allow_open)._asdict())
 
     def monitor(
         self, seed: int | None = None, *, run: int = 0, confidence: float = CONFIDENCE, ignore_futility: bool = False
@@ -92,15 +96,20 @@ class Design(Figures, Views):
         column: Any = None,
         *,
         by: Any = None,
+        key: Any = None,
         trials: Any = None,
         failure_counts: Any = None,
         exposure: Any = None,
         event: Any = None,
         entry: Any = None,
+        time_unit: str | None = None,
         count: Any = None,
         estimate: Any = None,
         se: Any = None,
+        z: Any = None,
+        deviation: Any = None,
         samples: Any = None,
+        imaginary: Any = None,
         arm: Any = None,
         control: Any = None,
         versus: Any = None,
@@ -114,19 +123,24 @@ class Design(Figures, Views):
         encoding: str | None = None,
         sheet: str | None = None,
         look: bool = False,
+        extra_look: bool = False,
         final: bool = False,
         cumulative: bool | None = None,
+        overrun: bool = False,
         ignore_futility: bool = False,
         confidence: float = CONFIDENCE,
         seed: int | None = None,
         resume: PathLike | None = None,
         save: PathLike | None = None,
+        state: PathLike | None = None,
+        report: PathLike | None = None,
+        expect: str | None = None,
     ) -> "Run | dict[Any, Run]":
         """Run the test down the rows of a frame or a file, as `jde-lp run` does, and with its options.
 
-        Columns go by their labels. `success`, `failure` and `skip` each take a word or a list. The result is a `State`
-        with the command's other JSON fields as attributes, its `summary()` and the `design` as replanned; or with `by`
-        a dict that has one for each group.
+        Columns go by their labels, and those of a vector are a list. `success`, `failure` and `skip` each take a word
+        or a list. The result is a `State` with the command's other JSON fields as attributes, its `summary()`, its
+        `exit_code` and the `design` as replanned; or with `by` a dict that has one for each group.
 
         >>> import jde_lp, pandas as pd
         >>> test = jde_lp.design(jde_lp.load_problem("phase_two"))
@@ -135,7 +149,21 @@ class Design(Figures, Views):
         >>> outcome.decision, outcome.last_line
         (0, 1)
         """
-        return run_with_keywords(Job.of(self._record, Run, locals()), frame)
+        return run_in_python(Job.of(self._record, Run, locals()), frame)
+
+    def suggest_columns(self, data: "pd.DataFrame | pd.Series | PathLike", **options: Any) -> dict[str, list[Any]]:
+        """For each keyword of `run` that names a column, the columns that could fill it, best first.
+
+        Values count as well as headings. Keywords that are given already narrow the rest. `roles` lists the keywords
+        that will be given, and `named=True` keeps only columns whose heading speaks for them too.
+
+        >>> import jde_lp, pandas as pd
+        >>> test = jde_lp.design(jde_lp.load_problem("phase_two"))
+        >>> found = test.suggest_columns(pd.DataFrame({"week": [1, 2], "treated": [9, 7], "responded": [2, 0]}))
+        >>> found["column"], found["trials"]
+        (['responded'], ['treated'])
+        """
+        return suggest_columns(self.problem, data, **options)
 
     def replan(self, looks: Sequence[int], done: int, *, progress: Progress | None = None) -> "Design":
         """The best design for these looks whose first `done` are this one's, with the same boundaries.
@@ -184,8 +212,14 @@ class Run(RunState):
     @property
     def design(self) -> Design:
         """The one that the test followed, replanned if its looks left the plan."""
-        assert isinstance(self._trial.plan, DesignPlan)
-        return design_of(self._trial.plan.record)
+        return design_of(record_behind(self._trial))
+
+    @property
+    def verdict(self) -> str:
+        """The line of the summary that says what to do."""
+        from jde_lp.views.run_summary import verdict_of
+
+        return verdict_of(self)
 
     def summary(self) -> list[str]:
         """The lines that `jde-lp run` prints."""

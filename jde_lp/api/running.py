@@ -1,14 +1,14 @@
 """Running a design on a file, a frame or live input: what the command and `Design.run` share."""
 
 import os
-import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 from jde_lp.api.design_plan import DesignPlan
 from jde_lp.designing.record import Record
-from jde_lp.errors import InputError
+from jde_lp.errors import InputError, suggestion
 from jde_lp.observations import (
     DataFormat,
     Rows,
@@ -19,21 +19,21 @@ from jde_lp.observations import (
     stream_observations,
 )
 from jde_lp.observations.cells import folded
-from jde_lp.observations.files import first_rows
 from jde_lp.observations.frames import cell_of
 from jde_lp.observations.records import CONTROL_FRAME, FRAME, MAX_DATA_BYTES, Note, ignore
-from jde_lp.running.feeding.group_run import Timing
+from jde_lp.running.feeding.batch import Timing
+from jde_lp.running.feeding.huge_files import Ends
 from jde_lp.running.feeding.run_state import RunState, fields_of_run
 from jde_lp.running.feeding.runner import Runner, two_files
 from jde_lp.running.feeding.shapes import Shape
 from jde_lp.running.inference.findings import checked_confidence
 from jde_lp.running.trial.standings import states_of, within_budget
+from jde_lp.running.trial.trial import Trial
 from jde_lp.support import checks
+from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Progress
-from jde_lp.support.safe_writing import PathLike, check_writable
-
-if TYPE_CHECKING:
-    import pandas as pd
+from jde_lp.support.safe_writing import PathLike, check_writable, keep_aside, locked, write_text
+from jde_lp.views.run_reading import reading_of
 
 _WORD_OPTIONS = ("success", "failure", "skip")
 
@@ -48,13 +48,18 @@ class Job:
     control_file: Any
     control_sheet: str | None
     look: bool
+    extra_look: bool
     final: bool
     cumulative: bool | None
+    overrun: bool
     ignore_futility: bool
     confidence: float
     seed: int | None
     resume: PathLike | None
     save: PathLike | None
+    state: PathLike | None
+    report: PathLike | None
+    expect: str | None
     note: Note = ignore
     progress: Progress | None = None
 
@@ -74,35 +79,121 @@ class Job:
     def timing(self) -> Timing:
         if self.cumulative not in (None, True, False):
             raise InputError(f"cumulative must be True, False or None, not {self.cumulative!r}.")
-        return Timing(bool(self.look or self.final), bool(self.final), self.cumulative)
+        if self.look and self.extra_look:
+            both = f"{option('look', True)} and {option('extra_look', True)}"
+            raise InputError(f"{both} do not go together.", code="bad_option", field="extra_look")
+        final = bool(self.final and not self.extra_look)
+        return Timing(bool(self.look or final), final, self.cumulative, bool(self.overrun))
 
     def on(self, data: Any, answer: Callable[..., None] | None = None) -> dict[str | None, Any]:
         """`data` is a path, a frame, or None to look at a saved test. With `answer` it is a stream of live input."""
-        confidence, notes = checked_confidence(self.confidence), list[str]()
-        if self.save is not None:
-            check_writable(self.save)
+        if self.state is not None and (self.resume is not None or self.save is not None):
+            both = f"{option('resume')} and {option('save')}"
+            raise InputError(f"{option('state')} takes the place of {both}.", code="bad_option", field="state")
+        target, notes = self.save if self.state is None else self.state, list[str]()
+        self._check_outputs(target, data)
 
         def note(text: str) -> None:
             if text not in notes:
                 notes.append(text)
                 self.note(text)
 
-        shape = self._shape(data)
-        plan, grouped = DesignPlan(self.record, progress=self.progress), self.options["by"] is not None
-        runner = Runner(plan, grouped, self.seed, self.resume, self.ignore_futility, note)
+        job = replace(self, note=note, save=target, expect=self._expected())
+        with ExitStack() as stack:
+            if target is not None:
+                waiting = Message(f"waiting for another run, which has {target} in use.", "waiting")
+                stack.enter_context(locked(target, lambda: note(waiting)))
+            if self.state is not None and (data is None or os.path.lexists(self.state)):
+                job = replace(job, resume=self.state, save=None if data is None and not self.extra_look else target)
+            warnings = list[str]()
+            runner = job._fed(data, answer, warnings)
+        outcomes = job._outcomes(runner, notes, warnings)
+        if self.report is not None:
+            from jde_lp.views.run_report import write_run_report
+
+            tests = {self.title(group): (x, record_behind(runner.trials[group])) for group, x in outcomes.items()}
+            write_run_report(tests, self.report)
+        return outcomes
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.options["by"] is not None
+
+    def title(self, group: str | None) -> str:
+        return "" if group is None else f"{self.options['by'] or 'group'} = {group}"
+
+    def _check_outputs(self, target: PathLike | None, data: Any) -> None:
+        """Before any work, since a run that fails after its save would count twice if it were repeated."""
+        checked_confidence(self.confidence)
+        taken = [path for path in (data, self.control_file) if isinstance(path, str | os.PathLike)]
+        for path, others in ((target, taken), (self.report, [*taken, target, self.resume])):
+            if path is not None:
+                check_writable(path)
+                if any(_is_same(path, other) for other in others):
+                    raise InputError(f"{path} is an input of this run. Choose another name for the output.")
+
+    def _expected(self) -> str | None:
+        """The name of a hypothesis, or one of its actions."""
+        problem = self.record.problem
+        choices = [*(action for hypothesis in problem.hypotheses for action in hypothesis.actions), *problem.names]
+        if self.expect is None or (found := {folded(x): x for x in choices}.get(folded(str(self.expect)))):
+            return self.expect and found
+        raise InputError(
+            f"{option('expect', self.expect)} names no hypothesis. They are {', '.join(map(repr, problem.names))}."
+            + suggestion(str(self.expect), problem.names),
+            code="bad_option",
+            field="expect",
+        )
+
+    def _fed(self, data: Any, answer: Callable[..., None] | None, warnings: list[str]) -> Runner:
+        """And saved."""
+        shape, plan = self._shape(data), DesignPlan(self.record, progress=self.progress)
+        runner, save = self._runner(plan, self.is_grouped if shape else self.is_grouped or None), self._saver(warnings)
         if shape and answer and not self._needs_all_rows(shape) and not any(x.by_hand for x in runner.trials.values()):
-            self._take_live(runner, shape, data, answer, note)
+            self._take_live(runner, shape, data, answer, save)
+            runner.end_of_rows()
+        elif shape and (early := self._stopped_early(data, shape, plan)):
+            runner = early
         elif shape:
-            runner.take_all(self._rows(data, shape, note), shape, self.timing)
-        runner.end_of_rows()
-        if self.save is not None:
-            runner.save(self.save)
-        trials = list(runner.trials.values())
-        states = within_budget(trials, states_of(trials, confidence), note)
-        return {
-            group: self.outcome(**fields_of_run(trial, runner.runs.get(group), state, len(states), notes))
-            for (group, trial), state in zip(runner.trials.items(), states, strict=True)
-        }
+            runner.take_all(self._rows(data, shape, self.note), shape, self.timing)
+        for trial in runner.trials.values():
+            if self.extra_look:
+                trial.add_look(bool(self.final))
+            trial.ledger.overruns |= bool(self.overrun) and trial.stopped
+        save(runner)
+        return runner
+
+    def _runner(self, plan: DesignPlan, grouped: bool | None) -> Runner:
+        return Runner(plan, grouped, self.seed, self.resume, self.ignore_futility, self.note)
+
+    def _saver(self, warnings: list[str]) -> Callable[[Runner], None]:
+        """A file that holds anything but the test that was resumed is kept."""
+        is_own = self.resume is not None and _is_same(self.save, self.resume)
+
+        def save(runner: Runner) -> None:
+            nonlocal is_own
+            if self.save is None:
+                return
+            text = runner.saved_text()
+            if not is_own and (kept := keep_aside(self.save, unless=text.encode())):
+                advice = f"To go on with a saved test, pass {option('state', 'FILE')}."
+                warning = f"{self.save} held another test, which is kept as {kept}. {advice}"
+                warnings.append(Message(warning, "previous_kept", "save", kept=str(kept)))
+            write_text(self.save, text)
+            is_own = True
+
+        return save
+
+    def _outcomes(self, runner: Runner, notes: list[str], warnings: list[str]) -> dict[str | None, Any]:
+        trials, outcomes = list(runner.trials.values()), {}
+        states = within_budget(trials, states_of(trials, checked_confidence(self.confidence)), self.note)
+        for (group, trial), state in zip(runner.trials.items(), states, strict=True):
+            entries = fields_of_run(trial, runner.runs.get(group), state, len(states), notes)
+            entries["warnings"] += warnings
+            read = entries["read"] | {"overlap": runner.overlap}
+            entries["read"] = {"text": reading_of(read, self.record.problem)} | read
+            outcomes[group] = self.outcome(**entries, _expected=self.expect)
+        return outcomes
 
     @property
     def _in_two_files(self) -> bool:
@@ -110,14 +201,37 @@ class Job:
 
     def _shape(self, data: Any) -> Shape | None:
         if data is not None:
-            return Shape(self.record.problem, self._in_two_files, **self.options)
+            is_kept = self.save is not None or self.resume is not None
+            identify = is_kept or self.options["entry"] is not None
+            return Shape(self.record.problem, self._in_two_files, **self.options, identify=identify)
         if self.resume is None or self.timing.look:
-            raise InputError("DATA is missing. It may be left out only to see a saved test, with --resume.")
+            text = f"DATA is missing. It may be left out only to see a saved test, with {option('resume')}."
+            raise InputError(text, code="no_data")
         return None
 
     def _needs_all_rows(self, shape: Shape) -> bool:
-        is_whole = shape.is_table or shape.subjects == "lifetimes" or (shape.format.estimate and self.resume)
-        return bool(is_whole or self._in_two_files or self.timing.look or self.timing.cumulative)
+        timing, is_whole = self.timing, shape.is_whole or (shape.sort == "analyses" and self.resume)
+        is_asked = timing.look or timing.cumulative or timing.overrun or self.extra_look or shape.format.key
+        return bool(is_whole or is_asked or self._in_two_files)
+
+    def _stopped_early(self, data: Any, shape: Shape, plan: DesignPlan) -> Runner | None:
+        """On the head of a huge file, if its tail gives no cause for doubt, as that of a sorted file would."""
+        is_simple = not (self._needs_all_rows(shape) or self.resume or shape.kind or self.is_grouped)
+        if not is_simple or not (ends := Ends.of(data)):
+            return None
+        for part in (ends.head + ends.tail, ends.head):
+            runner = self._runner(plan, False)
+            try:
+                runner.take_all(observations_in(part, os.fspath(data), shape.format, ignore), shape, self.timing)
+            except InputError:  # the whole file will show whether it is one
+                return None
+            if not runner.trials[None].stopped or runner.trials[None].intake.warnings:
+                if self.progress:
+                    self.progress(f"Reading {data}")
+                return None
+        observations_in(ends.head, os.fspath(data), shape.format, self.note)
+        runner.runs[None].leave_unread(ends.later_rows)
+        return runner
 
     def _rows(self, data: Any, shape: Shape, note: Note) -> Rows:
         if hasattr(data, "read"):
@@ -131,29 +245,31 @@ class Job:
         same_sheet = folded(self.control_sheet or "") == folded(shape.format.sheet or "")
         if _is_same(control, data) and (same_sheet or shape.format.sheet is None):
             raise InputError(
-                "The control needs rows of its own. In one workbook, name the treatment's sheet with --sheet and "
-                "another with --control-sheet."
+                "The control needs rows of its own. In one workbook, name the treatment's sheet with "
+                f"{option('sheet')} and another with {option('control_sheet')}.",
+                code="bad_option",
+                field="control_sheet",
             )
         control_rows = _rows_of(control, replace(shape.format, sheet=self.control_sheet), note, CONTROL_FRAME)
         if self.control_sheet is not None:
             control_rows["source"].fill(f"{control_rows['source'][0]}, sheet {self.control_sheet!r}")
         return two_files(control_rows, rows)
 
-    def _take_live(self, runner: Runner, shape: Shape, data: BinaryIO, answer: Callable[..., None], note: Note) -> None:
+    def _take_live(
+        self, runner: Runner, shape: Shape, data: BinaryIO, answer: Callable[..., None], save: Callable[[Runner], None]
+    ) -> None:
         """Live data cannot be read twice, so a row is saved before it is answered. Rows that wait share one save."""
         answers: list[str] = []
 
         def save_and_answer() -> None:
             if answers:
-                if self.save:
-                    runner.save(self.save)
+                save(runner)
                 answer(*answers)
                 answers.clear()
 
         try:
-            for row in stream_observations(data, shape.format, note, save_and_answer):
-                if taken := runner.take_live(row, shape):
-                    group, trial = taken
+            for row in stream_observations(data, shape.format, self.note, save_and_answer):
+                for group, trial in runner.take_live(row, shape):
                     label = "" if group is None else f"{group}: "
                     answers.append(f"{label}n = {trial.samples}: {'stop' if trial.stopped else 'continue'}")
                 if None in runner.runs and runner.trials[None].stopped:
@@ -169,7 +285,7 @@ def _rows_of(data: Any, data_format: DataFormat, note: Note, name: str) -> Rows:
     if isinstance(data, str | os.PathLike):
         return read_observations(data, data_format, note)
     if data_format.sheet is not None:
-        raise InputError(f"{name} is no workbook, so --sheet and --control-sheet do not apply.")
+        raise InputError(f"{name} is no workbook, so {option('sheet')} and {option('control_sheet')} do not apply.")
     return frame_observations(data, data_format, note, name)
 
 
@@ -179,20 +295,22 @@ def _is_same(first: Any, second: Any) -> bool:
     return first is second
 
 
-def run_with_keywords(job: Job, data: Any) -> Any:
-    """With messages that name the options as keywords."""
+def record_behind(trial: Trial) -> Record:
+    """The design that a test follows."""
+    assert isinstance(trial.plan, DesignPlan)
+    return trial.plan.record
+
+
+def run_in_python(job: Job, data: Any) -> Any:
+    """Groups go by the labels that a frame has, and an error brings the notes that came before it."""
     notes: list[str] = []
     data, control = _checked_data(data, "frame"), _checked_data(job.control_file, "control_file")
     try:
         outcomes = replace(job, control_file=control, note=notes.append).on(data)
     except InputError as error:
-        raise InputError(" Note: ".join(map(_with_keywords, [str(error), *notes]))) from None
-    notes = list(map(_with_keywords, notes))
-    outcomes = {
-        group: replace(run, notes=notes, warnings=list(map(_with_keywords, run.warnings)))
-        for group, run in outcomes.items()
-    }
-    if job.options["by"] is None:
+        error.args = (" Note: ".join([str(error), *notes]),)
+        raise
+    if None in outcomes:
         return outcomes[None]
     labels = _column(data, job.options["by"]).dropna().unique().tolist() if hasattr(data, "columns") else []
     groups: dict[str | None, Any] = {cell_of(group): group for group in labels}
@@ -216,6 +334,8 @@ def _as_text(name: str, value: Any) -> Any:
         return tuple(map(cell_of, words))
     if name == "skip_missing" or value is None:
         return value
+    if name == "column" and isinstance(value, list):
+        return tuple(map(str, value))
     return cell_of(value) if name == "control" else str(value)
 
 
@@ -224,30 +344,3 @@ def _column(frame: Any, name: str) -> Any:
     labels = [str(label).strip() for label in frame.columns]
     index = labels.index(name.strip()) if name.strip() in labels else [*map(folded, labels)].index(folded(name))
     return frame.iloc[:, index]
-
-
-def _with_keywords(message: str) -> str:
-    """A message of the command, with its options as keywords."""
-    message = message.replace("--new-rows", "cumulative=False").replace("--cumulative", "cumulative=True")
-    message = re.sub(r"(?<=, pass )--(\w+) '?([^ ']+|(?<=').+?)'?\.$", r"\1='\2'.", message)
-    message = re.sub(r"(?<!\S)--(\w+) (?=COLUMN|LABEL|WORD|TIME|STATUS)", r"\1=", message)
-    return re.sub(r"(?<!\S)--([a-z][a-z-]*)", lambda match: match[1].replace("-", "_"), message)
-
-
-def preview_data(
-    path: PathLike, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
-) -> "pd.DataFrame":
-    """The first rows of a data file as text, under the labels by which `Design.run` finds its columns.
-
-    >>> from pathlib import Path
-    >>> _ = Path("lots.csv").write_text("Line 2\\n\\nlot;size\\nA;1,5\\nB;2,5\\n")
-    >>> preview_data("lots.csv").to_dict("list")
-    {'lot': ['A', 'B'], 'size': ['1,5', '2,5']}
-    """
-    import pandas as pd
-
-    try:
-        labels, cells = first_rows(path, DataFormat(sheet=sheet, encoding=encoding, decimal=decimal))
-    except InputError as error:
-        raise InputError(_with_keywords(str(error))) from None
-    return pd.DataFrame(cells, columns=labels)

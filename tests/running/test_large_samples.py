@@ -36,11 +36,6 @@ def hazards():
     return design_for((1, np.inf), (0, 0.5), [30, 55, 80], effect="hazard-ratio")
 
 
-@pytest.fixture
-def saved(tmp_path):
-    return tmp_path / "trial.json"
-
-
 def subjects(count, draw, seed=0):
     rng = np.random.default_rng(seed)
     return pd.DataFrame({"arm": rng.choice(["old", "new"], count), "x": draw(rng, count)})

@@ -39,11 +39,6 @@ def with_means(looks, means, seed=0):
     return pd.DataFrame({"x": x.round(6)})
 
 
-@pytest.fixture
-def saved(tmp_path):
-    return tmp_path / "trial.json"
-
-
 def test_a_trial_through_five_real_looks(cli, shipped, monkeypatch):
     shipped("five_looks").save("d.npz")
     frame = with_means(LOOKS, [0.15, 0.15, 0.16, 0.17, 0.18])
@@ -62,7 +57,9 @@ def test_a_trial_through_five_real_looks(cli, shipped, monkeypatch):
 
     monkeypatch.setattr("jde_lp.api.replanning.replanned", None)
     again = cli("run", "d.npz", "--resume", "t.json", "-o", "final.npz", "--json")
-    assert again | dict.fromkeys(("last_line", "notes")) == result | dict.fromkeys(("last_line", "notes"))
+    assert again | dict.fromkeys(("last_line", "notes", "read")) == result | dict.fromkeys(
+        ("last_line", "notes", "read")
+    )
     assert jde_lp.load_design("final.npz").problem.looks.tolist() == [0, *LOOKS]
     assert "Look 2 at 41: z = 0.960 (no effect < -0.25" in cli("run", "d.npz", "--resume", "t.json")
     assert "takes no more data" in cli("run", "d.npz", "-", "--resume", "t.json", stdin="0.5\n", code=2)
@@ -84,6 +81,13 @@ def test_an_early_last_look_is_one_more_unless_it_is_final(means, saved):
     frame = with_means([20, 40, 55], [0.2] * 3)
     means.run(frame[:40], save=saved)
     assert means.run(frame, look=True, resume=saved).design.problem.looks[1:].tolist() == [20, 40, 55, 60]
+
+
+def test_an_extra_look_keeps_the_planned_ones(means, saved):
+    means.run(with_means([20, 33], [0.2, 0.2]), state=saved)
+    outcome = means.run(None, state=saved, extra_look=True)
+    assert (outcome.look, outcome.design.problem.looks[1:].tolist()) == (2, [20, 33, 40, 60])
+    assert means.run(None, state=saved, extra_look=True).looks == outcome.looks
 
 
 def test_the_path_is_drawn_among_the_replanned_boundaries(means):
@@ -156,13 +160,6 @@ def test_no_cumulative_file_is_counted_twice_in_silence_and_new_rows_are_never_d
         chance, overlaps = match_of([(block[:size], block[size:])])
         assert not overlaps
         assert chance is None or chance > CERTAIN
-
-
-def test_a_plain_resume_adds_the_same_rows_but_warns(means, saved):
-    means.run(frame := with_means([9], [0.2]), save=saved)
-    outcome = means.run(frame, resume=saved)
-    assert outcome.samples == 18
-    assert "count twice" in outcome.warnings[0]
 
 
 def test_repeated_rows_on_standard_input_are_noticed(means, cli):

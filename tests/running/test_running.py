@@ -115,7 +115,7 @@ def test_run_says_continue_and_can_be_resumed(run):
     first = run("0\n0\n0\n", "--save", "m.json", "--json")
     assert (first["stopped"], first["samples"], first["decision"]) == (False, 3, None)
     assert run("0\n" * 20, "--resume", "m.json", "--json")["samples"] == run("0\n" * 23, "--json")["samples"]
-    assert run("0\n").startswith("Continue")
+    assert run("0\n").splitlines()[1].startswith("Continue")
 
 
 @pytest.mark.parametrize(("bad", "words"), [("2.5", "whole number"), ("-1", "whole number"), ("NaN", "NaN")])
@@ -154,4 +154,4 @@ def test_live_input_answers_before_it_ends(spawn, tmp_path, shipped):
             break
     assert answer == f"n = {n}: stop\n"
     assert process.wait(timeout=30) == 0
-    assert f"Accept good after {n} observations" in process.stdout.read()
+    assert f"Accept the lot. The test stopped for 'good' after {n} items" in process.stdout.read()

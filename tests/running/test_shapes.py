@@ -124,8 +124,8 @@ def test_differences_are_the_column_less_the_control(designs):
         ("defects", "a,b\n1,1\n1,0\n0,0\n", "--column a --versus b", "Skipped 2 pairs whose outcomes agree."),
         ("points", "k,f\n0,2\n0,90\n", "--failure-counts f", ", in the row on line 3."),
         ("points", "x,freq\n0,1\n", "--column x", "pass --count freq"),
-        ("defects", '{"ok": true}\n{"ok": false}\n', "", "so far: 0.5."),
-        ("defects", "a,b\nok,bad\n", "--column b --success bad --failure ok", "so far: 1."),
+        ("defects", '{"ok": true}\n{"ok": false}\n', "", "so far: 50 %."),
+        ("defects", "a,b\nok,bad\n", "--column b --success bad --failure ok", "so far: 100 %."),
     ],
 )
 def test_what_run_says(run, design, text, flags, expected, live):
@@ -143,7 +143,6 @@ def test_what_run_says(run, design, text, flags, expected, live):
         ("rates", "a,b\n1,0\n", "--versus b", "--versus needs"),
         ("lifetimes", "t,s\n4,1\n", "--event s", 'family = "poisson"'),
         ("rates", "k,n\n1,2\n", "--trials n", "use --exposure"),
-        ("rates", "t,s\n1,a\n", "--event s --success a", "do not apply to --event"),
         ("points", "k,f\n1,-2\n", "--failure-counts f", "line 2: The number of failures is -2"),
         ("points", "x,n\n1,2\n0,1.5\n", "--count n", "line 3: The count of the row is 1.5"),
         ("points", "a,b\n2,1\n", "--column a --versus b", "line 2: The observation 2 is not possible"),
@@ -191,7 +190,7 @@ def test_groups_resume_in_pieces_from_files_live_input_and_frames(run, designs):
     pieces = designs["points"].run(frame[7:], by="lot", trials="n", skip_missing=True, resume="m.json")
     assert len(pieces) == 3
     for expected, outcome in zip(whole, pieces.values(), strict=True):
-        of_this_call = dict.fromkeys(("last_line", "ignored_rows", "group"))
+        of_this_call = dict.fromkeys(("last_line", "ignored_rows", "group", "read"))
         assert json.loads(json.dumps(outcome.to_dict())) | of_this_call == expected | of_this_call
     assert "with --by" in run("points", "0\n", "--resume m.json", code=2)
 
@@ -211,9 +210,7 @@ def test_many_groups_get_the_states_of_lone_tests(designs, name):
 
 def test_live_rows_before_an_error_are_saved_together(run, designs, monkeypatch):
     saves = []
-    monkeypatch.setattr(
-        "jde_lp.running.saving.monitor_file.write_text", lambda path, text: saves.append(json.loads(text))
-    )
+    monkeypatch.setattr("jde_lp.api.running.write_text", lambda path, text: saves.append(json.loads(text)))
     run("defects", "0\n" * 5 + "oops\n", "--save m.json", live=True, code=2)
     assert [saved["observations"] for saved in saves] == [[0] * 5]
 
@@ -259,7 +256,7 @@ def test_a_table_of_outcomes_is_one_total(designs):
             designs["points"].run(table, count="n", seed=seed),
             designs["points"].run(total, trials="n", seed=seed),
         )
-        assert outcome.to_dict() | {"last_line": 0} == expected.to_dict()
+        assert outcome.to_dict() | {"last_line": 0, "read": None} == expected.to_dict() | {"read": None}
 
 
 def test_a_table_of_pairs_is_taken_in_a_random_order(designs, tmp_path):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Bernoulli, Hypothesis, Poisson, Problem
-from jde_lp.running.data.ledger import hypergeometric
+from jde_lp.running.data.splitting import hypergeometric
 from jde_lp.running.monitor import trial_of
 
 
@@ -117,7 +117,7 @@ def test_resuming_after_every_row_gives_what_one_run_gives(tmp_path, shares, rat
         for row in range(len(frame)):
             pieces = design.run(frame[row : row + 1], **options, resume=path, save=path)
             design.resume(path).save(path)
-        of_this_call = {"last_line": None, "ignored_rows": None}
+        of_this_call = {"last_line": None, "ignored_rows": None, "read": None}
         assert pieces.to_dict() | of_this_call == design.run(frame, **options, seed=seed).to_dict() | of_this_call
 
 

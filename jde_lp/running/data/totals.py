@@ -8,10 +8,22 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.problem import Problem
-from jde_lp.running.data.base import ARM, SIZE, VALUE, Series, Summary, block_of, by_arm
+from jde_lp.running.data import conditions
+from jde_lp.running.data.base import (
+    ARM,
+    SIZE,
+    VALUE,
+    Data,
+    Series,
+    Summary,
+    block_of,
+    by_arm,
+    needs_run,
+    saved_numbers,
+    with_known_arms,
+)
 from jde_lp.running.data.journal import Journal
-from jde_lp.running.data.ledger import Draw, Ledger, Sizing
-from jde_lp.running.data.singles import Singles
+from jde_lp.running.data.splitting import Draw, EndToEnd, Sizing
 from jde_lp.running.rule import Rule
 from jde_lp.running.rule.runs import seeded_coins
 from jde_lp.support.arrays import Array
@@ -25,31 +37,32 @@ class Totals(Series):
     Splits are saved, and not drawn again, because NumPy may change its samplers between releases.
     """
 
-    def __init__(self, problem: Problem, kind: str, singles: Singles, seed: int, run: int) -> None:
+    def __init__(self, problem: Problem, kind: str, singles: Data, seed: int, run: int) -> None:
         self.sizing, self._dynamics = Sizing.of(kind, problem.likelihood), dynamics_of(problem)
+        self.kind, self.step, self._horizon = kind, self.sizing.step, problem.horizon
         self._singles, self._seed, self._run = singles, seed, run
-        self.ledgers = [Ledger(self.sizing) for _ in range(data_of(problem.likelihood).arms)]
+        self.arms = [EndToEnd(self.sizing) for _ in range(data_of(problem.likelihood).arms)]
         self.splits, self._splits_used = Journal(), 0
         self._rows, self._unlisted = Journal(), list[Array]()  # a million small lists are made only for a save
-        self._n, self._counts = 0, np.zeros((len(self.ledgers), 1), dtype=np.int64)
+        self._n, self._counts = 0, np.zeros((len(self.arms), 1), dtype=np.int64)
         self._enter(self._as_totals(singles.block()))
 
     def _as_totals(self, singles: Array) -> Array:
         return block_of(singles[:, ARM], singles[:, VALUE], self.sizing.step)
 
     def _enter(self, block: Array) -> None:
-        for arm, ledger in enumerate(self.ledgers):
-            own = block[block[:, ARM] == arm]
-            ledger.add(own[:, VALUE], own[:, SIZE])
-        self.samples = min(ledger.observations for ledger in self.ledgers)
+        for label, arm in enumerate(self.arms):
+            own = block[block[:, ARM] == label]
+            arm.add(own[:, VALUE], own[:, SIZE])
+        self.samples = min(arm.observations for arm in self.arms)
 
     def add(self, block: Array) -> None:
         self._enter(block)
         self._unlisted.append(block)
 
     def reached(self, block: Array) -> Array:
-        sizes = zip(self.ledgers, by_arm(block, block[:, SIZE], len(self.ledgers)), strict=True)
-        return np.min([ledger.observations_with(own) for ledger, own in sizes], axis=0)
+        sizes = zip(self.arms, by_arm(block, block[:, SIZE], len(self.arms)), strict=True)
+        return np.min([arm.observations_with(own) for arm, own in sizes], axis=0)
 
     def at(self, n: int) -> Summary:
         self._n, self._counts = n, self._counts_at(n, self._n, self._counts, self._recorded_split)
@@ -64,7 +77,7 @@ class Totals(Series):
 
     def leftover(self, n: int, stopped: bool) -> list[float]:
         """After a stop, only of the row in which it came."""
-        return [ledger.beyond(n, ledger.row_at(n) if stopped and n else -1) for ledger in self.ledgers]
+        return [arm.beyond(n, arm.row_at(n) if stopped and n else -1) for arm in self.arms]
 
     def block(self) -> Array:
         return np.concatenate(
@@ -77,10 +90,29 @@ class Totals(Series):
         totals = {"kind": self.sizing.kind, "rows": self._rows, "splits": self.splits}
         return self._singles.content() | {"totals": totals}
 
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._singles.restore(saved)
+        self._enter(self._as_totals(self._singles.block()))
+        block = with_known_arms(saved_numbers(saved["totals"]["rows"]).reshape(-1, 3), len(self.arms))
+        conditions.require(conditions.of_totals(self.sizing.kind, block[:, VALUE], block[:, SIZE]))
+        self.splits.extend(saved["totals"]["splits"])
+        self.add(block)
+
+    def rows_of(self, x: Any) -> list[tuple[float, ...]]:
+        if self.kind == "event":
+            raise needs_run("lifetimes with their status")
+        return [(arm, value, self.sizing.step) for arm, value, _ in self._singles.rows_of(x)]
+
+    def wanted_after_stop(self, block: Array) -> int:
+        """In another order the test might not have stopped yet, and would need rows up to the horizon."""
+        if not self.splits or self.samples >= self._horizon:
+            return 0
+        return int(self.reached(block).searchsorted(self._horizon)) + 1
+
     def shares(self, problem: Problem, rule: Rule, orders: int) -> Array:
         """The share of orders that end in each decision, and last of those still open. The coins stay the test's."""
         undecided = len(problem.hypotheses)
-        ended, counts = np.zeros(undecided + 1), np.zeros((len(self.ledgers), orders), dtype=np.int64)
+        ended, counts = np.zeros(undecided + 1), np.zeros((len(self.arms), orders), dtype=np.int64)
         draw, coins, earlier = self._fresh_splits(_OTHER_ORDERS), seeded_coins(self._seed), 0
         for look, n in enumerate(problem.looks[problem.looks <= self.samples].tolist()):
             counts, earlier = self._counts_at(n, earlier, counts, draw) if n else counts, n
@@ -95,8 +127,8 @@ class Totals(Series):
         return ended / orders
 
     def _counts_at(self, n: int, earlier_n: int, earlier: Array, draw: Draw) -> Array:
-        arms = zip(self.ledgers, earlier, strict=True)
-        return np.array([ledger.count_at(n, earlier_n, counts, draw) for ledger, counts in arms])
+        arms = zip(self.arms, earlier, strict=True)
+        return np.array([arm.count_at(n, earlier_n, counts, draw) for arm, counts in arms])
 
     def _fresh_splits(self, *stream: int) -> Draw:
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._run, *stream)))

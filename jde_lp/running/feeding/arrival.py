@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 
 _FALSE_ALARMS = 1e-4  # Over all the tests of one run. Eight different values in order are just too many.
 _VOID = "The limits and the intervals hold only for rows in their order of arrival."
@@ -58,22 +59,26 @@ class SortWatch:
                 elif self._beside != "event":
                     combined.add(value[own & (beside != 0)] / beside[own & (beside != 0)])
 
-    def warning(self, tests: int) -> str | None:
+    def warning(self, tests: int) -> Message | None:
         """`tests` is how many are watched, since one among many is sorted by chance more easily."""
         if self._order_of_arms and self._order_of_arms.is_sorted(tests):
-            return (
+            return Message(
                 "All rows of one arm come before those of the other, so the early looks see one arm only. "
-                "List the rows as they arrived, or take one look at them all with --look."
+                f"List the rows as they arrived, or take one look at them all with {option('look', True)}.",
+                "sorted_rows",
             )
         for values, beside, combined in self._arms:
             are_sizes = self._beside in ("trials", "exposure")  # Their order alone says nothing of θ.
             if are_sizes and all(trend.rising and trend.is_sorted(tests) for trend in (values, beside)):
-                return (
+                return Message(
                     f"The counts and the {self._beside} only rise. If they are running totals, give each row's own "
-                    f"amounts instead. If they are sorted, undo that. {_VOID}"
+                    f"amounts instead. If they are sorted, undo that. {_VOID}",
+                    "running_totals",
                 )
             if any(trend.is_sorted(tests) for trend in (values, combined, *[beside] * (not are_sizes))):
-                return f"The rows are sorted by their values, which chance cannot explain. {_VOID}"
+                return Message(
+                    f"The rows are sorted by their values, which chance cannot explain. {_VOID}", "sorted_rows"
+                )
         return None
 
 
@@ -93,12 +98,13 @@ class StepWatch:
         if (is_far := lead > np.maximum(_STEP_DEVIATIONS * np.sqrt(total), _STEP_SHARE * total)).any():
             self._out_of_step = sizes[:, np.argmax(lead * is_far)]
 
-    def warning(self) -> str | None:
+    def warning(self) -> Message | None:
         if self._out_of_step is None:
             return None
         control, treatment = self._out_of_step
-        return (
+        return Message(
             f"The arms arrive out of step: {control:.0f} in the control beside {treatment:.0f} in the treatment. They "
             "are paired in order, so pairs span different times, and a trend over time would pass for an effect. "
-            "Assign to the arms evenly, or use a family that takes an allocation."
+            "Assign to the arms evenly, or use a family that takes an allocation.",
+            "out_of_step",
         )

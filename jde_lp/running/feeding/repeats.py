@@ -10,6 +10,7 @@ from jde_lp.errors import InputError
 from jde_lp.running.data import ARM, SIZE, VALUE, block_of
 from jde_lp.running.data.lifetimes import ENTRY, EVENT
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 
 ErrorAt = Callable[[int, str], InputError]  # about a row of the new block
 
@@ -17,7 +18,7 @@ CERTAIN = 1e-6  # a match that chance gives less often than this is taken for no
 _LONGEST_PATTERN = 16  # rows; data that repeats itself so soon is made up, and matches anything like it
 _MOSTLY = 0.8  # of values that all differ, so many cannot recur by chance
 _FEWEST_DISTINCT = 8  # with fewer they can
-_MIXING = np.sqrt([2.0, 3.0, 5.0, 7.0]) - 1  # irrational weights give different rows different sums
+_SAME_SUMMARY = 0.01  # an upper bound on the chance that a mean and a deviation both recur
 
 
 class Match(NamedTuple):
@@ -48,9 +49,24 @@ def match_of(tests: Sequence[tuple[Array, Array]]) -> Match:
     return Match(None, any(_shares_run(*arm, run) or _shares_values(*arm) for arm in arms))
 
 
+def chance_of_repeat(tests: Sequence[tuple[Array, Array]]) -> float:
+    """That new rows would equal those of one earlier file. All saved rows show how often two agree."""
+    saved, new = (
+        [keys for x in side for arm in (0, 1) if len(keys := _keys(x, arm))] for side in zip(*tests, strict=True)
+    )
+    if (agreement := _chance_of_agreement(new)) < 1:
+        of_totals = _chance_of_same_total(np.concatenate([block for _, block in tests]))
+        agreement = min(agreement, of_totals, _chance_of_agreement(saved) if saved else 1)
+    return agreement ** sum(map(len, new))
+
+
+def past_changed(how: str) -> Message:
+    return Message(f"the past has changed: {how}", "past_changed")
+
+
 def _keys(block: Array, arm: int) -> Array:
     own = block[block[:, ARM] == arm, VALUE:]
-    return (own * _MIXING[: own.shape[1]]).sum(axis=1)
+    return (own * np.cos(1 + np.arange(own.shape[1]))).sum(axis=1)  # such weights give different rows different sums
 
 
 def _chance_of_agreement(series: list[Array]) -> float:
@@ -66,6 +82,8 @@ def _chance_of_agreement(series: list[Array]) -> float:
 def _chance_of_same_total(saved: Array) -> float:
     """A large count seldom comes twice, which a few rows cannot show by themselves. 1 unless all rows are totals."""
     count, size = saved[:, VALUE], saved[:, SIZE]
+    if saved.shape[1] > SIZE + 1 and (size > 1).all():
+        return _SAME_SUMMARY
     if (size == 1).any() or (count % 1).any():
         return 1.0
     variance = count * np.where(count < size, 1 - count / np.maximum(size, 1), 0)
@@ -103,17 +121,21 @@ def later_rows(saved: Array, new: Array, error_at: ErrorAt) -> Array:
         before, places = saved[saved[:, ARM] == arm], np.flatnonzero(new[:, ARM] == arm)
         places = places[: len(before)]
         if (differs := (new[places] != before[: len(places)]).any(axis=1)).any():
-            value, size = before[differs.argmax(), VALUE:]
+            value, size = before[differs.argmax(), [VALUE, SIZE]]
             shown = f"{value:.15g}" + f" of {size:.15g}" * bool(size != 1)
             raise error_at(
                 int(places[differs.argmax()]),
-                f"the past has changed: the saved test has {shown} here. Its looks stand as they were taken. "
-                "Give the saved rows unchanged and in their order, or only the later ones with --new-rows.",
+                past_changed(
+                    f"the saved test has {shown} here. Its looks stand as they were taken. Give the saved rows "
+                    f"unchanged and in their order, or only the later ones with {option('cumulative', False)}. "
+                    f"Files may overlap in any way with {option('key', 'COLUMN')}."
+                ),
             )
         if len(places) < len(before):
             raise InputError(
                 f"DATA repeats {len(places):,} rows where the saved test has {len(before):,}, so it is older or cut "
-                "short. Give all the data so far, or only the later rows with --new-rows."
+                f"short. Give all the data so far, or only the later rows with {option('cumulative', False)}.",
+                code="past_changed",
             )
         is_later[places] = False
     return is_later
@@ -125,9 +147,7 @@ def later_totals(saved: Array, new: Array, error_at: ErrorAt) -> Array:
     counts, sizes = (new - earlier).T[VALUE:]
     if (falls := (counts < 0) | (sizes < 0)).any():
         count, size = earlier[falls.argmax(), VALUE:]
-        raise error_at(
-            int(falls.argmax()), f"the past has changed: the saved rows add up to {count:.15g} of {size:.15g}."
-        )
+        raise error_at(int(falls.argmax()), past_changed(f"the saved rows add up to {count:.15g} of {size:.15g}."))
     return block_of(new[:, ARM], counts, sizes)
 
 
@@ -143,9 +163,10 @@ def repeated_analyses(saved: Array, new: Array, cumulative: bool | None, error_a
         if ((now != before) & ~np.isnan(now)).any():
             raise error_at(
                 row,
-                f"the past has changed: look {start + row + 1} was taken at {before[0]:.0f} samples, with the estimate "
-                f"{before[1]:.15g} and the standard error {before[2]:.15g}. "
-                "Restore the row, or give only the later ones.",
+                past_changed(
+                    f"look {start + row + 1} was taken at {before[0]:.0f} samples, with the estimate {before[1]:.15g} "
+                    f"and the standard error {before[2]:.15g}. Restore the row, or give only the later ones."
+                ),
             )
     return min(len(saved) - start, len(new))
 

@@ -1,59 +1,151 @@
-"""What a resumed test makes of DATA that may hold the saved data again. Where it cannot tell, it asks or warns."""
+"""What a resumed test makes of rows without keys, which it may have seen.
+
+There is one rule. What is seen again beyond chance counts once. What may be seen again is added with a warning, or
+asked about where a look would rest on it.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.errors import InputError
 from jde_lp.observations.records import Note
-from jde_lp.running.data import ARM, SIZE, VALUE, Series, Singles, Totals, conditions
+from jde_lp.running.data import ARM, SIZE, VALUE, conditions
 from jde_lp.running.data.lifetimes import EVENT
 from jde_lp.running.feeding import repeats
-from jde_lp.running.feeding.batch import Batch
+from jde_lp.running.feeding.batch import Batch, Timing
+from jde_lp.running.trial.ledger import Entry
 from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 
-_ASK = "Pass --cumulative if DATA holds all the data so far, or --new-rows if it holds only later data."
-_TWICE = f"They were added as new data, so they count twice if they are not. {_ASK}"
-_REPEATED = f"Rows of DATA equal those of the saved test. {_TWICE}"
 _LIKELY = 0.01  # new rows match the saved ones by a smaller chance in under 1 of 100 calls
 _NEARER = 3  # times; DATA alone lies this much nearer to the planned look than DATA added to the saved data
 _LEAST_STEP = 1.1  # from the saved size to the planned look; a nearer one says nothing of DATA's size
 _FEW_EVENTS = 0.2  # of the saved ones; rounded times let this many recur among other subjects
 
+Tests = Sequence[tuple[Trial, Batch, Entry]]
 
-def is_cumulative(tests: Sequence[tuple[Trial, Batch]], takes_look: bool) -> bool | None:
-    """For DATA of which the user does not say. A plain test on its plan takes all rows as new, and only warns."""
-    tests = [(trial, batch) for trial, batch in tests if isinstance(trial.data, Series)]
-    chance, overlaps = repeats.match_of([(trial.data.block(), batch.block) for trial, batch in tests])
-    is_certain = chance is not None and chance < repeats.CERTAIN
-    is_likely = chance is not None and chance < _LIKELY
-    is_strict = takes_look or any(trial.keeps_record for trial, _ in tests)
-    if is_strict and (is_certain or overlaps):
+
+class Overlap(NamedTuple):
+    """How DATA meets the saved rows.
+
+    Attributes:
+        chance: that new rows would do so. It is 0 if ids or dates show the overlap.
+        file: the name of the earlier one that DATA repeats, if it does.
+        begins: DATA begins with all the saved rows.
+        is_partial: beyond chance, some of the saved rows recur in another way.
+    """
+
+    chance: float
+    file: str | None = None
+    begins: bool = False
+    is_partial: bool = False
+
+    @property
+    def is_certain(self) -> bool:
+        return self.chance < repeats.CERTAIN
+
+
+def repeat_in(tests: Tests, timing: Timing) -> Overlap | None:
+    """If DATA has the very numbers of an earlier file."""
+    twins = [twin for trial, _, entry in tests if (twin := trial.ledger.twin_of(entry))]
+    if not twins or len(twins) < len(tests):
+        return None
+    trial, _, entry = tests[0]
+    stamps = {twin.stamps == entry.stamps for twin, (*_, entry) in zip(twins, tests, strict=True) if twin.stamps}
+    # A run that ignored rows is repeated to let them count.
+    is_retry = timing.overrun and trial.stopped and not trial.ledger.overruns and twins[0] is trial.ledger.files[-1]
+    if (stamps == {True} or is_retry) and False not in stamps:
+        return Overlap(0.0, twins[0].name)
+    chance = repeats.chance_of_repeat([(trial.data.block(), batch.block) for trial, batch, _ in tests])
+    if False in stamps and entry.stamps:  # other ids or dates, so it is new however alike
+        return Overlap(repeats.CERTAIN, twins[0].name) if chance < repeats.CERTAIN else None
+    files = len(trial.ledger.files)  # each is a chance to match, and a false repeat would lose rows
+    return Overlap(chance * files if chance * files < repeats.CERTAIN else max(chance, repeats.CERTAIN), twins[0].name)
+
+
+def overlap_in(tests: Tests, timing: Timing) -> Overlap | None:
+    """Of a series of rows."""
+    repeat = repeat_in(tests, timing)
+    chance, is_partial = repeats.match_of([(trial.data.block(), batch.block) for trial, batch, _ in tests])
+    if repeat:
+        return repeat._replace(begins=chance is not None)
+    holds_edge = any(batch.holds_edge(trial.ledger.files) for trial, batch, _ in tests)
+    are_stamped = all(entry.stamps and all(x.stamps for x in trial.ledger.files) for trial, _, entry in tests)
+    if chance is not None and (holds_edge or not are_stamped or chance < repeats.CERTAIN):
+        is_other = are_stamped and not holds_edge and any(trial.ledger.files for trial, *_ in tests)
+        return Overlap(0.0 if holds_edge else repeats.CERTAIN if is_other else chance, begins=not is_other)
+    return Overlap(repeats.CERTAIN, is_partial=is_partial) if is_partial or holds_edge else None
+
+
+def counts_once(tests: Tests, overlap: Overlap | None, timing: Timing) -> bool:
+    """Whether the rows of the overlap are the saved ones. If they are added in doubt, a warning says so."""
+    is_strict = timing.look or any(trial.keeps_record or trial.ledger.keys for trial, *_ in tests)
+    if timing.cumulative:
         return True
-    if (is_strict and is_likely) or (takes_look and chance is not None and chance < 1):
-        raise InputError(f"DATA begins with the rows of the saved test, which can also be chance. {_ASK}")
-    for trial, batch in tests:
-        if is_likely or overlaps or (is_strict and chance is not None):
-            trial.intake.warn(_REPEATED)
-        elif len(batch.block) and not trial.stopped and (takes_look or (is_strict and _is_one_row_an_arm(batch.block))):
-            assert isinstance(trial.data, Series)
-            alone = int(trial.data.reached(batch.block)[-1]) - trial.samples
-            if _fits_plan_alone(trial, alone):
-                doubt = f"DATA alone has {alone:,} samples, and the look was planned at {trial.next_look:,} in all."
-                if takes_look and (batch.block[:, SIZE] != 1).any():  # totals can be regrouped beyond recognition
-                    raise InputError(f"{doubt} {_ASK}")
-                trial.intake.warn(f"{doubt} {_TWICE}")
-    return None
+    if timing.cumulative is None and overlap:
+        if overlap.is_certain or (is_strict and overlap.is_partial):  # which `later_part` refuses, naming the row
+            return True
+        is_asked = overlap.chance < (1 if timing.look else _LIKELY if is_strict and not overlap.file else 0)
+        if overlap.begins and is_asked:
+            text = f"DATA begins with the rows of the saved test, which can also be chance. {_ask()}"
+            raise InputError(text, code="overlap", field="cumulative")
+    for trial, batch, _ in tests:
+        if overlap and (overlap.chance < _LIKELY or (is_strict and overlap.begins and timing.cumulative is None)):
+            trial.intake.warn(added_twice(f"Rows of DATA equal those of {overlap.file or 'the saved test'}."))
+        elif timing.cumulative is None and not trial.stopped and is_strict and not trial.ledger.keys:
+            _question_size(trial, batch.block, timing.look)
+    return False
 
 
-def warn_of_live_repeats(trial: Trial, saved: Array) -> None:
+def _question_size(trial: Trial, block: Array, takes_look: bool) -> None:
+    """Totals can be regrouped beyond recognition, and then only their size hints that they are cumulative."""
+    alone = int(trial.series.reached(block)[-1]) - trial.samples
+    if (takes_look or _is_one_row_an_arm(block)) and _fits_plan_alone(trial, alone):
+        doubt = f"DATA alone has {alone:,} samples, and the look was planned at {trial.next_look:,} in all."
+        if takes_look and (block[:, SIZE] != 1).any():
+            raise InputError(f"{doubt} {_ask()}", code="overlap", field="cumulative")
+        trial.intake.warn(added_twice(doubt))
+
+
+def added_twice(doubt: str) -> Message:
+    text = f"{doubt} They were added as new data, so they count twice if they are not. {_ask()}"
+    return Message(text, "overlap", "key")
+
+
+def _ask() -> str:
+    return (
+        f"Pass {option('cumulative', True)} if DATA holds all the data so far, or {option('cumulative', False)} if it "
+        f"holds only later data. With {option('key', 'COLUMN')}, a date or an id, each row counts once in any case."
+    )
+
+
+def warn_of_live_repeats(trial: Trial, batch: Batch, entry: Entry, saved: Array) -> None:
     """Live rows are taken before the next are seen, so a repeat of the `saved` ones shows only afterwards."""
-    now = trial.data.block()
-    added = [now[now[:, ARM] == arm][np.count_nonzero(saved[:, ARM] == arm) :] for arm in (0, 1)]
-    chance, overlaps = repeats.match_of([(saved, np.concatenate(added))])
-    if overlaps or (chance is not None and chance < _LIKELY):
-        trial.intake.warn(_REPEATED)
+    chance, is_partial = repeats.match_of([(saved, batch.block)])
+    if len(batch.block) and trial.ledger.twin_of(entry):
+        chance = repeats.chance_of_repeat([(saved, batch.block)])
+    if is_partial or (chance is not None and chance < _LIKELY):
+        trial.intake.warn(added_twice("Rows of DATA equal those of the saved test."))
+
+
+def beyond_late(trial: Trial, block: Array, cumulative: bool | None) -> Array:
+    """Of rows after the stop, those that are not kept already. They were called ignored, so they may come again."""
+    ledger = trial.ledger
+    if cumulative:
+        ledger.lost = []
+    if not ledger.late or not len(block) or cumulative is False:
+        return block
+    late = np.concatenate(ledger.late)
+    chance = 0.0 if cumulative else repeats.match_of([(late, block)]).chance
+    if chance is not None and chance < repeats.CERTAIN:
+        ledger.late = [max(block, late, key=lambda rows: rows[:, SIZE].sum())]
+        return block[:0]
+    if chance is not None and chance < 1:
+        trial.intake.warn(added_twice("DATA begins with the rows that came after the stop."))
+    return block
 
 
 def _is_one_row_an_arm(block: Array) -> bool:
@@ -67,30 +159,45 @@ def _fits_plan_alone(trial: Trial, alone: int) -> bool:
     return is_nearer and alone > saved > 0 and planned > _LEAST_STEP * saved
 
 
-def later_part(trial: Trial, batch: Batch, cumulative: bool | None) -> Batch:
+def later_part(trial: Trial, batch: Batch) -> Batch:
     """Of a series of rows. Cumulative totals may also come as one running total for each arm."""
-    if not cumulative:
-        return batch
     data, block = trial.data, batch.block
     trial.intake.skipped.clear()  # this batch has them all again
-    kind = data.sizing.kind if isinstance(data, Totals) else None
-    if trial.analysis and trial.analysis.rows == "outcomes":
-        kind = "trials"
-    if kind in ("trials", "exposure") and _is_one_row_an_arm(block):
+    if (kind := data.kind) in ("trials", "exposure") and _is_one_row_an_arm(block):
         later = repeats.later_totals(data.block(), block, batch.error)
         for holds, *_ in conditions.of_totals(kind, later[:, VALUE], later[:, SIZE]):
             if not holds.all():
-                raise batch.error(int(holds.argmin()), "the past has changed: the count has grown more than its size.")
+                raise batch.error(int(holds.argmin()), repeats.past_changed("the count has grown more than its size."))
         return batch._replace(block=later).only(later[:, SIZE] > 0)
-    if "count" in batch.rows and (isinstance(data, Singles) or kind in (None, "event")) and len(data.block()):
-        raise InputError("A table of these values cannot be matched with the saved rows. Give only the later ones.")
+    if "count" in batch.rows and kind in (None, "event") and len(data.block()):
+        raise InputError(
+            "A table of these values cannot be matched with the saved rows. Give only the later ones.",
+            code="past_changed",
+        )
     return batch.only(repeats.later_rows(data.block(), block, batch.error))
 
 
 def with_saved_subjects(trial: Trial, block: Array, cumulative: bool | None, note: Note) -> Array:
     """All survival data so far. Follow-up changes earlier rows, so as a rule DATA holds them again."""
-    if not len(saved := trial.data.block()):
-        return block
+    if not len(saved := trial.data.block()) or not len(block):
+        return saved if len(saved) else block
+    if not _holds_saved_subjects(trial, block, cumulative):
+        note(Message(f"DATA is read as new subjects, beside the {len(saved):,} of the saved test.", "new_rows"))
+        return np.concatenate([saved, block])
+    if not trial.stopped:
+        trial.intake.skipped.clear()
+    note(Message("DATA is read as all subjects so far, with their latest follow-up.", "cumulative"))
+    return block
+
+
+def require_saved_subjects(trial: Trial, block: Array, cumulative: bool | None) -> None:
+    if not _holds_saved_subjects(trial, block, cumulative):
+        text = "The subjects of the saved test have no keys. Give them all once, with their keys and the new subjects."
+        raise InputError(text, code="past_changed", field="key")
+
+
+def _holds_saved_subjects(trial: Trial, block: Array, cumulative: bool | None) -> bool:
+    saved = trial.data.block()
     found = repeats.share_of_lifetimes_found(saved, block)
     lost = f"{1 - found:.1%} of the events of the saved test are not in DATA as they were."
     if cumulative is None:
@@ -98,13 +205,8 @@ def with_saved_subjects(trial: Trial, block: Array, cumulative: bool | None, not
         fits = not trial.stopped and _fits_plan_alone(trial, int(block[:, EVENT].sum()))
         if not cumulative and saved[:, EVENT].any() and (found > _FEW_EVENTS or fits):
             fewer = f"DATA has {len(block):,} subjects, and the saved test {len(saved):,}."
-            raise InputError(f"The past has changed: {lost if found < 1 else fewer} {_ASK}")
-    if not cumulative:
-        note(f"DATA is read as new subjects, beside the {len(saved):,} of the saved test.")
-        return np.concatenate([saved, block])
-    if found < 1:
-        trial.intake.warn(f"{lost} The earlier looks stand as they were taken.")
-    if not trial.stopped:
-        trial.intake.skipped.clear()
-    note("DATA is read as all subjects so far, with their latest follow-up.")
-    return block
+            text = f"The past has changed: {lost if found < 1 else fewer} {_ask()}"
+            raise InputError(text, code="overlap", field="cumulative")
+    if cumulative and found < 1:
+        trial.intake.warn(Message(f"{lost} The earlier looks stand as they were taken.", "past_changed"))
+    return bool(cumulative)

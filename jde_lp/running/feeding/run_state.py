@@ -5,13 +5,16 @@ from typing import Any
 
 from jde_lp.model.likelihood import data_of
 from jde_lp.observations.rows import SKIPPED
-from jde_lp.running.data import Analyses, Totals
+from jde_lp.running.data import Totals
 from jde_lp.running.feeding.group_run import GroupRun
-from jde_lp.running.trial.record import looks_of
+from jde_lp.running.trial.overrun import overrun_of
+from jde_lp.running.trial.record import entry_of, looks_of
 from jde_lp.running.trial.state import State
 from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
 
+STILL_OPEN, OTHER_ACCEPTED = 5, 6  # exit codes
+_NOTHING_READ: dict[str, Any] = {"source": None, "rows": 0, "complete": True, "columns": {}, "shape": None, "arms": ()}
 _MOST_ORDERS, _FEWEST_ORDERS = 2000, 200  # A share then has a standard error of at most 0.011, or 0.035.
 _SPLITS_FOR_ORDERS = 2_000_000  # over all groups; a few tenths of a second
 
@@ -33,6 +36,8 @@ class RunState(State):
         decision_shares: if rows were split at random, the share of orders within them that accept each hypothesis.
         other_outcome_share: the share of those orders that end otherwise than this one.
         notes: remarks on how the data was read.
+        read: what this call read, as `text` and in figures, and the `files` that the test has taken.
+        overrun: if asked for, the estimate, interval and p-value with the data that came after the stop.
     """
 
     last_line: int | None
@@ -48,7 +53,32 @@ class RunState(State):
     decision_shares: Array | None
     other_outcome_share: float | None
     notes: list[str]
+    read: dict[str, Any]
+    overrun: dict[str, Any] | None
     _trial: Trial = field(repr=False)
+    _expected: str | None = field(default=None, repr=False)
+
+    @property
+    def action(self) -> str | None:
+        """What to do, in the model's words. Of a hypothesis with two sides, it is the one that the data is on."""
+        return None if self.decision is None else self._trial.plan.problem.action(self.decision, self.plain_estimate)
+
+    @property
+    def exit_code(self) -> int:
+        """With `expect`: 0 if that is accepted, 5 while the test is open, and 6 if another is. Else 0."""
+        if self._expected is None or self._expected in (self.name, self.action):
+            return 0
+        return OTHER_ACCEPTED if self.stopped else STILL_OPEN
+
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        """Each that the test has taken: its `name`, its `rows` and `new_rows`, and the test's `samples` after it."""
+        return self.read["files"]
+
+    def last_looks(self, count: int) -> list[dict[str, Any]]:
+        """As in `looks`, but also where plain data met the plan. Each has its number as `look`."""
+        numbers = range(max(self.look - count, 0) + 1, self.look + 1)
+        return [{"look": look} | entry_of(self._trial, look) for look in numbers]
 
 
 def trial_behind(outcome: RunState) -> Trial:
@@ -58,18 +88,23 @@ def trial_behind(outcome: RunState) -> Trial:
 def fields_of_run(trial: Trial, run: GroupRun | None, state: State, tests: int, notes: list[str]) -> dict[str, Any]:
     """Those of a `RunState`. `tests` is how many there are in this run."""
     data, step = trial.data, data_of(trial.plan.problem.likelihood).exposure
+    overrun, doubts = overrun_of(trial, state) if trial.ledger.overruns else (None, [])
+    read = run.read.content(trial.intake.labels) if run else _NOTHING_READ
+    files = [
+        {key: getattr(entry, key) for key in ("name", "rows", "new_rows", "samples")} for entry in trial.ledger.files
+    ]
     entries = {entry.name: getattr(state, entry.name) for entry in fields(State)}
     entries |= {
-        "warnings": state.warnings + trial.intake.warnings,
+        "warnings": [*state.warnings, *trial.intake.warnings, *data.warnings(), *doubts],
         "decision_shares": None,
         "other_outcome_share": None,
     }
-    if isinstance(data, Analyses):
-        entries["warnings"] += data.warnings()
     if isinstance(data, Totals):
         entries |= _of_totals(trial, data, tests)
-        step = step if data.sizing.kind == "trials" else data.sizing.step
+        step = step if data.kind == "trials" else data.step
     return entries | {
+        "read": read | {"files": files},
+        "overrun": overrun,
         "last_line": run.last_line if run else None,
         "ignored_rows": run.ignored_rows if run else 0,
         "skipped_rows": trial.intake.skipped.total(),
@@ -87,9 +122,9 @@ def fields_of_run(trial: Trial, run: GroupRun | None, state: State, tests: int, 
 
 def _of_totals(trial: Trial, totals: Totals, tests: int) -> dict[str, Any]:
     entries: dict[str, Any] = {}
-    ledger, *others = totals.ledgers
-    if not trial.stopped and not others and ledger.ends[-1]:
-        entries["plain_estimate"] = ledger.sums[-1] / ledger.ends[-1]  # It needs no split.
+    arm, *others = totals.arms
+    if not trial.stopped and not others and arm.ends[-1]:
+        entries["plain_estimate"] = arm.sums[-1] / arm.ends[-1]  # It needs no split.
     if totals.splits and not any(look.overruled for look in trial.looks):
         orders = min(max(_SPLITS_FOR_ORDERS // (tests * len(totals.splits)), _FEWEST_ORDERS), _MOST_ORDERS)
         shares = totals.shares(trial.plan.problem, trial.plan.rule, orders)

@@ -27,7 +27,9 @@ def written_out(block: Array, counts: Array) -> tuple[Array, Array]:
     if counts.sum() > _MOST_WRITTEN_OUT:
         raise InputError(
             f"The table stands for {counts.sum():,.0f} rows, and this design needs them one by one, "
-            f"which works for up to {_MOST_WRITTEN_OUT:,}. Give a random part of the data."
+            f"which works for up to {_MOST_WRITTEN_OUT:,}. Give a random part of the data.",
+            code="too_large",
+            field="count",
         )
     places = np.repeat(np.arange(len(block)), counts.astype(int))
     return block[places], places

@@ -9,74 +9,69 @@ from typing import Any
 
 import numpy as np
 
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.model.data_shape import DataShape
-from jde_lp.model.likelihood import data_of
-from jde_lp.running.data import (
-    ARM,
-    SIZE,
-    VALUE,
-    Lifetimes,
-    Singles,
-    Subjects,
-    block_of,
-    conditions,
-    lifetimes,
-    subjects,
-)
 from jde_lp.running.data.journal import encoded
-from jde_lp.running.data.ledger import KINDS
 from jde_lp.running.trial.intake import Intake
+from jde_lp.running.trial.ledger import Ledger
 from jde_lp.running.trial.plan import Plan
 from jde_lp.running.trial.record import entry_of, looks_of
 from jde_lp.running.trial.trial import Trial
 from jde_lp.support import checks
-from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MAX_STORED_BYTES
-from jde_lp.support.safe_writing import PathLike, write_text
+from jde_lp.support.messages import option
+from jde_lp.support.safe_writing import PathLike
 from jde_lp.support.versioned import read_json
 
 FORMAT = "jde-lp monitor"
-FORMAT_VERSION = 3  # Each version only adds keys, and each may be absent.
-_KEYS_OF_VERSION_3 = {"looks", "skipped_for"}  # A file without them is written as version 2, which older releases open.
+FORMAT_VERSION = 4  # Each version only adds keys, and each may be absent.
 _SAME_STATISTIC = 1e-9  # relative; sums may be rounded in another order on resuming
 
 
-def save_trial(path: PathLike, trial: Trial) -> None:
+def text_of_trial(trial: Trial) -> str:
     content = _content(trial)
-    _write(path, trial.first_plan, content, [content])
+    return _text(trial.first_plan, content, [content])
 
 
-def save_groups(path: PathLike, plan: Plan, seed: int, trials: dict[Any, Trial]) -> None:
+def text_of_groups(plan: Plan, seed: int, trials: dict[Any, Trial]) -> str:
     groups = [{"group": group} | _content(trial) for group, trial in trials.items()]
-    _write(path, plan, {"seed": seed, "groups": groups}, groups)
+    return _text(plan, {"seed": seed, "groups": groups}, groups)
 
 
 def load_trial(path: PathLike, plan: Plan) -> Trial:
-    if "groups" in (saved := _read(path, plan)):
-        raise InputError(f"{path} holds one test for each group. Resume it with --by.")
+    return load_trials(path, plan, False)[1][None]
+
+
+def load_trials(path: PathLike, plan: Plan, grouped: bool | None) -> tuple[int, dict[Any, Trial]]:
+    """The seed, and the tests by their groups; a lone one is under None. If `grouped` is None, either will do."""
+    saved = _read(path, plan)
+    if grouped is not None and grouped != ("groups" in saved):
+        holds = "one test, and no groups. Resume it without" if grouped else "one test for each group. Resume it with"
+        raise InputError(f"{path} holds {holds} {option('by')}.", code="other_shape", field="by")
     with _reporting_damage(path):
-        return _restored(plan, saved, path)
+        tests: dict[Any, Any]
+        tests = {str(test["group"]): test for test in saved["groups"]} if "groups" in saved else {None: saved}
+        return checks.whole(saved["seed"], "seed", 0), {name: _restored(plan, x, path) for name, x in tests.items()}
 
 
-def load_groups(path: PathLike, plan: Plan) -> tuple[int, dict[Any, Trial]]:
-    """With their seed."""
-    if "groups" not in (saved := _read(path, plan)):
-        raise InputError(f"{path} holds one test, and no groups. Resume it without --by.")
-    with _reporting_damage(path):
-        trials = {str(test["group"]): _restored(plan, test, path) for test in saved["groups"]}
-        return checks.whole(saved["seed"], "seed", 0), trials
+def _text(plan: Plan, content: dict[str, Any], tests: list[dict[str, Any]]) -> str:
+    version = max(map(_version_for, tests), default=2) if dynamics_of(plan.problem).signal.is_plain else 4
+    return encoded({"format": FORMAT, "format_version": version, "design": plan.identity} | content) + "\n"
 
 
-def _write(path: PathLike, plan: Plan, content: dict[str, Any], tests: list[dict[str, Any]]) -> None:
-    version = FORMAT_VERSION if any(test.keys() & _KEYS_OF_VERSION_3 for test in tests) else 2
-    write_text(path, encoded({"format": FORMAT, "format_version": version, "design": plan.identity} | content) + "\n")
+def _version_for(test: dict[str, Any]) -> int:
+    """The least that states it, so that older releases open what they can. They can do without the list of files."""
+    if "keys" in test or {"deviation", "z"} & set(test.get("options", ())):
+        return 4
+    return 3 if test.keys() & {"looks", "skipped_for"} else 2
 
 
 def _read(path: PathLike, plan: Plan) -> dict[str, Any]:
     saved = read_json(path, "monitor file", FORMAT, FORMAT_VERSION, MAX_STORED_BYTES)
     if saved.get("design") != plan.identity:
-        raise InputError(f"{path} was saved from another design. Resume it with the design that started it.")
+        raise InputError(
+            f"{path} was saved from another design. Resume it with the design that started it.", code="other_design"
+        )
     return saved
 
 
@@ -85,23 +80,26 @@ def _reporting_damage(path: PathLike) -> Iterator[None]:
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"The monitor file {path} is damaged: {error}") from None
+        fault = f"it has no {error}. Restore it from a copy." if isinstance(error, KeyError) else error
+        raise InputError(f"The monitor file {path} is damaged: {fault}", code="damaged_file") from None
 
 
 def _content(trial: Trial) -> dict[str, Any]:
     content: dict[str, Any] = {"seed": trial.seed, "run": trial.run}
     if (looks := looks_of(trial)) is not None:
         content |= {"look": len(looks), "looks": looks, "by_hand": trial.by_hand, "closed": trial.is_closed}
-    content |= trial.data.content() | trial.intake.content()
+    content |= trial.data.content() | trial.intake.content() | trial.ledger.content()
     return content if trial.plan is trial.first_plan else content | {"plan": trial.plan.content()}
 
 
 def _restored(plan: Plan, saved: dict[str, Any], path: PathLike) -> Trial:
     trial = Trial(plan, checks.whole(saved["seed"], "seed", 0), saved["run"])
-    trial.intake = Intake.restored(saved)
+    trial.intake, trial.ledger = Intake.restored(saved), Ledger.restored(saved)
     if "plan" in saved:
         trial.plan = plan.restored(saved["plan"], path)
-    _restore_data(trial, saved)
+    trial.restore_data(saved)
+    if any(block.shape[1] != trial.data.block().shape[1] for block in trial.ledger.late):
+        raise InputError("its rows after the stop do not fit its data.")
     if "looks" not in saved:
         trial.advance()
         return trial
@@ -109,7 +107,7 @@ def _restored(plan: Plan, saved: dict[str, Any], path: PathLike) -> Trial:
     if saved.get("look", len(saved["looks"])) != len(saved["looks"]):
         raise InputError("a look is missing from its record. Restore the file.")
     for look, entry in enumerate(saved["looks"], 1):
-        trial.repeat_look()
+        trial.repeat_look(entry["statistic"])
         if entry["overruled"]:
             trial.overrule()
         if not _is_same(entry_of(trial, look), entry):
@@ -123,49 +121,3 @@ def _is_same(found: dict[str, Any], recorded: dict[str, Any]) -> bool:
     return all(
         found[key] == recorded[key] for key in ("samples", "boundaries", "actions", "decision", "overruled")
     ) and (np.allclose(statistics[0], statistics[1], rtol=_SAME_STATISTIC, atol=allowance, equal_nan=True))
-
-
-def _restore_data(trial: Trial, saved: dict[str, Any]) -> None:
-    data, shape = trial.data, data_of(trial.plan.problem.likelihood)
-    if "analyses" in saved:
-        trial.expect_analyses().add(_numbers(saved["analyses"]).reshape(-1, 3))
-    elif isinstance(data, Subjects):
-        block = _checked_arms(block_of(*(_numbers(saved["subjects"][name]) for name in subjects.COLUMNS)), 2)
-        counts = block[:, VALUE] if trial.analysis.rows == "outcomes" else block[:, SIZE]
-        conditions.require(conditions.of_totals("trials", counts, block[:, SIZE]))
-        data.add(block)
-    elif isinstance(data, Lifetimes):
-        for file in saved["lifetimes"]:
-            block = _checked_arms(block_of(*(_numbers(file[name]) for name in lifetimes.COLUMNS if name in file)), 2)
-            conditions.require(conditions.of_totals("event", block[:, lifetimes.EVENT], block[:, lifetimes.TIME]))
-            data.replace(lifetimes.Snapshot(block, checks.whole(file["after"], "after", 0), bool(file["cut"])))
-    elif isinstance(data, Singles):
-        _restore_singles(data, saved, shape)
-    if "totals" in saved:
-        totals = trial.expect_totals(kind := checks.choice(saved["totals"]["kind"], "kind", KINDS))
-        block = _checked_arms(_numbers(saved["totals"]["rows"]).reshape(-1, 3), shape.arms)
-        conditions.require(conditions.of_totals(kind, block[:, VALUE], block[:, SIZE]))
-        totals.splits.extend(saved["totals"]["splits"])
-        totals.add(block)
-
-
-def _restore_singles(data: Singles, saved: dict[str, Any], shape: DataShape) -> None:
-    complete = _numbers(saved["observations"]).reshape(len(saved["observations"]), shape.arms).T
-    arms = [_numbers(values) for values in saved.get("arms", [[], []])]
-    for arm in range(shape.arms):
-        values = np.r_[complete[arm], arms[arm][min(map(len, arms)) :]]
-        conditions.require([conditions.is_possible(shape, values)])
-        data.add(block_of(arm, values))
-
-
-def _numbers(entries: Any) -> Array:
-    numbers = np.array(entries)
-    if numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
-        raise InputError("its data holds something that is not a number.")
-    return numbers.astype(float)
-
-
-def _checked_arms(block: Array, arms: int) -> Array:
-    if not np.isin(block[:, ARM], range(arms)).all():
-        raise InputError("a row belongs to no arm.")
-    return block

@@ -11,6 +11,7 @@ from jde_lp.observations.records import listed
 from jde_lp.observations.rows import MISSING, SKIPPED, WORD, WRONG, Rows, coded
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import option
 
 
 @dataclass
@@ -42,7 +43,8 @@ class Intake:
             raise rows.error(
                 int(np.argmax(places == labels.index([*others.values()][1]))),
                 f"There must be two arms, but beside the control, {control!r}, the labels are "
-                f"{listed(others.values())}. Check --control, or leave out a label with --skip.",
+                f"{listed(others.values())}. Check {option('control')}, or leave out a label with {option('skip')}. "
+                "To compare several with one control, design the test with treatments.",
             )
         self.labels[1:] = others.values()
         return np.array([label_key(label or "") != label_key(control) for label in labels], dtype=int)[places]

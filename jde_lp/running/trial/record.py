@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
+from jde_lp.running.rule import Rule
 from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array, run_starts
 
@@ -47,7 +48,9 @@ def varied_axis(directions: Any) -> int:
 
 
 def _through(trial: Trial, look: int, statistic: Array) -> tuple[Array, Array]:
-    """The rule along one axis, with the others as they were observed."""
+    """The rule along one axis, with the others as they were observed. One without a table shows nothing."""
+    if not isinstance(trial.plan.rule, Rule):
+        return np.empty(0), np.empty(0, dtype=int)
     regions, axis = trial.plan.rule.regions[look], varied_axis(dynamics_of(trial.plan.problem).directions)
     cell: list[Any] = [
         np.searchsorted(edges, x, side="right") for edges, x in zip(regions.edges, statistic, strict=True)

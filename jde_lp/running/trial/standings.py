@@ -10,6 +10,7 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.observations.records import Note
 from jde_lp.running.trial.state import CREDIBLE_LEVEL, Standing, State, state_of
 from jde_lp.running.trial.trial import Trial
+from jde_lp.support.messages import Message
 
 _MOST_LOOKS_AHEAD = 5000  # over all tests; a few seconds
 _INTERVALS_AT_ONCE = 64  # More save no time, and their quadratures take memory.
@@ -17,11 +18,13 @@ _INTERVALS_AT_ONCE = 64  # More save no time, and their quadratures take memory.
 
 def states_of(trials: Sequence[Trial], confidence: float) -> list[State]:
     """Tests of counts end in the same few standings, and tests that end alike share the work on their intervals."""
-    standings = [Standing(trial.plan, trial.summary, trial.decision, trial.coin_flips) for trial in trials]
+    standings = [
+        Standing(trial.plan, trial.summary, trial.decision, trial.coin_flips, trial.waited) for trial in trials
+    ]
     keys = list(map(_key, standings))
     distinct = dict(zip(keys, standings, strict=True))
     alike = defaultdict(list)
-    for key, (plan, summary, decision, _) in distinct.items():
+    for key, (plan, summary, decision, *_) in distinct.items():
         if decision is not None and plan.problem.hypotheses[decision].prior is not None and not summary.reading:
             alike[plan, summary.n, decision].append(key)
     intervals: dict[Hashable, tuple[float, float]] = {}
@@ -44,7 +47,8 @@ def within_budget(trials: Sequence[Trial], states: list[State], note: Note) -> l
     }
     if len(looks_left) < 2 or sum(looks_left.values()) <= _MOST_LOOKS_AHEAD:
         return states
-    note("conditional power is left out, since so many tests are open. Run a group alone to get it.")
+    text = "conditional power is left out, since so many tests are open. Run a group alone to get it."
+    note(Message(text, "no_conditional_power"))
     return [replace(state, _standing=None) for state in states]
 
 

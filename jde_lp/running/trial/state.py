@@ -11,9 +11,16 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.data import Summary
-from jde_lp.running.inference.findings import CONFIDENCE, Findings, conditional_power, findings_at_stop
+from jde_lp.running.inference.findings import (
+    CONFIDENCE,
+    Findings,
+    conditional_power,
+    findings_at_stop,
+    findings_of_reading,
+)
 from jde_lp.running.trial.plan import Plan
 from jde_lp.support.arrays import Array, json_ready
+from jde_lp.support.messages import Message
 
 CREDIBLE_LEVEL = 0.95  # the customary one; `confidence` sets only that of the confidence interval
 
@@ -25,6 +32,7 @@ class Standing(NamedTuple):
     summary: Summary
     decision: int | None
     coin_flips: int
+    waited: tuple[int, ...]  # the earlier looks that had no statistic
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +109,8 @@ class State:
 
 
 def _bounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _bounded(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_bounded, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -108,7 +118,7 @@ def _bounded(value: Any) -> Any:
 
 def state_of(standing: Standing, confidence: float, interval: tuple[float, float] | None = None) -> State:
     """`interval` spares computing the credible one."""
-    plan, summary, decision, coin_flips = standing
+    plan, summary, decision, coin_flips, _ = standing
     problem, dynamics, n, reading = plan.problem, dynamics_of(plan.problem), summary.n, summary.reading
     evidence: tuple[Any, Array] = reading.evidence if reading else (n, summary.statistic)
     posterior = dynamics.hypothesis_posterior(*evidence)[:, 0]
@@ -155,24 +165,21 @@ def _warnings_on_data(standing: Standing) -> list[str]:
     summary, dynamics = standing.summary, dynamics_of(standing.plan.problem)
     if reading := summary.reading:
         outcome = "so the test cannot stop yet" if standing.decision is None else "so the horizon accepts the null"
-        return [f"{reading.note}, {outcome}."] * bool(reading.waits) + reading.warnings
+        return [Message(f"{reading.note}, {outcome}.", "no_statistic")] * bool(reading.waits) + reading.warnings
     surprise = dynamics.surprise(summary.n, summary.statistic, summary.spread) if summary.n else None
     warning = f"The data is implausible under every hypothesis: {surprise}. Check the unit and the column."
-    return [warning] * bool(surprise) + dynamics.tally.warnings(summary.n, summary.tally)
+    return [Message(warning, "implausible_data", "column")] * bool(surprise) + dynamics.tally.warnings(
+        summary.n, summary.tally
+    )
 
 
 def _findings(standing: Standing, confidence: float) -> Findings:
-    plan, (n, statistic, waits, *_, reading), decision, _ = standing
-    if decision is None or (reading and waits):
+    plan, (n, statistic, *_, reading), decision, _, waited = standing
+    if decision is None:
         return Findings()
-    findings = findings_at_stop(plan.problem, plan.rule, n, statistic, decision, confidence)
-    if not reading:
-        return findings
-    ends, median = findings.confidence_interval, findings.median_unbiased_estimate
-    return findings._replace(
-        confidence_interval=ends and (float(reading.in_data_unit(ends[0])), float(reading.in_data_unit(ends[1]))),
-        median_unbiased_estimate=None if median is None else float(reading.in_data_unit(median)),
-    )
+    if reading:
+        return findings_of_reading(plan.problem, plan.rule, n, reading, decision, confidence, waited)
+    return findings_at_stop(plan.problem, plan.rule, n, statistic, decision, confidence)
 
 
 def _held_by_prior(problem: Problem, m: int, plain: float, estimate: float, interval: tuple[float, float]) -> list[str]:
@@ -181,10 +188,11 @@ def _held_by_prior(problem: Problem, m: int, plain: float, estimate: float, inte
     (low, high), width = prior.support, interval[1] - interval[0]
     if not (width > 0 and (plain < low or plain > high) and abs(plain - estimate) > width):
         return []
-    return [
+    text = (
         f"The estimate {estimate:.4g} is held at the edge of the prior of {problem.names[m]!r}, which ends at "
         f"{low if plain < low else high:.4g}. The data alone gives {plain:.4g}, so the prior may be too narrow."
-    ]
+    )
+    return [Message(text, "held_by_prior", "prior")]
 
 
 def _side(problem: Problem, m: int, estimate: float) -> str | None:

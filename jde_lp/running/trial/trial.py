@@ -1,6 +1,6 @@
 """One test on its way through its looks, also where they leave the plan."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,11 +8,14 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.order import null_of
 from jde_lp.running.data import Analyses, Data, Lifetimes, Series, Singles, Subjects, Summary, Totals
+from jde_lp.running.data.splitting import KINDS
 from jde_lp.running.rule.runs import checked_seed, seeded_coins
 from jde_lp.running.trial.intake import Intake
+from jde_lp.running.trial.ledger import Ledger
 from jde_lp.running.trial.plan import Plan
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import option
 
 
 class Look(NamedTuple):
@@ -34,7 +37,7 @@ class Trial:
     def __init__(self, plan: Plan, seed: int | None, run: int = 0) -> None:
         self.first_plan = self.plan = plan
         self.seed, self.run = checked_seed(seed), checks.whole(run, "run", 0, 1e7)
-        self.intake, self.looks, self.coin_flips = Intake(), list[Look](), 0
+        self.intake, self.ledger, self.looks, self.coin_flips = Intake(), Ledger(), list[Look](), 0
         self.by_hand = self.is_closed = self._ignores_futility = False
         self.analysis = plan.analysis
         rows = self.analysis and self.analysis.rows
@@ -70,32 +73,55 @@ class Trial:
     @property
     def keeps_record(self) -> bool:
         """Whether its looks are listed. They are not where plain data met the plan, as it may at each observation."""
-        return self.by_hand or not isinstance(self.data, Singles | Totals) or any(x.overruled for x in self.looks)
+        return self.by_hand or self.data.is_analysed or any(x.overruled for x in self.looks)
 
-    def expect_totals(self, kind: str) -> Totals:
-        if isinstance(self.data, Singles):
-            self.data = Totals(self.plan.problem, kind, self.data, self.seed, self.run)
-        if not isinstance(self.data, Totals) or self.data.sizing.kind != kind:
-            raise InputError("The saved test took data of another shape. Resume it with rows of that shape.")
+    @property
+    def waited(self) -> tuple[int, ...]:
+        """The earlier looks whose analysis had no statistic."""
+        return tuple(look for look, (summary, *_) in enumerate(self.looks[:-1]) if summary.reading and summary.waits)
+
+    @property
+    def series(self) -> Series:
+        assert isinstance(self.data, Series)
         return self.data
 
-    def expect_analyses(self) -> Analyses:
+    def expect_totals(self, kind: str) -> None:
+        if self.data.is_plain:
+            self.data = Totals(self.plan.problem, kind, self.data, self.seed, self.run)
+        if self.data.kind != kind:
+            raise InputError(
+                "The saved test took data of another shape. Resume it with rows of that shape.", code="other_shape"
+            )
+
+    def expect_analyses(self) -> None:
         if not isinstance(self.data, Analyses):
             if len(self.data.block()):
-                raise InputError("The saved test took raw data, so it cannot go on with --estimate.")
+                raise InputError("The saved test took raw data, so it cannot go on with estimates.", code="other_shape")
             self.data = Analyses(self.analysis)
-        return self.data
+
+    def restore_data(self, saved: dict[str, Any]) -> None:
+        if "analyses" in saved:
+            self.expect_analyses()
+        if "totals" in saved:
+            self.expect_totals(checks.choice(saved["totals"]["kind"], "kind", KINDS))
+        self.data.restore(saved)
 
     def ignore_futility(self) -> bool:
         """From the last look on. True if that had stopped the test."""
         if self.plan.problem.binding:
             raise InputError(
-                "--ignore-futility needs a design with binding = false. This one counts on its stops for futility: "
-                "going on past one would break the null's limit."
+                f"{option('ignore_futility', True)} needs a design with binding = false. This one counts on its stops "
+                "for futility: going on past one would break the null's limit.",
+                code="binding_futility",
+                field="ignore_futility",
             )
         self._ignores_futility = True
         if reopens := self.overrule():
+            late = self.ledger.reopen(self.last_look)
             self.advance()
+            for block in late:
+                if len(rest := block[self.take(block) :]):
+                    self.ledger.late.append(rest)
         return reopens
 
     def overrule(self) -> bool:
@@ -106,20 +132,17 @@ class Trial:
 
     def take(self, block: Array) -> int:
         """Rows, with each planned look that they reach. Returns how many the test needed."""
-        assert isinstance(self.data, Series)
         self.advance()
-        used, reached = 0, self.data.reached(block)
+        used, reached = 0, self.series.reached(block)
         while used < len(block) and not self.stopped:
             start, used = used, min(max(int(reached.searchsorted(self.next_look)), used) + 1, len(block))
-            self.data.add(block[start:used])
+            self.series.add(block[start:used])
             self.advance()
         return used
 
     def advance(self) -> None:
         """Take each planned look that the data has reached."""
-        while not self.stopped and self.next_look <= self.data.samples:
-            if (n := self.data.size_of_look(self.next_look)) is None:
-                return
+        while not self.stopped and (n := self.data.size_of_look(self.next_look)) is not None:
             self.look_at(n)
 
     def look_at(self, n: int, final: bool = False) -> None:
@@ -128,24 +151,37 @@ class Trial:
         self.is_closed = final
         self._judge(self.data.at(n))
 
-    def plan_look(self, n: int, final: bool) -> None:
-        """In place of the next planned one, and of any others up to n."""
+    def add_look(self, final: bool) -> None:
+        """One more than planned, at the end of the data, if the test is open and has data beyond its last look."""
+        if not self.stopped and (n := self.data.samples) > self.last_look:
+            self.plan_look(n, final, is_extra=True)
+            self.look_at(n, final)
+            self.by_hand = True
+
+    def plan_look(self, n: int, final: bool, is_extra: bool = False) -> None:
+        """In place of any planned ones up to n, and unless it `is_extra` of the next in any case."""
         done, planned = len(self.looks) - 1, self.plan.problem.looks
         if n != self.next_look or (final and n != planned[-1]):
-            later = planned[min(done + 2, len(planned) - 1) :].tolist()  # an early look does not end the test
+            later = planned[
+                min(done + 2 - is_extra, len(planned) - 1) :
+            ].tolist()  # an early look does not end the test
             looks = [*planned[1 : done + 1].tolist(), n, *(size for size in later if size > n and not final)]
             self.plan = self.plan.replanned(looks, done)
 
-    def repeat_look(self) -> None:
+    def repeat_look(self, statistic: list[float] | None) -> None:
         """The next one of a saved test, whose plan is restored and whose data is all there."""
         if self.stopped or self.next_look > self.data.samples:
             raise InputError("its data does not lead to its looks.")
-        self._judge(self.data.at(self.next_look))
+        summary = self.data.at(self.next_look)
+        if summary.reading and statistic:
+            reading = summary.reading.as_recorded(statistic[0])
+            summary = summary._replace(statistic=reading.statistic, reading=reading)
+        self._judge(summary)
 
     def path(self) -> tuple[Array, Array]:
         """Sizes, and the statistic at each: after each observation if they are known, and else at the looks."""
-        if isinstance(self.data, Singles):
-            return np.arange(1, self.samples + 1), self.data.path(self.samples)
+        if (path := self.data.path(self.samples)) is not None:
+            return np.arange(1, self.samples + 1), path
         summaries = [look.summary for look in self.looks]
         statistics = np.concatenate([summary.statistic for summary in summaries], axis=1)
         return np.array([summary.n for summary in summaries[1:]], dtype=int), statistics[:, 1:]

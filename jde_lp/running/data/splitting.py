@@ -51,7 +51,7 @@ def hypergeometric(rng: np.random.Generator, good: Array, bad: Array, sample: in
     return found + rng.hypergeometric(good, bad, left)
 
 
-class Ledger:
+class EndToEnd:
     """One arm's rows, laid end to end: after i of them, the size is `ends[i]` and the count `sums[i]`."""
 
     def __init__(self, sizing: Sizing) -> None:
