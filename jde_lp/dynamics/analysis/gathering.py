@@ -16,6 +16,7 @@ from jde_lp.support.messages import Message
 
 _BULK = np.array([-2.0, 2.0])  # in normal scores of a prior; beyond them too little of it lies to matter for its MSE
 _NOTABLE_SKEWNESS = 0.02  # adds 3 % to a tail at z = 2
+_LARGE = 1e9  # a sample whose divisors n − 1 are as good as n
 _SCORES = np.linspace(-40, 40, 8001)  # a tail beyond these is 0
 
 
@@ -93,6 +94,12 @@ class Analysis(Standardiser):
             return None
         control, treatment = (n * self.plan.shares).tolist()
         return control, treatment
+
+    @property
+    def correlation(self) -> float:
+        """As planned, of two treatments without an effect that are compared with the same control."""
+        assert self.plan
+        return min(float(self.plan.expected(_LARGE, end).score(end).control_share[0]) for end in self.ends.tolist())
 
     def plain_z_of(self, n: int, statistic: float) -> float:
         """The z that the rule counts as this value of its statistic, if the null and the planning values hold."""

@@ -25,6 +25,7 @@ class Reading:
     statistic: for the rule, of shape (1, 1). Without a z it is the null's facing end, and the test `waits`.
     z: against the null's nearer facing end. It points towards the effect, or in a two-sided test upwards.
     counted_z: what the rule takes for it: the same, or less in size where z would overstate the evidence.
+    control_share: of the variance of z. It is the correlation with a like comparison against the same control.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Reading:
         self._end, sign = float(standardiser.places[seen.end[0]]), int(standardiser.signs[seen.end[0]])
         self._z, guarded, self._error_at_end = float(seen.z[0]), float(seen.guarded[0]), seen.standard_error[0]
         self.z, self.counted_z, self.waits = sign * self._z + 0.0, sign * guarded + 0.0, math.isnan(self._z)
-        self._planned_error = float(standardiser.planned_error(n))
+        self._planned_error, self.control_share = float(standardiser.planned_error(n)), float(seen.control_share[0])
         # What the rule takes off z widens the interval, so that the two agree.
         self._widening = 1 + abs(self._z - guarded) / max(abs(guarded), 1)
 

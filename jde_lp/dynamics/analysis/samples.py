@@ -16,12 +16,14 @@ from jde_lp.support.arrays import Array
 class Score(NamedTuple):
     """The evidence that θ lies above some value: z, or NaN if there is none.
 
-    The standard error of the estimate on the link scale, and the skewness of z, are those at that value.
+    The standard error of the estimate on the link scale, the skewness of z, and the control's share of its variance
+    are those at that value.
     """
 
     z: Array
     standard_error: Array
     skewness: Array
+    control_share: Array
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Estimate(Sample):
 
     def score(self, theta: Array | float) -> Score:
         z = (self.link(self.value) - self.link(theta)) / self.standard_error
-        return Score(z, self.standard_error, np.zeros_like(z))
+        return Score(z, self.standard_error, np.zeros_like(z), np.full_like(z, np.nan))
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ class Standardised(NamedTuple):
     z: Array
     guarded: Array
     standard_error: Array
+    control_share: Array
     statistic: Array
 
 
@@ -66,6 +67,7 @@ class Standardiser:
         self.ends = np.unique([end for end, _ in contrasts])
         self.places = self.space.link(self.ends)
         self.is_enclosed = len(self.ends) == 2 and len(null.pieces) == 1
+        self.is_two_sided = len(contrasts) == 2 and len(null.pieces) < 2
         # As protocols print it, z points towards the effect, unless that lies on both sides of the null.
         below = [all(effect < end for own, effect in contrasts if own == end) for end in self.ends.tolist()]
         self.signs = np.where(np.array(below) & (not self.is_enclosed), -1, 1)
@@ -95,7 +97,7 @@ class Standardiser:
             guarded = guarded + inwards * np.maximum(1 / planned - 1 / score.standard_error, 0)
         place = self.places[end] + planned * np.where(np.isnan(guarded), 0, guarded)
         statistic = self.space.unlink(np.clip(place, self._borders[end], self._borders[end + 1]))
-        return Standardised(end, score.z, guarded, score.standard_error, statistic)
+        return Standardised(end, score.z, guarded, score.standard_error, score.control_share, statistic)
 
 
 def less_skewness(z: Array, skewness: Array, allowance: float = TAIL_ALLOWANCE) -> Array:

@@ -21,10 +21,12 @@ from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.problem import Problem
 from jde_lp.model.reference import Component
+from jde_lp.model.treatments import check_treatments
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 _MOST_ALLOCATION = 1e4  # either way; no trial is less even, so it is a slip
+_MOST_TREATMENTS = 100  # more is a slip, or a screening that wants another kind of limit
 _USUAL_BOUNDARY = 2.2  # in z, of a test at 2.5 % with a few looks
 _PLANNING_KEYS = {
     "baseline": "the control's rate or mean that you expect",
@@ -42,6 +44,7 @@ class LargeSample(Likelihood):
         baseline: for rates and a ratio of means, the control's that is expected.
         deviation: for means, that of one subject's value that is expected, or (control, treatment).
         allocation: subjects in the treatment for each in the control.
+        treatments: how many are compared with the one control. The null's limit is then on any false win.
 
     `baseline` and `deviation` only plan the size: a wrong one changes the power, not the null's error. Samples count
     the subjects of both arms, or for a hazard ratio the events. A ratio's MSE is that of its logarithm.
@@ -55,8 +58,9 @@ class LargeSample(Likelihood):
     baseline: float | None = None
     deviation: Any = None
     allocation: float = 1.0
+    treatments: int = 1
     name = "large-sample"
-    _options = ("arm", "estimate")
+    _options = ("arm", "estimate", "treatments")
     _starter = Starter(
         theta="the effect of a treatment against a control. Observations are the subjects of both arms together",
         likelihood='effect = "mean-difference"    # or rate-difference, or a mean-, rate-, odds- or hazard-ratio\n'
@@ -86,6 +90,7 @@ class LargeSample(Likelihood):
             "allocation": checks.number(
                 self.allocation, "allocation", above=1 / _MOST_ALLOCATION, below=_MOST_ALLOCATION
             ),
+            "treatments": checks.whole(self.treatments, "treatments", 1, _MOST_TREATMENTS),
             "parameter": EFFECTS[effect].parameter,
             "parameter_range": EFFECTS[effect].parameter_range,
         }
@@ -94,6 +99,8 @@ class LargeSample(Likelihood):
 
     def to_dict(self) -> dict[str, Any]:
         given = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items() if v is not None}
+        if self.treatments == 1:
+            del given["treatments"]
         return {"family": self.name} | given
 
     @cached_property
@@ -111,6 +118,8 @@ class LargeSample(Likelihood):
         return self._plan.deviation(float(self._is_ratio), float(self._is_ratio))
 
     def _planned(self, problem: Problem) -> Self:
+        if self.treatments > 1:
+            check_treatments(problem)
         for m, hypothesis in enumerate(problem.hypotheses):
             marks, mark = marks_of(problem.hypotheses, m), "region's end" if hypothesis.region else "prior's median"
             if len(hypothesis.pieces) > 1:  # one side may only mirror the other
@@ -152,7 +161,7 @@ class LargeSample(Likelihood):
         return DataShape(partial(_is_subject, binary), expected, ("arm", "value"), binary, self._plan.unit)
 
     def _format_version(self) -> int:
-        return 4 if self.effect == "mean-ratio" else 3
+        return 4 if self.effect == "mean-ratio" or self.treatments > 1 else 3
 
 
 def _checked_deviation(value: Any) -> float | tuple[float, ...]:

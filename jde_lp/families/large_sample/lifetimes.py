@@ -46,7 +46,8 @@ class RiskSets(Subjects):
         # half the cumulative hazard, and so near z = 2 acts as that hazard's share more of skewness.
         thinning = 1 + (events / subjects).cumsum(axis=0)
         third = (variances * (control - treatment) * (2 * untied - 1) * thinning).sum(axis=0)
-        return Score(self._excess(chances) * error, error, third * error**3)
+        share = (variances * treatment).sum(axis=0) * error**2
+        return Score(self._excess(chances) * error, error, third * error**3, share)
 
     def estimate(self) -> Array:
         from scipy.optimize import elementwise  # slow to load, and no design needs it

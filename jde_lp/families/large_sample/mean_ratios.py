@@ -29,10 +29,11 @@ class MeanRatio(Means):
     def score(self, theta: Array | float) -> Score:
         factors = np.array([theta, np.ones_like(theta)]).reshape(2, -1)
         means, subjects = factors * self.means, self.sizes.sum(axis=0)
-        z, error, _ = self._welch(np.where(self.means[0] >= 0, means[1] - means[0], np.nan), factors)
+        z, error, _, share = self._welch(np.where(self.means[0] >= 0, means[1] - means[0], np.nan), factors)
         guesses = self._skewness_if_alike(factors), self._skewness_by_variation()
         worse = np.where(z > 0, np.fmin(*guesses), np.fmax(*guesses))
-        return Score(z, error * subjects / (self.sizes * np.abs(means)).sum(axis=0), -_SKEWNESS_OF_T * worse)
+        mean = (self.sizes * np.abs(means)).sum(axis=0) / subjects
+        return Score(z, error / mean, -_SKEWNESS_OF_T * worse, share)
 
     def why_no_statistic(self) -> str:
         return "The control's mean is negative" if self.means[0, 0] < 0 else super().why_no_statistic()

@@ -67,7 +67,7 @@ class Means(Subjects):
         variance = np.where(varies, parts.sum(axis=0), np.nan)
         error = np.sqrt(variance)
         z = _z_of_t(excess / error, _welch_freedom(parts / variance, freedom))
-        return Score(z, error, np.zeros_like(z))
+        return Score(z, error, np.zeros_like(z), parts[0] / variance)
 
     def why_no_statistic(self) -> str:
         return "An arm has only one subject" if self.sizes[:, 0].min() < 2 else "The values do not vary within the arms"

@@ -117,7 +117,8 @@ class Counts(Subjects):
         variances = slope * slope * rates * (1 - rates) / self.sizes
         error = np.sqrt(np.where((events > 0) & (events < subjects), variances.sum(axis=0), np.nan))
         third = (variances * slope * (1 - 2 * rates) / self.sizes).sum(axis=0)
-        return Score((slope * (observed - rates)).sum(axis=0) / error, error, third / error**3)
+        z = (slope * (observed - rates)).sum(axis=0) / error
+        return Score(z, error, third / error**3, variances[0] / error**2)
 
     def why_no_statistic(self) -> str:
         return "Every subject has had the event" if self.events[:, 0].any() else "There are no events"
