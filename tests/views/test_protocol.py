@@ -170,3 +170,21 @@ def test_names_cannot_break_out_of_a_format(tmp_path):
     assert "<b>" not in pages["md"] + pages["html"]
     assert ";=" not in pages["csv"]
     assert len(list(csv.reader(pages["csv"].splitlines(keepends=True)))) == 3
+
+
+def test_a_plain_z_keeps_the_limit_by_the_protocol_of_rare_events():
+    null = jde_lp.Hypothesis("no lift", region=[0, 1], max_error=0.025)
+    lift = jde_lp.Hypothesis("lift", region=[2, np.inf], max_error=0.2)
+    family = jde_lp.LargeSample("rate-ratio", baseline=0.002, allocation=0.1)
+    design = jde_lp.design(jde_lp.Problem(family, [null, lift], looks=[0.7, 0.85, 1.0], binding=False))
+    frame, rng = design.protocol(), np.random.default_rng(0)
+    sizes = frame[["n[control]", "n[treatment]"]].to_numpy().round().astype(int)
+    events = rng.binomial(np.diff(sizes, axis=0, prepend=0), 0.002, (300_000, 3, 2)).cumsum(axis=1)
+    pooled = events.sum(axis=2) / sizes.sum(axis=1)
+    z = np.diff(events / sizes)[..., 0] / np.sqrt(pooled * (1 - pooled) * (1 / sizes).sum(axis=1))
+    plain, counted = ((z >= frame[f"{key}[efficacy]"].to_numpy()).any(axis=1).mean() for key in ("z", "counted_z"))
+    assert 0.023 < plain < 0.0255 < 0.03 < counted
+    assert "Koopman" in frame.attrs["statement"]
+    totals = pd.DataFrame({"arm": [0, 1], "events": [99, 15], "subjects": sizes[0]})
+    (look,) = design.run(totals, "events", trials="subjects", arm="arm", control=0, look=True).looks
+    assert look["z_boundaries"][-1] == pytest.approx(frame["counted_z[efficacy]"][0], abs=1e-3)

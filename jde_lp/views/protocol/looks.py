@@ -20,6 +20,8 @@ from jde_lp.support.arrays import Array
 from jde_lp.views.protocol.boundaries import Boundary, boundaries_of, crossings
 from jde_lp.views.units import unit_of
 
+_HALF_A_DIGIT = 5e-4  # of z as it is printed
+
 
 class Protocol:
     """Attributes:
@@ -87,6 +89,8 @@ class Protocol:
             estimate, z, p = self._figures(boundary, n, np.r_[fixed, value][:, None])
             own = {"count": value} if self.counts else {} if self.reads_estimate else {"statistic": value}
             own |= {"coin_from": coin_from, "coin": coin, "estimate": estimate, "z": z, "p": p}
+            if self.is_skewed and np.isfinite(z):
+                own |= {"z": analysis_of(self.problem).plain_z_of(n, value), "counted_z": z}
             row |= {f"{key}[{boundary.name}]": entry for key, entry in own.items()}
         return row
 
@@ -111,6 +115,19 @@ class Protocol:
         z = self._scorer(edge)(n, statistic)
         sign, sides = (edge.direction, 2) if self.is_two_sided else (1, 1)
         return estimate, sign * z if np.isfinite(z) else np.nan, min(sides * float(special.ndtr(-z)), 1.0)
+
+    @cached_property
+    def is_skewed(self) -> bool:
+        """Whether a plain z must go further than the counted one, at some boundary."""
+        analysis, looks = (
+            analysis_of(self.problem),
+            zip(self.problem.looks[1:], self.design.rule.regions[1:], strict=True),
+        )
+        return bool(analysis and analysis.plan) and any(
+            abs(analysis.plain_z_of(n, edge) - analysis.z_of(n, edge)) > _HALF_A_DIGIT
+            for n, regions in looks
+            for edge in regions.edges[0]
+        )
 
     @cached_property
     def reads_estimate(self) -> bool:

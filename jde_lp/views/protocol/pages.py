@@ -94,14 +94,15 @@ def _sheets(plan: Protocol, width: float) -> tuple[list[Sheet], list[str]]:
 def _boundary_columns(plan: Protocol, frame: pd.DataFrame, boundary: Boundary) -> Columns:
     """What the table of the rule does not have of it. The first column says which boundary it is."""
     problem, theta = plan.problem, theta_of(plan.problem)
-    forms = {"p": "{:.3g}".format} if is_standardised(problem) else {"z": "{:z.3f}".format, "p": "{:.3g}".format}
+    scores = ["counted_z"] * plan.is_skewed if is_standardised(problem) else ["z"]
+    forms = dict.fromkeys(scores, "{:z.3f}".format) | {"p": "{:.3g}".format}
     if not (is_standardised(problem) or plan.reads_estimate):
         forms = {"estimate": theta.text} | forms
     (key, first), *others = ((key, _cells(frame, f"{key}[{boundary.name}]", form)) for key, form in forms.items())
     places = [own.place for own in plan.boundaries if own.hypothesis == boundary.hypothesis]
     action = problem.hypotheses[boundary.hypothesis].actions[-1 if boundary.place > places[0] else 0]
     end = (" from" if boundary.side > 0 else " to") * (places.count(boundary.place) > 1)
-    return [(f"{action}{end}: {key}", first), *others]
+    return [(f"{action}{end}: {key.replace('_', ' ')}", first), *others]
 
 
 def _cells(frame: pd.DataFrame, column: str, shown: Callable[[Any], str]) -> list[str]:

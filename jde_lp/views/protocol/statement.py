@@ -1,6 +1,7 @@
 """The rule and its guarantees in words, for an analysis plan."""
 
 from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.problem import Problem, safeguards_of
 from jde_lp.running.inference.edges import edges_of
 from jde_lp.running.inference.stagewise import is_stagewise
@@ -45,10 +46,11 @@ def notes(plan: Protocol) -> list[str]:
     problem, theta, sentences = plan.problem, theta_of(plan.problem), []
     if plan.boundaries:
         ends = dict.fromkeys(f"{theta.symbol} = {theta.text(edge.median)}" for edge in edges_of(problem, plan.null))
+        z = "the counted z" if plan.is_skewed else "z"
         sign = "above the null" if plan.is_two_sided else "away from the null"
         sentences += [
             f"p is the {'two' if plan.is_two_sided else 'one'}-sided p-value that a fixed test against "
-            f"{' or '.join(ends)} gives at the boundary, and z its normal score, positive {sign}.",
+            f"{' or '.join(ends)} gives at the boundary, and {z} its normal score, positive {sign}.",
             "A dash means that the test cannot stop so at that look.",
         ]
     if plan.law:
@@ -83,9 +85,11 @@ def _rule(plan: Protocol) -> list[str]:
     otherwise = "; otherwise it continues" * (len(problem.looks) > 2)
     sentences = [f"At each look it stops with one of {endings} where the table says so for {reads}{otherwise}."]
     if phrases.is_standardised(problem):
+        sentences += analysis_of(problem).statistic_sentences()
+    if plan.is_skewed:
         sentences.append(
-            "z takes its standard error from the data; the estimates shown are those that it means if the planning "
-            f"values hold ({phrases.settings(problem.likelihood.to_dict())})."
+            "The boundaries of z allow for the skewness that is planned. jde-lp run takes the data's own, and compares "
+            "the counted z with the boundaries that are given for it."
         )
     if plan.is_section:
         sentences.append(
