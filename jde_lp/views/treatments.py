@@ -1,8 +1,14 @@
 """What a design of several treatments adds to that of one comparison."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from jde_lp.designing.record import Record
 from jde_lp.model.likelihood import analysis_of
+from jde_lp.model.order import null_of
+from jde_lp.running.trial.state import State
 from jde_lp.support.wording import figure
+from jde_lp.views.phrases import quoted
 
 
 def treatment_sentences(design: Record) -> list[str]:
@@ -22,3 +28,33 @@ def treatment_sentences(design: Record) -> list[str]:
         f"the treatments are alike, and {most}.",
         "Every other figure, the power and any certificate of optimality are those of one comparison.",
     ]
+
+
+def standings(design: Record, outcomes: Mapping[Any, State]) -> dict[str, Any]:
+    """For the JSON of `run`: the treatments by what is to be done with them."""
+    null = null_of(design.problem)
+    decisions = {"drop": null, "accepted": 1 - null, "continue": None}
+    names = {key: [name for name, state in outcomes.items() if state.decision == m] for key, m in decisions.items()}
+    return names | {"adjusted": False, "pairwise_error": design.pairwise_error}
+
+
+def standing_sentences(design: Record, outcomes: Mapping[Any, State]) -> list[str]:
+    found, null, unseen = standings(design, outcomes), null_of(design.problem), design.treatments - len(outcomes)
+    forms = {
+        "drop": f"Drop {', '.join(found['drop'])}: the test accepts {quoted(design.problem.names[null])}.",
+        "accepted": f"For {', '.join(found['accepted'])} the test accepts {quoted(design.problem.names[1 - null])}.",
+        "continue": f"Go on with {', '.join(found['continue'])}, and with the control.",
+    }
+    sentences = [sentence for key, sentence in forms.items() if found[key]]
+    if unseen:
+        sentences.append(f"There are no rows yet of {unseen} of the {design.treatments} treatments.")
+    elif not found["continue"]:
+        sentences.append("Every treatment has stopped, so the control stops too.")
+    return [*sentences, adjustment_sentence(design)]
+
+
+def adjustment_sentence(design: Record) -> str:
+    return (
+        f"The decisions allow for all {design.treatments} treatments. Estimates, intervals and p-values are not "
+        f"adjusted for them, only for the stopping: hold a p-value against {figure(design.pairwise_error, 3)}."
+    )
