@@ -191,6 +191,7 @@ TRIALS = {
         hazards(), 1.0, 0.55, lifetimes(240, 1, 0.5, 0.1, 0.7), False
     ),
     "hazard ratio, arms 1 to 2": Trial(hazards(2), 1.0, 0.55, lifetimes(240, 1, 0.5)),
+    "the same, and nearly all have the event": Trial(hazards(2), 1.0, 0.55, lifetimes(115, 3, 0.02), False),
     "hazard ratio, arms 1 to 4, one look": Trial(hazards(4), 1.0, 0.4, lifetimes(100), looks=1),
     "hazard ratio, margin 1.8, tied times": Trial(hazards(), 1.8, 1.0, lifetimes(240, 1, 0.5, 0.1)),
 }

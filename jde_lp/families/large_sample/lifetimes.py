@@ -18,6 +18,7 @@ _ESTIMATE_TOLERANCE = 1e-10  # of the logarithm
 _WAY_TO_EFFECT = 0.45
 _MODERATE_EFFECT = math.log(0.6)  # up to here Schoenfeld's formula overstates the power by under one point
 _COST_OF_EFFECT = 0.05  # in σ, for each unit of the squared logarithm beyond that; fitted to simulated trials
+_MOST_THINNING = 2.5  # 1 + a mean cumulative hazard of 1, and more since it moves with z; fitted to simulated trials
 _PLENTY = 1e9  # subjects for each event, so that none is ever short
 _SUBJECTS_PER_EVENT = 2  # in a simulated trial, at its horizon
 _PERIODS = 8  # between which its risk sets shrink; twice as many move its power by under 0.1 point
@@ -100,9 +101,9 @@ class LifetimesPlan(Plan):
     )
 
     def planned_skewness(self, n: float, theta: float) -> Array:
-        """At most: if every subject has the event, the cumulative hazard at an event is 1 on average."""
+        """As it acts where nearly every subject has the event, which is the most."""
         treated = self.treated_share(theta)
-        return np.array([2 * (1 - 2 * treated) / math.sqrt(n * treated * (1 - treated))])
+        return np.array([_MOST_THINNING * (1 - 2 * treated) / math.sqrt(n * treated * (1 - treated))])
 
     def treated_share(self, theta: Any) -> Any:
         return 1 - 1 / (1 + self.allocation * theta)

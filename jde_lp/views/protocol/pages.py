@@ -95,7 +95,8 @@ def _boundary_columns(plan: Protocol, frame: pd.DataFrame, boundary: Boundary) -
     """What the table of the rule does not have of it. The first column says which boundary it is."""
     problem, theta = plan.problem, theta_of(plan.problem)
     scores = ["counted_z"] * plan.is_skewed if is_standardised(problem) else ["z"]
-    forms = dict.fromkeys(scores, "{:z.3f}".format) | {"p": "{:.3g}".format}
+    forms: dict[str, Callable[[Any], str]] = dict.fromkeys(scores, "{:z.3f}".format)
+    forms["p"] = "{:.3g}".format
     if not (is_standardised(problem) or plan.reads_estimate):
         forms = {"estimate": theta.text} | forms
     (key, first), *others = ((key, _cells(frame, f"{key}[{boundary.name}]", form)) for key, form in forms.items())
