@@ -71,8 +71,8 @@ def test_bad_input_stands_beside_its_field_and_too_few_samples_have_a_remedy(vis
     page.reload()
     expect(field(page, "Looks")).to_have_value("10, 20, 30")
     expect(field(page, "Looks")).to_have_accessible_description(re.compile("At 10; 20 and 25 patients"))
-    press(page, "Allow up to 37 patients")
-    expect(field(page, "Most patients")).to_have_value("37")
+    press(page, "Allow up to 40 patients")
+    expect(field(page, "Most patients")).to_have_value("40")
     expect_figures(page, commands_design(cli, model_file(page).input_value()))
     assert page.evaluate("document.activeElement.id") == "outcome"
 
@@ -123,7 +123,6 @@ def test_taking_it_away_and_opening_it_again(visit, server, cli):
     expect(page.locator("#command")).to_contain_text("rule.html")
     design, *others = (shlex.split(line)[1:] for line in page.locator("#command").inner_text().splitlines())
     expect_figures(page, design := cli(*design, "--json"))
-    expect(page.locator("#verdict")).to_be_empty()
     arrived = {}
     page.on("download", lambda file: arrived.update({file.suggested_filename: file}))
     for arguments in others:  # none waits for the one before

@@ -59,14 +59,15 @@ def step_of(values: Values) -> float:
 
 def lengthened(values: Values, horizon: int) -> dict[str, str]:
     """The entries for a test of at least this many samples. Even looks keep their pace, and others their shares."""
-    schedule, step = schedule_of(values), step_of(values)
-    pace, entered = 1, {}
-    if isinstance(values["looks"], Every):
-        pace = _in_steps(values["looks"].size, step)
-    elif (sizes := schedule.sizes) and len(sizes) > 1:
-        if not is_even(sizes) or horizon > _MOST_LISTED * sizes[0]:
-            return {"looks": _shown([round(size * horizon / sizes[-1]) * step for size in sizes]), "horizon": ""}
-        pace, entered = sizes[0], {"looks": _shown(Every(sizes[0] * step))}
+    looks, step, entered = values["looks"], step_of(values), {}
+    if sizes := Schedule(looks).sizes:
+        if not is_even(sizes) or horizon * step > _MOST_LISTED * sizes[0]:
+            scaled = [round(size * horizon / sizes[-1]) * step for size in sizes]
+            is_enough = sizes[-1] >= horizon * step  # the most samples had cut the list short
+            return {"horizon": ""} | ({} if is_enough else {"looks": _shown(scaled)})
+        looks = Every(sizes[0])
+        entered = {"looks": _shown(looks)}
+    pace = _in_steps(looks.size, step) if isinstance(looks, Every) else 1
     return entered | {"horizon": entries.shown(math.ceil(horizon / pace) * pace * step)}
 
 
