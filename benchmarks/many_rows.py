@@ -43,6 +43,15 @@ def write_rows(path: str, count: int, as_json: bool = False) -> None:
             file.write(f"{arm},{int(draw.random() < 0.05)},{size},{days},{draw.randrange(2)},{entered}\n")
 
 
+def keyed_rows() -> list[list[str]]:
+    """The same file each time, so that the runs with a saved test all know every key."""
+    with Path("rows.csv").open(encoding="utf-8") as rows, Path("keyed.csv").open("w", encoding="utf-8") as keyed:
+        keyed.writelines(f"{f'u{number}' if number else 'id'},{row}" for number, row in enumerate(rows))
+    run = ["run", "means.npz", "keyed.csv", "--column", "size", "--key", "id", *ARMS]
+    first = process_row("`run --key`, and save", [*run, "--save", "keyed.json"], 4)
+    return [first, process_row("`run --key`, every key known", [*run, "--state", "keyed.json"], 4)]
+
+
 def many_rows() -> None:
     for name, (likelihood, null, effect, horizon) in DESIGNS.items():
         looks = [horizon * look // 5 for look in range(1, 6)]
@@ -61,6 +70,7 @@ def many_rows() -> None:
         "survival with dates, five replans": [*survival, "--entry", "entered"],
     }
     rows = [process_row(f"`run`, {name}", ["run", *arguments, *ARMS], 3) for name, arguments in work.items()]
+    rows += keyed_rows()
     few, many = (
         jde_lp("run", "means.npz", x, "--column", "size", *ARMS).megabytes for x in ("quarter.csv", "rows.csv")
     )

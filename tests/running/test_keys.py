@@ -76,6 +76,7 @@ def test_any_way_of_handing_in_a_data_set_gives_the_outcome_of_one_run(staged, t
     def interrupt(*_):
         raise KeyboardInterrupt
 
+    monkeypatch.setattr("jde_lp.running.data.journal._LONG", 12)
     for seed in range(3):
         name, frame, options = data_set(shape, rng := np.random.default_rng(seed))
         design, state = staged(name), tmp_path / f"{seed}.json"

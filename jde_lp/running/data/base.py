@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.running.data.journal import unpacked
 from jde_lp.support.arrays import Array
 
 # A block has a row for each row of data. These are its first columns, unless a class says otherwise.
@@ -127,7 +128,7 @@ def needs_run(what: str) -> InputError:
 
 
 def saved_numbers(entries: Any) -> Array:
-    numbers = np.array(entries)
+    numbers = unpacked(entries) if isinstance(entries, dict) else np.array(entries)
     if numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
         raise InputError("its data holds something that is not a number.")
     return numbers.astype(float)

@@ -74,8 +74,8 @@ class Singles(Series):
         return {"observations": self.observations} | ({"arms": self.arms} if any(self.leftover(0, False)) else {})
 
     def restore(self, saved: dict[str, Any]) -> None:
-        width = self._shape.arms * self._signal.width
-        complete = saved_numbers(saved["observations"]).reshape(len(saved["observations"]), width)
+        complete = saved_numbers(saved["observations"])
+        complete = complete.reshape(len(complete), self._shape.arms * self._signal.width)
         if not self._signal.is_plain:
             self.add(_block_of_reals(complete))
             return

@@ -67,7 +67,9 @@ class Batch(NamedTuple):
         entry.digest = digest_of((self.block[order] + 0.0).tobytes() + counts)
         if "stamp" in rows:
             stamps = rows["stamp"][self.owner]
-            entry.stamps = digest_of("\n".join(stamps[order].tolist()).encode(errors="replace"))
+            entry.stamps = digest_of(
+                "\n".join(stamps[slice(None) if "key" in rows else order].tolist()).encode(errors="replace")
+            )
             entry.edges = {stamps[place]: digest_of(self.block[place].tobytes()) for place in (0, -1)}
         return entry
 

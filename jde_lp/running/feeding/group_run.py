@@ -53,6 +53,7 @@ class GroupRun(ABC):
 
     def batch(self, rows: Rows) -> Batch:
         """The rows as this test reads them, less those that it knows by their keys. They are not taken yet."""
+        rows["side"] = self.trial.intake.arms_of(rows) if "arm" in rows else np.zeros(len(rows), dtype=int)
         batch = self._batch_of(rows)
         self.read.add(batch)
         self._watch(batch)
@@ -61,17 +62,14 @@ class GroupRun(ABC):
         if "key" in rows:
             twin = self.trial.ledger.twin_of(self.entry)
             is_repeat = bool(twin and twin.digest and twin.stamps == self.entry.stamps)
-            if (fresh := unseen(self.trial, self._shape, batch, self._arms(rows), is_repeat)) is not rows:
+            if (fresh := unseen(self.trial, self._shape, batch, is_repeat)) is not rows:
                 batch = self._batch_of(fresh)
         return self._prepared(batch)
-
-    def _arms(self, rows: Rows) -> Array:
-        return self.trial.intake.arms_of(rows) if "arm" in rows else np.zeros(len(rows), dtype=int)
 
     def _batch_of(self, rows: Rows) -> Batch:
         status, shape = rows["status"], self._shape
         is_bad = (status == WRONG) | ((status == MISSING) & (not shape.format.skip_missing))
-        batch = Batch(rows, *shape.block(rows, self._arms(rows)), int(is_bad.argmax()) if is_bad.any() else len(rows))
+        batch = Batch(rows, *shape.block(rows), int(is_bad.argmax()) if is_bad.any() else len(rows))
         if not batch.is_sound and (shape.is_whole or self._timing.look or self._timing.overrun):
             raise batch.fault()
         return batch

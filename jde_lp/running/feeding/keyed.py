@@ -6,7 +6,7 @@ from jde_lp.errors import InputError
 from jde_lp.observations import Rows
 from jde_lp.observations.cells import label_key
 from jde_lp.observations.keys import form_of
-from jde_lp.observations.rows import AGREEING, MISSING, SKIPPED, USABLE, coded
+from jde_lp.observations.rows import AGREEING, MISSING, SKIPPED, USABLE
 from jde_lp.running.feeding.batch import Batch
 from jde_lp.running.feeding.shapes import Shape
 from jde_lp.running.trial.keys import Keys
@@ -14,15 +14,15 @@ from jde_lp.running.trial.trial import Trial
 from jde_lp.support.arrays import Array
 from jde_lp.support.messages import Message, option
 
-_STATUS, _ARM, _VALUE = range(3)  # the first columns of the table of keys
+_STATUS, _VALUE = 0, 2  # among `Shape.numbers`
 _NO_ARM = "?"
 _ROUNDING = 1e-13  # relative; a workbook keeps 15 digits
 
 
-def unseen(trial: Trial, shape: Shape, batch: Batch, arm: Array, is_repeat: bool) -> Rows:
+def unseen(trial: Trial, shape: Shape, batch: Batch, is_repeat: bool) -> Rows:
     """The rows that bring something new, which are entered. `is_repeat` if the batch is an earlier file."""
-    rows, table = batch.rows, {"status": batch.rows["status"], "arm": arm} | shape.numbers(batch.rows)
-    numbers, has_key = np.array([*table.values()], dtype=float).T, np.not_equal(rows["key"], None)  # type: ignore[call-overload]
+    rows, table = batch.rows, shape.numbers(batch.rows)
+    numbers, has_key = np.array([*table.values()], dtype=float).T, rows["key"].astype(bool)
     names = _names(trial, rows, has_key)
     keys = _keys_for(trial, [*table], rows["key"][has_key])
     places = keys.places_of(names)
@@ -49,22 +49,21 @@ def unseen(trial: Trial, shape: Shape, batch: Batch, arm: Array, is_repeat: bool
     return rows if is_fresh.all() else rows.take(is_fresh)
 
 
-def all_subjects(keys: Keys) -> tuple[Rows, Array]:
-    """Each with its latest follow-up, and the arm of each."""
+def all_subjects(keys: Keys) -> Rows:
+    """Each with its latest follow-up."""
     rows = Rows.at("the saved test", np.arange(len(keys.names)))
     rows.columns |= dict(zip(keys.columns, keys.numbers.T, strict=True))
-    return rows, rows["arm"]
+    return rows
 
 
 def _names(trial: Trial, rows: Rows, has_key: Array) -> list[str]:
     """A key counts within its arm."""
-    prefix: Array | str = ":"
-    if "arm" in rows:
-        labels, places = coded(rows["arm"])
-        arms = {label_key(label): str(arm) for arm, label in enumerate(trial.intake.labels)}
-        prefixes = [f"{arms.get(key := label_key(label or ''), _NO_ARM + key)}:" for label in labels]
-        prefix = np.array(prefixes, dtype=object)[places]
-    names = (prefix + np.where(has_key, rows["key"], "")).tolist()
+    prefix = np.array(["0:", "1:"], dtype=object)[rows["side"]]
+    arms = set(map(label_key, trial.intake.labels))
+    for row in np.flatnonzero(rows["status"] != USABLE).tolist() if "arm" in rows else ():
+        if (label := label_key(rows["arm"][row] or "")) not in arms:
+            prefix[row] = f"{_NO_ARM}{label}:"
+    names = (prefix + (rows["key"] if has_key.all() else np.where(has_key, rows["key"], ""))).tolist()
     if len(set(names)) < len(names):
         first: dict[str, int] = {}
         for row in np.flatnonzero(has_key).tolist():

@@ -22,7 +22,7 @@ _USES = {
     "trials": "For successes out of a number of trials",
     "exposure": "For counts over an amount of time or material",
 }
-_NUMBERS = ("value", "trials", "exposure", "event", "entry", "versus", "count", "se", "deviation", "samples")
+_NUMBERS = ("status", "side", "value", *KINDS, "entry", "versus", "count", "se", "deviation", "samples")
 _OF_ANALYSIS = {"outcomes": ("trials",), "lifetimes": ("event",), "numbers": ()}  # the kinds that each sort of row has
 
 
@@ -97,17 +97,17 @@ class Shape:
         has_id = "id" in rows and not _are_row_numbers(rows["id"])
         is_dated = "date" in rows and (has_id or self.sort in ("trials", "exposure") or self.format.deviation)
         names = ["key"] if "key" in rows else ["id"] * has_id + ["date"] * bool(is_dated)
-        if parts := [np.where(np.equal(rows[name], None), "", rows[name]) for name in names]:  # type: ignore[call-overload]
+        if parts := [np.where(rows[name].astype(bool), rows[name], "") for name in names]:
             rows["stamp"] = parts[0] if len(parts) == 1 else parts[0] + " " + parts[1]
 
     def numbers(self, rows: Rows) -> dict[str, Array]:
-        """All that the test reads in them."""
+        """All that the test reads in them. `side` is 0 for the control and 1 for the treatment."""
         further = {f"part {place}": part for place, part in enumerate(rows.further().T, 2)}
         return {name: rows[name] for name in _NUMBERS if name in rows} | further
 
-    def block(self, rows: Rows, arm: Array) -> tuple[Array, Array]:
+    def block(self, rows: Rows) -> tuple[Array, Array]:
         """(arm, value, size) of each usable row, or as `Lifetimes` and `Analyses` have it, and the row it is from."""
-        usable = rows["status"] == USABLE
+        usable, arm = rows["status"] == USABLE, rows["side"]
         if self.format.estimate:
             block = block_of(rows.columns.get("samples", np.nan), rows["value"], rows["se"])
         elif self.format.z:

@@ -43,7 +43,7 @@ class SeriesRun(GroupRun):
         if not (self._shape.is_table or self._timing.look):
             rows, usable = batch.rows, batch.rows["status"] == USABLE
             beside = rows[self._beside][usable] if self._beside else None
-            self._sort_watch.add(self._arms(rows)[usable], rows["value"][usable], beside)
+            self._sort_watch.add(rows["side"][usable], rows["value"][usable], beside)
 
     def _prepared(self, batch: Batch) -> Batch:
         trial, shape, data = self.trial, self._shape, self.trial.series
@@ -198,8 +198,8 @@ class LifetimesRun(GroupRun):
     def _by_keys(self, data: Lifetimes) -> Array:
         trial, keys, saved = self.trial, self.trial.ledger.keys, data.block()
         assert keys
-        rows, arm = all_subjects(keys)
-        block = self._prepared(Batch(rows, *self._shape.block(rows, arm), len(rows))).block
+        rows = all_subjects(keys)
+        block = self._prepared(Batch(rows, *self._shape.block(rows), len(rows))).block
         if keys.is_partial:  # so this file must have every subject
             resuming.require_saved_subjects(trial, block, self._timing.cumulative)
             keys.is_partial = False

@@ -11,7 +11,7 @@ import numpy as np
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
-from jde_lp.running.data.journal import encoded
+from jde_lp.running.data.journal import encoded, with_packed_data
 from jde_lp.running.trial.intake import Intake
 from jde_lp.running.trial.ledger import Ledger
 from jde_lp.running.trial.plan import Plan
@@ -88,7 +88,8 @@ def _content(trial: Trial) -> dict[str, Any]:
     content: dict[str, Any] = {"seed": trial.seed, "run": trial.run}
     if (looks := looks_of(trial)) is not None:
         content |= {"look": len(looks), "looks": looks, "by_hand": trial.by_hand, "closed": trial.is_closed}
-    content |= trial.data.content() | trial.intake.content() | trial.ledger.content()
+    data = trial.data.content()  # only a file that is of version 4 anyway is packed
+    content |= (with_packed_data(data) if trial.ledger.keys else data) | trial.intake.content() | trial.ledger.content()
     return content if trial.plan is trial.first_plan else content | {"plan": trial.plan.content()}
 
 

@@ -1,7 +1,5 @@
 """The rows that a test knows by their keys."""
 
-import base64
-import zlib
 from dataclasses import dataclass
 from itertools import compress, repeat
 from typing import Any
@@ -9,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.support import checks
+from jde_lp.running.data.journal import packed, unpacked
 from jde_lp.support.arrays import Array
-from jde_lp.support.capacity import MAX_STORED_BYTES
-
-_FLOAT = np.dtype("<f8")
 
 
 @dataclass
@@ -30,9 +25,10 @@ class Keys:
 
     def places_of(self, names: list[str]) -> Array:
         """−1 for one that is new."""
-        if not self.names:
-            return np.full(len(names), -1)
-        places = dict(zip(self.names, range(len(self.names)), strict=True))
+        if names[: len(self.names)] == self.names:  # as a rule, a file either goes on from the last or is small
+            return np.r_[np.arange(len(self.names)), np.full(len(names) - len(self.names), -1)]
+        is_wanted = list(map(set(names).__contains__, self.names))
+        places = dict(zip(compress(self.names, is_wanted), np.flatnonzero(is_wanted).tolist(), strict=True))
         return np.fromiter(map(places.get, names, repeat(-1)), np.intp, len(names))
 
     def enter(self, names: list[str], numbers: Array, places: Array, which: Array) -> None:
@@ -51,21 +47,3 @@ class Keys:
         if not isinstance(names, list) or set(map(type, names)) - {str} or numbers.shape != (len(names), len(columns)):
             raise InputError("its keys do not fit their rows.")
         return cls(columns, names, numbers, bool(saved["partial"]))
-
-
-def packed(table: Array) -> dict[str, Any]:
-    """JSON has no NaN, and takes seconds to write millions of numbers."""
-    raw = zlib.compress(table.astype(_FLOAT).tobytes("F"), 1)
-    return {"shape": table.shape, "numbers": base64.b64encode(raw).decode()}
-
-
-def unpacked(saved: dict[str, Any]) -> Array:
-    rows, width = (checks.whole(side, "shape", 0) for side in saved["shape"])
-    most, stream = min(rows * width * _FLOAT.itemsize, MAX_STORED_BYTES), zlib.decompressobj()
-    try:
-        raw = stream.decompress(base64.b64decode(saved["numbers"]), most + 1)
-    except zlib.error:
-        raw = b""
-    if not stream.eof or len(raw) != most:
-        raise InputError("a table of its rows cannot be unpacked. Restore the file.")
-    return np.frombuffer(raw, _FLOAT).reshape(width, rows).T.copy()

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.running.trial.keys import Keys, packed, unpacked
+from jde_lp.running.data.journal import packed, unpacked
+from jde_lp.running.trial.keys import Keys
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
