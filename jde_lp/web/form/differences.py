@@ -44,7 +44,7 @@ def _by_label(draft: Draft) -> dict[str, str]:
 
 
 def _by_key(model: Tables) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for key, value in model.items():
         if isinstance(value, dict):
             found |= {f"[{key}] {inner}": tables.inline_text(entry) for inner, entry in value.items()}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 Parse = Callable[[str], Any]
 
 GROUPED = r"[1-9]\d{0,2}(?:,\d{3})+"
-_FACTORS = {"%": Fraction(1, 100), "k": 1000, "M": 1_000_000}
+_FACTORS: dict[str, Fraction | int] = {"%": Fraction(1, 100), "k": 1000, "M": 1_000_000}
 _LEAST_SHARE = 1e-9  # the library's least error limit
 _FARTHEST = 1e25  # from 1, either way; the library must be able to square it
 _MOST_RATIO = 10  # a split of 50 is meant as per cent, and one of 2 as two to one

@@ -51,8 +51,9 @@ def for_a_phone(figure: Figure) -> Picture:
             axes.set_xticks(*zip(*ticks[:: -math.ceil(len(ticks) / _PHONE_TICKS)], strict=True))
     height = grid.nrows * _PANEL_INCHES
     for legend in list(figure.legends):
+        handles: list[Any] = legend.legend_handles
         labels = [text.get_text() for text in legend.get_texts()]
-        figure.legend(legend.legend_handles, labels, loc="outside lower center", frameon=False, fontsize="small")
+        figure.legend(handles, labels, loc="outside lower center", frameon=False, fontsize="small")
         legend.remove()
         height += len(labels) * _LEGEND_ROW_INCHES
     figure.set_size_inches(_PHONE_INCHES, height)

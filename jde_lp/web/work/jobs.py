@@ -121,7 +121,7 @@ def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
 
 def compare(requests: list[DesignRequest], with_plots: bool, progress: Progress) -> Parts:
     """Each part has the result of every request so far."""
-    from jde_lp.web.work.drawing import picture_of
+    from jde_lp.web.work.drawing import for_a_phone, picture_of
 
     results: dict[DesignRequest, Compared | Failure] = {}
     for request in requests:
@@ -129,7 +129,9 @@ def compare(requests: list[DesignRequest], with_plots: bool, progress: Progress)
             test = designed(
                 request, lambda message: progress(f"Design {len(results) + 1} of {len(requests)}: {message}")
             )
-            results[request] = Compared(figures_of(test), picture_of(test.plot(baseline=False)) if with_plots else None)
+            figure = test.plot(baseline=False) if with_plots else None
+            plot = picture_of(figure)._replace(narrow=for_a_phone(figure)) if figure else None
+            results[request] = Compared(figures_of(test), plot)
         except JdeLpError as error:
             results[request] = Failure.of(error)
         yield "results", results
