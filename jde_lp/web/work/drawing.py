@@ -43,6 +43,7 @@ def for_a_phone(figure: Figure) -> Picture:
     for axes, position in panels.items():
         axes.set_subplotspec(grid[position])
         axes.title.set(fontsize="small", wrap=True)
+        axes.tick_params(labelleft=True)
         low, high = axes.get_xlim()
         ticks = [
             (x, label.get_text()) for label in axes.get_xticklabels() if low <= (x := label.get_position()[0]) <= high
