@@ -22,7 +22,7 @@ _SAFETY = 0.4  # of the tolerance, at these points
 _ROUNDING = 1e-12  # another language's asinh may put the end of a range this much further out
 _NARROWEST = 1e-9  # only a leap needs a narrower box
 _NEAR, _REMOTE = 3.0, 12.0  # from the marks. Beyond the second, an estimator may be mere rounding noise.
-_MOST_VALUES = 2_000_000  # of the estimator; this bounds the time and the size that a rough one can take
+_MOST_VALUES = 1_000_000  # of the estimator; this bounds the time and the size that a rough one can take
 
 
 class Patch(NamedTuple):
@@ -59,10 +59,10 @@ def patches_of(
         if series is not None:
             patches += [Patch(box, series)] if np.isfinite(series).all() else []
         elif np.ptp(box[axis]) > least:
-            for part, half in _halves(counts, ranges, axis):  # far boxes and narrow ones come last
-                rank = _distance(half, marks) - np.log(np.ptp(half, axis=1).min().clip(max=1))
+            for part, half in _halves(counts, ranges, axis):  # narrow boxes come last, and far ones late
+                rank = min(_distance(half, marks), _NEAR) / 2 - np.log(np.ptp(half, axis=1).min().clip(max=1))
                 heapq.heappush(waiting, (rank, next(order), part, half))
-    return patches, all(rank > _REMOTE for rank, *_ in waiting)
+    return patches, all(_distance(ranges, marks) > _REMOTE for *_, ranges in waiting)
 
 
 def _scaled(argument: Argument, values: Array) -> Array:
