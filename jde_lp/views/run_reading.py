@@ -19,7 +19,7 @@ def reading_of(read: dict[str, Any], problem: Problem) -> str:
         latest = f" It has taken {counted(len(names), ('file', 'files'))}, the last being {names[-1]}." if names else ""
         return f"Read the saved test, and no new data.{latest}"
     arms, shape, columns = read["arms"], read["shape"], read["columns"]
-    has_arms = len(arms) == 2 and shape != "analyses"
+    has_arms = len(arms) == 2
     noun = problem.words.sample if shape in ("outcomes", "numbers", "signals", "trials") else None
     noun = noun or _NOUNS.get(shape) or (("subject", "subjects") if has_arms else ("observation", "observations"))
     size = read["rows"] if shape in ("exposure", "event") else sum(arm["size"] for arm in arms)

@@ -71,9 +71,17 @@ def _size(outcome: RunState, n: int) -> str:
 def looks_of(outcome: RunState, most: int) -> list[list[str]]:
     """For each of the last ones: its number, size, statistic, boundaries and outcome."""
     trial, rows = trial_behind(outcome), []
+    problem = trial.plan.problem
     for look in outcome.last_looks(most):
-        verdict = CONTINUE if look["decision"] is None else f"accept {look['decision']}"
-        size = unit_of(trial.plan.problem).text(look["samples"], True)
+        verdict = CONTINUE
+        if look["decision"] is not None:
+            m = problem.names.index(look["decision"])
+            verdict = (
+                problem.action(m, outcome.plain_estimate)
+                if problem.hypotheses[m].action
+                else f"accept {look['decision']}"
+            )
+        size = unit_of(problem).text(look["samples"], True)
         rows.append(
             [str(look["look"]), size, *_among_boundaries(look, trial), verdict + ", overruled" * look["overruled"]]
         )
@@ -92,6 +100,8 @@ def findings_of(outcome: RunState) -> list[str]:
     trial = trial_behind(outcome)
     problem = trial.plan.problem
     lines = _estimates(outcome, problem) + _overrun(outcome, problem)
+    if "z" in trial.intake.options:
+        lines.append("A z has no unit, so estimates and intervals assume the planned standard error.")
     chances = zip(problem.names, outcome.posterior, strict=True)
     lines.append(f"Posterior: {', '.join(f'{name} {chance:.3g}' for name, chance in chances)}.")
     if outcome.forced and not trial.is_closed:

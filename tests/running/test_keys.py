@@ -127,6 +127,12 @@ def test_a_skipped_value_may_be_filled_in_and_its_old_file_come_again(staged, sa
     assert [(x.samples, x.skipped_rows) for x in outcomes] == [(2, 1), (3, 0), (3, 0)]
 
 
+def test_rows_behind_a_known_gap_are_known_too(staged, saved):
+    frame = pd.DataFrame({"id": [7, 8, 9, 10], "x": [1, None, 0, 1]})
+    staged("share").run(frame[:2], "x", key="id", skip_missing=True, state=saved)
+    assert [staged("share").run(frame, "x", key="id", state=saved).samples for _ in range(2)] == [3, 3]
+
+
 def test_a_time_on_test_may_grow_or_end_but_not_shrink(staged, saved):
     def run(times, failed):
         frame = pd.DataFrame({"unit": ["a", "b"], "t": times, "failed": failed})

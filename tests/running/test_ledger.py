@@ -59,6 +59,23 @@ def test_values_that_recur_beyond_chance_count_once(staged, saved):
     assert [(outcome.samples, outcome.warnings) for outcome in outcomes] == [(n, []) for n in (7, 14, 14, 14, 19)]
 
 
+@pytest.mark.parametrize("size", [1, 3, 9])
+def test_survival_files_of_any_size_may_come_twice(staged, saved, size):
+    frame = pd.DataFrame({"arm": ["old", "new"] * 5, "t": values(10) + 9, "died": 1, "entry": range(30, 40)})[:size]
+    *_, again = (staged("hazards").run(frame, "t", event="died", entry="entry", **ARMS, state=saved) for _ in range(2))
+    assert (again.samples, "overlap" in codes(again.warnings)) == (size, False)
+
+
+def test_a_file_that_came_as_live_input_is_known_again(staged, cli):
+    staged("rates").save("d.npz")
+    flags = ["--column", "k", "--trials", "n", "--arm", "arm", "--control", "old", "--state", "s.json", "--json"]
+    for date in (1, 2):
+        cli("run", "d.npz", "-", *flags, stdin=day(date, k=[30 + date, 41], n=100 - date).to_csv(index=False))
+    day(2, k=[32, 41], n=98).to_csv("x.csv", index=False)
+    result = cli("run", "d.npz", "x.csv", *flags)
+    assert ("count twice" in result["warnings"][0], result["read"]["files"][1]["new_rows"]) == (True, 2)
+
+
 def test_two_runs_at_once_lose_no_rows(staged, saved):
     design = staged("mean")
     runs = [threading.Thread(target=design.run, args=[values(3, seed)], kwargs={"state": saved}) for seed in range(5)]

@@ -8,7 +8,7 @@ from jde_lp.errors import InputError
 from jde_lp.observations import Rows
 from jde_lp.observations.cells import label_key
 from jde_lp.observations.records import Note
-from jde_lp.observations.rows import AGREEING, MISSING, SKIPPED, USABLE, WRONG
+from jde_lp.observations.rows import AGREEING, SKIPPED, USABLE
 from jde_lp.running.feeding.batch import Batch, Timing
 from jde_lp.running.feeding.keyed import unseen
 from jde_lp.running.feeding.reading import ReadBack
@@ -55,10 +55,12 @@ class GroupRun(ABC):
         """The rows as this test reads them, less those that it knows by their keys. They are not taken yet."""
         rows["side"] = self.trial.intake.arms_of(rows) if "arm" in rows else np.zeros(len(rows), dtype=int)
         batch = self._batch_of(rows)
+        if self.read.rows:  # live input, of which no single row stands for the whole
+            self.entry.stamps, self.entry.edges = "", {}
+        elif self._shape.format.identify:
+            self.entry = batch.entry("")
         self.read.add(batch)
         self._watch(batch)
-        if self._shape.format.identify:
-            self.entry = batch.entry(self.read.source)
         if "key" in rows:
             twin = self.trial.ledger.twin_of(self.entry)
             is_repeat = bool(twin and twin.digest and twin.stamps == self.entry.stamps)
@@ -67,8 +69,7 @@ class GroupRun(ABC):
         return self._prepared(batch)
 
     def _batch_of(self, rows: Rows) -> Batch:
-        status, shape = rows["status"], self._shape
-        is_bad = (status == WRONG) | ((status == MISSING) & (not shape.format.skip_missing))
+        shape, is_bad = self._shape, self._shape.faults(rows)
         batch = Batch(rows, *shape.block(rows), int(is_bad.argmax()) if is_bad.any() else len(rows))
         if not batch.is_sound and (shape.is_whole or self._timing.look or self._timing.overrun):
             raise batch.fault()

@@ -38,8 +38,9 @@ def unseen(trial: Trial, shape: Shape, batch: Batch, is_repeat: bool) -> Rows:
             return rows.take(slice(0))
         first = is_changed.argmax()
         raise _changed(batch, int(known[first]), before[first], now[first])
-    is_fresh, is_read = np.ones(len(rows), dtype=bool), np.arange(len(rows)) < batch.bad
+    is_fresh = np.ones(len(rows), dtype=bool)
     is_fresh[known[is_same]] = False
+    is_read = ~np.logical_or.accumulate(shape.faults(rows) & is_fresh)
     for status in before[was_skipped & ~is_same & is_read[known], _STATUS].tolist():
         trial.intake.skipped[SKIPPED[status]] = max(trial.intake.skipped[SKIPPED[status]] - 1, 0)
     keys.enter(names, numbers, places, is_fresh & is_read & has_key)

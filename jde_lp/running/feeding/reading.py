@@ -16,7 +16,7 @@ class ReadBack:
     """Of all the rows that one test is given in one call, also those that it has seen or does not need."""
 
     def __init__(self, shape: Shape) -> None:
-        self._shape, self._sums = shape, np.zeros((2, shape.arms))
+        self._shape, self._sums = shape, np.zeros((2, 1 if shape.sort == "analyses" else shape.arms))
         self._headings: dict[str, str] = {}
         self.source, self.rows, self.is_head = "", 0, False
 

@@ -49,6 +49,12 @@ class Overlap(NamedTuple):
 
 
 def repeat_in(tests: Tests, timing: Timing) -> Overlap | None:
+    """Of survival data. What this leaves open, `with_saved_subjects` settles by the events."""
+    repeat = _same_numbers(tests, timing)
+    return repeat if repeat and (repeat.is_certain or timing.cumulative is not None) else None
+
+
+def _same_numbers(tests: Tests, timing: Timing) -> Overlap | None:
     """If DATA has the very numbers of an earlier file."""
     twins = [twin for trial, _, entry in tests if (twin := trial.ledger.twin_of(entry))]
     if not twins or len(twins) < len(tests):
@@ -68,7 +74,7 @@ def repeat_in(tests: Tests, timing: Timing) -> Overlap | None:
 
 def overlap_in(tests: Tests, timing: Timing) -> Overlap | None:
     """Of a series of rows."""
-    repeat = repeat_in(tests, timing)
+    repeat = _same_numbers(tests, timing)
     chance, is_partial = repeats.match_of([(trial.data.block(), batch.block) for trial, batch, _ in tests])
     if repeat:
         return repeat._replace(begins=chance is not None)

@@ -11,7 +11,7 @@ from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of, data_of, families_taking, takes
 from jde_lp.model.problem import Problem
 from jde_lp.observations import DataFormat, Rows
-from jde_lp.observations.rows import AGREEING, MISSING, USABLE
+from jde_lp.observations.rows import AGREEING, MISSING, USABLE, WRONG
 from jde_lp.running.data import block_of, conditions
 from jde_lp.running.data.conditions import Condition
 from jde_lp.running.data.splitting import KINDS
@@ -99,6 +99,10 @@ class Shape:
         names = ["key"] if "key" in rows else ["id"] * has_id + ["date"] * bool(is_dated)
         if parts := [np.where(rows[name].astype(bool), rows[name], "") for name in names]:
             rows["stamp"] = parts[0] if len(parts) == 1 else parts[0] + " " + parts[1]
+
+    def faults(self, rows: Rows) -> Array:
+        """Marks those that are an error if the test reaches them."""
+        return (rows["status"] == WRONG) | ((rows["status"] == MISSING) & (not self.format.skip_missing))
 
     def numbers(self, rows: Rows) -> dict[str, Array]:
         """All that the test reads in them. `side` is 0 for the control and 1 for the treatment."""
