@@ -25,6 +25,8 @@ _TEXT_PACKING = 12  # long lists of numbers pack to a third, and repeated tables
 class DamagedFileError(InputError):
     """Its message names the file and the remedy."""
 
+    code = "damaged_file"
+
 
 def check_format(document: Any, path: PathLike, what: str, name: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != name:
@@ -34,11 +36,13 @@ def check_format(document: Any, path: PathLike, what: str, name: str, newest: in
 
 
 def parse_json(raw: bytes, path: PathLike, what: str) -> Any:
+    if not raw.strip():
+        raise DamagedFileError(f"The {what} {path} is empty. Restore it, or make it again.")
     text = decode_text(raw, str(path))
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"The {what} {path} is damaged or not JSON: {error}.") from None
+        raise DamagedFileError(f"The {what} {path} is damaged or not JSON: {error}.") from None
 
 
 def read_json(path: PathLike, what: str, name: str, newest: int, max_bytes: int) -> dict[str, Any]:

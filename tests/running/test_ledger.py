@@ -119,6 +119,12 @@ def test_damage_to_the_ledger_names_the_file(staged, saved):
         assert caught.value.code == "damaged_file"
 
 
+def test_an_empty_file_does_not_begin_a_test_again(staged, saved):
+    saved.touch()
+    with pytest.raises(InputError, match=r"trial\.json is empty"):
+        staged("mean").run(values(3), state=saved)
+
+
 def test_a_run_says_back_what_it_read(staged):
     outcome = staged("rates").run(pd.concat([day(1), day(2, n=[1150, 1050])]), "k", trials="n", **ARMS)
     assert outcome.summary()[0] == (

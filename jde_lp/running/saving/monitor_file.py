@@ -21,7 +21,7 @@ from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_STORED_BYTES
 from jde_lp.support.messages import option
 from jde_lp.support.safe_writing import PathLike
-from jde_lp.support.versioned import read_json
+from jde_lp.support.versioned import DamagedFileError, read_json
 
 FORMAT = "jde-lp monitor"
 FORMAT_VERSION = 4  # Each version only adds keys, and each may be absent.
@@ -81,7 +81,7 @@ def _reporting_damage(path: PathLike) -> Iterator[None]:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         fault = f"it has no {error}. Restore it from a copy." if isinstance(error, KeyError) else error
-        raise InputError(f"The monitor file {path} is damaged: {fault}", code="damaged_file") from None
+        raise DamagedFileError(f"The monitor file {path} is damaged: {fault}") from None
 
 
 def _content(trial: Trial) -> dict[str, Any]:
