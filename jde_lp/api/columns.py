@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from jde_lp.errors import InputError, suggestion
@@ -21,6 +22,7 @@ from jde_lp.support.safe_writing import PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
+_profile = lru_cache(64)(Profile)  # the page asks about one table for each shape of rows
 _BESIDE_VALUES = ("trials", "failure_counts", "event", "exposure", "versus", "imaginary")
 _SHAPES = (
     ("column",),
@@ -68,13 +70,18 @@ def suggest_columns(
             raise InputError(f"{name!r} is no keyword that names a column.{suggestion(name, COLUMN_OPTIONS)}")
     frame = preview_data(data, **reading, spread=True) if isinstance(data, str | os.PathLike) else _frame(data)
     headings = [str(label).strip() for label in frame.columns]
-    profiles = [Profile(*column, reading["decimal"]) for column in zip(headings, sampled_columns(frame), strict=True)]
+    profiles = [
+        _profile(*column, reading["decimal"])
+        for column in zip(headings, map(tuple, sampled_columns(frame)), strict=True)
+    ]
     columns = Columns(Header(headings, 0, len(headings)), FRAME, 0)
     chosen = {name: columns.find(str(label), name) for name, label in options.items() if label is not None}
     words = _words(success=reading["success"], failure=reading["failure"])
 
     counted = (problem.words.success or [""])[0]
     judged = []
+    if roles:
+        _shape_of(problem, [*roles, *chosen], words)  # which says why the design does not take them
     for shape in [roles] if roles else [(*shape, *arm) for shape in _SHAPES for arm in (("arm",), ())]:
         if given := _format_of(problem, [*shape, *chosen], words):
             optional = [] if roles else [role for role in OPTIONAL if _format_of(problem, [*shape, role], words)]
@@ -88,11 +95,15 @@ def suggest_columns(
     return {role: [frame.columns[index] for index in dict.fromkeys(indices)] for role, indices in found.items()}
 
 
+def _shape_of(problem: Problem, roles: Sequence[str], words: dict[str, Any]) -> Shape:
+    options: dict[str, Any] = {role: role for role in roles} | {"control": "control" if "arm" in roles else None}
+    return Shape(problem, **options, **words)
+
+
 def _format_of(problem: Problem, roles: Sequence[str], words: dict[str, Any]) -> DataFormat | None:
     """None if the design does not take these options together."""
-    options: dict[str, Any] = {role: role for role in roles} | {"control": "control" if "arm" in roles else None}
     with suppress(InputError):
-        return Shape(problem, **options, **words).format
+        return _shape_of(problem, roles, words).format
     return None
 
 

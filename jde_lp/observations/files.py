@@ -55,10 +55,6 @@ def sampled_rows(
     return [columns.heading(place) for place in places], body
 
 
-def first_rows(path: str | os.PathLike[str], data_format: DataFormat) -> tuple[list[str], list[list[str]]]:
-    return sampled_rows(path, data_format, spread=False)
-
-
 def _opened(raw: bytes, source: str, data_format: DataFormat, note: Note) -> tuple[Sheet, Iterable[Row]]:
     if raw.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(f"{source} is an xls workbook or has a password. Save it as xlsx without one, or as CSV.")

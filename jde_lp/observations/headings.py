@@ -43,7 +43,7 @@ _WORDS = {
     "date": r"dates?|\w*datum|fecha|timestamp|\w*dt",
     "period": r"day|week|month|year|hour|look|tag|woche|kw|monat|jahr|jour|semaine|dia|semana|giorno",
     "covariate": r"baseline|pre|prior|previous|age|sex|gender|ecog|birth|dob|price|cost|temp(erature)?|mm|cm|kg|g|ml"
-    r"|mg|alter|geschlecht|geburt\w*|edad|sexe|sexo|eta",
+    r"|mg|alter|geschlecht|geburt\w*|edad|sexe|sexo|eta|weight",
 }
 _PATTERNS = {sense: re.compile(words) for sense, words in _WORDS.items()}
 _NUMBERED = re.compile(r"#|(\S+ )*(no|nr|num|number|numero)")  # as in "Part no.", and not "No. of parts"

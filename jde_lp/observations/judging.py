@@ -36,7 +36,19 @@ class Judge(NamedTuple):
 
     def candidates(self, chosen: Mapping[str, int], named: bool = False) -> dict[str, list[int]]:
         """For each role, best first. With `named`, only columns whose heading speaks for it too."""
-        found = {role: [chosen[role]] if role in chosen else self._ranked(role, chosen) for role in self.roles}
+        found = self._consistent(chosen, trusting=True)
+        if "trials" in found and not (found["column"] and found["trials"]):  # the values contradict the headings
+            doubting = self._consistent(chosen, trusting=False)
+            found = doubting if doubting["column"] and doubting["trials"] else found
+        return {
+            role: [index for index in indices if not named or role in chosen or self._is_named(role, index)]
+            for role, indices in found.items()
+        }
+
+    def _consistent(self, chosen: Mapping[str, int], trusting: bool) -> dict[str, list[int]]:
+        found = {
+            role: [chosen[role]] if role in chosen else self._ranked(role, chosen, trusting) for role in self.roles
+        }
         needed = [role for role in self.roles if role not in OPTIONAL]
         for role, other in permutations(needed, 2):
             fitting = [index for index in found[other] if self._fit(other, self.profiles[index]) == _FIT]
@@ -46,16 +58,14 @@ class Judge(NamedTuple):
             for role, other in permutations(self.roles, 2):
                 if role not in chosen and other in needed and found[other]:
                     found[role] = [index for index in found[role] if self._leaves(role, index, other, found[other])]
-        return {
-            role: [index for index in indices if not named or role in chosen or self._is_named(role, index)]
-            for role, indices in found.items()
-        }
+        return found
 
-    def _ranked(self, role: str, chosen: Mapping[str, int]) -> list[int]:
+    def _ranked(self, role: str, chosen: Mapping[str, int], trusting: bool) -> list[int]:
         free = [index for index in range(len(self.profiles)) if index not in chosen.values()]
         fits = {index: fit for index in free if (fit := self._fit(role, self.profiles[index]))}
         named = [index for index in fits if self._is_named(role, index)]
-        kept = [index for index in fits if index in named or not self._is_set_aside(role, index, fits[index], named)]
+        rivals = named if trusting or role not in ("column", "trials") else []
+        kept = [index for index in fits if index in named or not self._is_set_aside(role, index, fits[index], rivals)]
         return sorted(kept, key=lambda index: self._merit(role, index, fits[index]), reverse=True)[:_MOST_CANDIDATES]
 
     def _fit(self, role: str, column: Profile) -> int:
@@ -63,11 +73,8 @@ class Judge(NamedTuple):
         if role in ("column", "versus"):
             return self._fit_of_values(column)
         if role == "event":
-            return (
-                _FIT
-                if column.is_status
-                else _POSSIBLE * (column.is_coded or (labels == 2 and "event" in column.senses))
-            )
+            has_codes = column.is_coded or (labels == 2 and column.is_count and "event" in column.senses)
+            return _FIT if column.is_status else _POSSIBLE * has_codes
         if role == "arm":
             is_label = 0 < labels <= _MOST_ARMS and not column.is_date
             if column.is_worded and not column.is_status:
@@ -82,7 +89,7 @@ class Judge(NamedTuple):
         rules = {
             "trials": lambda: column.is_count and not column.is_binary,
             "failure_counts": lambda: column.is_count,
-            "count": lambda: column.is_count,
+            "count": lambda: column.is_count and (self.data_format.binary or "covariate" not in column.senses),
             "exposure": lambda: column.is_size,
             "estimate": lambda: is_result,
             "z": lambda: is_result and column.mostly(np.abs(numbers) < 40),
@@ -188,8 +195,10 @@ class Judge(NamedTuple):
         if trials := pair.get("trials"):
             is_within = not (values.numbers > trials.numbers).any()
             return is_within and ("trials" in trials.senses or not _are_single_outcomes(values, self.profiles))
-        if (other := pair.get("versus")) and "versus" not in other.senses and not self.data_format.binary:
-            return _are_alike(values, other)
+        if (other := pair.get("versus")) and "versus" not in other.senses:
+            return {*values.labels} == {*other.labels} if self.data_format.binary else _are_alike(values, other)
+        if "failure_counts" in pair:
+            return bool(values.senses & self._senses("column"))
         return True
 
 

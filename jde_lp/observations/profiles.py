@@ -125,7 +125,7 @@ class Profile:
     @cached_property
     def is_binary(self) -> bool:
         slips = len(self._known) // _CELLS_A_SLIP
-        return bool(self._known.size) and np.count_nonzero(~np.isin(self._known, (0, 1))) <= slips
+        return bool(self._known.size and np.count_nonzero(~np.isin(self._known, (0, 1))) <= slips)
 
     @property
     def is_status(self) -> bool:

@@ -165,10 +165,6 @@ def sampled_places(rows: int) -> list[int]:
     return [*range(min(rows, SAMPLE_ROWS)), *(row for start in starts for row in range(start, min(start + _RUN, rows)))]
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def is_frame(source: str) -> bool:
     return source in (FRAME, CONTROL_FRAME)
 

@@ -49,13 +49,15 @@ def align_entries(rows: Rows, are_dates: bool, given: str | None, note: Note) ->
     is_short = times.max() < _SHORT * np.ptp(entries) / ticks and (times % 1).any()
     if not given and named != "days" and (named or is_short or ticks == _SECOND_TICKS):
         raise InputError(
-            f"Column {rows.headings['entry']!r} holds dates, and the times in {heading!r} may not be in days. "
-            f"Give their unit, as in {option('time_unit', named or 'months')}.",
+            f"column {rows.headings['entry']!r} holds dates, and the times in {heading!r} may not be in days. "
+            f"If they are in {named or 'months'}, pass {option('time_unit', named or 'months')}.",
             code="time_unit",
             field="time_unit",
         ).within(rows["source"][0])
     rows["entry"] = rows["entry"] / ticks / DAYS_IN[given or "days"]
-    if not given:
+    if given and named not in (None, given):
+        note(Message(f"the times in {heading!r} are read as {given}, though their heading says {named}.", "other_unit"))
+    elif not given:
         text = f"{option('entry')} holds dates, so the times are read as days."
         advice = f" If they are not, give {option('time_unit')}."
         note(Message(text, "dates_as_days") if named else Message(text + advice, "time_unit", "time_unit"))

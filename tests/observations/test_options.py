@@ -3,12 +3,13 @@
 import io
 import zipfile
 
+import pandas as pd
 import pytest
 from data_rows import listed
 from openpyxl import Workbook
 
 from jde_lp.errors import InputError
-from jde_lp.observations import DataFormat, read_observations, stream_observations
+from jde_lp.observations import DataFormat, frame_observations, read_observations, stream_observations
 
 WORDS = {"binary": True, "success": ("fail", "not ok"), "failure": ("PASS",)}
 
@@ -72,6 +73,46 @@ def test_each_column_has_its_numbers_and_only_gaps_count_as_missing(read):
 def test_a_count_with_three_decimals_may_be_thousands(read):
     with pytest.raises(InputError, match=r"'2\.000' can mean"):
         read("k\tn\n950\t80000\n2.000\t90000\n", trials="n")
+
+
+@pytest.mark.parametrize("count", ["3,540", "3.540"])
+@pytest.mark.parametrize("options", [{"trials": "n"}, {"counts": True}])
+def test_a_count_is_whole_so_its_mark_divides_thousands(read, count, options):
+    assert [row.value for row in read(f"k;n\n950;9000\n{count};9000\n", column="k", **options)[0]] == [950, 3540]
+
+
+def test_the_codes_of_a_status_may_be_named(read):
+    rows, _ = read("t,s\n1,2\n2,1\n", column="t", event="s", success=("2",), failure=("1",))
+    assert [(row.value, row.others["event"]) for row in rows] == [(1, 1), (2, 0)]
+
+
+@pytest.mark.parametrize("cell", ["1.5-2j", "(1.5-2e0j)", "1.5000 - 2.0000i", "1.5-2.0im", "1.5+-2i", "1.5−2*I"])
+def test_complex_cells_are_for_complex_designs(read, cell):
+    rows, _ = read(f"x\n{cell}\n3i\n4\n", is_complex=True)
+    assert [(row.value, row.others["imaginary"]) for row in rows] == [(1.5, -2), (0, 3), (4, 0)]
+    refused, real = read(f"x\n{cell}\n4+0j\n")[0]
+    assert (refused.fault.code, real.value) == ("imaginary_part", 4)
+
+
+def test_an_imaginary_part_in_its_own_column(read):
+    assert read("I,Q\n1.5,-2\n", column="I", imaginary="Q", is_complex=True)[0][0].others == {"imaginary": -2}
+    assert "--imaginary Q" in read("I,Q\n1.5,-2\n", column="I", is_complex=True)[1][0]
+    assert read("I,Q\n1+1j,-2\n", column="I", imaginary="Q", is_complex=True)[0][0].fault
+
+
+def test_a_vector_has_each_imaginary_part_after_its_real_part():
+    given = DataFormat(("b", "a"), is_complex=True, length=2)
+    rows = frame_observations(pd.DataFrame({"a": [1 + 2j], "b": [3 - 4j]}), given, print)
+    assert (rows["value"].tolist(), rows.further().tolist()) == ([3], [[-4, 1, 2]])
+
+
+@pytest.mark.parametrize(
+    "keys", [("17", "17.0", " 17"), ("2024-01-31", "2024-01-31 00:00:00", "31JAN2024", "31.01.2024", "Jan 31 2024")]
+)
+def test_a_key_is_the_same_in_any_spelling(read, keys):
+    rows, _ = read("x;k\n" + "".join(f"1;{key}\n" for key in (*keys, "NA")), column="x", key="k")
+    assert [row.others["key"] for row in rows] == [keys[0]] * len(keys) + [None]
+    assert rows[-1].missing
 
 
 def test_a_status_may_be_a_word(read):

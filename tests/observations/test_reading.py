@@ -5,6 +5,7 @@ import pytest
 from data_rows import Row, listed
 from openpyxl import Workbook
 
+from jde_lp.api.columns import preview_data
 from jde_lp.errors import InputError
 from jde_lp.observations import DataFormat, read_observations, stream_observations
 
@@ -254,6 +255,7 @@ def test_stream_does_not_choose_a_column_from_one_row():
         ('{"x": 1.5}\n{"x": -2.25}\n\n{"x": 3}', None, VALUES),
         ('{"id": "a,b", "x": 1.500}\r\n{"x": "-2.25", "id": "#\\""}\r\n{"x": 3e0, "more": [1]}\r\n', "X", VALUES),
         ('{"lot": {"x": 1.5}}\n{"lot": {"x": null}}\n{}\n{"lot": {"x": NaN}}\n', "lot.x", [1.5, None, None, None]),
+        ('{"x": 1.5, "part": "5\\" bolt,"}\n\n{"x": -2.25}\n{"x": 3}\n', "x", VALUES),
         ('{"x": [1]}\n{"x": true}\n{"x": 1e999}\n', "x", [None] * 3),
     ],
 )
@@ -287,10 +289,59 @@ def entries(read, *cells):
         ("1-Feb-24", "13 March 2024"),
         ("Feb 1, 2024", "March 13, 2024"),
         ("19754", "19795,0"),
+        ("20240201.0", "20240313.0"),
+        ("202402010000", "20240313T000000Z"),
+        ("2024-02-01 0:00", "2024-03-13 00:00:00 UTC"),
+        ("2024-02-01 1:00:00.000 +0100", "Wed, 13 Mar 2024 00:00:00 GMT"),
+        ("01FEB2024:00:00:00", "13MAR2024:0:00:00"),
+        ("1706745600000", "1710288000000"),
+        ("1706745600000000000", "1.710288e18"),
     ],
 )
 def test_entries_are_days(read, cells):
     assert entries(read, *cells) == [19754, 19795]
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "entered", "unit", "days"),
+    [
+        ("months", (25, 3), ("2024-02-01", "2024-03-13"), "months", 30.4375),
+        ("Follow-up (Wochen)", (25, 3), (45323, 45364), "weeks", 7),
+        ("t", (2.5, 0.3), ("2024-02-01", "2024-03-13"), "years", 365.25),
+        ("t", (25, 3), (1706745600, 1710288000), "days", 1),
+    ],
+)
+def test_the_unit_of_times_beside_dates_is_asked_for(read, heading, times, entered, unit, days):
+    text = f"{heading},s,in\n" + "".join(f"{time},1,{entry}\n" for time, entry in zip(times, entered, strict=True))
+    options = {"column": heading, "event": "s", "entry": "in"}
+    with pytest.raises(InputError, match="--time-unit") as raised:
+        read(text, **options)
+    assert raised.value.code == "time_unit"
+    first, second = (row.others["entry"] for row in read(text, **options, time_unit=unit))
+    assert second - first == pytest.approx(41 / days)
+
+
+def test_entries_in_the_ticks_of_the_times_stay_numbers(read):
+    rows = read("t,s,in\n86400000,1,1706745600000\n", column="t", event="s", entry="in")
+    assert rows[0].others["entry"] == 1706745600000
+
+
+@pytest.mark.parametrize(
+    ("text", "headings", "first"),
+    [
+        ("date,variant,visitors\n2024-01-01,control,5\n2024-01-01,variant,7\n", ["date", "variant", "visitors"], "5"),
+        ("treatment,mmHg\ncontrol,5\ntreatment,7\n", ["treatment", "mmHg"], "5"),
+        ("ryhmä,kävijät,ostot\nryhmä,9,5\nmuu,9,7\n", ["ryhmä", "kävijät", "ostot"], "5"),
+        ("variant,result\ncontrol,Pass\nvariant,Fail\n", ["variant", "result"], "Pass"),
+        ("Fail\nPass\nfail\n", ["1"], "Fail"),
+        ("P1,Fail\nP2,Pass\nP3,Fail\n", ["1", "2"], "Fail"),
+        ("result\nPass\nFail\n", ["result"], "Pass"),
+    ],
+)
+def test_a_header_is_found_without_any_option(tmp_path, text, headings, first):
+    (tmp_path / "data.csv").write_text(text, encoding="utf-8")
+    frame = preview_data(tmp_path / "data.csv")
+    assert (list(frame.columns), frame.iloc[0, -1]) == (headings, first)
 
 
 def test_entries_that_are_no_clear_dates(read):

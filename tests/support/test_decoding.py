@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from jde_lp.errors import InputError
-from jde_lp.support.decoding import decode_text, read_bytes
+from jde_lp.support.decoding import decode_text, read_bytes, with_plain_blanks
 
 TEXT = "Größe in €\n1.5\n"
 
@@ -74,3 +74,7 @@ def test_pipes_are_read_up_to_the_limit():
     assert read_pipe(4) == b"1234"
     with pytest.raises(InputError, match="larger than the limit"):
         read_pipe(3)
+
+
+def test_no_break_spaces_stay_only_within_quotes():
+    assert with_plain_blanks('name\xa0=\u202f"lot\xa07"') == 'name = "lot\xa07"'
