@@ -31,7 +31,7 @@ def code_of(text: str) -> str | None:
 def as_keyword(name: str, value: Any) -> str:
     if value is None:
         return name
-    return f"{name}={value if _is_placeholder(value) else repr(value)}"
+    return f"{name}={value if is_placeholder(value) else repr(value)}"
 
 
 def as_flag(name: str, value: Any) -> str:
@@ -44,7 +44,7 @@ def as_flag(name: str, value: Any) -> str:
     return f"--{flag} {value if is_bare else repr(value)}"
 
 
-def _is_placeholder(value: Any) -> bool:
+def is_placeholder(value: Any) -> bool:
     return value in ("COLUMN", "LABEL", "WORD", "TIME", "STATUS", "FILE", "NAME")
 
 

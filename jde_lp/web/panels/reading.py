@@ -1,9 +1,10 @@
 """The user's data, and how it is to be read."""
 
+import json
 from functools import partial
-from typing import Any
+from pathlib import Path
 
-from htmltools import TagChild, TagList
+from htmltools import Tag, TagChild, TagList
 from shiny import reactive, render, ui
 from shiny.ui import tags
 
@@ -11,36 +12,24 @@ from jde_lp.web import widgets
 from jde_lp.web.files import Upload
 from jde_lp.web.form import entries
 from jde_lp.web.form.entries import BadEntry
-from jde_lp.web.panels.columns import ColumnChoice
+from jde_lp.web.form.shapes import FURTHER_SHAPES
+from jde_lp.web.monitoring.doubts import doubt_of
+from jde_lp.web.monitoring.options import MENUS, NAMES, SWITCHES, TYPED, keywords_of
+from jde_lp.web.panels.columns import NONE, ColumnChoice
 from jde_lp.web.tab import Tab
-from jde_lp.web.work import jobs
+from jde_lp.web.work import run_jobs
+from jde_lp.web.work.run_jobs import Taking
+from jde_lp.web.work.worker import Failure
 
-# By keyword of `Design.run`: the label, how it is read, and what leaving it empty means.
-_TYPED: dict[str, tuple[str, entries.Parse, str]] = {
-    "success": ("Words that count as 1", entries.words, "yes, TRUE"),
-    "failure": ("Words that count as 0", entries.words, "no, FALSE"),
-    "skip": ("Words whose rows to skip", entries.words, "none"),
-    "control": ("Control’s label", str.strip, "as chosen above"),
-    "confidence": ("Confidence level", entries.probability, "0.95"),
-    "seed": ("Seed of any coin flips", entries.number, "0"),
-    "decimal": ("Decimal mark", str.strip, "automatic"),
-    "sheet": ("Sheet of a workbook", str.strip, "automatic"),
-    "encoding": ("Encoding", str.strip, "automatic"),
-}
-_SWITCHES = {
-    "skip_missing": "Skip rows with a missing value",
-    "ignore_futility": "Go on past a non-binding stop for futility",
-}
-_SO_FAR = {"": "Tell from the rows", "new": "Only the new rows", "all": "All rows so far"}
-_TIMINGS = {
-    "": "As planned",
-    "look": "Also look now, at the end of this data",
-    "final": "The last look is now, at the end of this data",
-}
-_OF_THE_FILE = ("sheet", "encoding")
+_CHOICE = "choose."  # before the name of a column's control, among the entries
 
 
 def layout() -> TagList:
+    def menu(name: str, hint: str = "") -> Tag:
+        label, choices = MENUS[name]
+        control = widgets.select(widgets.sends("option", name), {value: text for value, (text, _) in choices.items()})
+        return widgets.labelled(label, control, hint, is_wide=True)
+
     paste = tags.textarea(widgets.uploads("data"), id="pasted", rows=5, spellcheck="false", class_="form-control code")
     kinds = tags.span("CSV, text, xlsx or JSON Lines. It stays on this computer.", class_="hint")
     source = tags.div(
@@ -48,18 +37,10 @@ def layout() -> TagList:
         tags.div(widgets.file_button("or choose a file", "data"), kinds, class_="toolbar start"),
         widgets.upload_fault("data"),
     )
-    timing = widgets.labelled(
-        "When to look",
-        widgets.select(widgets.sends("option", "timing"), _TIMINGS),
-        "A look off plan is replanned. Outcomes must not set its time.",
-        is_wide=True,
-    )
-    so_far = widgets.labelled(
-        "After a saved test, the data has", widgets.select(widgets.sends("option", "so_far"), _SO_FAR), is_wide=True
-    )
+    timing = menu("timing", "A look off plan is replanned. Outcomes must not set its time.")
     typed = [
         widgets.labelled(label, widgets.text_box(widgets.sends("option", name), empty))
-        for name, (label, _, empty) in _TYPED.items()
+        for name, (label, _, empty) in TYPED.items()
     ]
     return TagList(
         tags.div(source, tags.div(ui.output_ui("preview"), widgets.activity("reading")), class_="columns"),
@@ -67,32 +48,50 @@ def layout() -> TagList:
         tags.details(
             tags.summary("More options"),
             tags.div(typed, class_="fields roomy"),
-            [widgets.checkbox(label, widgets.sends("option", name)) for name, label in _SWITCHES.items()],
-            widgets.file_button("Go on from a saved test", "test", ".json"),
-            tags.div(so_far, class_="fields roomy"),
-            widgets.upload_fault("test"),
+            tags.div(menu("so_far"), menu("time_unit"), class_="fields roomy"),
+            [widgets.checkbox(label, widgets.sends("option", name)) for name, label in SWITCHES.items()],
         ),
     )
 
 
+def failure_view(heading: str, failure: Failure) -> Tag:
+    """A question with its answers, if it is one."""
+    if (doubt := doubt_of(failure.code, failure.values)) is None:
+        return widgets.notice("error", heading, failure.message)
+    answers = [
+        widgets.button(text, "answer", str(place), "outline-primary btn-sm", value=json.dumps(settings))
+        for place, (text, settings) in enumerate(doubt.answers.items())
+    ]
+    return widgets.notice("warning", doubt.question, failure.message, tags.div(answers, class_="answers"))
+
+
 class DataInput:
-    def __init__(self, tab: Tab) -> None:
+    """The data in hand, which no test has kept yet."""
+
+    def __init__(self, tab: Tab, design_file: reactive.Value[Path | None]) -> None:
         self.data: reactive.Value[Upload | None] = reactive.value(None)
+        self.texts = {name: reactive.value("", name=name) for name in NAMES}
         self._tab, self._task = tab, tab.task("reading")
         self._chosen: reactive.Value[dict[str, str]] = reactive.value({})
-        self._typed = {name: reactive.value("", name=name) for name in (*_TYPED, *_SWITCHES, "timing", "so_far")}
+        self._kept_unit = ""
         widgets.connect_activity(tab, "reading", self._task)
         tab.on_upload("data", tab.limits.data_bytes, self._take)
-        tab.on("choose")(lambda name, value: self._chosen.set(self._chosen() | {name: value}))
-        tab.on("option")(lambda name, value: name in self._typed and self._typed[name].set(value))
+        tab.on("choose")(self._choose)
+        tab.on("option")(lambda name, value: name in self.texts and self.texts[name].set(value))
+        tab.on("answer")(lambda _, settings: self.set(json.loads(settings)))
 
         @reactive.effect
         def _read() -> None:
-            options = {name: self._typed[name]().strip() or None for name in _OF_THE_FILE}
-            if upload := self.data():
-                self._task.start(partial(jobs.preview, upload, options))
+            options = {name: self.texts[name]().strip() or None for name in ("sheet", "encoding", "decimal")}
+            words = {name: entries.words(self.texts[name]()) or None for name in ("success", "failure")}
+            upload, design = self.data(), design_file()
+            with reactive.isolate():
+                draft = tab.draft()
+            if upload and design and draft:
+                shapes = (*draft.question.shapes, *FURTHER_SHAPES)
+                self._task.start(partial(run_jobs.preview, design, upload, shapes, options | words))
             else:
-                self._task.outdate(forget=True)
+                self._task.outdate(forget=upload is None)
 
         @reactive.effect
         async def _show_example() -> None:
@@ -103,13 +102,12 @@ class DataInput:
         def preview() -> TagChild:
             (table, is_stale), upload = self._task.part("preview"), self.data()
             if failure := self._task.failure():
-                return widgets.notice("error", "The data cannot be read.", failure.message)
+                return failure_view("The data cannot be read.", failure)
             if not (table and upload):
                 return None
             caption = f"The first rows of {upload.name}"
-            return widgets.dimmed_if(
-                is_stale, tags.p(caption, class_="caption"), widgets.table(table.columns, table.rows, caption)
-            )
+            rows = widgets.table(table.columns, table.rows, caption)
+            return widgets.dimmed_if(is_stale, tags.p(caption, class_="caption"), rows)
 
         @tab.session.output(suspend_when_hidden=False)  # it has no box of its own, which Shiny takes for hidden
         @render.ui
@@ -117,36 +115,67 @@ class DataInput:
             found = self._columns()
             return found.controls() if found else None
 
-    def options(self) -> dict[str, Any] | None:
-        """Those of `Design.run`, or None without data. BadEntry says what the user must still do."""
-        if not self._task.fresh("preview") or (columns := self._columns()) is None:
+    def taking(self) -> Taking | None:
+        """None without data that can be read. BadEntry says what the user must still do."""
+        data, columns = self.data(), self._columns()
+        if not (data and columns and self._task.fresh("preview")):
             return None
-        if columns.missing:
-            raise BadEntry(f"Choose above: {'; '.join(columns.missing)}.")
-        given: dict[str, Any] = {name: True for name in _SWITCHES if self._typed[name]()}
-        given |= {timing: True for timing in _TIMINGS if timing and timing == self._typed["timing"]()}
-        if so_far := self._typed["so_far"]():
-            given["cumulative"] = so_far == "all"
-        for name, (label, parse, _) in _TYPED.items():
-            try:
-                given |= {name: parse(text)} if (text := self._typed[name]().strip()) else {}
-            except BadEntry as error:
-                raise BadEntry(f"{label}: {error}") from None
-        return columns.options | given
+        if columns.questions or columns.shape is None:
+            raise BadEntry(f"Choose above: {'; '.join(columns.questions.values())}.")
+        given = keywords_of({name: text() for name, text in self.texts.items()})
+        if "entry" not in columns.options:
+            given.pop("time_unit", None)
+        return Taking(data, columns.shape, {"seed": 0} | columns.options | given)  # the seed is the command's
 
-    async def clear(self) -> None:
-        self.data.set(None)
+    def entries(self) -> dict[str, str]:
+        """What should hold for the next file too, unless that has other columns."""
+        texts = {name: text() for name, text in self.texts.items()} | {"so_far": ""}
+        return texts | {_CHOICE + name: value for name, value in self._chosen().items()}
+
+    async def set(self, texts: dict[str, str]) -> None:
+        known = {name: texts[name] for name in NAMES if name in texts}
+        for name, text in known.items():
+            self.texts[name].set(text)
+        await self._tab.session.send_custom_message("reading-options", dict(known))
+
+    async def restart(self, entries: dict[str, str]) -> None:
+        """Without data, and with every control as in these entries or else empty."""
+        self._drop_data()
+        self._kept_unit = entries.get("time_unit", "")
+        self._chosen.set({name.removeprefix(_CHOICE): text for name, text in entries.items() if _CHOICE in name})
+        await self.set(dict.fromkeys(NAMES, "") | entries)
         await self._tab.session.send_custom_message("clear-data", {})
 
-    def _columns(self) -> ColumnChoice | None:
-        draft, table = self._tab.draft(), self._task.part("preview").value
-        return (
-            ColumnChoice(draft.question.shapes, table, self._chosen(), self._typed["control"]().strip())
-            if draft and table and not self._task.failure()
-            else None
-        )
+    def _choose(self, name: str, value: str) -> None:
+        """A column has one role, so it leaves any other."""
+        table = self._task.part("preview").value
+        others = {
+            key: text
+            for key, text in self._standing_choices().items()
+            if text != value or text == NONE or "control" in (key, name)
+        }
+        self._chosen.set(others | {name: value, "headings": json.dumps(table and table.columns)})
 
-    def _take(self, upload: Upload) -> None:
+    def _standing_choices(self) -> dict[str, str]:
+        """The shape, and that a role is empty, were said of certain headings."""
+        chosen, table = self._chosen(), self._task.part("preview").value
+        if table is None or chosen.get("headings") == json.dumps(table.columns):
+            return chosen
+        return {name: text for name, text in chosen.items() if name != "shape" and text != NONE}
+
+    def _columns(self) -> ColumnChoice | None:
+        table = self._task.part("preview").value
+        if table is None or self._task.failure():
+            return None
+        return ColumnChoice(table, self._standing_choices(), self.texts["control"]().strip())
+
+    async def _take(self, upload: Upload) -> None:
+        if self.data():  # these were said of other rows
+            await self.set({"so_far": "", "time_unit": self._kept_unit})
+        self._drop_data()
+        self.data.set(upload if upload.path.stat().st_size else None)
+
+    def _drop_data(self) -> None:
         if earlier := self.data():
             earlier.path.unlink(missing_ok=True)
-        self.data.set(upload if upload.path.stat().st_size else None)
+        self.data.set(None)
