@@ -15,6 +15,7 @@ from jde_lp.web.work import jobs
 from jde_lp.web.work.jobs import KeyFigures
 
 _ROWS_IN_SIGHT = 35  # a longer rule scrolls in a box
+_REPLANNED = "This is the rule for the looks that your data has taken. The figures and plots are those of the plan."
 _VIEWS = {
     "regions": ("Boundaries", "Where the test stops, and what it then decides"),
     "characteristics": ("Operating characteristics", "Decisions and expected sample size against the true value"),
@@ -41,7 +42,7 @@ def layout() -> TagList:
 
 
 def connect(tab: Tab) -> None:
-    design = tab.design
+    design, followed = tab.design, tab.task("followed")
     widgets.connect_activity(tab, "design", design)
 
     @reactive.effect
@@ -68,15 +69,25 @@ def connect(tab: Tab) -> None:
         sizes = [f"{widgets.size(figures, n)} if {name}" for name, _, n in figures.hypotheses] if figures else []
         return f"Expected: {', '.join(sizes)}" if sizes else ""
 
+    @reactive.effect
+    def _follow_test() -> None:
+        followed.outdate(forget=True)
+        if file := tab.followed():
+            followed.start(partial(jobs.rule_in, file))
+
     @render.ui
     def rule() -> TagChild:
         found, is_stale = design.part("rule")
+        taken = followed.fresh("rule")
+        is_replanned = bool(found and taken and taken.html != found.html)
+        found = taken if is_replanned else found
         if found is None:
             return widgets.view(design, "rule", "")
         sheet = widgets.button("Download a sheet to print", "download", SHEET, id="print") if found.has_sheet else None
         is_long = found.rows > _ROWS_IN_SIGHT
         return widgets.dimmed_if(
             is_stale,
+            widgets.notice("note", "Replanned.", _REPLANNED) if is_replanned else None,
             tags.p(f"Scroll the table: it has {found.rows} rows.", class_="caption") if is_long else None,
             widgets.scrolling(ui.HTML(found.html), "The rule").add_class("long" if is_long else "short"),
             tags.p(" ".join(found.remarks), class_="hint"),

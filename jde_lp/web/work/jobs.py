@@ -8,7 +8,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jde_lp
 from jde_lp import InputError, JdeLpError
@@ -19,11 +19,8 @@ from jde_lp.web.form.tables import text_of
 from jde_lp.web.form.wording import COST_OF_NO_COINS, voice
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
-_PREVIEW_ROWS = 6
 _MOST_RULE_ROWS = 200  # the printed sheet has them all
 _ZIP_SIGNATURE = b"PK\x03\x04"
-_MOST_LABELS = 20  # of a column; one with more is not a column of groups
-_MOST_PLOTTED_GROUPS = 6
 
 
 class DesignRequest(NamedTuple):
@@ -59,18 +56,6 @@ class RuleView(NamedTuple):
 class Compared(NamedTuple):
     figures: KeyFigures
     plot: Picture | None
-
-
-class Preview(NamedTuple):
-    columns: list[str]
-    rows: list[list[str]]
-    labels: dict[str, list[str]]
-
-
-class RunResult(NamedTuple):
-    group: str | None
-    fields: dict[str, Any]
-    summary: list[str]
 
 
 def warm_up() -> None:
@@ -158,28 +143,8 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
     yield "opened", (re.sub("\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "), None)
 
 
-def preview(data: Upload, options: dict[str, Any], progress: Progress) -> Parts:
-    with named(data):
-        frame = jde_lp.preview_data(data.path, **options)
-    columns = [str(column) for column in frame.columns]
-    labels = {column: list(dict.fromkeys(frame.iloc[:, k]))[:_MOST_LABELS] for k, column in enumerate(columns)}
-    yield "preview", Preview(columns, frame.head(_PREVIEW_ROWS).to_numpy().tolist(), labels)
-
-
-def run(
-    design_file: Path, data: Upload, options: dict[str, Any], resume: Upload | None, save: Path, progress: Progress
-) -> Parts:
-    from jde_lp.web.work.drawing import picture_of
-
-    progress("Running the test")
-    with named(data, resume):
-        found = jde_lp.load_design(design_file).run(data.path, **options, resume=resume and resume.path, save=save)
-    groups = found if isinstance(found, dict) else {None: found}
-    yield "outcomes", [RunResult(group, outcome.to_dict(), outcome.summary()) for group, outcome in groups.items()]
-    yield "saved", save
-    progress("Drawing")
-    plotted = list(groups.items())[:_MOST_PLOTTED_GROUPS]
-    yield "paths", {group: picture_of(outcome.design.plot(path=outcome, baseline=False)) for group, outcome in plotted}
+def rule_in(design_file: Path, progress: Progress) -> Parts:
+    yield "rule", _rule(jde_lp.load_design(design_file))
 
 
 def write(design_file: Path, name: str, target: Path, progress: Progress) -> Parts:
