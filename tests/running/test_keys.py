@@ -110,7 +110,7 @@ def test_what_a_key_refuses_names_it_and_changes_nothing(staged, saved, days):
             "position 1: .*'2024-01-02' has changed: .* has 2, 5, .* has 3, 5",
         ),
         (days.iloc[[2, 2]], "key_recurs", "'2024-01-03' recurs"),
-        (days.assign(day=["1/1/2024", "1/2/2024", "1/3/2024"]), "key_form", "no row would be known again"),
+        (days.assign(day=["1/1/2024", "1/2/2024", "1/3/2024"]), "key_form", "none would match"),
     ):
         with pytest.raises(InputError, match=message) as caught:
             run(frame)

@@ -53,6 +53,12 @@ def test_ids_show_a_repeat_that_chance_explains_and_row_numbers_do_not(staged, s
     assert (outcome.samples, outcome.read["overlap"]["rows"]) == (samples, 5)
 
 
+def test_dates_in_another_form_do_not_hide_a_repeat(staged, saved):
+    frame = pd.concat([day(date, k=[20 + date, 50 - date], n=[60 + date, 70 - date]) for date in (13, 14, 15)])
+    for dates in (frame.date, pd.to_datetime(frame.date).dt.strftime("%d/%m/%Y")):
+        assert staged("rates").run(frame.assign(date=dates), "k", trials="n", **ARMS, state=saved).samples == 390
+
+
 def test_values_that_recur_beyond_chance_count_once(staged, saved):
     x = values(19)
     outcomes = [staged("mean").run(rows, state=saved) for rows in (x[:7], x[7:14], x[7:14], x[:7], x)]

@@ -184,7 +184,7 @@ def test_running_totals(shares, saved):
         return shares.run(pd.DataFrame({"k": [k], "n": [n]}), "k", trials="n", look=True, **options)
 
     look(8, 20, save=saved)
-    with pytest.raises(InputError, match="DATA alone has 40 samples"):
+    with pytest.raises(InputError, match="This data alone has 40 samples"):
         look(16, 40, resume=saved)
     assert look(16, 40, resume=saved, cumulative=True).to_dict()["looks"] == look(8, 20, resume=saved).looks
     for k, n in ((7, 40), (30, 40)):

@@ -147,7 +147,7 @@ class GroupRun(ABC):
     def _no_new_data(self) -> InputError:
         return InputError(
             f"Each look needs new data, and there is none beyond {self.trial.last_look:,} samples. "
-            "To see where a saved test stands, leave out DATA.",
+            "To see where a saved test stands, give it no data.",
             code="no_new_data",
         )
 

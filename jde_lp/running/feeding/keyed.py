@@ -87,7 +87,7 @@ def _keys_for(trial: Trial, columns: list[str], given: Array) -> Keys:
         old, new = keys.names[-1].partition(":")[2], given[0]
         if form_of(old) != form_of(new) and (form_of(old).startswith("date") or form_of(new).startswith("date")):
             raise InputError(
-                f"The saved test has keys such as {old!r}, and DATA such as {new!r}, so no row would be known again. "
+                f"The saved test has keys such as {old!r}, and this data such as {new!r}, so none would match. "
                 f"Check {option('key')}, and write the keys as before.",
                 code="key_form",
                 field="key",
@@ -108,8 +108,9 @@ def _has_grown(columns: list[str], before: Array, now: Array) -> Array:
 def _changed(batch: Batch, row: int, before: Array, now: Array) -> InputError:
     key = batch.rows["key"][row]
     old, new = (", ".join(f"{x:.15g}".replace("nan", "no value") for x in side[_VALUE:]) for side in (before, now))
+    new = batch.rows["fault"][row] or f"here it has {new}"
     text = (
-        f"the row with the key {key!r} has changed: the saved test has {old}, and here it "
-        f"{f'has {new}' if new != old else 'is skipped'}. What was counted stands. Restore the row, or leave it out."
+        f"the row with the key {key!r} has changed: the saved test has {old}, and {new}. "
+        "What was counted stands. Restore the row, or leave it out."
     )
     return batch.rows.error(row, Message(text, "key_changed", "key", key=key))

@@ -133,7 +133,7 @@ def later_rows(saved: Array, new: Array, error_at: ErrorAt) -> Array:
             )
         if len(places) < len(before):
             raise InputError(
-                f"DATA repeats {len(places):,} rows where the saved test has {len(before):,}, so it is older or cut "
+                f"This data repeats {len(places):,} rows of the {len(before):,} saved ones, so it is older or cut "
                 f"short. Give all the data so far, or only the later rows with {option('cumulative', False)}.",
                 code="past_changed",
             )

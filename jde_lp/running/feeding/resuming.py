@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.observations.keys import form_of
 from jde_lp.observations.records import Note
 from jde_lp.running.data import ARM, SIZE, VALUE, conditions
 from jde_lp.running.data.lifetimes import EVENT
@@ -59,17 +60,23 @@ def _same_numbers(tests: Tests, timing: Timing) -> Overlap | None:
     twins = [twin for trial, _, entry in tests if (twin := trial.ledger.twin_of(entry))]
     if not twins or len(twins) < len(tests):
         return None
-    trial, _, entry = tests[0]
-    stamps = {twin.stamps == entry.stamps for twin, (*_, entry) in zip(twins, tests, strict=True) if twin.stamps}
+    trial = tests[0][0]
+    pairs = zip(twins, (entry for *_, entry in tests), strict=True)
+    stamps = {twin.stamps == entry.stamps for twin, entry in pairs if _are_stamped_alike(twin, entry)}
     # A run that ignored rows is repeated to let them count.
     is_retry = timing.overrun and trial.stopped and not trial.ledger.overruns and twins[0] is trial.ledger.files[-1]
     if (stamps == {True} or is_retry) and False not in stamps:
         return Overlap(0.0, twins[0].name)
     chance = repeats.chance_of_repeat([(trial.data.block(), batch.block) for trial, batch, _ in tests])
-    if False in stamps and entry.stamps:  # other ids or dates, so it is new however alike
+    if False in stamps:  # other ids or dates, so it is new however alike
         return Overlap(repeats.CERTAIN, twins[0].name) if chance < repeats.CERTAIN else None
     files = len(trial.ledger.files)  # each is a chance to match, and a false repeat would lose rows
     return Overlap(chance * files if chance * files < repeats.CERTAIN else max(chance, repeats.CERTAIN), twins[0].name)
+
+
+def _are_stamped_alike(first: Entry, second: Entry) -> bool:
+    """Dates that a spreadsheet has written again in another form are not other dates."""
+    return bool(first.edges) and set(map(form_of, first.edges)) == set(map(form_of, second.edges))
 
 
 def overlap_in(tests: Tests, timing: Timing) -> Overlap | None:
@@ -79,9 +86,9 @@ def overlap_in(tests: Tests, timing: Timing) -> Overlap | None:
     if repeat:
         return repeat._replace(begins=chance is not None)
     holds_edge = any(batch.holds_edge(trial.ledger.files) for trial, batch, _ in tests)
-    are_stamped = all(entry.stamps and all(x.stamps for x in trial.ledger.files) for trial, _, entry in tests)
+    are_stamped = all(_are_stamped_alike(x, entry) for trial, _, entry in tests for x in trial.ledger.files)
     if chance is not None and (holds_edge or not are_stamped or chance < repeats.CERTAIN):
-        is_other = are_stamped and not holds_edge and any(trial.ledger.files for trial, *_ in tests)
+        is_other = are_stamped and not holds_edge
         return Overlap(0.0 if holds_edge else repeats.CERTAIN if is_other else chance, begins=not is_other)
     return Overlap(repeats.CERTAIN, is_partial=is_partial) if is_partial or holds_edge else None
 
@@ -96,11 +103,11 @@ def counts_once(tests: Tests, overlap: Overlap | None, timing: Timing) -> bool:
             return True
         is_asked = overlap.chance < (1 if timing.look else _LIKELY if is_strict and not overlap.file else 0)
         if overlap.begins and is_asked:
-            text = f"DATA begins with the rows of the saved test, which can also be chance. {_ask()}"
+            text = f"This data begins with the rows of the saved test, which can also be chance. {_ask()}"
             raise InputError(text, code="overlap", field="cumulative")
     for trial, batch, _ in tests:
         if overlap and (overlap.chance < _LIKELY or (is_strict and overlap.begins and timing.cumulative is None)):
-            trial.intake.warn(added_twice(f"Rows of DATA equal those of {overlap.file or 'the saved test'}."))
+            trial.intake.warn(added_twice(f"Rows of this data equal those of {overlap.file or 'the saved test'}."))
         elif timing.cumulative is None and not trial.stopped and is_strict and not trial.ledger.keys:
             _question_size(trial, batch.block, timing.look)
     return False
@@ -110,7 +117,7 @@ def _question_size(trial: Trial, block: Array, takes_look: bool) -> None:
     """Totals can be regrouped beyond recognition, and then only their size hints that they are cumulative."""
     alone = int(trial.series.reached(block)[-1]) - trial.samples
     if (takes_look or _is_one_row_an_arm(block)) and _fits_plan_alone(trial, alone):
-        doubt = f"DATA alone has {alone:,} samples, and the look was planned at {trial.next_look:,} in all."
+        doubt = f"This data alone has {alone:,} samples, and the look was planned at {trial.next_look:,} in all."
         if takes_look and (block[:, SIZE] != 1).any():
             raise InputError(f"{doubt} {_ask()}", code="overlap", field="cumulative")
         trial.intake.warn(added_twice(doubt))
@@ -123,8 +130,8 @@ def added_twice(doubt: str) -> Message:
 
 def _ask() -> str:
     return (
-        f"Pass {option('cumulative', True)} if DATA holds all the data so far, or {option('cumulative', False)} if it "
-        f"holds only later data. With {option('key', 'COLUMN')}, a date or an id, each row counts once in any case."
+        f"Pass {option('cumulative', True)} if you gave all the data so far, or {option('cumulative', False)} if only "
+        f"later data. With {option('key', 'COLUMN')}, a date or an id, each row counts once in any case."
     )
 
 
@@ -134,7 +141,7 @@ def warn_of_live_repeats(trial: Trial, batch: Batch, entry: Entry, saved: Array)
     if len(batch.block) and trial.ledger.twin_of(entry):
         chance = repeats.chance_of_repeat([(saved, batch.block)])
     if is_partial or (chance is not None and chance < _LIKELY):
-        trial.intake.warn(added_twice("Rows of DATA equal those of the saved test."))
+        trial.intake.warn(added_twice("Rows of this data equal those of the saved test."))
 
 
 def beyond_late(trial: Trial, block: Array, cumulative: bool | None) -> Array:
@@ -150,7 +157,7 @@ def beyond_late(trial: Trial, block: Array, cumulative: bool | None) -> Array:
         ledger.late = [max(block, late, key=lambda rows: rows[:, SIZE].sum())]
         return block[:0]
     if chance is not None and chance < 1:
-        trial.intake.warn(added_twice("DATA begins with the rows that came after the stop."))
+        trial.intake.warn(added_twice("This data begins with the rows that came after the stop."))
     return block
 
 
@@ -188,11 +195,11 @@ def with_saved_subjects(trial: Trial, block: Array, cumulative: bool | None, not
     if not len(saved := trial.data.block()) or not len(block):
         return saved if len(saved) else block
     if not _holds_saved_subjects(trial, block, cumulative):
-        note(Message(f"DATA is read as new subjects, beside the {len(saved):,} of the saved test.", "new_rows"))
+        note(Message(f"this data is read as new subjects, beside the {len(saved):,} of the saved test.", "new_rows"))
         return np.concatenate([saved, block])
     if not trial.stopped:
         trial.intake.skipped.clear()
-    note(Message("DATA is read as all subjects so far, with their latest follow-up.", "cumulative"))
+    note(Message("this data is read as all subjects so far, with their latest follow-up.", "cumulative"))
     return block
 
 
@@ -205,12 +212,12 @@ def require_saved_subjects(trial: Trial, block: Array, cumulative: bool | None) 
 def _holds_saved_subjects(trial: Trial, block: Array, cumulative: bool | None) -> bool:
     saved = trial.data.block()
     found = repeats.share_of_lifetimes_found(saved, block)
-    lost = f"{1 - found:.1%} of the events of the saved test are not in DATA as they were."
+    lost = f"{1 - found:.1%} of the events of the saved test are not in this data as they were."
     if cumulative is None:
         cumulative = found == 1 and len(block) >= len(saved)
         fits = not trial.stopped and _fits_plan_alone(trial, int(block[:, EVENT].sum()))
         if not cumulative and saved[:, EVENT].any() and (found > _FEW_EVENTS or fits):
-            fewer = f"DATA has {len(block):,} subjects, and the saved test {len(saved):,}."
+            fewer = f"This data has {len(block):,} subjects, and the saved test {len(saved):,}."
             text = f"The past has changed: {lost if found < 1 else fewer} {_ask()}"
             raise InputError(text, code="overlap", field="cumulative")
     if cumulative and found < 1:

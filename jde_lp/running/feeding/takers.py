@@ -183,7 +183,7 @@ class LifetimesRun(GroupRun):
             return 0
         if snapshot.events < trial.last_look:
             raise InputError(
-                f"Looks are out of order: DATA has {snapshot.events} events, and the last look had {trial.last_look}.",
+                f"Looks are out of order: this data has {snapshot.events} events, the last look {trial.last_look}.",
                 code="past_changed",
             )
         data.replace(snapshot)
