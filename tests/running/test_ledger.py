@@ -125,6 +125,12 @@ def test_damage_to_the_ledger_names_the_file(staged, saved):
         assert caught.value.code == "damaged_file"
 
 
+@pytest.mark.parametrize(("options", "version"), [({}, 2), ({"look": True}, 3), ({"key": "id"}, 4)])
+def test_a_saved_test_has_the_least_version_that_states_it(staged, saved, options, version):
+    staged("mean").run(pd.DataFrame({"id": range(20), "x": values(20)}), "x", **options, state=saved)
+    assert json.loads(saved.read_text())["format_version"] == version
+
+
 def test_an_empty_file_does_not_begin_a_test_again(staged, saved):
     saved.touch()
     with pytest.raises(InputError, match=r"trial\.json is empty"):
