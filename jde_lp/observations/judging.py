@@ -162,6 +162,12 @@ class Judge(NamedTuple):
         column = self.profiles[index]
         if role in _BY_NAME_ONLY or (named and fit < _FIT) or (role == "column" and self._is_opposite(column)):
             return True
+        if (
+            role == "column"
+            and column.is_worded
+            and any(x.is_count and x.senses & _OPPOSITE.keys() for x in self.profiles)
+        ):
+            return True  # labels of something else, beside totals
         if role in ("by", "key") or self._senses(role) == {"column", "after"}:  # anything can be measured
             return False
         if role == "arm" and any(self.profiles[other].names_control for other in named):

@@ -13,8 +13,14 @@ class Doubt(NamedTuple):
     answers: dict[str, dict[str, str]]
 
 
-def doubt_of(code: str | None, values: Mapping[str, Any]) -> Doubt | None:
+def doubt_of(code: str | None, values: Mapping[str, Any], is_answered: bool) -> Doubt | None:
+    """`is_answered` says that the user has told whether the data repeats earlier rows."""
     match code:
+        case "past_changed" if is_answered:
+            advice = "These rows cannot be matched with those of the test. Give only the later ones, or all so far."
+            return Doubt(
+                advice, {text: settings for text, settings in _menu("so_far").items() if "new" in settings.values()}
+            )
         case "overlap" | "past_changed":
             return Doubt("Has the test taken some of these rows already?", _menu("so_far"))
         case "time_unit":

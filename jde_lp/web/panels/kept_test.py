@@ -2,7 +2,7 @@
 
 import contextlib
 import filecmp
-from collections.abc import Iterator
+from collections.abc import AsyncIterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -55,7 +55,7 @@ class TestInView:
         draft, design = self._tab.draft(), self.design_file()
         if draft and design:
             kept, design = None if anew else self.kept(), draft.stored.path if draft.stored else design
-            with self._guarded():
+            async with self._guarded():
                 kept = kept or KeptTest.begun(self._tab.folder.tests, link_of(replace(draft, stored=None), []), design)
                 await self._show(kept.with_step(step, saved))
 
@@ -116,7 +116,7 @@ class TestInView:
         async def _act(action: str, _: str) -> None:
             if (kept := self.kept()) is None:
                 return
-            with self._guarded():
+            async with self._guarded():
                 if action == "return":
                     self._open_design()
                 elif action == "undo":
@@ -187,15 +187,14 @@ class TestInView:
             if draft and draft.stored and draft.stored.path == gone.design:
                 tab.open(replace(draft, stored=None))
 
-    @contextlib.contextmanager
-    def _guarded(self) -> Iterator[None]:
+    @contextlib.asynccontextmanager
+    async def _guarded(self) -> AsyncIterator[None]:
         self._trouble.set("")
         try:
             yield
         except ChangedElsewhereError:
-            self._trouble.set("Another tab has changed this test. Here it is as it stands now.")
-            self.kept.set(now := KeptTest.found(self._tab.folder.tests, self._tab.test()))
-            self._tab.test.set(now.token if now else "")
+            self._trouble.set("Another tab has changed this test. Here it is as it stands now: give your data again.")
+            await self._show(KeptTest.found(self._tab.folder.tests, self._tab.test()))
         except OSError as error:
             self._trouble.set(f"The test cannot be kept in {self._tab.folder.tests}: {error.strerror}.")
 

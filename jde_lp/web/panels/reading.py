@@ -54,9 +54,9 @@ def layout() -> TagList:
     )
 
 
-def failure_view(heading: str, failure: Failure) -> Tag:
+def failure_view(heading: str, failure: Failure, is_answered: bool = False) -> Tag:
     """A question with its answers, if it is one."""
-    if (doubt := doubt_of(failure.code, failure.values)) is None:
+    if (doubt := doubt_of(failure.code, failure.values, is_answered)) is None:
         return widgets.notice("error", heading, failure.message)
     answers = [
         widgets.button(text, "answer", str(place), "outline-primary btn-sm", value=json.dumps(settings))

@@ -90,7 +90,7 @@ def connect(tab: Tab) -> None:
     def outcomes() -> TagChild:
         (found, is_stale), draft = in_view().part("outcomes"), tab.draft()
         if failure := running.failure():
-            return reading.failure_view("The test cannot run.", failure)
+            return reading.failure_view("The test cannot run.", failure, bool(source.texts["so_far"]()))
         if hindrance():
             return widgets.notice("note", "Not run yet.", hindrance())
         if not (found and draft):

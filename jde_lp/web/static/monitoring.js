@@ -34,6 +34,7 @@ Shiny.addCustomMessageHandler("reading-options", (texts) => {
 
 // Before page.js, which sends the click.
 document.addEventListener("click", (event) => {
-  const question = event.target.closest("button")?.dataset.confirm;
-  if (question && !confirm(question)) event.stopPropagation();
+  const { send, confirm: question } = event.target.closest("button")?.dataset ?? {};
+  const isRepeat = send === "test" && event.detail > 1; // a double click must not undo two files
+  if (isRepeat || (question && !confirm(question))) event.stopPropagation();
 }, { capture: true });

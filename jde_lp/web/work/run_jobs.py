@@ -114,8 +114,8 @@ def _by_group(found: Any) -> dict[str | None, Any]:
 
 def _raise_doubts(outcome: Any, options: dict[str, Any]) -> None:
     if (overlap := outcome.read["overlap"]) and not options.keys() & {"cumulative", "key"}:
-        earlier = overlap["file"] or "the data that it has taken"
-        raise InputError(f"Rows of {outcome.read['source']} equal rows of {earlier}.", code="overlap")
+        earlier = f" from {overlap['file']}" if overlap["file"] else ""
+        raise InputError(f"This data has rows that equal those taken earlier{earlier}.", code="overlap")
     if "time_unit" in map(code_of, outcome.notes):
         raise InputError("The entries are dates, and the heading of the times names no unit.", code="time_unit")
 
