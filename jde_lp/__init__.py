@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from jde_lp.model.grid import Grid
     from jde_lp.model.hypothesis import Hypothesis
     from jde_lp.model.objective import Objective
+    from jde_lp.model.own_limit import Limit
     from jde_lp.model.prior import Prior
     from jde_lp.model.problem import Problem
     from jde_lp.model.words import Words
@@ -48,6 +49,7 @@ __all__ = [
     "InputError",
     "JdeLpError",
     "LargeSample",
+    "Limit",
     "Monitor",
     "NormalMean",
     "NormalVariance",
@@ -90,6 +92,7 @@ _HOMES = {
     "model.grid": ["Grid"],
     "model.hypothesis": ["Hypothesis"],
     "model.objective": ["Objective"],
+    "model.own_limit": ["Limit"],
     "model.prior": ["Prior"],
     "model.problem": ["Problem"],
     "model.words": ["Words"],

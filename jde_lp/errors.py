@@ -47,7 +47,8 @@ class InfeasibleError(JdeLpError):
     """No test within the horizon meets the limits.
 
     Attributes:
-        conflict: limits that cannot hold together, as (hypothesis name, a key such as "max_error").
+        conflict: limits that cannot hold together, as (hypothesis name, a key such as "max_error"), or for a
+            `Limit` as (None, its `of`). `values["nearest"]` then has, by a limit's name, the bound that would do.
         factor: multiplying every limit by this makes the problem feasible.
         horizon: the smallest horizon that meets the limits, or None if none up to `max_horizon` does.
         max_horizon: how far the search for a horizon went.
@@ -64,7 +65,7 @@ class InfeasibleError(JdeLpError):
     code = "infeasible"
 
     def __init__(
-        self, message: str, conflict: list[tuple[str, str]], factor: float, horizon: int | None, max_horizon: int
+        self, message: str, conflict: list[tuple[Any, str]], factor: float, horizon: int | None, max_horizon: int
     ) -> None:
         super().__init__(message, conflict, factor, horizon, max_horizon)
         self.conflict = conflict

@@ -6,27 +6,30 @@ from functools import partial
 from typing import Any
 
 from jde_lp.api.result import Design, design_of
+from jde_lp.designing.calibrated import CALIBRATION
 from jde_lp.designing.designs import designed
 from jde_lp.designing.exchange.solution_check import accepted
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.pure_advice import only_with_coins
-from jde_lp.designing.finish import finish
-from jde_lp.designing.safeguards import with_own_bound
+from jde_lp.designing.finish import found_by_lp, recorded
+from jde_lp.designing.safeguards import needs_thresholds
 from jde_lp.designing.solving.refinement import refine
 from jde_lp.designing.solving.route import Route
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.formats.solution_file import read_solution
 from jde_lp.formats.warm_start_file import read_start
 from jde_lp.methods.deterministic import NoPureRuleError
 from jde_lp.methods.gradient import Gradient
-from jde_lp.model.limits import is_open_ended
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical
+from jde_lp.model.terms import is_open_ended
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
+from jde_lp.support.messages import option
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
 
-METHODS = ("lp", "full-lp", "gradient")
+METHODS = ("lp", "full-lp", "gradient", CALIBRATION)
 
 
 def design(
@@ -50,6 +53,7 @@ def design(
 
     Args:
         method: "lp" (a search, then a reduced LP), "full-lp" (the whole LP) or "gradient" (the paper's Algorithm 1).
+            A large test of two proportions gets "calibration", whatever is asked for.
         solver: "highs", "gurobi", "cbc" or another LP solver that Pyomo knows.
         start: a `WarmStart`, an earlier `Design`, or the file of either.
         deterministic: give a rule without coin flips that still meets every limit.
@@ -74,7 +78,11 @@ def design(
     """
     method = checks.choice(method, "method", METHODS)
     if method != "full-lp" and (regularisation or not warm_start):
-        raise InputError("regularisation and --no-warm-start belong to the method full-lp.")
+        raise InputError(
+            f"{option('regularisation')} and {option('warm_start', False)} belong to the method full-lp.",
+            code="keys_do_not_fit",
+            field="method",
+        )
     if checks.number(regularisation, "regularisation") < 0:
         raise InputError(f"regularisation must not be negative, not {regularisation!r}.")
     if gradient is not None and method != "gradient":
@@ -86,17 +94,31 @@ def design(
     chosen.require()
     problem = sized(problem, tracker)
     answer = None if solution is None else read_solution(solution, problem)
-    if gradient and gradient.runs and is_open_ended(problem):
+    if gradient and gradient.runs and (is_open_ended(problem) or not is_classical(problem)):
         raise InputError(
-            'Simulated gradients are too noisy to find the worst θ of a region or of the objective "worst". '
-            "Leave out --gradient-runs."
+            'Simulated gradients are too noisy to find the worst θ of a region or of the objective "worst", and serve '
+            f"only the paper's limits. Leave out {option('gradient_runs')}.",
+            code="keys_do_not_fit",
+            field="gradient_runs",
         )
+    if method == CALIBRATION:
+        if not needs_thresholds(problem):
+            raise InputError(
+                "The method calibration is for tests of two proportions that are too large for one LP over all "
+                f"baselines. This model needs {option('method', 'lp')}.",
+                code="keys_do_not_fit",
+                field="method",
+            )
+        method = "lp"  # of its prototypes
     route = Route(method, chosen, deterministic, warm_start, regularisation, gradient or Gradient())
     if answer:
         checked = accepted(problem, answer, tracker)
         if not (deterministic and len(checked.rule.chances)):
-            return design_of(with_own_bound(finish(problem, checked, method, "file")))
-    meshes = partial(refine, start=read_start(start, problem), use_mirror=symmetry, whole=method == "full-lp")
+            return design_of(recorded(found_by_lp(problem, checked, method, "file")))
+    given = read_start(start, problem)
+    if deterministic and dynamics_of(problem).support.unit:  # the search without coins ends where its start leads it
+        given = None
+    meshes = partial(refine, start=given, use_mirror=symmetry, whole=method == "full-lp")
     try:
         record = designed(problem, route, tracker, partial(meshes, tracker=tracker))
     except NoPureRuleError:

@@ -22,7 +22,8 @@ from jde_lp.designing.solving.route import Route
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.formats.checkpoint import Checkpoint
 from jde_lp.model.likelihood import data_of
-from jde_lp.model.problem import Problem, require_problem, varied, with_horizon, with_scaled_limits
+from jde_lp.model.own_limit import loosened_limit
+from jde_lp.model.problem import Problem, objective_of, require_problem, varied, with_horizon, with_scaled_limits
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.parallel import as_finished
@@ -130,9 +131,12 @@ def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
                 # Among all hypotheses, an MSE limit goes to those that can have one.
                 skips = target is None and hypothesis.prior is None and any(h.prior for h in problem.hypotheses)
                 own = {key: value for key, value in given.items() if not (skips and key == "max_mse")}
+                own = own if target or hypothesis.least_limit < 1 else {}
                 hypothesis = with_scaled_limits(replace(hypothesis, **own), point.get("scale", 1.0))
             hypotheses.append(hypothesis)
-        problem = varied(problem, hypotheses=hypotheses)
+        factor = point.get("scale", 1.0) if target is None else 1.0
+        limits = problem.limits if factor == 1 else [loosened_limit(limit, factor) for limit in problem.limits]
+        problem = varied(problem, hypotheses=hypotheses, limits=limits)
         return with_horizon(problem, point["horizon"]) if "horizon" in point else problem
     except InputError as error:
         raise error.within(f"At the sweep's point {point}") from None
@@ -154,6 +158,7 @@ def _whole_run(*run: Any) -> list[tuple[Point, Row]]:
 def _design_run(base: Problem, points: list[Point], target: str | None, solver: Solver) -> Iterator[tuple[Point, Row]]:
     tracker = Tracker()
     latest: Refined | None = None
+    results = _RESULTS if objective_of(base).loss.accrues else ("objective_value", *_RESULTS)
 
     def from_the_latest(problem: Problem) -> Refined:
         nonlocal latest
@@ -162,7 +167,7 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
         return latest
 
     for point in points:
-        row: Row = {"status": "infeasible", "factor": None} | dict.fromkeys(_RESULTS) | {"warnings": []}
+        row: Row = {"status": "infeasible", "factor": None} | dict.fromkeys(results) | {"warnings": []}
         row |= {"horizon": None} if base.horizon is None and "horizon" not in point else {}
         try:
             problem = sized(_problem_at(base, point, target), tracker)
@@ -171,7 +176,7 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
             row["factor"] = shortfall(problem, tracker)
             if row["factor"] is None:
                 figures = design_of(designed(problem, Route(solver=solver), tracker, from_the_latest)).to_dict()
-                row |= {"status": "optimal"} | {key: figures[key] for key in _RESULTS}
+                row |= {"status": "optimal"} | {key: figures[key] for key in results}
         except InfeasibleError as error:
             row["factor"] = error.factor
         except (SolverError, InputError) as error:

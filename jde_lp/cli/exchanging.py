@@ -34,7 +34,9 @@ def export(
             basis_format=basis_format,
             progress=console.progress,
         )
-        minimum = "" if made["objective"] is None else f" Its minimum is −E[τ] = {made['objective']:.9g}."
+        minimum = (
+            "" if made["objective"] is None else f" Its minimum, the optimum's negative, is {made['objective']:.9g}."
+        )
         console.result(
             made,
             f"Wrote {', '.join(made[key] for key in ('file', 'map', 'basis') if key in made)}.",
@@ -53,6 +55,8 @@ def warm_start(
     """Solve on a coarse grid, as a start for this or another tool."""
     with command(as_json) as console:
         from jde_lp.formats.warm_start_file import checked_suffix
+        from jde_lp.model.problem import objective_of
+        from jde_lp.views.phrases import in_unit
         from jde_lp.views.units import unit_of
 
         refuse_overwriting(output, model)
@@ -67,9 +71,10 @@ def warm_start(
         )
         start.save(output)
         size = " × ".join(map(str, start.points))
-        unit = unit_of(problem)
-        length = f"{unit.of(start.objective):.6g} {unit.plural}"
-        console.result(start.to_dict(), f"Wrote {output}: E[τ] = {length} on {size} points.")
+        objective = objective_of(problem)
+        optimum = f"{objective.loss.in_words(problem.names)} = {in_unit(problem, objective, start.objective):.6g}"
+        unit = f" {unit_of(problem).plural}" * objective.loss.accrues
+        console.result(start.to_dict(), f"Wrote {output}: {optimum}{unit} on {size} points.")
 
 
 def solvers(as_json: Json = False) -> None:

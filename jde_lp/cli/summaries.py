@@ -45,6 +45,7 @@ def warnings_of(warnings: Sequence[str]) -> list[str]:
 
 def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] | None], threshold: str) -> list[str]:
     """`calculated` has the design's own figures at each θ that was asked for."""
+    from jde_lp.model.problem import objective_of
     from jde_lp.views import phrases, sheets
     from jde_lp.views.units import unit_of
 
@@ -59,6 +60,12 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
     for title, test in zip(titles, tests.values(), strict=False):
         length = sheets.estimate(unit.of(test.expected_samples), unit.of(test.expected_samples_se))
         lines += ["", f"{title}: E[τ] = {length}", *table(*sheets.simulated_hypotheses_sheet(problem, test))]
+    if not (objective := objective_of(problem)).loss.accrues:
+        seen = sheets.estimate(simulation.objective_value, simulation.objective_value_se)
+        lines += [
+            "",
+            f"{objective.loss.in_words(problem.names)} = {seen} (calculated {figure(design.objective_value)})",
+        ]
     lines += ["", *table(*sheets.simulated_limits_sheet(design, tests))]
     lines += paragraph(*phrases.simulation_notes(design, bool(msprt)))
     if calculated:
@@ -81,10 +88,17 @@ def of_sweep(result: Any) -> list[str]:
             *(figure(row[key], 6) for key in result.varied),
             *([unit.text(row["horizon"])] if in_exposure else []),
             row["status"],
+            *([figure(row["objective_value"], 6)] if "objective_value" in row else []),
             figure(unit.of(row["expected_samples"]), 6),
             f"limits × {row['factor']:.4g}" if row["status"] == "infeasible" else note,
         ]
 
-    header = [*result.varied, *["exposure"] * in_exposure, "status", "E[exposure]" if unit.exposure else "E[τ]", ""]
+    header = [
+        *result.varied,
+        *["exposure"] * in_exposure,
+        "status",
+        *["objective"] * ("objective_value" in result.rows[0]),
+    ]
+    header += ["E[exposure]" if unit.exposure else "E[τ]", ""]
     failures = [f"Failed: {row['warnings'][0]}" for row in result.rows if row["status"] == "failed"]
     return table(header, [cells(row) for row in result.rows]) + list(dict.fromkeys(failures))

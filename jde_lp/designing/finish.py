@@ -1,64 +1,72 @@
-"""From a solution on a chain to the record of a design."""
-
-from dataclasses import replace
+"""From a rule that was found, by whatever method, to the record of a design."""
 
 import numpy as np
 
-from jde_lp.designing.figures.performance import Performance, listed_limit, performance_of
-from jde_lp.designing.figures.survey import Peak
-from jde_lp.designing.record import Record
+from jde_lp.designing.figures.overruling import overruling_of
+from jde_lp.designing.figures.performance import figures_of
+from jde_lp.designing.found import Certificate, Found
+from jde_lp.designing.record import Record, listed_limit
 from jde_lp.designing.solving.pipeline import Solved
 from jde_lp.designing.start import multipliers_of, per_hypothesis
-from jde_lp.designing.warnings import warnings_about
-from jde_lp.model.limits import Requirement, requirements_of
-from jde_lp.model.problem import Problem
+from jde_lp.designing.warnings import about_the_grid, covered_by, warnings_about
+from jde_lp.dynamics import dynamics_of
+from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
+from jde_lp.lp.certificate import TOLERANCE, relative_gap
+from jde_lp.model.problem import Problem, objective_of
+from jde_lp.model.terms import safeguard_limits
 
 
-def finish(problem: Problem, solved: Solved, method: str, solver: str | None) -> Record:
-    """A rule for real data, with its figures and warnings."""
-    refined, found = solved.refined, solved.solution
+def found_by_lp(problem: Problem, solved: Solved, method: str, solver: str | None) -> Found:
+    refined, solution = solved.refined, solved.solution
     grid, search = refined.priced
-    if bound := solved.bound:
-        found = replace(found, lower_bound=bound.samples, coefficients=bound.proof.coefficients(grid.terms))
-    performance = with_real_losses(problem, performance_of(problem, grid, found), solved.real)
-    lam, mu = per_hypothesis(problem, grid.terms, found.coefficients)
-    return Record(
-        problem=problem,
-        expected_samples=performance.objective,
-        objective_theta=performance.objective_theta,
-        expected_samples_by_hypothesis=performance.samples,
-        lower_bound=found.lower_bound,
-        lam=lam,
-        mu=mu,
-        error=performance.error,
-        mse=performance.mse,
-        mse_given_correct=performance.mse_given_correct,
-        worst_error=np.array([peak and peak.value for peak in performance.worst], dtype=float),
-        worst_theta=np.array([peak and peak.theta for peak in performance.worst], dtype=float),
-        limits=performance.limits,
-        multipliers=multipliers_of(grid.terms, found.coefficients),
-        overruled=performance.overruled,
+    bound, coefficients = solved.bound or (solution.lower_bound, solution.coefficients)
+    if safeguard_limits(problem) and grid.chain.stakes is None:
+        # The LP counts a little of the samples at other baselines, and at most the horizon's worth.
+        bound = max(bound - WEIGHT_ELSEWHERE * float(problem.looks[-1]), 0.0)
+    certificate = Certificate(
         method=method,
         solver=solver,
+        lower_bound=bound,
+        prices=grid.terms.prices(coefficients),
+        multipliers=multipliers_of(grid.terms, coefficients),
         grid_points=grid.mesh.points,
         grid_error=refined.error,
         sweeps=solved.inductions or refined.earlier_inductions + search.inductions,
-        warnings=warnings_about(problem, refined, solved.rule, performance, method) + solved.notes,
-        rule=solved.rule,
-        run_length=performance.run_length,
     )
+    notes, overruling = about_the_grid(problem, refined) + solved.notes, overruling_of(solved.chain, coefficients)
+    return Found(problem, solved.rule, solved.gauge, certificate, notes, overruling, covered_by(grid.mesh))
 
 
-def with_real_losses(problem: Problem, performance: Performance, real: dict[Requirement, Peak]) -> Performance:
-    error, mse, worst, limits = performance.error.copy(), performance.mse.copy(), list(performance.worst), []
-    for requirement, listed in zip(requirements_of(problem), performance.limits, strict=True):
-        if (peak := real.get(requirement)) is None:
-            limits.append(listed)
-            continue
-        limits.append(listed_limit(problem, requirement, peak, 0.0) | {"price": listed["price"]})
-        m = requirement.hypothesis
-        if requirement.is_mse:
-            mse[m] = peak.value
-        elif requirement.key == "max_error":
-            error[m], worst[m] = peak.value, peak if requirement.thetas else worst[m]
-    return replace(performance, error=error, mse=mse, worst=worst, limits=limits)
+def recorded(found: Found) -> Record:
+    problem, proof = found.problem, found.certificate
+    figures = figures_of(problem, found.rule, found.gauge)
+    value, findings = figures.objective.value, dynamics_of(problem).findings(problem.horizon)
+    is_rounding = -TOLERANCE <= relative_gap(value, proof.lower_bound) < 0  # any smaller number is a bound too
+    lam, mu = per_hypothesis(problem, proof.prices)
+    return Record(
+        problem=problem,
+        expected_samples=figures.samples,
+        objective_theta=figures.objective.theta,
+        expected_samples_by_hypothesis=figures.samples_by_hypothesis,
+        lower_bound=value if is_rounding else proof.lower_bound,
+        lam=lam,
+        mu=mu,
+        error=figures.error,
+        mse=figures.mse,
+        mse_given_correct=figures.mse_given_correct,
+        worst_error=np.array([peak.value for peak in figures.worst]),
+        worst_theta=np.array([peak.theta for peak in figures.worst], dtype=float),
+        limits=[listed_limit(problem, r, peak, proof.prices.get(r.identity)) for r, peak in figures.limits.items()],
+        multipliers=proof.multipliers,
+        overruled=found.overruling.chance,
+        method=proof.method,
+        solver=proof.solver,
+        grid_points=proof.grid_points,
+        grid_error=proof.grid_error,
+        sweeps=proof.sweeps,
+        warnings=[*findings, *warnings_about(found, figures)],
+        findings=list(findings),
+        further={} if objective_of(problem).loss.accrues else {"objective_value": value},
+        rule=found.rule,
+        run_length=figures.run_length,
+    )

@@ -4,14 +4,21 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from jde_lp.designing.feasibility.limits_met import fixed_sample_size
 from jde_lp.designing.start import Start
 from jde_lp.lp.certificate import TOLERANCE, relative_gap
+from jde_lp.model.figure import Peak
 from jde_lp.model.likelihood import data_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.limits import Requirement
+from jde_lp.model.own_limit import ALMOST_SURE, Limit
+from jde_lp.model.problem import Problem, objective_of, varied
+from jde_lp.model.wish import table_of
 from jde_lp.running.rule import Rule
 from jde_lp.running.simulation.sources import Worst
 from jde_lp.support.arrays import Array, json_ready
+from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
 MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01  # what is promised of real losses beside their limits
 
@@ -21,9 +28,9 @@ class Figures:
     """What users read off a design. Arrays are in hypothesis order.
 
     Attributes:
-        expected_samples: the objective's value, and `objective_theta` the θ that has it if the objective is "worst".
+        expected_samples: E[τ] under the objective's law, and `objective_theta` the θ that is "worst", if it is that.
         expected_samples_by_hypothesis: E[τ | H_m], over its prior or else at its region's facing ends.
-        lower_bound: no test on this grid that meets the limits has a smaller E[τ].
+        lower_bound: no test on this grid that meets the limits has a smaller `objective_value`. 0 if none is proved.
         lam, mu: the cost coefficients λ and μ; NaN where there is no such limit.
         error, mse: α and β. For a region α is the worst over it; without a prior β is NaN.
         mse_given_correct: the MSE over the prior, given that the hypothesis is accepted.
@@ -34,6 +41,8 @@ class Figures:
         grid_points: nodes per axis at the largest stage.
         grid_error: the estimated relative error of E[τ] from the grid; 0 on an exact lattice, None if unknown.
         sweeps: backward inductions spent on the search or the gradient ascent.
+        findings: what disagrees in the algebra of a family of one's own.
+        further: the figures that only some designs have, by their keys in the JSON.
     """
 
     problem: Problem
@@ -57,11 +66,18 @@ class Figures:
     grid_error: float | None
     sweeps: int
     warnings: list[str]
+    findings: list[str] = field(default_factory=list)
+    further: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def objective_value(self) -> float:
+        """What was minimised: by default `expected_samples`."""
+        return self.further.get("objective_value", self.expected_samples)
 
     @property
     def gap(self) -> float:
-        """(E[τ] − lower bound) / E[τ]."""
-        return relative_gap(self.expected_samples, self.lower_bound)
+        """(objective − lower bound) / objective."""
+        return relative_gap(self.objective_value, self.lower_bound)
 
     @property
     def expected_exposure(self) -> float | None:
@@ -72,7 +88,8 @@ class Figures:
     @property
     def certified(self) -> bool:
         """Whether the gap is closed and every limit met: both to 10⁻⁶, but for the grid's error in the real losses."""
-        return bool(abs(self.gap) <= TOLERANCE and all(limit["use"] <= self._most_use(limit) for limit in self.limits))
+        are_met = all(limit["use"] <= self._most_use(limit) for limit in self.limits)
+        return bool(abs(self.gap) <= TOLERANCE and are_met and not self.findings)
 
     def _most_use(self, limit: dict[str, Any]) -> float:
         if self.grid_error == 0:
@@ -100,11 +117,39 @@ class Record(Figures):
 
     @property
     def worst(self) -> Worst:
-        return Worst.of(self.limits, self.objective_theta)
+        return Worst.of(self.problem, self.limits, self.objective_theta)
 
     @cached_property
     def fixed_samples(self) -> int:
-        return fixed_sample_size(self.problem, Start.of_multipliers(self.multipliers).terms(self.problem))
+        problem = _asking_as_much(self.problem, self.objective_value)
+        return fixed_sample_size(problem, Start.of_multipliers(self.multipliers).terms(problem), self.randomised)
+
+
+def _asking_as_much(problem: Problem, reached: float) -> Problem:
+    """With an objective that is a chance of some decisions as one more limit, so that a fixed test must match it."""
+    if not (problem.objective and objective_of(problem).loss.is_timeless):
+        return problem
+    bound = float(np.clip(reached * (1 + 10 * TOLERANCE), MIN_ERROR_LIMIT, ALMOST_SURE))
+    return varied(problem, limits=[*problem.limits, Limit(**table_of(problem.objective), max=bound)])
+
+
+def listed_limit(problem: Problem, requirement: Requirement, peak: Peak, price: float | None) -> dict[str, Any]:
+    """As `Design.limits` has it."""
+    m, key, rival, look, number = requirement.identity
+    entry = {
+        "name": requirement.name,
+        "hypothesis": None if m is None else problem.names[m],
+        "limit": key,
+        "rival": None if rival is None else problem.names[rival],
+        "bound": problem.limits[number - 1].min if requirement.is_floor and number else requirement.bound,
+        "value": requirement.shown(peak.value),
+        "use": peak.value / requirement.bound,
+        "price": price,
+        "worst_theta": peak.theta,
+        "worst_baseline": peak.baseline,
+    }
+    sense = {"sense": "min" if requirement.is_floor else "max"} if requirement.is_own else {}
+    return entry | ({"look": look} if look else {}) | sense
 
 
 def json_of(design: Record) -> dict[str, Any]:
@@ -118,7 +163,9 @@ def json_of(design: Record) -> dict[str, Any]:
     later = ("expected_exposure", "objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
     if design.format_version == 1:  # a stored design prints as it did when it was made
         return head | {name: json_ready(getattr(design, name)) for name in names}
-    return head | {name: json_ready(getattr(design, name)) for name in (*names, *later)}
+    latest = () if design.format_version == 2 else ("objective_value",)
+    entries = {name: getattr(design, name) for name in (*names, *later, *latest)} | design.further
+    return head | {name: json_ready(value) for name, value in entries.items()}
 
 
 @dataclass(frozen=True)

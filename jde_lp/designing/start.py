@@ -1,17 +1,17 @@
 """Coefficients from elsewhere, as a start for the search."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from jde_lp.model.limits import Terms, coefficients_by_requirement, terms_with
+from jde_lp.model.limits import OBJECTIVE, Identity, requirements_of
 from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import Terms, terms_with
 from jde_lp.support.arrays import Array
-
-OBJECTIVE = "objective"
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,8 @@ class Start:
         for entry in multipliers:
             theta, m = entry["theta"], entry["hypothesis"]
             measure = Measure(m if theta is None else None, theta, entry["baseline"])
-            key = (
-                (measure,)
-                if entry["limit"] == OBJECTIVE
-                else (m, entry["limit"], entry["rival"], entry.get("look"), measure)
-            )
-            known[key] = entry["coefficient"]
+            identity = Identity(*(entry.get(name) for name in Identity._fields))  # type: ignore[arg-type]
+            known[(measure,) if entry["limit"] == OBJECTIVE else (identity, measure)] = entry["coefficient"]
         return cls(known, lam, mu)
 
     def terms(self, problem: Problem) -> Terms:
@@ -49,38 +45,35 @@ class Start:
 
     def coefficients(self, terms: Terms) -> Array:
         coefficients = np.array([self.known.get(key, 0.0) for key in terms.keys])
-        matched = {key[:-1] for key in terms.keys if key in self.known}
-        points = Counter(limit.requirement.identity for limit in terms.limits)
-        for place, (requirement, _) in enumerate(terms.limits):
-            given = {"max_error": self.lam, "max_mse": self.mu}.get(requirement.key)
+        matched = {key[0] for key in terms.keys if key in self.known}
+        points = Counter(requirement.identity for requirement in terms.requirements)
+        for place, requirement in enumerate(terms.requirements):
+            given = {"lam": self.lam, "mu": self.mu}.get(requirement.label[0])
             if given is not None and requirement.identity not in matched:
                 coefficients[place] = np.nan_to_num(given[requirement.hypothesis]) / points[requirement.identity]
         return coefficients
 
 
+def multiplier_of(terms: Terms, place: int, coefficient: float) -> dict[str, Any]:
+    """What the coefficient at this place belongs to. Hypotheses are given by their index."""
+    key = terms.keys[place]
+    identity, at = key if place < len(terms.limits) else (Identity(None, OBJECTIVE), key[0])
+    entry = dict(zip(Identity._fields[:3], identity, strict=False))
+    entry |= {"theta": at.theta, "baseline": at.baseline, "coefficient": coefficient}
+    return entry | {name: value for name in Identity._fields[3:] if (value := getattr(identity, name))}
+
+
 def multipliers_of(terms: Terms, coefficients: Array) -> list[dict[str, Any]]:
-    """One entry for each coefficient of the LP. Hypotheses are given by their index."""
-    rows = [(*limit.requirement.identity, limit.measure) for limit in terms.limits]
-    if len(terms.objectives) > 1:
-        rows += [(None, OBJECTIVE, None, None, next(iter(blend))) for blend in terms.objectives]  # type: ignore[misc]
-    return [
-        {
-            "hypothesis": m,
-            "limit": key,
-            "rival": rival,
-            "theta": at.theta,
-            "baseline": at.baseline,
-            "coefficient": value,
-        }
-        | ({"look": look} if look else {})
-        for (m, key, rival, look, at), value in zip(rows, coefficients.tolist(), strict=False)
-    ]
+    """One entry for each coefficient of the LP."""
+    keys = terms.keys if len(terms.objectives) > 1 else terms.keys[: len(terms.limits)]
+    places = {key: place for place, key in enumerate(keys)}
+    return [multiplier_of(terms, place, float(coefficients[place])) for place in places.values()]
 
 
-def per_hypothesis(problem: Problem, terms: Terms, coefficients: Array) -> tuple[Array, Array]:
-    """λ and μ as users see them: summed over a region's points, and NaN where there is no such limit."""
-    totals = {key: np.full(len(problem.hypotheses), np.nan) for key in ("max_error", "max_mse")}
-    for requirement, coefficient in coefficients_by_requirement(problem, terms, coefficients).items():
-        if requirement.key in totals:
-            totals[requirement.key][requirement.hypothesis] = coefficient
-    return totals["max_error"], totals["max_mse"]
+def per_hypothesis(problem: Problem, prices: Mapping[Identity, float]) -> tuple[Array, Array]:
+    """λ and μ as users see them: summed over a region's points, and NaN where there is no such price."""
+    totals = {name: np.full(len(problem.hypotheses), np.nan) for name in ("lam", "mu")}
+    for r in requirements_of(problem):
+        if r.label[0] in totals and r.identity in prices:
+            totals[r.label[0]][r.hypothesis] = prices[r.identity] / (r.weight * r.bound)
+    return totals["lam"], totals["mu"]

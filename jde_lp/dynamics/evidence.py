@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from jde_lp.dynamics.arrays import Moments, Posterior
+from jde_lp.dynamics.medians import Medians
 from jde_lp.dynamics.parts import ThetaLaw
 from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.reference import Component
@@ -24,6 +25,7 @@ class Evidence(ABC):
         self.priors = [component.prior for component in components]
         self.probability = np.array([component.probability for component in components])
         self.hypotheses = [h for m, c in enumerate(components) if c.owner == m and (h := c.hypothesis)]
+        self._medians: dict[int, Medians] = {}
 
     @abstractmethod
     def moments(self, n: int, statistic: Array, m: int) -> Moments: ...
@@ -61,11 +63,12 @@ class Evidence(ABC):
         return {part.measure: part.probability for part in self.components}
 
     def hypothesis_log_evidence(self, n: int, statistic: Array) -> Array:
-        """Hypotheses × states. A region without a prior counts at its facing ends."""
+        """Hypotheses × states. A region without a prior counts at its facing ends, and a mere decision not at all."""
         rows = []
         for m in range(len(self.hypotheses)):
-            parts = {c: part.stake for c, part in enumerate(self.components) if part.owner == m}
+            parts = {c: part.stake for c, part in enumerate(self.components) if part.owner == m and part.stake}
             terms = [self.log_evidence(n, statistic, c) + math.log(s / sum(parts.values())) for c, s in parts.items()]
+            terms = terms or [np.full(statistic.shape[1], -np.inf)]
             rows.append(terms[0] if len(terms) == 1 else log_sum_exp(np.array(terms)))
         return np.array(rows)
 
@@ -75,15 +78,22 @@ class Evidence(ABC):
         return odds / odds.sum(axis=0)
 
     def estimate(self, n: int, statistic: Array, decision: Array) -> Array:
-        """The posterior mean of θ under each state's accepted hypothesis, or without a prior the plain estimate."""
+        """The posterior mean or median of θ under each accepted hypothesis, or without a prior the plain estimate."""
         estimate = np.full(len(decision), np.nan)
         for m in np.flatnonzero(np.bincount(decision)).tolist():
             chosen = decision == m
-            if self.hypotheses[m].prior is not None:
-                estimate[chosen] = self.moments(n, statistic[:, chosen], m).mean
+            if self.components[m].measure == Measure(m):
+                own, moments = statistic[:, chosen], self.moments(n, statistic[:, chosen], m)
+                is_median = self.hypotheses[m].max_mae
+                counts = np.full(own.shape[1], n)
+                estimate[chosen] = self.medians(m).at(counts, own, moments).value if is_median else moments.mean
             elif n:
                 estimate[chosen] = self.plain_estimate(n, statistic[:, chosen], m)
         return estimate
+
+    def medians(self, m: int) -> Medians:
+        assert self.at_theta  # a problem refuses max_mae otherwise
+        return self._medians.get(m) or self._medians.setdefault(m, Medians(self.at_theta, self.priors[m], m))
 
     # What follows takes the states of many stages at once, with an n for each that never falls.
 

@@ -29,6 +29,12 @@ class Checkpoint:
         self._rows: dict[str, dict[str, Any]] = {}
         if self._path is None:
             return
+        if any(callable(wish.of) for wish in (*problem.limits, problem.objective) if wish):
+            raise InputError(
+                "A checkpoint cannot tell whether a function of your own has changed. Leave it out.",
+                code="function_not_stored",
+                field="checkpoint",
+            )
         lines = []
         if self._path.exists() and self._path.stat().st_size:
             lines = self._read(self._path, problem, hypothesis)

@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.figures.performance import listed_limit
-from jde_lp.designing.figures.survey import Peak
-from jde_lp.designing.record import Figures, Record
+from jde_lp.designing.record import Figures, Record, listed_limit
 from jde_lp.designing.start import Start, multipliers_of
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.earlier_models import earlier_table, unrestricted
 from jde_lp.formats.model_file import problem_from_dict, problem_to_dict
-from jde_lp.model.limits import first_terms, requirements_of
+from jde_lp.model.figure import Peak
+from jde_lp.model.limits import requirements_of
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import first_terms
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array, json_ready
 from jde_lp.support.capacity import MAX_LOOKS, MAX_STORED_BYTES
 from jde_lp.support.decoding import read_bytes
+from jde_lp.support.messages import Message
 from jde_lp.support.safe_writing import PathLike, write_bytes
 from jde_lp.support.versioned import (
     DamagedFileError,
@@ -62,11 +63,13 @@ def save_design(design: Record, path: PathLike) -> None:
 
 def design_bytes(design: Record) -> bytes:
     model = problem_to_dict(design.problem)
+    is_new = design.findings or design.further or any(limit["price"] is None for limit in design.limits)
     header = {
         "format": FORMAT,
-        "format_version": max(3, model["format_version"]),
+        "format_version": max(4 if is_new else 3, model["format_version"]),
         "problem": model,
         "results": {name: json_ready(getattr(design, name)) for name in _RESULTS},
+        "messages": [vars(text) if isinstance(text, Message) else None for text in design.warnings],
     }
     if design.planned:
         header |= {"planned": problem_to_dict(design.planned), "done": design.done}
@@ -74,7 +77,7 @@ def design_bytes(design: Record) -> bytes:
     narrowest = np.min_scalar_type(-sum(chances.shape))
     return packed_arrays(
         {
-            "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+            "header": np.frombuffer(json.dumps(header, default=str).encode(), dtype=np.uint8),
             "shapes": np.array([look.choice.shape for look in regions]),
             "edges": np.concatenate([edges for look in regions for edges in look.edges]),
             "choices": np.concatenate([look.choice.ravel() for look in regions], dtype=narrowest),
@@ -108,9 +111,15 @@ def design_of_bytes(raw: bytes, path: PathLike, family: Family | None) -> Record
             problem = problem if version >= 3 else unrestricted(problem)
             results = results if version >= 2 else _from_version_1(problem, results)
             design = _design(problem, results, _read_arrays(raw, path, len(problem.hypotheses)), version)
+            design = replace(design, warnings=_with_codes(design.warnings, header.get("messages")))
             return _with_plan(design, header, family) if "planned" in header else design
     remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
     raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
+
+
+def _with_codes(warnings: list[str], messages: list[Any] | None) -> list[str]:
+    pairs = zip(warnings, messages or [None] * len(warnings), strict=True)
+    return [Message(text, own["code"], own["field"], **own["values"]) if own else text for text, own in pairs]
 
 
 def _with_plan(design: Record, header: dict[str, Any], family: Family | None) -> Record:
@@ -144,7 +153,8 @@ def _reporting_damage(path: PathLike) -> Iterator[None]:
     except DamagedFileError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise DamagedFileError(f"The {_WHAT} {path} is damaged ({error!r}). Restore it, or design again.") from None
+        fault = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise DamagedFileError(f"The {_WHAT} {path} is damaged: {fault}. Restore it, or design again.") from None
 
 
 def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]:
@@ -152,9 +162,10 @@ def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]
     terms, unknown = first_terms(problem), [None] * len(problem.hypotheses)
     error, mse, lam, mu = (np.array(results[name], dtype=float) for name in ("error", "mse", "lam", "mu"))
     coefficients = Start(lam=lam, mu=mu).coefficients(terms)
+    values, prices = {"lam": error, "mu": mse}, terms.prices(coefficients)
     limits = [
-        listed_limit(problem, r, Peak(float((mse if r.is_mse else error)[r.hypothesis]), None, None), coefficient)
-        for (r, _), coefficient in zip(terms.limits, coefficients.tolist(), strict=False)
+        listed_limit(problem, r, Peak(float(values[r.label[0]][r.hypothesis])), prices[r.identity])
+        for r in terms.requirements
     ]
     return results | {
         "objective_theta": None,
@@ -189,8 +200,8 @@ def _check_limits(problem: Problem, limits: list[dict[str, Any]]) -> None:
         is_same_bound = math.isclose(limit["bound"], blank["bound"], rel_tol=1e-9)
         if not is_same_bound or any(limit[key] != blank[key] for key in ("name", "hypothesis", "limit", "rival")):
             raise ValueError("its limits are not those of its problem")
-        places = [limit[key] for key in ("worst_theta", "worst_baseline") if limit[key] is not None]
-        if not all(isinstance(x, int | float) for x in (limit["value"], limit["use"], limit["price"], *places)):
+        places = [limit[key] for key in ("price", "worst_theta", "worst_baseline") if limit[key] is not None]
+        if not all(isinstance(x, int | float) for x in (limit["value"], limit["use"], *places)):
             raise ValueError(f"a figure of {requirement.name} is not a number")
 
 

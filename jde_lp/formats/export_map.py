@@ -7,13 +7,13 @@ import numpy as np
 
 from jde_lp.designing.exchange.exporting import Exported, Form
 from jde_lp.designing.exchange.further_terms import first_terms_suffice
-from jde_lp.designing.start import multipliers_of
+from jde_lp.designing.start import multiplier_of
 from jde_lp.formats.earlier_models import earlier_fingerprint
 from jde_lp.formats.model_file import fingerprint, problem_to_dict
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
 from jde_lp.lp.program import column_name
-from jde_lp.model.limits import safeguard_limits
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import safeguard_limits
 
 FORMAT = "jde-lp export map"
 FORMAT_VERSION = 3
@@ -87,7 +87,9 @@ def notes_on(problem: Problem, lp: Exported) -> list[str]:
         notes.append(_LADDER_NOTE)
     if margin := lp.grid.held_back.max(initial=0.0):
         notes.append(f"Its limits are up to {100 * margin:.2g} % tighter than the model's, for the grid's own error.")
-    if safeguard_limits(problem):
+    if any(requirement.is_floor for requirement in lp.grid.terms.requirements):
+        notes.append("A limit with a min stands here as a max on the chance of the opposite.")
+    if safeguard_limits(problem) and lp.grid.chain.stakes is None:
         notes.append(_SAFEGUARD_NOTE)
     if lp.grid.mesh.barred is not None:
         notes.append(_MASK_NOTE)
@@ -97,15 +99,15 @@ def notes_on(problem: Problem, lp: Exported) -> list[str]:
 def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
     """What each column before the ρ stands for."""
     terms, program, columns = lp.grid.terms, lp.program, {}
-    meanings, held_back = multipliers_of(terms, np.zeros(len(terms.keys))), lp.grid.held_back
+    held_back = lp.grid.held_back
     for column, (label, place) in enumerate(zip(program.labels, program.coefficient.tolist(), strict=True)):
-        m = meanings[place]["hypothesis"]
-        requirement = None if m is None else terms.limits[place].requirement
+        meaning, requirement = multiplier_of(terms, place, 0.0), next(iter(terms.requirements[place:]), None)
+        m, parts = meaning["hypothesis"], lp.grid.budget.members[:, column].sum()
         columns[column_name(label)] = {
             "hypotheses": [] if m is None else sorted({m, int(lp.grid.mesh.partner[m])}),
-            **{key: meanings[place][key] for key in ("limit", "rival", "theta", "baseline")},
-            "look": meanings[place].get("look"),
-            "bound": requirement and requirement.bound,
+            **{key: meaning.get(key) for key in ("limit", "rival", "theta", "baseline", "look")},
+            **({"name": requirement.name} if requirement and requirement.is_own else {}),
+            "bound": requirement and requirement.bound * (float(parts) if requirement.is_own else 1),
             "margin": requirement and float(held_back[place]),
             "unit": float(program.unit[column]),
             "cost": abs(float(program.objective[column])),

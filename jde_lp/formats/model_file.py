@@ -16,8 +16,10 @@ from jde_lp.families.custom import Family
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, format_version_of
+from jde_lp.model.losses.function import Function, left_behind
 from jde_lp.model.prior import Prior, prior_of_design
-from jde_lp.model.problem import Problem, listed_looks
+from jde_lp.model.problem import Problem, is_classical, listed_looks
+from jde_lp.model.wish import table_of
 from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_MODEL_BYTES
 from jde_lp.support.decoding import decode_text, read_bytes, with_plain_blanks
@@ -29,7 +31,17 @@ _VERSION_2_DEFAULTS = {"looks": None, "min_samples": 0, "mse_counts": "correct",
 _VERSION_3_DEFAULTS = {"monotone": None, "binding": True, "inflation": None}
 _LATER_DEFAULTS = _VERSION_2_DEFAULTS | _VERSION_3_DEFAULTS
 _VERSION_1_HYPOTHESIS = {"name", "prior", "max_error", "max_mse", "probability", "mean"}
-_TOP_KEYS = ("horizon", "batch", "likelihood", "hypothesis", "grid", "words", "format_version", *_LATER_DEFAULTS)
+_TOP_KEYS = (
+    "horizon",
+    "batch",
+    "likelihood",
+    "hypothesis",
+    "limit",
+    "grid",
+    "words",
+    "format_version",
+    *_LATER_DEFAULTS,
+)
 
 
 def shipped_models() -> dict[str, Path]:
@@ -80,22 +92,33 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
     if not isinstance(top["hypothesis"], list):
         raise InputError("Each hypothesis needs its own [[hypothesis]] table, with double brackets.")
     hypotheses = [_hypothesis(table, position, of_design) for position, table in enumerate(top["hypothesis"], start=1)]
-    weighted = [any(key.casefold() == "probability" for key in table) for table in top["hypothesis"]]
+    claims = [(h, table) for h, table in zip(hypotheses, top["hypothesis"], strict=True) if h.spans]
+    weighted = [any(key.casefold() == "probability" for key in table) for _, table in claims]
     if any(weighted) and not all(weighted):
-        lacking = hypotheses[weighted.index(False)].name
+        lacking = claims[weighted.index(False)][0].name
         if any(h.probability < 1 for h in hypotheses):  # 0.8 beside a default weight of 1 is hardly meant as 44 %
             raise InputError(f"hypothesis {lacking!r} has no probability. Give one for every hypothesis or for none.")
     if top.get("format_version", FORMAT_VERSION) < 3 and "looks" in top:  # one number was then the only look's size
         top["looks"] = [checks.whole(n, "Each of looks", 1) for n in checks.sequence(top["looks"], "looks")]
+    if "objective" in top:
+        top["objective"] = _with_function(top["objective"], of_design)
     return Problem(
         family or _likelihood(top["likelihood"]),
         hypotheses,
         horizon=top.get("horizon"),  # type: ignore[arg-type]
         batch=top.get("batch", 1),
         grid=Grid(**checks.table(top.get("grid", {}), "[grid]", _field_names(Grid))),
+        limits=[_with_function(table, of_design) for table in top["limit"]]
+        if isinstance(top.get("limit"), list)
+        else top.get("limit", ()),
         words=top.get("words"),
         **{key: top[key] for key in _LATER_DEFAULTS if key in top},
     )
+
+
+def _with_function(table: Any, of_design: bool) -> Any:
+    is_function = of_design and isinstance(table, Mapping) and table.get("of") == Function.of
+    return {**table, "of": left_behind} if is_function else table
 
 
 def problem_to_dict(problem: Problem) -> dict[str, Any]:
@@ -112,7 +135,7 @@ def without_words(problem: Problem) -> dict[str, Any]:
     """A problem is written as the first version that can state it wrote it, since stored files hold its hash."""
     values = {key: getattr(problem, key) for key in _LATER_DEFAULTS}
     looks = listed_looks(problem) if problem.horizon else problem.looks
-    values |= {"looks": looks, "objective": problem.objective and _given(problem.objective)}
+    values |= {"looks": looks, "objective": problem.objective and table_of(problem.objective)}
     later = {key: value for key, value in values.items() if value != _LATER_DEFAULTS[key]}
     hypotheses = [_hypothesis_to_dict(hypothesis) for hypothesis in problem.hypotheses]
     return {
@@ -122,13 +145,16 @@ def without_words(problem: Problem) -> dict[str, Any]:
         **later,
         "likelihood": problem.likelihood.to_dict(),
         "hypothesis": hypotheses,
+        **({"limit": [table_of(limit) for limit in problem.limits]} if problem.limits else {}),
         "grid": _given(problem.grid),
     }
 
 
 def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[str, Any]]) -> int:
     hypotheses = problem.hypotheses
-    if any(isinstance(h.mean, complex) for h in hypotheses):
+    if any(isinstance(h.mean, complex) or h.max_mae or isinstance(h.accept_early, tuple) for h in hypotheses):
+        return 4
+    if not is_classical(problem) or later.get("objective", {}).keys() - {"at", "weights"}:
         return 4
     if not problem.horizon or later.keys() & _VERSION_3_DEFAULTS or format_version_of(problem.likelihood) > 2:
         return 3
@@ -142,7 +168,7 @@ def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[st
 def _hypothesis_to_dict(hypothesis: Hypothesis) -> dict[str, Any]:
     table = _given(hypothesis)
     table.pop("action", None)
-    if hypothesis.accept_early:
+    if hypothesis.accept_early is True:
         del table["accept_early"]
     if not hypothesis.null:
         del table["null"]

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.record import Figures
-from jde_lp.designing.start import OBJECTIVE, Start
+from jde_lp.designing.start import Start
 from jde_lp.errors import InputError
 from jde_lp.formats import mat_file
 from jde_lp.formats.design_file import read_header
+from jde_lp.model.limits import STORED_KINDS
 from jde_lp.model.problem import Problem
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array, json_ready
@@ -21,14 +22,12 @@ from jde_lp.support.safe_writing import PathLike, check_writable, replacing, wri
 from jde_lp.support.versioned import ZIP_MAGIC, check_format, packed_arrays, parse_arrays, parse_json
 
 FORMAT = "jde-lp warm start"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _WHAT = "warm start"
-_MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "look", "coefficient")
+_MULTIPLIER_KEYS = ("hypothesis", "limit", "rival", "theta", "baseline", "look", "number", "coefficient")
 _READ = ("format", "format_version", "lambda", "mu", "multipliers")  # ρ and the nodes are for other tools
 _MOST_VARIABLE_BYTES = 4_000_000  # at four bytes a letter, the text of about 8,000 multipliers
 _FARTHEST = 1e100  # a likelihood squares θ
-# What a multiplier may belong to, and the first version that has it.
-_VERSION_OF_LIMIT = {"max_error": 2, "max_mse": 2, "max_error_to": 2, OBJECTIVE: 2, "max_spent": 3, "safeguard": 3}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +36,7 @@ class WarmStart:
 
     Attributes:
         lam, mu: the coefficients; μ is NaN where there is no MSE limit.
-        objective: E[τ] on the coarse grid.
+        objective: the optimum, by default of E[τ], on the coarse grid.
         statistic: the name of each axis, and `points` the coarse grid's nodes along it.
         looks: the sample counts n. For each, `nodes` has one array per axis and `rho` has ρ_n on their product.
         multipliers: each coefficient with its limit and its θ, where λ and μ do not say it all; else empty.
@@ -64,7 +63,7 @@ class WarmStart:
         bounds = [[float(nodes[0]), float(nodes[-1])] for nodes in self.nodes[-1]]
         return {
             "format": FORMAT,
-            "format_version": max((_VERSION_OF_LIMIT[entry["limit"]] for entry in self.multipliers), default=1),
+            "format_version": max((STORED_KINDS[entry["limit"]][0] for entry in self.multipliers), default=1),
             "names": self.names,
             "lambda": json_ready(self.lam),
             "mu": json_ready(self.mu),
@@ -154,10 +153,10 @@ def _checked_multiplier(entry: Any, label: str, hypotheses: int) -> dict[str, An
     entry = checks.table(entry, label, _MULTIPLIER_KEYS, ["limit", "coefficient"])
     # MATLAB's jsonencode gives back a null as [].
     entry = {key: None if entry.get(key) == [] else entry.get(key) for key in _MULTIPLIER_KEYS}
-    limit = entry["limit"] = checks.choice(entry["limit"], f"limit of {label}", _VERSION_OF_LIMIT)
-    for key, is_needed in (("hypothesis", limit != OBJECTIVE), ("rival", limit == "max_error_to")):
-        entry[key] = checks.whole(entry[key], f"{key} of {label}", 0, hypotheses - 1) if is_needed else None
-    entry["look"] = checks.whole(entry["look"], f"look of {label}", 1) if limit == "max_spent" else None
+    limit = entry["limit"] = checks.choice(entry["limit"], f"limit of {label}", STORED_KINDS)
+    for key in ("hypothesis", "rival", "look", "number"):
+        ends = (0, hypotheses - 1) if key in ("hypothesis", "rival") else (1,)
+        entry[key] = checks.whole(entry[key], f"{key} of {label}", *ends) if key in STORED_KINDS[limit][1] else None
     for key in ("theta", "baseline"):
         if entry[key] is not None:
             entry[key] = checks.number(entry[key], f"{key} of {label}", above=-_FARTHEST, below=_FARTHEST)

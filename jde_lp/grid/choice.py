@@ -2,13 +2,14 @@
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.grid.ladder import AdaptiveGrids, Ladder
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical
 from jde_lp.support.progress import Tracker
 
 
 def ladder_of(problem: Problem, tracker: Tracker, *, has_start: bool, use_mirror: bool, whole: bool) -> Ladder:
     """If `whole`, the meshes leave out no state, as the whole LP needs."""
-    whole = whole or not problem.binding  # a run may go on past a stop for futility
+    # A run may go on past a stop for futility, and a band knows only the limits of hypotheses.
+    whole = whole or not problem.binding or not is_classical(problem)
     own = dynamics_of(problem).meshes.ladder(problem, whole, tracker)
     return own or AdaptiveGrids.of(problem, has_start, use_mirror)
 

@@ -128,7 +128,7 @@ class AdaptiveGrids(Ladder):
             return
         chain, budget, values = search.chain, search.budget, search.values()
         usage = losses_ahead(chain, search.mixture().policy) @ budget.members[: chain.limits] / budget.allowance
-        weight = np.clip(search.lower, 1, chain.counts[-1]) * GRID_TOLERANCE / DRIFT_TOLERANCE
+        weight = np.clip(search.lower, chain.scale / chain.counts[-1], chain.scale) * GRID_TOLERANCE / DRIFT_TOLERANCE
         functions = np.c_[values.value, weight * usage[:, usage[0] > 0.8]]
         effort = 1.0 if chain.efforts is None else values.coefficients[chain.limits :] @ chain.efforts
         visits = hesitant_visits(chain, values)

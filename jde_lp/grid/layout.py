@@ -7,7 +7,7 @@ import numpy as np
 from jde_lp.dynamics import Dynamics, dynamics_of
 from jde_lp.dynamics.parts import Mirror
 from jde_lp.model.grid import Grid
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical
 from jde_lp.support.arrays import Array
 
 Axes = tuple[Array, ...]  # one stage's nodes along each axis, in the grid's coordinates
@@ -37,7 +37,7 @@ def to_statistic(dynamics: Dynamics, n: int, axes: Sequence[Array]) -> list[Arra
 def usable_mirror(problem: Problem) -> Mirror | None:
     """The family's symmetry, if the limits and the grid's bounds share it."""
     mirror = dynamics_of(problem).coordinates.mirror
-    if mirror is None:
+    if mirror is None or problem.objective or not is_classical(problem):
         return None
     wishes = [(h.max_error, h.max_mse, h.accept_early, h.max_spent) for h in problem.hypotheses]
     if any(h.max_error_to for h in problem.hypotheses) or wishes != [wishes[m] for m in mirror.partner]:

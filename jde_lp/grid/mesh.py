@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jde_lp.dynamics import MOST_LOG_RATIO, Dynamics, Masses
+from jde_lp.dynamics import Dynamics, Masses
 from jde_lp.dynamics.parts import Mirror
+from jde_lp.dynamics.states import States, likelihood_ratio
 from jde_lp.grid.layout import Axes, to_statistic
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values
@@ -16,7 +17,6 @@ from jde_lp.model.measures import Measure
 from jde_lp.support.arrays import Array
 
 _STATES_AT_ONCE = 1 << 16  # bounds the scratch memory
-_LEAST_LOG_RATIO = -400.0  # below this, ratios are squeezed together instead of all becoming 0, so decisions never tie
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,9 +104,20 @@ class Mesh(ABC):
         return np.concatenate([own, other[::-1]])
 
     def masses(self, states: Array, mass: Array) -> Masses:
-        """Of those `states` whose mass is not 0."""
-        states, mass = states[mass > 0], mass[mass > 0]
         return Masses(self.counts[self.stage_of(states)], self.statistic_at(states), self.log_reference[states], mass)
+
+    def view(self, states: Array | None = None) -> States:
+        """Of these states, in rising order, or of all."""
+
+        def listed() -> Array:
+            return np.arange(self.states) if states is None else states
+
+        return States(
+            self.dynamics,
+            lambda: self.counts[self.stage_of(listed())],
+            lambda: self.statistic_at(listed()),
+            lambda measure: self.weigh(measure, states),
+        )
 
     def weigh(self, measure: Measure, states: Array | None = None) -> tuple[Array, Array | float]:
         """A measure's likelihood ratio to the reference, and the estimate's squared error, at these states or all."""
@@ -123,10 +134,3 @@ class Mesh(ABC):
             if np.any(error):  # zeros that are never written take no memory
                 squared_error[block] = error
         return ratio, squared_error
-
-
-def likelihood_ratio(log_ratio: Array) -> Array:
-    if log_ratio.min(initial=0) < _LEAST_LOG_RATIO:
-        below = np.clip(_LEAST_LOG_RATIO - log_ratio, 0, 1e20)
-        log_ratio = np.maximum(log_ratio, _LEAST_LOG_RATIO) - 3 * np.log1p(below / 3)
-    return np.exp(np.minimum(log_ratio, MOST_LOG_RATIO))

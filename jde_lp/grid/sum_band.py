@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
-from jde_lp.grid.discretise import allowances, effort_of, feature_of, loss_matrix
-from jde_lp.grid.mesh import likelihood_ratio
-from jde_lp.model.limits import first_terms
-from jde_lp.model.measures import Measure
+from jde_lp.dynamics.states import States
+from jde_lp.grid.discretise import allowances, feature_of, loss_matrix
 from jde_lp.model.problem import Problem, allowed_decisions
+from jde_lp.model.terms import first_terms
 from jde_lp.support.arrays import Array
 
 _SAMPLED_STAGES = 48  # the ranges change smoothly, so they are found at these and joined by lines
@@ -52,15 +51,10 @@ def _band(problem: Problem, counts: Array, allowed: Array, window: Array, edge_l
     for _ in range(2):  # the second round resolves a band that is narrow beside its window
         sums = np.linspace(band[:, 0], band[:, 1], _SAMPLED_SUMS, axis=1)
         statistic = dynamics.statistic_of(n, sums.ravel())
-        log_reference = dynamics.log_mixture_along(n, statistic)
-
-        def weigh(measure: Measure) -> tuple[Array, Array | float]:
-            evidence, squared_error = dynamics.weigh(n, statistic, measure)  # noqa: B023
-            return likelihood_ratio(evidence - log_reference), squared_error  # noqa: B023
-
-        shares = np.array([feature_of(problem, limit, weigh) for limit in terms.limits]) / allowances(terms)[:, None]
+        states = States.of(dynamics, n, statistic, dynamics.log_mixture_along(n, statistic))
+        shares = np.array([feature_of(problem, term, states) for term in terms.limits]) / allowances(terms)[:, None]
         losses = np.where(np.repeat(allowed.T, _SAMPLED_SUMS, axis=1), loss_matrix(terms) @ shares, np.inf)
-        effort = np.mean([effort_of(blend, weigh) for blend in terms.objectives], axis=0)
+        effort = np.mean([states.ratio(blend) for blend in terms.objectives], axis=0)
         unsure = (losses.min(axis=0) > edge_loss * effort).reshape(sums.shape)
         decision = losses.argmin(axis=0).reshape(sums.shape)
         unsure[:, 1:] |= decision[:, 1:] != decision[:, :-1]

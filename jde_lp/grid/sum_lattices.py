@@ -13,9 +13,10 @@ from jde_lp.grid.sum_band import reach_of, step_ranges
 from jde_lp.grid.sum_mesh import SumMesh, sums_at
 from jde_lp.lp.band import Band, BandTransitions
 from jde_lp.model.grid import Grid
-from jde_lp.model.limits import first_terms
+from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.measures import least_gap
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import first_terms
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
@@ -46,7 +47,7 @@ class SumLattices(Ladder):
         self._spacings = self._dynamics.spacings(int(np.diff(self._counts).min()))
         self.levels, self.first_final = len(self._spacings), min(1, len(self._spacings) - 1)
         self._reach = reach_of(problem, 0.0)
-        estimates = all(hypothesis.max_mse for hypothesis in problem.hypotheses)  # then any state may continue
+        estimates = all(map(limits_estimate, problem.hypotheses))  # then any state may continue
         if not (whole or estimates) and np.diff(self._reach.window).sum() > _LEAST_BANDED_STATES * self._spacings[0]:
             self._narrow(
                 _FIRST_EDGE_LOSS if _is_monotone(problem) else np.diff(self._counts).min() / self._counts[-1] / 4
@@ -58,7 +59,7 @@ class SumLattices(Ladder):
         """None where an adaptive grid does better."""
         dynamics: Any = dynamics_of(problem)
         # Errors made on purpose, to keep a poor estimate out of an MSE, fall in the first looks and need closer nodes.
-        errs_on_purpose = problem.mse_counts == "correct" and any(h.max_mse for h in problem.hypotheses)
+        errs_on_purpose = problem.mse_counts == "correct" and any(map(limits_estimate, problem.hypotheses))
         is_short = len(problem.looks) < _LEAST_CONTINUOUS_LOOKS
         if errs_on_purpose or is_short or problem.grid != Grid() or not dynamics.spacings(1):
             return None
@@ -208,5 +209,5 @@ def _margins(nodes: Array, going: Array, steps: Array) -> Array:
 
 
 def _is_monotone(problem: Problem) -> bool:
-    plain = not any(hypothesis.max_mse or hypothesis.max_error_to for hypothesis in problem.hypotheses)
+    plain = not any(limits_estimate(hypothesis) or hypothesis.max_error_to for hypothesis in problem.hypotheses)
     return plain and least_gap(problem.hypotheses) >= 0

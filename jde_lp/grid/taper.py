@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.model.limits import Terms, requirements_of
+from jde_lp.model.limits import Identity, requirements_of
 from jde_lp.model.measures import facing_ends
 from jde_lp.model.problem import Problem, covered_range
+from jde_lp.model.terms import Terms
 from jde_lp.support.arrays import Array
 
 _COST = 3e-5  # of E[τ], for each factor of e by which the prices fall; about 2·10⁻⁴ in all
@@ -37,12 +38,14 @@ class Taper(NamedTuple):
         return Taper(self.thetas, np.minimum(self.shares * (1 + needed / share), _MOST_MENDED_SHARE))
 
 
-def tapers_of(problem: Problem, terms: Terms, prices: Array, samples: float) -> dict[tuple, Taper]:
+def tapers_of(problem: Problem, terms: Terms, prices: Array, samples: float) -> dict[Identity, Taper]:
     """By a requirement's identity, from the limits' prices on a coarser mesh."""
     tapers = {}
     for requirement in requirements_of(problem):
         hypothesis = requirement.hypothesis
-        if requirement.baselines or not (requirement.pieces and covered_range(problem, problem.hypotheses[hypothesis])):
+        if hypothesis is None or requirement.baselines or not requirement.pieces:
+            continue
+        if not covered_range(problem, problem.hypotheses[hypothesis]):
             continue
         own = [(at.theta, p) for (r, at), p in zip(terms.limits, prices, strict=False) if r == requirement]
         priced = sorted((theta, price) for theta, price in own if price and theta is not None)

@@ -2,8 +2,8 @@
 
 The price y_j of a limit is its coefficient times its allowance: the samples that a 100 % looser limit would save at
 the margin. Then L = ρ_0 − Σ y_j, and its slope in y_j is the used share of that limit, less 1. Limits that are mirror
-images share one price. Where there are several objectives, their weights follow as prices that cost nothing and
-have a fixed sum.
+images, or parts of one loss, share one price. Where there are several objectives, their weights follow as prices that
+cost nothing and have a fixed sum.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ import numpy as np
 
 from jde_lp.support.arrays import Array
 
-LEAST_PRICE = 1e-9  # in samples; it only breaks the ties that a limit without a price would leave
+LEAST_PRICE = 1e-9  # in grains; it only breaks the ties that a limit without a price would leave
 
 Label = tuple[str, tuple[int, ...]]
 
@@ -28,6 +28,7 @@ class Budget:
     fixed: the coefficients when all prices are 0. A single objective has the weight 1 here.
     labels: of each price's column.
     least_error: the smallest allowance of a probability; what another must be small against, to be negligible.
+        grain: what is to the objective as one sample is to E[τ]. Absolute tolerances are in this unit.
     """
 
     members: Array
@@ -36,19 +37,20 @@ class Budget:
     fixed: Array
     labels: list[Label]
     least_error: float
+    grain: float = 1.0
 
     @classmethod
-    def of(cls, bounds: Array, twins: Array, labels: Sequence[Label], least_error: float, samples: float) -> Self:
-        """`twins` has each limit's mirror image, or itself. `labels` has the limits', then the objectives'.
+    def of(cls, bounds: Array, twins: Array, labels: Sequence[Label], least_error: float, typical: float) -> Self:
+        """`twins` has for each limit one whose price it shares. `labels` has the limits', then the objectives'.
 
-        `samples` is the order of E[τ], which puts the weights on the scale of the other prices.
+        `typical` is the order of the objective, which puts the weights on the scale of the other prices.
         """
         objectives = len(labels) - len(bounds)
         group = np.r_[np.minimum(np.arange(len(bounds)), twins), np.arange(len(bounds), len(labels))]
         leaders = np.unique(group if objectives > 1 else group[: len(bounds)])
         members = (group[:, None] == leaders).astype(float)
         fixed = np.r_[np.zeros(len(bounds)), np.full(objectives, float(objectives == 1))]
-        allowance = np.r_[bounds, np.full(objectives, samples)] @ members
+        allowance = np.r_[bounds, np.full(objectives, typical)] @ members
         return cls(members, allowance, leaders >= len(bounds), fixed, [labels[j] for j in leaders], least_error)
 
     @property
@@ -79,7 +81,7 @@ class Budget:
 
     def spent(self, prices: Array) -> float:
         """What the bound takes off ρ_0. An induction may have raised each price to the least."""
-        return float(np.maximum(prices[~self.is_weight], LEAST_PRICE).sum())
+        return float(np.maximum(prices[~self.is_weight], LEAST_PRICE * self.grain).sum())
 
     def usage(self, losses: Array) -> Array:
         """The share of each limit that these losses take up."""

@@ -87,8 +87,17 @@ def reduced_program(
 
 def _step_terms(chain: Chain, budget: Budget, unit: Array, states: Array) -> Array:
     """The cost of one step from these states: a constant, then a factor on each coefficient's column."""
-    to_columns = np.c_[budget.fixed, budget.members * unit][chain.limits :]
-    return (chain.efforts_at(states) * chain.steps[states]).T @ to_columns
+    return (chain.efforts_at(states) * chain.steps[states]).T @ _objective_map(chain, budget, unit)
+
+
+def _stake_terms(chain: Chain, budget: Budget, unit: Array, decision: Any, states: Array) -> Array:
+    """Likewise, what the objective counts of this decision at these states."""
+    assert chain.stakes is not None
+    return chain.stakes[:, decision, states].T @ _objective_map(chain, budget, unit)
+
+
+def _objective_map(chain: Chain, budget: Budget, unit: Array) -> Array:
+    return np.c_[budget.fixed, budget.members * unit][chain.limits :]
 
 
 def _loss_maps(chain: Chain, budget: Budget, unit: Array) -> Array:
@@ -107,6 +116,8 @@ def _own_terms(chain: Chain, budget: Budget, unit: Array, policy: Policy) -> Arr
             terms[states] += chance[states, None] * _step_terms(chain, budget, unit, states)
         else:
             terms[states, 1:] += (chain.features.take(states, axis=1) * chance[states]).T @ loss_map
+            if chain.stakes is not None:
+                terms[states] += chance[states, None] * _stake_terms(chain, budget, unit, action, states)
     return terms
 
 
@@ -169,8 +180,11 @@ def _assemble(chain: Chain, budget: Budget, unit: Array, states: Array, ahead: A
     row_column = np.r_[stoppable, np.flatnonzero(allowed[:, -1])]
     rows = len(row_column)
     own = sparse.csr_array((np.ones(rows), budget.size + row_column, np.arange(rows + 1)), shape=(rows, columns))
-    matrix = own - sparse.vstack([_widened(losses[stoppable, decision], columns), ahead], format="csr")
-    upper = np.r_[np.zeros(len(stoppable)), costs]
+    losses, upper = losses[stoppable, decision], np.r_[np.zeros(len(stoppable)), costs]
+    if chain.stakes is not None:
+        staked = _stake_terms(chain, budget, unit, decision, states[stoppable])
+        losses, upper = losses + staked[:, 1:], np.r_[staked[:, 0], costs]
+    matrix = own - sparse.vstack([_widened(losses, columns), ahead], format="csr")
     if budget.is_weight.any():
         scale = unit[budget.is_weight].max()
         matrix = sparse.vstack([matrix, _widened((unit * budget.is_weight)[None] / scale, columns)], format="csr")

@@ -27,7 +27,7 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.outcome.samples, self.lower_bound)
+        return relative_gap(self.outcome.objective, self.lower_bound)
 
     @property
     def fault(self) -> float:
@@ -52,8 +52,8 @@ def assess(chain: Chain, budget: Budget, coefficients: Array, policy: Policy) ->
     policy = Policy(np.where(faint, best.action, policy.action), policy.mixed[kept], policy.chances[kept])
     outcome = evaluate(chain, policy)
     lower_bound = root_value - budget.spent(budget.prices(coefficients))
-    if -TOLERANCE <= relative_gap(outcome.samples, lower_bound) < 0:  # rounding; any smaller number is a bound too
-        lower_bound = outcome.samples
+    if -TOLERANCE <= relative_gap(outcome.objective, lower_bound) < 0:  # rounding; any smaller number is a bound too
+        lower_bound = outcome.objective
     return Solution(coefficients, policy, outcome, lower_bound, budget.excess(outcome.losses))
 
 

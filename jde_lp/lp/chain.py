@@ -2,9 +2,10 @@
 
 Stage k has seen n_k observations and has a finite set of states. Limit j has a feature f_j at each state (its
 measure's likelihood ratio, times a squared error where it limits one) and a loss for each decision. Objective i has
-an effort e_i, its own likelihood ratio. For coefficients (z, w), the limits' multipliers and the objectives' weights:
+an effort e_i, its own likelihood ratio, and if it counts more than samples a stake s_i on each decision.
+For coefficients (z, w), the limits' multipliers and the objectives' weights:
 
-    stop and decide m:  D_m = Σ_j z_j · loss[m, j] · f_j
+    stop and decide m:  D_m = Σ_j z_j · loss[m, j] · f_j + Σ_i w_i s_i[m]
     continue:           d   = (n_{k+1} − n_k) · Σ_i w_i e_i + Σ_s P_k[state, s] ρ_{k+1}(s)
     value:              ρ_k = min(D_1, …, D_M, d), over the actions that are allowed
 
@@ -32,7 +33,9 @@ class Chain:
     transitions: the operators P_k.
     features: limits × states.
     loss: decisions × limits.
+    scale: about the most that the objective can be: for E[τ], the horizon.
     efforts: objectives × states, or None for a single objective whose measure is the chain's own.
+    stakes: objectives × decisions × states, or None if the objective is E[τ].
     least_coefficients: of the limits, and `least_effort`. Both are far too small to move a bound, but where nothing
         else is at stake they make the policy decide as the data says, and stop when it is sure.
     """
@@ -42,7 +45,9 @@ class Chain:
     transitions: Transitions
     features: Array
     loss: Array
+    scale: float
     efforts: Array | None = None
+    stakes: Array | None = None
     least_coefficients: Array | float = 0.0
     least_effort: float = 1e-300
 
@@ -99,6 +104,10 @@ class Chain:
 
     def efforts_at(self, states: Array) -> Array:
         return np.ones((1, len(states))) if self.efforts is None else self.efforts.take(states, axis=1)
+
+    def staked(self, decided: Array, states: Array | slice = slice(None)) -> Array | float:
+        """What each objective counts of these chances (decisions × states) to stop."""
+        return 0.0 if self.stakes is None else np.tensordot(self.stakes[:, :, states], decided)
 
     def step_costs(self, coefficients: Array) -> Array:
         if self.efforts is None:

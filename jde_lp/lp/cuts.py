@@ -25,8 +25,9 @@ class DualMaximum(NamedTuple):
 class CutModel:
     """min over cuts of (intercept + slope · y)."""
 
-    def __init__(self, size: int, summed: Array | None = None, total: float = 1.0) -> None:
-        """The coordinates that `summed` marks add up to `total`."""
+    def __init__(self, size: int, summed: Array | None = None, total: float = 1.0, unit: float = 1.0) -> None:
+        """The coordinates that `summed` marks add up to `total`. HiGHS gets coordinates and heights in this `unit`."""
+        self._unit = unit
         self.intercepts, self.slopes = np.empty(0), np.empty((0, size))
         self._columns = np.arange(size + 1, dtype=np.int32)
         self._row_scales: list[float] = []
@@ -44,21 +45,23 @@ class CutModel:
         self._sums = np.empty((0, size)) if summed is None or not summed.any() else summed[None].astype(float)
         self._first_cut = len(self._sums)
         for row in self._sums:
-            self._highs.addRow(total, total, size, self._columns[:-1], row)
+            self._highs.addRow(total / unit, total / unit, size, self._columns[:-1], row)
 
     def add(self, intercept: float, slope: Array) -> None:
         self.intercepts, self.slopes = np.append(self.intercepts, intercept), np.vstack([self.slopes, slope])
         scale = 1 / max(1.0, float(np.abs(slope).max()) ** 0.5)
         self._row_scales.append(scale)
-        self._highs.addRow(-np.inf, intercept * scale, len(self._columns), self._columns, np.r_[-slope, 1.0] * scale)
+        self._highs.addRow(
+            -np.inf, intercept * scale / self._unit, len(self._columns), self._columns, np.r_[-slope, 1.0] * scale
+        )
 
     def peak(self, low: Array, high: Array) -> DualMaximum:
-        self._highs.changeColsBounds(len(low), self._columns[:-1], low, high)
+        self._highs.changeColsBounds(len(low), self._columns[:-1], low / self._unit, high / self._unit)
         for tolerance in (1e-10, 1e-8, 1e-6):
             self._highs.run()
             if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 solution = self._highs.getSolution()
-                *point, height = solution.col_value
+                *point, height = (self._unit * np.array(solution.col_value)).tolist()
                 weights = np.maximum(-np.array(solution.row_dual[self._first_cut :]), 0) * self._row_scales
                 if weights.any():
                     return DualMaximum(height, np.clip(point, low, high), weights / weights.sum())

@@ -32,9 +32,9 @@ class Values:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The objective; each limit's loss followed by each objective's E[τ]; and the visits of each state."""
+    """The objective; each limit's loss followed by each objective's figure; and the visits of each state."""
 
-    samples: float
+    objective: float
     losses: Array
     visits: Array
 
@@ -43,6 +43,8 @@ def induct(chain: Chain, coefficients: Array) -> Values:
     stop_cost = stop_costs(
         chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients), chain.features
     )
+    if chain.stakes is not None:
+        stop_cost += np.tensordot(coefficients[chain.limits :], chain.stakes, 1)
     for decision, states in chain.forbidden:
         stop_cost[decision, states] = np.inf
     value, continue_cost = stop_cost.min(axis=0), chain.step_costs(coefficients)
@@ -63,17 +65,29 @@ def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | No
         everywhere = np.zeros((chain.decisions, chain.states))
         for row, values in zip(everywhere, decided, strict=True):
             row[states] = values
-        return tally(chain, losses_of(everywhere, chain.features, chain.loss), continued, visits)
-    return tally(chain, losses_of(decided, chain.features.take(states, axis=1), chain.loss), continued, visits)
+        losses = losses_of(everywhere, chain.features, chain.loss)
+    else:
+        losses = losses_of(decided, chain.features.take(states, axis=1), chain.loss)
+    return tally(chain, losses, chain.staked(decided, states), continued, visits)
 
 
-def tally(chain: Chain, losses: Array, continued: Array, visits: Array) -> Evaluation:
-    """From the limits' losses and the probability of visiting each state and continuing."""
+def tally(chain: Chain, losses: Array, staked: Array | float, continued: Array, visits: Array) -> Evaluation:
+    """From the limits' losses, the objectives' stakes, and the probability of visiting each state and continuing."""
     if chain.efforts is None:
         samples = np.add.reduceat(continued, chain.offsets[:-1])[None, :-1] @ np.diff(chain.counts)
     else:
         samples = chain.efforts @ np.multiply(continued, chain.steps, out=np.zeros(chain.states), where=continued > 0)
-    return Evaluation(float(samples.max()), np.r_[losses, samples], visits)
+    return Evaluation(float((samples + staked).max()), np.r_[losses, samples + staked], visits)
+
+
+def dearest(chain: Chain) -> float:
+    """An objective that no policy exceeds. Under a single θ, a grid's error can take E[τ] beyond the horizon."""
+    visits, staked = propagate(chain, chain.allowed[-1].astype(float)), []
+    for stakes in () if chain.stakes is None else chain.stakes:
+        value = -np.where(chain.allowed[:-1], stakes, 0).max(axis=0)
+        chain.transitions.pull(value, np.where(chain.allowed[-1], 0, np.inf))
+        staked.append(-value[0])
+    return tally(chain, np.empty(0), np.array(staked or 0.0), visits * chain.allowed[-1], visits).objective
 
 
 def propagate(chain: Chain, going_on: Array, entering: Array | None = None) -> Array:

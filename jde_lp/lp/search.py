@@ -14,13 +14,13 @@ from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.cuts import CutModel, DualMaximum
-from jde_lp.lp.induction import Evaluation, Values, blend, evaluate, induct, outcome_of, propagate, tally
+from jde_lp.lp.induction import Evaluation, Values, blend, dearest, evaluate, induct, outcome_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LEVEL = 0.5  # each step aims this far from the lower bound to the upper
-_MOST_PRICE = 1e7  # times the horizon; limits that cost more sit on the very edge of what is possible
-_MOST_START_PRICE = 100.0  # times the horizon; a start in other units must not mislead
+_MOST_PRICE = 1e7  # times the chain's scale; limits that cost more sit on the very edge of what is possible
+_MOST_START_PRICE = 100.0  # likewise; a start in other units must not mislead
 _STEPS, _STEPS_PER_PRICE = 400, 200  # several times what the hardest models take
 _LEAST_SIDE, _LEAST_SIDE_SAMPLES = 2e-3, 5e-5  # of the mean price, and absolute: a price of 0 must be able to move
 _LEAST_BOUND = 1e-3  # samples; gaps are relative to this where the test needs next to none
@@ -38,7 +38,14 @@ _KEPT_BYTES = 8e6
 
 
 class UnboundedError(SolverError):
-    """L exceeds the horizon, which proves that no policy on this chain meets the limits."""
+    """L exceeds what any policy could cost, which proves that no policy on this chain meets the limits."""
+
+    code = "on_the_edge"
+
+    def __init__(
+        self, message: str = "The limits are at the very edge of what is possible. Loosen them a little."
+    ) -> None:
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -64,13 +71,14 @@ class Search:
         """`start` has coefficients, and `radius` is their expected relative error. `known` policies give first cuts."""
         self.chain, self.budget, self._tracker = chain, budget, tracker
         horizon = float(chain.counts[-1])
-        guess = np.full(budget.size, max(horizon**0.5 / budget.size, 1.0))
+        guess = np.full(budget.size, max(horizon**0.5 / budget.size, 1.0) * (chain.scale / horizon))
         self.prices = budget.normalised(
-            np.minimum(guess if start is None else budget.prices(start), _MOST_START_PRICE * horizon)
+            np.minimum(guess if start is None else budget.prices(start), _MOST_START_PRICE * chain.scale)
         )
         self.lower, self.inductions = -np.inf, 0
+        self._least_bound = _LEAST_BOUND if chain.stakes is None else budget.grain / 2
         self._radius = 1.0 if start is None else radius
-        self._model = CutModel(budget.size, budget.is_weight, budget.weight_sum)
+        self._model = CutModel(budget.size, budget.is_weight, budget.weight_sum, budget.grain)
         self._points: list[Array | None] = []
         self._kept: dict[int, VisitedPolicy] = {}
         self._weights = np.ones(1)
@@ -87,20 +95,18 @@ class Search:
         return induct(self.chain, self.coefficients)
 
     def converge(self, tolerance: float) -> None:
-        horizon = float(self.chain.counts[-1])
         stalled = 0
         for _ in range(_STEPS + _STEPS_PER_PRICE * self.budget.size):
-            is_beyond = self.lower > horizon * (1 + _FEASIBLE) and self.lower > self._longest * (1 + _FEASIBLE)
-            if is_beyond or self.prices.max() > _MOST_PRICE * horizon:
+            if self._is_beyond(self.lower / (1 + _FEASIBLE)) or self.prices.max() > _MOST_PRICE * self.chain.scale:
                 self._weights = np.array([point is self.prices for point in self._points], dtype=float)
-                raise UnboundedError("The limits are at the very edge of what is possible. Loosen them a little.")
-            typical = self.prices + _LEAST_SIDE * self.prices.mean() + _LEAST_SIDE_SAMPLES
+                raise UnboundedError
+            typical = self.prices + _LEAST_SIDE * self.prices.mean() + _LEAST_SIDE_SAMPLES * self.budget.grain
             typical[self.budget.is_weight] = self.budget.weight_sum  # neighbouring weights stand in for each other
             low, high = np.maximum(self.prices - self._radius * typical, 0), self.prices + self._radius * typical
             peak = self._model.peak(low, high)
             self._weights = peak.weights
             floor = self.budget.spent(np.zeros(self.budget.size))  # the least prices keep the bound this far off
-            gap = (peak.height - self.lower - floor) / max(self.lower, _LEAST_BOUND)
+            gap = (peak.height - self.lower - floor) / max(self.lower, self._least_bound)
             boxed_in = self._boxed_in(peak)
             if gap <= tolerance or stalled > _MOST_STALLS:
                 if not boxed_in or self._radius > _ENDLESS_RADIUS:
@@ -108,7 +114,7 @@ class Search:
                     return
                 self._radius, stalled = _BOX_JUMP * self._radius, 0
                 continue
-            self._tracker.tick(f"Search, step {self.inductions}: E[τ] ≥ {max(self.lower, 0):.6g}")
+            self._tracker.tick(f"Search, step {self.inductions}: the optimum is ≥ {max(self.lower, 0):.6g}")
             level = self.lower + _LEVEL * (peak.height - self.lower)
             point = self._model.project(self.prices, level, np.sqrt(typical), low, high)
             before = self.lower
@@ -140,11 +146,12 @@ class Search:
         del values  # several arrays over all states
         return root, policy, evaluate(self.chain, policy)
 
+    def _is_beyond(self, bound: float) -> bool:
+        return (bound > self.chain.scale or self.chain.stakes is not None) and bound > self._dearest
+
     @cached_property
-    def _longest(self) -> float:
-        """E[τ] if the test never stops early. Under a single θ, a grid's error can take that beyond the horizon."""
-        visits = propagate(self.chain, self.chain.allowed[-1].astype(float))
-        return tally(self.chain, np.empty(0), visits * self.chain.allowed[-1], visits).samples
+    def _dearest(self) -> float:
+        return dearest(self.chain)
 
     def _policy_of(self, cut: int) -> VisitedPolicy:
         if (point := self._points[cut]) is None or cut in self._kept:
@@ -154,7 +161,7 @@ class Search:
 
     def _spare_slack_limits(self, low: Array, high: Array, is_final: bool) -> None:
         """Many mixtures are best where a limit has no price. A token price picks one that does not err for nothing."""
-        scale = max(self.lower, _LEAST_BOUND)
+        scale = max(self.lower, self._least_bound)
         slack = (self.prices < _SLACK_PRICE * scale) & ~self.budget.is_weight
         if not slack.any():
             return
@@ -175,7 +182,7 @@ class Search:
         """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""
         slope, is_weight = peak.weights @ self._model.slopes, self.budget.is_weight
         wasted = self.budget.weight_sum * slope[is_weight].max(initial=0) - slope @ peak.point
-        return bool(slope[~is_weight].max() > _FEASIBLE or wasted > _FEASIBLE * max(peak.height, 1))
+        return bool(slope[~is_weight].max() > _FEASIBLE or wasted > _FEASIBLE * max(peak.height, self.budget.grain))
 
     def _try(self, prices: Array) -> None:
         root, policy, outcome = self.answer(self.budget.coefficients(prices))

@@ -27,7 +27,7 @@ _MOST_ENTRIES = 2e6  # a larger LP would take longer than the design
 
 def with_least_errors(chain: Chain, budget: Budget, solution: Solution, is_error: Array) -> Solution:
     """`is_error` marks the chain's limits that are probabilities. If nothing is gained, the solution itself."""
-    is_limit, scale = ~budget.is_weight, solution.outcome.samples
+    is_limit, scale = ~budget.is_weight, solution.outcome.objective
     counted, usage = is_error[budget.leaders[is_limit]], budget.usage(solution.outcome.losses)[is_limit]
     if not (counted & (budget.prices(solution.coefficients)[is_limit] < NO_PRICE * scale) & (usage > _WORTH)).any():
         return solution

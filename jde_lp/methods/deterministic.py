@@ -66,7 +66,7 @@ def without_coins(
             yield Solution(optimum.coefficients, policy, outcome, optimum.lower_bound, budget.excess(outcome.losses))
 
     def best_of(found: list[Solution]) -> Solution:
-        return min(found, key=lambda solution: solution.outcome.samples)
+        return min(found, key=lambda solution: solution.outcome.objective)
 
     coefficients, policy, found = optimum.coefficients, optimum.policy, list[Solution]()
     for count, margin in _ATTEMPTS:
@@ -91,7 +91,7 @@ def without_coins(
         states = _open_states(chain, budget, shape, coefficients, best.policy, optimum.policy.mixed, _ATTEMPTS[0][0])
         for other in feasible(_best_pure(chain, budget, shape, states, best.policy, for_power)):
             gains = budget.usage(best.outcome.losses - other.outcome.losses) @ for_power > 0
-            best = other if gains and other.outcome.samples <= best.outcome.samples * (1 + _ROUNDING) else best
+            best = other if gains and other.outcome.objective <= best.outcome.objective * (1 + _ROUNDING) else best
     return best
 
 
@@ -169,7 +169,7 @@ def _best_pure(
     opens = (program.row_column[:, None] == choices.state) & (program.row_action[:, None] == choices.action)
     most_samples, costs = np.inf, samples
     if for_power is not None:
-        most_samples, costs = evaluate(chain, base).samples * (1 + 1e-7), -(for_power @ flows.tocsr()[: budget.size])
+        most_samples, costs = evaluate(chain, base).objective * (1 + 1e-7), -(for_power @ flows.tocsr()[: budget.size])
     blocks = [
         ([flows, None], target, np.r_[np.full(budget.size, np.inf), target[budget.size :]]),
         ([None, one_each], np.ones(len(states)), np.ones(len(states))),

@@ -110,7 +110,7 @@ def ascend(
             return Ascent(solution, iteration + search.inductions, [note])
         if options.step is None:
             rate = np.where(excess * before < 0, rate * 0.6, np.minimum(rate * 1.1, 2))
-            change = (prices + 0.2 * prices.mean() + 1e-3) * np.clip(rate * excess, -0.5, 1)
+            change = (prices + 0.2 * prices.mean() + 1e-3 * budget.grain) * np.clip(rate * excess, -0.5, 1)
         else:
             change = options.step * excess * budget.allowance**2 / budget.members.sum(axis=0)
         prices, before = budget.normalised(np.clip(prices + change, 0, 1e12)), excess

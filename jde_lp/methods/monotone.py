@@ -27,7 +27,7 @@ def straightened(
 
     The prices alone cannot place them: an island is often worth exactly its price, and so is leaving it out.
     """
-    values, before, scale = induct(chain, coefficients), evaluate(chain, policy), float(chain.counts[-1])
+    values, before, scale = induct(chain, coefficients), evaluate(chain, policy), chain.scale
     unused = (budget.members @ (budget.allowance * np.maximum(1 - budget.usage(before.losses), 0)))[: chain.limits]
     action, actions, coins = policy.action.copy(), np.arange(chain.decisions + 1)[:, None], list[tuple[int, Array]]()
     for stage in stages:

@@ -1,12 +1,16 @@
 """The default method: solve eq. (LP) on the few states that the search leaves open, and certify the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jde_lp.errors import SolverError
+from jde_lp.lp.budget import Budget
 from jde_lp.lp.builder import reach_of, reduced_program
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess, read_coefficients, read_policy, relative_gap
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values, evaluate, induct
+from jde_lp.lp.program import Answer, Basis, LinearProgram
 from jde_lp.lp.search import Search
 from jde_lp.solvers import Solver, UnboundedAnswerError
 from jde_lp.support.arrays import Array
@@ -70,7 +74,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
         eased = budget if attempt <= pure_rounds else budget.tightened(-_ROUNDING * (attempt - pure_rounds))
         program = reduced_program(chain, eased, 1 / budget.allowance, states, closed, reach)
         try:
-            answer = solver.solve(program, tracker)
+            answer = in_grains(solver, program, budget, tracker)
         except UnboundedAnswerError:  # these states alone cannot meet the limits
             more = room + (attempt + 1) * room // 4
             ties = nearest_ties(search.values(), visits, least_visits, more)
@@ -79,8 +83,8 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             coefficients = read_coefficients(program, budget, answer.primal)
             solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
             claimed = float(program.objective @ answer.primal)
-            if abs(relative_gap(solution.outcome.samples, claimed)) > _NONSENSE:
-                raise rejection(solver, f"it claims E[τ] = {claimed:.7g}, its duals {solution.outcome.samples:.7g}")
+            if abs(relative_gap(solution.outcome.objective, claimed)) > _NONSENSE:
+                raise rejection(solver, f"it claims E[τ] = {claimed:.7g}, its duals {solution.outcome.objective:.7g}")
             # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
             spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
             for candidate in (solution, spare):
@@ -99,6 +103,14 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     if best is None or best[0].fault > TOLERANCE:
         raise rejection(solver, best[0].describe() if best else "it found no optimum")
     return without_faint_coins(search, best[0]), best[1]
+
+
+def in_grains(
+    solver: Solver, program: LinearProgram, budget: Budget, tracker: Tracker, basis: Basis | None = None
+) -> Answer:
+    """A solver's tolerances are absolute, and would be too coarse for a small probability as the objective."""
+    answer = solver.solve(replace(program, upper=program.upper / budget.grain), tracker, basis)
+    return answer._replace(primal=answer.primal * budget.grain)
 
 
 def without_faint_coins(search: Search, solution: Solution) -> Solution:

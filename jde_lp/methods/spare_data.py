@@ -24,7 +24,9 @@ _UNIT = 1e4  # lifts small shares above the tolerances of the solver
 def has_spare_data(budget: Budget, solution: Solution, of_null: Array) -> bool:
     """`of_null` marks the chain's limits that belong to the null."""
     is_null = np.r_[of_null, np.zeros(len(budget.fixed) - len(of_null), dtype=bool)][budget.leaders]
-    return bool(budget.prices(solution.coefficients)[is_null].sum() < NO_PRICE * max(solution.outcome.samples, 1))
+    return bool(
+        budget.prices(solution.coefficients)[is_null].sum() < NO_PRICE * max(solution.outcome.objective, budget.grain)
+    )
 
 
 def with_most_power(

@@ -24,7 +24,7 @@ def with_thresholds(chain: Chain, budget: Budget, solution: Solution) -> Policy:
     tidy = _in_sequence(chain, policy, outcome.visits, induct(chain, solution.coefficients))
     found = evaluate(chain, tidy)
     change = np.abs(budget.usage(found.losses - outcome.losses))[~budget.is_weight].max()
-    alike = change <= _MOST_CHANGE and abs(relative_gap(found.samples, outcome.samples)) <= _MOST_SAMPLES_CHANGE
+    alike = change <= _MOST_CHANGE and abs(relative_gap(found.objective, outcome.objective)) <= _MOST_SAMPLES_CHANGE
     return tidy if alike else policy
 
 

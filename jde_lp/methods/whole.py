@@ -10,7 +10,7 @@ from jde_lp.lp.certificate import TOLERANCE, Solution, assess, read_coefficients
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import evaluate, induct
 from jde_lp.lp.program import Basis, LinearProgram
-from jde_lp.methods.reduced import rejection
+from jde_lp.methods.reduced import in_grains, rejection
 from jde_lp.solvers import Solver, UnboundedAnswerError
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -25,7 +25,7 @@ def optimal_basis(chain: Chain, budget: Budget, program: LinearProgram, solution
     """
     policy = solution.policy
     reduced = reduced_program(chain, budget, 1 / budget.allowance, opened, policy.pure())
-    positive = budget.prices(solution.coefficients) > 1e-12
+    positive = budget.prices(solution.coefficients) > 1e-12 * budget.grain
     matrix = reduced.matrix.toarray()[:, np.r_[positive, np.ones(len(opened), dtype=bool)]]
     matrix, on_weights = np.split(matrix, [len(reduced.row_column)])  # the row on the weights is always tight
     row_state = opened[reduced.row_column]
@@ -68,7 +68,9 @@ def solve_whole(
     entering[0] += 1
     program = replace(program, objective=np.r_[program.objective[: budget.size], entering])
     try:
-        answer = solver.solve(program, tracker, optimal_basis(chain, budget, program, *warm) if warm else None)
+        answer = in_grains(
+            solver, program, budget, tracker, optimal_basis(chain, budget, program, *warm) if warm else None
+        )
     except UnboundedAnswerError:
         advice = "; lower the regularisation" if regularisation else ""
         raise rejection(solver, f"it found the LP unbounded{advice}") from None
@@ -78,7 +80,7 @@ def solve_whole(
     solution = assess(chain, budget, coefficients, policy)
     # The regularised LP has its own optimum: that of a test which may also start from any other state.
     bound = entering @ values.value - budget.spent(budget.prices(coefficients))
-    gap = relative_gap(evaluate(chain, policy, entering).samples, bound)
+    gap = relative_gap(evaluate(chain, policy, entering).objective, bound)
     if max(abs(gap), solution.excess) > TOLERANCE:
         raise rejection(solver, solution.describe())
     return solution

@@ -19,18 +19,19 @@ _MOST_OUTSIDE_REGION = 1e-6  # of a prior; the far tail of a normal law need not
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """A hypothesis H_m, with a prior, a region or both.
+    """A hypothesis H_m, with a prior, a region or both. With neither it is only a decision, such as "inconclusive".
 
     Attributes:
         name: what a decision for it is called.
         prior: of θ. A frozen scipy.stats distribution or a number is turned into a `Prior`.
         max_error: limit on α = P(another hypothesis is accepted | H_m).
         max_mse: limit on β = E[1{H_m is accepted}(θ − θ̂)² | H_m], or None. It is an average over the prior.
+        max_mae: instead, the same for |θ − θ̂|. Its estimate is then the posterior median.
         probability: weight of H_m; the problem normalises the weights.
         mean: the known mean of the observations, for the normal-variance family only. A complex one may be [re, im].
         region: (low, high), or two such pieces. The error limits then hold at every θ in it, not just on average.
         max_error_to: by a rival's name, a limit on the probability of accepting that rival.
-        accept_early: if false, H_m can be accepted only at the horizon.
+        accept_early: if false, H_m can be accepted only at the horizon. A list allows these looks too, from 1.
         baseline: for two proportions, further rates of the control at which this hypothesis's limits hold.
         max_spent: a limit on its cumulative error at each look: "obrien-fleming" or "pocock" for that Lan–DeMets
             function of n / horizon, or one value for each look.
@@ -50,22 +51,24 @@ class Hypothesis:
     mean: Any = None
     region: Any = None
     max_error_to: Mapping[str, float] | None = field(default=None, hash=False)
-    accept_early: bool = True
+    accept_early: Any = True
     baseline: Any = None
     max_spent: Any = None
     null: bool = False
+    max_mae: float | None = None
     action: Any = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"name must be text that is not empty, not {self.name!r}.")
-        for key in ("accept_early", "null"):
-            if not isinstance(flag := getattr(self, key), bool):
-                raise InputError(f"{key} must be true or false, not {flag!r}.")
+        if not isinstance(self.null, bool):
+            raise InputError(f"null must be true or false, not {self.null!r}.", code="not_a_flag", field="null")
         clean = {
             "prior": self.prior if self.prior is None or isinstance(self.prior, Prior) else Prior(self.prior),
             "max_error": None if self.max_error is None else _error_limit(self.max_error, "max_error"),
             "max_mse": None if self.max_mse is None else checks.number(self.max_mse, "max_mse", above=0),
+            "max_mae": None if self.max_mae is None else checks.number(self.max_mae, "max_mae", above=0),
+            "accept_early": _early_looks(self.accept_early),
             "probability": checks.number(self.probability, "probability", above=0),
             "mean": None if self.mean is None else _mean(self.mean),
             "region": None if self.region is None else _region(self.region),
@@ -97,24 +100,35 @@ class Hypothesis:
     @property
     def spans(self) -> tuple[tuple[float, float], ...]:
         """Every θ that it allows: the pieces of its region, or else its prior's support."""
-        return self.pieces or (self.prior.support,)
+        return self.pieces or (() if self.prior is None else (self.prior.support,))
 
     @property
     def least_limit(self) -> float:
-        """Its `max_error`, or else the least of its `max_error_to`."""
-        return self.max_error or min((self.max_error_to or {}).values())
+        """Its `max_error`, or else the least of its `max_error_to`, or else 1."""
+        return self.max_error or min((self.max_error_to or {}).values(), default=1.0)
 
     def probability_of(self, prior: Prior) -> float:
         """That this prior gives to its region."""
         return sum(prior.probability(*piece) for piece in self.pieces)
 
     def _check_together(self) -> None:
-        if self.prior is None and self.region is None:
-            raise InputError("A hypothesis needs 'prior' or 'region'.")
-        if self.max_error is None and not self.max_error_to:
-            raise InputError("A hypothesis needs 'max_error', or at least 'max_error_to'.")
-        if self.max_mse is not None and self.prior is None:
-            raise InputError("max_mse is an average over θ, so it needs a prior beside the region.")
+        if is_only_decision(self):
+            keys = ("max_error", "max_error_to", "max_mse", "max_mae", "mean", "baseline", "null")
+            if given := [key for key in keys if getattr(self, key) not in (None, False)]:
+                raise InputError(
+                    f"A hypothesis with {given[0]} needs 'prior' or 'region'.", code="missing", field="region"
+                )
+        if self.max_mse is not None and self.max_mae is not None:
+            raise InputError(
+                "max_mse and max_mae ask for different estimates. Keep one of them.",
+                code="keys_do_not_fit",
+                field="max_mae",
+            )
+        if limits_estimate(self) and self.prior is None:
+            key = "max_mse" if self.max_mse else "max_mae"
+            raise InputError(
+                f"{key} is an average over θ, so it needs a prior beside the region.", code="missing", field="prior"
+            )
         if self.max_spent is not None and self.max_error is None:
             raise InputError("max_spent says how fast max_error is spent, so it needs 'max_error' beside it.")
         if isinstance(self.max_spent, tuple) and self.max_spent[-1] > (self.max_error or 0):
@@ -126,6 +140,14 @@ class Hypothesis:
                     f"The prior has a probability of {outside:.2g} outside region = {region_in_words(self)}. "
                     "Truncate it with low and high, or widen the region."
                 )
+
+
+def is_only_decision(hypothesis: Hypothesis) -> bool:
+    return not hypothesis.spans
+
+
+def limits_estimate(hypothesis: Hypothesis) -> bool:
+    return bool(hypothesis.max_mse or hypothesis.max_mae)
 
 
 def region_in_words(hypothesis: Hypothesis) -> str:
@@ -157,6 +179,18 @@ def _region(value: Any) -> Any:
     if len(pieces) == 2 and pieces[0][1] >= pieces[1][0]:
         raise InputError(f"The two pieces of region = {entries} overlap or touch. Write them as one.")
     return tuple(pieces) if len(pieces) == 2 else pieces[0]
+
+
+def _early_looks(value: Any) -> bool | tuple[int, ...]:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, list | tuple | range | np.ndarray):
+        raise InputError(
+            f"accept_early must be true or false, or a list of looks such as [2, 3], not {value!r}.",
+            code="not_a_flag",
+            field="accept_early",
+        )
+    return tuple(sorted({checks.whole(look, "Each of accept_early", 1) for look in value})) or False
 
 
 def _spending(value: Any) -> str | tuple[float, ...]:

@@ -1,140 +1,141 @@
-"""The one idea of a limit: a measure on θ, a loss for each decision, and a bound on its expectation.
+"""The one idea of a limit: a figure with a bound. Only this module knows which kinds there are.
 
-What the user writes is a `Requirement`. Over a prior it is one `Limit`. Over a region it is infinitely many, of which
-`Terms` holds those that have been found to matter.
+A `Requirement` over a range of θ is infinitely many columns of the LP, of which `model.terms` holds those that matter.
 """
 
 import math
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from jde_lp.model.likelihood import space_of
-from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, probabilities
-from jde_lp.model.objective import is_worst
+from jde_lp.model.figure import Figure, law_in_words
+from jde_lp.model.hypothesis import limits_estimate
+from jde_lp.model.losses import NAMED, Accept, EstimationError, Function, Loss
+from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, baselines_of, covered_range, rival_limits, safeguards_of, spending_limits
-from jde_lp.support.arrays import Array
+from jde_lp.model.problem import Problem, baselines_of, own_figures, rival_limits, safeguards_of, spending_limits
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
-
-SAFEGUARD = "safeguard"
-
-_COVER_POINTS = 8
 
 Label = tuple[str, tuple[int, ...]]  # of a column of the LP: ("lam", (0,)) is lam_0
 
-_FIRST_SPACING = 2.0  # of baselines, in deviations at the horizon: errors hardly rise between them
+OBJECTIVE = "objective"
+# What stored multipliers can belong to: the first version of the format that has it, and what tells two apart.
+STORED_KINDS: dict[str, tuple[int, tuple[str, ...]]] = {
+    OBJECTIVE: (2, ()),
+    "max_error": (2, ("hypothesis",)),
+    "max_mse": (2, ("hypothesis",)),
+    "max_error_to": (2, ("hypothesis", "rival")),
+    "max_spent": (3, ("hypothesis", "look")),
+    "safeguard": (3, ("hypothesis",)),
+    "max_mae": (4, ("hypothesis",)),
+    **dict.fromkeys([*NAMED, Function.of], (4, ("number",))),
+}
 
 
-@dataclass(frozen=True)
-class Requirement:
+class Identity(NamedTuple):
+    """The same in problems that differ only in their bounds. `look` and the `number` of a `Limit` count from 1."""
+
+    hypothesis: int | None
+    limit: str
+    rival: int | None = None
+    look: int | None = None
+    number: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Requirement(Figure):
     """Attributes:
-    hypothesis: its index, and `weight` its probability, by which the multiplier is scaled as in the paper.
-    key: "max_error", "max_mse", "max_error_to" with the index of the `rival`, or "max_spent" with its `look`, from 1.
-    loss: of each decision; for an MSE, times the squared error of the estimate.
-    pieces, baselines: the ranges of θ and of a nuisance parameter at whose every point it holds, if any.
-    until: stops after more observations than this do not count.
+    label: of its column, and `weight` the probability by which its multiplier is scaled, as in the paper.
+    wording: its name, in the two parts between which a sentence has the bound.
+    is_floor: the user gave a `min`, so the loss and the bound here are the complements.
+    guards_null: it limits an error of the null. No change of plan may break it, nor futility that is ignored.
+    extends: for a safeguard, which designs do not list, the stated limit that it carries to another baseline.
     """
 
-    name: str
-    hypothesis: int
-    weight: float
-    key: str
-    rival: int | None
-    loss: tuple[float, ...]
     bound: float
-    pieces: tuple[tuple[float, float], ...]
-    baselines: tuple[float, float] | None
-    look: int | None = None
-    until: float = math.inf
+    identity: Identity
+    label: Label
+    wording: tuple[str, str]
+    weight: float = 1.0
+    is_floor: bool = False
+    guards_null: bool = False
+    extends: Identity | None = None
 
     @property
-    def thetas(self) -> tuple[float, float] | None:
-        """From the least θ of its pieces to the greatest."""
-        return (self.pieces[0][0], self.pieces[-1][1]) if self.pieces else None
+    def name(self) -> str:
+        return "".join(self.wording)
+
+    @property
+    def rival(self) -> int | None:
+        return self.identity.rival
+
+    @property
+    def look(self) -> int | None:
+        return self.identity.look
 
     @property
     def is_mse(self) -> bool:
-        return self.key == "max_mse"
+        return self.loss.judges_estimate
 
     @property
-    def identity(self) -> tuple[int, str, int | None, int | None]:
-        """The same in problems that differ only in their bounds."""
-        return self.hypothesis, self.key, self.rival, self.look
+    def is_own(self) -> bool:
+        """Whether it comes from a `Limit`, and so belongs to no hypothesis."""
+        return self.hypothesis is None
 
     @property
-    def is_single(self) -> bool:
-        """Whether one measure is all that it asks for."""
-        return all(span is None or span[0] == span[1] for span in (self.thetas, self.baselines))
+    def parts(self) -> list["Requirement"]:
+        """One column of a chain for each part of its loss. They share the bound and one price."""
+        parts = self.loss.parts
+        return [replace(self, loss=part, bound=self.bound / len(parts)) for part in parts] if parts[1:] else [self]
 
-    def has(self, theta: float) -> bool:
-        return any(low <= theta <= high for low, high in self.pieces)
+    def shown(self, value: float) -> float:
+        """A value of its figure, or a bound, as the user states it."""
+        return 1 - value if self.is_floor else value
 
-    def at(self, theta: float | None, baseline: float | None) -> "Limit":
-        return Limit(self, Measure(self.hypothesis if theta is None else None, theta, baseline))
-
-
-class Limit(NamedTuple):
-    requirement: Requirement
-    measure: Measure
-
-
-@dataclass(frozen=True)
-class Terms:
-    """Minimise the greatest E[τ] under the `objectives`, subject to the `limits`. Coefficients come in that order."""
-
-    limits: tuple[Limit, ...]
-    objectives: tuple[Blend, ...]
-
-    @property
-    def keys(self) -> list[tuple]:
-        """What identifies each coefficient, in this problem and in its neighbours."""
-        limits = [(*limit.requirement.identity, limit.measure) for limit in self.limits]
-        return [*limits, *(tuple(blend) for blend in self.objectives)]
-
-    @property
-    def labels(self) -> list[Label]:
-        labels: list[Label] = []
-        for position, (requirement, _) in enumerate(self.limits):
-            name, index = "mu" if requirement.is_mse else "lam", [requirement.hypothesis]
-            if requirement.rival is not None:
-                name, index = f"{name}_to", [*index, requirement.rival]
-            if requirement.look is not None:
-                name, index = f"{name}_by", [*index, requirement.look]
-            if requirement.key == SAFEGUARD:
-                name = "lam_safe"
-            if requirement.key == SAFEGUARD or not requirement.is_single:
-                earlier = sum(limit.requirement.identity == requirement.identity for limit in self.limits[:position])
-                name, index = f"{name}_at", [*index, earlier]
-            labels.append((name, tuple(index)))
-        return labels + [("weight", (index,)) for index in range(len(self.objectives))]
-
-    def extended(self, limits: Iterable[Limit] = (), objectives: Iterable[Blend] = ()) -> "Terms":
-        fresh = [blend for blend in objectives if blend not in self.objectives]
-        return Terms(tuple(dict.fromkeys([*self.limits, *limits])), (*self.objectives, *fresh))
-
-    def carried(self, coefficients: Array, earlier: "Terms") -> Array:
-        """Coefficients of earlier terms as those of these, with 0 for what is new."""
-        known = dict(zip(earlier.keys, coefficients.tolist(), strict=True))
-        return np.array([known.get(key, 0.0) for key in self.keys])
+    def stated(self, bound: float | None = None) -> str:
+        """As in "max_error = 0.05 of 'low'"."""
+        relation = "≥" if self.is_floor else "≤" if self.is_own else "="
+        return f"{self.wording[0]} {relation} {self.shown(self.bound if bound is None else bound):g}{self.wording[1]}"
 
 
 def requirements_of(problem: Problem) -> list[Requirement]:
-    """Each max_error, then each max_mse, then each max_error_to, then each max_spent at each look."""
+    """Each max_error, each max_mse or max_mae, each max_error_to, each max_spent at each look, and each `Limit`."""
     numbered = list(enumerate(problem.hypotheses))
     return [
         *(error_requirement(problem, m) for m, h in numbered if h.max_error),
-        *(_requirement(problem, m, "max_mse", None, h.max_mse) for m, h in numbered if h.max_mse),
+        *(_estimation_requirement(problem, m) for m, h in numbered if limits_estimate(h)),
         *(
-            _requirement(problem, m, "max_error_to", rival, bound)
+            _pairwise_requirement(problem, m, rival, bound)
             for m, hypothesis in numbered
             for rival, bound in rival_limits(problem, hypothesis).items()
         ),
         *(requirement for m, h in numbered if h.max_spent for requirement in _spending_requirements(problem, m)),
+        *(_own_requirement(problem, place) for place in range(len(problem.limits))),
     ]
+
+
+def error_requirement(problem: Problem, m: int) -> Requirement:
+    """On α_m, with the bound 1 if the hypothesis states none."""
+    loss, bound = Accept.among([m], len(problem.names)).complement(), problem.hypotheses[m].max_error or 1.0
+    return _of_hypothesis(problem, Identity(m, "max_error"), ("lam", (m,)), loss, bound)
+
+
+def estimation_figure(problem: Problem, m: int, power: int = 2, is_always: bool | None = None) -> Figure:
+    """β_m: over its prior, and unless `is_always` only where H_m is accepted."""
+    is_always = problem.mse_counts == "always" if is_always is None else is_always
+    loss = EstimationError(tuple(float(is_always or d == m) for d in range(len(problem.names))), power)
+    return Figure(loss=loss, blend=((Measure(m), 1.0),), hypothesis=m)
+
+
+def _estimation_requirement(problem: Problem, m: int) -> Requirement:
+    hypothesis = problem.hypotheses[m]
+    key, power = ("max_mse", 2) if hypothesis.max_mse else ("max_mae", 1)
+    loss = estimation_figure(problem, m, power).loss
+    return _of_hypothesis(problem, Identity(m, key), ("mu", (m,)), loss, getattr(hypothesis, key))
+
+
+def _pairwise_requirement(problem: Problem, m: int, rival: int, bound: float) -> Requirement:
+    loss = Accept.among([rival], len(problem.names))
+    return _of_hypothesis(problem, Identity(m, "max_error_to", rival), ("lam_to", (m, rival)), loss, bound)
 
 
 def _spending_requirements(problem: Problem, m: int) -> list[Requirement]:
@@ -143,40 +144,62 @@ def _spending_requirements(problem: Problem, m: int) -> list[Requirement]:
     return [
         replace(
             whole,
-            name=f"max_spent of {problem.names[m]!r} at look {look}",
-            key="max_spent",
+            loss=Accept(whole.loss.by_decision, int(problem.looks[look]) if look < last else math.inf),
             bound=bound,
-            look=look,
-            until=int(problem.looks[look]) if look < last else math.inf,
+            identity=Identity(m, "max_spent", look=look),
+            label=("lam_by", (m, look)),
+            wording=("max_spent", f"{whole.wording[1]} at look {look}"),
         )
         for look, bound in enumerate(spending_limits(problem, m).tolist(), start=1)
         if MIN_ERROR_LIMIT <= bound < whole.bound
     ]
 
 
-def error_requirement(problem: Problem, m: int) -> Requirement:
-    """On α_m, with the bound 1 if the hypothesis states none."""
-    return _requirement(problem, m, "max_error", None, problem.hypotheses[m].max_error or 1.0)
-
-
-def _requirement(problem: Problem, m: int, key: str, rival: int | None, bound: float) -> Requirement:
-    hypothesis, decisions = problem.hypotheses[m], np.arange(len(problem.hypotheses))
-    counted = {
-        "max_error": decisions != m,
-        "max_mse": (decisions == m) | (problem.mse_counts == "always"),
-        "max_error_to": decisions == rival,
-    }
+def _of_hypothesis(problem: Problem, identity: Identity, label: Label, loss: Loss, bound: float) -> Requirement:
+    m, names = label[1][0], problem.names
+    pieces = pieces_of(problem, m) if loss.is_probability else ()
+    rival = "" if identity.rival is None else f" {names[identity.rival]!r}"
     return Requirement(
-        name=f"{key}{'' if rival is None else f' {problem.names[rival]!r}'} of {hypothesis.name!r}",
-        hypothesis=m,
-        weight=float(probabilities(problem.hypotheses)[m]),
-        key=key,
-        rival=rival,
-        loss=tuple(counted[key].astype(float).tolist()),
-        bound=bound,
-        pieces=() if key == "max_mse" else pieces_of(problem, m),
+        loss=loss,
+        blend=() if pieces else ((Measure(m), 1.0),),
+        pieces=pieces,
         baselines=baselines_of(problem, m),
+        hypothesis=m,
+        bound=bound,
+        identity=identity,
+        label=label,
+        wording=(f"{identity.limit}{rival}", f" of {names[m]!r}"),
+        weight=float(probabilities(problem.hypotheses)[m]),
+        guards_null=loss.is_probability and m == null_of(problem),
     )
+
+
+def _own_requirement(problem: Problem, place: int) -> Requirement:
+    """Prices are scaled by a positive bound, so a `min` becomes a `max` on the complement."""
+    limit, figure = problem.limits[place], own_figures(problem)[place]
+    is_floor = limit.min is not None
+    return Requirement(
+        loss=figure.loss.complement() if is_floor else figure.loss,
+        blend=figure.blend,
+        pieces=figure.pieces,
+        bound=limit.max or 1 - (limit.min or 0.0),
+        identity=Identity(None, figure.loss.of, number=place + 1),
+        label=("lam_own", (place + 1,)),
+        wording=(limit.name or f"{figure.loss.in_words(problem.names)}{law_in_words(limit)}", ""),
+        is_floor=is_floor,
+    )
+
+
+def safeguard_requirements(problem: Problem) -> list[Requirement]:
+    """Each rung is a requirement of its own, since bounds and θ change along the ladder."""
+    rungs, safeguards = [], safeguards_of(problem)
+    for m, theta, baseline, bound in safeguards.rungs if safeguards else ():
+        is_whole = problem.hypotheses[m].max_error
+        own = error_requirement(problem, m) if is_whole else _pairwise_requirement(problem, m, null_of(problem), bound)
+        changes: Any = {"pieces": ((theta, theta),), "blend": (), "baselines": (baseline, baseline), "bound": bound}
+        changes |= {"identity": Identity(m, "safeguard"), "label": ("lam_safe", (m,)), "extends": own.identity}
+        rungs.append(replace(own, wording=("safeguard", own.wording[1]), guards_null=False, **changes))
+    return rungs
 
 
 def pieces_of(problem: Problem, m: int) -> tuple[tuple[float, float], ...]:
@@ -185,89 +208,9 @@ def pieces_of(problem: Problem, m: int) -> tuple[tuple[float, float], ...]:
     return tuple((max(low, least), min(high, most)) for low, high in problem.hypotheses[m].pieces)
 
 
-def first_terms(problem: Problem) -> Terms:
-    """`facing_terms`, and points all over each cover. Even without a price, these keep the decision right out there."""
-    limits = []
-    for requirement in requirements_of(problem):
-        span = covered_range(problem, problem.hypotheses[requirement.hypothesis])
-        if span and requirement.pieces and not requirement.baselines and requirement.key == "max_error":
-            ladder = space_of(problem.likelihood).spaced(*span, _COVER_POINTS)
-            limits += [requirement.at(theta, None) for theta in ladder.tolist() if requirement.has(theta)]
-    return facing_terms(problem).extended([*limits, *safeguard_limits(problem)])
+def widened_margin(margin: float, use: float, attempt: int) -> float:
+    """The share of a bound to hold back, once this `use` of it was seen with `margin` held back.
 
-
-def safeguard_limits(problem: Problem) -> list[Limit]:
-    """Each rung is a requirement of its own, since bounds and θ change along the ladder. Designs do not list them."""
-    limits, safeguards = [], safeguards_of(problem)
-    for m, theta, baseline, bound in safeguards.rungs if safeguards else ():
-        rival = None if problem.hypotheses[m].max_error else null_of(problem)
-        own = _requirement(problem, m, "max_error" if rival is None else "max_error_to", rival, bound)
-        spans: Any = {"pieces": ((theta, theta),), "baselines": (baseline, baseline)}
-        rung = replace(own, name=f"{SAFEGUARD} of {problem.names[m]!r}", key=SAFEGUARD, rival=None, **spans)
-        limits.append(rung.at(theta, baseline))
-    return limits
-
-
-def coefficients_by_requirement(problem: Problem, terms: Terms, coefficients: Array) -> dict[Requirement, float]:
-    """Summed over each one's points. A safeguard moves with the stated limit that it extends, and counts for that."""
-    totals = dict.fromkeys(requirements_of(problem), 0.0)
-    stated_limits = {(r.hypothesis, r.loss): r for r in reversed(totals) if not r.is_mse}
-    for (requirement, _), coefficient in zip(terms.limits, coefficients.tolist(), strict=False):
-        own = stated_limits[requirement.hypothesis, requirement.loss] if requirement.key == SAFEGUARD else requirement
-        totals[own] = totals.get(own, 0.0) + coefficient * requirement.bound / own.bound
-    return totals
-
-
-def facing_terms(problem: Problem) -> Terms:
-    """Each region at its facing ends, and each range of baselines at a few points."""
-    limits = []
-    for requirement in requirements_of(problem):
-        thetas: list = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.thetas else [None]
-        for theta in thetas:
-            limits += [requirement.at(theta, baseline) for baseline in _first_baselines(problem, requirement, theta)]
-    return Terms(tuple(limits), tuple(objective_blends(problem.hypotheses, problem.objective)))
-
-
-def _first_baselines(problem: Problem, requirement: Requirement, theta: float | None) -> list:
-    if requirement.baselines is None:
-        return [None]
-    # Where every hypothesis speaks, limits bind throughout. Beyond that, they bind at a few places.
-    likelihood = problem.likelihood
-    lows, highs = np.transpose([baselines_of(problem, m) or () for m in range(len(problem.hypotheses))])
-    span = float(lows.max()), float(highs.min())
-    shared = space_of(likelihood).baseline_ladder(span, int(problem.looks[-1]), _FIRST_SPACING)
-    return [baseline for baseline in shared if theta is None or space_of(likelihood).admits(theta, baseline)]
-
-
-def terms_with(problem: Problem, keys: Iterable[tuple]) -> Terms:
-    """The first terms, and those among these keys of a neighbouring problem that belong to this one."""
-    requirements = {requirement.identity: requirement for requirement in requirements_of(problem)}
-    limits, objectives = [], []
-    for key in keys:
-        if isinstance(key[0], Measure):
-            theta = key[0].theta
-            if is_worst(problem.objective) and theta is not None and space_of(problem.likelihood).admits(theta):
-                objectives.append({Measure(theta=theta): 1.0})
-        elif (requirement := requirements.get(key[:-1])) and _belongs(problem, requirement, key[-1]):
-            limits.append(Limit(requirement, key[-1]))
-    return first_terms(problem).extended(limits, objectives)
-
-
-def _belongs(problem: Problem, requirement: Requirement, measure: Measure) -> bool:
-    for span, value in ((requirement.thetas, measure.theta), (requirement.baselines, measure.baseline)):
-        if (span is None) != (value is None) or (span and value is not None and not span[0] <= value <= span[1]):
-            return False
-    theta = measure.theta
-    return theta is None or (
-        requirement.has(theta) and bool(space_of(problem.likelihood).admits(theta, measure.baseline))
-    )
-
-
-def is_open_ended(problem: Problem) -> bool:
-    """Whether the first terms may lack some that matter."""
-    return is_worst(problem.objective) or not all(requirement.is_single for requirement in requirements_of(problem))
-
-
-def stated(name: str, bound: float) -> str:
-    """A requirement's name with its bound, as in "max_error = 0.05 of 'low'"."""
-    return re.sub(r"""^\w+( ('[^']*'|"[^"]*"))?""", lambda head: f"{head[0]} = {bound:g}", name, count=1)
+    Each further attempt mends more than it must, since errors that are made on purpose move as the margin does.
+    """
+    return 1 - (1 - margin) / use ** (1 + attempt / 2)

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.errors import InputError
+from jde_lp.model.hypothesis import Hypothesis, is_only_decision
 from jde_lp.model.objective import Objective, is_worst
+from jde_lp.model.wish import Wish
+from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
 _BULK = 2.2  # in normal scores: where a prior is taken to lie when hypotheses are compared
@@ -28,14 +31,16 @@ Blend = dict[Measure, float]  # weights that sum to 1
 
 
 def probabilities(hypotheses: Sequence[Hypothesis]) -> Array:
-    """p(H_m)."""
-    weights = np.array([hypothesis.probability for hypothesis in hypotheses])
+    """p(H_m). What is only a decision has none."""
+    weights = np.array([0.0 if is_only_decision(hypothesis) else hypothesis.probability for hypothesis in hypotheses])
     return weights / weights.sum()
 
 
 def extents(hypothesis: Hypothesis) -> tuple[tuple[float, float], ...]:
     """The pieces of its region, or else the bulk of its prior."""
-    return hypothesis.pieces or (tuple(hypothesis.prior.at_score(np.array([-_BULK, _BULK])).tolist()),)
+    if hypothesis.pieces or hypothesis.prior is None:
+        return hypothesis.pieces
+    return (tuple(hypothesis.prior.at_score(np.array([-_BULK, _BULK])).tolist()),)
 
 
 def extent(hypothesis: Hypothesis) -> tuple[float, ...]:
@@ -67,6 +72,8 @@ def stand_in(hypotheses: Sequence[Hypothesis], m: int) -> Blend:
     """What "given H_m" means: its prior, or else its facing ends in equal parts."""
     if hypotheses[m].prior is not None:
         return {Measure(m): 1.0}
+    if is_only_decision(hypotheses[m]):
+        return {}
     ends = facing_ends(hypotheses, m)
     return {Measure(theta=end): 1 / len(ends) for end in ends}
 
@@ -76,13 +83,28 @@ def average_hypothesis(hypotheses: Sequence[Hypothesis]) -> Blend:
 
 
 def objective_blends(hypotheses: Sequence[Hypothesis], objective: Objective | None) -> list[Blend]:
-    """The objective is the greatest E[τ] under any of these. For "worst" they are only the first candidates."""
-    if objective is None:
-        return [average_hypothesis(hypotheses)]
+    """The objective is its greatest figure under any of these. For "worst" they are only the first candidates."""
     if is_worst(objective):
-        return [{Measure(theta=theta): 1.0} for theta in _between(hypotheses)]
-    weights = objective.weights or [1.0] * len(objective.at)
-    return [blended([(w, {Measure(theta=theta): 1.0}) for theta, w in zip(objective.at, weights, strict=True) if w])]
+        return [{Measure(theta=theta): 1.0} for theta in between_hypotheses(hypotheses)]
+    return [blend_of(hypotheses, objective or Objective())]
+
+
+def blend_of(hypotheses: Sequence[Hypothesis], wish: Wish) -> Blend:
+    """The law of a figure that is an average."""
+    if wish.under is not None:
+        names = [hypothesis.name for hypothesis in hypotheses]
+        m = names.index(wish.under if wish.under in names else checks.choice(wish.under, "under", names))
+        if hypotheses[m].prior is None:
+            raise InputError(
+                f"under = {names[m]!r} averages over its prior, and it has none. Give values of θ in at instead.",
+                code="no_prior",
+                field="under",
+            )
+        return {Measure(m): 1.0}
+    if wish.at is None:
+        return average_hypothesis(hypotheses)
+    weights = wish.weights or [1.0] * len(wish.at)
+    return blended([(w, {Measure(theta=theta): 1.0}) for theta, w in zip(wish.at, weights, strict=True) if w])
 
 
 def blended(parts: Sequence[tuple[float, Blend]]) -> Blend:
@@ -93,7 +115,7 @@ def blended(parts: Sequence[tuple[float, Blend]]) -> Blend:
     return blend
 
 
-def _between(hypotheses: Sequence[Hypothesis]) -> list[float]:
+def between_hypotheses(hypotheses: Sequence[Hypothesis]) -> list[float]:
     """Points in each gap between neighbouring hypotheses, where tests take longest."""
     gaps = [(below[1], above[0]) for below, above in pairwise(sorted(e for h in hypotheses for e in extents(h)))]
     gaps = [(start if np.isfinite(start) else stop, stop if np.isfinite(stop) else start) for start, stop in gaps]

@@ -1,6 +1,6 @@
-"""The problem: minimise E[τ] subject to the limits of every hypothesis."""
+"""The problem: minimise E[τ], or another figure, subject to limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.model.figure import Figure, first_thetas
 from jde_lp.model.grid import Grid
-from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.hypothesis import Hypothesis, is_only_decision, limits_estimate
 from jde_lp.model.likelihood import Likelihood, bound, space_of
-from jde_lp.model.objective import Objective, is_worst
+from jde_lp.model.objective import is_worst
 from jde_lp.model.order import null_of, pieces_along_theta, why_not_apart
+from jde_lp.model.own_limit import ALMOST_SURE, Limit
 from jde_lp.model.reference import Component, reference_mixture
 from jde_lp.model.safeguards import Safeguards
 from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
 from jde_lp.model.spending import spent_by_look
+from jde_lp.model.stating import check_reasons, checked_limits, checked_objective, stated_figures
 from jde_lp.model.words import checked_words
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
@@ -48,6 +51,7 @@ class Problem:
             the hypotheses lie apart and none has an MSE limit.
         binding: if false, the null's limit holds even when stops that accept the null early are ignored.
         inflation: instead of `horizon`, this multiple of the size of a fixed test; 1.15 if nothing gives a horizon.
+        limits: further `Limit`s, beside those of the hypotheses.
         words: `Words`, or a dict of its keys: what to call things. Like actions, they do not count in `==`.
 
     >>> from jde_lp import Bernoulli
@@ -70,6 +74,7 @@ class Problem:
     monotone: bool | None = None
     binding: bool = True
     inflation: float | None = None
+    limits: Sequence[Limit] = ()
     words: Any = field(default=None, compare=False)
     _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
@@ -92,7 +97,8 @@ class Problem:
             "inflation": None if self.inflation is None else _checked_inflation(self.inflation, horizon),
             "min_samples": checks.whole(self.min_samples, "min_samples", 0),
             "mse_counts": checks.choice(self.mse_counts, "mse_counts", MSE_COUNTS),
-            "objective": _checked_objective(self.objective),
+            "objective": checked_objective(self.objective),
+            "limits": checked_limits(self.limits),
             "words": checked_words(self.words),
         }
         for name, value in clean.items():
@@ -101,12 +107,17 @@ class Problem:
             raise InputError(f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).")
         self._check_hypotheses()
         self._check_single_thetas()
+        check_reasons(self, self._figures)
         if self.monotone and (reason := why_not_apart(self)):
             raise InputError(f"monotone = true needs hypotheses that lie apart along θ, but {reason}.")
         if (horizon or 0) > (longest := self._dynamics.pace.longest_horizon):
             raise InputError(
-                f"horizon is {horizon}; this family moves one observation at a time, so the limit is {longest:,}."
+                f"horizon is {horizon}; this family moves one observation at a time, so the limit is {longest:,}.",
+                code="too_large",
+                field="horizon",
+                most=longest,
             )
+        self._check_medians()
         self.grid.check_dimension(self._dynamics.labels)
         if self.grid.bounds:
             self._dynamics.coordinates.check_bounds(self.grid.bounds)
@@ -116,6 +127,8 @@ class Problem:
             raise InputError("hypotheses must be Hypothesis objects.")
         if not 2 <= len(self.hypotheses) <= MAX_HYPOTHESES:
             raise InputError(f"A problem needs from 2 to {MAX_HYPOTHESES} hypotheses, not {len(self.hypotheses)}.")
+        if sum(not is_only_decision(hypothesis) for hypothesis in self.hypotheses) < 2:
+            raise InputError("At least two hypotheses need 'prior' or 'region'.", code="missing", field="region")
         if sum(hypothesis.null for hypothesis in self.hypotheses) > 1:
             raise InputError("Only one hypothesis can have null = true.")
         seen = set()
@@ -123,15 +136,20 @@ class Problem:
             if (folded := hypothesis.name.strip().casefold()) in seen:
                 raise InputError(f"Duplicate hypothesis name {hypothesis.name!r}; give each its own name.")
             seen.add(folded)
-            self.likelihood.check(hypothesis)
+            if not is_only_decision(hypothesis):
+                self.likelihood.check(hypothesis)
             rival_limits(self, hypothesis)
             self._check_spending(hypothesis)
+            self._check_early_looks(hypothesis)
 
     def _check_spending(self, hypothesis: Hypothesis) -> None:
         if hypothesis.max_spent and self.horizon and len(self.looks) - 1 > _MOST_SPENDING_LOOKS:
             raise InputError(
                 f"max_spent of {hypothesis.name!r} is a limit at each look, and takes {_MOST_SPENDING_LOOKS} looks at "
-                f"most, not {len(self.looks) - 1:,}. Raise batch, or give looks."
+                f"most, not {len(self.looks) - 1:,}. Raise batch, or give looks.",
+                code="too_many_looks",
+                field="max_spent",
+                most=_MOST_SPENDING_LOOKS,
             )
         if isinstance(spent := hypothesis.max_spent, tuple):
             if self.looks is None:
@@ -141,26 +159,46 @@ class Problem:
                     f"max_spent of {hypothesis.name!r} needs one value for each of the {looks} looks, not {len(spent)}."
                 )
 
+    def _check_early_looks(self, hypothesis: Hypothesis) -> None:
+        if isinstance(early := hypothesis.accept_early, tuple) and self.looks is not None:
+            looks = len(self.looks) - bool(self.horizon)
+            if early[-1] > looks:
+                raise InputError(
+                    f"accept_early of {hypothesis.name!r} lists look {early[-1]}, but there are {looks}. "
+                    "It counts looks from 1, not observations.",
+                    code="no_such_look",
+                    field="accept_early",
+                )
+
     def _check_single_thetas(self) -> None:
         regions = [piece for piece in pieces_along_theta(self) if self.hypotheses[piece[2]].region]
-        if (regions or self.objective) and (reason := space_of(self.likelihood).why_no_single_theta(self.hypotheses)):
-            raise InputError(f"{'region' if regions else 'objective'} cannot be used here: {reason}.")
+        if regions and (reason := space_of(self.likelihood).why_no_single_theta(self.hypotheses)):
+            raise InputError(f"region cannot be used here: {reason}.", code="no_single_theta", field="region")
         for (*below, m), (*above, rival) in pairwise(regions):
             if below[1] >= above[0]:
                 raise InputError(
                     f"The region {below} of {self.names[m]!r} and the region {above} of {self.names[rival]!r} "
                     "overlap or touch. Leave a gap between them, in which either decision will do."
                 )
-        if is_worst(self.objective):
-            if late := [hypothesis.name for hypothesis in self.hypotheses if not hypothesis.accept_early]:
-                raise InputError(
-                    f'objective at = "worst" does not go with accept_early = false: under {late[0]!r} every test '
-                    "runs to the horizon. List the values of θ at which it should be short."
-                )
-        elif self.objective:
-            for theta in self.objective.at:
-                if not space_of(self.likelihood).admits(theta):
-                    raise InputError(f"objective at = {theta:g} lies outside {space_of(self.likelihood).in_words()}.")
+        late = [h.name for h in self.hypotheses if h.spans and not h.accept_early]
+        if late and is_worst(self.objective) and self._figures[0].loss.accrues:
+            raise InputError(
+                f'objective at = "worst" does not go with accept_early = false: under {late[0]!r} every test '
+                "runs to the horizon. List the values of θ at which it should be short.",
+                code="keys_do_not_fit",
+                field="at",
+            )
+
+    def _check_medians(self) -> None:
+        if any(h.max_mae for h in self.hypotheses) and not (
+            len(self._dynamics.labels) == 1 and self._dynamics.at_theta
+        ):
+            raise InputError(
+                "max_mae needs the posterior median, which only the built-in families with a one-dimensional "
+                "statistic give. Use max_mse.",
+                code="no_median",
+                field="max_mae",
+            )
 
     @property
     def names(self) -> list[str]:
@@ -179,9 +217,14 @@ class Problem:
     @cached_property
     def _components(self) -> list[Component]:
         covers = [span for hypothesis in self.hypotheses if (span := covered_range(self, hypothesis))]
-        return reference_mixture(
-            self.hypotheses, self.objective, [space_of(self.likelihood).even_law(*c) for c in covers]
-        )
+        laws = [space_of(self.likelihood).even_law(*span) for span in covers]
+        named = [theta for figure in self._figures[1:] for span in figure.pieces for theta in first_thetas(self, span)]
+        named += [at.theta for figure in self._figures[1:] for at, _ in figure.blend if at.theta is not None]
+        return reference_mixture(self.hypotheses, self.objective, laws, list(dict.fromkeys(named)))
+
+    @cached_property
+    def _figures(self) -> list[Figure]:
+        return stated_figures(self)
 
     @cached_property
     def _safeguards(self) -> Safeguards | None:
@@ -200,17 +243,24 @@ def _checked_inflation(inflation: Any, horizon: int | None) -> float:
     return float(inflation)
 
 
-def _checked_objective(objective: Any) -> Objective | None:
-    if objective is None or isinstance(objective, Objective):
-        return objective
-    if isinstance(objective, Mapping):
-        return Objective(**checks.table(objective, "[objective]", ("at", "weights"), ["at"]))
-    return Objective(objective)
-
-
 def bound_family(problem: Problem) -> Any:
     """Its `Dynamics`; `dynamics_of` gives it with its type."""
     return problem._dynamics
+
+
+def objective_of(problem: Problem) -> Figure:
+    return problem._figures[0]
+
+
+def own_figures(problem: Problem) -> list[Figure]:
+    """Of each of its `limits`."""
+    return problem._figures[1:]
+
+
+def is_classical(problem: Problem) -> bool:
+    """Whether it asks for the fewest samples under its hypotheses' own limits, and each of them has one."""
+    limited = all(hypothesis.least_limit < 1 for hypothesis in problem.hypotheses)
+    return limited and not problem.limits and objective_of(problem).loss.accrues
 
 
 def safeguards_of(problem: Problem) -> Safeguards | None:
@@ -243,7 +293,7 @@ def rival_limits(problem: Problem, hypothesis: Hypothesis) -> dict[int, float]:
 
 def overlapping_rivals(problem: Problem, hypothesis: Hypothesis) -> list[Hypothesis]:
     """The rivals whose prior reaches into its region by enough to be worth erring for."""
-    rivals = [rival for rival in problem.hypotheses if hypothesis.region and not rival.region]
+    rivals = [rival for rival in problem.hypotheses if hypothesis.region and rival.prior and not rival.region]
     return [rival for rival in rivals if hypothesis.probability_of(rival.prior) > _LEAST_OVERLAP]
 
 
@@ -254,7 +304,11 @@ def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, floa
     """
     priors = [rival.prior for rival in overlapping_rivals(problem, hypothesis)]
     errors_avoid_mse = hypothesis.region and problem.mse_counts == "correct"
-    if hypothesis.max_mse and hypothesis.prior.value is None and (errors_avoid_mse or is_worst(problem.objective)):
+    if (
+        limits_estimate(hypothesis)
+        and hypothesis.prior.value is None
+        and (errors_avoid_mse or is_worst(problem.objective))
+    ):
         priors.append(hypothesis.prior)
     if not priors:
         return None
@@ -274,13 +328,20 @@ def allowed_decisions(problem: Problem, counts: Array) -> Array:
     """For each of these sample counts, which hypotheses may be accepted there."""
     earliest = max(problem.min_samples, 1 if problem._listed_looks else 0)
     at_look = np.isin(counts, problem.looks) & (counts >= earliest)
-    early = np.array([hypothesis.accept_early for hypothesis in problem.hypotheses])
-    allowed = at_look[:, None] & (early | (counts == problem.looks[-1])[:, None])
+    look, early = np.searchsorted(problem.looks, counts), [h.accept_early for h in problem.hypotheses]
+    is_open = [np.isin(look, own) if isinstance(own, tuple) else np.full(len(look), own) for own in early]
+    allowed = at_look[:, None] & (np.transpose(is_open) | (counts == problem.looks[-1])[:, None])
     for m, hypothesis in enumerate(problem.hypotheses):
         if hypothesis.max_spent:
             spends = counts >= problem.looks[1:][spending_limits(problem, m) >= MIN_ERROR_LIMIT][0]
             allowed &= spends[:, None] | (np.arange(len(early)) == m)
     return allowed
+
+
+def may_ignore_futility(problem: Problem) -> bool:
+    """`binding` means nothing to a test that cannot accept the null before its last look."""
+    counts = np.asarray(problem.looks)
+    return not problem.binding and bool(allowed_decisions(problem, counts)[:-1, null_of(problem)].any())
 
 
 def spending_limits(problem: Problem, m: int) -> Array:
@@ -300,7 +361,8 @@ def varied(problem: Problem, **changes: Any) -> Problem:
 
 def _what_binds(problem: Problem) -> tuple:
     baselines = [baselines_of(problem, m) for m in range(len(problem.hypotheses))]
-    return problem.likelihood, null_of(problem), baselines, [part[:3] for part in problem._components]
+    medians = [bool(hypothesis.max_mae) for hypothesis in problem.hypotheses]
+    return problem.likelihood, null_of(problem), baselines, medians, [part[:3] for part in problem._components]
 
 
 def with_horizon(problem: Problem, horizon: int) -> Problem:
@@ -310,7 +372,18 @@ def with_horizon(problem: Problem, horizon: int) -> Problem:
         looks = [*(n for n in looks if n < horizon), horizon]
     elif looks:
         looks = sorted(set(counts_at_shares(looks, horizon)) - {0})
-    return varied(problem, horizon=horizon, looks=looks, inflation=None)
+    hypotheses = with_early_looks(problem.hypotheses, len(looks) if looks else horizon // problem.batch)
+    return varied(problem, hypotheses=hypotheses, horizon=horizon, looks=looks, inflation=None)
+
+
+def with_early_looks(hypotheses: Sequence[Hypothesis], looks: int) -> list[Hypothesis]:
+    """For a schedule with this many, which may be fewer than `accept_early` lists."""
+    return [
+        replace(h, accept_early=[look for look in h.accept_early if look <= looks])
+        if isinstance(h.accept_early, tuple)
+        else h
+        for h in hypotheses
+    ]
 
 
 def with_scaled_limits(hypothesis: Hypothesis, factor: float) -> Hypothesis:
@@ -320,8 +393,15 @@ def with_scaled_limits(hypothesis: Hypothesis, factor: float) -> Hypothesis:
         max_spent=[limit * factor for limit in spent] if isinstance(spent, tuple) else spent,
         max_error=hypothesis.max_error and hypothesis.max_error * factor,
         max_mse=hypothesis.max_mse and hypothesis.max_mse * factor,
+        max_mae=hypothesis.max_mae and hypothesis.max_mae * factor,
         max_error_to={name: limit * factor for name, limit in (hypothesis.max_error_to or {}).items()},
     )
+
+
+def loosened(hypothesis: Hypothesis, factor: float) -> Hypothesis:
+    """With its limits multiplied by `factor`, as far as they stay probabilities."""
+    greatest = max([hypothesis.max_error or MIN_ERROR_LIMIT, *(hypothesis.max_error_to or {}).values()])
+    return with_scaled_limits(hypothesis, min(factor, ALMOST_SURE / greatest))
 
 
 def require_problem(problem: Any) -> None:

@@ -7,7 +7,7 @@ a nuisance parameter says how, through its parameter space.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from jde_lp.support.arrays import Array
+from jde_lp.model.figure import Gauge
 from jde_lp.support.progress import Tracker
 
 Span = tuple[float, float]
@@ -23,25 +23,16 @@ class Rung(NamedTuple):
 
 
 class Thresholds(NamedTuple):
-    """A rule of thresholds with its exact figures.
+    """A rule of thresholds.
 
     Attributes:
-        worst: by a requirement's name, its greatest value, with the θ and the baseline that have it.
-        errors: the same for each hypothesis's α.
-        run_length: P(τ = n | H_m), looks × hypotheses.
-        objective: its value, and the θ that has it if it is "worst".
+        gauge: gives its figures, to the relative `error`.
         growth: the factor on the horizon at which the rule would keep every limit; 1 if it does.
-        prototype: the design of one normal mean from which the thresholds at the planned baseline come.
-        error: relative, of the figures.
     """
 
     rule: Any
-    worst: dict[str, tuple[float, float | None, float]]
-    errors: list[tuple[float, float | None, float]]
-    run_length: Array
-    objective: tuple[float, float | None]
+    gauge: Gauge
     growth: float
-    prototype: Any
     error: float
     notes: list[str]
 
@@ -63,7 +54,7 @@ class Safeguards(Protocol):
     def thresholds(
         self, design: Callable[[Any], Any], fixed_size: Callable[[Any], int], past: Any, tracker: Tracker
     ) -> Thresholds:
-        """`design` gives a problem's record. `past` is the rule of the looks that are taken, if any."""
+        """`design` gives a problem's rule. `past` is the rule of the looks that are taken, if any."""
 
     def told_the_baseline(self) -> list[tuple[float, Any]]:
         """Easier problems with weights. The weighted mean of their optima is a lower bound."""

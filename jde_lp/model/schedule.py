@@ -56,7 +56,13 @@ def checked_schedule(horizon: Any, batch: int, looks: Any) -> tuple[Any, Any]:
         return None, shares
     given = counts_at_shares(shares, horizon) if shares else checks.sequence(looks, "looks")
     if shares and len(set(given) - {0}) < len(given):
-        raise InputError(f"horizon = {horizon} is too short for {len(given)} looks at these shares of it.")
+        raise InputError(
+            f"horizon = {horizon} is too short for {len(given)} looks at these shares of it.",
+            code="too_many_looks",
+            field="looks",
+            horizon=horizon,
+            looks=len(given),
+        )
     listed = tuple(checks.whole(n, "Each of looks", 1, MAX_HORIZON) for n in given)
     _check_rising(listed)
     if horizon not in (None, listed[-1]):
@@ -70,11 +76,16 @@ def counts_at_shares(shares: tuple[float, ...], horizon: int) -> list[int]:
 
 def _in_batches(horizon: int, batch: int) -> Schedule:
     if batch > horizon:
-        raise InputError(f"batch ({batch}) must not exceed horizon ({horizon}).")
+        raise InputError(
+            f"batch ({batch}) must not exceed horizon ({horizon}).", code="too_large", field="batch", most=horizon
+        )
     if horizon // batch > MAX_LOOKS:
         raise InputError(
             f"horizon = {horizon} with batch = {batch} makes {horizon // batch:,} looks; the limit is "
-            f"{MAX_LOOKS:,}. Raise batch, or list the looks."
+            f"{MAX_LOOKS:,}. Raise batch, or list the looks.",
+            code="too_many_looks",
+            field="batch",
+            most=MAX_LOOKS,
         )
     return _schedule(np.arange(0, horizon + 1, batch), None)
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from jde_lp.errors import SolverError
+from jde_lp.support.messages import option
 
 Progress = Callable[[str], None]
 
@@ -14,6 +15,7 @@ class Tracker:
         self._progress = progress
         self._limit = math.inf if time_limit is None else time_limit
         self._started = time.monotonic()
+        self.repairs_left: int | None = None  # of the LP that is being solved, if one is
 
     @property
     def remaining(self) -> float:
@@ -28,5 +30,7 @@ class Tracker:
     def timed_out(self) -> SolverError:
         return SolverError(
             f"The time limit of {self._limit:g} s ran out before a design was certified. "
-            "Raise --time-limit, or use --method lp or a coarser grid."
+            f"Raise {option('time_limit')}, or use {option('method', 'lp')} or a coarser grid.",
+            code="out_of_time",
+            field="time_limit",
         )

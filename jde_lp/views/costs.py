@@ -1,15 +1,18 @@
 """What a test costs, and what it saves against one of fixed size."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
 from jde_lp.dynamics.analysis.standardising import contrasts_of
 from jde_lp.model.likelihood import analysis_of
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import is_standardised, lost_power, objective_in_words
+from jde_lp.views.phrases import in_prose, is_standardised, lost_power, objective_in_words, where_it_holds
 from jde_lp.views.units import theta_of, unit_of
 
 _NOTABLY_FEWER = 0.98  # as a share of the harder side's samples
@@ -19,13 +22,29 @@ def cost_sentence(design: Record) -> str:
     problem, unit, fixed = design.problem, unit_of(design.problem), design.fixed_samples
     takes = f"The test takes {float(figure(unit.of(design.expected_samples))):,.10g} {unit.plural}"
     takes += f" {objective_in_words(design)}, and at most {unit.text(problem.looks[-1], grouped=True)}"
+    if not (objective := objective_of(problem)).loss.accrues:
+        where = where_it_holds(problem, objective) if objective.blend else f"at the worst {theta_of(problem).symbol}"
+        takes = (
+            f"The test minimises {in_prose(problem, objective)} {where}, to {figure(design.objective_value)}. {takes}"
+        )
     needs = f"{takes}; a test of fixed size needs {unit.text(fixed, grouped=True)}"
+    if not fixed and not is_classical(problem):
+        return f"{takes}."
     if lost_power(design):
         return f"{needs} for the power that was planned."
     if not fixed or any(limit["use"] > MOST_USE_OVER_A_PRIOR for limit in design.limits):
         return f"{needs}."
     saved = 1 - design.expected_samples / fixed
     return f"{needs}, so this saves {saved:.0%}." if saved >= 0 else f"{needs}, so this takes {-saved:.0%} more."
+
+
+def missed_by_fixed_test(design: Record) -> list[Requirement]:
+    """The limits on a test's length, which `fixed_samples` leaves aside."""
+    at_the_end, missed = SimpleNamespace(n=np.array([design.fixed_samples]), theta=None), []
+    for r in requirements_of(design.problem):
+        if r.loss.charges_waiting and not r.loss.reads_statistic and np.max(r.loss.by_state(at_the_end)) > r.bound:
+            missed.append(r)
+    return missed
 
 
 def size_sentences(design: Record) -> list[str]:

@@ -40,7 +40,8 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     simulated = simulate_beside_baseline(problem, design.rule, runs, seed, design.worst, baseline=False)
     looks_per_run = 1 + int(np.searchsorted(problem.looks, design.expected_samples))
     msprt_runs = min(simulated.runs, _MOST_MSPRT_LOOKS // looks_per_run)
-    msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0]
+    has_thresholds = all(hypothesis.least_limit < 1 for hypothesis in problem.hypotheses)
+    msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0] if has_thresholds else None
     kinds = [kind for kind in KINDS if kind != "baselines" or planned_baselines(problem)]
     page = rendered(
         "report.html",
@@ -53,7 +54,9 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
         at_worst=is_worst(problem.objective),
         simulated=simulated,
         msprt=msprt,
-        simulated_limits=sheets.simulated_limits_sheet(design, {"simulated": simulated, "MSPRT": msprt}),
+        simulated_limits=sheets.simulated_limits_sheet(
+            design, {"simulated": simulated} | ({"MSPRT": msprt} if msprt else {})
+        ),
         quantiles=_quantiles(design),
         plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in kinds},
     )

@@ -10,13 +10,15 @@ import numpy as np
 from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Figures, Record
 from jde_lp.dynamics import dynamics_of
 from jde_lp.lp.certificate import TOLERANCE
-from jde_lp.model.hypothesis import Hypothesis
+from jde_lp.model.figure import Figure
+from jde_lp.model.hypothesis import Hypothesis, limits_estimate
 from jde_lp.model.likelihood import analysis_of, space_of
-from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.model.limits import requirements_of
+from jde_lp.model.measures import average_hypothesis
 from jde_lp.model.objective import is_worst
 from jde_lp.model.order import is_monotone, null_of
 from jde_lp.model.prior import Prior
-from jde_lp.model.problem import Problem, safeguards_of
+from jde_lp.model.problem import Problem, objective_of, safeguards_of
 from jde_lp.running.inference.edges import nearest_edge
 from jde_lp.running.inference.findings import error_limit
 from jde_lp.running.inference.stagewise import Verdicts
@@ -74,10 +76,40 @@ def pieces_in_words(problem: Problem, pieces: Sequence[tuple[float, float]]) -> 
     return " or ".join([first, *(other.partition(" ")[2] for other in others)])
 
 
-def where_it_holds(problem: Problem, requirement: Requirement) -> str:
-    prior = None if requirement.hypothesis is None else problem.hypotheses[requirement.hypothesis].prior
-    pieces = requirement.pieces or ([] if prior is None or prior.value is None else [(prior.value, prior.value)])
-    return pieces_in_words(problem, pieces) if pieces else ON_AVERAGE
+def where_it_holds(problem: Problem, figure: Figure) -> str:
+    measures, theta = [measure for measure, _ in figure.blend], theta_of(problem)
+    points = [at.theta if at.hypothesis is None else problem.hypotheses[at.hypothesis].prior.value for at in measures]
+    if figure.thetas == (-math.inf, math.inf):
+        return f"every {theta.symbol}"
+    if figure.pieces or (len(points) == 1 and points[0] is not None):
+        return pieces_in_words(problem, figure.pieces or [(points[0], points[0])])
+    if figure.hypothesis is not None:
+        return ON_AVERAGE
+    if dict(figure.blend) == average_hypothesis(problem.hypotheses):
+        return f"{ON_AVERAGE} over the hypotheses"
+    if (m := measures[0].hypothesis) is not None:
+        return f"{ON_AVERAGE} under {quoted(problem.names[m])}"
+    return f"{ON_AVERAGE} over {theta.symbol} = {listed([theta.stated(at) for at in points])}"
+
+
+class _Speech:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.plural = problem, unit_of(problem).plural
+
+    def length(self, n: int) -> str:
+        return f"{unit_of(self._problem).text(n)} {self.plural}"
+
+    def action(self, decision: int) -> str:
+        return action_of(self._problem, decision)
+
+
+def in_prose(problem: Problem, figure: Figure) -> str:
+    return figure.loss.in_prose(_Speech(problem))
+
+
+def in_unit(problem: Problem, figure: Figure, value: Any) -> Any:
+    """A value of this figure as it is shown."""
+    return unit_of(problem).of(value) if figure.loss.accrues else value
 
 
 def settings(table: dict[str, Any]) -> str:
@@ -104,8 +136,12 @@ def mse_in_words(problem: Problem) -> str:
 def objective_in_words(design: Figures) -> str:
     """What follows "20 samples"."""
     objective, theta = design.problem.objective, theta_of(design.problem)
-    if objective is None:
-        return "on average over the hypotheses"
+    if objective is None or objective.at is None:
+        return (
+            f"on average under {quoted(objective.under)}"
+            if objective and objective.under
+            else "on average over the hypotheses"
+        )
     if is_worst(objective):
         place = "" if design.objective_theta is None else f" ({theta.text(design.objective_theta)})"
         return f"on average at the worst {theta.symbol}{place}"
@@ -130,6 +166,10 @@ def schedule_sentences(problem: Problem) -> list[str]:
         sentences.append(f"It never stops before {unit.text(first)} {unit.plural}.")
     if late := [quoted(hypothesis.name) for hypothesis in problem.hypotheses if not hypothesis.accept_early]:
         sentences.append(f"It accepts {listed(late)} only at the end.")
+    for hypothesis in problem.hypotheses:
+        if isinstance(early := hypothesis.accept_early, tuple):
+            which = f"look{'s' * (len(early) > 1)} {listed([*map(str, early)])}"
+            sentences.append(f"Before the end it accepts {quoted(hypothesis.name)} only at {which}.")
     return sentences
 
 
@@ -171,11 +211,13 @@ def lost_power(design: Record) -> bool:
 def optimality_sentences(design: Record) -> list[str]:
     """The lower bound is that of rules of any shape with binding futility, so a gap may be a price and no failure."""
     problem, how = design.problem, design.method + (f", {design.solver}" if design.solver else "")
-    unit = unit_of(problem)
-    length = f"E[τ] = {unit.of(design.expected_samples):.6g} {unit.plural}."
-    if not design.lower_bound and design.expected_samples:
+    objective = objective_of(problem)
+    value, least = (in_unit(problem, objective, own) for own in (design.objective_value, design.lower_bound))
+    unit = f" {unit_of(problem).plural}" * objective.loss.accrues
+    length = f"{objective.loss.in_words(problem.names)} = {value:.6g}{unit}."
+    if not design.lower_bound and design.gap > TOLERANCE:
         return [length, f"No lower bound is proved ({how})."]
-    bound = f"lower bound {unit.of(design.lower_bound):.6g}, gap {design.gap:.1e}"
+    bound = f"lower bound {least:.6g}, gap {design.gap:.1e}"
     given = " given the looks taken" * bool(design.done)
     avoids_coins = dynamics_of(problem).support.unit and not design.randomised
     kinds = ["a monotone rule"] * is_monotone(problem) + ["no coins"] * bool(avoids_coins)
@@ -186,7 +228,10 @@ def optimality_sentences(design: Record) -> list[str]:
         + ["non-binding stops"] * (not problem.binding)
     )
     if safeguards and safeguards.needs_thresholds:
-        verdict = "Thresholds on z, calibrated at every baseline. The bound is for a test that is told the baseline"
+        verdict = (
+            "Not certified optimal: these are thresholds on z, whose errors are calculated at every baseline. "
+            "The bound is for a test that is told the baseline"
+        )
     elif design.certified:
         verdict = f"Certified optimal{given}"
     elif asked and design.gap > TOLERANCE and design.method != "gradient":
@@ -200,10 +245,14 @@ def optimality_sentences(design: Record) -> list[str]:
 
 def limit_notes(design: Figures) -> list[str]:
     """What the table of limits does not say itself."""
-    problem, prices = design.problem, np.array([limit["price"] for limit in design.limits], dtype=float)
-    notes = [f"A limit 1% looser saves about price/100 {unit_of(problem).plural}."] * bool(np.isfinite(prices).any())
-    owned = [own for own in requirements_of(problem) if own.hypothesis is not None]
-    spans = {problem.names[own.hypothesis]: own.baselines for own in owned if own.baselines}
+    problem, has_prices = design.problem, any(limit["price"] is not None for limit in design.limits)
+    gain = f"saves about price/100 {unit_of(problem).plural}"
+    if not objective_of(problem).loss.accrues:
+        gain = f"lowers {in_prose(problem, objective_of(problem))} by about price/100"
+    notes, owned = [f"A limit 1% looser {gain}."] * has_prices, requirements_of(problem)
+    if any(r.is_floor for r in owned):
+        notes.append("The use and the price of a limit with ≥ are those of what it leaves to 1.")
+    spans = {problem.names[r.hypothesis]: r.baselines for r in owned if r.baselines and r.hypothesis is not None}
     if len(set(spans.values())) == 1:
         notes.append(f"The limits hold {at_baselines(next(iter(spans.values())))}.")
     elif spans:
@@ -311,13 +360,17 @@ def glossary(problem: Problem) -> list[str]:
         sentences.append("The test runs on z; tables and plots show the θ that z means at the planning values.")
     if any(hypothesis.region for hypothesis in hypotheses):
         sentences.append("For a hypothesis with a region, α is the greatest at any θ in it.")
-    if any(hypothesis.prior is None for hypothesis in hypotheses):
+    if any(hypothesis.region and hypothesis.prior is None for hypothesis in hypotheses):
         sentences.append("Without a prior, E[τ|H] is taken at the ends of the region that face a rival.")
     if any(map(is_estimated, hypotheses)):
         counted = "whatever is decided" if problem.mse_counts == "always" else "on correct decisions only"
         sentences.append(f"β is the {mse_in_words(problem)}: an average over the prior, counted {counted}.")
     if any(hypothesis.max_error for hypothesis in hypotheses):
         sentences.append("λ is the linear program's cost coefficient of α.")
-    if any(hypothesis.max_mse for hypothesis in hypotheses):
-        sentences.append("μ is its cost coefficient of β.")
+    if any(hypothesis.max_mae for hypothesis in hypotheses):
+        sentences.append(
+            "The MAE is the mean absolute error; where it is limited, the estimate is the posterior median."
+        )
+    if any(map(limits_estimate, hypotheses)):
+        sentences.append("μ is the cost coefficient of the limit on the estimate.")
     return sentences

@@ -5,10 +5,11 @@ from typing import Any
 from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, own_figures
 from jde_lp.support.wording import figure
 from jde_lp.views import phrases
 from jde_lp.views.phrases import action_of, quoted
+from jde_lp.views.units import is_ratio
 
 
 def promises(design: Record) -> list[str]:
@@ -20,17 +21,17 @@ def promises(design: Record) -> list[str]:
 def _promise(problem: Problem, requirement: Requirement, limit: dict[str, Any]) -> str:
     """Where a limit is not kept, as after a replan at which power gave way, the real figure stands first."""
     m, where = requirement.hypothesis, phrases.where_it_holds(problem, requirement).replace("every", "at every", 1)
-    is_error = m is not None and not requirement.is_mse
+    is_error = m is not None and requirement.loss.is_probability
     is_power = is_error and len(problem.names) == 2 and m != null_of(problem)
     bound, value = (1 - limit[key] if is_power else limit[key] for key in ("bound", "value"))
     shown = f"{bound:.10g}" if limit["use"] <= MOST_USE_OVER_A_PRIOR else f"{figure(value)} (planned: {bound:.10g})"
     if m is None:
-        return f"The limit {quoted(limit['name'])} is {shown}."
+        return _own_promise(problem, requirement, limit, where)
     if requirement.baselines:
         where += f", {phrases.at_baselines(requirement.baselines)}"
     name, has_actions = quoted(problem.names[m]), any(hypothesis.action for hypothesis in problem.hypotheses)
     if not is_error:
-        subject = f"The {phrases.mse_in_words(problem)} under {name}"
+        subject = f"The {requirement.loss.in_words(problem.names)}{' of log θ' * is_ratio(problem)} under {name}"
     elif has_actions:
         rival = 1 - m if len(problem.names) == 2 and not is_power else requirement.rival
         taken = action_of(problem, m if is_power or rival is None else rival)
@@ -48,3 +49,13 @@ def _promise(problem: Problem, requirement: Requirement, limit: dict[str, Any]) 
     relations = ("at most about", "about") if phrases.is_standardised(problem) else ("at most", "at least")
     more = " or more" * (relations[is_power] == "about" and not requirement.is_single)
     return f"{subject} is {relations[is_power]} {shown}{more} {where}."
+
+
+def _own_promise(problem: Problem, requirement: Requirement, limit: dict[str, Any], where: str) -> str:
+    stated = own_figures(problem)[(requirement.identity.number or 1) - 1]
+    bound, value = (phrases.in_unit(problem, stated, limit[key]) for key in ("bound", "value"))
+    subject, relation = phrases.in_prose(problem, stated), "at least" if requirement.is_floor else "at most"
+    shown = f"{relation}{' about' * phrases.is_standardised(problem)} {bound:.10g}"
+    if limit["use"] > MOST_USE_OVER_A_PRIOR:
+        shown = f"{figure(value)} (planned: {shown})"
+    return f"{subject[0].upper()}{subject[1:]} is {shown} {where}."

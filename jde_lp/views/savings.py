@@ -8,13 +8,14 @@ import numpy as np
 from jde_lp.designing.record import Record
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Requirement, requirements_of
-from jde_lp.model.measures import facing_ends
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import leading_thetas
 from jde_lp.running.rule import Strategy
 from jde_lp.running.rule.msprt import Msprt
 from jde_lp.running.rule.runs import simulated_runs
 from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
+from jde_lp.views.costs import missed_by_fixed_test
 from jde_lp.views.phrases import lost_power
 from jde_lp.views.sheets import Sheet, limit_name, sheet_of
 from jde_lp.views.units import Theta, theta_of, unit_of
@@ -24,14 +25,13 @@ _BASELINES = 5  # tried across a range
 _MOST_RUNS = 20_000  # at each further place
 
 
-def savings_sheet(design: Record, own: Simulation, msprt: Simulation) -> Sheet:
+def savings_sheet(design: Record, own: Simulation, msprt: Simulation | None) -> Sheet:
     problem, unit = design.problem, unit_of(design.problem)
-    tests = {
-        "this design": design.expected_samples,
-        "fixed sample size": design.fixed_samples,
-        "MSPRT": msprt.expected_samples,
-    }
-    broken = [_broken(problem, own), {}, _broken(problem, msprt) | _broken_elsewhere(problem, Msprt(problem), msprt)]
+    tests = {"this design": design.expected_samples, "fixed sample size": design.fixed_samples}
+    broken = [_broken(problem, own), {r: limit_name(problem, r) for r in missed_by_fixed_test(design)}]
+    if msprt:
+        tests["MSPRT"] = msprt.expected_samples
+        broken.append(_broken(problem, msprt) | _broken_elsewhere(problem, Msprt(problem), msprt))
     verdicts = [f"no: {'; '.join(limits.values())}" if limits else "yes" for limits in broken]
     savings = [f"{1 - design.expected_samples / length:.0%}" if length else figure(None) for length in tests.values()]
     savings = [figure(None)] * len(tests) if lost_power(design) else ["", *savings[1:]]
@@ -47,7 +47,7 @@ def _broken(problem: Problem, seen: Simulation) -> dict[Requirement, str]:
     broken = {
         requirement: limit_name(problem, requirement)
         for requirement, limit in zip(requirements_of(problem), seen.limits, strict=True)
-        if _breaks(requirement, limit["value"], limit["value_se"])
+        if _breaks(requirement, requirement.shown(limit["value"]), limit["value_se"])
     }
     later_looks = [requirement for requirement in broken if requirement.look][1:]  # the first makes the point
     return {requirement: name for requirement, name in broken.items() if requirement not in later_looks}
@@ -58,12 +58,12 @@ def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> di
     rng, runs, broken = np.random.default_rng(seen.seed), min(seen.runs, _MOST_RUNS), {}
     for requirement in requirements_of(problem):
         m, errors = requirement.hypothesis, {}
-        if m is None or requirement.is_mse or requirement.is_single or requirement.look:
+        if m is None or not requirement.loss.is_probability or requirement.is_single or requirement.look:
             continue
         for theta, baseline in _places(problem, requirement):
             thetas = problem.hypotheses[m].prior.sample(rng, runs) if theta is None else np.full(runs, theta)
             decisions = simulated_runs(problem, rival, rng, np.full(runs, m), thetas, baseline).decision
-            errors[theta, baseline] = float(np.take(requirement.loss, decisions).mean())
+            errors[theta, baseline] = float(np.take(requirement.loss.by_decision, decisions).mean())
         place, error = max(errors.items(), key=lambda entry: entry[1], default=((None, None), 0.0))
         if _breaks(requirement, error, math.sqrt(error * (1 - error) / runs)):
             axes = zip((theta_of(problem), Theta("baseline", "baseline")), place, strict=True)
@@ -74,7 +74,7 @@ def _broken_elsewhere(problem: Problem, rival: Strategy, seen: Simulation) -> di
 
 def _places(problem: Problem, requirement: Requirement) -> list[tuple[float | None, float | None]]:
     """A region's facing ends at some baselines, unless that is one place, which the simulation has had."""
-    thetas: list = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.pieces else [None]
+    thetas: list = leading_thetas(problem, requirement) or [None]
     span = requirement.baselines
     baselines: list = np.unique(np.linspace(*span, _BASELINES)).tolist() if span else [None]
     places = [

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from jde_lp.designing.record import Figures
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.limits import Requirement, requirements_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of, own_figures
 from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
-from jde_lp.views.phrases import MOST_LISTED_LOOKS, is_average, is_estimated, quoted, where_it_holds
+from jde_lp.views.phrases import MOST_LISTED_LOOKS, in_unit, is_average, is_estimated, quoted, where_it_holds
 from jde_lp.views.units import theta_of, unit_of
 
 _NOTHING = figure(None)
@@ -45,12 +45,15 @@ def _estimates(values: Any, standard_errors: Any) -> list[str]:
 
 def limit_name(problem: Problem, requirement: Requirement) -> str:
     if requirement.hypothesis is None:
-        return requirement.name
+        number = (requirement.identity.number or 1) - 1
+        return problem.limits[number].name or own_figures(problem)[number].loss.in_words(problem.names)
     name = quoted(problem.names[requirement.hypothesis])
     if requirement.rival is not None:
         return f"{name} taken for {quoted(problem.names[requirement.rival])}"
     by_look = f" by look {requirement.look}" if requirement.look else ""
-    return f"{'MSE' if requirement.is_mse else 'error'} of {name}{by_look}"
+    return (
+        f"{'error' if requirement.loss.is_probability else requirement.loss.in_words(problem.names)} of {name}{by_look}"
+    )
 
 
 def _shown_limits(design: Figures) -> list[tuple[int, Requirement, str]]:
@@ -73,21 +76,32 @@ def _worst_places(problem: Problem, limits: list[dict[str, Any]], prefix: str) -
     ]
 
 
+def _bound(problem: Problem, requirement: Requirement, limit: dict[str, Any]) -> str:
+    digits = 4 if requirement.look else 6
+    return "≥ " * requirement.is_floor + figure(in_unit(problem, requirement, limit["bound"]), digits)
+
+
 def limits_sheet(design: Figures) -> Sheet:
     places, requirements, names = zip(*_shown_limits(design), strict=True)
-    problem, limits, unit = design.problem, [design.limits[k] for k in places], unit_of(design.problem)
+    problem, limits = design.problem, [design.limits[k] for k in places]
     words = {"limit": list(names), "holds": [where_it_holds(problem, requirement) for requirement in requirements]}
     numbers = [
-        ("bound", [figure(limit["bound"], 4 if limit.get("look") else 6) for limit in limits]),
-        ("value", _figures(limit["value"] for limit in limits)),
+        ("bound", [_bound(problem, r, limit) for r, limit in zip(requirements, limits, strict=True)]),
+        ("value", _figures(in_unit(problem, r, limit["value"]) for r, limit in zip(requirements, limits, strict=True))),
         ("use", [f"{limit['use']:.1%}" for limit in limits]),
-        ("price", _figures((unit.of(limit["price"]) for limit in limits), 3)),
+        ("price", _figures((in_unit(problem, objective_of(problem), limit["price"]) for limit in limits), 3)),
     ]
     return sheet_of(words, [*numbers, *_worst_places(problem, limits, "worst at" if problem.words.theta else "worst")])
 
 
 def _only(wanted: Callable[[Hypothesis], bool], problem: Problem, cells: list[str]) -> list[str]:
     return [cell if wanted(h) else _NOTHING for cell, h in zip(cells, problem.hypotheses, strict=True)]
+
+
+def _of_hypotheses(problem: Problem, numbers: Sequence[tuple[str, Sequence[str]]]) -> Sheet:
+    """What is only a decision has no figures."""
+    sheet = sheet_of({"hypothesis": problem.names}, numbers)
+    return sheet._replace(rows=[row for row, own in zip(sheet.rows, problem.hypotheses, strict=True) if own.spans])
 
 
 def hypotheses_sheet(design: Figures) -> Sheet:
@@ -102,23 +116,24 @@ def hypotheses_sheet(design: Figures) -> Sheet:
         ("λ", _figures(design.lam)),
         ("μ", _figures(design.mu)),
     ]
-    return sheet_of({"hypothesis": problem.names}, numbers)
+    return _of_hypotheses(problem, numbers)
 
 
 def simulated_limits_sheet(design: Figures, tests: dict[str, Simulation]) -> Sheet:
     """Each limit beside its value in the simulation of each of the tests, by their titles."""
-    places, _, names = zip(*_shown_limits(design), strict=True)
-    limits = [design.limits[k] for k in places]
+    problem, shown = design.problem, _shown_limits(design)
+
+    def seen(test: Simulation, k: int, requirement: Requirement) -> str:
+        return estimate(*(in_unit(problem, requirement, test.limits[k][key]) for key in ("value", "value_se")))
+
+    names = [f"{name} {where_it_holds(problem, r)}" if r.is_own and r.is_single else name for _, r, name in shown]
     numbers = [
-        *_worst_places(design.problem, limits, "at"),
-        ("bound", _figures((limit["bound"] for limit in limits), 6)),
-        ("calculated", _figures(limit["value"] for limit in limits)),
-        *(
-            (title, [estimate(test.limits[k]["value"], test.limits[k]["value_se"]) for k in places])
-            for title, test in tests.items()
-        ),
+        *_worst_places(problem, [design.limits[k] for k, _, _ in shown], "at"),
+        ("bound", [_bound(problem, r, design.limits[k]) for k, r, _ in shown]),
+        ("calculated", _figures(in_unit(problem, r, design.limits[k]["value"]) for k, r, _ in shown)),
+        *((title, [seen(test, k, r) for k, r, _ in shown]) for title, test in tests.items()),
     ]
-    return sheet_of({"limit": list(names)}, numbers)
+    return sheet_of({"limit": names}, numbers)
 
 
 def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:
@@ -129,7 +144,7 @@ def simulated_hypotheses_sheet(problem: Problem, test: Simulation) -> Sheet:
         ("error α", _estimates(test.error, test.error_se)),
         ("MSE β", _only(is_estimated, problem, _estimates(test.mse, test.mse_se))),
     ]
-    return sheet_of({"hypothesis": problem.names}, numbers)
+    return _of_hypotheses(problem, numbers)
 
 
 def theta_sheet(problem: Problem, calculated: list[dict[str, Any] | None], tests: dict[str, Simulation]) -> Sheet:

@@ -43,6 +43,8 @@ def _limit_entries(limit: dict[str, Any]) -> dict[str, float]:
     """What the columns of a hypothesis's own figures leave unsaid about one of its limits."""
     kind = limit["limit"].removeprefix("max_")
     entries = {f"{kind}_{key}": limit[key] for key in ("use", "price", "worst_baseline")}
+    if kind == "mae":
+        entries |= {kind: limit["value"], limit["limit"]: limit["bound"]}
     if limit["rival"] is not None:
         own = {kind: limit["value"], limit["limit"]: limit["bound"], f"{kind}_worst_theta": limit["worst_theta"]}
         entries = {f"{name}[{limit['rival']}]": value for name, value in (own | entries).items()}
@@ -53,7 +55,8 @@ def stop_chances(design: Record) -> pd.DataFrame:
     """P(τ = n), overall and under each hypothesis."""
     overall = design.run_length @ probabilities(design.problem.hypotheses)
     columns = ["overall", *(f"given {name}" for name in design.problem.names)]
-    return pd.DataFrame(np.c_[overall, design.run_length], pd.Index(design.problem.looks, name="n"), columns)
+    table = pd.DataFrame(np.c_[overall, design.run_length], pd.Index(design.problem.looks, name="n"), columns)
+    return table.loc[:, [True, *(bool(hypothesis.spans) for hypothesis in design.problem.hypotheses)]]
 
 
 def run_lengths(design: Record) -> pd.DataFrame:
@@ -82,6 +85,7 @@ def sweep_table(result: SweepRows) -> pd.DataFrame:
     def flat(row: dict[str, Any]) -> dict[str, Any]:
         entries = {key: row[key] for key in (*result.varied, "status")}
         entries |= {key: _number(row[key]) for key in ("expected_samples", "lower_bound", "grid_error", "factor")}
+        entries |= {key: _number(row[key]) for key in ("objective_value",) if key in row}
         for key in ("error", "mse", "lambda", "mu"):
             entries |= {f"{key}[{name}]": _number(row[key] and row[key][m]) for m, name in enumerate(result.names)}
         return entries | {"warnings": " ".join(row["warnings"])}

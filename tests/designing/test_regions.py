@@ -273,8 +273,8 @@ def test_exposure_only_changes_the_unit(shipped):
 
 def test_where_pricing_does_not_end_a_margin_keeps_the_limits(monkeypatch):
     optimum = jde_lp.design(small_problem("an MSE to dodge"))
-    monkeypatch.setattr("jde_lp.designing.solving.pricing._ROUNDS", 0)
-    monkeypatch.setattr("jde_lp.designing.solving.conclusion._SOLVES", 1)
+    monkeypatch.setattr("jde_lp.designing.solving.pricing._PRICINGS", 0)
+    monkeypatch.setattr("jde_lp.designing.solving.conclusion._PRICINGS", 0)
     design = jde_lp.design(optimum.problem)
     assert by_the_table(design, np.linspace(0.6, 1, 200))[0][0].max() <= 0.1 * (1 + 1e-6)
     assert design.lower_bound < optimum.expected_samples < design.expected_samples < 1.05 * optimum.expected_samples

@@ -56,7 +56,7 @@ def optimum_without_margins(name, factor):
         return designed(name, factor).expected_samples
     grid = solve_for(PROBLEMS[name], Form.WHOLE, Tracker(), whole=True).grid
     margins = {limit.requirement.identity: 1 - factor for limit in grid.terms.limits}
-    grid = discretise(PROBLEMS[name], grid.mesh, grid.terms, replace(grid, margins=margins))
+    grid = discretise(PROBLEMS[name], grid.mesh, grid.terms, grid, margins=margins)
     search = Search(grid.chain, grid.budget, None, 1.0, Tracker())
     search.converge(1e-8)
     return search.lower

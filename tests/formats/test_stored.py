@@ -108,7 +108,7 @@ def test_damage_is_an_input_error(tmp_path):
     [
         (
             "header",
-            lambda a: np.frombuffer(a.tobytes().replace(b'_version": 1', b'_version": 4', 1), "u1"),
+            lambda a: np.frombuffer(a.tobytes().replace(b'_version": 1', b'_version": 5', 1), "u1"),
             "newer version",
         ),
         ("choices", lambda a: a + 100, "damaged"),

@@ -56,7 +56,7 @@ def test_a_useless_start_from_another_tool_does_no_harm(tmp_path, size):
         ('{"lambda": [1, 2, 3], "mu": [1, 2, 3]}', "2 hypotheses"),
         ('{"lambda": [1, -2], "mu": [1, 2]}', "not negative"),
         ('{"lambda": [1, 2]}', "both lambda and mu"),
-        ('{"format": "jde-lp warm start", "format_version": 4}', "newer version"),
+        ('{"format": "jde-lp warm start", "format_version": 5}', "newer version"),
         ('{"lambda": [1, 2], "mu', "damaged"),
         ("[]", "not a jde-lp warm start"),
     ],

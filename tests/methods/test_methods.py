@@ -72,4 +72,5 @@ def test_a_deterministic_rule_meets_the_limits_and_states_its_cost(small_design,
     assert not pure.randomised
     assert (np.array([pure.error, pure.mse]) <= limits(problem) * (1 + 1e-9)).all()
     assert pure.lower_bound == pytest.approx(optimum.expected_samples)
-    assert f"costs {pure.expected_samples - optimum.expected_samples:.4g} samples" in pure.warnings[-1]
+    assert pure.gap == pytest.approx(1 - optimum.expected_samples / pure.expected_samples, rel=1e-3)
+    assert pure.warnings == optimum.warnings

@@ -12,7 +12,7 @@ from released import stored_files
 
 import jde_lp
 from jde_lp.formats.warm_start_file import read_start
-from jde_lp.model.limits import first_terms
+from jde_lp.model.terms import first_terms
 
 FOLDER = Path(__file__).parents[1] / "stored" / "release_4a9d0d4"
 VERSION_3 = FOLDER.with_name("version_3")

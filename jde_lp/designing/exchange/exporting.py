@@ -7,7 +7,6 @@ import numpy as np
 
 from jde_lp.designing.exchange.further_terms import first_terms_suffice, with_further_terms
 from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
-from jde_lp.designing.futility.non_binding import may_ignore_futility
 from jde_lp.designing.safeguards import require_one_lp
 from jde_lp.designing.solving.pipeline import Solved, solved
 from jde_lp.designing.solving.pricing import searched, searching
@@ -24,9 +23,9 @@ from jde_lp.lp.induction import induct
 from jde_lp.lp.program import Basis, LinearProgram
 from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.whole import optimal_basis
-from jde_lp.model.limits import first_terms
 from jde_lp.model.order import is_monotone, pieces_along_theta
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical, may_ignore_futility
+from jde_lp.model.terms import first_terms
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -84,7 +83,7 @@ class Exported:
     @property
     def objective(self) -> float | None:
         """The file's minimum."""
-        return None if self.solved is None else -self.solved.optimum.outcome.samples
+        return None if self.solved is None else -self.solved.optimum.outcome.objective
 
     @property
     def least_rho(self) -> float:
@@ -124,6 +123,9 @@ def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) ->
     _require_one_lp(problem)
     design = solved(problem, refine(problem, None, tracker, whole=whole), Route(), tracker)
     priced = design.refined.priced
+    if priced.grid.chain.stakes is not None:  # the file's optimum is the objective's own
+        grid = discretise(problem, priced.grid.mesh, priced.grid.terms, priced.grid, tie_weight=0.0)
+        priced = searching(priced, grid, tracker)
     optimum, opened = solve_reduced(priced.search, Solver(), tracker)
     grid = with_further_terms(problem, priced.grid, optimum.coefficients) if form is Form.WHOLE else priced.grid
     if grid is not priced.grid:
@@ -139,14 +141,16 @@ def _require_one_lp(problem: Problem) -> None:
     if may_ignore_futility(problem):
         raise InputError(
             "With binding = false the optimum is no single LP, so it has no export or solution file. "
-            "Leave the key out for the LP that bounds it from below."
+            "Leave the key out for the LP that bounds it from below.",
+            code="no_lp",
+            field="binding",
         )
 
 
 def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Optimum | None, bool | None]:
     ladder = ladder_of(problem, tracker, has_start=False, use_mirror=True, whole=True)
     ladder.require_room()
-    is_plain = ladder.levels == 1 and first_terms_suffice(problem) and _needs_no_mask(problem)
+    is_plain = ladder.levels == 1 and is_classical(problem) and first_terms_suffice(problem) and _needs_no_mask(problem)
     if is_plain and (mesh := ladder.mesh(0, tracker)):
         return discretise(problem, mesh, first_terms(problem)), None, None
     try:

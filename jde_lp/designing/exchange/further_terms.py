@@ -7,10 +7,11 @@ import numpy as np
 from jde_lp.dynamics import dynamics_of
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.model.likelihood import space_of
-from jde_lp.model.limits import Limit, Requirement, Terms, is_open_ended, requirements_of
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import Measure, facing_ends, objective_blends
 from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical
+from jde_lp.model.terms import Term, Terms, is_open_ended, leading_thetas
 from jde_lp.support.arrays import Array
 
 _ACROSS, _AROUND = 40, 120  # points on each range: evenly across it, and shared among the points that bind
@@ -33,6 +34,7 @@ def first_terms_suffice(problem: Problem) -> bool:
     hypotheses, dynamics = problem.hypotheses, dynamics_of(problem)
     if (
         len(hypotheses) > 2
+        or not is_classical(problem)
         or is_worst(problem.objective)
         or not (len(dynamics.labels) == 1 or not dynamics.support.is_continuous(problem.horizon))
     ):
@@ -55,7 +57,11 @@ def with_further_terms(problem: Problem, grid: Discretisation, coefficients: Arr
     share = float(np.clip(_MOST_ENTRIES / entries, _LEAST_SHARE, 1))
     limits, objectives = [], []
     for requirement in spanning:
-        binding = [at for (r, at), binds in zip(terms.limits, priced, strict=False) if binds and r == requirement]
+        binding = [
+            at
+            for (r, at), binds in zip(terms.limits, priced, strict=False)
+            if binds and r.identity == requirement.identity
+        ]
         limits += _further_limits(problem, requirement, binding, share)
     if is_worst(problem.objective):
         longest = [next(iter(blend)) for blend in terms.objectives]
@@ -66,7 +72,7 @@ def with_further_terms(problem: Problem, grid: Discretisation, coefficients: Arr
     return discretise(problem, grid.mesh, _within_reach(wide, terms), wide)
 
 
-def _further_limits(problem: Problem, requirement: Requirement, binding: list[Measure], share: float) -> list[Limit]:
+def _further_limits(problem: Problem, requirement: Requirement, binding: list[Measure], share: float) -> list[Term]:
     """With both a region and a range of baselines, only the facing ends and the θ that bind get every baseline."""
     points: list[tuple]
     if not (requirement.baselines and np.ptp(requirement.baselines)):
@@ -74,7 +80,7 @@ def _further_limits(problem: Problem, requirement: Requirement, binding: list[Me
         thetas: Iterable = [theta for piece in requirement.pieces for theta in _thetas(problem, piece, binding, share)]
         points = [(theta, baseline) for theta in thetas]
     else:
-        ends = facing_ends(problem.hypotheses, requirement.hypothesis) if requirement.pieces else []
+        ends = leading_thetas(problem, requirement)
         thetas = dict.fromkeys([*ends, *(at.theta for at in binding)]) or [None]
         points = [
             (theta, baseline)
@@ -84,7 +90,9 @@ def _further_limits(problem: Problem, requirement: Requirement, binding: list[Me
             ).tolist()
         ]
     return [
-        requirement.at(*point) for point in points if point[0] is None or space_of(problem.likelihood).admits(*point)
+        Term.at(requirement, *point)
+        for point in points
+        if point[0] is None or space_of(problem.likelihood).admits(*point)
     ]
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jde_lp.designing.exchange.exporting import Form, Optimum, solve_for
+from jde_lp.designing.solving.bounds import Bound
 from jde_lp.designing.solving.pipeline import Solved
 from jde_lp.designing.solving.pricing import searching
 from jde_lp.errors import SolverError
@@ -63,7 +64,7 @@ def accepted(problem: Problem, answer: FileAnswer, tracker: Tracker) -> Solved:
     coefficients = grid.budget.coefficients(columns * solved.units(answer.is_scaled) * grid.budget.allowance)
     states, rho = _rho_columns(answer, solved)
     costs = _costs_of(grid.chain, optimum.policy, coefficients)
-    spent, samples = grid.budget.spent(grid.budget.prices(coefficients)), optimum.outcome.samples
+    spent, samples = grid.budget.spent(grid.budget.prices(coefficients)), optimum.outcome.objective
     claimed = answer.rho.get((0, 0), 0.0) - spent
     proof = assess(grid.chain, grid.budget, coefficients, optimum.policy)
     rounding = answer.rounding * (samples + 2 * spent) / max(samples, 0.01)
@@ -99,7 +100,7 @@ def _coefficient_columns(answer: FileAnswer, solved: Optimum) -> Array:
         raise _RejectedError(answer, f"this model's LP has no column {unknown[0]}")
     columns = np.array([answer.coefficients.get(name, 0.0) for name in names])
     prices = columns * solved.units(answer.is_scaled) * budget.allowance
-    if prices.min() < -_AGREEMENT * max(solved.optimum.outcome.samples, 1):
+    if prices.min() < -_AGREEMENT * max(solved.optimum.outcome.objective, 1):
         raise _RejectedError(answer, f"{names[prices.argmin()]} is negative")
     if columns[budget.is_weight].sum() > 1 + _AGREEMENT:
         raise _RejectedError(answer, "its weights add up to more than 1")
@@ -146,7 +147,7 @@ def _check_rho(answer: FileAnswer, solved: Optimum, states: Array, rho: Array, c
     chain, outcome = solved.grid.chain, solved.optimum.outcome
     is_pruned = answer.form is not Form.WHOLE and not answer.is_scaled
     visits = np.maximum(outcome.visits[states] - (_UNSEEN_IF_PRUNED if is_pruned else _UNSEEN), 0)
-    samples = max(outcome.samples, 1)
+    samples = max(outcome.objective, 1)
     size = np.abs(costs) + samples
     # A slack lowers the objective by as much times the visits, so a rare state's may be large in a good answer.
     wrong = visits * (np.abs(rho - costs) - _AGREEMENT * size) > (TOLERANCE + mismatch) * samples
@@ -166,11 +167,17 @@ def _with_coefficients(problem: Problem, solved: Optimum, coefficients: Array, n
     """The design's rule, on its own terms and those further ones to which the file gives a price."""
     design, wide = solved.design, solved.grid.terms
     priced, used = design.refined.priced, (coefficients > 0).tolist()
-    terms = priced.grid.terms.extended(
+    if priced.grid.chain.stakes is not None:
+        proof = assess(solved.grid.chain, solved.grid.budget, coefficients, solved.optimum.policy)
+        proved = Bound(proof.lower_bound, priced.grid.terms.carried(coefficients, wide))
+        return replace(design, bound=design.bound if solved.grid.mesh.barred is not None else proved, notes=[note])
+    own = priced.grid.terms
+    terms = own.extended(
         [limit for limit, is_used in zip(wide.limits, used, strict=False) if is_used],
         [blend for blend, is_used in zip(wide.objectives, used[len(wide.limits) :], strict=True) if is_used],
     )
     if terms != priced.grid.terms:
         priced = searching(priced, discretise(problem, priced.grid.mesh, terms, solved.grid), tracker)
     solution = assess(priced.grid.chain, priced.grid.budget, terms.carried(coefficients, wide), design.solution.policy)
-    return replace(design, refined=replace(design.refined, priced=priced), solution=solution, notes=[note])
+    bound = design.bound and design.bound._replace(coefficients=terms.carried(design.bound.coefficients, own))
+    return replace(design, refined=replace(design.refined, priced=priced), solution=solution, bound=bound, notes=[note])

@@ -3,7 +3,8 @@
 import math
 
 from jde_lp.designing.feasibility.limits_met import least_fixed_size
-from jde_lp.model.problem import Problem, require_problem, with_horizon
+from jde_lp.errors import InputError
+from jde_lp.model.problem import Problem, is_classical, require_problem, with_horizon
 from jde_lp.support.progress import Tracker
 
 DEFAULT_INFLATION = 1.15  # most of the saving of a few looks is had by then, and a longer test gains little more
@@ -14,6 +15,14 @@ def sized(problem: Problem, tracker: Tracker | None = None) -> Problem:
     require_problem(problem)
     if problem.horizon is not None:
         return problem
-    samples = least_fixed_size(problem, tracker or Tracker()) * (problem.inflation or DEFAULT_INFLATION)
+    fixed = least_fixed_size(problem, tracker or Tracker())
+    if not is_classical(problem) and fixed <= max(problem.min_samples, 1):
+        raise InputError(
+            "These limits do not say how long the test may be. Give horizon, or looks in observations.",
+            code="missing",
+            field="horizon",
+        )
+    has_one_look = problem.looks is not None and len(problem.looks) == 1  # so more room could save nothing
+    samples = fixed * (problem.inflation or (1 if has_one_look else DEFAULT_INFLATION))
     horizon = math.ceil(round(samples, 6) / problem.batch) * problem.batch  # 1.1 × 100 is 110, not a hair more
     return with_horizon(problem, horizon)

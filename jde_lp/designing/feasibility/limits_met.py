@@ -4,31 +4,45 @@ import math
 from collections import Counter
 from dataclasses import replace
 
+from jde_lp.designing.feasibility.conflicts import Game, limits_waiting
 from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InfeasibleError
 from jde_lp.lp.fixed_size import Factor
-from jde_lp.model.limits import Requirement, Terms, requirements_of, stated
+from jde_lp.model.hypothesis import limits_estimate
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import least_gap
-from jde_lp.model.problem import Problem, listed_looks, safeguards_of, varied
+from jde_lp.model.order import is_monotone
+from jde_lp.model.problem import Problem, listed_looks, safeguards_of, varied, with_horizon
+from jde_lp.model.terms import Terms
 from jde_lp.support.capacity import MAX_LOOKS
 from jde_lp.support.progress import Tracker
 
 _MET = 1 + 1e-9  # of the limits, but for rounding
+_MOST_FOR_COINS = 1000  # further observations that are tried, so that a test of fixed size needs no coin
+_EXACT_ROOM, _GRID_ROOM = 5e-4, 0.01  # in advice from a chain
 _USUAL_STEP = 100  # between looks; it bounds the search for a horizon where priors overlap and no look is given
 
 
-def fixed_sample_size(problem: Problem, terms: Terms | None = None) -> int:
-    """The least, whatever the batch or the looks. `terms` are known to matter."""
+def fixed_sample_size(problem: Problem, terms: Terms | None = None, flips_coins: bool = True) -> int:
+    """The least, whatever the batch or the looks. `terms` are known to matter. Limits on its length do not count."""
     if safeguards_of(problem) or not is_feasible(problem, Tracker()):  # a replanned test may have become too short
         return least_fixed_size(problem, Tracker())
-    return FixedSizeTests(problem, Tracker(), terms).smallest(_MET, problem.min_samples - 1, int(problem.looks[-1]))
+    tests, dynamics, last = FixedSizeTests(problem, Tracker(), terms), dynamics_of(problem), int(problem.looks[-1])
+    least = tests.smallest(_MET, problem.min_samples - 1, last)
+    is_one_count = dynamics.support.unit and len(dynamics.labels) == 1
+    if flips_coins or not (is_one_count and least and len(problem.names) == 2 and is_monotone(problem)):
+        return least
+    return next(
+        (n for n in range(least, min(last, least + _MOST_FOR_COINS) + 1) if not tests.needs_a_coin(n, _MET)), least
+    )
 
 
 def least_fixed_size(problem: Problem, tracker: Tracker) -> int:
     """The same for any problem, with a horizon or without."""
     at_the_end = [
-        replace(h, max_spent=h.max_spent[-1:]) if isinstance(h.max_spent, tuple) else h for h in problem.hypotheses
+        replace(h, max_spent=h.max_spent[-1:] if isinstance(h.max_spent, tuple) else h.max_spent, accept_early=True)
+        for h in problem.hypotheses
     ]
 
     def fixed(n: int) -> Problem:
@@ -59,7 +73,12 @@ def is_feasible(problem: Problem, tracker: Tracker) -> bool:
 
 
 def shortfall(problem: Problem, tracker: Tracker) -> float | None:
-    """The factor by which the limits must grow, or None if they can be met, if need be without safeguards."""
+    """The factor by which the limits must grow, or None if they can be met, if need be without safeguards.
+
+    It is None too where only a design can tell.
+    """
+    if limits_waiting(problem):
+        return None
     if safeguards := safeguards_of(problem):
         if safeguards.needs_thresholds and is_feasible(safeguards.hardest(), tracker):
             return None
@@ -82,7 +101,11 @@ def is_borderline(problem: Problem, tracker: Tracker) -> bool:
 def _margin(problem: Problem) -> float:
     """The room that advice leaves, so that the grid's own error, or a θ not yet priced, does not undo it."""
     unpriced = any(
-        r.baselines or (r.thetas and (problem.hypotheses[r.hypothesis].max_mse or not _are_apart(problem)))
+        r.baselines
+        or (
+            r.thetas
+            and (r.hypothesis is None or limits_estimate(problem.hypotheses[r.hypothesis]) or not _are_apart(problem))
+        )
         for r in requirements_of(problem)
     )
     return 2 * dynamics_of(problem).pace.marginal_error + (1e-3 if unpriced else 1e-6)
@@ -94,13 +117,25 @@ def infeasibility(
     """No horizon beyond `farthest` is tried, if that is given. The advice leaves at least this share of `room`."""
     farthest, margin = farthest or _farthest(problem), max(_margin(problem), room)
     tests, last = FixedSizeTests(problem, tracker, terms), int(problem.looks[-1])
-    exact = tests.factor(last)
-    factor = _rounded_up(max(exact.most, 1) * (1 + margin))
-    conflict = _conflict(problem, tests, exact)
-    horizon = _least_horizon(problem, tests, farthest, margin)
-    listing = ", ".join(stated(r.name, r.bound) for r in conflict)
+    horizon, bounds = None, {}
+    if problem.limits and (game := Game.of(problem, terms, tracker)):
+        margin, growth = max(margin, _EXACT_ROOM if game.is_exact else _GRID_ROOM), game.growth()
+        most, conflict = growth.most, game.conflict(requirements_of(problem), growth)
+        nearest = {r: game.nearest_bound(r) for r in [r for r in conflict if r.is_own] or conflict}
+        bounds = {r: _rounded_up(bound * (1 + margin)) for r, bound in nearest.items() if bound}
+    else:
+        exact = tests.factor(last)
+        most, conflict = exact.most, _conflict(problem, tests, exact)
+    if not limits_waiting(problem) or tests.exceeds(last, 1 - margin):
+        horizon = _least_horizon(problem, tests, farthest, margin)
+    if horizon and limits_waiting(problem):
+        longer = Game.of(with_horizon(problem, horizon), None, tracker)
+        horizon = horizon if longer and longer.growth(between=(1, 1)).most <= 1 else None
+    factor = _rounded_up(max(most, 1) * (1 + margin))
     loosen = f"Multiply every limit by {factor:g}"
-    if factor * max(r.bound for r in requirements_of(problem) if not r.is_mse) >= 1:
+    if any(r.is_floor for r in requirements_of(problem)):
+        loosen += " (of a min, what it leaves to 1)"
+    if any(r.loss.is_probability and factor * r.bound >= 1 for r in requirements_of(problem)):
         loosen += " (a max_error that reaches 1 no longer limits anything: use 0.999999)"
     if horizon:
         lengthen = f", or raise horizon{' and the last of looks' * bool(listed_looks(problem))} to {horizon}"
@@ -108,16 +143,28 @@ def infeasibility(
             batch = 10 ** math.ceil(math.log10(horizon / 1000))
             horizon = math.ceil(horizon / batch) * batch
             lengthen = f", or raise horizon to {horizon} with batch = {batch}"
+    elif limits_waiting(problem):
+        lengthen, farthest = "", last
     else:
         cause = (
             "a limit is too tight" if _are_apart(problem) else "the priors overlap too much, or a limit is too tight"
         )
         lengthen = f". No horizon up to {farthest:,} would do: {cause}"
-    message = (
-        f"The limits cannot be met with at most {last} observations.\nIn conflict: {listing}.\n{loosen}{lengthen}."
-    )
-    named = list(dict.fromkeys((problem.names[r.hypothesis], r.key) for r in conflict))
-    return InfeasibleError(message, named, factor, horizon, farthest)
+    lines = [
+        f"The limits cannot be met with at most {last} observations.",
+        f"In conflict: {', '.join(requirement.stated() for requirement in conflict)}.",
+        *(f"With the other limits as they are, {r.stated(bound)} would do." for r, bound in bounds.items()),
+        f"{loosen}{lengthen}.",
+    ]
+    error = InfeasibleError("\n".join(lines), named_limits(problem, conflict), factor, horizon, farthest)
+    error.values["nearest"] = {requirement.name: requirement.shown(bound) for requirement, bound in bounds.items()}
+    return error
+
+
+def named_limits(problem: Problem, requirements: list[Requirement]) -> list[tuple[str | None, str]]:
+    """As `InfeasibleError.conflict` lists them."""
+    owners = [None if r.hypothesis is None else problem.names[r.hypothesis] for r in requirements]
+    return list(dict.fromkeys(zip(owners, (r.identity.limit for r in requirements), strict=True)))
 
 
 def _farthest(problem: Problem, mean_step: int = 0) -> int:

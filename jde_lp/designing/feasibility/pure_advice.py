@@ -4,9 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import count, takewhile
 
+from jde_lp.designing.feasibility.limits_met import named_limits
 from jde_lp.errors import InfeasibleError, JdeLpError
 from jde_lp.model.limits import requirements_of
+from jde_lp.model.own_limit import loosened_limit
 from jde_lp.model.problem import Problem, varied, with_horizon, with_scaled_limits
+from jde_lp.support.messages import option
 
 _SINGLE_STEPS, _GROWTH, _MOST_GROWTH = 12, 1.1, 3  # horizons are tried one by one, and then ever further apart
 _FACTORS = (1.02, 1.05, 1.1, 1.2, 1.35, 1.5, 2.0, 3.0)  # on the limits; each costs a design, so they are few
@@ -23,7 +26,8 @@ def only_with_coins(problem: Problem, design: Callable[[Problem], object]) -> In
         return True
 
     def loosened(factor: float) -> Problem:
-        return varied(problem, hypotheses=[with_scaled_limits(h, factor) for h in problem.hypotheses])
+        hypotheses = [with_scaled_limits(hypothesis, factor) for hypothesis in problem.hypotheses]
+        return varied(problem, hypotheses=hypotheses, limits=[loosened_limit(own, factor) for own in problem.limits])
 
     last = int(problem.looks[-1])
     farthest = _MOST_GROWTH * last + _SINGLE_STEPS * problem.batch
@@ -31,11 +35,12 @@ def only_with_coins(problem: Problem, design: Callable[[Problem], object]) -> In
     horizon = next((n for n in horizons if works(lambda: with_horizon(problem, n))), None)  # noqa: B023
     factor = next((factor for factor in _FACTORS if works(lambda: loosened(factor))), math.inf)  # noqa: B023
     remedies = [f"Raise horizon to {horizon}"] if horizon else []
-    remedies += [f"multiply every limit by {factor:g}"] * math.isfinite(factor) + ["leave out --deterministic"]
-    advice = ", or ".join(remedies).capitalize()
+    remedies += [f"multiply every limit by {factor:g}"] * math.isfinite(factor) + [
+        f"leave out {option('deterministic', True)}"
+    ]
+    advice = ", or ".join([remedies[0][0].upper() + remedies[0][1:], *remedies[1:]])
     message = f"Without coin flips the limits cannot be met with at most {last} observations.\n{advice}."
-    conflict = list(dict.fromkeys((problem.names[r.hypothesis], r.key) for r in requirements_of(problem)))
-    return InfeasibleError(message, conflict, factor, horizon, farthest)
+    return InfeasibleError(message, named_limits(problem, requirements_of(problem)), factor, horizon, farthest)
 
 
 def _horizons(last: int, batch: int) -> Iterator[int]:

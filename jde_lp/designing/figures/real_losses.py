@@ -1,15 +1,16 @@
 """The losses of a rule as it runs on real data, from its stopped law, which shares no code with the grid."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from jde_lp.designing.figures.survey import Peak, worst_losses
-from jde_lp.dynamics import Masses, dynamics_of
-from jde_lp.grid.discretise import Discretisation
-from jde_lp.lp.certificate import Solution
-from jde_lp.lp.induction import stopping
-from jde_lp.model.limits import Requirement, requirements_of
+from jde_lp.designing.figures.on_chain import ChainGauge
+from jde_lp.designing.figures.survey import Ends, theta_law_of, worst_losses
+from jde_lp.dynamics import dynamics_of
+from jde_lp.model.figure import Figure, Peak
+from jde_lp.model.limits import Requirement
+from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.atoms import AtomLaw
 from jde_lp.running.inference.choice import law_of
@@ -25,43 +26,43 @@ _MOST_THETAS = 40  # each may need a pass through the rule; a wide prior's MSE c
 _PRIOR_SCORES = np.linspace(-5, 5, 101)  # a trapezoid rule in the normal score is dense at a prior's ends
 
 
-def real_losses(problem: Problem, grid: Discretisation, found: Solution, rule: Rule) -> dict[Requirement, Peak]:
-    """Of each requirement that the law can judge better than the chain. An exact lattice leaves none."""
-    requirements = [requirement for requirement in requirements_of(problem) if not requirement.baselines]
-    if grid.mesh.exact or not requirements or (law := law_of(problem, rule)) is None:
+def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dict[Figure, Peak]:
+    """Of each figure that the law can judge better than the chain. An exact lattice leaves none."""
+    problem, figures = chain.problem, [figure for figure in figures if not figure.baselines]
+    if chain.grid.mesh.exact or not figures or (law := law_of(problem, rule)) is None:
         return {}
-    states, decided = stopping(grid.chain, found.policy, found.outcome.visits)
     if not isinstance(law, AtomLaw):
-        errors = [r for r in requirements if not r.is_mse and math.isinf(r.until)]
-        masses = {r: grid.mesh.masses(states, r.loss @ decided) for r in errors}
-        return {r: _by_characteristics(problem, law, r, masses[r]) for r in errors}
-    thetas, judged = [float(law.scale.theta(law.places.mean()))], list[Requirement]()
-    for requirement in sorted(requirements, key=lambda requirement: requirement.is_mse):
-        further = _covering(law, *_sources(grid, requirement, states, decided), thetas)
+        chances = [figure for figure in figures if figure.loss.is_probability and figure.loss.is_timeless]
+        return {figure: _by_characteristics(chain, law, figure) for figure in chances}
+    thetas, judged = [float(law.scale.theta(law.places.mean()))], list[Figure]()
+    for figure in sorted(figures, key=lambda figure: figure.loss.judges_estimate):
+        further = thetas
+        for sources in _sources(chain, figure):
+            further = _covering(law, *sources, further)
         if len(further) <= _MOST_THETAS:
-            thetas, judged = further, [*judged, requirement]
-    stops, decision = _stops(problem, law, np.array(thetas))
-    losses = {r: stops.mass * np.take(r.loss, decision) for r in judged}
-    return {
-        r: worst_losses(problem, r, Masses(*(part[..., loss != 0] for part in stops._replace(mass=loss))), _PRECISION)[
-            0
-        ]
-        for r, loss in losses.items()
-    }
+            thetas, judged = further, [*judged, figure]
+    ends = _ends(problem, law, np.array(thetas))
+    return {figure: worst_losses(problem, figure, ends, _PRECISION)[0] for figure in judged}
 
 
-def _sources(grid: Discretisation, requirement: Requirement, states: Array, decided: Array) -> tuple[Array, Array]:
+def _sources(chain: ChainGauge, figure: Figure) -> list[tuple[Array, Array]]:
     """The θ from which its loss comes, each with the number of observations that pins it down."""
-    own = [j for j, limit in enumerate(grid.terms.limits) if limit.requirement == requirement]
-    shares = grid.chain.features[own][:, states] * (requirement.loss @ decided) / requirement.weight / requirement.bound
-    if requirement.thetas:
-        thetas = np.array([grid.terms.limits[j].measure.theta for j in own])
-        thetas = thetas[shares.sum(axis=1) >= _NEAR_PEAK * shares.sum(axis=1).max()]
-        return thetas, np.full(len(thetas), grid.mesh.counts[-1])
-    rising = np.argsort(shares[0])
-    shares[0, rising[np.cumsum(shares[0, rising]) <= _LEFT_OUT]] = 0
-    n, statistic, _, _ = grid.mesh.masses(states, shares[0] * (states > 0))
-    return grid.mesh.dynamics.moments_along(n, statistic, requirement.hypothesis).mean, n
+    problem, mesh = chain.problem, chain.grid.mesh
+    thetas = np.array([measure.theta for measure, _ in figure.blend if measure.theta is not None])
+    if figure.pieces:
+        priced = [at.theta for own, at in chain.grid.terms.limits if own.content == figure.content]
+        thetas = np.array(priced or [peak.theta for peak in chain.all_peaks(figure, _NEAR_PEAK)])
+        totals = theta_law_of(problem).totals(chain.ends.losses(problem, figure.loss), thetas, None)[:, 0]
+        thetas = thetas[totals >= _NEAR_PEAK * totals.max()]
+    sources = [(thetas, np.full(len(thetas), mesh.counts[-1]))]
+    for m in [measure.hypothesis for measure, _ in figure.blend if measure.hypothesis is not None]:
+        parts = figure.loss.parts
+        shares = np.sum([p.by_decision @ chain.decided * chain.view.expected(p, {Measure(m): 1.0}) for p in parts], 0)
+        rising, whole = np.argsort(shares), figure.bound if isinstance(figure, Requirement) else shares.sum()
+        shares[rising[np.cumsum(shares[rising]) <= _LEFT_OUT * whole]] = 0
+        n, statistic, _, _ = chain.ends.where(shares * (chain.states > 0))
+        sources.append((mesh.dynamics.moments_along(n, statistic, m).mean, n))
+    return sources
 
 
 def _covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float]) -> list[float]:
@@ -75,8 +76,8 @@ def _covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float]) ->
     return thetas
 
 
-def _stops(problem: Problem, law: AtomLaw, thetas: Array) -> tuple[Masses, Array]:
-    """Where the test ends under an even mixture of these θ, and what it decides."""
+def _ends(problem: Problem, law: AtomLaw, thetas: Array) -> Ends:
+    """Under an even mixture of these θ."""
     dynamics, atoms = dynamics_of(problem), law.stops_under(thetas, np.full(len(thetas), 1 / len(thetas)))
     at_start = law.chances[law.rule.regions[0].choose(dynamics.start(1))[0]]
     guesses, rising = np.flatnonzero(at_start[:-1]), np.argsort(atoms.n, kind="stable")
@@ -84,17 +85,23 @@ def _stops(problem: Problem, law: AtomLaw, thetas: Array) -> tuple[Masses, Array
     statistic = np.c_[dynamics.start(len(guesses)), atoms.statistic[:, rising]]
     log_mixture = log_sum_exp(np.array([law.log_likelihood(n, statistic, theta) for theta in thetas.tolist()]))
     mass = np.r_[at_start[guesses], at_start[-1] * atoms.mass[rising]]
-    return Masses(n, statistic, log_mixture - math.log(len(thetas)), mass), np.r_[guesses, atoms.decision[rising]]
+    is_decided = np.r_[guesses, atoms.decision[rising]] == np.arange(law.decisions)[:, None]
+    return Ends(n, statistic, log_mixture - math.log(len(thetas)), mass * is_decided)
 
 
-def _by_characteristics(problem: Problem, law: StoppedLaw, requirement: Requirement, masses: Masses) -> Peak:
-    """Over a region, at the chain's peaks."""
+def _by_characteristics(chain: ChainGauge, law: StoppedLaw, figure: Figure) -> Peak:
+    """Over a range, at the chain's peaks."""
 
-    def errors(thetas: list) -> Array:
-        return np.array([law.accept(t) @ requirement.loss if law.reaches(t) else 0.0 for t in thetas])
+    def chances(thetas: list) -> Array:
+        return np.array([law.accept(t) @ figure.loss.by_decision if law.reaches(t) else 0.0 for t in thetas])
 
-    if requirement.thetas:
-        thetas = [peak.theta for peak in worst_losses(problem, requirement, masses, _PRECISION)]
-        return max(Peak(error, theta, None) for error, theta in zip(errors(thetas).tolist(), thetas, strict=True))
-    weights, prior = np.exp(-(_PRIOR_SCORES**2) / 2), problem.hypotheses[requirement.hypothesis].prior
-    return Peak(float(weights @ errors(prior.at_score(_PRIOR_SCORES).tolist()) / weights.sum()), None, None)
+    def under(measure: Measure) -> float:
+        if measure.hypothesis is None:
+            return float(chances([measure.theta])[0])
+        weights, prior = np.exp(-(_PRIOR_SCORES**2) / 2), chain.problem.hypotheses[measure.hypothesis].prior
+        return float(weights @ chances(prior.at_score(_PRIOR_SCORES).tolist()) / weights.sum())
+
+    if figure.pieces:
+        thetas = [peak.theta for peak in chain.all_peaks(figure, _PRECISION)]
+        return max(Peak(chance, theta) for chance, theta in zip(chances(thetas).tolist(), thetas, strict=True))
+    return Peak(sum(share * under(measure) for measure, share in figure.blend))

@@ -1,18 +1,18 @@
 """Where over a range of θ, and of a nuisance parameter, a policy does worst."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.dynamics import Masses, dynamics_of
 from jde_lp.dynamics.parts import ThetaLaw
-from jde_lp.grid.mesh import likelihood_ratio
+from jde_lp.dynamics.states import States
 from jde_lp.grid.taper import Taper
+from jde_lp.model.figure import Figure, Peak
 from jde_lp.model.likelihood import space_of
-from jde_lp.model.limits import Requirement
-from jde_lp.model.measures import facing_ends
+from jde_lp.model.losses import Loss
+from jde_lp.model.measures import Measure, facing_ends
 from jde_lp.model.problem import Problem, covered_range, overlapping_rivals
 from jde_lp.support.arrays import Array
 
@@ -27,57 +27,87 @@ _NEARLY = 0.9  # of the highest point so far, for a peak to be worth a closer lo
 Curve = Callable[[Array, Array | None], Array]  # (θ, baselines) -> values on their product
 
 
-class Peak(NamedTuple):
-    value: float
-    theta: float | None
-    baseline: float | None
+class Ends(NamedTuple):
+    """Where a test ends, and the reference's chance (decisions × those places) of each decision there."""
+
+    n: Array
+    statistic: Array
+    log_reference: Array
+    decided: Array
+
+    def where(self, chosen: Array) -> "Ends":
+        index = np.flatnonzero(chosen)
+        return Ends(*(part.take(index, axis=-1) for part in self))
+
+    def states(self, problem: Problem) -> States:
+        return States.of(dynamics_of(problem), self.n, self.statistic, self.log_reference)
+
+    def losses(self, problem: Problem, loss: Loss) -> Masses:
+        """The chances times a loss that is the same at every θ, where that is not 0."""
+        stops = self.states(problem).under(Measure())
+        mass = sum((part.by_decision @ self.decided * part.by_state(stops) for part in loss.parts), np.zeros(1))
+        index = np.flatnonzero(mass)
+        return Masses(*(part.take(index, axis=-1) for part in (*self[:3], mass)))
 
 
 def worst_losses(
-    problem: Problem, requirement: Requirement, masses: Masses, precision: float, taper: Taper | None = None
+    problem: Problem,
+    figure: Figure,
+    ends: Ends,
+    precision: float,
+    taper: Taper | None = None,
+    marks: Sequence[float] = (),
 ) -> list[Peak]:
-    """The highest peaks first. `masses` are the chances of stopping at each state times the decision's loss.
+    """The highest peaks first."""
+    if figure.pieces:
+        return worst_totals(problem, figure, ends.losses(problem, figure.loss), precision, taper, marks)
+    ends = ends.where(figure.loss.by_decision @ ends.decided)
+    states, baselines = ends.states(problem), figure.baselines and _baseline_ladder(problem, figure.baselines)
+
+    def averaged(_: Array, baseline: Array | None) -> Array:
+        fixed = [None] if baseline is None else baseline.tolist()
+        return np.array([[states.mean(figure.loss, figure.law_at(None, own), ends.decided) for own in fixed]])
+
+    return [peak._replace(theta=None) for peak in peaks_of(averaged, np.zeros(1), baselines, precision)]
+
+
+def worst_totals(
+    problem: Problem,
+    figure: Figure,
+    masses: Masses,
+    precision: float,
+    taper: Taper | None = None,
+    marks: Sequence[float] = (),
+) -> list[Peak]:
+    """The peaks of these masses' sum over the figure's ranges. The θ in `marks` are tried too.
 
     With a `taper`, a loss counts for more where less of the bound is left. A part of that margin may be used between
     the priced θ, which spares most of them.
     """
-    dynamics, span = dynamics_of(problem), requirement.baselines
-    baselines = span and _baseline_ladder(problem, span)
-    if math.isfinite(requirement.until):
-        masses = Masses(*(part[..., masses.n <= requirement.until] for part in masses))
-    if requirement.pieces:
 
-        def at_thetas(theta: Array, baseline: Array | None) -> Array:
-            admitted = space_of(problem.likelihood).admits(theta[:, None], None if baseline is None else baseline[None])
-            left = 1 + _BETWEEN_TAPERED - (1 - _TAPER_USED) * taper.at(theta)[:, None] if taper else 1.0
-            return np.where(admitted, theta_law_of(problem).totals(masses, theta, baseline) / left, 0)
+    def at_thetas(theta: Array, baseline: Array | None) -> Array:
+        admitted = space_of(problem.likelihood).admits(theta[:, None], None if baseline is None else baseline[None])
+        left = 1 + _BETWEEN_TAPERED - (1 - _TAPER_USED) * taper.at(theta)[:, None] if taper else 1.0
+        return np.where(admitted, theta_law_of(problem).totals(masses, theta, baseline) / left, 0)
 
-        m, peaks = requirement.hypothesis, []
-        for piece in requirement.pieces:
+    m, peaks, baselines = figure.hypothesis, [], figure.baselines and _baseline_ladder(problem, figure.baselines)
+    for piece in figure.pieces:
+        if m is None:
+            ladder = np.clip(np.r_[_free_ladder(problem, piece), marks], *piece)
+        else:
             ladder = np.r_[_region_ladder(problem, m, piece), _where_it_errs(problem, m, piece, masses)]
-            peaks += peaks_of(at_thetas, np.unique(ladder), baselines, precision)
-        return sorted(peaks, key=lambda peak: -peak.value)
-
-    def over_prior(_: Array, baseline: Array | None) -> Array:
-        values = []
-        for fixed in [None] if baseline is None else baseline.tolist():
-            evidence, error = dynamics.weigh(masses.n, masses.statistic, requirement.at(None, fixed).measure)
-            ratio = likelihood_ratio(evidence - masses.log_reference)
-            values.append(masses.mass @ (ratio * error if requirement.is_mse else ratio))
-        return np.array([values])
-
-    return [peak._replace(theta=None) for peak in peaks_of(over_prior, np.zeros(1), baselines, precision)]
+        peaks += peaks_of(at_thetas, np.unique(ladder), baselines, precision)
+    return sorted(peaks, key=lambda peak: -peak.value)
 
 
-def longest_runs(problem: Problem, masses: Masses, precision: float) -> list[Peak]:
-    """The peaks of E[τ] over θ. `masses` are the chances of continuing from each state times the samples it takes."""
-    low, high = _reach(problem)
+def _free_ladder(problem: Problem, piece: tuple[float, float]) -> Array:
+    """Across a range that is no hypothesis's region."""
+    low, high = np.clip(_reach(problem), *piece).tolist()
     marks = np.unique([part.prior.value for part in dynamics_of(problem).components if part.prior.value is not None])
     between = np.interp(np.arange(3 * len(marks) - 2) / 3, np.arange(len(marks)), marks)
-    ladder = np.unique(
-        np.r_[space_of(problem.likelihood).spaced(low, high, _EVEN_POINTS), between, _across_covers(problem, low, high)]
-    )
-    return peaks_of(lambda theta, _: theta_law_of(problem).totals(masses, theta, None), ladder, None, precision)
+    return np.r_[
+        space_of(problem.likelihood).spaced(low, high, _EVEN_POINTS), between, _across_covers(problem, low, high)
+    ]
 
 
 def theta_law_of(problem: Problem) -> ThetaLaw:
@@ -147,7 +177,7 @@ def _region_ladder(problem: Problem, m: int, piece: tuple[float, float]) -> Arra
 def _where_it_errs(problem: Problem, m: int, piece: tuple[float, float], masses: Masses) -> Array:
     """Where a rival's prior reaches into a region, the test may accept it on narrow islands anywhere in there."""
     low, high = piece
-    spans = [rival.prior.support for rival in problem.hypotheses if rival.region is None]
+    spans = [span for rival in problem.hypotheses if rival.region is None for span in rival.spans]
     if not any(start < high and end > low for start, end in spans):
         return np.empty(0)
     dynamics, errs, found = dynamics_of(problem), (masses.mass > 0) & (masses.n > 0), [np.empty(0)]

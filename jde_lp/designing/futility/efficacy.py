@@ -99,6 +99,8 @@ class NonBindingChain:
         loss = chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
         firm = np.vstack([stop_costs(loss * self.is_firm, chain.features), np.zeros(chain.states)])
         other = np.vstack([stop_costs(loss * ~self.is_firm, chain.features), chain.step_costs(coefficients)])
+        if chain.stakes is not None:
+            other[:-1] += np.tensordot(coefficients[chain.limits :], chain.stakes, 1)
         other[~chain.allowed] = np.inf
         action, regret, values = np.empty(chain.states, dtype=np.int8), np.empty(chain.states), list[Array]()
         rejects = np.flatnonzero(np.arange(chain.decisions) != null)
@@ -110,7 +112,7 @@ class NonBindingChain:
             costs = firm[:, here] + shares[here] * other[:, here]
             best = costs.argmin(axis=0)
             if order and order.is_free[stage]:
-                weighted = whole_costs(costs - costs.min(axis=0), (unheeding[here] + _TRACE) / chain.counts[-1])
+                weighted = whole_costs(costs - costs.min(axis=0), (unheeding[here] + _TRACE) / chain.scale)
                 best = order.actions[order.sheet_of(stage).ranks(order.nearest(stage, weighted, best))]
             action[here] = best
             regret[here] = costs[rejects].min(axis=0) - np.minimum(costs[null], costs[-1])
@@ -131,7 +133,7 @@ class NonBindingChain:
             return cost, self.unheeding(policy), replace(self.outcome(policy), visits=even)
 
         # These costs are no lower bounds, so one just above the horizon must not pass for proof that no rule exists.
-        roomy = replace(self.chain, counts=2 * self.chain.counts)
+        roomy = replace(self.chain, counts=2 * self.chain.counts, scale=2 * self.chain.scale)
         search = _Answered(answer, roomy, budget, start, tracker)
         search.converge(_GAP)
         return search.coefficients, self._with_thresholds(search.mixture().policy)

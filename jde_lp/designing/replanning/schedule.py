@@ -12,7 +12,7 @@ from jde_lp.designing.rules.joining import chances_of
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, spending_limits, varied
+from jde_lp.model.problem import Problem, spending_limits, varied, with_early_looks
 from jde_lp.model.spending import spent_by_look
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
@@ -69,7 +69,12 @@ def rescheduled(record: Record, looks: list[int], done: int) -> Problem:
         for m, h in enumerate(record.problem.hypotheses)
     ]
     schedule = {"looks": looks, "horizon": looks[-1], "batch": 1, "inflation": None}
-    return varied(record.problem, hypotheses=hypotheses, min_samples=min(planned.min_samples, looks[-1]), **schedule)
+    return varied(
+        record.problem,
+        hypotheses=with_early_looks(hypotheses, len(looks)),
+        min_samples=min(planned.min_samples, looks[-1]),
+        **schedule,
+    )
 
 
 def _spending(record: Record, m: int, looks: Array, done: int) -> Any:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 from jde_lp.designing.start import Start
-from jde_lp.model.limits import SAFEGUARD, Limit, Terms, error_requirement, safeguard_limits
+from jde_lp.model.limits import error_requirement
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, varied
+from jde_lp.model.terms import Term, Terms, safeguard_limits
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,11 @@ class WithoutSafeguards(Start):
 
     def terms(self, problem: Problem) -> Terms:
         (plain, rungs), null = _apart(super().terms(problem)), error_requirement(problem, null_of(problem))
-        return plain.extended(null.at(at.theta, at.baseline) for own, at in rungs if own.hypothesis == null.hypothesis)
+        return plain.extended(
+            Term.at(null, at.theta, at.baseline) for own, at in rungs if own.hypothesis == null.hypothesis
+        )
 
 
-def _apart(terms: Terms) -> tuple[Terms, list[Limit]]:
-    rungs = [limit for limit in terms.limits if limit.requirement.key == SAFEGUARD]
-    return replace(terms, limits=tuple(limit for limit in terms.limits if limit.requirement.key != SAFEGUARD)), rungs
+def _apart(terms: Terms) -> tuple[Terms, list[Term]]:
+    rungs = [limit for limit in terms.limits if limit.requirement.extends]
+    return replace(terms, limits=tuple(limit for limit in terms.limits if not limit.requirement.extends)), rungs

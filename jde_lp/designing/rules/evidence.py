@@ -23,7 +23,7 @@ def order_of(problem: Problem, grid: Discretisation) -> Order | None:
     actions = np.full(2 * len(pieces) - 1, chain.decisions)
     actions[::2] = [m for _, _, m in pieces]
     piece = np.array([_piece_of(pieces, r.hypothesis, at.theta) for r, at in grid.terms.limits])
-    weight = np.array([r.weight if not r.is_mse else np.inf for r, _ in grid.terms.limits])
+    weight = np.array([r.weight if r.loss.is_probability else np.inf for r in grid.terms.requirements])
     features, stages = chain.features, chain.stages
 
     @cache
@@ -49,7 +49,9 @@ def order_of(problem: Problem, grid: Discretisation) -> Order | None:
     )
 
 
-def _piece_of(pieces: list[tuple[float, float, int]], hypothesis: int, theta: float | None) -> int:
+def _piece_of(pieces: list[tuple[float, float, int]], hypothesis: int | None, theta: float | None) -> int:
+    if hypothesis is None:
+        return -1
     own = [place for place, (_, _, m) in enumerate(pieces) if m == hypothesis]
     return own[0] if theta is None else min(own, key=lambda p: max(pieces[p][0] - theta, theta - pieces[p][1]))
 

@@ -1,33 +1,27 @@
-"""The part of a rule that is given, and how it falls on the cells of a mesh."""
+"""The part of a rule that is given, on a mesh."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from jde_lp.designing.rules.cells import in_cells
 from jde_lp.designing.rules.joining import chances_of, joined, with_efficacy_of
 from jde_lp.errors import InputError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.frozen import FrozenMesh, split
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.induction import propagate
-from jde_lp.model.limits import SAFEGUARD, Requirement, Terms, stated
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
-from jde_lp.running.rule import Regions, Rule
-from jde_lp.support.arrays import Array, ragged_range
+from jde_lp.model.terms import Terms
+from jde_lp.running.rule import Rule
+from jde_lp.support.arrays import Array
 
 _ROUNDING = 1e-12  # of a cell
 _LEAST_ROOM = 1e-6  # of a limit of the null: the certificate's tolerance, and enough to keep the LP feasible
 _MOST_EXCESS = 1e-5  # of a limit on an exact lattice: more than this is no rounding
 _MOST_SCALE = 1.05  # no mesh errs by more, unless next to nothing was spent
 _LOST_ON_LATTICE, _LOST_ON_GRID = 1e-7, 1e-4  # of a limit: far below the error of either kind of mesh
-
-
-def guards_null(problem: Problem, requirement: Requirement) -> bool:
-    """Whether it limits an error of the null. No change of plan may break such a limit."""
-    return requirement.hypothesis == null_of(problem) and not requirement.is_mse and requirement.key != SAFEGUARD
 
 
 @dataclass(frozen=True)
@@ -80,7 +74,7 @@ class Frozen:
         shares[:, -1] = 1
         stages = np.searchsorted(mesh.counts, self.problem.looks).tolist()
         for stage, regions, table in zip(stages, self.rule.regions, tables, strict=False):
-            shares[mesh.transitions.stages[stage]] = _in_cells(mesh, stage, regions, table)
+            shares[mesh.transitions.stages[stage]] = in_cells(mesh, stage, regions, table)
         shares[shares < _ROUNDING] = 0
         shares[shares > 1 - _ROUNDING] = 1
         return shares
@@ -98,42 +92,18 @@ class Frozen:
             lost = weights @ (going_on * mesh.fringe)[past]
             if lost.max() > (_LOST_ON_LATTICE if mesh.exact else _LOST_ON_GRID):
                 return False
-        requirements = [limit.requirement for limit in self.terms.limits]
-        use = (weights @ shares[past, :-2] * chain.loss.T).sum(axis=1) * [guards_null(problem, r) for r in requirements]
+        requirements = self.terms.requirements
+        use = (weights @ shares[past, :-2] * chain.loss.T).sum(axis=1) * [r.guards_null for r in requirements]
         if mesh.exact and use.max() > 1 + _MOST_EXCESS:
             broken = requirements[int(use.argmax())]
             raise InputError(
-                f"The first {self.done} looks of this design already exceed {stated(broken.name, broken.bound)} by "
-                f"{use.max() - 1:.2%}, so no later looks can keep that limit."
+                f"The first {self.done} looks of this design already exceed {broken.stated()} by "
+                f"{use.max() - 1:.2%}, so no later looks can keep that limit.",
+                code="limit_used_up",
+                field="done",
             )
         if use.any():
             scale = self.spent / (use * [r.bound for r in requirements]).max() if self.spent else 1.0
             scale = min(np.clip(scale, 1 / _MOST_SCALE, _MOST_SCALE), (1 - _LEAST_ROOM) / use.max())
             shares[past, np.flatnonzero(np.arange(chain.decisions) != null)] *= scale
         return True
-
-
-def _in_cells(mesh: Mesh, stage: int, regions: Regions, table: Array) -> Array:
-    """The rows of `table` that the regions choose, averaged over the cell of each state."""
-    support, n, axes = mesh.dynamics.support, int(mesh.counts[stage]), mesh.axes(stage)
-    statistic, half = mesh.statistics(stage), support.unit / 2
-    if n == 0 or support.atoms(n) is not None:
-        return table[regions.choose(statistic)]
-    ends = [np.r_[nodes[0] - half, support.borders(nodes[:-1], nodes[1:]), nodes[-1] + half] for nodes in axes]
-    ends = mesh.to_statistic(stage, ends)
-    overlaps = [_overlaps(own, edges) for own, edges in zip(ends, regions.edges, strict=True)]
-    cells = tuple(np.searchsorted(own[1:-1], values, side="right") for own, values in zip(ends, statistic, strict=True))
-    if len(axes) == 1:
-        return (overlaps[0] @ table[regions.choice])[cells]
-    return np.transpose([(overlaps[0] @ column[regions.choice] @ overlaps[1].T)[cells] for column in table.T])
-
-
-def _overlaps(ends: Array, edges: Array) -> Any:
-    """The share of each cell between `ends` (rows) that lies in each cell between `edges`."""
-    first = np.searchsorted(edges, ends[:-1], side="right")
-    counts = np.maximum(np.searchsorted(edges, ends[1:]) - first, 0) + 1
-    row, position = ragged_range(counts)
-    column, outer = first[row] + position, np.r_[-np.inf, edges, np.inf]
-    inside = np.minimum(ends[row + 1], outer[column + 1]) - np.maximum(ends[row], outer[column])
-    share = np.divide(inside, np.diff(ends)[row], out=np.ones(len(row)), where=counts[row] > 1)
-    return sparse.csr_array((share, (row, column)), shape=(len(first), len(edges) + 1))

@@ -13,10 +13,10 @@ from jde_lp.grid.frozen import FrozenMesh
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import evaluate
+from jde_lp.model.figure import Figure
 from jde_lp.model.likelihood import space_of
-from jde_lp.model.limits import Terms
 from jde_lp.model.measures import facing_ends
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of, own_figures
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
@@ -29,11 +29,12 @@ def centre_of(problem: Problem, grid: Discretisation) -> float | None:
     has_two_pieces = any(len(hypothesis.pieces) > 1 for hypothesis in hypotheses)
     if not (has_two_pieces and dynamics.at_theta and len(dynamics.labels) == 1) or any(h.prior for h in hypotheses):
         return None
-    ends = [space.link(np.array(facing_ends(hypotheses, m))) for m in range(len(hypotheses))]
+    ends = [space.link(np.array(facing_ends(hypotheses, m))) for m, own in enumerate(hypotheses) if own.region]
     centre, width = float(ends[0].mean()), float(np.ptp(np.concatenate(ends)))
     if max(np.abs(own + own[::-1] - 2 * centre).max() for own in ends) > _ROUNDING * width:
         return None
-    if len(grid.terms.objectives) == 1 and not _has_even_objective(problem, grid.terms, centre, width):
+    figures = [objective_of(problem), *own_figures(problem)]
+    if not all(_is_even(problem, figure, centre, width) for figure in figures):
         return None
     n, thetas = int(grid.mesh.counts[-1]), space.unlink(centre + np.array([[0], [-0.5], [0.5]]) * width)
     if n < 2:  # one observation of a t-test estimates nothing
@@ -87,7 +88,11 @@ def _middle(mesh: Mesh, n: int, centre: float) -> float:
     return float(mesh.dynamics.coordinates.to_grid(n, mesh.dynamics.at_theta.statistic_of(n, np.array([centre])))[0, 0])
 
 
-def _has_even_objective(problem: Problem, terms: Terms, centre: float, width: float) -> bool:
-    thetas, shares = np.array(sorted((measure.theta, share) for measure, share in terms.objectives[0].items())).T
-    places = space_of(problem.likelihood).link(thetas) - centre
+def _is_even(problem: Problem, figure: Figure, centre: float, width: float) -> bool:
+    points = sorted((at.theta, share) for at, share in figure.blend) or [(end, 1.0) for end in figure.thetas or ()]
+    if figure.loss.reads_statistic or figure.thetas == (-np.inf, np.inf):
+        return not figure.loss.reads_statistic
+    thetas, shares = np.array(points).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        places = space_of(problem.likelihood).link(thetas) - centre
     return np.allclose(places, -places[::-1], rtol=0, atol=_ROUNDING * width) and np.allclose(shares, shares[::-1])

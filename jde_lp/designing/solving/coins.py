@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.solving.conclusion import concluded
-from jde_lp.designing.solving.monotonicity import Concluded, Masks
+from jde_lp.designing.solving.conclusion import Attempt, Conclusion
+from jde_lp.designing.solving.loop import repaired
+from jde_lp.designing.solving.monotonicity import Masks
 from jde_lp.designing.solving.pricing import Priced
 from jde_lp.designing.solving.ties import carried, seeks_power, whole_errors
 from jde_lp.errors import InputError, SolverError
@@ -17,6 +18,7 @@ from jde_lp.lp.chain import Policy
 from jde_lp.methods.deterministic import NoPureRuleError, Shape, without_coins
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import option
 from jde_lp.support.progress import Tracker
 
 
@@ -29,18 +31,22 @@ def coins_of(mesh: Mesh, policy: Policy) -> Array:
 
 def without_any_coin(
     problem: Problem,
-    optimum: Concluded,
+    optimum: Attempt,
     masks: Masks,
     images: Array | None,
-    conclude: Callable[[Priced], Concluded],
+    conclude: Callable[[Priced], Attempt],
     tracker: Tracker,
-) -> Concluded:
+) -> Attempt:
     """`images` has each state's mirror image, if the rule is to be symmetric."""
     priced, mesh = optimum.priced, optimum.priced.grid.mesh
     if not len(coins := coins_of(mesh, optimum.policy)):
         return optimum
     if mesh.mirror:  # the folded root stands for two decisions at once
-        raise InputError("This rule flips a coin before any data. Add --no-symmetry to get one that does not.")
+        raise InputError(
+            f"This rule flips a coin before any data. Add {option('symmetry', False)} to get one that does not.",
+            code="coin_at_the_start",
+            field="symmetry",
+        )
     if not mesh.dynamics.support.is_continuous(int(mesh.counts[-1])):
         return _on_a_lattice(problem, optimum, masks, images, tracker)
     # There are a few atoms at most, so each way to decide the first is tried, and the LP does the rest.
@@ -54,12 +60,10 @@ def without_any_coin(
     tracker.tick("Choosing pure actions")
     if not found:
         raise NoPureRuleError
-    return min(found, key=lambda trial: trial.solution.outcome.samples)
+    return min(found, key=lambda trial: trial.solution.outcome.objective)
 
 
-def _on_a_lattice(
-    problem: Problem, optimum: Concluded, masks: Masks, images: Array | None, tracker: Tracker
-) -> Concluded:
+def _on_a_lattice(problem: Problem, optimum: Attempt, masks: Masks, images: Array | None, tracker: Tracker) -> Attempt:
     def solve(latest: Priced) -> Solution:
         grid, for_power = latest.grid, None
         if seeks_power(problem):
@@ -68,8 +72,10 @@ def _on_a_lattice(
         start = carried(replace(optimum.solution, policy=optimum.policy), optimum.priced.grid, grid)
         return without_coins(grid.chain, grid.budget, start, Shape(masks.order, images), for_power, tracker)
 
-    priced, found = concluded(problem, optimum.priced, solve, tracker)
+    steps = Conclusion(problem, solve, tracker)
+    attempt = repaired(optimum.priced, steps.attempt, steps.checks, tracker)
+    priced, found = attempt.priced, attempt.solution
     tidy, stages = masks.straightened(priced.grid, found, found.policy)
     if stages and not masks.is_harmless(priced.grid, found, found.policy, tidy := tidy.pure()):
         raise NoPureRuleError
-    return Concluded(priced, found, tidy)
+    return Attempt(priced, found, tidy)

@@ -1,89 +1,96 @@
-"""From a search that has nearly converged to a solution whose policy keeps every limit at every θ."""
+"""Checks on a solution: that no state beyond the band, and no θ between the priced ones, speaks against it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from jde_lp.designing.solving.pricing import FINAL_EXCESS, RECENT_POLICIES, Priced, repriced, settled, surveyed, widened
-from jde_lp.errors import SolverError
-from jde_lp.grid.discretise import Discretisation
+from jde_lp.designing.solving.loop import Repair
+from jde_lp.designing.solving.pricing import FINAL_EXCESS, Priced, repriced, searching, settled, surveyed, widened
+from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
+from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import induct
-from jde_lp.lp.search import Search, UnboundedError
+from jde_lp.lp.search import UnboundedError
 from jde_lp.methods.reduced import FINAL_GAP, without_faint_coins
+from jde_lp.model.limits import widened_margin
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
-_SOLVES = 4  # each after more values of θ were priced
-_TIGHTENINGS = 10  # the margin grows by half each time, so these reach any excess that pricing leaves
+_PRICINGS = 4  # where errors reach their limit along a whole stretch of θ, pricing never quite ends
 
 
-def concluded(
-    problem: Problem, priced: Priced, solve: Callable[[Priced], Solution], tracker: Tracker, slack: float = 0.0
-) -> tuple[Priced, Solution]:
-    """What `solve` gives once its policy keeps every limit at every θ, but for the share `slack`."""
-    for _ in range(_SOLVES):
-        priced, bounded = settled(problem, priced, FINAL_GAP, max(FINAL_EXCESS, slack), tracker)
+@dataclass
+class Attempt:
+    """A check may improve it in place.
+
+    Attributes:
+        policy: the one that is to run. It has the solution's figures, to rounding or within the grid's error.
+    """
+
+    priced: Priced
+    solution: Solution
+    policy: Policy
+
+
+class Conclusion:
+    """The steps of a loop that ends once the policy keeps every limit at every θ, but for the share `slack`."""
+
+    def __init__(
+        self, problem: Problem, solve: Callable[[Priced], Solution], tracker: Tracker, slack: float = 0.0
+    ) -> None:
+        self._problem, self._solve, self._tracker = problem, solve, tracker
+        self._excess, self._repairs = max(FINAL_EXCESS, slack), 0
+        self.checks = [self._band, self._thetas]
+
+    def attempt(self, priced: Priced) -> Attempt:
+        priced, bounded = settled(self._problem, priced, FINAL_GAP, self._excess, self._tracker)
         if not bounded:
-            raise UnboundedError("The limits are at the very edge of what is possible. Loosen them a little.")
-        grid, solution = priced.grid, solve(priced)
-        if grid.mesh.fringe is not None and not grid.mesh.covers(grid.chain, induct(grid.chain, solution.coefficients)):
-            priced = widened(problem, priced, tracker)
-            continue
-        finding = surveyed(problem, grid, solution.policy, solution.outcome.visits, max(FINAL_EXCESS, slack))
-        if finding.terms == grid.terms:
-            return priced, solution
-        if (
-            solution.fault <= TOLERANCE
-            and len(solution.policy.mixed)
-            and (twin := _searchs_own(problem, priced, solution))
-        ):
-            return priced, twin
-        priced = repriced(problem, priced, finding.terms, tracker)
-    return _tightened(problem, priced, solve, tracker, slack)
+            raise UnboundedError
+        solution = self._solve(priced)
+        return Attempt(priced, solution, solution.policy)
+
+    def _band(self, attempt: Attempt) -> Repair[Priced] | None:
+        grid = attempt.priced.grid
+        if grid.mesh.fringe is None or grid.mesh.covers(grid.chain, induct(grid.chain, attempt.solution.coefficients)):
+            return None
+        return widened(self._problem, attempt.priced, self._tracker)
+
+    def _thetas(self, attempt: Attempt) -> Repair[Priced] | None:
+        """More values of θ, and then a reserve. The lower bound does without that, so the gap shows what it costs."""
+        problem, priced, solution = self._problem, attempt.priced, attempt.solution
+        grid, reserve = priced.grid, priced.grid.adjustments.reserve
+        finding = surveyed(problem, grid, solution.policy, solution.outcome.visits, self._excess)
+        is_kept = finding.terms == grid.terms or (self._repairs >= _PRICINGS and finding.excess <= self._excess)
+        if is_kept or self._takes_the_searchs_own(attempt):
+            self._repairs = 0
+            return None
+        self._repairs += 1
+        fault = UnboundedError(
+            'No rule was found that keeps the limits at every θ. Set mse_counts = "always", or narrow the regions.'
+        )
+        if self._repairs <= _PRICINGS:
+            return Repair(repriced(problem, priced, finding.terms, self._tracker), fault)
+        reserve = widened_margin(reserve, 1 + finding.excess, self._repairs - _PRICINGS)
+        tighter = discretise(problem, grid.mesh, grid.terms, grid, reserve=reserve)
+        return Repair(searching(priced, tighter, self._tracker), fault)
+
+    def _takes_the_searchs_own(self, attempt: Attempt) -> bool:
+        """The search's policy serves, if the solution's coefficients certify it and it holds at every θ.
+
+        Where limits do not bind, many policies are optimal. A solver picks one that reaches the bound at the priced θs,
+        and so exceeds it between them.
+        """
+        (grid, search), solution = attempt.priced, attempt.solution
+        if solution.fault > TOLERANCE or not len(solution.policy.mixed):
+            return False
+        twin = without_faint_coins(
+            search, assess(grid.chain, grid.budget, solution.coefficients, search.mixture().policy)
+        )
+        if twin.fault > TOLERANCE or not holds_everywhere(self._problem, grid, twin):
+            return False
+        attempt.solution, attempt.policy = twin, twin.policy
+        return True
 
 
 def holds_everywhere(problem: Problem, grid: Discretisation, solution: Solution, slack: float = 0.0) -> bool:
     finding = surveyed(problem, grid, solution.policy, solution.outcome.visits, FINAL_EXCESS + slack)
     return finding.terms == grid.terms
-
-
-def _searchs_own(problem: Problem, priced: Priced, solution: Solution) -> Solution | None:
-    """The search's policy, if the solution's coefficients certify it and it holds at every θ.
-
-    Where limits do not bind, many policies are optimal. A solver picks one that reaches the bound at the priced θs, and
-    so exceeds it between them.
-    """
-    grid = priced.grid
-    twin = assess(grid.chain, grid.budget, solution.coefficients, priced.search.mixture().policy)
-    twin = without_faint_coins(priced.search, twin)
-    return twin if twin.fault <= TOLERANCE and holds_everywhere(problem, grid, twin) else None
-
-
-def _tightened(
-    problem: Problem, priced: Priced, solve: Callable[[Priced], Solution], tracker: Tracker, slack: float
-) -> tuple[Priced, Solution]:
-    """Where errors reach their limit along a whole stretch of θ, pricing never quite ends. A margin does the rest.
-
-    The lower bound stays that of the true limits, so the gap shows what the margin costs.
-    """
-    priced.search.converge(FINAL_GAP)
-    (grid, search), margin = priced, 0.0
-    spanning = np.array([not limit.requirement.is_single for limit in grid.terms.limits])
-    spanning = np.r_[spanning, np.zeros(len(grid.terms.objectives))][grid.budget.leaders]
-    trial = priced
-    for _ in range(_TIGHTENINGS):
-        solution = solve(trial)
-        excess = surveyed(problem, grid, solution.policy, solution.outcome.visits, FINAL_EXCESS).excess
-        if excess <= max(FINAL_EXCESS, slack):
-            return priced, assess(grid.chain, grid.budget, search.coefficients, solution.policy)
-        margin = 1.5 * (margin + excess)
-        budget = grid.budget.tightened(min(margin, 0.5) * spanning)
-        known = search.useful_policies(RECENT_POLICIES)
-        trial = Priced(
-            replace(grid, budget=budget), Search(grid.chain, budget, search.coefficients, 0.05, tracker, known)
-        )
-    raise SolverError(
-        'No rule was found that keeps the limits at every θ. Set mse_counts = "always", or narrow the regions.'
-    )

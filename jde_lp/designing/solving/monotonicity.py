@@ -1,56 +1,36 @@
 """From the unrestricted optimum to a monotone one. Most optima are monotone already, and are only checked."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import count
 
 import numpy as np
 
 from jde_lp.designing.rules.evidence import order_of
 from jde_lp.designing.rules.policy_to_rule import running_policy
-from jde_lp.designing.solving.conclusion import holds_everywhere
+from jde_lp.designing.solving.conclusion import Attempt, holds_everywhere
+from jde_lp.designing.solving.loop import Repair
 from jde_lp.designing.solving.pricing import LEVEL_EXCESS, LEVEL_GAP, RECENT_POLICIES, Priced, settled
-from jde_lp.designing.start import Start
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import evaluate, induct, propagate
-from jde_lp.lp.search import Search, UnboundedError, VisitedPolicy
+from jde_lp.lp.search import Search, VisitedPolicy
 from jde_lp.methods.monotone import around, differing, last_stops, retreated, straightened
 from jde_lp.methods.ordering import Order
-from jde_lp.methods.reduced import FINAL_GAP
 from jde_lp.methods.tied_lines import sorted_across_lines
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
-
-Conclude = Callable[[Priced], tuple[Priced, Solution]]
 
 _UNVISITED = 1e-7  # of the least error limit: a reversal with fewer visits is mended without solving again
 _WIDTH_SHARE, _LEAST_WIDTH = 0.03, 3  # of a line: how far a threshold may move before its mask is moved too
 _STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own tolerance
 _PIN_REACH = 2  # states beside those that reversed, to which the reversal would otherwise move
 _NARROW = 4  # states: the width of every look's mask once a second solution has reversed, and 1 after that
-_NARROWINGS = 20  # each pins the states that reversed; three or four do
+_HOPELESS = 20
 _RADIUS = 0.1  # how far a mask may move the prices
 _HARMLESS, _HARMLESS_ON_A_GRID = 1e-8, 1e-4  # of a limit, and of E[τ]: rounding, and a tenth of a grid's error
-_BOUND_SHARE = 0.05  # of the gap: how well the unrestricted optimum must be known
-
-
-class Concluded(NamedTuple):
-    """`policy` is the one that is to run. It has the solution's figures, to rounding or within the grid's error."""
-
-    priced: Priced
-    solution: Solution
-    policy: Policy
-
-
-class Bound(NamedTuple):
-    """A lower bound and the coefficients that prove it. A narrow mask would hide what a looser limit saves."""
-
-    samples: float
-    proof: Start
 
 
 class Masks:
@@ -62,6 +42,7 @@ class Masks:
     def __init__(self, problem: Problem, grid: Discretisation, tracker: Tracker) -> None:
         self._problem, self._tracker = problem, tracker
         self.free, self.order = grid.mesh, order_of(problem, grid)
+        self._narrowings = 0
 
     def steered(self, first: Priced) -> Priced:
         """With a mask around the thresholds of every look, which is moved with them for as long as that gains."""
@@ -86,34 +67,38 @@ class Masks:
             raise NoMonotoneRuleError
         return best
 
-    def concluded(self, priced: Priced, conclude: Conclude) -> Concluded:
-        """What `conclude` gives under masks that narrow until it is monotone."""
-        latest, stretch = None, 1
-        for attempt in range(_NARROWINGS):
-            try:
-                priced, found = conclude(priced)
-            except UnboundedError:
-                if priced.grid.mesh is self.free or latest is None:
-                    raise
-                priced = self._with_room(*latest, stretch := 2 * stretch)
-                continue
-            grid = priced.grid
-            policy, tidy, stages = self._judged(grid, found)
-            if not (self.order and stages):
-                return Concluded(priced, found, tidy)
-            # On a line the pins hold a threshold still. A staircase must also keep its corners.
-            reach, width = (0, 1) if self.order.sheet else (_PIN_REACH, grid.chain.states)
-            pinned, latest, stretch = differing(policy, tidy, reach), (Concluded(priced, found, policy), tidy), 1
-            if attempt:  # where actions tie, a reversal that is barred at one look turns up at the next
-                stages, width = np.flatnonzero(self.order.is_free).tolist(), min(width, max(_NARROW // attempt**2, 1))
-            allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, width), pinned)
-            priced = self.masked(priced, allowed, found.coefficients)
-        raise NoMonotoneRuleError
+    def narrower(self, attempt: Attempt) -> Repair[Priced] | None:
+        """The check that the rule is monotone. Each repair pins the states that reversed; three or four do."""
+        grid, found = attempt.priced.grid, attempt.solution
+        policy, attempt.policy, stages = self._judged(grid, found)
+        if not (self.order and stages):
+            self._narrowings = 0
+            return None
+        # On a line the pins hold a threshold still. A staircase must also keep its corners.
+        tidy, (reach, width) = attempt.policy, (0, 1) if self.order.sheet else (_PIN_REACH, grid.chain.states)
+        if self._narrowings:  # where actions tie, a reversal that is barred at one look turns up at the next
+            stages = np.flatnonzero(self.order.is_free).tolist()
+            width = min(width, max(_NARROW // self._narrowings**2, 1))
+        allowed = around(grid.chain, self.order, tidy, dict.fromkeys(stages, width), differing(policy, tidy, reach))
+        reversing, stretches = replace(attempt, policy=policy), (2**power for power in count(1))
 
-    def as_it_is(self, priced: Priced, found: Solution) -> Concluded | None:
-        """None if it would take a further mask to make it monotone."""
-        _, tidy, stages = self._judged(priced.grid, found)
-        return None if stages else Concluded(priced, found, tidy)
+        def with_room() -> Priced:
+            self._count_narrowing()
+            return self._with_room(reversing, tidy, next(stretches))
+
+        self._count_narrowing()
+        return Repair(self.masked(attempt.priced, allowed, found.coefficients), NoMonotoneRuleError(), with_room)
+
+    def _count_narrowing(self) -> None:
+        """Masks that still reverse after so many only go round in circles."""
+        self._narrowings += 1
+        if self._narrowings >= _HOPELESS:
+            self._narrowings = 0
+            raise NoMonotoneRuleError
+
+    def is_monotone_as_it_is(self, attempt: Attempt) -> bool:
+        _, attempt.policy, stages = self._judged(attempt.priced.grid, attempt.solution)
+        return not stages
 
     def _judged(self, grid: Discretisation, found: Solution) -> tuple[Policy, Policy, list[int]]:
         """The policy that would run, the nearest monotone one, and the stages that need a mask."""
@@ -131,10 +116,10 @@ class Masks:
         tidy = replace(found, policy=policy, outcome=outcome, excess=grid.budget.excess(outcome.losses))
         return tidy if tidy.fault <= max(found.fault, TOLERANCE) else found
 
-    def _with_room(self, reversing: Concluded, tidy: Policy, stretch: int) -> Priced:
+    def _with_room(self, reversing: Attempt, tidy: Policy, stretch: int) -> Priced:
         """After a mask that left the limits no room: fewer stops near the reversals, and wider masks elsewhere."""
         assert self.order
-        priced, found, policy = reversing
+        priced, found, policy = reversing.priced, reversing.solution, reversing.policy
         free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
         reach = 0 if self.order.sheet else _PIN_REACH
         safe = retreated(free, self.order, tidy, differing(policy, tidy, reach), stretch // 2 - 1)
@@ -163,7 +148,7 @@ class Masks:
         before, after = evaluate(grid.chain, policy), evaluate(grid.chain, tidy)
         change = np.abs(grid.budget.usage(after.losses - before.losses))[~grid.budget.is_weight].max()
         tolerance = _HARMLESS if grid.mesh.exact else _HARMLESS_ON_A_GRID
-        if max(change, abs(relative_gap(after.samples, before.samples))) > tolerance:
+        if max(change, abs(relative_gap(after.objective, before.objective))) > tolerance:
             return False
         slack = max(grid.budget.excess(before.losses), 0) + 2 * tolerance
         tidied = replace(found, policy=tidy, outcome=after)
@@ -183,22 +168,14 @@ class Masks:
         following.inductions += search.inductions
         return Priced(grid, following)
 
-    def bound_without(self, priced: Priced, found: Solution, margins: dict[tuple, float]) -> Bound:
-        """Of the LP without masks, and with these margins."""
-        grid = discretise(self._problem, self.free, priced.grid.terms, replace(priced.grid, margins=margins))
-        known, aim = priced.search.useful_policies(RECENT_POLICIES), 1.0
-        search = Search(grid.chain, grid.budget, found.coefficients, _RADIUS, self._tracker, known)
-        while aim > FINAL_GAP and (gap := relative_gap(found.outcome.samples, search.lower)) > TOLERANCE:
-            if aim <= _BOUND_SHARE * gap:
-                break
-            search.converge(aim := max(_BOUND_SHARE * gap / 2, FINAL_GAP))
-        return Bound(min(search.lower, found.outcome.samples), Start.of(grid.terms, search.coefficients))
-
 
 class NoMonotoneRuleError(SolverError):
     def __init__(self) -> None:
         super().__init__(
-            "No monotone rule was found that meets the limits. Raise the horizon, loosen them, or set monotone = false."
+            "No monotone rule was found that meets the limits. Raise the horizon, loosen them, or set "
+            "monotone = false.",
+            code="not_monotone",
+            field="monotone",
         )
 
 

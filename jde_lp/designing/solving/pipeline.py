@@ -7,14 +7,19 @@ losses are then computed. While one exceeds its limit, the grid is refined, or t
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
-from jde_lp.designing.figures.real_losses import real_losses
-from jde_lp.designing.figures.survey import Peak
+import numpy as np
+
+from jde_lp.designing.figures.gauges import RuleGauge
+from jde_lp.designing.figures.on_chain import ChainGauge
 from jde_lp.designing.rules.policy_to_rule import rule_of
 from jde_lp.designing.rules.symmetry import averaged_with_its_image, centre_of, mirror_images, with_symmetric_edges
+from jde_lp.designing.solving.bounds import Bound, bound_on
 from jde_lp.designing.solving.coins import without_any_coin
-from jde_lp.designing.solving.conclusion import concluded
-from jde_lp.designing.solving.monotonicity import Bound, Concluded, Masks
+from jde_lp.designing.solving.conclusion import Attempt, Conclusion
+from jde_lp.designing.solving.loop import Repair, repaired
+from jde_lp.designing.solving.monotonicity import Masks
 from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searching
 from jde_lp.designing.solving.refinement import Refined
 from jde_lp.designing.solving.route import Route
@@ -22,35 +27,40 @@ from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import discretise
 from jde_lp.grid.taper import Taper
-from jde_lp.lp.certificate import TOLERANCE, Solution
+from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.search import UnboundedError
-from jde_lp.model.limits import Requirement, stated
-from jde_lp.model.order import null_of
+from jde_lp.model.figure import Peak
+from jde_lp.model.limits import Requirement, requirements_of, widened_margin
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Tracker
 
 # 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
-_REGION_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
+_SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
 _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
-_TIGHTENINGS = 8  # one nearly always does
+_TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
+_TIE_FALLS = 1e-3, 0.1
 
 
 @dataclass(frozen=True)
 class Solved:
     """Attributes:
-    refined: with the masks and margins of the LP that `solution` solves.
-    rule: what runs on real data, and `real` its losses, where they are not the chain's.
+    refined: with the masks and adjustments of the LP that `solution` solves, and `chain` its policy there.
+    rule: what runs on real data, and `gauge` its measure.
+    uses: the share of each limit that the rule takes, where the chain does not vouch for it, with the place.
     bound: the lower bound without those masks, if it is not the solution's own.
     """
 
     refined: Refined
     solution: Solution
+    chain: ChainGauge
     rule: Rule
-    real: dict[Requirement, Peak]
+    gauge: RuleGauge
+    uses: dict[Requirement, Peak]
     notes: list[str]
     inductions: int | None = None
     bound: Bound | None = None
@@ -63,127 +73,161 @@ def solved(problem: Problem, refined: Refined, route: Route, tracker: Tracker) -
             if best.overuse <= _GRID_ERROR + route.slack(problem) or (finer := next(refined.finer, None)) is None:
                 break
             best = min(best, _Level(problem, finer, route, tracker), key=lambda level: level.overuse)
-    best.keep_within_limits()
-    return best.with_bound()
+    return best.within_limits()
 
 
 class _Level:
-    """One mesh with its latest solution. Masks and margins only accumulate."""
+    """One mesh with its first solution. Masks and margins only accumulate."""
 
     def __init__(self, problem: Problem, refined: Refined, route: Route, tracker: Tracker) -> None:
         self._problem, self._refined, self._route, self._tracker = problem, refined, route, tracker
         self._masks = Masks(problem, refined.priced.grid, tracker)
-        self._centre = centre_of(problem, refined.priced.grid)
-        self._solve(self._masks.steered(refined.priced))
+        self._centre, self._tightenings = centre_of(problem, refined.priced.grid), 0
+        self._first = self._solve(self._masks.steered(refined.priced))
 
     @property
     def overuse(self) -> float:
         """The greatest that only a margin on a whole limit would mend."""
-        return max((use for r, use in self._uses.items() if not self._steeper(r, use)), default=1.0) - 1
+        uses = self._first.uses.items()
+        return max((use.value for r, use in uses if not self._steeper(self._first, r, use)), default=1.0) - 1
 
-    def keep_within_limits(self) -> None:
-        with suppress(UnboundedError):
-            for attempt in range(_TIGHTENINGS):
-                if not (uses := self._overused() or ({} if attempt else self._underused())):
-                    return
-                grid, haste = self._priced.grid, 1 + attempt / 2  # errors made on purpose move as the margin does
-                margins, tapers = dict(grid.margins), dict(grid.tapers)
-                for requirement, use in sorted(uses.items(), key=lambda pair: pair[1]):  # safeguards share a margin
-                    if taper := self._steeper(requirement, use):
-                        tapers[requirement.identity] = taper
-                    else:
-                        margins[requirement.identity] = 1 - grid.bound_of(requirement) / requirement.bound / use**haste
-                grid = discretise(self._problem, grid.mesh, grid.terms, replace(grid, margins=margins, tapers=tapers))
-                self._solve(searching(self._priced, grid, self._tracker))
-        if uses := self._overused():
-            worst = max(uses, key=uses.__getitem__)
-            remedy = "use --method lp" if self._route.slack(self._problem) else "leave out [grid]"
-            raise SolverError(
-                f"On real data the best rule that was found exceeds {stated(worst.name, worst.bound)} by "
-                f"{uses[worst] - 1:.2%}, and tightening did not mend that. Raise the horizon, loosen the limits, "
-                f"truncate the priors, or {remedy}."
-            )
-
-    def with_bound(self) -> Solved:
+    def within_limits(self) -> Solved:
         """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""
-        priced = self._latest.refined.priced
-        margins = {} if priced.grid.mesh.exact else priced.grid.margins
-        if priced.grid.mesh is self._masks.free and margins == priced.grid.margins:
-            return self._latest
-        return replace(self._latest, bound=self._masks.bound_without(priced, self._latest.solution, margins))
+        found = repaired(self._priced, self._solve, [self._real_limits], self._tracker, self._first)
+        grid, solution = found.refined.priced.grid, found.solution
+        plain: dict[str, Any] = {"margins": {} if grid.mesh.exact else grid.adjustments.margins, "reserve": 0.0}
+        plain |= {} if grid.chain.stakes is None else {"tie_weight": 0.0}
+        if grid.mesh is self._masks.free and replace(grid.adjustments, **plain) == grid.adjustments:
+            return found
+        start, reached = solution.coefficients, _counted(found.chain, solution)
+        bound = bound_on(self._problem, self._masks.free, found.refined.priced, start, reached, self._tracker, **plain)
+        return replace(found, bound=bound)
 
-    def _solve(self, priced: Priced) -> None:
+    def _solve(self, priced: Priced) -> Solved:
         problem, route, tracker = self._problem, self._route, self._tracker
-        optimum = final = self._monotone(priced)
-        self._priced, notes = optimum.priced, list(route.notes)
+        final = self._monotone(priced)
+        self._priced, notes = final.priced, list(route.notes)
         if route.deterministic:
-            final = without_any_coin(
-                problem, optimum, self._masks, self._images(optimum.priced), self._monotone, tracker
-            )
-        if final is not optimum:
-            cost = max(final.solution.outcome.samples - optimum.solution.outcome.samples, 0.0)
-            notes.append(
-                f"The deterministic rule costs {cost:.4g} samples more on average than the randomised optimum."
-            )
+            final = without_any_coin(problem, final, self._masks, self._images(final.priced), self._monotone, tracker)
         grid, found = final.priced.grid, final.solution
         rule = rule_of(problem, grid.mesh, final.policy, self._masks.order)
         if self._centre is not None:
             rule = with_symmetric_edges(problem, grid.mesh, rule, self._centre)
         tracker.tick("Checking the errors on the continuous model")
-        real, refined = real_losses(problem, grid, found, rule), replace(self._refined, priced=final.priced)
-        self._latest = Solved(refined, found, rule, real, notes, route.inductions)
-        self._uses = self._uses_on_the_chain() | {r: peak.value / r.bound for r, peak in real.items()}
+        chain, requirements = ChainGauge(problem, grid, found.policy, found.outcome.visits), requirements_of(problem)
+        gauge, uses = RuleGauge(chain, rule), self._uses_on_the_chain(chain, found)
+        for requirement, peak in zip(requirements, gauge.real(requirements), strict=True):
+            uses |= {requirement: peak._replace(value=peak.value / requirement.bound)} if peak else {}
+        refined = replace(self._refined, priced=final.priced)
+        return Solved(refined, found, chain, rule, gauge, uses, notes, route.inductions)
 
-    def _monotone(self, priced: Priced) -> Concluded:
+    def _monotone(self, priced: Priced) -> Attempt:
         if not (self._masks.order and self._route.slack(self._problem)):
-            return self._masks.concluded(priced, partial(self._unrestricted, self._route))
+            return self._concluded(self._route, priced, self._masks.narrower)
         # Masks around a loose solution cost several per cent, or leave no rule at all. So the LP sets them.
-        exact = self._masks.concluded(priced, partial(self._unrestricted, Route()))
-        if loose := self._masks.as_it_is(*self._unrestricted(self._route, exact.priced)):
+        exact = self._concluded(Route(), priced, self._masks.narrower)
+        if self._masks.is_monotone_as_it_is(loose := self._concluded(self._route, exact.priced)):
             return loose
-        self._route.notes = ["Gradient ascent ended in a rule that is not monotone; cutting planes finished it."]
+        text = "Gradient ascent ended in a rule that is not monotone; cutting planes finished it."
+        self._route.notes = [Message(text, "ascent_finished_by_cuts", "method")]
         return exact
 
-    def _unrestricted(self, route: Route, priced: Priced) -> tuple[Priced, Solution]:
+    def _concluded(self, route: Route, priced: Priced, *last_checks: Any) -> Attempt:
         problem, tracker = self._problem, self._tracker
-        solve = partial(route.solve, problem, self._refined.first, tracker)
-        priced, found = concluded(problem, priced, solve, tracker, route.slack(problem))
-        if route.method != "gradient" or data_is_spare(problem, priced.grid, found):
-            priced, found = with_ties_broken(problem, priced, found, tracker)
+        steps = Conclusion(
+            problem, partial(route.solve, problem, self._refined.first, tracker), tracker, route.slack(problem)
+        )
+        checks: list[Any] = [
+            *steps.checks,
+            partial(self._ties_cost_nothing, route),
+            partial(self._break_ties, route),
+            *last_checks,
+        ]
+        return repaired(priced, steps.attempt, checks, tracker)
+
+    def _ties_cost_nothing(self, route: Route, attempt: Attempt) -> Repair[Priced] | None:
+        """Beside another objective, samples keep the greatest weight at which it is still optimal."""
+        problem, priced, solution = self._problem, attempt.priced, attempt.solution
+        grid, weight = priced.grid, priced.grid.adjustments.tie_weight
+        if grid.chain.stakes is None or weight <= _LEAST_TIE_WEIGHT:
+            return None
+        reached = _counted(ChainGauge(problem, grid, solution.policy, solution.outcome.visits), solution)
+        bound = bound_on(problem, grid.mesh, priced, solution.coefficients, reached, self._tracker, tie_weight=0.0)
+        if (cost := relative_gap(reached, bound.value)) <= max(_TIE_COST, route.slack(problem)):
+            return None
+        lighter = weight * float(np.clip(_TIE_COST / 2 / cost, *_TIE_FALLS))
+        return Repair(
+            searching(priced, discretise(problem, grid.mesh, grid.terms, grid, tie_weight=lighter), self._tracker),
+            UnboundedError(),
+        )
+
+    def _break_ties(self, route: Route, attempt: Attempt) -> None:
+        priced, found = attempt.priced, attempt.solution
+        if route.method != "gradient" or data_is_spare(self._problem, priced.grid, found):
+            priced, found = with_ties_broken(self._problem, priced, found, self._tracker)
         if (images := self._images(priced)) is not None:
             even = averaged_with_its_image(priced.grid, found, images)
             found = even if even.fault <= max(found.fault, TOLERANCE) else found
-        return priced, self._masks.with_ties_in_order(priced.grid, found)
+        attempt.priced, attempt.solution = priced, self._masks.with_ties_in_order(priced.grid, found)
 
     def _images(self, priced: Priced) -> Array | None:
         return mirror_images(priced.grid.mesh, self._centre)
 
-    def _uses_on_the_chain(self) -> dict[Requirement, float]:
+    def _uses_on_the_chain(self, chain: ChainGauge, found: Solution) -> dict[Requirement, Peak]:
         """Only a method with some slack can exceed a limit there."""
-        grid, found = self._latest.refined.priced.grid, self._latest.solution
         if not self._route.slack(self._problem):
             return {}
         # On a folded chain a limit's loss is mixed with its mirror image's, so only their shared use means anything.
+        grid = chain.grid
         uses = grid.budget.members[: grid.chain.limits] @ grid.budget.usage(found.outcome.losses) * (1 - grid.held_back)
-        peaks = peaks_of_limits(self._problem, grid, found.policy, found.outcome.visits, TOLERANCE)
-        return {r: use for (r, _), use in zip(grid.terms.limits, uses.tolist(), strict=True)} | {
-            r: highest.value / r.bound for r, (highest, *_) in peaks.items()
+        return {r: Peak(use) for r, use in zip(grid.terms.requirements, uses.tolist(), strict=True)} | {
+            r: Peak(highest.value / r.bound) for r, (highest, *_) in peaks_of_limits(chain, TOLERANCE).items()
         }
 
-    def _steeper(self, requirement: Requirement, use: float) -> Taper | None:
-        taper, peak = self._priced.grid.tapers.get(requirement.identity), self._latest.real.get(requirement)
-        return taper.steeper(peak.theta, use) if taper and peak else None
-
-    def _overused(self) -> dict[Requirement, float]:
+    def _real_limits(self, found: Solved) -> Repair[Priced] | None:
         """Once any limit must be mended, all that are exceeded are."""
-        if any(use > 1 + (_REGION_OVERUSE if r.thetas else _PRIOR_OVERUSE) for r, use in self._uses.items()):
-            return {requirement: use for requirement, use in self._uses.items() if use > 1}
-        return {}
+        uses, fault = {r: use for r, use in found.uses.items() if use.value > 1}, None
+        if any(use.value > 1 + (_SHARP_OVERUSE if r.pieces or r.is_own else _PRIOR_OVERUSE) for r, use in uses.items()):
+            fault = self._overuse_error(*max(uses.items(), key=lambda pair: pair[1].value))
+        elif self._tightenings or not (uses := self._underused(found)):
+            return None
+        grid = self._priced.grid
+        margins, tapers = dict(grid.adjustments.margins), dict(grid.adjustments.tapers)
+        for requirement, use in sorted(uses.items(), key=lambda pair: pair[1].value):  # safeguards share a margin
+            if taper := self._steeper(found, requirement, use):
+                tapers[requirement.identity] = taper
+            else:
+                margin = grid.adjustments.margins.get(requirement.identity, 0.0)
+                margins[requirement.identity] = widened_margin(margin, use.value, self._tightenings)
+        self._tightenings += 1
+        tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=margins, tapers=tapers)
+        return Repair(searching(self._priced, tighter, self._tracker), fault)
 
-    def _underused(self) -> dict[Requirement, float]:
+    def _steeper(self, found: Solved, requirement: Requirement, use: Peak) -> Taper | None:
+        taper = found.refined.priced.grid.adjustments.tapers.get(requirement.identity)
+        return taper.steeper(use.theta, use.value) if taper and use.theta is not None else None
+
+    def _underused(self, found: Solved) -> dict[Requirement, Peak]:
         """The null's limit, where the grid's error keeps it from being used in full."""
-        problem, latest = self._problem, self._latest
-        if not (latest.real and data_is_spare(problem, latest.refined.priced.grid, latest.solution)):
+        grid = found.refined.priced.grid
+        if grid.mesh.exact or not data_is_spare(self._problem, grid, found.solution):
             return {}
-        own = {r: use for r, use in self._uses.items() if r.hypothesis == null_of(problem) and r.look is None}
-        return {r: use for r, use in own.items() if 1 - 10 * _GRID_ERROR < use < 1 - _SPARE_UNDERUSE}
+        own = {r: use for r, use in found.uses.items() if r.guards_null and r.look is None and use.theta is not None}
+        return {r: use for r, use in own.items() if 1 - 10 * _GRID_ERROR < use.value < 1 - _SPARE_UNDERUSE}
+
+    def _overuse_error(self, requirement: Requirement, use: Peak) -> SolverError:
+        remedy = f"use {option('method', 'lp')}" if self._route.slack(self._problem) else "leave out [grid]"
+        return SolverError(
+            f"On real data the best rule that was found exceeds {requirement.stated()} by {use.value - 1:.2%}, and "
+            f"tightening did not mend that. Raise the horizon, loosen the limits, truncate the priors, or {remedy}.",
+            code="limit_exceeded",
+            limit=requirement.name,
+            use=use.value,
+        )
+
+
+def _counted(chain: ChainGauge, solution: Solution) -> float:
+    """The objective without the samples that only break its ties."""
+    if chain.grid.chain.stakes is None:
+        return solution.outcome.objective
+    return float(np.max(chain.grid.chain.staked(chain.decided, chain.states)))

@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jde_lp.designing.figures.survey import Peak, longest_runs, worst_losses
+from jde_lp.designing.figures.on_chain import ChainGauge
+from jde_lp.designing.solving.loop import Repair, repaired
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.lp.chain import Policy
-from jde_lp.lp.induction import outcome_of, stopping
+from jde_lp.lp.induction import outcome_of
 from jde_lp.lp.search import Search, UnboundedError
-from jde_lp.model.limits import Terms, first_terms, is_open_ended, requirements_of
+from jde_lp.model.figure import Peak
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import Measure
-from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
+from jde_lp.model.terms import Term, Terms, first_terms, is_open_ended
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
@@ -25,7 +27,7 @@ LEVEL_GAP, LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
 _PILOT = 5e-4, 0.05  # the same for a mesh that is not judged
 _GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3  # a limit's price is a small share of E[τ], and so is the cost of an excess
 FINAL_EXCESS = TOLERANCE / 3  # leaves the solver room within the certificate's tolerance
-_ROUNDS = 30  # of adding θ; where more would be needed, a margin is quicker
+_PRICINGS = 30  # where more would be needed, a margin is quicker
 _LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
 _SLACK = 0.02  # a term without a price is kept while its use is this near its bound
 RECENT_POLICIES = 40  # whose cuts a search with further limits inherits
@@ -59,61 +61,67 @@ def searched(
     return settled(problem, priced, *(_PILOT if is_pilot else (LEVEL_GAP, LEVEL_EXCESS)), tracker)
 
 
-def peaks_of_limits(problem: Problem, grid: Discretisation, policy: Policy, visits: Array, precision: float) -> dict:
-    """For each requirement that spans a range, its peaks."""
-    spanning = [requirement for requirement in requirements_of(problem) if not requirement.is_single]
-    states, decided = stopping(grid.chain, policy, visits) if spanning else (np.empty(0), np.empty(0))
-    return {
-        r: worst_losses(problem, r, grid.mesh.masses(states, r.loss @ decided), precision, grid.tapers.get(r.identity))
-        for r in spanning
-    }
-
-
-def peaks_of_samples(
-    problem: Problem, grid: Discretisation, policy: Policy, visits: Array, precision: float
-) -> list[Peak]:
-    continued = policy.continuing(grid.chain.decisions) * visits
-    states = np.flatnonzero(continued)
-    return longest_runs(problem, grid.mesh.masses(states, continued[states] * grid.chain.steps[states]), precision)
+def peaks_of_limits(gauge: ChainGauge, precision: float) -> dict[Requirement, list[Peak]]:
+    """For each requirement that spans a range."""
+    return {r: gauge.all_peaks(r, precision, tapered=True) for r in requirements_of(gauge.problem) if not r.is_single}
 
 
 def settled(problem: Problem, priced: Priced, gap: float, excess: float, tracker: Tracker) -> tuple[Priced, bool]:
+    """The search within `gap` of its optimum, with the θ that matter; and whether the limits can be met."""
+    steps = _Settling(problem, gap, excess, tracker, is_open_ended(problem) and not priced.grid.adjustments.reserve)
+    return repaired(priced, steps.converged, [steps.band, steps.thetas], tracker)
+
+
+class _Settling:
     """While values of θ are still being added, the search need be no better than the limits are kept."""
-    rounds, aim, bound = 0, max(gap, LEVEL_GAP), -np.inf
-    while True:
-        grid, search = priced
+
+    def __init__(self, problem: Problem, gap: float, excess: float, tracker: Tracker, adds_thetas: bool) -> None:
+        self._problem, self._gap, self._excess, self._tracker = problem, gap, excess, tracker
+        self._pricings_left, self._bound = _PRICINGS * adds_thetas, -np.inf
+        self._aim = max(gap, LEVEL_GAP) if adds_thetas else gap
+
+    def converged(self, priced: Priced) -> tuple[Priced, bool]:
         try:
-            search.converge(aim if is_open_ended(problem) else gap)
-            bounded = True
+            priced.search.converge(self._aim)
         except UnboundedError:
-            bounded = False
-        if grid.mesh.fringe is not None and not (bounded and grid.mesh.covers(grid.chain, search.values())):
-            priced = widened(problem, priced, tracker)
-            continue
-        if not bounded or not is_open_ended(problem) or (rounds >= _ROUNDS and aim == gap):
-            return priced, bounded
-        finding = surveyed(problem, grid, search.mixture().policy, search.mixture().visits, excess)
-        if finding.terms == grid.terms or rounds >= _ROUNDS:
-            if aim == gap:
-                return priced, True
-            aim = gap
-        else:
-            # Terms are dropped only while the bound rises; otherwise the same few could come and go for ever.
-            rises, bound = search.lower > bound + aim * abs(search.lower), max(bound, search.lower)
-            terms = _lean(problem, priced, finding.terms) if rises and rounds else finding.terms
-            priced, rounds = repriced(problem, priced, terms, tracker), rounds + 1
-            aim = float(np.clip(_GAP_PER_EXCESS * finding.excess, gap, _LOOSEST_GAP))
+            return priced, False
+        return priced, True
+
+    def band(self, answer: tuple[Priced, bool]) -> Repair[Priced] | None:
+        (grid, search), bounded = answer
+        if grid.mesh.fringe is None or (bounded and grid.mesh.covers(grid.chain, search.values())):
+            return None
+        return widened(self._problem, answer[0], self._tracker)
+
+    def thetas(self, answer: tuple[Priced, bool]) -> Repair[Priced] | None:
+        priced, bounded = answer
+        (grid, search), aim, finding = priced, self._aim, None
+        if bounded and self._pricings_left:
+            finding = surveyed(self._problem, grid, search.mixture().policy, search.mixture().visits, self._excess)
+        if finding is None or finding.terms == grid.terms:
+            self._aim = self._gap
+            return Repair(priced) if bounded and aim != self._gap else None
+        # Terms are dropped only while the bound rises; otherwise the same few could come and go for ever.
+        rises = np.isfinite(self._bound) and search.lower > self._bound + aim * abs(search.lower)
+        terms = _lean(self._problem, priced, finding.terms) if rises else finding.terms
+        self._bound, self._pricings_left = max(self._bound, search.lower), self._pricings_left - 1
+        self._aim = float(np.clip(_GAP_PER_EXCESS * finding.excess, self._gap, _LOOSEST_GAP))
+        return Repair(repriced(self._problem, priced, terms, self._tracker))
 
 
 def surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Array, excess: float) -> Finding:
-    limits, objectives, worst = [], [], -1.0
-    for requirement, peaks in peaks_of_limits(problem, grid, policy, visits, excess / 4).items():
+    if not is_open_ended(problem):
+        return Finding(grid.terms, -1.0)
+    gauge, limits, objectives, worst = ChainGauge(problem, grid, policy, visits), [], [], -1.0
+    for requirement, peaks in peaks_of_limits(gauge, excess / 4).items():
         bound = grid.bound_of(requirement)
         worst = max(worst, peaks[0].value / bound - 1)
-        limits += [requirement.at(*peak[1:]) for peak in peaks if peak.value > bound * (1 + excess)]
-    if is_worst(problem.objective):
-        most = outcome_of(grid.chain, policy, visits).samples * (1 + min(excess, LEVEL_GAP))
-        peaks = peaks_of_samples(problem, grid, policy, visits, min(excess, LEVEL_GAP) / 4)
+        limits += [Term.at(requirement, *peak[1:]) for peak in peaks if peak.value > bound * (1 + excess)]
+    if (objective := objective_of(problem)).pieces:
+        most = outcome_of(grid.chain, policy, visits).objective * (1 + min(excess, LEVEL_GAP))
+        if grid.chain.stakes is not None:
+            most = float(np.max(grid.chain.staked(gauge.decided, gauge.states))) * (1 + min(excess, LEVEL_GAP)) + 1e-12
+        peaks = gauge.all_peaks(objective, min(excess, LEVEL_GAP) / 4)
         objectives = [{Measure(theta=peak.theta): 1.0} for peak in peaks if peak.value > most]
     return Finding(grid.terms.extended(limits, objectives), worst)
 
@@ -139,17 +147,18 @@ def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:
     (grid, search), mixture = priced, priced.search.mixture()
     outcome = outcome_of(grid.chain, mixture.policy, mixture.visits)
     bounds = allowances(grid.terms) * (1 - grid.held_back)
-    slack = 1 - outcome.losses / np.r_[bounds, np.full(len(grid.terms.objectives), max(outcome.samples, 1e-300))]
+    slack = 1 - outcome.losses / np.r_[bounds, np.full(len(grid.terms.objectives), max(outcome.objective, 1e-300))]
     idle = {key for key, s, c in zip(grid.terms.keys, slack, search.coefficients, strict=True) if s > _SLACK and c == 0}
     idle -= set(first_terms(problem).keys)
     limits = tuple(limit for limit, key in zip(terms.limits, terms.keys, strict=False) if key not in idle)
     return Terms(limits, tuple(blend for blend in terms.objectives if tuple(blend) not in idle))
 
 
-def widened(problem: Problem, priced: Priced, tracker: Tracker) -> Priced:
+def widened(problem: Problem, priced: Priced, tracker: Tracker) -> Repair[Priced]:
+    fault = BandTooWideError("The test may continue in too many states. Raise batch, or loosen the tightest limit.")
     if (mesh := priced.grid.mesh.widened()) is None:
-        raise BandTooWideError("The test may continue in too many states. Raise batch, or loosen the tightest limit.")
+        raise fault
     grid = discretise(problem, mesh, priced.grid.terms)
     following = Search(grid.chain, grid.budget, priced.search.coefficients, _NEXT_RADIUS, tracker)
     following.inductions += priced.search.inductions
-    return Priced(grid, following)
+    return Repair(Priced(grid, following), fault)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jde_lp.designing.feasibility.conflicts import is_clearly_infeasible, limits_waiting
 from jde_lp.designing.feasibility.limits_met import infeasibility, is_borderline, require_feasible
 from jde_lp.designing.solving.pricing import BandTooWideError, Priced, searched
 from jde_lp.designing.start import Start
@@ -20,8 +21,8 @@ from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
 from jde_lp.lp.search import UnboundedError
-from jde_lp.model.limits import Terms, first_terms
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import Terms, first_terms
 from jde_lp.support.progress import Tracker
 
 _COARSER_ERROR = 4  # with half the nodes
@@ -44,7 +45,7 @@ class Refined:
 
     Attributes:
         coarser: the level before, if a neighbouring problem may want it.
-        error: the relative change of E[τ] from that level.
+        error: the relative change of the objective from that level.
         drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit, times `drift_scale`.
         first: the given start, or else the solution on the first level.
         earlier_inductions: spent on the levels before.
@@ -62,7 +63,12 @@ class Refined:
 
     @property
     def settled(self) -> bool:
-        return self.error is not None and self.error <= GRID_TOLERANCE and (self.drift or 0) <= DRIFT_TOLERANCE
+        return self.error is not None and self.error <= self.tolerance and (self.drift or 0) <= DRIFT_TOLERANCE
+
+    @property
+    def tolerance(self) -> float:
+        """Of `error`. Another figure than E[τ] is resolved as well as a limit on it would be."""
+        return GRID_TOLERANCE if self.priced.grid.chain.stakes is None else DRIFT_TOLERANCE / _SAMPLES_WEIGHT
 
 
 def refine(
@@ -121,11 +127,11 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
     try:
         return refine_on(problem, ladder, start, tracker)
     except NoGridError as error:
-        if error.terms or is_borderline(problem, tracker):
+        if error.terms or limits_waiting(problem) or is_borderline(problem, tracker):
             raise infeasibility(problem, tracker, error.terms) from None
     given = ladder.fixed or problem.grid.bounds
     remedy = "Raise its points, widen its bounds, or leave both out" if given else "Loosen them"
-    raise SolverError(f"The limits can be met, but not on this grid. {remedy}.")
+    raise SolverError(f"The limits can be met, but not on this grid. {remedy}.", code="grid_too_coarse", field="grid")
 
 
 def refine_on(problem: Problem, ladder: Ladder, start: Start | None, tracker: Tracker) -> Refined:
@@ -162,7 +168,7 @@ def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Trac
             if refined.settled:
                 yield refined
         else:  # a coarse grid blurs the data, so only a fine one is believed
-            if mesh.exact:
+            if mesh.exact or (level and limits_waiting(problem) and is_clearly_infeasible(priced.grid)):
                 raise NoGridError(priced.grid.terms)
             refined, failures = None, failures + 1
             if failures > _MOST_FAILURES:
@@ -184,7 +190,7 @@ def _solved(
     is_pilot: bool = False,
 ) -> tuple[Priced, bool]:
     """The prices `before` show which limits are cheap enough for a taper."""
-    terms, tapers = start.terms(problem) if start else first_terms(problem), None
+    terms, tapers = start.terms(problem) if start else first_terms(problem), {}
     if before and not mesh.exact:
         prices = before.search.coefficients[: len(before.grid.terms.limits)] * allowances(before.grid.terms)
         tapers = tapers_of(problem, before.grid.terms, prices, before.search.lower)
@@ -222,9 +228,11 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
     shares = grid.mesh.carried_to(mixture.policy.all_chances(chain.decisions), finer.mesh)
     visits = propagate(chain, np.ascontiguousarray(shares[:, -1]))
     continued = np.where(np.isfinite(chain.steps), shares[:, -1] * visits, 0)
-    found = tally(chain, losses_of(shares[:, :-1].T * visits, chain.features, chain.loss), continued, visits)
+    decided = shares[:, :-1].T * visits
+    found = tally(chain, losses_of(decided, chain.features, chain.loss), chain.staked(decided), continued, visits)
     usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, ~grid.budget.is_weight]
     # What a taper holds back may be misjudged, and a coarser level's error is several times the finer one's.
     drifts = np.ptp(usage, axis=0) - _COARSER_ERROR * finer.held_back[grid.budget.leaders[~grid.budget.is_weight]]
     of_limits = float(drifts[usage.max(axis=0) > 0.95].max(initial=0))
-    return max(of_limits, _SAMPLES_WEIGHT * abs(relative_gap(promised.samples, found.samples)))
+    weight = _SAMPLES_WEIGHT if chain.stakes is None else 1
+    return max(of_limits, weight * abs(relative_gap(promised.objective, found.objective)))

@@ -17,6 +17,7 @@ from jde_lp.running.simulation.monte_carlo import simulate
 from jde_lp.running.simulation.sources import Worst
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message
 from jde_lp.support.progress import Tracker
 
 
@@ -41,7 +42,7 @@ class Route:
         """The share by which the method may leave a limit exceeded."""
         if self.method != "gradient":
             return 0.0
-        least = min(h.max_error or min((h.max_error_to or {}).values()) for h in problem.hypotheses)
+        least = min(hypothesis.least_limit for hypothesis in problem.hypotheses)
         return (self.gradient.error_tolerance or 0) / least or DEFAULT_TOLERANCE
 
     def solve(self, problem: Problem, first: Start, tracker: Tracker, priced: Priced) -> Solution:
@@ -55,21 +56,24 @@ class Route:
         warm = solve_reduced(search, Solver(), tracker) if self.warm_start else None
         found = solve_whole(grid.chain, grid.budget, self.solver, warm, self.regularisation, tracker)
         if self.regularisation:
-            self.notes = [f"The regularisation costs {found.outcome.samples - found.lower_bound:.3g} samples at most."]
+            cost = found.outcome.objective - found.lower_bound
+            text = f"The regularisation costs {cost:.3g} samples at most."
+            self.notes = [Message(text, "cost_of_regularisation", "regularisation", cost=cost)]
         return found
 
     def _ascend(self, problem: Problem, first: Start, tracker: Tracker, priced: Priced) -> Solution:
         grid, options = priced.grid, self.gradient
-        requirements = [limit.requirement for limit in grid.terms.limits]
+        requirements = grid.terms.requirements
         weights = np.array([requirement.weight for requirement in requirements])
 
         def by_simulation(policy: Policy) -> Array:
             # Plain sampling, as in the paper. The same seed in every iteration keeps the noise from moving the target.
-            rule, places = rule_of(problem, grid.mesh, policy), {r.name: m[1:] for r, m in grid.terms.limits}
+            rule, places = rule_of(problem, grid.mesh, policy), {r.identity: m[1:] for r, m in grid.terms.limits}
             seen = simulate(problem, rule, options.runs or 0, options.seed, Worst(places), importance_sampling=False)[0]
             return np.r_[weights * [limit["value"] for limit in seen.limits], seen.expected_samples]
 
-        given = [(options.mse_tolerance if r.is_mse else options.error_tolerance) or 0.0 for r in requirements]
+        of_errors, of_estimates = options.error_tolerance or 0.0, options.mse_tolerance or 0.0
+        given = [of_errors * r.loss.is_probability + of_estimates * r.loss.judges_estimate for r in requirements]
         closeness = np.r_[weights * given, np.zeros(len(grid.terms.objectives))]
         start, measure = first.coefficients(grid.terms), by_simulation if options.runs else None
         found, self.inductions, self.notes = ascend(

@@ -1,35 +1,39 @@
 """Choosing among rules that are all optimal."""
 
-import math
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from jde_lp.designing.solving.conclusion import holds_everywhere
+from jde_lp.designing.solving.loop import Repair, repaired
 from jde_lp.designing.solving.pricing import FINAL_EXCESS, Priced, repriced, surveyed
 from jde_lp.grid.discretise import Discretisation
 from jde_lp.lp.certificate import Solution
 from jde_lp.lp.induction import outcome_of
+from jde_lp.lp.search import UnboundedError
 from jde_lp.methods.decisions import with_least_errors
 from jde_lp.methods.spare_data import has_spare_data, with_most_power
+from jde_lp.model.hypothesis import limits_estimate
+from jde_lp.model.limits import widened_margin
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-_PRICINGS, _EXACT_PRICINGS = 30, 8  # after the latter, a margin covers the θ between those that are priced
+_EXACT_PRICINGS = 8  # after these, a margin covers the θ between those that are priced
 
 
 def seeks_power(problem: Problem) -> bool:
     """Whether it is a test in the classical sense: a null whose limit may be used in full, and an effect."""
-    return len(problem.hypotheses) == 2 and all(h.region and not h.max_mse for h in problem.hypotheses)
+    are_plain = all(h.region and h.least_limit < 1 and not limits_estimate(h) for h in problem.hypotheses)
+    return len(problem.hypotheses) == 2 and are_plain and not objective_of(problem).loss.weighs_decisions
 
 
 def whole_errors(problem: Problem, grid: Discretisation) -> tuple[Array, Array]:
     """Marks on the limits that bound the null's error at all looks together, and on those that bound the effect's."""
-    requirements = [limit.requirement for limit in grid.terms.limits]
-    is_null, is_whole = np.array([(r.hypothesis == null_of(problem), math.isinf(r.until)) for r in requirements]).T
-    return is_whole & is_null, is_whole & ~is_null
+    owners = np.array([-1 if r.is_own or not r.loss.is_timeless else r.hypothesis for r in grid.terms.requirements])
+    return owners == null_of(problem), owners == 1 - null_of(problem)
 
 
 def data_is_spare(problem: Problem, grid: Discretisation, solution: Solution) -> bool:
@@ -41,25 +45,36 @@ def with_ties_broken(problem: Problem, priced: Priced, solution: Solution, track
     grid = priced.grid
     if data_is_spare(problem, grid, solution):
         return _most_powerful(problem, priced, solution, tracker)
-    is_error = np.array([not limit.requirement.is_mse for limit in grid.terms.limits])
+    is_error = np.array([r.loss.is_probability and not r.loss.charges_waiting for r in grid.terms.requirements])
     better = with_least_errors(grid.chain, grid.budget, solution, is_error)
     return priced, better if better is solution or holds_everywhere(problem, grid, better) else solution
 
 
 def _most_powerful(problem: Problem, first: Priced, optimum: Solution, tracker: Tracker) -> tuple[Priced, Solution]:
-    priced, solution, margin = first, optimum, 0.0
-    for attempt in range(_PRICINGS):
-        grid = priced.grid
-        budget, marks = grid.budget.tightened(margin), whole_errors(problem, grid)
-        if (better := with_most_power(grid.chain, budget, solution, null_of(problem), *marks)) is None:
-            break
-        finding = surveyed(problem, grid, better.policy, better.outcome.visits, FINAL_EXCESS)
+    attempts = count()
+
+    def solve(posed: tuple[Priced, float]) -> tuple[Priced, float, Solution]:
+        grid, margin = posed[0].grid, posed[1]
+        start, marks = carried(optimum, first.grid, grid), whole_errors(problem, grid)
+        better = with_most_power(grid.chain, grid.budget.tightened(margin), start, null_of(problem), *marks)
+        if better is None:
+            raise UnboundedError
+        return *posed, replace(better, excess=grid.budget.excess(better.outcome.losses))
+
+    def thetas(answer: tuple[Priced, float, Solution]) -> Repair[tuple[Priced, float]] | None:
+        priced, margin, better = answer
+        finding = surveyed(problem, priced.grid, better.policy, better.outcome.visits, FINAL_EXCESS)
         if finding.excess <= FINAL_EXCESS:
-            return priced, replace(better, excess=grid.budget.excess(better.outcome.losses))
-        margin += 1.5 * finding.excess * (attempt >= _EXACT_PRICINGS)
-        priced = repriced(problem, priced, finding.terms, tracker)
-        solution = carried(solution, grid, priced.grid)
-    return first, optimum
+            return None
+        if (attempt := next(attempts) + 1 - _EXACT_PRICINGS) > 0:
+            margin = widened_margin(margin, 1 + finding.excess, attempt)
+        return Repair((repriced(problem, priced, finding.terms, tracker), margin), UnboundedError())
+
+    try:
+        priced, _, better = repaired((first, 0.0), solve, [thetas], tracker)
+    except UnboundedError:
+        return first, optimum
+    return priced, better
 
 
 def carried(solution: Solution, earlier: Discretisation, grid: Discretisation) -> Solution:

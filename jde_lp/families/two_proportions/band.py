@@ -11,9 +11,10 @@ from jde_lp.families.two_proportions.averages import Pairs, log_profile
 from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, log_binomial, overlaps
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
 from jde_lp.lp.separable import Product, extent
-from jde_lp.model.limits import requirements_of, safeguard_limits
+from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import objective_blends
 from jde_lp.model.problem import Problem, allowed_decisions
+from jde_lp.model.terms import safeguard_limits
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import require_memory
 
@@ -131,9 +132,9 @@ class _Judge:
         self._rungs = safeguard_limits(problem)
         # Decisions × hypotheses: the shares of limits that a run uses, for errors and for squared errors.
         self._shares = np.zeros((2, len(problem.hypotheses), len(problem.hypotheses)))
-        for requirement in requirements_of(problem):
-            shares = np.divide(requirement.loss, requirement.bound)
-            self._shares[int(requirement.is_mse), :, requirement.hypothesis] += shares
+        for r in requirements_of(problem):
+            if not r.is_own:  # with such a limit every state may continue
+                self._shares[int(r.loss.judges_estimate), :, r.hypothesis] += np.divide(r.loss.by_decision, r.bound)
 
     def stage(
         self, look: int, control: Cells, treatment: Cells, row: Array, column: Array, running: Array, arrival: Any

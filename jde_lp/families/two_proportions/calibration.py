@@ -17,17 +17,20 @@ from jde_lp.families.two_proportions.arcsine import QUARTER, place_of
 from jde_lp.families.two_proportions.averages import Span
 from jde_lp.families.two_proportions.cells import angle, gives_rates
 from jde_lp.families.two_proportions.gaps import gaps_of, limit_against_null
+from jde_lp.families.two_proportions.gauge import Looks, StripGauge, candidates, nodes_of
 from jde_lp.families.two_proportions.prototypes import Prototypes
 from jde_lp.families.two_proportions.staircase import Staircases
 from jde_lp.families.two_proportions.strips import Strip, StripLaw, baselines_in, strips_of
+from jde_lp.model.figure import Peak
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
-from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, stand_in
-from jde_lp.model.objective import is_worst
+from jde_lp.model.measures import Blend, stand_in
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
 from jde_lp.model.safeguards import Thresholds
+from jde_lp.model.terms import leading_thetas
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message
 from jde_lp.support.parallel import in_order
 from jde_lp.support.progress import Tracker
 
@@ -46,8 +49,6 @@ _LEAST_SHIFT, _MOST_STEP, _MOST_SAVING = -0.4, 1.0, 0.3  # in z and log deviatio
 _GUARD_ROOM = 0.015  # of log deviation, below the widest: the last of the power would cost many samples
 _GUARD_SHARE = 0.65  # of the room that a safeguard leaves above the limit
 _LEFT_OUT = 1e-5  # of the least limit, by the window of counts
-_PRIOR_SCORES = np.linspace(-4.5, 4.5, 19)
-_WORST_POINTS = 41
 
 
 class _Curve(NamedTuple):
@@ -157,37 +158,20 @@ class Calibration:
             if requirement.baselines[0] <= baselines[-1] and requirement.baselines[1] >= baselines[0]:
                 thetas += [theta for theta, _ in self._measures(requirement)]
         if self._is_planned(strip):
-            thetas += [self._nodes(blend)[0] for blend in self._blends()]
+            thetas += [nodes_of(self._problem, blend)[0] for blend in self._blends()]
         least = min(requirement.bound for requirement in requirements_of(self._problem))
         span = float(np.concatenate(thetas).min()), float(np.concatenate(thetas).max())
         return StripLaw(rule, self._counts, strip, span, -float(special.ndtri(_LEFT_OUT * least)))
 
     def _measures(self, requirement: Requirement) -> list[tuple[Array, Array]]:
         """θ with weights. The rule is monotone, so over a region it errs most at a facing end."""
-        hypotheses, m = self._problem.hypotheses, requirement.hypothesis
-        if requirement.pieces:
-            return [(np.array([end]), np.ones(1)) for end in facing_ends(hypotheses, m)]
-        return [self._nodes(stand_in(hypotheses, m))]
-
-    def _nodes(self, blend: Blend) -> tuple[Array, Array]:
-        parts, density = [], np.exp(-(_PRIOR_SCORES**2) / 2)
-        for measure, share in blend.items():
-            if measure.hypothesis is None:
-                parts.append(np.array([[measure.theta], [share]]))
-            else:
-                prior = self._problem.hypotheses[measure.hypothesis].prior
-                parts.append(np.array([prior.at_score(_PRIOR_SCORES), share * density / density.sum()]))
-        theta, weights = np.concatenate(parts, axis=1)
-        return theta, weights
+        ends = leading_thetas(self._problem, requirement)
+        return [(np.array([end]), np.ones(1)) for end in ends] or [nodes_of(self._problem, dict(requirement.blend))]
 
     def _blends(self) -> list[Blend]:
         """What stands for each hypothesis, then the candidates of the objective."""
-        problem = self._problem
-        own = [stand_in(problem.hypotheses, m) for m in range(len(problem.hypotheses))]
-        if not is_worst(problem.objective):
-            return own + objective_blends(problem.hypotheses, problem.objective)
-        between = [np.linspace(gap.start, gap.end, _WORST_POINTS).tolist() for gap in self._gaps]
-        return own + [{Measure(theta=theta): 1.0} for thetas in between for theta in thetas]
+        own = [stand_in(self._problem.hypotheses, m) for m in range(len(self._problem.hypotheses))]
+        return own + candidates(self._problem, objective_of(self._problem))
 
     def _curves(self, law: StripLaw, strip: Strip) -> Iterator[_Curve]:
         problem, stops = self._problem, law.stops
@@ -197,7 +181,7 @@ class Calibration:
         ladder = baselines_in(strip, int(self._counts[-1]), np.array([*ends, *self._planned, *edges]))
 
         def curve(requirement: Requirement, theta: Array, weights: Array, baselines: Array, is_binding: bool) -> _Curve:
-            losses = requirement.loss @ stops.decided * (stops.n <= requirement.until)
+            losses = requirement.loss.by_decision @ stops.decided * requirement.loss.by_state(Looks(stops.n))
             value = own = weights @ law.mean(losses, theta, baselines)
             if self._taken:
                 own = weights @ law.mean(losses * (stops.n > self._taken), theta, baselines)
@@ -223,7 +207,7 @@ class Calibration:
         """At each knot, by how much in z the errors exceed their aim at most, within `reach` knots of it; else NaN."""
         excess = np.full(len(self._knots), np.nan)
         for curve in curves:
-            if curve.requirement.until > self._taken:
+            if not curve.requirement.look or self._counts[curve.requirement.look] > self._taken:
                 over = np.subtract(*special.ndtri(np.clip([curve.own, curve.aim], 1e-15, 1 - 1e-15)))
                 place = np.interp(place_of(curve.theta, curve.baselines), self._knots, np.arange(len(excess)))
                 for knot in np.floor(place) + np.arange(-1, 3)[:, None]:
@@ -261,31 +245,13 @@ class Calibration:
         return self._shift + haste * np.fmax(self._excess(of_null), 0), deviation
 
     def _figures(self, rule: Rule, laws: dict[Strip, StripLaw], curves: list[_Curve]) -> Thresholds:
-        problem, counts = self._problem, self._counts
-        errors = [error_requirement(problem, m) for m in range(len(problem.hypotheses))]
-        worst = {r.name: _peak(r, curves) for r in [*errors, *requirements_of(problem)]}
-        ladders = {strip: baselines_in(strip, int(counts[-1]), np.array(self._planned)) for strip in laws}
-        ladders = {s: p[(p >= self._planned[0]) & (p <= self._planned[1])] for s, p in ladders.items()}
-        every = np.concatenate(list(ladders.values()))
-        borders = np.r_[every[0], (every[1:] + every[:-1]) / 2, every[-1]]
-        shares = np.split(np.diff(borders) + 1e-300, np.cumsum([len(ladder) for ladder in ladders.values()])[:-1])
-        blends, lengths = self._blends(), []
-        for blend in blends:
-            parts = zip(laws.values(), ladders.values(), shares, strict=True)
-            total = np.sum([law.run_length(counts, *self._nodes(blend), *part) for law, *part in parts], axis=0)
-            lengths.append(total / total.sum())
-        samples = np.array(lengths[len(errors) :]) @ counts
-        longest = next(iter(blends[len(errors) + int(samples.argmax())])).theta if is_worst(problem.objective) else None
         broken = [curve.broken() for curve in curves if curve.is_binding]
-        centre = np.interp(np.mean(self._near), self._knots, self._deviation)
+        stated = dict.fromkeys(curve.requirement for curve in curves if curve.is_binding)
+        errors = {requirement.content: _peak(requirement, curves) for requirement in stated}
         return Thresholds(
             rule=rule,
-            worst=worst,
-            errors=[worst[requirement.name] for requirement in errors],
-            run_length=np.transpose(lengths[: len(errors)]),
-            objective=(float(samples.max()), longest),
+            gauge=StripGauge(self._problem, self._planned, laws, errors),
             growth=math.exp(2 * np.nanmax(np.r_[0, self._excess(broken)]) / self._drift),
-            prototype=self._prototypes.nearest(float(centre)),
             error=_SMOOTH if any(strip.cell for strip in laws) else 0.0,
             notes=self._notes(),
         )
@@ -294,10 +260,11 @@ class Calibration:
         if not self._stairs.favours_null:
             return []
         low, high = (np.sin(self._near) ** 2).tolist()
-        return [
+        text = (
             f"Outside the rates {low:.3g} to {high:.3g} the table of boundaries is coarse. The null's limit holds "
             'there, but the test has less power. Fewer looks, or family = "large-sample", avoid that.'
-        ]
+        )
+        return [Message(text, "coarse_table", "looks", low=low, high=high)]
 
 
 def _knots(near: Span, unit: float) -> Array:
@@ -312,10 +279,10 @@ def _any(curves: list[_Curve]) -> bool:
     return any(len(curve.baselines) for curve in curves)
 
 
-def _peak(requirement: Requirement, curves: list[_Curve]) -> tuple[float, float | None, float]:
+def _peak(requirement: Requirement, curves: list[_Curve]) -> Peak:
     low, high = requirement.baselines or (0, 1)
     own = [curve for curve in curves if curve.is_binding and curve.requirement == requirement]
     points = np.concatenate([[curve.value, curve.theta, curve.baselines] for curve in own], axis=1)
     points = points[:, (points[2] >= low) & (points[2] <= high)]
     value, theta, baseline = points[:, points[0].argmax()].tolist()
-    return value, theta if requirement.pieces else None, baseline
+    return Peak(value, theta if requirement.pieces else None, baseline)

@@ -70,7 +70,7 @@ class TwoProportionsDynamics(Dynamics):
             (np.clip(h.spans, -1, 1).tolist(), span) for h, span in zip(self.hypotheses, baselines, strict=True)
         ]
         bounds = [bound for h in self.hypotheses for bound in (h.max_error, *(h.max_error_to or {}).values()) if bound]
-        self.least_error = min(*bounds, 0.01)
+        self.least_error = min([*bounds, 0.01])
         self._window = self.window(_NEGLIGIBLE * self.least_error)
         lows, highs = np.sort([span for _, span in self.claims], axis=0).T
         has_wider_mse = any(hypothesis.max_mse and hypothesis.baseline for hypothesis in self.hypotheses)

@@ -9,21 +9,22 @@ from typing import Any, cast
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
+from jde_lp.dynamics.states import likelihood_ratio
 from jde_lp.families.two_proportions.averages import Pairs
 from jde_lp.families.two_proportions.band import REMEDY, PairStage, Plan, pair_stages
 from jde_lp.families.two_proportions.cells import cell_scales, overlaps
 from jde_lp.families.two_proportions.window import Window
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
-from jde_lp.grid.mesh import Mesh, likelihood_ratio
+from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.chain import Chain
 from jde_lp.lp.induction import Values
 from jde_lp.lp.kernels import Transitions
 from jde_lp.lp.search import Search
 from jde_lp.lp.separable import SeparableKernel
-from jde_lp.model.limits import first_terms, safeguard_limits
 from jde_lp.model.measures import Measure
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical
+from jde_lp.model.terms import first_terms, safeguard_limits
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import memory_limit, require_memory
 from jde_lp.support.progress import Tracker
@@ -167,7 +168,7 @@ class PairLattices(Ladder):
         if points:
             axes = _window(problem).cells(n, cell * n**0.5)
             cell *= min(max(len(cells.nodes) for cells in axes) / max(points), 1)
-        return cls(problem, (cell,), False)
+        return cls(problem, (cell,), not is_classical(problem))
 
     def require_room(self) -> None:
         counts = np.asarray(self._problem.looks)

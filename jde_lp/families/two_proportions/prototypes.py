@@ -47,7 +47,7 @@ class Prototypes:
         fixed = fixed_size(replace(self._problem, min_samples=0))
         self._fixed = math.log(variance * problem.looks[-1] / fixed) / 2
         self.widest = self._fixed - _ROOMS[0] / 2
-        self._design, self._designed = design, dict[int, tuple[Any, Array]]()
+        self._design, self._designed = design, dict[int, Array]()
 
     def cuts(self, log_deviations: Array) -> Array:
         """Looks × cuts × these, as `Staircases.rule` takes them."""
@@ -55,22 +55,18 @@ class Prototypes:
         shares = {
             k: np.maximum(1 - np.abs(place - k), 0) for k in np.unique([np.floor(place), np.ceil(place)]).tolist()
         }
-        return np.sum([self._at(int(k))[1][..., None] * share for k, share in shares.items()], axis=0)
-
-    def nearest(self, log_deviation: float) -> Any:
-        """Its record."""
-        return self._at(round(float(self._places(np.array(log_deviation)))))[0]
+        return np.sum([self._at(int(k))[..., None] * share for k, share in shares.items()], axis=0)
 
     def _places(self, log_deviations: Array) -> Array:
         return np.interp(2 * (self._fixed - log_deviations), _ROOMS, np.arange(len(_ROOMS))).round(6)
 
-    def _at(self, place: int) -> tuple[Any, Array]:
+    def _at(self, place: int) -> Array:
         if place not in self._designed:
             deviation = math.exp(self._fixed - _ROOMS[place] / 2)
-            record = self._design(replace(self._problem, likelihood=NormalMean(variance=deviation**2)))
-            looks = zip(self._problem.looks[1:].tolist(), record.rule.regions[1:], strict=True)
+            rule = self._design(replace(self._problem, likelihood=NormalMean(variance=deviation**2)))
+            looks = zip(self._problem.looks[1:].tolist(), rule.regions[1:], strict=True)
             cuts = [self._cuts_of(regions, deviation / math.sqrt(n)) for n, regions in looks]
-            self._designed[place] = record, np.array(cuts)
+            self._designed[place] = np.array(cuts)
         return self._designed[place]
 
     def _cuts_of(self, regions: Regions, error: float) -> Array:

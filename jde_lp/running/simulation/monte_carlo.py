@@ -4,30 +4,33 @@ Each hypothesis gets its share of the runs, and so does each further θ that a l
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of, data_of, space_of
-from jde_lp.model.limits import Requirement, error_requirement, requirements_of
+from jde_lp.model.limits import Requirement, error_requirement, estimation_figure, requirements_of
+from jde_lp.model.losses import Accept, Loss, Samples, Stops
 from jde_lp.model.measures import Measure, probabilities
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
 from jde_lp.running.rule import Strategy
 from jde_lp.running.rule.msprt import Msprt
 from jde_lp.running.rule.runs import checked_seed
 from jde_lp.running.simulation.result import Simulation
-from jde_lp.running.simulation.sampling import Means, Task, sampled_means
+from jde_lp.running.simulation.sampling import Draw, Task, sampled_means
 from jde_lp.running.simulation.sources import (
+    Mix,
     Source,
     Worst,
     allocation,
+    law_sources,
     limit_sources,
-    objective_sources,
     own_source,
     sampler_of,
 )
@@ -56,53 +59,95 @@ def simulate(
 
     If `raw`, it draws the subjects of a family whose statistic is only approximately normal.
     """
-    chances, hypotheses = probabilities(problem.hypotheses), range(len(problem.hypotheses))
-    shares = allocation(chances, checks.whole(runs, "runs", 2 * len(chances), 1e12)).tolist()
-    own = [own_source(problem, m) for m in hypotheses]
-    errors = [error_requirement(problem, m) for m in hypotheses]
-    limited = {r: limit_sources(problem, r, worst, raw) for r in [*errors, *requirements_of(problem)]}
-    asked = [Source(((Measure(theta=value), 1.0),), 0) for value in theta]
-    objective = objective_sources(problem, worst)
-    counts = dict(zip(own, shares, strict=True))
-    for source in chain.from_iterable(limited.values()):
-        counts.setdefault(source, shares[source.hypothesis])
-    for source in [*objective, *asked]:
-        counts.setdefault(source, int(runs))
-    samplers = {source: sampler_of(problem, source) if importance_sampling else None for source in counts}
-    means = sampled_means(Task(problem, strategy, covered, raw), counts, samplers, seed, executor, tracker)
+    chances, count = probabilities(problem.hypotheses), len(problem.hypotheses)
+    claims, requirements, objective = np.flatnonzero(chances).tolist(), requirements_of(problem), objective_of(problem)
+    shares = allocation(chances[claims], checks.whole(runs, "runs", 2 * len(claims), 1e12)).tolist()
+    own, share_of = {m: own_source(problem, m) for m in claims}, dict(zip(claims, shares, strict=True))
+    samples, accept = Samples((1.0,) * count), [Accept.among([m], count) for m in range(count)]
+    draws: dict[Source, Draw] = {}
+    means: dict[tuple[Source, Loss], Array] = {}
 
-    def value_of(requirement: Requirement) -> Array:
-        return max((_value(requirement, means[source]) for source in limited[requirement]), key=lambda pair: pair[0])
+    def asking(loss: Loss, *mixes: Mix, size: int = int(runs)) -> Callable[[], Array]:
+        """Orders the runs, and later gives the greatest mean under any of the mixes, with its standard error."""
+        for source in chain.from_iterable(mixes):
+            sampler = sampler_of(problem, source) if importance_sampling and source not in draws else None
+            losses = draws.setdefault(source, Draw(size, sampler, [])).losses
+            losses += [loss] * (loss not in losses)
+        return lambda: max((_mixed(mix, [means[source, loss] for source in mix]) for mix in mixes), key=itemgetter(0))
 
-    samples = np.array([means[source].samples for source in own]).T
-    overall = means[objective[0]].samples if objective else (chances @ samples[0], np.linalg.norm(chances * samples[1]))
-    error, mse = np.array([value_of(r) for r in errors]).T, np.array([means[source].mse for source in own]).T
-    for requirement in filter(lambda requirement: requirement.is_mse, limited):
-        mse[:, requirement.hypothesis] = value_of(requirement)
-    right = np.array([1 - means[source].accepted @ errors[m].loss for m, source in enumerate(own)])
-    mse_if_right = np.array([means[source].mse_if_right[0] for source in own])
+    def of_each(loss: Callable[[int], Loss]) -> dict[int, Callable[[], Array]]:
+        return {m: asking(loss(m), {own[m]: 1.0}, size=share_of[m]) for m in claims}
+
+    def of_limit(r: Requirement) -> Callable[[], Array]:
+        size = int(runs) if r.hypothesis is None else share_of[r.hypothesis]
+        return asking(r.loss, *limit_sources(problem, r, worst, raw), size=size)
+
+    def by_hypothesis(asked: dict[int, Callable[[], Array]]) -> Array:
+        return np.transpose([asked[m]() if m in asked else np.full(2, np.nan) for m in range(count)])
+
+    lengths, right = of_each(lambda m: samples), of_each(lambda m: accept[m])
+    if_right = of_each(lambda m: estimation_figure(problem, m, is_always=False).loss)
+    squared = {m: estimation_figure(problem, m).loss for m in claims}
+    mse, errors = of_each(squared.__getitem__), {m: of_limit(error_requirement(problem, m)) for m in claims}
+    limited = {requirement: of_limit(requirement) for requirement in requirements}
+    mse |= {
+        r.hypothesis: seen
+        for r, seen in limited.items()
+        if r.hypothesis is not None and r.loss == squared[r.hypothesis]
+    }
+    beyond = [of_each(lambda m: _Beyond(squared[m].by_decision, *ends)) for ends in _tails(covered)]  # noqa: B023
+    counted = law_sources(problem, objective, worst.objective)
+    overall, reached = asking(samples, counted), asking(objective.loss, counted)
+    at_thetas = [
+        [asking(loss, {Source(((Measure(theta=at), 1.0),), 0): 1.0}) for loss in (samples, *accept)] for at in theta
+    ]
+    means |= sampled_means(Task(problem, strategy, raw), draws, seed, executor, tracker)
+
+    (length, length_se), (error, error_se), (beta, beta_se) = map(by_hypothesis, (lengths, errors, mse))
+    chance, total = by_hypothesis(right)[0], overall().tolist()
     simulation = Simulation(
         names=problem.names,
         runs=int(runs),
         seed=seed,
-        importance_sampling=any(samplers.values()),
-        expected_samples=float(overall[0]),
-        expected_samples_se=float(overall[1]),
-        expected_samples_by_hypothesis=samples[0],
-        expected_samples_by_hypothesis_se=samples[1],
-        error=error[0],
-        error_se=error[1],
-        mse=mse[0],
-        mse_se=mse[1],
-        mse_given_correct=np.divide(mse_if_right, right, out=np.full(len(right), np.nan), where=right > 1e-9),
-        expected_exposure=(exposure := data_of(problem.likelihood).exposure) and exposure * float(overall[0]),
-        limits=[
-            {"name": r.name, "bound": r.bound, "value": float(value_of(r)[0]), "value_se": float(value_of(r)[1])}
-            for r in requirements_of(problem)
-        ],
-        theta=[_row(value, means[source]) for value, source in zip(theta, asked, strict=True)],
+        importance_sampling=any(draw.sampler for draw in draws.values()),
+        expected_samples=total[0],
+        expected_samples_se=total[1],
+        expected_samples_by_hypothesis=length,
+        expected_samples_by_hypothesis_se=length_se,
+        error=error,
+        error_se=error_se,
+        mse=beta,
+        mse_se=beta_se,
+        mse_given_correct=np.divide(
+            by_hypothesis(if_right)[0], chance, out=np.full(count, np.nan), where=chance > 1e-9
+        ),
+        expected_exposure=(exposure := data_of(problem.likelihood).exposure) and exposure * total[0],
+        limits=[_limit_row(requirement, *seen().tolist()) for requirement, seen in limited.items()],
+        theta=[_theta_row(at, np.array([seen() for seen in row])) for at, row in zip(theta, at_thetas, strict=True)],
+        objective_value=float(reached()[0]),
+        objective_value_se=float(reached()[1]),
     )
-    return simulation, np.array([means[source].outside for source in own])
+    return simulation, np.transpose([by_hypothesis(side)[0] for side in beyond] or np.zeros((2, count)))
+
+
+@dataclass(frozen=True)
+class _Beyond(Loss):
+    """The squared error where θ lies between `low` and `high`."""
+
+    low: float
+    high: float
+
+    def by_state(self, stops: Stops) -> Array:
+        return stops.error(2) * ((stops.theta > self.low) & (stops.theta < self.high))
+
+
+def _tails(covered: tuple[float, float]) -> list[tuple[float, float]]:
+    return [] if covered == EVERYWHERE else [(-math.inf, covered[0]), (covered[1], math.inf)]
+
+
+def _mixed(mix: Mix, means: list[Array]) -> Array:
+    values, errors = np.transpose(means) * list(mix.values())
+    return np.array([values.sum(), np.linalg.norm(errors)])
 
 
 def simulate_beside_baseline(
@@ -119,6 +164,12 @@ def simulate_beside_baseline(
     analysis = analysis_of(problem)
     options["raw"] = bool(analysis and analysis.plan)
     fixed_seed, msprt = checked_seed(seed), Msprt(problem, threshold)
+    if baseline and any(hypothesis.least_limit == 1 for hypothesis in problem.hypotheses):
+        raise InputError(
+            "The MSPRT takes its thresholds from an error limit of each hypothesis, so it is no baseline here.",
+            code="no_baseline",
+            field="baseline",
+        )
     own = simulate(problem, strategy, runs, fixed_seed, worst, **options)[0]
     return replace(own, baseline=simulate(problem, msprt, runs, fixed_seed, worst, **options)[0]) if baseline else own
 
@@ -133,24 +184,12 @@ def checked_thetas(problem: Problem, theta: Any) -> list[float]:
     return values
 
 
-def _value(requirement: Requirement, seen: Means) -> Array:
-    if requirement.is_mse:
-        return seen.mse
-    accepted = seen.accepted if requirement.look is None else seen.accepted_by[requirement.look]
-    return _with_error(float(accepted @ requirement.loss), seen.runs)
+def _limit_row(requirement: Requirement, value: float, error: float) -> dict[str, Any]:
+    bound, value = requirement.shown(requirement.bound), requirement.shown(value)
+    return {"name": requirement.name, "bound": bound, "value": value, "value_se": error}
 
 
-def _row(theta: float, seen: Means) -> dict[str, Any]:
-    accept = np.array([_with_error(share, seen.runs) for share in seen.accepted.tolist()]).T.tolist()
-    samples = seen.samples.tolist()
-    return {
-        "theta": theta,
-        "expected_samples": samples[0],
-        "expected_samples_se": samples[1],
-        "accept": accept[0],
-        "accept_se": accept[1],
-    }
-
-
-def _with_error(share: float, runs: int) -> Array:
-    return np.array([share, math.sqrt(max(share * (1 - share), 0) / (runs - 1))])
+def _theta_row(theta: float, seen: Array) -> dict[str, Any]:
+    (samples, *accept), (samples_se, *accept_se) = seen.T.tolist()
+    row = {"theta": theta, "expected_samples": samples, "expected_samples_se": samples_se}
+    return row | {"accept": accept, "accept_se": accept_se}

@@ -22,6 +22,7 @@ class Simulation:
         mse_given_correct: the MSE, given that the hypothesis is accepted.
         limits: the `name`, `bound` and simulated `value` of each limit.
         theta: for each θ that was asked for, `expected_samples` and the probability to `accept` each hypothesis.
+        objective_value: what the design minimises; by default `expected_samples`.
         importance_sampling: whether a prior's heavy tail was oversampled and weighted back.
         baseline: the same for the MSPRT, if asked for.
 
@@ -48,6 +49,8 @@ class Simulation:
     expected_exposure: float | None = None
     limits: list[dict[str, Any]] = field(default_factory=list)
     theta: list[dict[str, Any]] = field(default_factory=list)
+    objective_value: float | None = None
+    objective_value_se: float | None = None
 
     def table(self) -> "pd.DataFrame":
         import pandas as pd

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jde_lp.dynamics import dynamics_of
 from jde_lp.model.likelihood import space_of
+from jde_lp.model.losses import Loss
 from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule, Strategy
@@ -30,58 +32,57 @@ class Task(NamedTuple):
 
     problem: Problem
     strategy: Strategy
-    covered: tuple[float, float]
     raw: bool
 
 
-class Means(NamedTuple):
-    """Over the runs from one source; each is (mean, standard error)."""
+class Draw(NamedTuple):
+    """How many runs a source gets, and the losses that are measured on them."""
 
-    samples: Array
-    mse_if_right: Array
-    mse: Array
-    outside: Array  # the parts of β from θ below and above a range
-    accepted: Array  # means only
-    accepted_by: Array  # the same up to each look, from 0, if a hypothesis has max_spent
     runs: int
+    sampler: Sampler | None
+    losses: list[Loss]
+
+
+class _Ended(NamedTuple):
+    """Simulated runs as the `Stops` that a loss reads."""
+
+    n: Array
+    statistic: Array
+    theta: Array
+    squared_error: Array
+
+    def error(self, power: int) -> Array:
+        return self.squared_error if power == 2 else self.squared_error ** (power / 2)
 
 
 def sampled_means(
-    task: Task,
-    counts: dict[Source, int],
-    samplers: dict[Source, Sampler | None],
-    seed: int,
-    executor: Executor | None,
-    tracker: Tracker | None,
-) -> dict[Source, Means]:
-    def tasks() -> Iterator[tuple]:
-        for number, (source, count) in enumerate(counts.items()):
-            for start in range(0, count, _CHUNK):
-                size = min(_CHUNK, count - start)
-                yield task, source, samplers[source], size, [seed, number, start]
+    task: Task, draws: dict[Source, Draw], seed: int, executor: Executor | None, tracker: Tracker | None
+) -> dict[tuple[Source, Loss], Array]:
+    """Each is (mean, standard error)."""
 
-    sums, done = dict.fromkeys(counts, np.zeros(1)), 0
+    def tasks() -> Iterator[tuple]:
+        for number, (source, draw) in enumerate(draws.items()):
+            for start in range(0, draw.runs, _CHUNK):
+                yield task, source, draw._replace(runs=min(_CHUNK, draw.runs - start)), [seed, number, start]
+
+    sums, done = dict.fromkeys(draws, np.zeros(1)), 0
     for source, count, chunk in in_order(executor, _chunk_sums, tasks()):
         sums[source], done = sums[source] + chunk, done + count
         if tracker:
-            tracker.tick(f"Simulated {done:,} of {sum(counts.values()):,} runs")
-    means = {}
-    for source, count in counts.items():
-        mean, square, accepted = np.split(sums[source] / count, [5, 10])
-        pairs = np.c_[mean, np.sqrt(np.maximum(square - mean**2, 0) / (count - 1))]
-        by_look = accepted.reshape(-1, len(task.problem.hypotheses)).cumsum(axis=0)
-        means[source] = Means(pairs[0], pairs[1], pairs[2], mean[3:], by_look[-1], by_look, count)
-    return means
+            tracker.tick(f"Simulated {done:,} of {sum(draw.runs for draw in draws.values()):,} runs")
+    return {
+        (source, loss): np.array([mean, np.sqrt(np.maximum(square - mean**2, 0) / (draw.runs - 1))])
+        for source, draw in draws.items()
+        for loss, (mean, square) in zip(draw.losses, sums[source] / draw.runs, strict=True)
+    }
 
 
-def _chunk_sums(
-    task: Task, source: Source, sampler: Sampler | None, count: int, stream: list[int]
-) -> tuple[Source, int, Array]:
-    problem, strategy, covered, raw = task
+def _chunk_sums(task: Task, source: Source, draw: Draw, stream: list[int]) -> tuple[Source, int, Array]:
+    (problem, strategy, raw), (count, sampler, losses) = task, draw
     if source.ignores_futility and isinstance(strategy, Rule):
         strategy = ignoring_futility(problem, strategy)
     rng, m, (first, _) = np.random.default_rng(stream), source.hypothesis, source.blend[0]
-    weight = np.ones(count)
+    weight = None
     if first.theta is not None:
         theta = rng.choice(
             np.array([part.theta for part, _ in source.blend]), count, p=[share for _, share in source.blend]
@@ -90,17 +91,17 @@ def _chunk_sums(
         theta, weight = sampler.sample(rng, count)
     else:
         theta = problem.hypotheses[m].prior.sample(rng, count)
-    estimates = first.theta is None
-    if raw:
+    estimates, keeps = first.theta is None, any(loss.reads_statistic for loss in losses)
+    statistic = dynamics_of(problem).start(count if keeps else 0)
+    if raw and not keeps:
         runs = drawn_runs(problem, strategy, rng, theta, m if estimates else None)
     else:
-        runs = simulated_runs(problem, strategy, rng, np.full(count, m), theta, first.baseline, estimator=m)
+        truth, kept = np.full(count, m), statistic if keeps else None
+        runs = simulated_runs(problem, strategy, rng, truth, theta, first.baseline, estimator=m, ended_at=kept)
     squared = space_of(problem.likelihood).squared_error(runs.estimate, theta) if estimates else np.full(count, np.nan)
-    if_right = squared * (runs.decision == m)
-    counted = squared if problem.mse_counts == "always" else if_right
-    values = np.array([runs.samples, if_right, counted, counted * (theta < covered[0]), counted * (theta > covered[1])])
-    values *= weight
-    looks = problem.looks if any(hypothesis.max_spent for hypothesis in problem.hypotheses) else problem.looks[-1:]
-    cell = np.searchsorted(looks, runs.samples) * len(problem.hypotheses) + runs.decision
-    accepted = np.bincount(cell, weight, len(looks) * len(problem.hypotheses))
-    return source, count, np.r_[values.sum(axis=1), (values**2).sum(axis=1), accepted]
+    ended, sums = _Ended(runs.samples, statistic, theta, squared), []
+    for loss in losses:
+        values = loss.realised(ended, runs.decision) if loss.is_known else np.full(count, np.nan)
+        values = values if weight is None else values * weight
+        sums.append((values.sum(), values @ values))
+    return source, count, np.array(sums)

@@ -4,25 +4,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jde_lp.model.figure import Figure
 from jde_lp.model.likelihood import space_of
-from jde_lp.model.limits import Requirement
-from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends, stand_in
-from jde_lp.model.objective import is_worst
-from jde_lp.model.order import null_of
+from jde_lp.model.limits import Identity, Requirement, requirements_of
+from jde_lp.model.measures import Measure, average_hypothesis, probabilities, stand_in
 from jde_lp.model.parameter_space import Sampler
 from jde_lp.model.problem import Problem
+from jde_lp.model.terms import Term, leading_thetas
 from jde_lp.support.arrays import Array
+
+Place = tuple[float | None, float | None]  # a θ and a baseline
 
 
 class Worst(NamedTuple):
-    """Where a design does worst: the θ and the baseline of each limit by its name, and the θ of the objective."""
+    """Where a design does worst: the place of each limit, and the θ of the objective."""
 
-    limits: dict[str, tuple[float | None, float | None]]
+    limits: dict[Identity, Place]
     objective: float | None = None
 
     @classmethod
-    def of(cls, limits: list[dict[str, Any]], objective: float | None = None) -> "Worst":
-        return cls({limit["name"]: (limit["worst_theta"], limit["worst_baseline"]) for limit in limits}, objective)
+    def of(cls, problem: Problem, limits: list[dict[str, Any]], objective: float | None = None) -> "Worst":
+        listed = zip(requirements_of(problem), limits, strict=True)
+        return cls({r.identity: (limit["worst_theta"], limit["worst_baseline"]) for r, limit in listed}, objective)
 
 
 class Source(NamedTuple):
@@ -36,26 +39,32 @@ class Source(NamedTuple):
     ignores_futility: bool = False
 
 
+Mix = dict[Source, float]  # weights that sum to 1
+
+
 def own_source(problem: Problem, m: int) -> Source:
     return Source(tuple(stand_in(problem.hypotheses, m).items()), m)
 
 
-def limit_sources(problem: Problem, requirement: Requirement, worst: Worst, raw: bool) -> list[Source]:
+def law_sources(problem: Problem, figure: Figure, theta: float | None = None) -> Mix:
+    """For a figure that belongs to no hypothesis, at this θ of its range. Without one, over the hypotheses."""
+    blend = figure.law_at(theta, None)
+    if not blend or blend == average_hypothesis(problem.hypotheses):
+        return {own_source(problem, m): p for m, p in enumerate(probabilities(problem.hypotheses).tolist()) if p}
+    return {Source(tuple(blend.items()), next(iter(blend)).hypothesis or 0): 1.0}
+
+
+def limit_sources(problem: Problem, requirement: Requirement, worst: Worst, raw: bool) -> list[Mix]:
     """Where the design is worst. It cannot tell at which end of a region `raw` data errs more, so then each counts."""
-    m, place = requirement.hypothesis, worst.limits.get(requirement.name, (None, None))
-    sources = [own_source(problem, m) if place == (None, None) else Source(((requirement.at(*place).measure, 1.0),), m)]
-    if raw and requirement.pieces:
-        sources += [Source(((Measure(theta=end), 1.0),), m) for end in facing_ends(problem.hypotheses, m)]
-    ignores_futility = not problem.binding and m == null_of(problem) and not requirement.is_mse
-    return [source._replace(ignores_futility=ignores_futility) for source in sources]
-
-
-def objective_sources(problem: Problem, worst: Worst) -> list[Source]:
-    if problem.objective is None or (is_worst(problem.objective) and worst.objective is None):
-        return []
-    blend: Blend = objective_blends(problem.hypotheses, problem.objective)[0]
+    m, place = requirement.hypothesis, worst.limits.get(requirement.identity, (None, None))
+    if m is None:
+        return [law_sources(problem, requirement, place[0])]
+    measures = [Term.at(requirement, *place).measure] if place != (None, None) else []
+    sources = [Source(((measure, 1.0),), m) for measure in measures] or [own_source(problem, m)]
+    if raw:
+        sources += [Source(((Measure(theta=end), 1.0),), m) for end in leading_thetas(problem, requirement)]
     return [
-        Source(((Measure(theta=worst.objective), 1.0),) if is_worst(problem.objective) else tuple(blend.items()), 0)
+        {source._replace(ignores_futility=requirement.guards_null and not problem.binding): 1.0} for source in sources
     ]
 
 

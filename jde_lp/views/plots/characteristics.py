@@ -14,7 +14,7 @@ from jde_lp.designing.record import Record
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
 from jde_lp.views.characteristics import operating_characteristics
 from jde_lp.views.phrases import is_average, mse_in_words
 from jde_lp.views.plots.rulers import Ruler
@@ -135,7 +135,7 @@ def _mark_limits(axes: Any, problem: Problem, across: Ruler) -> list[Any]:
         if requirement.hypothesis is None:
             continue
         hypothesis, rival = problem.hypotheses[requirement.hypothesis], requirement.rival
-        if requirement.is_mse or requirement.look or is_average(hypothesis):
+        if not requirement.loss.is_probability or requirement.look or is_average(hypothesis):
             continue
         height, curve = (1 - requirement.bound, requirement.hypothesis) if rival is None else (requirement.bound, rival)
         for piece in requirement.pieces or [hypothesis.prior.value]:
@@ -153,7 +153,7 @@ def _mark_limits(axes: Any, problem: Problem, across: Ruler) -> list[Any]:
 
 def _mark_objective(axes: Any, design: Record) -> list[Any]:
     objective = design.problem.objective
-    if objective is None:
+    if objective is None or objective.at is None or not objective_of(design.problem).loss.accrues:
         return []
     if is_worst(objective):
         theta, samples = [design.objective_theta], [design.expected_samples]

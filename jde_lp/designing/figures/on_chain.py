@@ -1,0 +1,115 @@
+"""Figures from the visits of a policy on a chain."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from jde_lp.designing.figures.survey import Ends, peaks_of, worst_losses, worst_totals
+from jde_lp.dynamics import Masses
+from jde_lp.dynamics.states import States
+from jde_lp.grid.discretise import Discretisation
+from jde_lp.lp.chain import Policy
+from jde_lp.lp.induction import stopping
+from jde_lp.model.figure import Figure, Peak
+from jde_lp.model.limits import Requirement
+from jde_lp.model.measures import Measure, stand_in
+from jde_lp.model.problem import Problem
+from jde_lp.support.arrays import Array
+
+_PRECISION = 1e-7
+_CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior
+_CENTRAL_PRECISION = 0.01
+
+
+class ChainGauge:
+    """Attributes:
+    states: where the test can end, and `decided` the chance (decisions × those states) of each decision there.
+    """
+
+    def __init__(self, problem: Problem, grid: Discretisation, policy: Policy, visits: Array) -> None:
+        self.problem, self.grid, self._policy, self._visits = problem, grid, policy, visits
+        self.states, self.decided = stopping(grid.chain, policy, visits)
+        self.view = grid.mesh.view(self.states)
+
+    @cached_property
+    def ends(self) -> Ends:
+        return Ends(*self.grid.mesh.masses(self.states, self.decided))
+
+    def peaks(self, figures: Sequence[Figure]) -> list[Peak]:
+        return [self._peak(figure) for figure in figures]
+
+    def all_peaks(self, figure: Figure, precision: float, tapered: bool = False) -> list[Peak]:
+        """Of a figure over ranges, the highest first."""
+        is_limit = isinstance(figure, Requirement)
+        marks = [] if is_limit else [next(iter(blend)).theta for blend in self.grid.terms.objectives]
+        thetas = [theta for theta in marks if theta is not None]
+        if self._is_charged_by_steps(figure):
+            steps: Masses = self.grid.mesh.masses(*self._steps)
+            return worst_totals(self.problem, figure, steps, precision, marks=thetas)
+        taper = (
+            self.grid.adjustments.tapers.get(figure.identity) if isinstance(figure, Requirement) and tapered else None
+        )
+        return worst_losses(self.problem, figure, self.ends, precision, taper, thetas)
+
+    def run_length(self) -> Array:
+        mesh, hypotheses = self.grid.mesh, self.problem.hypotheses
+        stage, mass = mesh.stage_of(self.states), self.decided.sum(axis=0)
+        ratios = [self.view.ratio(stand_in(hypotheses, m)) for m in range(len(hypotheses))]
+        ending = np.transpose([np.bincount(stage, ratio * mass, len(mesh.counts)) for ratio in ratios])
+        lengths = mesh.unfold(ending)[np.isin(mesh.counts, self.problem.looks)]
+        return lengths / np.maximum(lengths.sum(axis=0), 1e-300)
+
+    def central_error(self, m: int) -> Peak:
+        mesh, prior = self.grid.mesh, self.problem.hypotheses[m].prior
+        if (law := mesh.dynamics.at_theta) is None:
+            return Peak(np.nan)
+        sides, masses = sorted({m, int(mesh.partner[m])}), []
+        for side in sides:
+            wrong = np.delete(self.decided, side, axis=0).sum(axis=0)
+            masses.append(mesh.masses(self.states[wrong > 0], wrong[wrong > 0]))
+
+        def errors(theta: Array, _: Array | None) -> Array:
+            totals = [law.totals(part, theta, None, side) for part, side in zip(masses, sides, strict=True)]
+            return np.minimum(np.mean(totals, axis=0), 1)
+
+        return peaks_of(errors, np.unique(prior.at_score(_CENTRAL_SCORES)), None, _CENTRAL_PRECISION)[0]
+
+    def _peak(self, figure: Figure) -> Peak:
+        if figure.pieces or figure.baselines:
+            peak = self.all_peaks(figure, _PRECISION)[0]
+        else:
+            peak = Peak(float(np.mean([self._mean(side) for side in self._sides(figure)])))
+        # Far from the priced θ, the grid's error can take a sure wrong decision beyond 1.
+        return peak._replace(value=min(peak.value, 1.0)) if figure.loss.is_probability else peak
+
+    def _mean(self, figure: Figure) -> float:
+        if self._is_charged_by_steps(figure):
+            return float(self._going_view.ratio(dict(figure.blend)) @ self._steps[1])
+        return self.view.mean(figure.loss, dict(figure.blend), self.decided)
+
+    def _sides(self, figure: Figure) -> list[Figure]:
+        """On a folded mesh, each state also stands for its mirror image."""
+        if not self.grid.mesh.mirror:
+            return [figure]
+        partner = self.grid.mesh.partner.tolist()
+        loss = replace(figure.loss, by_decision=tuple(figure.loss.by_decision[m] for m in partner))
+        blend = tuple((Measure(partner[at.hypothesis or 0]), share) for at, share in figure.blend)
+        return [figure, replace(figure, loss=loss, blend=blend)]
+
+    @staticmethod
+    def _is_charged_by_steps(figure: Figure) -> bool:
+        """As the chain charges its objective. On a grid that differs a little from the loss at the stop."""
+        return figure.loss.accrues and not isinstance(figure, Requirement)
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """The states from which the test goes on, and the chance of that times the samples it takes."""
+        continued = self._policy.continuing(self.grid.chain.decisions) * self._visits
+        going = np.flatnonzero(continued)
+        return going, continued[going] * self.grid.chain.steps[going]
+
+    @cached_property
+    def _going_view(self) -> States:
+        return self.grid.mesh.view(self._steps[0])
