@@ -29,7 +29,11 @@ def cold(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     started = time.perf_counter()
     theirs = solve_whole(chain, budget, Solver(solver), None, 0.0, Tracker())
     baseline = time.perf_counter() - started
-    return {"ours": sorted(times)[2], "baseline": baseline, "difference": ours.outcome.objective - theirs.outcome.objective}
+    return {
+        "ours": sorted(times)[2],
+        "baseline": baseline,
+        "difference": ours.outcome.objective - theirs.outcome.objective,
+    }
 
 
 def growth(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
