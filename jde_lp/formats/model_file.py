@@ -154,6 +154,8 @@ def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[st
     hypotheses = problem.hypotheses
     if any(isinstance(h.mean, complex) or h.max_mae or isinstance(h.accept_early, tuple) for h in hypotheses):
         return 4
+    if format_version_of(problem.likelihood) > 3:
+        return 4
     if not is_classical(problem) or later.get("objective", {}).keys() - {"at", "weights"}:
         return 4
     if not problem.horizon or later.keys() & _VERSION_3_DEFAULTS or format_version_of(problem.likelihood) > 2:

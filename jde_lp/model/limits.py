@@ -73,10 +73,6 @@ class Requirement(Figure):
         return self.identity.look
 
     @property
-    def is_mse(self) -> bool:
-        return self.loss.judges_estimate
-
-    @property
     def is_own(self) -> bool:
         """Whether it comes from a `Limit`, and so belongs to no hypothesis."""
         return self.hypothesis is None

@@ -5,6 +5,7 @@ import math
 from jde_lp.designing.feasibility.limits_met import least_fixed_size
 from jde_lp.errors import InputError
 from jde_lp.model.problem import Problem, is_classical, require_problem, with_horizon
+from jde_lp.model.treatments import require_one_comparison
 from jde_lp.support.progress import Tracker
 
 DEFAULT_INFLATION = 1.15  # most of the saving of a few looks is had by then, and a longer test gains little more
@@ -13,6 +14,7 @@ DEFAULT_INFLATION = 1.15  # most of the saving of a few looks is had by then, an
 def sized(problem: Problem, tracker: Tracker | None = None) -> Problem:
     """With its horizon and its looks in numbers. Whatever designs a user's problem begins with this."""
     require_problem(problem)
+    require_one_comparison(problem)
     if problem.horizon is not None:
         return problem
     fixed = least_fixed_size(problem, tracker or Tracker())

@@ -8,6 +8,7 @@ from jde_lp.dynamics.analysis.reading import Reading, distrust
 from jde_lp.dynamics.analysis.samples import Estimate, Plan, Sample, Subjects
 from jde_lp.dynamics.analysis.standardising import USUAL_DRIFT, Standardiser, contrasts_of, less_skewness
 from jde_lp.errors import InputError
+from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
@@ -135,7 +136,7 @@ class Analysis(Standardiser):
         found, null = list[str](), self._problem.hypotheses[null_of(self._problem)]
         thetas = [theta for contrast in contrasts_of(self._problem) for theta in contrast]
         for hypothesis in self._problem.hypotheses:
-            thetas += hypothesis.prior.at_score(_BULK).tolist() if hypothesis.max_mse else []
+            thetas += hypothesis.prior.at_score(_BULK).tolist() if limits_estimate(hypothesis) else []
         reasons = (self.plan.expected(first_stop, theta).why_not_normal() for theta in thetas)
         if reason := next(filter(None, reasons), None):
             where = f"at the look after {first_stop:,} {self.unit}, where the test may stop"

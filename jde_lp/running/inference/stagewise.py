@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jde_lp.dynamics import dynamics_of
+from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.order import is_monotone, why_not_apart
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference.edges import pieces_of
@@ -107,7 +108,7 @@ def is_monotone_rule(problem: Problem, rule: Rule) -> bool:
 
 def has_verdicts_in_order(problem: Problem, rule: Rule, verdicts: Verdicts) -> bool:
     """Less than a monotone rule: the test may continue anywhere, and hypotheses may overlap."""
-    if why_not_apart(problem) is None and not any(hypothesis.max_mse for hypothesis in problem.hypotheses):
+    if why_not_apart(problem) is None and not any(map(limits_estimate, problem.hypotheses)):
         return True  # nothing rewards a decision against the data
     if verdicts.inner is not None or (lines := _lines(problem, rule)) is None:
         return False

@@ -149,7 +149,7 @@ class Protocol:
         if m == self.null and not problem.binding:
             law = law_of(problem, ignoring_futility(problem, self.design.rule))
         limits = zip(requirements_of(problem), self.design.limits, strict=True)
-        limit = next((limit for own, limit in limits if own.hypothesis == m and not own.is_mse), {})
+        limit = next((limit for own, limit in limits if own.hypothesis == m and own.loss.is_probability), {})
         theta, baseline, space = limit.get("worst_theta"), limit.get("worst_baseline"), space_of(problem.likelihood)
         edges = edges_of(problem, m) + ([] if theta is None else [Edge.at(theta, 1)])
         places = {edge._replace(direction=1) for edge in edges if space.admits(edge.median, baseline)}

@@ -30,12 +30,9 @@ def statement(plan: Protocol) -> list[str]:
         *_rule(plan),
         *_guarantees(plan),
     ]
+    sentences += [_lengths(plan)] * (len(sizes) > 1) + size_sentences(plan.design)
     if len(sizes) > 1:
-        sentences += [
-            _lengths(plan),
-            *size_sentences(plan.design),
-            "A look at another size needs a replan, and a time that the outcomes do not affect.",
-        ]
+        sentences.append("A look at another size needs a replan, and a time that the outcomes do not affect.")
     if plan.law and is_stagewise(problem, plan.design.rule):
         sentences.append("The p-value, interval and median-unbiased estimate follow the stagewise order of outcomes.")
     return sentences
