@@ -20,9 +20,10 @@ def found_by_lp(problem: Problem, solved: Solved, method: str, solver: str | Non
     refined, solution = solved.refined, solved.solution
     grid, search = refined.priced
     bound, coefficients = solved.bound or (solution.lower_bound, solution.coefficients)
-    if safeguard_limits(problem) and grid.chain.stakes is None:
-        # The LP counts a little of the samples at other baselines, and at most the horizon's worth.
-        bound = max(bound - WEIGHT_ELSEWHERE * float(problem.looks[-1]), 0.0)
+    if grid.chain.stakes is None:
+        # With safeguards the LP counts a little of the samples at other baselines, and at most the horizon's worth.
+        horizon = float(problem.looks[-1])
+        bound = min(max(bound - WEIGHT_ELSEWHERE * horizon * bool(safeguard_limits(problem)), 0.0), horizon)
     certificate = Certificate(
         method=method,
         solver=solver,

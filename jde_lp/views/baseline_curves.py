@@ -75,7 +75,7 @@ def curves_of(design: Record, baselines: Array) -> Curves:
         power = 1 - _within_figure(design, m, baselines, 1 - at_edges[:, k, m])
         is_planned = np.isclose(same[k], edge.median, rtol=1e-9, atol=0)
         powers.append(Power(m, edge, power, same[k], np.where(is_planned, power, at_same[:, k, m])))
-    false_positives = np.fmax.reduce(np.delete(at_null, null, axis=2).sum(axis=2), axis=1)
+    false_positives = np.fmax.reduce(at_null[:, :, sorted({m for m, _ in effects})].sum(axis=2), axis=1)
     return Curves(_within_figure(design, null, baselines, false_positives), powers)
 
 

@@ -81,8 +81,9 @@ class ChainGauge:
             peak = self.all_peaks(figure, _PRECISION)[0]
         else:
             peak = Peak(float(np.mean([self._mean(side) for side in self._sides(figure)])))
-        # Far from the priced θ, the grid's error can take a sure wrong decision beyond 1.
-        return peak._replace(value=min(peak.value, 1.0)) if figure.loss.is_probability else peak
+        # The grid's error can take a sure wrong decision beyond 1, or a test that never stops early beyond its horizon.
+        most = 1.0 if figure.loss.is_probability else self.grid.mesh.counts[-1] if figure.loss.accrues else np.inf
+        return peak._replace(value=min(peak.value, float(most)))
 
     def _mean(self, figure: Figure) -> float:
         if self._is_charged_by_steps(figure):

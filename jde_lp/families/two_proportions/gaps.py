@@ -48,7 +48,8 @@ def same_size(theta: float, planned: Array, baselines: Array) -> Array:
 
 def gaps_of(problem: Problem) -> list[Gap]:
     """In rising order, for hypotheses that lie apart."""
-    null, pieces, gaps = null_of(problem), pieces_along_theta(problem), []
+    null, gaps = null_of(problem), []
+    pieces = [piece for piece in pieces_along_theta(problem) if problem.hypotheses[piece[2]].spans]
 
     def end_of(place: int, which: int) -> float:
         hypothesis = problem.hypotheses[pieces[place][2]]
