@@ -243,6 +243,11 @@ def test_one_mend_gives_a_design_that_saves_samples(question, typed, looks, prob
     assert design.expected_samples < 0.9 * design.fixed_samples
 
 
+def test_a_field_can_change_beside_one_that_is_shut():
+    draft = shipped_draft("budget").with_entries(alpha="10%")
+    assert (draft.entries["power"], draft.model["hypothesis"][0]["max_error"]) == (None, 0.1)
+
+
 def test_keys_in_any_letter_case():
     draft = Draft.of(shipped_draft("phase_two").text.replace("horizon", "Horizon").replace("max_error", "MAX_ERROR"))
     assert draft.with_entries(horizon="50", alpha="0.1").text.count("Horizon = 50") == 1
@@ -296,9 +301,9 @@ def test_every_difference_is_listed_once():
 def test_variations_are_said_in_the_forms_words():
     draft = shipped_draft("five_looks")
     assert [change_between(draft, other) for _, other in variations(draft, 110)] == [
-        "Looks: 22, 44, 66, 88, 110 → 6; Most observations: not set → 110",
-        "Looks: 22, 44, 66, 88, 110 → 4; Most observations: not set → 110",
-        "Looks: 22, 44, 66, 88, 110 → every 22; Most observations: not set → 132",
+        "Looks: 22, 44, 66, 88, 110 → 6; Most observations: automatic → 110",
+        "Looks: 22, 44, 66, 88, 110 → 4; Most observations: automatic → 110",
+        "Looks: 22, 44, 66, 88, 110 → every 22; Most observations: automatic → 132",
         "Significance level α: 0.05 → 0.06",
         "Power: 0.95 → 0.94",
     ]

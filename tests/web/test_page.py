@@ -123,6 +123,7 @@ def test_taking_it_away_and_opening_it_again(visit, server, cli):
     expect(page.locator("#command")).to_contain_text("rule.html")
     design, *others = (shlex.split(line)[1:] for line in page.locator("#command").inner_text().splitlines())
     expect_figures(page, design := cli(*design, "--json"))
+    expect(page.locator("#verdict")).to_be_empty()
     arrived = {}
     page.on("download", lambda file: arrived.update({file.suggested_filename: file}))
     for arguments in others:  # none waits for the one before

@@ -38,7 +38,7 @@ def _by_label(draft: Draft) -> dict[str, str]:
     settings = {"Question": draft.question.title}
     for name, value in draft.reading.values.items():
         field = draft.fields[name]
-        settings[field.label] = field.choices[value] if field.choices else field.kind.show(value) or _NOT_SET
+        settings[field.label] = field.choices[value] if field.choices else field.kind.show(value) or field.empty
     settings["Coin flips"] = "none" if draft.deterministic else "allowed"
     return settings | ({"Saved as": draft.stored.name} if draft.stored else {})
 

@@ -80,7 +80,8 @@ def alpha_and_power() -> list[Field]:
 
     def write(model: Tables, values: Values) -> None:
         for one in plain:
-            one.write(model, values)
+            if one.name in values:
+                one.write(model, values)
         keep_the_null(model)
 
     def power(values: Values) -> str:
@@ -104,7 +105,8 @@ def limit_fields(model: Tables) -> list[Field]:
     try:
         for m, hypothesis in enumerate(model["hypothesis"][:_MOST_HYPOTHESES]):
             name, path = hypothesis["name"], ("hypothesis", m, "max_mse")
-            fields.append(error_field(f"error{m}", f"Error rate if {name}", m, empty="no limit"))
+            if hypothesis.keys() & {"region", "prior"}:  # else it is only a decision
+                fields.append(error_field(f"error{m}", f"Error rate if {name}", m, empty="no limit"))
             if "prior" in hypothesis:
                 fields.append(key_field(f"mse{m}", f"MSE if {name}", path, entries.POSITIVE, empty="no limit"))
     except MISFIT:

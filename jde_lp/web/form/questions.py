@@ -96,6 +96,8 @@ _REVENUES = Scale("the variant’s mean", entries.LIFT, 0, math.inf, none=1)
 _CONTROL_RATE = likelihood_field("baseline", "Control’s rate", PROBABILITY)
 _SPLIT = likelihood_field("allocation", "Treated : control", entries.SPLIT, "Such as 2:1 or 50%.", "1:1")
 _VISITORS_SPLIT = replace(_SPLIT, label="Variant : control")
+_TREATMENTS = likelihood_field("treatments", "Treatments", entries.WHOLE, "α is then that of any false win.", "1")
+_VARIANTS = replace(_TREATMENTS, label="Variants")
 _RATE_EFFECT = _RATES.effect_field("Difference to detect", "0.1 is ten points more.")
 _LIFT = "Lift to detect, %", "Relative to the control."
 _MARGIN = "Null difference", "A non-inferiority margin."
@@ -120,7 +122,7 @@ QUESTIONS = {
             "A trial whose outcome is yes or no, with hundreds of subjects or more.",
             "subjects",
             _trial(
-                [_CONTROL_RATE, _RATE_EFFECT, _SPLIT, _RATES.null_field(*_MARGIN)],
+                [_CONTROL_RATE, _RATE_EFFECT, _SPLIT, _RATES.null_field(*_MARGIN), _TREATMENTS],
                 "subjects",
                 _RATES,
             ),
@@ -138,6 +140,7 @@ QUESTIONS = {
                     replace(_CONTROL_RATE, label="Control’s conversion, %", kind=PERCENTAGE),
                     _CONVERSIONS.effect_field(*_LIFT),
                     _VISITORS_SPLIT,
+                    _VARIANTS,
                 ],
                 "visitors",
                 _CONVERSIONS,
@@ -158,6 +161,7 @@ QUESTIONS = {
                     likelihood_field("deviation", "Standard deviation", POSITIVE, "Of one visitor’s, zeros included."),
                     _REVENUES.effect_field(*_LIFT),
                     _VISITORS_SPLIT,
+                    _VARIANTS,
                 ],
                 "visitors",
                 _REVENUES,
@@ -178,6 +182,7 @@ QUESTIONS = {
                     likelihood_field("deviation", "Standard deviation", POSITIVE),
                     _SPLIT,
                     _MEANS.null_field(*_MARGIN),
+                    _TREATMENTS,
                 ],
                 "subjects",
                 _MEANS,
@@ -196,6 +201,7 @@ QUESTIONS = {
                     _HAZARDS.effect_field("Hazard ratio to detect"),
                     _HAZARDS.null_field("Null hazard ratio", "A non-inferiority margin."),
                     _SPLIT,
+                    _TREATMENTS,
                 ],
                 "events",
                 _HAZARDS,

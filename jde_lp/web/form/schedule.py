@@ -129,7 +129,7 @@ def schedule_fields(samples: str, step: Field | None = None) -> list[Field]:
             write,
             ("inflation",),
             Kind(_multiple),
-            empty="1.15",
+            empty="automatic",
             meaning=_inflation,
         ),
     ]
@@ -218,11 +218,7 @@ def _most(values: Values) -> str:
 
 
 def _inflation(values: Values) -> str:
-    is_outranked = values["horizon"] or Schedule(values["looks"]).sizes
-    return (
-        ""
-        if values["inflation"] is None
-        else "Not used: the size is given"
-        if is_outranked
-        else said(values["inflation"])
-    )
+    inflation = values["inflation"]
+    if values["horizon"] or Schedule(values["looks"]).sizes:
+        return "Not used: the size is given" if inflation else ""
+    return said(inflation) if inflation else "1.15 by default"

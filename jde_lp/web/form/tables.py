@@ -46,7 +46,7 @@ def put(table: Tables, key: str, value: Any) -> None:
 def text_of(model: Tables) -> str:
     """The model file of `Design.model()`, without the keys that say nothing."""
     is_weighted = any(table.get("probability", 1) != 1 for table in model["hypothesis"])
-    defaults = {"batch": 1, "spacing": "adaptive", "probability": None if is_weighted else 1}
+    defaults = {"batch": 1, "trials": 1, "spacing": "adaptive", "probability": None if is_weighted else 1}
 
     def section(table: Tables) -> Tables:
         return {key: _inline(value) for key, value in table.items() if value not in (None, defaults.get(key))}
@@ -69,7 +69,7 @@ def inline_text(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{', '.join(f'{key} = {inline_text(value[key])}' for key in sorted(value))}}}"
     if isinstance(value, list):
-        return f"[{', '.join(map(inline_text, value))}]"
+        return inline_text(value[0]) if len(value) == 1 else f"[{', '.join(map(inline_text, value))}]"
     return (
         f"{value:.{_DIGITS}g}"
         if isinstance(value, float)

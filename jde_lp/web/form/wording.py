@@ -8,14 +8,14 @@ from jde_lp.web.form.draft import Draft
 from jde_lp.web.form.schedule import Schedule
 
 COINS_LABEL = "No coin flips in the rule"
-COST_OF_NO_COINS = "cost_of_no_coins"
+TOO_SHORT = ("baseline_taken_as_certain", "little_room")  # the warnings that a longer test mends
 
 _WARNINGS = {
-    COST_OF_NO_COINS: "",  # the user asked for that, so it is only a remark under the rule
     "baseline_taken_as_certain": "This is too few to keep α at every rate of the control. The rule takes “Control’s "
     "rate” as certain, and may err far more often at any other.",
     "not_normal": "At the look after {samples:,} there are too few subjects or events to trust the normal "
     "approximation, so the error rates may be off. Under “Looks”, start later.",
+    "power_as_error": "An error rate above 50 %, or a power below it, lets the test be wrong more often than right.",
     "little_room": "The test is so short that it has less power at other rates of the control than it should.",
 }
 
@@ -34,13 +34,12 @@ def voice(name: str, value: Any) -> str:
 
 
 def warnings_of(warnings: list[str]) -> list[str]:
-    texts = [
+    return [
         _WARNINGS[warning.code].format_map(warning.values)
         if isinstance(warning, Message) and warning.code in _WARNINGS
         else warning
         for warning in warnings
     ]
-    return list(filter(None, texts))
 
 
 def size_field(draft: Draft) -> str:
@@ -50,14 +49,11 @@ def size_field(draft: Draft) -> str:
 
 
 def limits_in_words(draft: Draft, limits: list[tuple[str | None, str]]) -> str:
-    """Each is a hypothesis's name and a key."""
+    """Each is a hypothesis's name and a key. Empty unless the form has them all."""
     labels = {field.path: field.label for field in draft.fields.values()}
     places = {table.get("name"): m for m, table in enumerate(draft.model.get("hypothesis", []))}
-    texts = [
-        labels.get(("hypothesis", places.get(name, -1), key)) or f"{key} of {name}" if name else key
-        for name, key in limits
-    ]
-    return ", ".join(f"“{text}”" for text in texts)
+    found = [labels.get(("hypothesis", places.get(name, -1), key)) for name, key in limits]
+    return " and ".join(f"“{label}”" for label in found) * all(found)
 
 
 def blamed(draft: Draft, code: str | None, key: str | None, values: Mapping[str, Any]) -> tuple[str, str] | None:

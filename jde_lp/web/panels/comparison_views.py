@@ -6,7 +6,6 @@ from shiny.ui import tags
 from jde_lp.web import widgets
 from jde_lp.web.form.differences import change_between, differences
 from jde_lp.web.form.draft import Draft
-from jde_lp.web.form.wording import warnings_of
 from jde_lp.web.work.jobs import Compared, KeyFigures
 from jde_lp.web.work.worker import Failure
 
@@ -77,5 +76,4 @@ def _figures(result: Result) -> dict[str, str]:
     cells = dict(zip(widgets.HEADLINES.values(), widgets.headlines(figures), strict=True))
     cells |= {f"Expected size if {name}": widgets.size(figures, samples) for name, _, samples in figures.hypotheses}
     cells |= {f"Real error rate if {name}": f"{error:.3g}" for name, error, _ in figures.hypotheses}
-    warnings = warnings_of(figures.warnings)
-    return cells | ({"Warnings": str(len(warnings))} if warnings else {})
+    return cells | ({"Warnings": str(len(figures.warnings))} if figures.warnings else {})

@@ -73,10 +73,10 @@ def _fault_notice(draft: Draft, name: str, text: str) -> Tag:
 def _failure_notice(draft: Draft, failure: Failure) -> Tag:
     if beside := blamed(draft, failure.code, failure.field, failure.values):
         return _fault_notice(draft, *beside)
-    if "conflict" not in failure.values:
+    if not (limits := limits_in_words(draft, failure.values.get("conflict", []))):
         return widgets.notice("error", "No design.", failure.message)
     size = said((failure.horizon or failure.values["max_horizon"]) * step_of(draft.reading.values))
-    size, limits = f"{size} {draft.question.samples}", limits_in_words(draft, failure.values["conflict"])
+    size += f" {draft.question.samples}"
     if failure.horizon:
         return widgets.notice("error", "Too few samples.", f"It takes {size} or more to keep {limits}.")
     coins = " without coin flips" * draft.deterministic

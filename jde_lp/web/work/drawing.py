@@ -64,7 +64,7 @@ def for_a_phone(figure: Figure) -> Picture:
 def priors_of(problem: "jde_lp.Problem") -> Picture:
     """Each prior's density, and each region as a band."""
     figure = Figure(figsize=(5, 3.4), layout="constrained")
-    axes, hypotheses = figure.subplots(), problem.hypotheses
+    axes, hypotheses = figure.subplots(), [h for h in problem.hypotheses if h.region or h.prior]
     spans = [h.prior.at_score(_DRAWN_SCORES[[0, -1]]) for h in hypotheses if h.prior]
     ends = np.concatenate([*spans, *(np.ravel(h.region) for h in hypotheses if h.region)])
     low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
@@ -78,7 +78,7 @@ def priors_of(problem: "jde_lp.Problem") -> Picture:
         if prior := hypothesis.prior:
             handle = axes.axvline(prior.value, **style) if prior.value is not None else _density(axes, prior, style)
         handles.append(handle)
-    names = [name[:40].replace("$", r"\$") for name in problem.names]
+    names = [h.name[:40].replace("$", r"\$") for h in hypotheses]
     figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), 3), frameon=False)
     has_density = any(h.prior and h.prior.value is None for h in hypotheses)
     axes.set(xlabel=problem.likelihood.parameter, ylabel="prior density" * has_density, ylim=(0, None))

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import jde_lp
 from jde_lp import InputError, JdeLpError
-from jde_lp.support.messages import code_of, spoken
+from jde_lp.support.messages import spoken
 from jde_lp.web.files import Upload
 from jde_lp.web.form.draft import NO_COINS
 from jde_lp.web.form.tables import text_of
-from jde_lp.web.form.wording import COST_OF_NO_COINS, voice
+from jde_lp.web.form.wording import voice
 from jde_lp.web.work.worker import Failure, Parts, Picture, Progress
 
 _MOST_RULE_ROWS = 200  # the printed sheet has them all
@@ -185,13 +185,16 @@ def designed(request: DesignRequest, progress: Progress) -> "jde_lp.Design":
 
 
 def figures_of(test: "jde_lp.Design") -> KeyFigures:
-    problem = test.problem
-    if problem.objective is None:
-        averaged = "on average over the hypotheses"
-    elif test.objective_theta is not None:
+    problem, objective = test.problem, test.problem.objective
+    if test.objective_theta is not None:
         averaged = "on average, in the worst case"
+    elif objective and isinstance(objective.at, tuple):
+        averaged = f"on average, at {problem.words.theta or 'θ'} {', '.join(map(test.show, objective.at))}"
     else:
-        averaged = f"on average, at θ = {', '.join(f'{theta:g}' for theta in problem.objective.at)}"
+        averaged = (
+            f"on average if {objective.under}" if objective and objective.under else "on average over the hypotheses"
+        )
+    rows = zip(problem.names, test.error.tolist(), test.expected_samples_by_hypothesis.tolist(), strict=True)
     return KeyFigures(
         test.expected_samples,
         int(problem.looks[-1]),
@@ -199,7 +202,11 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
         int((problem.looks >= max(problem.min_samples, 1)).sum()),
         test.expected_exposure and test.expected_exposure / test.expected_samples,
         averaged,
-        list(zip(problem.names, test.error.tolist(), test.expected_samples_by_hypothesis.tolist(), strict=True)),
+        [
+            row
+            for row, hypothesis in zip(rows, problem.hypotheses, strict=True)
+            if hypothesis.region or hypothesis.prior
+        ],
         list(test.warnings),
         problem.words.sample and problem.words.sample[1],
         test.method,
@@ -208,8 +215,9 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
 
 def _rule(test: "jde_lp.Design") -> RuleView:
     table = test.rule_table(rows=_MOST_RULE_ROWS)
-    remarks = [*table.attrs["sizes"], *(text for text in test.warnings if code_of(text) == COST_OF_NO_COINS)]
-    return RuleView(table.attrs["html"], len(table), remarks, table.attrs["complete"] or len(table) >= _MOST_RULE_ROWS)
+    return RuleView(
+        table.attrs["html"], len(table), table.attrs["sizes"], table.attrs["complete"] or len(table) >= _MOST_RULE_ROWS
+    )
 
 
 def _protocol(test: "jde_lp.Design") -> str:

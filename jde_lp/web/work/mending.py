@@ -7,6 +7,7 @@ from jde_lp import InfeasibleError, JdeLpError
 from jde_lp.support.messages import Message
 from jde_lp.web.form.draft import Draft
 from jde_lp.web.form.schedule import lengthened
+from jde_lp.web.form.wording import TOO_SHORT
 from jde_lp.web.work.jobs import DesignRequest, KeyFigures, designed, figures_of
 from jde_lp.web.work.worker import Parts, Progress
 
@@ -41,7 +42,7 @@ def mend(draft: Draft, least: int, progress: Progress) -> Parts:
 
 def size_wanted(figures: KeyFigures) -> int | None:
     """The least, if the design has given up a guarantee for want of samples."""
-    short = [warning for warning in figures.warnings if isinstance(warning, Message) and warning.field == "horizon"]
+    short = [warning for warning in figures.warnings if isinstance(warning, Message) and warning.code in TOO_SHORT]
     return max((warning.values.get("horizon") or figures.most for warning in short), default=None)
 
 
