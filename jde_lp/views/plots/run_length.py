@@ -31,7 +31,9 @@ def draw_run_length(figure: Figure, design: Record) -> None:
     at_once = [f"{ended['overall'].iloc[0]:.1%} at once"] * bool(ended["overall"].iloc[0] >= NOTABLE)
     marks = [*at_once, *(f"{level:.0%} by {unit.text(n)}" for level, n in quantiles.items())]
     mass.set_title(",  ".join(marks), fontsize="medium" if timeline.last < 1e6 else "small")
-    for name, colour in zip(ended, [INK, *colours(len(design.problem.names))], strict=True):
+    hypotheses = design.problem.hypotheses
+    own = [colour for colour, h in zip(colours(len(hypotheses)), hypotheses, strict=True) if h.spans]
+    for name, colour in zip(ended, [INK, *own], strict=True):
         cumulative.step(unit.of(ended.index), ended[name], where="post", color=colour, label=literal(name))
     mass.set(ylabel="P(stops within the bar)" if pooled else "P(stops at this look)", ylim=(0, None))
     cumulative.set(ylabel="P(has stopped)", ylim=(0, 1.02))
