@@ -41,7 +41,8 @@ class Standardised(NamedTuple):
 
 def marks_of(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
     """Where a hypothesis is told from its rivals: its region's facing ends, or else its prior's median."""
-    hypothesis = hypotheses[m]
+    if not (hypothesis := hypotheses[m]).spans:
+        return []
     return facing_ends(hypotheses, m) if hypothesis.region else hypothesis.prior.at_score(np.zeros(1)).tolist()
 
 

@@ -28,6 +28,6 @@ def kept_with(problem: Problem, rule: Rule, make: Callable[[Problem, Rule], Kept
 
 
 def law_of(problem: Problem, rule: Rule) -> StoppedLaw | None:
-    """None where θ alone does not fix the law of the data."""
+    """None where θ alone does not fix the law of the data, or the rule is no table."""
     new_law = dynamics_of(problem).stopped_law
-    return kept_with(problem, rule, new_law) if new_law else None
+    return kept_with(problem, rule, new_law) if new_law and isinstance(rule, Rule) else None

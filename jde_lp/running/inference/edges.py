@@ -8,6 +8,7 @@ import numpy as np
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import space_of
 from jde_lp.model.measures import facing_ends
+from jde_lp.model.order import pieces_along_theta
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
@@ -43,12 +44,16 @@ class Edge(NamedTuple):
 
 def pieces_of(problem: Problem) -> list[Piece]:
     """In the order of their middles, which hypotheses that overlap have too."""
-    return sorted(Piece(middle, m) for m, h in enumerate(problem.hypotheses) for middle in _middles(problem, h))
+    claimed = [Piece(middle, m) for m, h in enumerate(problem.hypotheses) for middle in _middles(problem, h)]
+    decisions = [Piece(at, m) for at, _, m in pieces_along_theta(problem) if not problem.hypotheses[m].spans]
+    return sorted(claimed + decisions)
 
 
 def edges_of(problem: Problem, m: int) -> list[Edge]:
     """H_m as its error limit sees it: at its region's facing ends, at its point, or else over its whole prior."""
     hypothesis, pieces = problem.hypotheses[m], pieces_of(problem)
+    if not hypothesis.spans:  # it is only a decision
+        return []
     places = [place for place, piece in enumerate(pieces) if piece.hypothesis == m]
     sides = [
         (own, side)
