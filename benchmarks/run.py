@@ -80,6 +80,22 @@ def other_work() -> None:
     print_table("Other work", ["work", "measured", "ratio", "target", "met"], rows)
 
 
+def paths() -> None:
+    rows = [
+        process_row("`design qpsk`", ["design", "qpsk"], 20, 1000),
+        process_row("`design qam16`", ["design", "qam16"], 60),
+    ]
+    samples = jde_lp("design", "qpsk", "--json").output["expected_samples"]
+    rows.append(["E[τ] of `qpsk`", f"{samples:.2f}", "", "< 15.30, the simple rule's", verdict(samples < 15.3)])
+    for name in ("shift_in_mean", "ask4_bounded"):
+        grid, own = (
+            jde_lp("design", name, "--method", m, "--json").output["expected_samples"] for m in ("lp", "paths")
+        )
+        off = own / grid - 1
+        rows.append([f"E[τ] of `{name}`", f"{own:.3f}; grid {grid:.3f}", f"{off:+.1%}", "≤ 2 %", verdict(off <= 0.02)])
+    print_table("On paths", ["work", "measured", "ratio", "target", "met"], rows)
+
+
 def growth() -> None:
     head = SHIFT[: SHIFT.index("[[hypothesis]]")]
     eight = head + "".join(
@@ -145,7 +161,7 @@ def starts() -> None:
 
 if __name__ == "__main__":
     everyday = designs, random_models, long_horizons, many_rows, changed_field
-    sections = {section.__name__: section for section in (*everyday, peers, other_work, growth, solvers, starts)}
+    sections = {section.__name__: section for section in (*everyday, paths, peers, other_work, growth, solvers, starts)}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         floor = sorted(python(*FLOOR).seconds for _ in range(3))[1]

@@ -6,6 +6,7 @@ from pathlib import Path
 import comparisons
 import matplotlib as mpl
 import pandas as pd
+import signals
 
 import jde_lp
 
@@ -89,3 +90,5 @@ if __name__ == "__main__":
         design.plot(looks=looks).savefig(HERE / f"{name}.png", dpi=110)
         fill("README.md", name, as_markdown(table))
     fill("comparisons.md", "comparisons", comparisons.as_markdown())
+    fill("signals.md", "other_tests", signals.beside_other_tests())
+    fill("signals.md", "grid", signals.beside_the_grid())

@@ -12,6 +12,8 @@ from jde_lp.designing.exchange.solution_check import accepted
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.pure_advice import only_with_coins
 from jde_lp.designing.finish import found_by_lp, recorded
+from jde_lp.designing.paths.scope import PATHS, default_method
+from jde_lp.designing.paths.solving import designed_on_paths
 from jde_lp.designing.safeguards import needs_thresholds
 from jde_lp.designing.solving.refinement import refine
 from jde_lp.designing.solving.route import Route
@@ -29,13 +31,20 @@ from jde_lp.support.messages import option
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
 
-METHODS = ("lp", "full-lp", "gradient", CALIBRATION)
+METHODS = ("lp", "full-lp", "gradient", PATHS, CALIBRATION)
+
+
+class _Default(str):
+    """Tells a method that nobody chose from the same one by name."""
+
+
+_BY_DEFAULT = _Default("lp")
 
 
 def design(
     problem: Problem,
     *,
-    method: str = "lp",
+    method: str = _BY_DEFAULT,
     solver: str = "highs",
     start: Any = None,
     deterministic: bool = False,
@@ -47,12 +56,14 @@ def design(
     gradient: Gradient | None = None,
     solution: PathLike | None = None,
     symmetry: bool = True,
+    seed: int | None = None,
     progress: Progress | None = None,
 ) -> Design:
     """Find the test that meets the problem's limits with the fewest samples on average.
 
     Args:
         method: "lp" (a search, then a reduced LP), "full-lp" (the whole LP) or "gradient" (the paper's Algorithm 1).
+            "paths" needs no grid, and is the default where a statistic fits none; otherwise that is "lp".
             A large test of two proportions gets "calibration", whatever is asked for.
         solver: "highs", "gurobi", "cbc" or another LP solver that Pyomo knows.
         start: a `WarmStart`, an earlier `Design`, or the file of either.
@@ -65,6 +76,7 @@ def design(
         gradient: the options of "gradient".
         solution: a solver's solution file for this problem's export, to certify and turn into a design.
         symmetry: use the problem's mirror symmetry, if it has one.
+        seed: for "paths", of its random numbers; 0 by default.
         progress: called with a short message as the work goes on.
 
     Raises:
@@ -76,7 +88,17 @@ def design(
     >>> round(design(jde_lp.load_problem("phase_two")).expected_samples, 4)
     15.6447
     """
-    method = checks.choice(method, "method", METHODS)
+    method = default_method(problem) if method is _BY_DEFAULT else checks.choice(method, "method", METHODS)
+    if method == PATHS and (solver != "highs" or solver_options or solver_log or solution or start is not None):
+        raise InputError(
+            "A design on paths has no LP, so it takes no solver, solution or start.",
+            code="not_on_paths",
+            field="method",
+        )
+    if seed is not None and method != PATHS:
+        raise InputError(
+            f"{option('seed')} does not apply to the method {method}.", code="keys_do_not_fit", field="seed"
+        )
     if method != "full-lp" and (regularisation or not warm_start):
         raise InputError(
             f"{option('regularisation')} and {option('warm_start', False)} belong to the method full-lp.",
@@ -93,6 +115,8 @@ def design(
     chosen = Solver(str(solver), dict(solver_options or {}), solver_log)
     chosen.require()
     problem = sized(problem, tracker)
+    if method == PATHS:
+        return design_of(designed_on_paths(problem, tracker, checks.whole(seed or 0, "seed", 0), symmetry))
     answer = None if solution is None else read_solution(solution, problem)
     if gradient and gradient.runs and (is_open_ended(problem) or not is_classical(problem)):
         raise InputError(

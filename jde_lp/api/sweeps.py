@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jde_lp.api.result import design_of
 from jde_lp.designing.designs import designed
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.limits_met import shortfall
-from jde_lp.designing.record import SweepRows
+from jde_lp.designing.paths.scope import PATHS, default_method
+from jde_lp.designing.paths.solving import designed_on_paths
+from jde_lp.designing.record import SweepRows, json_of
 from jde_lp.designing.solving.refinement import Refined, refine, reuse, start_of
 from jde_lp.designing.solving.route import Route
 from jde_lp.errors import InfeasibleError, InputError, SolverError
@@ -175,7 +176,10 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
             # Checked here, because the full advice for each infeasible point would cost more than a design.
             row["factor"] = shortfall(problem, tracker)
             if row["factor"] is None:
-                figures = design_of(designed(problem, Route(solver=solver), tracker, from_the_latest)).to_dict()
+                if default_method(problem) == PATHS:
+                    figures = json_of(designed_on_paths(problem, tracker))
+                else:
+                    figures = json_of(designed(problem, Route(solver=solver), tracker, from_the_latest))
                 row |= {"status": "optimal"} | {key: figures[key] for key in results}
         except InfeasibleError as error:
             row["factor"] = error.factor

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import jde_lp
 from jde_lp.cli import options, summaries
@@ -35,9 +35,10 @@ def init(
 
 
 def design(
+    context: Context,
     model: Model,
     output: Annotated[Path | None, output_option("Save the design (.npz).")] = None,
-    method: Annotated[str, Option(help="lp, full-lp or gradient.")] = "lp",
+    method: Annotated[str, Option(help="lp, full-lp, gradient, or paths: the default if no grid fits.")] = "lp",
     solver: SolverName = "highs",
     start: Annotated[Path | None, Option(help="A warm start or an earlier design.")] = None,
     deterministic: Annotated[bool, Option("--deterministic", help="Give a rule without coin flips.")] = False,
@@ -53,19 +54,22 @@ def design(
     mse_tolerance: Annotated[float | None, Option(help="gradient: how near each MSE must come.")] = None,
     max_iterations: Annotated[int | None, Option(help="gradient: give up after this many (500).")] = None,
     gradient_runs: Annotated[int | None, Option(help="gradient: use Monte Carlo with this many runs.")] = None,
-    seed: Annotated[int | None, Option(help="gradient: seed of those runs (0).")] = None,
+    seed: Annotated[int | None, Option(help="gradient: seed of those runs; paths: of the paths (0).")] = None,
     as_json: Json = False,
 ) -> None:
     """Find the test that needs the fewest samples, and certify it."""
     with command(as_json) as console:
         refuse_overwriting(output, model, solution)
         tolerances = {"error_tolerance": error_tolerance, "mse_tolerance": mse_tolerance}
-        ascent = {"step": step, "max_iterations": max_iterations, "runs": gradient_runs, "seed": seed} | tolerances
+        ascent = {"step": step, "max_iterations": max_iterations, "runs": gradient_runs} | tolerances
+        is_chosen = getattr(context.get_parameter_source("method"), "name", "") != "DEFAULT"
+        chosen: dict[str, Any] = {"method": method} if is_chosen else {}
+        (ascent if method.casefold() == "gradient" else chosen)["seed"] = seed
         given: dict[str, Any] = {key: value for key, value in ascent.items() if value is not None}
         problem = jde_lp.load_problem(model)
         result = jde_lp.design(
             problem,
-            method=method,
+            **chosen,
             solver=solver,
             start=start,
             deterministic=deterministic,

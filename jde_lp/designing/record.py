@@ -75,6 +75,11 @@ class Figures:
         return self.further.get("objective_value", self.expected_samples)
 
     @property
+    def paths(self) -> int | None:
+        """How many fresh paths gave the figures of a design on paths. `to_dict` has their standard errors."""
+        return self.further.get("paths")
+
+    @property
     def gap(self) -> float:
         """(objective − lower bound) / objective."""
         return relative_gap(self.objective_value, self.lower_bound)
@@ -89,7 +94,7 @@ class Figures:
     def certified(self) -> bool:
         """Whether the gap is closed and every limit met: both to 10⁻⁶, but for the grid's error in the real losses."""
         are_met = all(limit["use"] <= self._most_use(limit) for limit in self.limits)
-        return bool(abs(self.gap) <= TOLERANCE and are_met and not self.findings)
+        return bool(abs(self.gap) <= TOLERANCE and are_met and not (self.findings or self.paths))
 
     def _most_use(self, limit: dict[str, Any]) -> float:
         if self.grid_error == 0:

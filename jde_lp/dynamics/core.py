@@ -96,6 +96,10 @@ class Dynamics(Evidence):
         """What `advance` takes as `theta`: θ itself, or rows of θ and of a nuisance parameter drawn for each run."""
         return theta
 
+    def exchanges(self) -> list[Array]:
+        """Each hypothesis's image under every symmetry of the model that leaves θ as it is. They form a group."""
+        return []
+
     def recursion(self) -> Recursion | None:
         """The tally as formulas, if the family's rules can be deployed."""
         return None

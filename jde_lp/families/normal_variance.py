@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ class SharedMeanDynamics(ScaleDynamics):
 class _AboutOwnMeans(Dynamics):
     """The statistic is the sample mean, on one axis or on two, and then the sample variance."""
 
-    pace = Pace(jumps=False, marginal_error=0.01)
+    _cloud_octaves: int
 
     def __init__(self, components: Sequence[Component], means: Array) -> None:
         super().__init__(components)
@@ -138,6 +139,34 @@ class _AboutOwnMeans(Dynamics):
     def plain_estimate(self, n: int, statistic: Array, m: int) -> Array:
         return self._mean_square(statistic, m)[0]
 
+    def _statistic_at(self, n: int, m: int, theta: Array, scores: Array) -> Array:
+        """At these normal scores of its components."""
+        fine = np.linspace(-8, 8, 321)
+        spread = np.interp(scores[-1], fine, gamma_quantile((n - 1) * self._shape, fine)) * (n - 1) / n if n > 1 else 0
+        mean = self._centres[m, :, None] + scores[:-1] * np.sqrt(theta / (n * self.signal.width))
+        return np.vstack([mean, theta * spread])
+
+    def marginal(self, n: int) -> Moves:
+        scores, weight = _wide_normal_cloud(1 + len(self.labels), self._cloud_octaves)
+        fine = np.linspace(-7, 7, 561)
+        clouds = [
+            self._statistic_at(n, m, np.interp(scores[0], fine, prior.at_score(fine)), scores[1:])
+            for m, prior in enumerate(self.priors)
+        ]
+        weights = np.outer(self.probability, weight).ravel()
+        return Moves(np.zeros(len(weights), dtype=np.intp), np.concatenate(clouds, axis=1), weights)
+
+    def exchanges(self) -> list[Array]:
+        """By the rotations and reflections that map the means onto themselves, to the digits that users type."""
+        points, found = self._means - self._means.mean() + 0j, []
+        outer, differ = np.abs(points).argmax(), np.array([[p != q for p in self.priors] for q in self.priors])
+        for flipped, target in product((points, points.conj()), points):
+            misses = np.abs((flipped * target / flipped[outer])[:, None] - points)
+            misses[differ] = np.inf
+            if misses.min(axis=1).max() < 1e-5 * abs(points[outer]) and len(set(misses.argmin(axis=1))) == len(points):
+                found.append(misses.argmin(axis=1))
+        return found
+
     def interval(self, n: int, statistic: Array, m: int, level: float) -> tuple[float, float]:
         return self._about_mean.interval(n, self._mean_square(statistic, m), m, level)
 
@@ -152,6 +181,7 @@ class SymbolDynamics(_AboutOwnMeans):
     labels = ("mean real part", "mean imaginary part", "sample variance")
     why_no_grid = "complex symbols need a statistic of three components"
     support = Support(-math.inf, -math.inf, 0)
+    pace, _cloud_octaves = Pace(marginal_error=0.03), 13
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         real, imaginary = updated(n, statistic[[0, 2]], x.real), updated(n, statistic[[1, 2]] * [[1], [0]], x.imag)
@@ -170,6 +200,7 @@ class SymbolDynamics(_AboutOwnMeans):
 class OwnMeansDynamics(_AboutOwnMeans):
     labels = LABELS
     support = Support(-math.inf, -math.inf)
+    pace, _cloud_octaves = Pace(jumps=False, marginal_error=0.01), 15
     display = Display(PLOT_SCALES)
 
     def __init__(self, components: Sequence[Component], means: Array) -> None:
@@ -212,25 +243,10 @@ class OwnMeansDynamics(_AboutOwnMeans):
         x, log_width = gauss_cells(np.concatenate([nodes, *(self.landmarks(1, m)[0] for m in range(len(self.priors)))]))
         return first_moves(x, log_width, self.log_mixture)
 
-    def _statistic_at(self, n: int, m: int, theta: Array, mean_score: Array, spread_score: Array) -> Array:
-        fine = np.linspace(-8, 8, 321)
-        spread = np.interp(spread_score, fine, gamma_quantile((n - 1) / 2, fine)) * (n - 1) / n if n > 1 else 0
-        return np.array([self._means[m] + mean_score * np.sqrt(theta / n), theta * spread])
-
     def landmarks(self, n: int, m: int) -> Array:
         prior_score, mean_score, spread_score = score_ball(3, stride=2)
         theta = self.priors[m].quantile_ladder[1][prior_score]
-        return self._statistic_at(n, m, theta, SCORES[mean_score], SCORES[spread_score])
-
-    def marginal(self, n: int) -> Moves:
-        scores, weight = _wide_normal_cloud()
-        fine = np.linspace(-7, 7, 561)
-        clouds = [
-            self._statistic_at(n, m, np.interp(scores[0], fine, prior.at_score(fine)), scores[1], scores[2])
-            for m, prior in enumerate(self.priors)
-        ]
-        weights = np.outer(self.probability, weight).ravel()
-        return Moves(np.zeros(len(weights), dtype=np.intp), np.concatenate(clouds, axis=1), weights)
+        return self._statistic_at(n, m, theta, SCORES[np.array([mean_score, spread_score])])
 
     def advance(
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
@@ -239,10 +255,10 @@ class OwnMeansDynamics(_AboutOwnMeans):
 
 
 @cache
-def _wide_normal_cloud() -> tuple[Array, Array]:
-    """Quasi-random normal scores in three dimensions, spread wider and weighted back, so that tails are sampled."""
+def _wide_normal_cloud(dimensions: int, octaves: int) -> tuple[Array, Array]:
+    """Quasi-random normal scores, spread wider and weighted back, so that tails are sampled."""
     widening = 1.5
-    uniform = scipy.stats.qmc.Sobol(3, rng=0).random_base2(15)
+    uniform = scipy.stats.qmc.Sobol(dimensions, rng=0).random_base2(octaves)
     scores = widening * special.ndtri(np.clip(uniform.T, 1e-12, 1 - 1e-12))
     weight = np.exp(-0.5 * (1 - widening**-2) * (scores**2).sum(axis=0))
     return scores, weight / weight.sum()

@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
+from jde_lp.designing.paths.scope import PATHS, require_suited
 from jde_lp.designing.record import Figures, Record, listed_limit
 from jde_lp.designing.start import Start, multipliers_of
 from jde_lp.dynamics import dynamics_of
@@ -21,6 +23,7 @@ from jde_lp.model.limits import requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.model.terms import first_terms
 from jde_lp.running.rule import Regions, Rule
+from jde_lp.running.rule.regressed import TERMS, Costs, RegressedRule
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array, json_ready
 from jde_lp.support.capacity import MAX_LOOKS, MAX_STORED_BYTES
@@ -56,6 +59,8 @@ _MOST_AXES = 2  # of any family's statistic
 _SPARE_COINS = 100_000  # rows of chances that no cell uses, as a replan may leave them
 _MANY_CELLS = 1_000_000  # as with two large arms; widening their choices would take hundreds of megabytes
 
+Read = Callable[[str, float], Array]  # an array by its name, unpacked only up to this many entries
+
 
 def save_design(design: Record, path: PathLike) -> None:
     write_bytes(path, design_bytes(design))
@@ -73,18 +78,20 @@ def design_bytes(design: Record) -> bytes:
     }
     if design.planned:
         header |= {"planned": problem_to_dict(design.planned), "done": design.done}
-    regions, chances = design.rule.regions, design.rule.chances
-    narrowest = np.min_scalar_type(-sum(chances.shape))
-    return packed_arrays(
-        {
-            "header": np.frombuffer(json.dumps(header, default=str).encode(), dtype=np.uint8),
-            "shapes": np.array([look.choice.shape for look in regions]),
-            "edges": np.concatenate([edges for look in regions for edges in look.edges]),
-            "choices": np.concatenate([look.choice.ravel() for look in regions], dtype=narrowest),
-            "chances": chances,
-            "run_length": design.run_length,
-        }
-    )
+    text = np.frombuffer(json.dumps(header, default=str).encode(), dtype=np.uint8)
+    return packed_arrays({"header": text, **_arrays_of(design.rule), "run_length": design.run_length})
+
+
+def _arrays_of(rule: Rule | RegressedRule) -> dict[str, Array]:
+    if isinstance(rule, RegressedRule):
+        return {"coefficients": rule.coefficients, "groups": rule.groups, "regression": rule.regression}
+    narrowest = np.min_scalar_type(-sum(rule.chances.shape))
+    return {
+        "shapes": np.array([look.choice.shape for look in rule.regions]),
+        "edges": np.concatenate([edges for look in rule.regions for edges in look.edges]),
+        "choices": np.concatenate([look.choice.ravel() for look in rule.regions], dtype=narrowest),
+        "chances": rule.chances,
+    }
 
 
 def read_header(raw: bytes, path: PathLike, what: str = _WHAT) -> dict[str, Any] | None:
@@ -110,7 +117,7 @@ def design_of_bytes(raw: bytes, path: PathLike, family: Family | None) -> Record
             problem, results = problem_from_dict(header["problem"], family, of_design=True), header["results"]
             problem = problem if version >= 3 else unrestricted(problem)
             results = results if version >= 2 else _from_version_1(problem, results)
-            design = _design(problem, results, _read_arrays(raw, path, len(problem.hypotheses)), version)
+            design = _design(problem, results, partial(_read_array, raw, path), version)
             design = replace(design, warnings=_with_codes(design.warnings, header.get("messages")))
             return _with_plan(design, header, family) if "planned" in header else design
     remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
@@ -129,21 +136,8 @@ def _with_plan(design: Record, header: dict[str, Any], family: Family | None) ->
     return replace(design, planned=planned, done=checks.whole(header["done"], "done", 0, len(design.rule.regions) - 2))
 
 
-def _read_arrays(raw: bytes, path: PathLike, hypotheses: int) -> dict[str, Array]:
-    """Each is unpacked only as far as those before it leave room."""
-
-    def read(name: str, most_entries: float) -> Array:
-        return parse_arrays(raw, path, _WHAT, {name: int(min(_ENTRY_BYTES * most_entries, MAX_STORED_BYTES))})[name]
-
-    shapes = read("shapes", (MAX_LOOKS + 1) * _MOST_AXES)
-    choices = read("choices", shapes.prod(axis=1, dtype=float).sum())
-    return {
-        "shapes": shapes,
-        "edges": read("edges", shapes.sum(dtype=float)),
-        "choices": choices,
-        "chances": read("chances", (choices.size + _SPARE_COINS) * (hypotheses + 1)),
-        "run_length": read("run_length", len(shapes) * hypotheses),
-    }
+def _read_array(raw: bytes, path: PathLike, name: str, most_entries: float) -> Array:
+    return parse_arrays(raw, path, _WHAT, {name: int(min(_ENTRY_BYTES * most_entries, MAX_STORED_BYTES))})[name]
 
 
 @contextmanager
@@ -177,17 +171,17 @@ def _from_version_1(problem: Problem, results: dict[str, Any]) -> dict[str, Any]
     }
 
 
-def _design(problem: Problem, stored: dict[str, Any], arrays: dict[str, Array], version: int) -> Record:
+def _design(problem: Problem, stored: dict[str, Any], read: Read, version: int) -> Record:
     hypotheses, looks = len(problem.hypotheses), len(problem.looks)
     results = {name: stored[name] for name in _RESULTS if name in stored or name not in _ADDED_LATER}
     results |= {name: np.array(stored[name], dtype=float).reshape(hypotheses) for name in _PER_HYPOTHESIS}
     results |= {name: float(stored[name]) for name in ("expected_samples", "lower_bound", "overruled")}
     _check_limits(problem, results["limits"])
-    rule = _rule(arrays, (looks, len(dynamics_of(problem).labels)), hypotheses + 1)
+    shape, is_regressed = (looks, len(dynamics_of(problem).labels)), results["method"] == PATHS
     return Record(
         problem=problem,
-        rule=rule,
-        run_length=arrays["run_length"].reshape(looks, hypotheses),
+        rule=cast(Rule, _regressed(problem, read)) if is_regressed else _rule(read, shape, hypotheses + 1),
+        run_length=read("run_length", looks * hypotheses).reshape(looks, hypotheses),
         format_version=version,
         **results,
     )
@@ -205,8 +199,24 @@ def _check_limits(problem: Problem, limits: list[dict[str, Any]]) -> None:
             raise ValueError(f"a figure of {requirement.name} is not a number")
 
 
-def _rule(arrays: dict[str, Array], shape: tuple[int, int], actions: int) -> Rule:
-    shapes, chances = arrays["shapes"].reshape(shape), arrays["chances"].reshape(-1, actions)
+def _regressed(problem: Problem, read: Read) -> RegressedRule:
+    require_suited(problem)
+    costs, decisions, steps = Costs(problem), len(problem.names), len(problem.looks) - 1
+    coefficients = read("coefficients", len(costs.figures)).astype(float).reshape(len(costs.figures))
+    groups = read("groups", decisions).astype(np.intp, casting="same_kind").reshape(decisions)
+    regression = read("regression", steps * decisions * len(TERMS)).reshape(steps, groups.max() + 1, len(TERMS))
+    if not np.isfinite(regression.sum() + coefficients.sum()) or min(groups.min(), coefficients.min()) < 0:
+        raise ValueError("the rule has an impossible number")
+    return RegressedRule(costs, coefficients, groups, regression)
+
+
+def _rule(read: Read, shape: tuple[int, int], actions: int) -> Rule:
+    """Each array is unpacked only as far as those before it leave room."""
+    shapes = read("shapes", (MAX_LOOKS + 1) * _MOST_AXES)
+    arrays = {"choices": read("choices", shapes.prod(axis=1, dtype=float).sum())}
+    arrays["edges"] = read("edges", shapes.sum(dtype=float))
+    shapes, chances = shapes.reshape(shape), read("chances", (arrays["choices"].size + _SPARE_COINS) * actions)
+    chances = chances.reshape(-1, actions)
     *edges, spare_edges = np.split(arrays["edges"], np.cumsum(shapes - 1))
     stays_narrow = arrays["choices"].size > _MANY_CELLS and arrays["choices"].dtype.kind == "i"
     cells = arrays["choices"] if stays_narrow else arrays["choices"].astype(np.int32, casting="same_kind")

@@ -4,6 +4,7 @@ Each backward induction gives a lower bound on the optimum, and its policy a cut
 once that mixture meets the limits, its E[τ] is an upper bound.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,48 +57,32 @@ class VisitedPolicy:
     visits: Array
 
 
-class Search:
-    """A search that can be taken up again with a tighter tolerance."""
+class LevelSearch(ABC):
+    """A search that can be taken up again with a tighter tolerance. A subclass says how an induction is done."""
 
     def __init__(
-        self,
-        chain: Chain,
-        budget: Budget,
-        start: Array | None,
-        radius: float,
-        tracker: Tracker,
-        known: Sequence[VisitedPolicy] = (),
+        self, budget: Budget, scale: float, horizon: float, start: Array | None, radius: float, tracker: Tracker
     ) -> None:
-        """`start` has coefficients, and `radius` is their expected relative error. `known` policies give first cuts."""
-        self.chain, self.budget, self._tracker = chain, budget, tracker
-        horizon = float(chain.counts[-1])
-        guess = np.full(budget.size, max(horizon**0.5 / budget.size, 1.0) * (chain.scale / horizon))
+        """`start` has coefficients, and `radius` is their expected relative error. `scale` is the objective's."""
+        self.budget, self._scale, self._tracker = budget, scale, tracker
+        guess = np.full(budget.size, max(horizon**0.5 / budget.size, 1.0) * (scale / horizon))
         self.prices = budget.normalised(
-            np.minimum(guess if start is None else budget.prices(start), _MOST_START_PRICE * chain.scale)
+            np.minimum(guess if start is None else budget.prices(start), _MOST_START_PRICE * scale)
         )
-        self.lower, self.inductions = -np.inf, 0
-        self._least_bound = _LEAST_BOUND if chain.stakes is None else budget.grain / 2
+        self.lower, self.inductions, self._least_bound = -np.inf, 0, _LEAST_BOUND
         self._radius = 1.0 if start is None else radius
         self._model = CutModel(budget.size, budget.is_weight, budget.weight_sum, budget.grain)
         self._points: list[Array | None] = []
-        self._kept: dict[int, VisitedPolicy] = {}
         self._weights = np.ones(1)
-        self._mixed: tuple[Array, VisitedPolicy] | None = None
-        for earlier in known:
-            self._add_cut(None, earlier.policy, outcome_of(chain, earlier.policy, earlier.visits))
-        self._try(self.prices)
 
     @property
     def coefficients(self) -> Array:
         return self.budget.coefficients(self.prices)
 
-    def values(self) -> Values:
-        return induct(self.chain, self.coefficients)
-
     def converge(self, tolerance: float) -> None:
         stalled = 0
         for _ in range(_STEPS + _STEPS_PER_PRICE * self.budget.size):
-            if self._is_beyond(self.lower / (1 + _FEASIBLE)) or self.prices.max() > _MOST_PRICE * self.chain.scale:
+            if self._is_beyond(self.lower / (1 + _FEASIBLE)) or self.prices.max() > _MOST_PRICE * self._scale:
                 self._weights = np.array([point is self.prices for point in self._points], dtype=float)
                 raise UnboundedError
             typical = self.prices + _LEAST_SIDE * self.prices.mean() + _LEAST_SIDE_SAMPLES * self.budget.grain
@@ -123,6 +108,58 @@ class Search:
             if boxed_in and self.lower - before > _GOOD_STEP * (level - before):
                 self._radius = min(_BOX_GROWTH * self._radius, max(self._radius, _MOST_GROWN_RADIUS))
         raise SolverError(f"The search did not converge in {self.inductions} steps. Try looser limits or a finer grid.")
+
+    def _boxed_in(self, peak: DualMaximum) -> bool:
+        """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""
+        slope, is_weight = peak.weights @ self._model.slopes, self.budget.is_weight
+        wasted = self.budget.weight_sum * slope[is_weight].max(initial=0) - slope @ peak.point
+        return bool(slope[~is_weight].max() > _FEASIBLE or wasted > _FEASIBLE * max(peak.height, self.budget.grain))
+
+    def _try(self, prices: Array) -> None:
+        bound = self._inducted(prices) - self.budget.spent(prices)
+        self.inductions += 1
+        if bound > self.lower:
+            self.lower, self.prices = float(bound), prices
+
+    def _cut(self, prices: Array | None, losses: Array) -> None:
+        self._model.add(float(losses @ self.budget.fixed), self.budget.slope(losses))
+        self._points.append(prices)
+
+    @abstractmethod
+    def _inducted(self, prices: Array) -> float:
+        """ρ_0 at these prices. The losses of the policy that has it go to `_cut`."""
+
+    def _is_beyond(self, bound: float) -> bool:
+        return bound > self._scale
+
+    def _spare_slack_limits(self, low: Array, high: Array, is_final: bool) -> None:  # noqa: B027
+        """For a search whose mixture of policies is used."""
+
+
+class Search(LevelSearch):
+    """On a chain."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        budget: Budget,
+        start: Array | None,
+        radius: float,
+        tracker: Tracker,
+        known: Sequence[VisitedPolicy] = (),
+    ) -> None:
+        """`known` policies give first cuts."""
+        self.chain, horizon = chain, float(chain.counts[-1])
+        super().__init__(budget, chain.scale, horizon, start, radius, tracker)
+        self._least_bound = _LEAST_BOUND if chain.stakes is None else budget.grain / 2
+        self._kept: dict[int, VisitedPolicy] = {}
+        self._mixed: tuple[Array, VisitedPolicy] | None = None
+        for earlier in known:
+            self._add_cut(None, earlier.policy, outcome_of(chain, earlier.policy, earlier.visits))
+        self._try(self.prices)
+
+    def values(self) -> Values:
+        return induct(self.chain, self.coefficients)
 
     def mixture(self) -> VisitedPolicy:
         """The policies that the model mixes, as one policy."""
@@ -178,24 +215,14 @@ class Search:
         feasible = (weights @ self._model.slopes)[~self.budget.is_weight].max() <= _FEASIBLE
         self._weights = weights if feasible else np.r_[self._weights, np.zeros(len(weights) - len(self._weights))]
 
-    def _boxed_in(self, peak: DualMaximum) -> bool:
-        """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""
-        slope, is_weight = peak.weights @ self._model.slopes, self.budget.is_weight
-        wasted = self.budget.weight_sum * slope[is_weight].max(initial=0) - slope @ peak.point
-        return bool(slope[~is_weight].max() > _FEASIBLE or wasted > _FEASIBLE * max(peak.height, self.budget.grain))
-
-    def _try(self, prices: Array) -> None:
+    def _inducted(self, prices: Array) -> float:
         root, policy, outcome = self.answer(self.budget.coefficients(prices))
-        bound = root - self.budget.spent(prices)
         self._add_cut(prices, policy, outcome)
-        self.inductions += 1
-        if bound > self.lower:
-            self.lower, self.prices = float(bound), prices
+        return root
 
     def _add_cut(self, prices: Array | None, policy: Policy, outcome: Evaluation) -> None:
-        self._model.add(float(outcome.losses @ self.budget.fixed), self.budget.slope(outcome.losses))
         self._kept[len(self._points)] = VisitedPolicy(policy, outcome.visits)
-        self._points.append(prices)
+        self._cut(prices, outcome.losses)
         repeatable = [cut for cut in self._kept if self._points[cut] is not None]
         if len(repeatable) * outcome.visits.nbytes > _KEPT_BYTES * max(self.budget.size - 2, 0.25):
             del self._kept[repeatable[0]]

@@ -88,6 +88,7 @@ def limits_sheet(design: Figures) -> Sheet:
     numbers = [
         ("bound", [_bound(problem, r, limit) for r, limit in zip(requirements, limits, strict=True)]),
         ("value", _figures(in_unit(problem, r, limit["value"]) for r, limit in zip(requirements, limits, strict=True))),
+        *([("±", _figures((limit["value_se"] for limit in limits), 2))] if design.paths else []),
         ("use", [f"{limit['use']:.1%}" for limit in limits]),
         ("price", _figures((in_unit(problem, objective_of(problem), limit["price"]) for limit in limits), 3)),
     ]

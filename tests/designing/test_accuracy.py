@@ -63,7 +63,9 @@ def test_importance_weights_recover_a_heavy_second_moment():
     assert (weight * theta**2).mean() == pytest.approx(0.9**2 / (1.1 * 0.1), rel=0.03)
 
 
-@pytest.mark.parametrize("name", sorted(shipped_models().keys() - {"ask4", "clicks_infeasible", "shift_in_mean"}))
+@pytest.mark.parametrize(
+    "name", sorted(shipped_models().keys() - {"ask4", "clicks_infeasible", "shift_in_mean", "qpsk", "qam16"})
+)
 def test_shipped_models_meet_their_limits(shipped, name):
     assert_meets_limits(shipped(name), 10**6)
     assert all("knowingly" in warning for warning in shipped(name).warnings)

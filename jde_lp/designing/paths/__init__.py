@@ -1,0 +1,1 @@
+"""Designing without a grid: the search for λ and μ on simulated paths."""
