@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
 from functools import lru_cache
 
-from jde_lp.observations.cells import is_date, is_missing
+from jde_lp.observations.cells import is_date, is_missing, is_number
 from jde_lp.observations.records import line_error
 from jde_lp.observations.values import ValueReader
 
@@ -70,11 +71,16 @@ def is_written_date(cell: str) -> bool:
 
 def iso_text(cell: str) -> str | None:
     """A date in the one spelling of ISO, in UTC. None if it is none, or has a form that can be read in two ways."""
-    if _COMPACT.fullmatch(cell) or re.match(r"\d\d?[-/ ]\d\d?[-/ ]", cell) or _days(cell, True) is None:
-        return None
-    moment = _moment(cell, True)
-    moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-    return moment.isoformat(" ").removesuffix(" 00:00:00")
+    with suppress(ValueError, OverflowError):
+        if _ISO.match(cell) and " " not in cell[11:]:  # most, and many times quicker
+            moment = datetime.fromisoformat(cell)
+        elif _COMPACT.fullmatch(cell) or re.match(r"\d\d?[-/ ]\d\d?[-/ ]", cell):
+            return None
+        else:
+            moment = _moment(cell, True)
+        moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+        return moment.isoformat(" ").removesuffix(" 00:00:00")
+    return None
 
 
 @lru_cache(_DAYS_REMEMBERED)
@@ -92,7 +98,7 @@ def _moment(text: str, day_first: bool) -> datetime:
         return datetime.fromisoformat(text)
     if match := _COMPACT.fullmatch(text):
         return datetime.fromisoformat(f"{match[1]}T{match[2] or '00'}")
-    if not (match := _PARTS.fullmatch(text)) or not (match[2] or match[3].isalpha()):
+    if not (match := _PARTS.fullmatch(text)) or not (match[2] or match[3].isalpha()) or is_number(text):
         raise ValueError(text)
     first, mark, second, third, hour, minute, seconds, half, offset = match.groups()
     if len(first) == 4 and first.isdecimal():

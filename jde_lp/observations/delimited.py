@@ -27,11 +27,11 @@ _QUOTED_COMMENT = re.compile(r'"# [^"]*"[,;\s]*')
 
 
 def content_lines(lines: Iterable[str]) -> Iterator[Line]:
-    """The lines with their numbers, without blank lines and comments."""
+    """The lines with their numbers, without blank lines, comments and the fences of Markdown."""
     quote_is_open = False
     for number, line in enumerate(lines, 1):
         start = line.lstrip(" \t,;|\xa0\ufeff")
-        if not quote_is_open and (not start or ("#" in line and _is_comment(line.strip()))):
+        if not quote_is_open and (not start or start.startswith("```") or ("#" in line and _is_comment(line.strip()))):
             continue
         if '"' in line and line.count('"') % 2 and (quote_is_open or not _JSON_OBJECT.fullmatch(line)):
             quote_is_open = not quote_is_open and re.search(r'(^|[,;\t|]) *"[^"]*$', line.replace('""', "")) is not None

@@ -20,12 +20,12 @@ _WORDS = {
     r"|incidents?|misserfolg\w*|ausfa\w+|fehler\w*|ausschuss|defaut\w*|echecs?|pannes|difett\w+|fallos|fracasos",
     "trials": r"n|trials|size|samplesize|total\w*|tested|inspected|checked|sampled|attempts|visitors|visits|users"
     r"|sessions|impressions|views|clicks|sent|exposed|patients|subjects|treated|enrolled|units|items|denominator"
-    r"|besucher|nutzer|gepruft\w*|versuche|gesamt|stichprobe\w*|visit[aeo]\w+|usuarios|utenti|essais|bezoekers",
+    r"|besucher|nutzer|gepruft\w*|versuche|gesamt|stichprobe\w*|visit\w+s|usuarios|utenti|essais|bezoekers",
     "count": r"count|freq\w*|weights?|haufigkeit|anzahl|effectif|frecuencia",
     "exposure": r"exposure|service|\w*time|hours|hrs|minutes|days|weeks|months|\w*years|duration|follow\w*|surv\w*"
     r"|miles|km|cycles|distance|area|length|size|units|population|holders|\w*zeit|\w*dauer|\w*stunden|tage|monate|temps"
     r"|duree|suivi|heures|jours|mois|tiempo|tempo|horas|dias|meses|giorni|mesi|stop",
-    "event": r"status|events?|\w*cens\w*|zensiert|cases|delta|dead|deaths?|died|observed|relapsed?|ereignis"
+    "event": r"status|events?|\w*cens\w*|cnsr|zensiert|cases|delta|dead|deaths?|died|observed|relapsed?|ereignis"
     r"|verstorben|tod|evenement|deces|statut|evento|muerte|estado|obito|decesso",
     "entry": r"ent(ry|ered|ree|rada)|enrol\w*|randomi\w+|rand|inclu\w+|start\w*|accrual|recruit\w*|admi\w+|joined"
     r"|einschluss\w*|eintritt\w*|aufnahme\w*|beginn|debut|ingres+o|inicio",
@@ -46,7 +46,9 @@ _WORDS = {
     r"|mg|alter|geschlecht|geburt\w*|edad|sexe|sexo|eta|weight",
 }
 _PATTERNS = {sense: re.compile(words) for sense, words in _WORDS.items()}
-_NUMBERED = re.compile(r"#|(\S+ )*(no|nr|num|number|numero)")  # as in "Part no.", and not "No. of parts"
+_NUMBERED = re.compile(  # as "Part no." and "part" are, and not "No. of parts"
+    r"#|(\S+ )*(no|nr|num|number|numero)|visitor|user|customer|client|patient|subject|item|unit|part|session|batch|lot"
+)
 
 
 def words_of(heading: str) -> list[str]:

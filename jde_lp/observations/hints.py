@@ -1,5 +1,6 @@
 """Notes on a row or a column that seems to be meant otherwise. They change no reading."""
 
+import re
 from collections.abc import Sequence
 
 from jde_lp.observations.cells import folded, is_date, is_missing, is_name, is_value
@@ -37,8 +38,10 @@ def note_overlooked_columns(
     profiles: Sequence[Profile], chosen: dict[str, int], data_format: DataFormat, note: Note
 ) -> None:
     """One note at most, on a column that changes the meaning of the rows."""
-    if "event" in chosen and not data_format.words and "cens" in folded(name := profiles[chosen["event"]].heading):
-        note(Message(f"in column {name!r}, 1 is read as a failure and 0 as censored.", "censoring", "event"))
+    status = profiles[chosen["event"]] if "event" in chosen and not data_format.words else None
+    if status and status.is_binary and re.search("cens|cnsr|zensi", folded(status.heading)):
+        text = f"in column {status.heading!r}, 1 is read as a failure and 0 as censored."
+        note(Message(text, "censoring", "event", words=status.labels))
     if data_format.beside or data_format.words or "column" not in chosen:
         return
     values = profiles[chosen["column"]]

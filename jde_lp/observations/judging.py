@@ -16,6 +16,7 @@ _BY_NAME_ONLY = ("failure_counts", "count", "deviation")  # too many columns hav
 _OF_SIZE = ("trials", "failure_counts", "exposure")  # beside these, the values are counts
 _OPPOSITE = {"success": "failure", "failure": "success"}
 _FEWEST_ENTRIES, _MOST_ARMS, _MOST_GROUPS, _MOST_ANALYSES = 5, 8, 50, 30
+_FEW_ROWS, _MOST_BATCH = 10, 1000
 _MOST_CANDIDATES = 40  # for one option; pairs of them are compared
 _UNFIT, _POSSIBLE, _FIT = range(3)  # The middle one needs more options to be read, or is unusual.
 
@@ -109,7 +110,8 @@ class Judge(NamedTuple):
     def _fit_of_values(self, column: Profile) -> int:
         given = self.data_format
         if any(role in self.roles for role in _OF_SIZE):
-            return _FIT * column.is_count
+            is_constant = len(column.labels) == 1 and len(column.cells) > _FEW_ROWS and not column.is_binary
+            return _FIT * (column.is_count and not is_constant)
         if "event" in self.roles:
             return _FIT * (column.is_size and not column.is_binary)
         if given.binary and given.words:
@@ -173,7 +175,9 @@ class Judge(NamedTuple):
         if role == "arm" and any(self.profiles[other].names_control for other in named):
             return True
         senses = column.senses - {"date", "row"}
-        is_no_size = role == "trials" and any(other.is_binary and len(other.cells) > 10 for other in self.profiles)
+        is_no_size = role == "trials" and any(
+            other.is_binary and len(other.cells) > _FEW_ROWS for other in self.profiles
+        )
         return "covariate" in senses or bool(senses and (named or is_no_size or senses <= {"period", "arm"}))
 
     def _merit(self, role: str, index: int, fit: int) -> tuple[float, ...]:
@@ -184,7 +188,16 @@ class Judge(NamedTuple):
         is_bad = role == "column" and "failure" in column.senses  # for `failures,successes`
         total = float(np.nansum(column.numbers)) * {"trials": 1, "column": -("trials" in self.roles)}.get(role, 0)
         by_heading = is_named - ("covariate" in other_senses), role == "arm" and column.names_control
-        return *by_heading, fit, -len(other_senses - {"date"}), plainness, not is_bad, total, -index
+        return (
+            *by_heading,
+            fit,
+            -len(other_senses - {"date"}),
+            plainness,
+            not is_bad,
+            len(column.labels) > 1,
+            total,
+            -index,
+        )
 
     def _leaves(self, role: str, index: int, other: str, others: list[int]) -> bool:
         """Whether this column in this role leaves the other role one that goes with it."""
@@ -200,7 +213,7 @@ class Judge(NamedTuple):
             return True
         if trials := pair.get("trials"):
             is_within = not (values.numbers > trials.numbers).any()
-            return is_within and ("trials" in trials.senses or not _are_single_outcomes(values, self.profiles))
+            return is_within and ("trials" in trials.senses or not _are_single_outcomes(values, trials, self.profiles))
         if (other := pair.get("versus")) and "versus" not in other.senses:
             return {*values.labels} == {*other.labels} if self.data_format.binary else _are_alike(values, other)
         if "failure_counts" in pair:
@@ -208,10 +221,12 @@ class Judge(NamedTuple):
         return True
 
 
-def _are_single_outcomes(values: Profile, profiles: Sequence[Profile]) -> bool:
+def _are_single_outcomes(values: Profile, trials: Profile, profiles: Sequence[Profile]) -> bool:
     """Totals that are 1 as often as these would at times be 2. And a long table with a 0 or 1 in each row has none."""
     if not values.is_binary:
         return any(other.is_binary and len(other.labels) == 2 and len(other.cells) > 100 for other in profiles)
+    if len(values.cells) > _FEW_ROWS and np.nanmedian(trials.numbers) > _MOST_BATCH:  # rather ids
+        return True
     rate = np.nanmean(values.numbers)
     return bool(len(values.cells) * (rate - np.log1p(rate)) > np.log(1e4))
 

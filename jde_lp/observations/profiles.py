@@ -20,6 +20,7 @@ _MOST_WORDS = 4  # for outcomes, such as pass, fail and rework
 _LOOKED_AT = 30  # labels, to tell the kind of a column
 _MOST = 0.9  # of the cells; the others may be slips, which the run then names
 _CELLS_A_SLIP = 200  # a 2 among fewer outcomes shows that they are counts
+_LARGEST = 1e100  # so that sums and squares stay finite
 _STEPS_TO_TELL = 6  # fewer that are mostly ones can be counts
 _RISES_TO_TELL = 20  # a sorted list of fewer whole numbers can be lifetimes, or the sizes of looks
 _CONTROL = re.compile(r"(.* )?(control\w?|contrôle|ctrl|kontroll\w*|placebo|standard|holdout|original)( .*)?")
@@ -58,6 +59,7 @@ class Profile:
                 reader.settle(range(len(cells)), cells)
                 numbers = reader.read_all(cells)[0]
                 break
+        numbers[np.abs(numbers) > _LARGEST] = np.nan
         return numbers if 2 * np.isfinite(numbers).sum() >= len(self._filled) else np.full(len(cells), np.nan)
 
     @cached_property

@@ -31,6 +31,7 @@ from jde_lp.observations.values import ValueReader, proven_mark
 from jde_lp.observations.words import masked_rows, vocabulary_of
 from jde_lp.support.messages import Message, option
 
+_MOST_SEARCHED = 20  # columns; ids and dates stand at the left of a wide table
 _MISSING_ARMS = {"", "na", "n/a", "<na>", "#n/a", "nan"}  # Fewer than for values: "none" or "-" can name an arm.
 
 
@@ -221,7 +222,7 @@ class Table:
 
 def _marking_columns(profiles: list[Profile], chosen: dict[str, int]) -> dict[str, int]:
     """The first spare column of ids, and the first of dates. The names and numbers of rows mark nothing."""
-    spare = {index: column for index, column in enumerate(profiles) if index not in chosen.values()}
+    spare = {index: column for index, column in enumerate(profiles[:_MOST_SEARCHED]) if index not in chosen.values()}
     ids = [index for index, column in spare.items() if column.heading and "row" not in column.senses and column.is_id]
     dates = [index for index, column in spare.items() if column.is_date]
     return {name: found[0] for name, found in (("id", ids), ("date", dates)) if found}

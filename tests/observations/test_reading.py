@@ -51,6 +51,7 @@ def workbook(**sheets):
         ("x\r1,5\r-2,25\r3\r", None),
         ('ring diameter\n"1,5"\n"-2,25"\n"3"\n', None),
         ("Sensor 1\n1.5\n-2.25\n3\n", None),
+        ("```csv\nx\n1.5\n-2.25\n3\n```\n", None),
         ("x,\n1.5,\n-2.25,\n,\n3,\n", None),
         ("x\n1,5;\n-2,25;\n3;\n", None),
         ("# made today\nx\n1.5\n  # pause, 5\n-2.25\n3\n", None),
@@ -319,6 +320,10 @@ def test_the_unit_of_times_beside_dates_is_asked_for(read, heading, times, enter
     assert raised.value.code == "time_unit"
     first, second = (row.others["entry"] for row in read(text, **options, time_unit=unit))
     assert second - first == pytest.approx(41 / days)
+
+
+def test_a_decimal_number_is_no_date(read):
+    assert entries(read, "2012.34", "2013.5") == [2012.34, 2013.5]
 
 
 def test_entries_in_the_ticks_of_the_times_stay_numbers(read):

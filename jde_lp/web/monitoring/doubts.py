@@ -27,8 +27,9 @@ def doubt_of(code: str | None, values: Mapping[str, Any], is_answered: bool) -> 
             return Doubt("In what unit are the times?", _menu("time_unit"))
         case "unknown_word" if len(words := values["words"]) == 2 and "," not in "".join(words):
             return Doubt("Which word counts as 1?", _codes(words, "{} is 1, {} is 0"))
-        case "status_codes":
-            return Doubt("Which status is an event?", _codes(["2", "1"], "{} is an event, {} is censored"))
+        case "status_codes" | "censoring":
+            words = values.get("words", ["2", "1"])
+            return Doubt("Which status is an event?", _codes(words, "{} is an event, {} is censored"))
         case "decimal_mark":
             return Doubt("Which is the decimal mark?", {"Point": {"decimal": "."}, "Comma": {"decimal": ","}})
         case "which_sheet":

@@ -116,8 +116,11 @@ def _raise_doubts(outcome: Any, options: dict[str, Any]) -> None:
     if (overlap := outcome.read["overlap"]) and not options.keys() & {"cumulative", "key"}:
         earlier = f" from {overlap['file']}" if overlap["file"] else ""
         raise InputError(f"This data has rows that equal those taken earlier{earlier}.", code="overlap")
-    if "time_unit" in map(code_of, outcome.notes):
-        raise InputError("The entries are dates, and the heading of the times names no unit.", code="time_unit")
+    for note in outcome.notes:
+        if code_of(note) == "time_unit":
+            raise InputError("The entries are dates, and the heading of the times names no unit.", code="time_unit")
+        if code_of(note) == "censoring" and len(note.values["words"]) == 2:
+            raise InputError("Under this heading, 1 often means censored.", code="censoring", **note.values)
 
 
 def _results(outcomes: dict[str | None, Any], saved: Path, followed: Path, progress: Progress) -> Parts:
