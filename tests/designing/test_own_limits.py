@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
+import pandas as pd
 import pytest
 from designing.brute_force import Lattice
 from scipy import special, stats
@@ -112,6 +113,16 @@ def test_the_most_power_is_neyman_and_pearsons_and_the_test_is_curtailed():
     assert design.objective_value == pytest.approx(missed, rel=1e-6)
     assert design.expected_samples < 18
     assert design.fixed_samples == 20
+
+
+def test_a_first_hypothesis_without_a_limit_keeps_its_plain_p_value():
+    objective = Objective(0.2, of="accept", decision="high")
+    design = jde_lp.design(
+        lot(hypotheses=(replace(LOW, max_error=None), HIGH), horizon=None, looks=[30], objective=objective)
+    )
+    run = design.run(pd.Series([1] * 5 + [0] * 25))
+    assert (run.name, run.warnings) == ("low", [])
+    assert run.p_value == pytest.approx(stats.binom.sf(4, 30, 0.2), rel=1e-3)
 
 
 def test_a_price_is_what_a_looser_limit_gains_in_the_objective():

@@ -125,7 +125,7 @@ def _p_value(tails: Tails, outcome: Outcome) -> tuple[float, tuple[str, ...]]:
     """Against the first hypothesis, with a warning if it contradicts the decision."""
     limit, is_rejected = error_limit(tails.problem, 0), outcome.decision != 0
     p_value = min(max(tails.p_value(outcome, 0), LEAST_CHANCE), 1.0) if outcome.n else 1.0
-    if (p_value <= limit) == is_rejected:
+    if limit == 1 or (p_value <= limit) == is_rejected:
         return p_value, ()
     name = repr(tails.problem.names[0])
     if tails.is_stagewise and not is_rejected:  # a greater p-value is valid too
@@ -166,7 +166,7 @@ def _stagewise_interval(tails: Tails, outcome: Outcome, confidence: float) -> tu
     for edge, share in shares.items():
         side, theta = -edge.direction, edge.median
         is_crossed = edge.direction * place > (0 if tails.verdicts.inner == null else -1)
-        if len(edge.thetas) > 1 or is_crossed == (side * ends[side] < side * theta):
+        if limit == 1 or len(edge.thetas) > 1 or is_crossed == (side * ends[side] < side * theta):
             continue
         # Above 1, the interval asks for less evidence than the test. At a point null both sides err together.
         ratio = (1 - confidence) / limit if is_point_between else levels[side] / (limit * share)

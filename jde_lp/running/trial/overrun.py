@@ -63,11 +63,12 @@ def overrun_of(trial: Trial, state: State) -> tuple[dict[str, Any] | None, list[
             f"Rows of {', '.join(lost)} came after the stop and were not kept. To count them, give all the data so far"
         )
         warnings.append(Message(f"{text} with {option('overrun', True)}.", "overrun_incomplete", "overrun"))
-    if (p := figures["p_value"]) is not None and (p <= error_limit(problem, 0)) != (state.decision != 0):
+    p, limit = figures["p_value"], error_limit(problem, 0)
+    if p is not None and limit < 1 and (p <= limit) != (state.decision != 0):
         verdict, relation = ("rejected", "above") if state.decision else ("accepted", "within")
         text = (
             f"The overrun disagrees with the decision, which stands: {problem.names[0]!r} was {verdict}, but with the "
-            f"later data the p-value, {p:.3g}, is {relation} its limit of {error_limit(problem, 0):g}."
+            f"later data the p-value, {p:.3g}, is {relation} its limit of {limit:g}."
         )
         warnings.append(Message(text, "overrun_disagrees", "overrun", p_value=p))
     return figures, warnings
