@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 import jde_lp
 
@@ -58,6 +58,25 @@ def group_sequential_rows() -> list[tuple[str, float, str, float]]:
     ]
 
 
+def several_arms_rows() -> list[tuple[str, float, str, float]]:
+    design, one = optimum("three_doses"), replace(jde_lp.load_problem("three_doses").likelihood, treatments=1)
+    control = np.linspace(-8, 8, 321)
+
+    def excess(z: float) -> float:
+        return 0.975 - np.average(stats.norm.cdf(z * 2**0.5 + control) ** 3, weights=stats.norm.pdf(control))
+
+    def fixed(z: float) -> int:
+        return 4 * math.ceil(2 * (9 * (z + stats.norm.isf(0.1)) / 3) ** 2)
+
+    total, model = design.expected_total_samples, "`three_doses`, all four arms"
+    bonferroni = optimum("three_doses", (0.025 / 3, 0.1), likelihood=one).expected_samples
+    return [
+        (model, total, "Dunnett's test of fixed size", fixed(optimize.brentq(excess, 2, 3))),
+        (model, total, "Bonferroni's test of fixed size", fixed(stats.norm.isf(0.025 / 3))),
+        ("`three_doses`, one comparison", design.expected_samples, "our rule at Bonferroni's level", bonferroni),
+    ]
+
+
 def truncated_sprt_time(rate: float) -> float:
     """Accept at time 4.4 + r·ln 4 with r failures, or at 20.6; reject at 3 + (t − 0.7)/ln 4 failures, or at 16."""
     step = 0.002  # as good as watching without pause
@@ -89,6 +108,7 @@ def rows() -> list[tuple[str, float, str, float]]:
         ("with `looks = [13, 43]`", optimum("phase_two", looks=[13, 43]).expected_samples, simons, simon),
         ("and `--deterministic`", optimum("phase_two", (), True, looks=[13, 43]).expected_samples, simons, simon),
         *group_sequential_rows(),
+        *several_arms_rows(),
         (
             "`reliability`, time on test",
             optimum("reliability").expected_exposure,

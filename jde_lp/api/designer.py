@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from jde_lp.api.result import Design, design_of
+from jde_lp.api.result import Design, design_of, record_of
 from jde_lp.designing.calibrated import CALIBRATION
 from jde_lp.designing.designs import designed
 from jde_lp.designing.exchange.solution_check import accepted
@@ -14,17 +14,20 @@ from jde_lp.designing.feasibility.pure_advice import only_with_coins
 from jde_lp.designing.finish import found_by_lp, recorded
 from jde_lp.designing.paths.scope import PATHS, default_method
 from jde_lp.designing.paths.solving import designed_on_paths
+from jde_lp.designing.record import Record
 from jde_lp.designing.safeguards import needs_thresholds
 from jde_lp.designing.solving.refinement import refine
 from jde_lp.designing.solving.route import Route
+from jde_lp.designing.treatments import for_all_treatments
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.formats.solution_file import read_solution
 from jde_lp.formats.warm_start_file import read_start
 from jde_lp.methods.deterministic import NoPureRuleError
 from jde_lp.methods.gradient import Gradient
-from jde_lp.model.problem import Problem, is_classical
+from jde_lp.model.problem import Problem, is_classical, require_problem
 from jde_lp.model.terms import is_open_ended
+from jde_lp.model.treatments import treatments_of
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.messages import option
@@ -88,6 +91,7 @@ def design(
     >>> round(design(jde_lp.load_problem("phase_two")).expected_samples, 4)
     15.6447
     """
+    arguments = dict(locals())
     method = default_method(problem) if method is _BY_DEFAULT else checks.choice(method, "method", METHODS)
     if method == PATHS and (solver != "highs" or solver_options or solver_log or solution or start is not None):
         raise InputError(
@@ -114,6 +118,14 @@ def design(
     tracker = Tracker(progress, None if time_limit is None else checks.number(time_limit, "time_limit", above=0))
     chosen = Solver(str(solver), dict(solver_options or {}), solver_log)
     chosen.require()
+    require_problem(problem)
+    if treatments_of(problem) > 1 and method != PATHS and solution is None:
+
+        def comparison(one: Problem) -> Record:
+            left = time_limit and max(tracker.remaining, 1e-9)
+            return record_of(design(**arguments | {"problem": one, "time_limit": left}))
+
+        return design_of(for_all_treatments(problem, comparison, tracker))
     problem = sized(problem, tracker)
     if method == PATHS:
         return design_of(designed_on_paths(problem, tracker, checks.whole(seed or 0, "seed", 0), symmetry))

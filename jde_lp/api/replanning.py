@@ -5,9 +5,10 @@ from typing import Any
 from jde_lp.designing.record import Record
 from jde_lp.designing.replanning.replan import replan
 from jde_lp.designing.solving.route import Route
+from jde_lp.designing.treatments import as_one_of
 from jde_lp.support.progress import Progress, Tracker
 
 
 def replanned(record: Record, looks: Any, done: Any, progress: Progress | None = None) -> Record:
     """As `Design.replan`. A rule that flips no coins gets none."""
-    return replan(record, looks, done, Route(deterministic=not record.randomised), Tracker(progress))
+    return as_one_of(replan(record, looks, done, Route(deterministic=not record.randomised), Tracker(progress)), record)

@@ -10,6 +10,7 @@ from jde_lp.api.design_plan import DesignPlan
 from jde_lp.api.design_views import Views
 from jde_lp.api.running import Job, record_behind, run_in_python
 from jde_lp.designing.record import Figures, Record, json_of
+from jde_lp.designing.treatments import stated_problem
 from jde_lp.errors import InputError
 from jde_lp.families.custom import Family
 from jde_lp.formats.design_file import read_design, save_design
@@ -47,6 +48,8 @@ class Design(Figures, Views):
     def __post_init__(self) -> None:
         # What `dataclasses.replace` changed must reach the files and views, which read the record.
         figures = {entry.name: getattr(self, entry.name) for entry in fields(Figures)}
+        if self.treatments > 1:  # the record has the problem of one comparison
+            del figures["problem"]
         if any(value is not getattr(self._record, name) for name, value in figures.items()):
             object.__setattr__(self, "_record", replace(self._record, **figures))
 
@@ -197,7 +200,7 @@ class Design(Figures, Views):
         options: Any = {"importance_sampling": importance_sampling, "executor": executor, "tracker": Tracker(progress)}
         options["theta"] = () if theta is None else checked_thetas(self.problem, theta)
         return simulate_beside_baseline(
-            self.problem, self._record.rule, runs, seed, self._record.worst, baseline, threshold, **options
+            self._record.problem, self._record.rule, runs, seed, self._record.worst, baseline, threshold, **options
         )
 
     def save(self, path: PathLike) -> None:
@@ -233,7 +236,8 @@ def record_of(design: Design) -> Record:
 
 
 def design_of(record: Record) -> Design:
-    return Design(**{entry.name: getattr(record, entry.name) for entry in fields(Figures)}, _record=record)
+    figures = {entry.name: getattr(record, entry.name) for entry in fields(Figures)}
+    return Design(**figures | {"problem": stated_problem(record)}, _record=record)
 
 
 def load_design(path: PathLike, *, family: Family | None = None) -> Design:

@@ -26,6 +26,7 @@ from jde_lp.running.feeding.huge_files import Ends
 from jde_lp.running.feeding.run_state import RunState, fields_of_run
 from jde_lp.running.feeding.runner import Runner, two_files
 from jde_lp.running.feeding.shapes import Shape
+from jde_lp.running.feeding.treatments import correlation_warnings
 from jde_lp.running.inference.findings import checked_confidence
 from jde_lp.running.trial.standings import states_of, within_budget
 from jde_lp.running.trial.trial import Trial
@@ -34,6 +35,7 @@ from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Progress
 from jde_lp.support.safe_writing import PathLike, check_writable, keep_aside, locked, write_text
 from jde_lp.views.run_reading import reading_of
+from jde_lp.views.treatments import adjustment_sentences
 
 _WORD_OPTIONS = ("success", "failure", "skip")
 
@@ -117,10 +119,19 @@ class Job:
 
     @property
     def is_grouped(self) -> bool:
-        return self.options["by"] is not None
+        return self.options["by"] is not None or self._treatments > 1
+
+    @property
+    def _treatments(self) -> int:
+        """How many are followed. Data without a column of arms is that of one comparison."""
+        return 1 if self.options["arm"] is None else self.record.treatments
 
     def title(self, group: str | None) -> str:
-        return "" if group is None else f"{self.options['by'] or 'group'} = {group}"
+        return (
+            ""
+            if group is None
+            else f"{self.options['by'] or ('group' if self.record.treatments == 1 else 'treatment')} = {group}"
+        )
 
     def _check_outputs(self, target: PathLike | None, data: Any) -> None:
         """Before any work, since a run that fails after its save would count twice if it were repeated."""
@@ -164,7 +175,7 @@ class Job:
         return runner
 
     def _runner(self, plan: DesignPlan, grouped: bool | None) -> Runner:
-        return Runner(plan, grouped, self.seed, self.resume, self.ignore_futility, self.note)
+        return Runner(plan, grouped, self.seed, self.resume, self.ignore_futility, self.note, self._treatments)
 
     def _saver(self, warnings: list[str]) -> Callable[[Runner], None]:
         """A file that holds anything but the test that was resumed is kept."""
@@ -187,6 +198,10 @@ class Job:
     def _outcomes(self, runner: Runner, notes: list[str], warnings: list[str]) -> dict[str | None, Any]:
         trials, outcomes = list(runner.trials.values()), {}
         states = within_budget(trials, states_of(trials, checked_confidence(self.confidence)), self.note)
+        if self.record.treatments > 1:
+            plan, level = DesignPlan(self.record), self.record.pairwise_error
+            warnings = [*warnings, *correlation_warnings(plan, trials, self.record.treatments, level)]
+            notes = [*notes, *adjustment_sentences(self.record)]
         for (group, trial), state in zip(runner.trials.items(), states, strict=True):
             entries = fields_of_run(trial, runner.runs.get(group), state, len(states), notes)
             entries["warnings"] += warnings
@@ -200,6 +215,9 @@ class Job:
         return self.control_file is not None or self.control_sheet is not None
 
     def _shape(self, data: Any) -> Shape | None:
+        if self.record.treatments > 1 and self.options["by"] is not None:
+            text = f"{option('by')} does not go with treatments, which are the groups: name their column with"
+            raise InputError(f"{text} {option('arm', 'COLUMN')}.", code="bad_option", field="by")
         if data is not None:
             is_kept = self.save is not None or self.resume is not None
             identify = is_kept or self.options["entry"] is not None
@@ -212,7 +230,7 @@ class Job:
     def _needs_all_rows(self, shape: Shape) -> bool:
         timing, is_whole = self.timing, shape.is_whole or (shape.sort == "analyses" and self.resume)
         is_asked = timing.look or timing.cumulative or timing.overrun or self.extra_look or shape.format.key
-        return bool(is_whole or is_asked or self._in_two_files)
+        return bool(is_whole or is_asked or self._in_two_files or self._treatments > 1)
 
     def _stopped_early(self, data: Any, shape: Shape, plan: DesignPlan) -> Runner | None:
         """On the head of a huge file, if its tail gives no cause for doubt, as that of a sorted file would."""
@@ -312,7 +330,8 @@ def run_in_python(job: Job, data: Any) -> Any:
         raise
     if None in outcomes:
         return outcomes[None]
-    labels = _column(data, job.options["by"]).dropna().unique().tolist() if hasattr(data, "columns") else []
+    column = job.options["by"] or job.options["arm"]
+    labels = _column(data, column).dropna().unique().tolist() if hasattr(data, "columns") else []
     groups: dict[str | None, Any] = {cell_of(group): group for group in labels}
     return {groups.get(label, label): outcome for label, outcome in outcomes.items()}
 

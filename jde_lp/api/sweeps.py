@@ -25,6 +25,7 @@ from jde_lp.formats.checkpoint import Checkpoint
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.own_limit import loosened_limit
 from jde_lp.model.problem import Problem, objective_of, require_problem, varied, with_horizon, with_scaled_limits
+from jde_lp.model.treatments import require_one_comparison
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.parallel import as_finished
@@ -90,6 +91,7 @@ def sweep(
     ['infeasible', 'optimal']
     """
     require_problem(problem)
+    require_one_comparison(problem)
     given = {"horizon": horizon, "max_error": max_error, "max_mse": max_mse, "scale": scale}
     ranges = {key: _values(key, values) for key, values in given.items() if values is not None}
     if not ranges:

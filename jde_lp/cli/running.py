@@ -105,14 +105,19 @@ def run(
 
 
 def _show(console: Console, job: Any, outcomes: dict[str | None, Any]) -> None:
+    from jde_lp.views.treatments import standing_sentences, standings
+
     if console.as_json:
         groups = [{"group": group} | outcome.to_dict() for group, outcome in outcomes.items() if group is not None]
-        console.result(outcomes[None].to_dict() if None in outcomes else {"groups": groups})
+        console.result(
+            outcomes[None].to_dict() if None in outcomes else {"groups": groups} | standings(job.record, outcomes)
+        )
         return
     lines = []
     for group, outcome in outcomes.items():
         lines += [*[job.title(group)] * (group is not None), *outcome.summary(), ""]
-    console.say(*lines[:-1])
+    closing = standing_sentences(job.record, outcomes)
+    console.say(*(lines + closing if closing else lines[:-1]))
 
 
 def _show_outcomes(console: Console, job: Any, outcomes: dict[str | None, Any]) -> None:

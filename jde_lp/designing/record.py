@@ -23,6 +23,10 @@ from jde_lp.support.capacity import MIN_ERROR_LIMIT
 MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01  # what is promised of real losses beside their limits
 
 
+def _further(key: str, default: Any = None) -> Any:
+    return property(lambda design: design.further.get(key, default))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Figures:
     """What users read off a design. Arrays are in hypothesis order.
@@ -68,6 +72,14 @@ class Figures:
     warnings: list[str]
     findings: list[str] = field(default_factory=list)
     further: dict[str, Any] = field(default_factory=dict)
+
+    # Of several treatments against one control. All other figures are those of one comparison.
+    treatments = _further("treatments", 1)
+    familywise_limit = _further("familywise_limit")
+    familywise_error = _further("familywise_error")
+    pairwise_error = _further("pairwise_error")
+    total_horizon = _further("total_horizon")
+    expected_total_samples = _further("expected_total_samples")
 
     @property
     def objective_value(self) -> float:

@@ -13,7 +13,7 @@ from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.measures import Measure, objective_blends
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, require_problem
+from jde_lp.model.problem import Problem
 from jde_lp.model.treatments import treatments_of, with_treatments
 from jde_lp.running.inference.shared_control import errors_per_error, samples_per_sample
 from jde_lp.support.messages import Message
@@ -27,10 +27,7 @@ _MOST_ROUNDS = 8  # two are usual, since the level hardly changes how many error
 
 def for_all_treatments(problem: Problem, design: Callable[[Problem], Record], tracker: Tracker) -> Record:
     """`design` gets a problem of one comparison, with its horizon."""
-    require_problem(problem)
-    if (treatments := treatments_of(problem)) == 1:
-        return design(sized(problem, tracker))
-    limit = problem.hypotheses[null_of(problem)].max_error
+    treatments, limit = treatments_of(problem), problem.hypotheses[null_of(problem)].max_error
     assert limit
     level = _dunnetts_level(problem, treatments, limit)
     for rounds in range(_MOST_ROUNDS):
@@ -97,12 +94,12 @@ def _with_totals(record: Record, treatments: int, limit: float, errors: float) -
     law = objective_blends(problem.hypotheses, problem.objective)[0] if worst is None else {Measure(theta=worst): 1.0}
     samples = samples_per_sample(problem, record.rule, treatments, analysis.correlation, law)
     pairwise, treated = float(record.error[null_of(problem)]), analysis.plan.treated_share(analysis.ends).max()
-    return replace(
-        record,
-        treatments=treatments,
-        familywise_limit=limit,
-        familywise_error=errors * pairwise,
-        pairwise_error=pairwise,
-        total_horizon=math.ceil(round(problem.looks[-1] * (1 + (treatments - 1) * treated), 6)),
-        expected_total_samples=samples * record.expected_samples,
-    )
+    figures = {
+        "treatments": treatments,
+        "familywise_limit": limit,
+        "familywise_error": errors * pairwise,
+        "pairwise_error": pairwise,
+        "total_horizon": math.ceil(round(problem.looks[-1] * (1 + (treatments - 1) * treated), 6)),
+        "expected_total_samples": samples * record.expected_samples,
+    }
+    return replace(record, further=record.further | figures)

@@ -6,7 +6,7 @@ from typing import Any
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import takes
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, is_classical
 
 
 def treatments_of(problem: Problem) -> int:
@@ -29,6 +29,8 @@ def check_treatments(problem: Problem) -> None:
     null = problem.hypotheses[null_of(problem)]
     if len(problem.hypotheses) != 2:
         need = "two hypotheses: the null, and a win"
+    elif not is_classical(problem):
+        need = "a model without [[limit]] and with E[τ] as its objective, since those would be of one comparison"
     elif not (null.region or (null.prior and null.prior.value is not None)):
         need = f"a region for the null, {null.name!r}: its limit must hold whichever treatments have no effect"
     elif not null.max_error or null.max_error_to:
@@ -43,9 +45,9 @@ def check_treatments(problem: Problem) -> None:
 def require_one_comparison(problem: Problem) -> None:
     if (treatments := treatments_of(problem)) > 1:
         raise InputError(
-            f"This works on the LP of one comparison, and with treatments = {treatments} only a whole design finds "
-            "its level. Design the model; then leave out treatments, and give the null that pairwise_error as its "
-            "max_error.",
+            f"This works on one comparison, and with treatments = {treatments} only a design by an LP finds its "
+            "level. Design the model so; then leave out treatments, and give the null that design's pairwise_error "
+            "as its max_error.",
             code="several_treatments",
             field="treatments",
         )

@@ -13,6 +13,7 @@ from jde_lp.model.problem import Problem, is_classical, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import in_prose, is_standardised, lost_power, objective_in_words, where_it_holds
+from jde_lp.views.treatments import treatment_sentences
 from jde_lp.views.units import theta_of, unit_of
 
 _NOTABLY_FEWER = 0.98  # as a share of the harder side's samples
@@ -20,7 +21,8 @@ _NOTABLY_FEWER = 0.98  # as a share of the harder side's samples
 
 def cost_sentence(design: Record) -> str:
     problem, unit, fixed = design.problem, unit_of(design.problem), design.fixed_samples
-    takes = f"The test takes {float(figure(unit.of(design.expected_samples))):,.10g} {unit.plural}"
+    takes = f"{'The test' if design.treatments == 1 else 'One comparison'} takes "
+    takes += f"{float(figure(unit.of(design.expected_samples))):,.10g} {unit.plural}"
     takes += f" {objective_in_words(design)}, and at most {unit.text(problem.looks[-1], grouped=True)}"
     if not (objective := objective_of(problem)).loss.accrues:
         where = where_it_holds(problem, objective) if objective.blend else f"at the worst {theta_of(problem).symbol}"
@@ -58,7 +60,8 @@ def size_sentences(design: Record) -> list[str]:
         arms = f"at most {control:,} in the control and {treatment:,} in the treatment"
     else:
         arms = f"with treatment and control allocated {analysis.plan.allocation:g} to 1"
-    return [f"The {plural} of both arms count together, {arms}.", *_harder_side(design)]
+    whose = "both arms" if design.treatments == 1 else "a comparison's two arms"
+    return [*treatment_sentences(design), f"The {plural} of {whose} count together, {arms}.", *_harder_side(design)]
 
 
 def whole_arms(problem: Problem, n: Array) -> tuple[Array, Array]:

@@ -318,7 +318,7 @@ def simulation_notes(design: Figures, has_rival: bool) -> list[str]:
         notes.append(
             "Runs draw raw data at the planning values; the calculated figures are the normal approximation's."
         )
-    return notes
+    return notes + [f"Each run is one of the {design.treatments} comparisons."] * (design.treatments > 1)
 
 
 def p_value_sentence(problem: Problem, p_value: float) -> str:

@@ -12,6 +12,7 @@ from jde_lp.support.safe_writing import PathLike, write_text
 from jde_lp.views import run_summary
 from jde_lp.views.sheets import Sheet
 from jde_lp.views.templating import rendered
+from jde_lp.views.treatments import adjustment_sentences
 
 _MOST_LOOKS = 50  # a test that looks at each observation shows the others in its path
 _MOST_PLOTS = 12  # each takes about a second
@@ -24,7 +25,7 @@ def write_run_report(tests: Mapping[str, tuple[RunState, Record]], path: PathLik
             "title": title,
             "outcome": outcome,
             "verdict": run_summary.verdict_of(outcome),
-            "findings": run_summary.findings_of(outcome),
+            "findings": run_summary.findings_of(outcome) + adjustment_sentences(design),
             "looks": Sheet(
                 ["look", "size", "statistic", "rule", "outcome"], run_summary.looks_of(outcome, _MOST_LOOKS)
             ),

@@ -7,6 +7,7 @@ from jde_lp.designing.record import Record
 from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.order import null_of
 from jde_lp.running.trial.state import State
+from jde_lp.support.messages import Message
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import quoted
 
@@ -32,6 +33,8 @@ def treatment_sentences(design: Record) -> list[str]:
 
 def standings(design: Record, outcomes: Mapping[Any, State]) -> dict[str, Any]:
     """For the JSON of `run`: the treatments by what is to be done with them."""
+    if design.treatments == 1:
+        return {}
     null = null_of(design.problem)
     decisions = {"drop": null, "accepted": 1 - null, "continue": None}
     names = {key: [name for name, state in outcomes.items() if state.decision == m] for key, m in decisions.items()}
@@ -39,6 +42,10 @@ def standings(design: Record, outcomes: Mapping[Any, State]) -> dict[str, Any]:
 
 
 def standing_sentences(design: Record, outcomes: Mapping[Any, State]) -> list[str]:
+    if design.treatments == 1:
+        return []
+    if None in outcomes:
+        return ["This is the comparison of one treatment.", *adjustment_sentences(design)]
     found, null, unseen = standings(design, outcomes), null_of(design.problem), design.treatments - len(outcomes)
     forms = {
         "drop": f"Drop {', '.join(found['drop'])}: the test accepts {quoted(design.problem.names[null])}.",
@@ -50,11 +57,12 @@ def standing_sentences(design: Record, outcomes: Mapping[Any, State]) -> list[st
         sentences.append(f"There are no rows yet of {unseen} of the {design.treatments} treatments.")
     elif not found["continue"]:
         sentences.append("Every treatment has stopped, so the control stops too.")
-    return [*sentences, adjustment_sentence(design)]
+    return [*sentences, *adjustment_sentences(design)]
 
 
-def adjustment_sentence(design: Record) -> str:
-    return (
+def adjustment_sentences(design: Record) -> list[str]:
+    text = (
         f"The decisions allow for all {design.treatments} treatments. Estimates, intervals and p-values are not "
         f"adjusted for them, only for the stopping: hold a p-value against {figure(design.pairwise_error, 3)}."
     )
+    return [Message(text, "not_adjusted", "treatments")] if design.treatments > 1 else []

@@ -14,6 +14,7 @@ from jde_lp.running.feeding.batch import Batch, Timing
 from jde_lp.running.feeding.group_run import GroupRun
 from jde_lp.running.feeding.shapes import Shape
 from jde_lp.running.feeding.takers import run_of
+from jde_lp.running.feeding.treatments import by_treatment
 from jde_lp.running.rule.runs import checked_seed
 from jde_lp.running.saving.monitor_file import load_trials, text_of_groups, text_of_trial
 from jde_lp.running.trial.ledger import Entry
@@ -27,7 +28,7 @@ from jde_lp.support.safe_writing import PathLike
 class Runner:
     """`trials` go by their group, which is None unless they are `grouped`. `runs` has those that were given rows.
 
-    `overlap` says how those rows met the saved ones, if they may have.
+    With several `treatments` those are the groups. `overlap` says how those rows met the saved ones, if they may have.
     """
 
     def __init__(
@@ -38,7 +39,9 @@ class Runner:
         resume: PathLike | None,
         ignore_futility: bool,
         note: Note,
+        treatments: int = 1,
     ) -> None:
+        self._treatments = treatments
         self._plan, self._seed, self._note = plan, checked_seed(seed), note
         self._ignore_futility, self._is_resumed = ignore_futility, resume is not None
         self._rows_without_group = 0
@@ -56,7 +59,7 @@ class Runner:
             if not ledger.files and (rows := len(trial.data.block())):
                 ledger.files.append(Entry("earlier data", rows, rows, trial.samples))
             if ignore_futility and trial.ignore_futility():
-                lost = " Rows that were ignored after it belong in DATA." * (not trial.by_hand and not ledger.keys)
+                lost = " Rows that were ignored after it must be given again." * (not trial.by_hand and not ledger.keys)
                 note(Message(f"the saved stop for futility at {stop:,} samples is overruled.{lost}", "overruled"))
 
     @property
@@ -67,7 +70,8 @@ class Runner:
         """The whole of DATA."""
         self._note_unused_words(rows, shape)
         shape.check(rows)
-        runs = [(self._run_of(group, shape, timing), own) for group, own in self._by_group(rows)]
+        parts = self._by_treatment(rows, shape, timing) if self._treatments > 1 else self._by_group(rows)
+        runs = [(self._run_of(group, shape, timing), own) for group, own in parts]
         batches = {run: run.batch(own) for run, own in runs}
         cumulative = timing.cumulative
         if shape.format.key:
@@ -108,15 +112,19 @@ class Runner:
         is_once = resuming.counts_once(tests, overlap, timing)
         if overlap or any(len(trial.data.block()) for trial, *_ in tests) * is_once:
             rows, file = sum(run.read.rows for run in batches), overlap and overlap.file
+            if overlap and overlap.begins:
+                rows = min(rows, sum(len(trial.data.block()) for trial, *_ in tests))
             self.overlap = {"rows": rows, "file": file, "counted": "once" if is_once else "twice"}
         if is_once and overlap and overlap.file:
-            self._note(Message(f"DATA repeats {overlap.file}, which this test has taken, so it counts once.", "repeat"))
+            self._note(
+                Message(f"this data repeats {overlap.file}, which this test has taken, so it counts once.", "repeat")
+            )
             batches |= {run: batch.emptied() for run, batch in batches.items()}
             return False
         if is_once:
-            self._note(Message("DATA is read as all the data so far, so the saved rows count once.", "cumulative"))
+            self._note(Message("this data is read as all the data so far, so the saved rows count once.", "cumulative"))
         elif is_series and (timing.look or shape.is_table):
-            self._note(Message("DATA is read as new, and is added to the saved data.", "new_rows"))
+            self._note(Message("this data is read as new, and is added to the saved data.", "new_rows"))
         return is_once or timing.cumulative
 
     def take_live(self, row: Rows, shape: Shape) -> list[tuple[str | None, Trial]]:
@@ -159,6 +167,12 @@ class Runner:
         }
         self._rows_without_group += len(parts.pop(None, ()))
         return list(parts.items())
+
+    def _by_treatment(self, rows: Rows, shape: Shape, timing: Timing) -> list[Any]:
+        """A look is for those that go on. One that has stopped would refuse it."""
+        stopped = {name for name, trial in self.trials.items() if trial.stopped and timing.look and not timing.overrun}
+        parts = by_treatment(rows, shape.control or "", [*map(str, self.trials)], self._treatments, self._note)
+        return [part for part in parts if part[0] not in stopped] or parts
 
     def _trial_of(self, group: str | None) -> Trial:
         if group not in self.trials:
