@@ -1,6 +1,5 @@
 """Several treatments against one control: the design, and running it on one file."""
 
-import json
 import math
 from dataclasses import replace
 
@@ -121,10 +120,10 @@ def test_the_command_says_which_to_drop(shipped, cli):
     shipped("three_doses").save("doses.npz")
     doses(300).to_csv("doses.csv", index=False)
     options = ["doses.npz", "doses.csv", "--column", "score", "--arm", "dose", "--control", "placebo"]
-    text, found = cli("run", *options).stdout, json.loads(cli("run", *options, "--json").stdout)
+    text, found = cli("run", *options), cli("run", *options, "--json")
     assert all(words in text for words in ("Drop low:", "Go on with middle, and with the control", "not adjusted"))
     assert (len(found["groups"]), found["drop"], found["accepted"]) == (3, ["low"], ["high"])
-    assert "does not go with treatments" in cli("run", *options, "--by", "dose", code=2).stderr
+    assert "does not go with treatments" in cli("run", *options, "--by", "dose", code=2)
 
 
 def test_run_warns_of_a_lower_correlation_and_refuses_a_label_too_many(shipped):
