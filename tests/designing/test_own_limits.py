@@ -120,7 +120,7 @@ def test_a_first_hypothesis_without_a_limit_keeps_its_plain_p_value():
     design = jde_lp.design(
         lot(hypotheses=(replace(LOW, max_error=None), HIGH), horizon=None, looks=[30], objective=objective)
     )
-    run = design.run(pd.Series([1] * 5 + [0] * 25))
+    run = design.run(pd.Series([0, 0, 1, 0, 0, 0] * 5))
     assert (run.name, run.warnings) == ("low", [])
     assert run.p_value == pytest.approx(stats.binom.sf(4, 30, 0.2), rel=1e-3)
 
