@@ -122,8 +122,8 @@ def design(
     if treatments_of(problem) > 1 and method != PATHS and solution is None:
 
         def comparison(one: Problem) -> Record:
-            left = time_limit and max(tracker.remaining, 1e-9)
-            return record_of(design(**arguments | {"problem": one, "time_limit": left}))
+            arguments.update(problem=one, time_limit=time_limit and max(tracker.remaining, 1e-9))
+            return record_of(design(**arguments))
 
         return design_of(for_all_treatments(problem, comparison, tracker))
     problem = sized(problem, tracker)

@@ -127,11 +127,8 @@ class Job:
         return 1 if self.options["arm"] is None else self.record.treatments
 
     def title(self, group: str | None) -> str:
-        return (
-            ""
-            if group is None
-            else f"{self.options['by'] or ('group' if self.record.treatments == 1 else 'treatment')} = {group}"
-        )
+        kind = self.options["by"] or ("group" if self.record.treatments == 1 else "treatment")
+        return "" if group is None else f"{kind} = {group}"
 
     def _check_outputs(self, target: PathLike | None, data: Any) -> None:
         """Before any work, since a run that fails after its save would count twice if it were repeated."""
