@@ -237,7 +237,8 @@ def record_of(design: Design) -> Record:
 
 def design_of(record: Record) -> Design:
     figures = {entry.name: getattr(record, entry.name) for entry in fields(Figures)}
-    return Design(**figures | {"problem": stated_problem(record)}, _record=record)
+    figures["problem"] = stated_problem(record)
+    return Design(**figures, _record=record)
 
 
 def load_design(path: PathLike, *, family: Family | None = None) -> Design:
