@@ -9,7 +9,9 @@ from jde_lp.designing.found import Found
 from jde_lp.designing.futility.non_binding import require_one_axis, with_futility
 from jde_lp.designing.record import Record
 from jde_lp.designing.safeguards import safeguarded
+from jde_lp.designing.solving import refinement
 from jde_lp.designing.solving.pipeline import solved
+from jde_lp.designing.solving.pricing import BandTooWideError
 from jde_lp.designing.solving.refinement import Refined
 from jde_lp.designing.solving.route import Route
 from jde_lp.model.problem import Problem
@@ -19,7 +21,13 @@ from jde_lp.support.progress import Tracker
 def designed(problem: Problem, route: Route, tracker: Tracker, refine: Callable[[Problem], Refined]) -> Record:
     """`refine` chooses the mesh, from whatever start the caller has."""
     require_one_axis(problem)
-    return recorded(safeguarded(problem, partial(by_one_lp, route, tracker), refine, tracker))
+    solve = partial(by_one_lp, route, tracker)
+    try:
+        found = safeguarded(problem, solve, refine, tracker)
+    except BandTooWideError:  # it may show only at the last solution's prices
+        whole = partial(refinement.refine, start=None, tracker=tracker, whole=True)
+        found = safeguarded(problem, solve, whole, tracker)
+    return recorded(found)
 
 
 def by_one_lp(

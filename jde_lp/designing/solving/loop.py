@@ -8,7 +8,7 @@ from jde_lp.errors import SolverError
 from jde_lp.lp.search import UnboundedError
 from jde_lp.support.progress import Tracker
 
-MOST_REPAIRS = 400  # of one LP, by all loops together; the hardest random models take about a quarter
+MOST_REPAIRS = 400  # of one LP, by all loops together; the hardest random models take some dozens
 
 Posed = TypeVar("Posed")
 Answer = TypeVar("Answer")

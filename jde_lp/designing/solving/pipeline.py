@@ -20,7 +20,7 @@ from jde_lp.designing.solving.coins import without_any_coin
 from jde_lp.designing.solving.conclusion import Attempt, Conclusion
 from jde_lp.designing.solving.loop import Repair, repaired
 from jde_lp.designing.solving.monotonicity import Masks
-from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searching
+from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searched, searching
 from jde_lp.designing.solving.refinement import Refined
 from jde_lp.designing.solving.route import Route
 from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
@@ -43,6 +43,7 @@ _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
+_RADIUS = 0.1  # how far masks may have moved the prices
 _TIE_FALLS = 1e-3, 0.1
 
 
@@ -201,7 +202,17 @@ class _Level:
                 margins[requirement.identity] = widened_margin(margin, use.value, self._tightenings)
         self._tightenings += 1
         tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=margins, tapers=tapers)
-        return Repair(searching(self._priced, tighter, self._tracker), fault)
+        unmasked = [self._masks.free] if fault and grid.mesh is not self._masks.free else []
+
+        def under_new_masks() -> Priced:
+            """Narrow ones can leave a margin no room. This is tried once."""
+            if not unmasked:
+                raise fault or UnboundedError()
+            free = discretise(self._problem, unmasked.pop(), grid.terms, tighter)
+            priced, bounded = searched(self._problem, free, self._priced.search.coefficients, _RADIUS, self._tracker)
+            return self._masks.steered(priced) if bounded else under_new_masks()
+
+        return Repair(searching(self._priced, tighter, self._tracker), fault, under_new_masks if unmasked else None)
 
     def _steeper(self, found: Solved, requirement: Requirement, use: Peak) -> Taper | None:
         taper = found.refined.priced.grid.adjustments.tapers.get(requirement.identity)
