@@ -5,6 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -72,13 +73,12 @@ def preview(
         frame = jde_lp.preview_data(data.path, **options, spread=True)
     for shape in shapes:
         with contextlib.suppress(InputError):  # the design does not take it
-            given = {"roles": [role.option for role in shape.roles], "decimal": options.get("decimal")}
-            possible, by_name = (test.suggest_columns(frame, **given, named=flag) for flag in (False, True))
-            judged[shape] = Candidates(possible, by_name)
+            suggest = partial(test.suggest_columns, frame, decimal=options.get("decimal"))
+            roles = [role.option for role in shape.roles]
+            judged[shape] = Candidates(possible := suggest(roles=roles), suggest(roles=roles, named=True))
             for role in FOR_ANY_SHAPE:
                 with contextlib.suppress(InputError):
-                    found = test.suggest_columns(frame, roles=[*given["roles"], role.option])
-                    possible[role.option] = found[role.option]
+                    possible[role.option] = suggest(roles=[*roles, role.option])[role.option]
     labels = {column: [*filter(None, dict.fromkeys(frame[column]))][:_MOST_LABELS] for column in frame.columns}
     yield "preview", Preview(list(frame.columns), frame.head(_PREVIEW_ROWS).to_numpy().tolist(), labels, judged)
 
@@ -124,7 +124,7 @@ def _raise_doubts(outcome: Any, options: dict[str, Any]) -> None:
 
 
 def _results(outcomes: dict[str | None, Any], saved: Path, followed: Path, progress: Progress) -> Parts:
-    from jde_lp.web.work.drawing import picture_of
+    from jde_lp.web.work.drawing import for_a_phone, picture_of
 
     if (single := outcomes.get(None)) and single.replanned:
         single.design.save(followed)
@@ -134,7 +134,8 @@ def _results(outcomes: dict[str | None, Any], saved: Path, followed: Path, progr
     progress("Drawing")
     plotted = list(outcomes.items())[:_MOST_PLOTTED_GROUPS]
     with contextlib.suppress(InputError):  # a statistic with too many components has no plot
-        yield "paths", {group: picture_of(run.design.plot(path=run, baseline=False)) for group, run in plotted}
+        figures = {group: run.design.plot(path=run, baseline=False) for group, run in plotted}
+        yield "paths", {group: picture_of(plot)._replace(narrow=for_a_phone(plot)) for group, plot in figures.items()}
 
 
 def _result(group: str | None, outcome: Any) -> RunResult:
