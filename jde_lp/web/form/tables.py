@@ -47,6 +47,7 @@ def text_of(model: Tables) -> str:
     """The model file of `Design.model()`, without the keys that say nothing."""
     is_weighted = any(table.get("probability", 1) != 1 for table in model["hypothesis"])
     defaults = {"batch": 1, "trials": 1, "spacing": "adaptive", "probability": None if is_weighted else 1}
+    defaults["horizon"] = (model.get("looks") or [None])[-1]
 
     def section(table: Tables) -> Tables:
         return {key: _inline(value) for key, value in table.items() if value not in (None, defaults.get(key))}

@@ -74,6 +74,8 @@ def _figures(result: Result) -> dict[str, str]:
         return {"Expected size": result.message if result else "…"}
     figures = result.figures
     cells = dict(zip(widgets.HEADLINES.values(), widgets.headlines(figures), strict=True))
+    labels = "Expected size, all arms", "At most, all arms"
+    cells |= {label: widgets.size(figures, total) for label, total in zip(labels, figures.totals or (), strict=False)}
     cells |= {f"Expected size if {name}": widgets.size(figures, samples) for name, _, samples in figures.hypotheses}
     cells |= {f"Real error rate if {name}": f"{error:.3g}" for name, error, _ in figures.hypotheses}
     return cells | ({"Warnings": str(len(figures.warnings))} if figures.warnings else {})

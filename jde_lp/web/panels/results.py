@@ -122,4 +122,6 @@ def _cards(figures: KeyFigures | None, question: Question) -> Tag:
             f"{unit}, for the same limits",
             "expected, against the fixed test",
         ]
+        for k, total in enumerate(figures.totals or ()):
+            notes[k] = f"{unit} in one comparison; {widgets.size(figures, total)} in all arms"
     return tags.dl(list(map(widgets.card, labels.values(), values, notes, labels)), class_="figures")

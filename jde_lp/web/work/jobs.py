@@ -44,6 +44,7 @@ class KeyFigures(NamedTuple):
     warnings: list[str]
     unit: str | None
     method: str
+    totals: tuple[float, int] | None  # expected and at most, in all arms of several treatments
 
 
 class RuleView(NamedTuple):
@@ -210,6 +211,7 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
         list(test.warnings),
         problem.words.sample and problem.words.sample[1],
         test.method,
+        (test.expected_total_samples or 0.0, test.total_horizon) if test.total_horizon else None,
     )
 
 
