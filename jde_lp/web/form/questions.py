@@ -96,7 +96,7 @@ _REVENUES = Scale("the variant’s mean", entries.LIFT, 0, math.inf, none=1)
 _CONTROL_RATE = likelihood_field("baseline", "Control’s rate", PROBABILITY)
 _SPLIT = likelihood_field("allocation", "Treated : control", entries.SPLIT, "Such as 2:1 or 50%.", "1:1")
 _VISITORS_SPLIT = replace(_SPLIT, label="Variant : control")
-_TREATMENTS = likelihood_field("treatments", "Treatments", entries.WHOLE, "α is then that of any false win.", "1")
+_TREATMENTS = likelihood_field("treatments", "Treatments", entries.WHOLE, "Besides the control.", "1")
 _VARIANTS = replace(_TREATMENTS, label="Variants")
 _RATE_EFFECT = _RATES.effect_field("Difference to detect", "0.1 is ten points more.")
 _LIFT = "Lift to detect, %", "Relative to the control."

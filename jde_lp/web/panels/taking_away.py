@@ -114,7 +114,8 @@ def _command(draft: Draft, has_sheet: bool) -> str:
     design = f"jde-lp design {_MODEL} -o {_DESIGN}{' --deterministic' * draft.deterministic}"
     uses = [f"jde-lp rule {_DESIGN} -o {SHEET}"] * has_sheet
     uses += [f"jde-lp protocol {_DESIGN} -o protocol.md", f"jde-lp report {_DESIGN} -o report.html"]
-    return "\n".join(uses if draft.stored else [design, *uses, f"jde-lp export {_MODEL} -o model.mps"])
+    export = [f"jde-lp export {_MODEL} -o model.mps"] * ((draft.reading.values.get("treatments") or 1) == 1)
+    return "\n".join(uses if draft.stored else [design, *uses, *export])
 
 
 def _python(draft: Draft) -> str:

@@ -217,9 +217,8 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
 
 def _rule(test: "jde_lp.Design") -> RuleView:
     table = test.rule_table(rows=_MOST_RULE_ROWS)
-    return RuleView(
-        table.attrs["html"], len(table), table.attrs["sizes"], table.attrs["complete"] or len(table) >= _MOST_RULE_ROWS
-    )
+    has_sheet = table.attrs["complete"] or len(table) >= _MOST_RULE_ROWS or test.rule_table().attrs["complete"]
+    return RuleView(table.attrs["html"], len(table), table.attrs["sizes"], has_sheet)
 
 
 def _protocol(test: "jde_lp.Design") -> str:
