@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from jde_lp.api.checking import check_family
     from jde_lp.api.columns import preview_data
     from jde_lp.api.designer import design
-    from jde_lp.api.exports import export, pyomo_model
+    from jde_lp.api.exports import export, lp_arrays, pyomo_model
     from jde_lp.api.result import Design, load_design
     from jde_lp.api.sweeps import Sweep, sweep
     from jde_lp.api.warm_starts import warm_start
@@ -69,6 +69,7 @@ __all__ = [
     "export",
     "load_design",
     "load_problem",
+    "lp_arrays",
     "preview_data",
     "pyomo_model",
     "sweep",
@@ -77,7 +78,7 @@ __all__ = [
 
 _HOMES = {
     "api.designer": ["design"],
-    "api.exports": ["export", "pyomo_model"],
+    "api.exports": ["export", "lp_arrays", "pyomo_model"],
     "api.result": ["Design", "load_design"],
     "api.checking": ["check_family"],
     "api.columns": ["preview_data"],

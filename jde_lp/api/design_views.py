@@ -60,6 +60,18 @@ class Views:
 
         return regions(self._record, n)
 
+    def values(self, n: int) -> "pd.DataFrame":
+        """The LP's nodes after n observations: ρ, the cost of each decision and of going on, and their chance.
+
+        The first call takes about as long as the design did. solvers.md explains the columns.
+        """
+        import pandas as pd
+
+        from jde_lp.designing.exchange.node_values import values_at
+        from jde_lp.views.rule_tables import look_of
+
+        return pd.DataFrame(values_at(self._record, self._record.problem.looks[look_of(self._record, n)]))
+
     def run_lengths(self) -> "pd.DataFrame":
         """P(τ = n), overall and under each hypothesis."""
         from jde_lp.views.tables import run_lengths

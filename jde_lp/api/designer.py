@@ -32,7 +32,6 @@ from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.messages import option
 from jde_lp.support.progress import Progress, Tracker
-from jde_lp.support.safe_writing import PathLike
 
 METHODS = ("lp", "full-lp", "gradient", PATHS, CALIBRATION)
 
@@ -57,7 +56,7 @@ def design(
     warm_start: bool = True,
     regularisation: float = 0.0,
     gradient: Gradient | None = None,
-    solution: PathLike | None = None,
+    solution: Any = None,
     symmetry: bool = True,
     seed: int | None = None,
     progress: Progress | None = None,
@@ -77,7 +76,8 @@ def design(
         warm_start: for "full-lp", start the solver from the optimal basis.
         regularisation: for "full-lp", add this times the mean of ρ to the objective.
         gradient: the options of "gradient".
-        solution: a solver's solution file for this problem's export, to certify and turn into a design.
+        solution: a solver's solution file for this problem's export, or a vector for its `lp_arrays`, to certify and
+            turn into a design.
         symmetry: use the problem's mirror symmetry, if it has one.
         seed: for "paths", of its random numbers; 0 by default.
         progress: called with a short message as the work goes on.
@@ -93,7 +93,8 @@ def design(
     """
     arguments = dict(locals())
     method = default_method(problem) if method is _BY_DEFAULT else checks.choice(method, "method", METHODS)
-    if method == PATHS and (solver != "highs" or solver_options or solver_log or solution or start is not None):
+    is_given = solution is not None or start is not None
+    if method == PATHS and (solver != "highs" or solver_options or solver_log or is_given):
         raise InputError(
             "A design on paths has no LP, so it takes no solver, solution or start.",
             code="not_on_paths",
@@ -114,7 +115,9 @@ def design(
     if gradient is not None and method != "gradient":
         raise InputError("The gradient's options belong to the method gradient.")
     if solution is not None and (method != "lp" or start is not None or not symmetry):
-        raise InputError("A solution file fixes the LP: leave out method, start and symmetry.")
+        raise InputError(
+            "A solution fixes the LP: leave out method, start and symmetry.", code="keys_do_not_fit", field="solution"
+        )
     tracker = Tracker(progress, None if time_limit is None else checks.number(time_limit, "time_limit", above=0))
     chosen = Solver(str(solver), dict(solver_options or {}), solver_log)
     chosen.require()
@@ -147,7 +150,7 @@ def design(
             )
         method = "lp"  # of its prototypes
     route = Route(method, chosen, deterministic, warm_start, regularisation, gradient or Gradient())
-    if answer:
+    if answer is not None:
         checked = accepted(problem, answer, tracker)
         if not (deterministic and len(checked.rule.chances)):
             return design_of(recorded(found_by_lp(problem, checked, method, "file")))
@@ -161,4 +164,6 @@ def design(
         raise only_with_coins(
             problem, lambda other: designed(other, route, tracker, partial(refine, start=None, tracker=tracker))
         ) from None
-    return design_of(replace(record, solver="file", warnings=checked.notes + record.warnings) if answer else record)
+    return design_of(
+        record if answer is None else replace(record, solver="file", warnings=checked.notes + record.warnings)
+    )

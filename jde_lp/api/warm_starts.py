@@ -37,7 +37,7 @@ def warm_start(
     [60]
     """
     problem = with_an_lp(sized(problem))
-    coarse, finer = _per_axis(problem, points), _per_axis(problem, interpolate)
+    coarse, finer = per_axis(problem, points), per_axis(problem, interpolate)
     if finer:
         require_memory(32.0 * len(problem.looks) * np.prod(finer), "The interpolated ρ", "Lower its points")
     tracker = Tracker(progress)
@@ -64,7 +64,7 @@ def warm_start(
     )
 
 
-def _per_axis(problem: Problem, points: Any) -> tuple[int, ...] | None:
+def per_axis(problem: Problem, points: Any) -> tuple[int, ...] | None:
     labels, counts = dynamics_of(problem).labels, Grid(points=points).points
     grid = Grid(points=counts * len(labels) if counts and len(counts) == 1 else counts)
     grid.check_dimension(labels)

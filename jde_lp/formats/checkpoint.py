@@ -12,6 +12,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_STORED_BYTES
 from jde_lp.support.decoding import decode_text, known_encoding, read_bytes
+from jde_lp.support.messages import Message
 from jde_lp.support.safe_writing import PathLike, write_text
 from jde_lp.support.versioned import check_format, parse_json
 
@@ -90,10 +91,11 @@ def _checked(row: dict[str, Any]) -> dict[str, Any]:
 def _earlier_warnings(problem: Problem, path: Path) -> list[str]:
     if not (keys := unrestricting_keys(problem)):
         return []
-    return [
+    text = (
         f"An earlier release designed this point, as if the model had {' and '.join(keys)}, so it may show fewer "
         f"samples than a design takes. To design it again, sweep without {path.name}."
-    ]
+    )
+    return [Message(text, "earlier_release", "checkpoint")]
 
 
 def _key(point: dict[str, Any]) -> str:

@@ -12,11 +12,13 @@ from jde_lp.formats.earlier_models import earlier_fingerprint
 from jde_lp.formats.model_file import fingerprint, problem_to_dict
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
 from jde_lp.lp.program import column_name
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
 from jde_lp.model.terms import safeguard_limits
+from jde_lp.support.messages import Message
 
 FORMAT = "jde-lp export map"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_PLAIN_VERSION = 3  # of a map that needs no more, and in the hash of every marker since
 
 # ASCII, since they also head the LP's file.
 _FORM_NOTES = {
@@ -31,10 +33,16 @@ _FORM_NOTES = {
     ),
 }
 _LADDER_NOTE = (
-    "Each range of theta or baselines is a finite ladder of columns. With these limits the optimum is the design's. "
-    "With edited ones the worst point may fall between two rungs, and the optimum then shows too few samples: "
-    "by about 1e-6 of them after a change by half, and more on the shorter ladder of a large LP."
+    "Each range of theta or baselines is a finite ladder of columns. With these limits it has the points that bind. "
+    "With edited ones the worst point may fall between two rungs, and the optimum is then too low: "
+    "by about 1e-6 of it after a change by half, and more on the shorter ladder of a large LP."
 )
+_OBJECTIVE_NOTE = "Its optimum is the model's [objective], and no number of samples. It breaks no ties."
+_COARSE_NOTE = (
+    "It is on the coarse grid of a warm start, without the margins and masks of a design. Its optimum is only near "
+    "the design's, and its solution cannot be turned into one."
+)
+_MARGIN_NOTE = "Its limits are up to {:.2g} % tighter than the model's, for the grid's own error."
 _MASK_NOTE = (
     "Some rows are left out, so that the optimal rule is monotone. They suit these limits: with edited ones the "
     "optimum may be too high, or not monotone. With monotone = false in the model, every row is there."
@@ -53,12 +61,12 @@ _UNSOLVED_NOTES = {  # by `is_unbounded`
 }
 
 
-def marker_name(problem: Problem, form: Form) -> str:
+def marker_name(problem: Problem, form: Form, *, is_coarse: bool = False) -> str:
     """An extra column, fixed at 1, whose name tells which LP a solution file belongs to."""
-    return _marker(fingerprint(problem), form, FORMAT_VERSION)
+    return _marker(fingerprint(problem), form, "coarse" if is_coarse else _PLAIN_VERSION)
 
 
-def _marker(digest: str, form: Form, version: int) -> str:
+def _marker(digest: str, form: Form, version: int | str) -> str:
     return f"{form}_{hashlib.sha256(f'{digest} {version}'.encode()).hexdigest()[: len(digest)]}"
 
 
@@ -74,26 +82,27 @@ def known_markers(problem: Problem) -> dict[str, Marked]:
     """In version 1 the whole LP was pruned, and none was scaled."""
     earlier = earlier_fingerprint(problem)
     known = {f"whole_{earlier}": Marked(Form.PRUNED, False, 1), f"reduced_{earlier}": Marked(Form.REDUCED, False, 1)}
-    for version, digest in ((2, earlier), (FORMAT_VERSION, fingerprint(problem))):
+    for version, digest in ((2, earlier), (_PLAIN_VERSION, fingerprint(problem))):
         known |= {_marker(digest, form, version): Marked(form, form is Form.REDUCED, version) for form in Form}
     return known
 
 
 def notes_on(problem: Problem, lp: Exported) -> list[str]:
-    notes = [_FORM_NOTES[lp.form]]
-    if lp.solved is None:
-        notes.append(_UNSOLVED_NOTES[lp.is_unbounded])
-    if lp.form is Form.WHOLE and not first_terms_suffice(problem):
-        notes.append(_LADDER_NOTE)
-    if margin := lp.grid.held_back.max(initial=0.0):
-        notes.append(f"Its limits are up to {100 * margin:.2g} % tighter than the model's, for the grid's own error.")
-    if any(requirement.is_floor for requirement in lp.grid.terms.requirements):
-        notes.append("A limit with a min stands here as a max on the chance of the opposite.")
-    if safeguard_limits(problem) and lp.grid.chain.stakes is None:
-        notes.append(_SAFEGUARD_NOTE)
-    if lp.grid.mesh.barred is not None:
-        notes.append(_MASK_NOTE)
-    return notes if lp.form is Form.REDUCED else [*notes, _OPTIONS_NOTE]
+    grid, margin = lp.grid, lp.grid.held_back.max(initial=0.0)
+    counts_samples, has_floor = objective_of(problem).loss.accrues, any(r.is_floor for r in grid.terms.requirements)
+    notes = {
+        "form": _FORM_NOTES[lp.form],
+        "other_objective": not counts_samples and _OBJECTIVE_NOTE,
+        "coarse_grid": lp.is_coarse and _COARSE_NOTE,
+        "unsolved": lp.solved is None and _UNSOLVED_NOTES[lp.is_unbounded],
+        "ladder": lp.form is Form.WHOLE and not first_terms_suffice(problem) and _LADDER_NOTE,
+        "margin": margin and _MARGIN_NOTE.format(100 * margin),
+        "floor": has_floor and "A limit with a min stands here as a max on the chance of the opposite.",
+        "safeguards": counts_samples and safeguard_limits(problem) and _SAFEGUARD_NOTE,
+        "mask": grid.mesh.barred is not None and _MASK_NOTE,
+        "solver_options": lp.form is not Form.REDUCED and _OPTIONS_NOTE,
+    }
+    return [Message(text, code) for code, text in notes.items() if isinstance(text, str)]
 
 
 def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
@@ -116,7 +125,7 @@ def coefficient_columns(lp: Exported) -> dict[str, dict[str, Any]]:
 
 
 def name_map(problem: Problem, lp: Exported, marker: str) -> dict[str, Any]:
-    grid, program, stages = lp.grid, lp.program, []
+    grid, program, model, stages = lp.grid, lp.program, problem_to_dict(problem), []
     for stage in np.unique(grid.chain.stage_of(program.states)).tolist():
         n = int(grid.chain.counts[stage])
         here = slice(*np.searchsorted(program.count, [n, n + 1]))
@@ -126,8 +135,9 @@ def name_map(problem: Problem, lp: Exported, marker: str) -> dict[str, Any]:
         stages.append({"n": n, "nodes": nodes.tolist(), "statistic": statistic} | units)
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "problem": problem_to_dict(problem),
+        "format_version": FORMAT_VERSION if lp.is_coarse or model["format_version"] > 3 else _PLAIN_VERSION,
+        "problem": model,
+        **({"points": grid.mesh.points} if lp.is_coarse else {}),
         "form": str(lp.form),
         "notes": notes_on(problem, lp),
         "objective": lp.objective,

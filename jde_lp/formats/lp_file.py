@@ -12,6 +12,7 @@ import numpy as np
 from jde_lp.errors import InputError, SolverError
 from jde_lp.lp.program import Basis, LinearProgram
 from jde_lp.solvers.basis_formats import highs_basis, mps_basis
+from jde_lp.support.arrays import Array
 
 BASIS_FORMATS = ("mps", "highs")
 BYTES_PER_ENTRY = 100  # at the peak, with our matrix by rows and by columns, and HiGHS's copies
@@ -22,7 +23,9 @@ _COMMENT_WIDTH = 78  # readers of fixed MPS stop at 80 columns
 def lp_suffix(path: Path) -> str:
     suffix = Path(path.name.casefold().removesuffix(".gz")).suffix
     if suffix not in _COMMENT_MARKS:
-        raise InputError(f"Cannot tell the format from {path.name!r}. End the name in .mps, .mps.gz or .lp.")
+        raise InputError(
+            f"Cannot tell the format from {path.name!r}. End the name in .mps, .mps.gz or .lp.", code="wrong_suffix"
+        )
     return suffix
 
 
@@ -57,8 +60,14 @@ class LpWriter:
             _succeed(self._highs.writeBasis(str(scratch)), "write the basis")
 
 
+def as_minimisation(program: LinearProgram, least_rho: float) -> tuple[Array, Array]:
+    """The costs of a file's columns, the marker's too, and their bounds (columns × 2)."""
+    lower = np.r_[np.zeros(len(program.coefficient)), np.full(len(program.states), least_rho), 1.0]
+    return np.r_[-program.objective, 0.0], np.c_[lower, np.r_[np.full(len(lower) - 1, np.inf), 1.0]]
+
+
 def _loaded(program: LinearProgram, columns: list[str], rows: list[str], least_rho: float) -> Any:
-    matrix = program.matrix.tocsc()
+    matrix, (costs, bounds) = program.matrix.tocsc(), as_minimisation(program, least_rho)
     highs = highspy.Highs()
     highs.silent()
     status = highs.passModel(
@@ -70,9 +79,8 @@ def _loaded(program: LinearProgram, columns: list[str], rows: list[str], least_r
             int(highspy.ObjSense.kMinimize),
             0.0,
         ),
-        np.r_[-program.objective, 0.0],
-        np.r_[np.zeros(len(program.coefficient)), np.full(len(program.states), least_rho), 1.0],
-        np.r_[np.full(len(columns) - 1, np.inf), 1.0],
+        costs,
+        *bounds.T.copy(),
         np.full(len(rows), -np.inf),
         program.upper,
         matrix.indptr.astype(np.int32),

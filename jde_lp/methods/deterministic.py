@@ -23,6 +23,7 @@ from jde_lp.methods.monotone import straightened
 from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import nearest_ties
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import option
 from jde_lp.support.progress import Tracker
 
 _ROUNDING = 1e-9  # a limit that a pure policy meets exactly must not be lost to rounding
@@ -37,7 +38,9 @@ class NoPureRuleError(SolverError):
     def __init__(self) -> None:
         super().__init__(
             "No rule without coin flips was found that meets every limit. "
-            "Loosen the limits, raise the horizon, or leave out --deterministic."
+            f"Loosen the limits, raise the horizon, or leave out {option('deterministic', True)}.",
+            code="needs_coins",
+            field="deterministic",
         )
 
 

@@ -15,6 +15,7 @@ from jde_lp.lp.induction import blend, evaluate, induct
 from jde_lp.lp.search import Search
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Tracker
 
 Estimator = Callable[[Policy], Array]  # a policy's losses, as in `Evaluation`
@@ -107,7 +108,7 @@ def ascend(
             search.converge(_MIXTURE_GAP / 10)
             solution = assess(chain, budget, search.coefficients, search.mixture().policy)
             note = f"Gradient ascent stalled at a kink after {iteration} iterations; cutting planes finished it."
-            return Ascent(solution, iteration + search.inductions, [note])
+            return Ascent(solution, iteration + search.inductions, [Message(note, "ascent_stalled", "method")])
         if options.step is None:
             rate = np.where(excess * before < 0, rate * 0.6, np.minimum(rate * 1.1, 2))
             change = (prices + 0.2 * prices.mean() + 1e-3 * budget.grain) * np.clip(rate * excess, -0.5, 1)
@@ -116,7 +117,10 @@ def ascend(
         prices, before = budget.normalised(np.clip(prices + change, 0, 1e12)), excess
     raise SolverError(
         f"Gradient ascent has not converged after {options.max_iterations} iterations: an error is still "
-        f"{miss.max():.1%} off its limit. Change the step, raise the tolerances or the iterations, or use --method lp."
+        f"{miss.max():.1%} off its limit. Change the step, raise the tolerances or the iterations, or use "
+        f"{option('method', 'lp')}.",
+        code="not_converged",
+        field="max_iterations",
     )
 
 

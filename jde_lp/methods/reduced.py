@@ -84,7 +84,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
             claimed = float(program.objective @ answer.primal)
             if abs(relative_gap(solution.outcome.objective, claimed)) > _NONSENSE:
-                raise rejection(solver, f"it claims E[τ] = {claimed:.7g}, its duals {solution.outcome.objective:.7g}")
+                raise rejection(solver, f"it claims {claimed:.7g}, its duals {solution.outcome.objective:.7g}")
             # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
             spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
             for candidate in (solution, spare):
@@ -134,7 +134,7 @@ def without_faint_coins(search: Search, solution: Solution) -> Solution:
 
 def rejection(solver: Solver, reason: str) -> SolverError:
     rejected = f"The certificate rejected the answer of {solver.name} ({reason})"
-    return SolverError(f"{rejected}. {solver.alternative}, or other options.")
+    return SolverError(f"{rejected}. {solver.alternative}, or other options.", code="answer_rejected", field="solver")
 
 
 def _changed(chain: Chain, solution: Solution, opened: Array, count: int) -> Array:

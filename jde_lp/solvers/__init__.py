@@ -7,6 +7,7 @@ from typing import Any
 from jde_lp.lp.program import Answer, Basis, LinearProgram
 from jde_lp.solvers.loading import load_pyomo
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
+from jde_lp.support.messages import option
 from jde_lp.support.progress import Tracker
 
 __all__ = ["Solver", "UnboundedAnswerError"]
@@ -30,7 +31,7 @@ class Solver:
     @property
     def alternative(self) -> str:
         """Advice for when this solver fails, without a full stop."""
-        return f"Try --solver {kind_of(self.name).alternative}"
+        return f"Try {' or '.join(option('solver', name) for name in kind_of(self.name).alternatives)}"
 
     @property
     def most_rows(self) -> float:

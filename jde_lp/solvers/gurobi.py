@@ -6,6 +6,7 @@ from jde_lp.errors import SolverError
 from jde_lp.solvers.in_process import new_interface, solve_loaded
 from jde_lp.solvers.job import Job, Reply
 from jde_lp.solvers.turns import REDIRECTING
+from jde_lp.support.messages import option
 
 _FREE_ROWS = 2000  # what the licence that comes with gurobipy allows
 
@@ -38,5 +39,6 @@ def licensed_rows() -> float:
     except gurobipy.GurobiError as error:
         if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
             return _FREE_ROWS
-        raise SolverError(f"Gurobi has no usable licence ({error}). Renew it, or use --solver highs.") from None
+        text = f"Gurobi has no usable licence ({error}). Renew it, or use {option('solver', 'highs')}."
+        raise SolverError(text, code="no_licence", field="solver") from None
     return float("inf")

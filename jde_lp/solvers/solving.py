@@ -12,6 +12,7 @@ from jde_lp.solvers.bridge import to_pyomo
 from jde_lp.solvers.job import Job
 from jde_lp.solvers.table import UnboundedAnswerError, kind_of
 from jde_lp.solvers.turns import solver_s_turn
+from jde_lp.support.messages import option
 from jde_lp.support.progress import Tracker
 
 _LARGE_ROWS = 5000  # beyond this a cold start needs its own options, and a second attempt takes too long
@@ -37,7 +38,7 @@ def solve(
         if tracker.remaining <= 0:
             raise tracker.timed_out() from error
         reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
-        raise SolverError(f"{name} failed: {reason}. Check its options, or see its log with --solver-log.") from error
+        raise _failure(f"{name} failed: {reason}") from error
     if status == "interrupted":
         raise KeyboardInterrupt
     if status in ("unbounded", "infeasibleOrUnbounded", "provenInfeasible", "infeasible"):
@@ -45,9 +46,11 @@ def solve(
     if primal is None and tracker.remaining <= 0.5:
         raise tracker.timed_out()
     if primal is None or dual is None:
-        raise SolverError(
-            f"{name} ended without an optimal solution and its duals (status: {status}). "
-            "Check its options, see its log with --solver-log, or try another solver."
-        )
+        raise _failure(f"{name} ended without an optimal solution and its duals (status: {status})")
     # The sign of the duals differs between interfaces.
     return Answer(np.nan_to_num(primal), np.abs(np.nan_to_num(dual)) / kind.objective_scale)
+
+
+def _failure(what: str) -> SolverError:
+    remedy = f"Check its options, see its log with {option('solver_log', True)}, or try another solver."
+    return SolverError(f"{what}. {remedy}", code="solver_failed", field="solver")

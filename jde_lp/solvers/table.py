@@ -10,6 +10,7 @@ from typing import Any
 from jde_lp.errors import SolverError, suggestion
 from jde_lp.solvers import cbc, classic, gurobi, highs
 from jde_lp.solvers.job import Job, Reply
+from jde_lp.support.messages import option
 
 
 class UnboundedAnswerError(Exception):
@@ -22,7 +23,7 @@ class SolverKind:
     locate: where the solver is, given its name, or None.
     install: how to get it.
     run: its interface.
-    alternative: the solvers to suggest when it fails.
+    alternatives: the solvers to suggest when it fails.
     check_options: refuses bad options, for a solver that would ignore them.
     in_process: Pyomo calls its Python library; otherwise it runs a program on a file.
     options: ours, which the user's override. Tolerances are tight because the duals are small probabilities.
@@ -36,7 +37,7 @@ class SolverKind:
     locate: Callable[[str], str | None]
     install: str
     run: Callable[[Job], Reply] = classic.run
-    alternative: str = "highs"
+    alternatives: tuple[str, ...] = ("highs",)
     check_options: Callable[[Mapping[str, Any]], None] = lambda _: None
     in_process: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -49,15 +50,23 @@ class SolverKind:
     def require(self, name: str, options: Mapping[str, Any], rows: int) -> None:
         if "executable" in options and not self.in_process:
             if not shutil.which(str(options["executable"])):
-                raise SolverError(f"The solver program {options['executable']} was not found. Check its path.")
+                raise SolverError(
+                    f"The solver program {options['executable']} was not found. Check its path.",
+                    code="no_solver",
+                    field="solver_options",
+                )
         elif not self.locate(name):
             hint = "" if name in SOLVERS else suggestion(name, SOLVERS)
-            raise SolverError(f"The solver {name!r} is not available.{hint} {self.install}")
+            other = "" if name in self.alternatives else f" Or use {option('solver', self.alternatives[0])}."
+            text = f"The solver {name!r} is not available.{hint} {self.install}{other}"
+            raise SolverError(text, code="no_solver", field="solver")
         self.check_options(options)
         if rows > self.most_rows():
             raise SolverError(
                 f"The size-limited licence of {name} allows {self.most_rows():,.0f} rows, and this LP has {rows:,}. "
-                "Use --method lp, --solver highs, or a full licence."
+                f"Use {option('method', 'lp')}, {option('solver', 'highs')}, or a full licence.",
+                code="licence_too_small",
+                field="solver",
             )
 
 
@@ -68,9 +77,9 @@ def _library(module: str) -> Callable[[str], str | None]:
 SOLVERS = {
     "highs": SolverKind(
         _library("highspy"),
-        "Install it with: pip install highspy",
+        "Install it with: pip install highspy.",
         run=highs.run,
-        alternative="gurobi or cbc",
+        alternatives=("gurobi", "cbc"),
         check_options=highs.check_options,
         in_process=True,
         options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
@@ -84,7 +93,7 @@ SOLVERS = {
     ),
     "gurobi": SolverKind(
         _library("gurobipy"),
-        "Install it with: pip install gurobipy (the extra 'gurobi'), or use --solver highs.",
+        "Install it with: pip install gurobipy (the extra 'gurobi').",
         run=gurobi.run,
         in_process=True,
         options={"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
@@ -92,7 +101,7 @@ SOLVERS = {
     ),
     "cbc": SolverKind(
         cbc.locate,
-        "Install it with: pip install cbcbox (the extra 'cbc'), put a cbc on PATH, or use --solver highs.",
+        "Install it with: pip install cbcbox (the extra 'cbc'), or put a cbc on PATH.",
         run=cbc.run,
         # Our rows and columns are scaled already; CBC 2.10's own scaling gives wrong "optimal" answers.
         # So does its presolve, on LPs with many multipliers; only a large LP from cold needs that.
@@ -101,7 +110,7 @@ SOLVERS = {
     ),
     "glpk": SolverKind(
         lambda _: shutil.which("glpsol"),
-        "Put glpsol on PATH (Debian: glpk-utils), or use --solver highs.",
+        "Put glpsol on PATH (Debian: glpk-utils).",
         options={"noscale": "", "nopresol": ""},
         objective_scale=1000,
     ),
@@ -125,6 +134,6 @@ def availability() -> list[dict[str, Any]]:
             continue
         note = "" if kind.in_process else str(kind.locate(name))
         if math.isfinite(kind.most_rows()):
-            note = f"size-limited licence: up to {kind.most_rows()} rows, enough for --method lp"
+            note = f"size-limited licence: up to {kind.most_rows()} rows, enough for {option('method', 'lp')}"
         entries.append({"name": name, "available": True, "note": note})
     return entries

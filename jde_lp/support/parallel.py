@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from jde_lp.errors import InputError, SolverError
+from jde_lp.support.messages import option
 
 _IN_FLIGHT = 256  # bounds the memory, whatever the number of tasks
 _CONNECT_SECONDS = 5  # Dask's own 30 make a mistyped address look like a hang
@@ -81,7 +82,8 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'dask[distributed]' (the extra 'dask').") from None
+        text = f"{option('scheduler')} needs Dask: pip install 'dask[distributed]' (the extra 'dask')."
+        raise InputError(text, code="not_installed", field="scheduler") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

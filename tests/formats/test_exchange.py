@@ -20,7 +20,7 @@ from formats.exchange_cases import (
 )
 
 import jde_lp
-from jde_lp.designing.exchange.exporting import Form, solve_for
+from jde_lp.designing.exchange.exporting import Form, design_behind, optimum_of
 from jde_lp.designing.exchange.further_terms import first_terms_suffice
 from jde_lp.grid.discretise import discretise
 from jde_lp.lp.search import Search
@@ -54,7 +54,8 @@ def optimum_without_margins(name, factor):
     """A design on a coarse grid has margins of its own, so there the search solves the exported chain."""
     if name != "regions on a grid":
         return designed(name, factor).expected_samples
-    grid = solve_for(PROBLEMS[name], Form.WHOLE, Tracker(), whole=True).grid
+    priced = design_behind(PROBLEMS[name], Tracker(), whole=True).refined.priced
+    grid = optimum_of(PROBLEMS[name], priced, Form.WHOLE, Tracker()).grid
     margins = {limit.requirement.identity: 1 - factor for limit in grid.terms.limits}
     grid = discretise(PROBLEMS[name], grid.mesh, grid.terms, grid, margins=margins)
     search = Search(grid.chain, grid.budget, None, 1.0, Tracker())

@@ -37,8 +37,8 @@ def pivots(capfd, solver, **keywords):
 def test_a_name_is_taken_in_any_case():
     (row,) = jde_lp.sweep(PROBLEM, scale=[1], solver=" HiGHS ").rows
     assert row["expected_samples"] == optimum()
-    assert Solver("HiGHS").alternative == "Try --solver gurobi or cbc"
-    assert Solver("GLPK").alternative == Solver("other").alternative == "Try --solver highs"
+    assert Solver("HiGHS").alternative == "Try solver='gurobi' or solver='cbc'"
+    assert Solver("GLPK").alternative == Solver("other").alternative == "Try solver='highs'"
 
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])

@@ -9,8 +9,8 @@ from jde_lp.designing.exchange.further_terms import first_terms_suffice, with_fu
 from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
 from jde_lp.designing.safeguards import require_one_lp
 from jde_lp.designing.solving.pipeline import Solved, solved
-from jde_lp.designing.solving.pricing import searched, searching
-from jde_lp.designing.solving.refinement import refine
+from jde_lp.designing.solving.pricing import Priced, searched, searching
+from jde_lp.designing.solving.refinement import refine, refine_coarsely
 from jde_lp.designing.solving.route import Route
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InfeasibleError, InputError
@@ -40,11 +40,9 @@ class Form(StrEnum):
 @dataclass(frozen=True)
 class Optimum:
     """Attributes:
-    design: what `design` finds. The LP has its masks and margins.
     grid: the exported LP's, which may have further terms. `optimum` solves it, with the states `opened`.
     """
 
-    design: Solved
     grid: Discretisation
     optimum: Solution
     opened: Array
@@ -71,6 +69,7 @@ class Exported:
     solved: None if nothing was solved, or if the limits cannot be met.
     is_unbounded: for limits that cannot be met, whether this grid shows it. Otherwise None.
     reach: the ρ columns are ρ times this.
+    is_coarse: it is a warm start's LP, and no design's.
     """
 
     form: Form
@@ -79,6 +78,7 @@ class Exported:
     solved: Optimum | None
     is_unbounded: bool | None = None
     reach: Array | None = None
+    is_coarse: bool = False
 
     @property
     def objective(self) -> float | None:
@@ -99,30 +99,45 @@ class Exported:
 
 
 def exported(
-    problem: Problem, form: Form, bytes_per_entry: float, tracker: Tracker, *, with_basis: bool, scaled: bool
+    problem: Problem,
+    form: Form,
+    bytes_per_entry: float,
+    tracker: Tracker,
+    *,
+    with_basis: bool = False,
+    scaled: bool = True,
+    points: tuple[int, ...] | None = None,
 ) -> Exported:
-    """If `scaled`, a reduced LP is scaled for solvers whose options we do not set."""
-    _require_one_lp(problem)
-    if form is Form.WHOLE and not with_basis:
+    """If `scaled`, a reduced LP is scaled for solvers whose options we do not set. `points` are a warm start's."""
+    require_an_lp(problem)
+    if form is Form.WHOLE and not (with_basis or points):
         grid, solved, is_unbounded = _whole_grid(problem, tracker)
     else:
-        solved = solve_for(problem, form, tracker, whole=form is not Form.REDUCED)
+        if points:
+            refined = refine_coarsely(problem, points, tracker)
+        else:
+            refined = design_behind(problem, tracker, whole=form is not Form.REDUCED).refined
+        solved = optimum_of(problem, refined.priced, form, tracker)
         grid, is_unbounded = solved.grid, None
     tracker.tick("Building the LP")
     if solved and form is Form.REDUCED:
-        return Exported(form, grid, solved.reduced_program(scaled), solved, reach=solved.reach if scaled else None)
+        reach = solved.reach if scaled else None
+        return Exported(form, grid, solved.reduced_program(scaled), solved, reach=reach, is_coarse=bool(points))
     program = whole_program(grid.chain, grid.budget, readable_units(grid.budget), bytes_per_entry)
     if solved and form is Form.PRUNED:
         coefficients = solved.optimum.coefficients
         program = pruned(program, grid.budget, coefficients, induct(grid.chain, coefficients).value)
-    return Exported(form, grid, program, solved, is_unbounded)
+    return Exported(form, grid, program, solved, is_unbounded, is_coarse=bool(points))
 
 
-def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) -> Optimum:
+def design_behind(problem: Problem, tracker: Tracker, *, whole: bool) -> Solved:
     """The same each time, so that a solution file needs no map. If `whole`, the chain leaves out no state."""
-    _require_one_lp(problem)
-    design = solved(problem, refine(problem, None, tracker, whole=whole), Route(), tracker)
-    priced = design.refined.priced
+    require_an_lp(problem)
+    return solved(problem, refine(problem, None, tracker, whole=whole), Route(), tracker)
+
+
+def optimum_of(problem: Problem, priced: Priced, form: Form, tracker: Tracker) -> Optimum:
+    """The LP keeps the masks and margins of `priced`."""
     if priced.grid.chain.stakes is not None:  # the file's optimum is the objective's own
         grid = discretise(problem, priced.grid.mesh, priced.grid.terms, priced.grid, tie_weight=0.0)
         priced = searching(priced, grid, tracker)
@@ -133,14 +148,14 @@ def solve_for(problem: Problem, form: Form, tracker: Tracker, *, whole: bool) ->
         optimum = assess(grid.chain, grid.budget, coefficients, optimum.policy)
     if optimum.fault > TOLERANCE:  # it exceeds a limit between the design's terms
         optimum, opened = solve_reduced(searching(priced, grid, tracker).search, Solver(), tracker)
-    return Optimum(design, grid, optimum, opened)
+    return Optimum(grid, optimum, opened)
 
 
-def _require_one_lp(problem: Problem) -> None:
+def require_an_lp(problem: Problem) -> None:
     require_one_lp(problem)
     if may_ignore_futility(problem):
         raise InputError(
-            "With binding = false the optimum is no single LP, so it has no export or solution file. "
+            "With binding = false the optimum is no single LP, so it has no export, solution or values. "
             "Leave the key out for the LP that bounds it from below.",
             code="no_lp",
             field="binding",
@@ -154,7 +169,7 @@ def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Opt
     if is_plain and (mesh := ladder.mesh(0, tracker)):
         return discretise(problem, mesh, first_terms(problem)), None, None
     try:
-        solved = solve_for(problem, Form.WHOLE, tracker, whole=True)
+        solved = optimum_of(problem, design_behind(problem, tracker, whole=True).refined.priced, Form.WHOLE, tracker)
     except InfeasibleError:
         if (verdict := _infeasible_grid(problem, ladder, tracker)) is None:
             raise
