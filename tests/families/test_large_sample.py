@@ -206,3 +206,22 @@ def test_bad_planning_values_are_named(effect, keys, complaint):
 def test_a_ratio_is_positive(effect):
     with pytest.raises(InputError, match=r"range \(0, inf\) of the hazard ratio"):
         Problem(LargeSample("hazard-ratio"), [NO_BENEFIT, Hypothesis("benefit", max_error=0.2, **effect)], horizon=99)
+
+
+def test_looks_without_a_statistic_do_not_count_in_the_findings(shipped):
+    design, rng = shipped("mean_difference"), np.random.default_rng(3)
+    second, third = design.problem.looks[2:4]
+    arm = np.arange(third) >= second
+    frame = pd.DataFrame({"arm": arm * 1, "y": rng.normal(7 * arm, 9)})
+    outcome = design.run(frame, "y", arm="arm", control=0)
+    welch = stats.ttest_ind(frame.y[arm], frame.y[~arm], equal_var=False)
+    assert (outcome.name, outcome.look) == ("gain", 3)
+    assert outcome.confidence_interval == pytest.approx(welch.confidence_interval(), abs=0.01)
+
+
+def test_a_control_without_events_gives_no_upper_bound(shipped):
+    design = shipped("web_lift")
+    totals = pd.DataFrame({"arm": [0, 1], "orders": [0, 40], "visitors": [design.problem.looks[1] - 4000, 4000]})
+    outcome = design.run(totals, "orders", trials="visitors", arm="arm", control=0)
+    assert (outcome.confidence_interval[1], outcome.median_unbiased_estimate) == (INF, None)
+    assert "no upper bound" in " ".join(outcome.summary())
