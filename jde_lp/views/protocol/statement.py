@@ -1,5 +1,7 @@
 """The rule and its guarantees in words, for an analysis plan."""
 
+import math
+
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.problem import Problem, safeguards_of
@@ -117,6 +119,6 @@ def _guarantees(plan: Protocol) -> list[str]:
 def _lengths(plan: Protocol) -> str:
     design, unit = plan.design, unit_of(plan.problem)
     lengths = zip(plan.problem.names, unit.of(design.expected_samples_by_hypothesis).tolist(), strict=True)
-    expected = listed([f"{figure(length)} under {quoted(name)}" for name, length in lengths])
+    expected = listed([f"{figure(length)} under {quoted(name)}" for name, length in lengths if not math.isnan(length)])
     fixed = "" if phrases.lost_power(design) else f"; a fixed test needs {unit.text(design.fixed_samples)}"
     return f"The expected number of {unit.plural} is {expected}{fixed}."
