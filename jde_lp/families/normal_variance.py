@@ -183,6 +183,18 @@ class SymbolDynamics(_AboutOwnMeans):
     support = Support(-math.inf, -math.inf, 0)
     pace, _cloud_octaves = Pace(marginal_error=0.03), 13
 
+    def __init__(self, components: Sequence[Component], means: Array) -> None:
+        super().__init__(components, means)
+        self._tables = [prior.to_dict() if prior.has_name else {} for prior in self.priors]
+
+    def moments(self, n: int, statistic: Array, m: int) -> Moments:
+        """The usual prior is conjugate, and its closed form several times quicker than a table."""
+        if (prior := self._tables[m]).get("dist") != "invgamma" or prior.keys() != {"dist", "a", "scale"}:
+            return super().moments(n, statistic, m)
+        a, scale = prior["a"] + n, prior["scale"] + n * self._mean_square(statistic, m)[0]
+        constant = n + prior["a"] * math.log(prior["scale"]) + math.lgamma(a) - math.lgamma(prior["a"])
+        return Moments(constant - a * np.log(scale), mean := scale / (a - 1), mean**2 / (a - 2))
+
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         real, imaginary = updated(n, statistic[[0, 2]], x.real), updated(n, statistic[[1, 2]] * [[1], [0]], x.imag)
         return np.array([real[0], imaginary[0], real[1] + imaginary[1]])

@@ -215,6 +215,12 @@ def optimality_sentences(design: Record) -> list[str]:
     value, least = (in_unit(problem, objective, own) for own in (design.objective_value, design.lower_bound))
     unit = f" {unit_of(problem).plural}" * objective.loss.accrues
     length = f"{objective.loss.in_words(problem.names)} = {value:.6g}{unit}."
+    if design.paths:
+        return [
+            f"{length[:-1]}, with a standard error of {figure(design.further['expected_samples_se'], 2)}.",
+            f"Designed on simulated paths, and not certified optimal. The figures come from {design.paths:,} fresh "
+            "paths, by which each real value is at most 1.03 times its limit.",
+        ]
     if not design.lower_bound and design.gap > TOLERANCE:
         return [length, f"No lower bound is proved ({how})."]
     bound = f"lower bound {least:.6g}, gap {design.gap:.1e}"

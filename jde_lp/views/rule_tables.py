@@ -31,7 +31,7 @@ def boundaries(design: Record) -> pd.DataFrame:
     dynamics = dynamics_of(design.problem)
     if rows := dynamics.display.boundary_rows:
         return rule_table(design, rows(design.problem, design.rule))
-    if len(dynamics.labels) > 1:
+    if len(dynamics.labels) > 1 and not design.paths:
         raise InputError(
             "A boundary table of this family needs a 1-D statistic, and this design has two: "
             f"{' and '.join(dynamics.labels)}. Use `jde-lp run`, or design.regions(n) in Python."

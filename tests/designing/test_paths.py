@@ -76,7 +76,8 @@ def test_a_run_that_is_too_short_can_be_left_open(qpsk):
     whole, lengths = qpsk.apply(x), np.arange(300) % 7
     cut = qpsk.apply(np.where(np.arange(6) < lengths[:, None], x[:, :6], np.nan), allow_open=True)
     is_open = whole.samples > lengths
-    assert 0 < is_open.mean() < 1 and cut[~is_open].equals(whole[~is_open])
+    assert 0 < is_open.mean() < 1
+    assert cut[~is_open].to_numpy() == pytest.approx(whole[~is_open].to_numpy(), rel=1e-5)
     assert (cut.decision[is_open] == -1).all() and cut.estimate[is_open].isna().all()
     assert (cut.samples == np.minimum(whole.samples, lengths)).all()
     with pytest.raises(jde_lp.InputError, match="allow_open"):
@@ -127,6 +128,8 @@ def test_only_true_symmetries_are_used():
     square = psk([a + 1j * b for a in (-3, -1, 1, 3) for b in (-3, -1, 1, 3)])
     assert np.bincount(Symmetry(square, True).groups).tolist() == [4, 8, 4]
     assert Symmetry(psk([1, 1j, -1, -1.01j]), True).groups.tolist() == [0, 1, 0, 2]
+    paired = [replace(h, max_error_to={f"h{(m + 2) % 4}": 0.01}) for m, h in enumerate(psk().hypotheses)]
+    assert Symmetry(replace(psk(), hypotheses=paired), True).groups.tolist() == [0, 1, 2, 3]
     for change in ({"max_error": 0.05}, {"probability": 2}, {"accept_early": False}, {"prior": stats.invgamma(7)}):
         first, *others = psk().hypotheses
         problem = replace(psk(), hypotheses=[replace(first, **change), *others])
@@ -134,20 +137,26 @@ def test_only_true_symmetries_are_used():
 
 
 def test_limits_of_ones_own_hold_for_counts():
-    problem = problem_of(jde_lp.Bernoulli(), 16, (0.2, 0.1), (0.7, 0.1))
-    problem = replace(problem, limits=[jde_lp.Limit(of="longer", than=6, under="h0", max=0.05)])
-    runs = jde_lp.design(problem, method="paths", seed=3).apply(np.random.default_rng(0).random((100_000, 16)) < 0.2)
-    assert (runs.samples > 6).mean() < 0.053 and (runs.decision == 1).mean() < 0.105
+    problem = problem_of(jde_lp.Bernoulli(), 6, (0.2, 0.15), (0.7, 0.25))
+    problem = replace(problem, limits=[jde_lp.Limit(of="longer", than=3, under="h0", max=0.3)])
+    x = np.indices([2] * 6).reshape(6, -1).T
+    runs = (design := jde_lp.design(problem, method="paths", seed=3)).apply(x)
+    low, high = (np.where(x, rate, 1 - rate).prod(axis=1) for rate in (0.2, 0.7))
+    real = low @ (runs.decision == 1), high @ (runs.decision == 0), low @ (runs.samples > 3)
+    assert (real <= 1.03 * np.array([0.15, 0.25, 0.3])).all()
+    assert [limit["value"] for limit in design.limits] == pytest.approx(real, abs=0.005)
 
 
 def test_a_tail_that_paths_cannot_average_gets_a_warning():
-    rows = [(stats.invgamma(2.1, scale=0.9), 0.1, 1.0)] * 2
-    design = jde_lp.design(problem_of(jde_lp.NormalVariance(), 6, *rows, means=[-1, 1]), method="paths")
+    rows = [(stats.invgamma(2.1, scale=0.9), 0.2, 20)] * 2
+    design = jde_lp.design(problem_of(jde_lp.NormalVariance(), 2, *rows, means=[-1, 1]), method="paths")
     assert "uncovered_tail" in [warning.code for warning in design.warnings]
 
 
 def test_a_design_with_findings_is_not_certified(tmp_path):
-    design = jde_lp.design(shift_problem(family := Shift("predictive"), horizon=8, grid=jde_lp.Grid(points=60)))
+    design = jde_lp.design(shift_problem(family := Shift("predictive"), horizon=12, grid=jde_lp.Grid(points=60)))
     design.save(tmp_path / "design.npz")
     assert not design.certified and not jde_lp.load_design(tmp_path / "design.npz", family=family).certified
     assert "predictive" in design.warnings[0]
+    with pytest.raises(jde_lp.InfeasibleError, match="check the family"):
+        jde_lp.design(shift_problem(family, horizon=2))

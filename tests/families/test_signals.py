@@ -38,6 +38,13 @@ def test_the_posterior_of_a_symbol_is_that_of_the_raw_data():
     assert posterior.mean[:, 0] == pytest.approx(np.divide(moment, mass), rel=1e-3)
 
 
+def test_the_conjugate_prior_agrees_with_the_table_that_serves_any_other():
+    rows = [(jde_lp.Prior(stats.invgamma(6, scale=10), high=high), 0.1) for high in (None, 1e6)]
+    dynamics = dynamics_of(problem_of(jde_lp.NormalVariance(), 10, *rows, means=[1j, -1j]))
+    closed, tabled = (np.array(dynamics.moments(7, np.array([[0.3], [0], [1.5]]), m)) for m in (0, 1))
+    assert closed == pytest.approx(tabled, rel=1e-4)
+
+
 def test_a_batch_of_symbols_is_drawn_as_its_single_observations_are():
     dynamics, rng, runs = dynamics_of(symbols([1 + 1j, -1j])), np.random.default_rng(0), 20_000
     drawn = single = dynamics.start(runs)

@@ -155,6 +155,7 @@ def infeasibility(
         f"In conflict: {', '.join(requirement.stated() for requirement in conflict)}.",
         *(f"With the other limits as they are, {r.stated(bound)} would do." for r, bound in bounds.items()),
         f"{loosen}{lengthen}.",
+        *(f"But first check the family. {finding}" for finding in dynamics_of(problem).findings(problem.horizon)),
     ]
     error = InfeasibleError("\n".join(lines), named_limits(problem, conflict), factor, horizon, farthest)
     error.values["nearest"] = {requirement.name: requirement.shown(bound) for requirement, bound in bounds.items()}

@@ -87,9 +87,9 @@ def calibrated(
         is_broken, is_full = use + _LEAST_ROOM * error > MOST_USE, 1.3 * chunks >= needed
         tries += is_full
         if is_passed := is_full and not is_broken.any():
-            passed.append((value[-1], fresh))
+            passed = [min([*passed, (value[-1], fresh)], key=lambda pair: pair[0])]
         if passed and (tries >= _PATIENCE or (is_passed and prices.values @ (aim - use) <= waste)):
-            return min(passed, key=lambda pair: pair[0])[1], prices.inductions
+            return passed[0][1], prices.inductions
         if tries > _PATIENCE + _RAISES:
             break
         if tries > _PATIENCE:  # with few values of the statistic, a loss moves in steps that may straddle its aim
@@ -101,6 +101,6 @@ def calibrated(
             chunks = min(needed, 8 * chunks)
     raise SolverError(
         f"{fresh.count:,} fresh paths do not show that {limits[is_broken.argmax()].stated()} holds. It is at the edge "
-        "of what is possible, or turns on events too rare for paths to see. Loosen it, or raise horizon.",
+        "of what a rule without coins can do, or turns on events too rare for paths. Loosen it, or raise horizon.",
         code="paths_unsettled",
     )

@@ -10,7 +10,9 @@ from jde_lp.designing.figures.overruling import Overruling, overruling_at
 from jde_lp.designing.paths.drawing import Priors
 from jde_lp.designing.paths.symmetry import Symmetry
 from jde_lp.dynamics import dynamics_of
+from jde_lp.dynamics.states import States
 from jde_lp.model.figure import Figure, Peak
+from jde_lp.model.measures import Measure
 from jde_lp.running.rule.regressed import RegressedRule, beliefs
 from jde_lp.running.rule.runs import simulated_runs
 from jde_lp.support.arrays import Array
@@ -22,10 +24,9 @@ FAR_SCORE = 4.5  # of θ; one path in 150,000 would lie further out
 
 
 class _Ends(NamedTuple):
-    """Of some paths, with n rising."""
+    """Of a chunk of paths."""
 
-    n: Array
-    statistic: Array
+    states: States
     decision: Array
     weight: Array
     is_far: Array
@@ -56,8 +57,8 @@ class FreshPaths:
         truth, theta, score, weight = priors.draw(rng, CHUNK)
         runs = simulated_runs(self._problem, self.rule, rng, truth, theta, ended_at=ended_at)
         order = runs.samples.argsort(kind="stable")
-        parts = runs.samples, ended_at, runs.decision, weight / weight.mean(), np.abs(score) > FAR_SCORE
-        return _Ends(*(part[..., order] for part in parts))
+        states = beliefs(self._problem, runs.samples[order], ended_at[:, order])[0]
+        return _Ends(states, runs.decision[order], weight[order] / weight.mean(), np.abs(score[order]) > FAR_SCORE)
 
     def measured(self, figures: Sequence[Figure]) -> Measured:
         orbits = [self._symmetry.images(figure) for figure in figures]
@@ -67,7 +68,7 @@ class FreshPaths:
         return Measured(value, np.hypot(np.sqrt(square / self.count), np.divide(unseen, self.count)), far)
 
     def _moments(self, ends: _Ends, orbits: list[list[Figure]]) -> list[tuple[float, float, float]]:
-        states, rows = beliefs(self._problem, ends.n, ends.statistic)[0], []
+        states, rows = ends.states, []
 
         @cache
         def losses(figure: Figure) -> Array:
@@ -86,17 +87,17 @@ class FreshPaths:
         looks, groups = self._problem.looks, self._symmetry.groups
         totals = np.zeros((len(looks), len(groups)))
         for ends in self._ends:
-            chances = beliefs(self._problem, ends.n, ends.statistic)[1]
-            np.add.at(totals, np.searchsorted(looks, ends.n), (chances * ends.weight).T)
+            look = np.searchsorted(looks, ends.states.n)
+            for m, total in enumerate(totals.T):
+                total += np.bincount(look, ends.weight * ends.states.ratio({Measure(m): 1.0}), len(looks))
         totals = totals @ (groups[:, None] == groups)
         return totals / totals.sum(axis=0)
 
     def overruling(self) -> Overruling:
         limits, parts = self.rule.costs.requirements, []
-        for ends in self._ends:
-            states = beliefs(self._problem, ends.n, ends.statistic)[0]
+        for states, decision, weight, _ in self._ends:
             features = np.array([states.expected(limit.loss, dict(limit.blend)) * limit.weight for limit in limits])
-            decided = (ends.decision == np.arange(len(self.rule.groups))[:, None]) * ends.weight / CHUNK
+            decided = (decision == np.arange(len(self.rule.groups))[:, None]) * weight / CHUNK
             costs = features * (self.rule.coefficients * ~self.rule.costs.accrues)[:-1, None]
             parts.append(overruling_at(self._problem, limits, states, decided, costs))
         return Overruling(*np.mean(parts, axis=0).tolist())

@@ -7,7 +7,7 @@ import numpy as np
 
 from jde_lp.designing.paths.drawing import Priors
 from jde_lp.dynamics import dynamics_of
-from jde_lp.running.rule.regressed import TERMS, Costs, Outlook, Priced, RegressedRule
+from jde_lp.running.rule.regressed import TERMS, Costs, Outlook, Priced, RegressedRule, cheapest
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
@@ -53,7 +53,7 @@ class Paths:
                 regression[look] = self._fitted(priced, least > priced.step, value)
                 stops = np.flatnonzero(least <= priced.going_on(regression[look], self.groups))
             value += priced.step
-            value[stops], end[stops], decision[stops] = least[stops], look, priced.stop[:, stops].argmin(axis=0)
+            value[stops], end[stops], decision[stops] = least[stops], look, cheapest(priced.stop)[stops]
         losses = np.zeros(len(coefficients))
         for look in np.unique(end).tolist():
             ended = np.flatnonzero(end == look)

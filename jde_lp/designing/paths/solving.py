@@ -30,7 +30,7 @@ from jde_lp.support.progress import Tracker
 
 _LEAST_PATHS, _PATHS_PER_REGRESSION = 1 << 15, 6000  # of those that are kept; the search takes a quarter
 _MOST_STATES, _MOST_FEATURES = 5e6, 7.5e7  # on them: a few seconds for an induction, and 300 MB
-_MOST_CHUNKS, _MOST_POSTERIORS = 128, 1.5e8  # for one check on fresh paths: two million, or about 20 s
+_MOST_CHUNKS, _MOST_POSTERIORS = 128, 1.5e8  # for one check on fresh paths: two million, or about 20 s and 200 MB
 _ERRORS_WANTED, _ERRORS_NEEDED = 50, 10  # whole wrong decisions that a limit allows on the kept and on fresh paths
 _GAP = 5e-3  # about the noise of the search's paths
 _FAR_SHARE, _IDLE_SHARE = 0.02, 0.02  # of an MSE, and of E[τ]: worth a warning
@@ -61,7 +61,7 @@ def designed_on_paths(problem: Problem, tracker: Tracker, seed: int = 0, use_sym
     def measure(rule: RegressedRule, chunks: int, number: int) -> FreshPaths:
         return FreshPaths(rule, priors, symmetry, chunks, [seed, number + 1], tracker)
 
-    posteriors = CHUNK * len(problem.names) * (np.searchsorted(problem.looks, search.lower) + 5)
+    posteriors = CHUNK * len(problem.names) * max(int(np.searchsorted(problem.looks, search.lower)), 15)
     most_chunks = int(np.clip(_MOST_POSTERIORS / posteriors, 4, _MOST_CHUNKS))
     fresh, inductions = calibrated(paths, budget, search.prices, measure, most_chunks, tracker)
     certificate = Certificate(

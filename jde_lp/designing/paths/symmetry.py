@@ -26,7 +26,9 @@ class Symmetry:
         def stated(exchange: Array) -> set[tuple[Figure, float]]:
             return {(_image(figure, exchange), bound) for figure, bound in bounds}
 
-        possible = dynamics_of(problem).exchanges() if is_used else []
+        # Wrong decisions can tie, and the rule then prefers one. That shows only in a limit that tells them apart.
+        tells_apart = any(r.rival is not None or (r.is_own and r.loss.weighs_decisions) for r in limits)
+        possible = dynamics_of(problem).exchanges() if is_used and not tells_apart else []
         kept = [e for e in possible if stated(e) == stated(same) and (allowed[:, e] == allowed).all()]
         self._exchanges = [same, *kept]
         self.groups = np.unique(np.min(self._exchanges, axis=0), return_inverse=True)[1]

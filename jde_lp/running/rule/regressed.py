@@ -7,7 +7,7 @@ errors, its cost of estimation, and where the estimate of θ lies within its pri
 import hashlib
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -22,19 +22,29 @@ from jde_lp.support.arrays import Array
 
 # The terms of a quartic, each as the variables that it multiplies. Stored rules depend on this and on `Costs.priced`.
 TERMS = [term for degree in range(5) for term in combinations_with_replacement(range(3), degree)]
-_LEAST_RATIO = 1e-15  # keeps single precision clear of denormal numbers, which are slow
+_LEAST_RATIO, _MOST_SHARE = 1e-15, 1e15  # keep single precision clear of slow denormal numbers, and of overflow
 
 
-def beliefs(problem: Problem, n: Array, statistic: Array) -> tuple[States, Array, Array]:
+def beliefs(problem: Problem, n: int | Array, statistic: Array) -> tuple[States, Array, Array]:
     """Against the even mixture of the priors: the states, and each hypothesis's probability and estimate there."""
     dynamics = dynamics_of(problem)
-    moments = [dynamics.moments_along(n, statistic, m) for m in range(len(dynamics.hypotheses))]
+    of: Any = dynamics.moments_along if np.ndim(n) else dynamics.moments
+    moments = [of(n, statistic, m) for m in range(len(dynamics.hypotheses))]
     evidence = np.array([part.log_evidence for part in moments])
     chances = np.exp(np.maximum(evidence - evidence.max(axis=0), np.log(_LEAST_RATIO)))
     chances /= chances.sum(axis=0)
     weighed = [(len(moments) * chance, part.variance) for chance, part in zip(chances, moments, strict=True)]
-    states = States(dynamics, lambda: n, lambda: statistic, lambda measure: weighed[measure.hypothesis or 0])
+    counts = np.broadcast_to(n, statistic.shape[1])
+    states = States(dynamics, lambda: counts, lambda: statistic, lambda measure: weighed[measure.hypothesis or 0])
     return states, chances, np.array([part.mean for part in moments])
+
+
+def cheapest(costs: Array) -> Array:
+    """The row of each column's least entry; far quicker than argmin across rows."""
+    least, row = costs.min(axis=0), np.zeros(costs.shape[1], dtype=np.intp)
+    for m in range(1, len(costs)):
+        np.putmask(row, costs[m] == least, m)
+    return row
 
 
 class Outlook(NamedTuple):
@@ -73,24 +83,28 @@ class Costs:
         self.accrues = np.array([figure.loss.accrues for figure in self.figures])
         self._estimates = np.array([figure.loss.judges_estimate for figure in self.figures])
         self._barred, self._steps = ~allowed_decisions(problem, problem.looks), np.r_[np.diff(problem.looks), 1]
+        self._barred[0] = True  # without a coin, a test that stopped before any data would always say the same
         self._quantiles = np.array([h.prior.at_score(np.array([-1.0, 0, 1])) for h in problem.hypotheses]).T[..., None]
 
     def outlook(self, look: int, statistic: Array) -> Outlook:
         """A loss that accrues has its rate as its feature."""
-        states, chances, means = beliefs(self.problem, np.full(statistic.shape[1], self.problem.looks[look]), statistic)
+        states, chances, means = beliefs(self.problem, int(self.problem.looks[look]), statistic)
         laws = [(figure.loss, dict(figure.blend)) for figure in self.figures]
-        features = [states.ratio(law) if loss.accrues else states.expected(loss, law) for loss, law in laws]
+        features = np.empty((len(laws), statistic.shape[1]), dtype=np.float32)
+        for row, (loss, law), bound in zip(features, laws, self._bounds.tolist(), strict=True):
+            np.minimum(
+                (states.ratio(law) if loss.accrues else states.expected(loss, law)) / bound, _MOST_SHARE, out=row
+            )
         low, middle, high = self._quantiles
         distance = (chances * (means - middle) / np.where(high > low, high - low, np.inf)).sum(axis=0)
-        shares = np.minimum(features / self._bounds[:, None], 1 / _LEAST_RATIO)
-        return Outlook(shares.astype(np.float32), (distance / (1 + np.abs(distance))).astype(np.float32))
+        return Outlook(features, (distance / (1 + np.abs(distance))).astype(np.float32))
 
     def priced(self, look: int, outlook: Outlook, coefficients: Array) -> Priced:
         (features, place), prices = outlook, np.maximum(coefficients * self.allowances, LEAST_PRICE)
         kinds = ~(self.accrues | self._estimates), self._estimates
         errors, estimation = ((self.loss * prices * kind).astype(np.float32) @ features for kind in kinds)
         rate = (prices * self.accrues).astype(np.float32) @ features
-        leader, stop, step = errors.argmin(axis=0), errors + estimation, rate * float(self._steps[look])
+        leader, stop, step = cheapest(errors), errors + estimation, rate * float(self._steps[look])
         stop[self._barred[look]] = np.inf
         erring, estimating = (np.take_along_axis(cost, leader[None], 0)[0] for cost in (errors, estimation))
         spent = step + rate * float(self.problem.looks[look])  # a test tends to stop at costs of this order
@@ -130,7 +144,7 @@ class RegressedRule:
 
     def act(self, look: int, statistic: Array, coins: Coins) -> Array:
         priced = self.costs.priced(look, self.costs.outlook(look, statistic), self.coefficients)
-        action = priced.stop.argmin(axis=0)
+        action = cheapest(priced.stop)
         if look < len(self.regression):
             action[priced.going_on(self.regression[look], self.groups) < priced.stop.min(axis=0)] = len(self.groups)
         return action
