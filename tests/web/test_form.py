@@ -7,12 +7,15 @@ import random
 from dataclasses import replace
 
 import pytest
+import tomlkit
 
 import jde_lp
 from jde_lp.formats.model_file import problem_to_dict, shipped_models
 from jde_lp.web.form import tables
 from jde_lp.web.form.differences import change_between, differences
 from jde_lp.web.form.draft import Draft, draft_in, link_of, pins_in
+from jde_lp.web.form.entries import WHOLE
+from jde_lp.web.form.fields import key_field
 from jde_lp.web.form.questions import OWN, QUESTIONS
 from jde_lp.web.form.variations import variations
 from jde_lp.web.work import jobs, mending
@@ -246,6 +249,16 @@ def test_one_mend_gives_a_design_that_saves_samples(question, typed, looks, prob
 def test_a_field_can_change_beside_one_that_is_shut():
     draft = shipped_draft("budget").with_entries(alpha="10%")
     assert (draft.entries["power"], draft.model["hypothesis"][0]["max_error"]) == (None, 0.1)
+
+
+def test_an_optional_table_comes_and_goes_with_its_keys():
+    field = key_field("points", "Points", ("grid", "points"), WHOLE, empty="automatic")
+    model = tomlkit.parse(text := QUESTIONS["means"].model)
+    assert field.text_in(model) == ""
+    field.write(model, {"points": 50})
+    assert tables.read(model.as_string()) == tables.read(text) | {"grid": {"points": 50}}
+    field.write(model, {"points": None})
+    assert tables.read(model.as_string()) == tables.read(text)
 
 
 def test_keys_in_any_letter_case():

@@ -59,12 +59,20 @@ class Field:
 
 
 def key_field(name: str, label: str, path: tuple[str | int, ...], kind: Kind, hint: str = "", empty: str = "") -> Field:
+    """A table of the model that is not there comes with its first key, and goes with its last."""
     *way, key = path
 
-    def write(model: Tables, values: Values) -> None:
-        put(get(model, *way), str(key), values[name])
+    def read(model: Tables) -> Any:
+        return None if empty and get(model, path[0]) is None else get(model, *path)
 
-    return Field(name, label, lambda model: get(model, *path), write, path, kind, hint, empty)
+    def write(model: Tables, values: Values) -> None:
+        if get(model, path[0]) is None:
+            put(model, str(path[0]), {})
+        put(get(model, *way), str(key), values[name])
+        if not get(model, path[0]):
+            put(model, str(path[0]), None)
+
+    return Field(name, label, read, write, path, kind, hint, empty)
 
 
 def likelihood_field(key: str, label: str, kind: Kind, hint: str = "", empty: str = "") -> Field:

@@ -22,6 +22,7 @@ _WARNINGS = {
 _SET_BY = {"batch": "looks", "Each of looks": "looks"}  # what has no field of its own
 _BY_CODE = {
     "out_of_range": "It is out of range.",
+    "missing": "The fields beside it need this one too.",
     "too_small": "It must be at least {least:,}.",
     "too_large": "It must be at most {most:,.0f}.",
     "too_many_looks": "That makes too many looks for this test. Take fewer, such as 20.",

@@ -7,7 +7,8 @@ const TEXT_PAUSE = 500; // longer, since half a line of a file means nothing
 const byId = (id) => document.getElementById(id);
 const pending = new Map();
 let edits = 0;
-let files = null;
+let haveFiles;
+const files = new Promise((resolve) => (haveFiles = resolve)); // their address, which the server sends first
 let form = null;
 
 function send(event, name, value) {
@@ -32,7 +33,7 @@ async function upload(slot, content, name) {
   const fault = byId(`upload-${slot}-fault`);
   fault.textContent = "";
   try {
-    const answer = await fetch(`${files}/${slot}?name=${encodeURIComponent(name)}`, { method: "POST", body: content });
+    const answer = await fetch(`${await files}/${slot}?name=${encodeURIComponent(name)}`, { method: "POST", body: content });
     fault.textContent = await answer.text();
   } catch {
     fault.textContent = "The file could not be sent.";
@@ -115,7 +116,7 @@ new MutationObserver((changes) => {
 }).observe(document.body, { childList: true, subtree: true, attributeFilter: ["hidden"] });
 
 Shiny.addCustomMessageHandler("address", (message) => {
-  files = message.files;
+  haveFiles(message.files);
   history.replaceState(null, "", message.link ? `#${message.link}` : location.pathname);
   document.title = message.title ? `${message.title} · jde-lp` : "jde-lp";
   byId("start").hidden = Boolean(message.title);
