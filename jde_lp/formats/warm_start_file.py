@@ -123,7 +123,9 @@ def read_start(start: Any, problem: Problem) -> Start | None:
     if not len(lam) == len(mu) == len(problem.hypotheses):
         raise InputError(
             f"{source} has {len(lam)} values of lambda and {len(mu)} of mu, "
-            f"but the model has {len(problem.hypotheses)} hypotheses."
+            f"but the model has {len(problem.hypotheses)} hypotheses.",
+            code="start_of_another_model",
+            field="start",
         )
     try:
         multipliers = _checked_multipliers(parts[2], len(lam))

@@ -48,7 +48,9 @@ class Grid:
             if given is not None and len(given) != len(labels):
                 raise InputError(
                     f"grid {key} needs one entry for each axis of the statistic ({', '.join(labels)}), "
-                    f"not {len(given)}."
+                    f"not {len(given)}.",
+                    code="wrong_axes",
+                    field="grid",
                 )
 
 

@@ -138,7 +138,9 @@ class Hypothesis:
             if outside > _MOST_OUTSIDE_REGION:
                 raise InputError(
                     f"The prior has a probability of {outside:.2g} outside region = {region_in_words(self)}. "
-                    "Truncate it with low and high, or widen the region."
+                    "Truncate it with low and high, or widen the region.",
+                    code="prior_outside_region",
+                    field="prior",
                 )
 
 

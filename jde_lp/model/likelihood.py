@@ -53,7 +53,9 @@ class Likelihood(ABC):
             if low < space.least or high > space.most + 1e-15 or high == space.least or low == space.most:
                 raise InputError(
                     f"{label}: the prior covers [{low:g}, {high:g}], outside {space.in_words()}. "
-                    "Truncate it with low and high, or choose another."
+                    "Truncate it with low and high, or choose another.",
+                    code="prior_outside_range",
+                    field="prior",
                 )
         if not all(space.holds(*piece) for piece in hypothesis.pieces):
             raise InputError(f"{label}: region = {region_in_words(hypothesis)} lies outside {space.in_words()}.")

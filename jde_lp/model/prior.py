@@ -49,7 +49,9 @@ class Prior:
         if self._is_estimated and any(self._distribution.heavy_tails()):
             raise InputError(
                 f"The prior {self!r} has no finite variance, so the estimate has no mean squared error. "
-                "Truncate it with low and high, or choose a lighter tail."
+                "Truncate it with low and high, or choose a lighter tail.",
+                code="no_variance",
+                field="prior",
             )
 
     @classmethod

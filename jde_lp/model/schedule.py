@@ -51,7 +51,9 @@ def checked_schedule(horizon: Any, batch: int, looks: Any) -> tuple[Any, Any]:
     if looks is None:
         return horizon, horizon and _in_batches(horizon, batch)
     if batch != 1:
-        raise InputError("looks and batch both set the schedule. Leave out one of them.")
+        raise InputError(
+            "looks and batch both set the schedule. Leave out one of them.", code="keys_do_not_fit", field="looks"
+        )
     if (shares := _shares(looks)) and horizon is None:
         return None, shares
     given = counts_at_shares(shares, horizon) if shares else checks.sequence(looks, "looks")
@@ -66,7 +68,9 @@ def checked_schedule(horizon: Any, batch: int, looks: Any) -> tuple[Any, Any]:
     listed = tuple(checks.whole(n, "Each of looks", 1, MAX_HORIZON) for n in given)
     _check_rising(listed)
     if horizon not in (None, listed[-1]):
-        raise InputError(f"The last of looks ({listed[-1]}) must be the horizon ({horizon}).")
+        raise InputError(
+            f"The last of looks ({listed[-1]}) must be the horizon ({horizon}).", code="keys_do_not_fit", field="looks"
+        )
     return listed[-1], _schedule(np.array([0, *listed]), shares or listed)
 
 
@@ -109,4 +113,4 @@ def _check_rising(looks: tuple[float, ...]) -> None:
     checks.whole(len(looks), "The number of looks", 1, MAX_LOOKS)
     for earlier, later in pairwise(looks):
         if later <= earlier:
-            raise InputError(f"looks must rise, but {later} follows {earlier}.")
+            raise InputError(f"looks must rise, but {later} follows {earlier}.", code="not_rising", field="looks")

@@ -28,7 +28,9 @@ def check_options(options: Mapping[str, Any]) -> None:
         except TypeError:
             accepted = False
         if not accepted:
-            raise InputError(f"HiGHS does not accept the solver option {key}={value}.")
+            raise InputError(
+                f"HiGHS does not accept the solver option {key}={value}.", code="unknown_choice", field="solver_options"
+            )
     if (threads := highs.getOptions().threads) > _MOST_THREADS:
         raise InputError(f"The solver option threads={threads} is too large. Use at most {_MOST_THREADS}.")
 

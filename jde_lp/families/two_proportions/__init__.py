@@ -139,5 +139,7 @@ def _require_rates(what: str, thetas: Span, baselines: Span, remedy: str) -> Non
         if not gives_rates(theta, (baseline, baseline)):
             raise InputError(
                 f"{what} reaches θ = {theta:g}, where the treatment's rate would be {baseline + theta:g} at the "
-                f"baseline {baseline:g}. θ must lie in [{0 - baselines[0]:g}, {1 - baselines[1]:g}]. {remedy}."
+                f"baseline {baseline:g}. θ must lie in [{0 - baselines[0]:g}, {1 - baselines[1]:g}]. {remedy}.",
+                code="impossible_rate",
+                field="baseline",
             )

@@ -75,7 +75,9 @@ def read_prior(table: Any, depth: int = 0) -> Restricted | float:
     else:
         hints = "".join(suggestion(key, ("dist", "value", "mixture", "histogram")) for key in entries if key != "scale")
         raise InputError(
-            f"prior needs 'dist' or 'value', or else 'mixture' or 'histogram'; it has {list(table)}.{hints}"
+            f"prior needs 'dist' or 'value', or else 'mixture' or 'histogram'; it has {list(table)}.{hints}",
+            code="missing",
+            field="prior",
         )
     return restrict(Restricted(whole), **own)
 
