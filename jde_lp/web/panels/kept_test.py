@@ -148,7 +148,7 @@ class TestInView:
             if (kept := self.kept()) is None or (draft := draft_in(kept.link)) is None:
                 return None
             outcomes, is_stale = self.standing.part("outcomes")
-            failure = self.standing.failure()
+            failure = None if outcomes and not is_stale else self.standing.failure()
             actions = [
                 _button(f"Undo {kept.steps[-1].name}", "undo") if kept.can_undo else None,
                 _button("Start another test", "leave"),

@@ -89,7 +89,7 @@ def connect(tab: Tab) -> None:
     @render.ui
     def outcomes() -> TagChild:
         (found, is_stale), draft = in_view().part("outcomes"), tab.draft()
-        if failure := running.failure():
+        if (failure := running.failure()) and not running.fresh("outcomes"):
             return reading.failure_view("The test cannot run.", failure, bool(source.texts["so_far"]()))
         if hindrance():
             return widgets.notice("note", "Not run yet.", hindrance())
@@ -122,6 +122,8 @@ def connect(tab: Tab) -> None:
     @render.ui
     def paths() -> TagChild:
         pictures, is_stale = in_view().part("paths")
+        if (failure := running.failure()) and running.fresh("outcomes"):
+            return tags.p(f"The path cannot be drawn. {failure.message}", class_="hint")
         is_shown = pictures and not running.failure() and not hindrance()
         return widgets.dimmed_if(is_stale, outcome_views.paths_view(pictures)) if is_shown else None
 

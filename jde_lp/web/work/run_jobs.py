@@ -154,7 +154,7 @@ def _result(group: str | None, outcome: Any) -> RunResult:
         group,
         outcome.to_dict(),
         outcome.summary(),
-        outcome.action or "Continue",
+        f"{outcome.action}{', and close this arm' * (design.treatments > 1)}" if outcome.stopped else "Continue",
         (*shown(value, ends), kind),
         late and (*shown(late["plain_estimate"], late["confidence_interval"]), late["p_value"]),
         outcome.last_looks(_MOST_LOOKS) if group is None else [],
