@@ -28,7 +28,7 @@ def layout() -> TagList:
     return TagList(ui.output_ui("test_notice"), ui.output_ui("kept_test"), widgets.activity("loading"))
 
 
-class TestInView:
+class RunningTest:
     """Attributes:
     standing: the work that shows where the kept test stands.
     design_file: the test's own design, or before there is a test the form's. None while the form states another.

@@ -32,7 +32,7 @@ def layout() -> TagList:
 
 
 def connect(tab: Tab) -> None:
-    test, running, reporting = kept_test.TestInView(tab), tab.task("running"), tab.task("reporting")
+    test, running, reporting = kept_test.RunningTest(tab), tab.task("running"), tab.task("reporting")
     source, hindrance = test.source, reactive.value("")
     taken: reactive.Value[Taking | None] = reactive.value(None)
     widgets.connect_activity(tab, "running", running)
