@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from jde_lp.model.own_limit import Limit
     from jde_lp.model.prior import Prior
     from jde_lp.model.problem import Problem
+    from jde_lp.model.timeline import Timeline
     from jde_lp.model.words import Words
     from jde_lp.running.monitor import Monitor
     from jde_lp.running.simulation.result import Simulation
@@ -61,6 +62,7 @@ __all__ = [
     "SolverError",
     "State",
     "Sweep",
+    "Timeline",
     "TwoProportions",
     "WarmStart",
     "Words",
@@ -96,6 +98,7 @@ _HOMES = {
     "model.own_limit": ["Limit"],
     "model.prior": ["Prior"],
     "model.problem": ["Problem"],
+    "model.timeline": ["Timeline"],
     "model.words": ["Words"],
     "running.monitor": ["Monitor"],
     "running.trial.state": ["State"],

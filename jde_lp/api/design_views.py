@@ -93,7 +93,7 @@ class Views:
         return operating_characteristics(self._record, theta, runs, seed)
 
     def plot(self, kind: str = "regions", *, path: Any = None, looks: Any = None, baseline: bool = True) -> "Figure":
-        """Plot "regions", "run-length" or "characteristics".
+        """Plot "regions", "run-length", "characteristics" or "timeline".
 
         For regions, `path` is one run's observations, a monitor or an outcome of `run`,
         `looks` the n of a 2-D statistic's slices, and `baseline`

@@ -45,6 +45,7 @@ def warnings_of(warnings: Sequence[str]) -> list[str]:
 
 def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] | None], threshold: str) -> list[str]:
     """`calculated` has the design's own figures at each θ that was asked for."""
+    from jde_lp.model.losses.timed import timed_losses
     from jde_lp.model.problem import objective_of
     from jde_lp.views import phrases, sheets
     from jde_lp.views.units import unit_of
@@ -60,12 +61,12 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
     for title, test in zip(titles, tests.values(), strict=False):
         length = sheets.estimate(unit.of(test.expected_samples), unit.of(test.expected_samples_se))
         lines += ["", f"{title}: E[τ] = {length}", *table(*sheets.simulated_hypotheses_sheet(problem, test))]
-    if not (objective := objective_of(problem)).loss.accrues:
-        seen = sheets.estimate(simulation.objective_value, simulation.objective_value_se)
-        lines += [
-            "",
-            f"{objective.loss.in_words(problem.names)} = {seen} (calculated {figure(design.objective_value)})",
-        ]
+    others = {objective_of(problem).loss: "objective_value"} | {own: key for key, own in timed_losses(problem).items()}
+    others = {loss: key for loss, key in others.items() if not loss.accrues}
+    lines += [""] * bool(others)
+    for loss, key in others.items():
+        seen = sheets.estimate(getattr(simulation, key), getattr(simulation, f"{key}_se"))
+        lines.append(f"{loss.in_words(problem.names)} = {seen} (calculated {figure(getattr(design, key))})")
     lines += ["", *table(*sheets.simulated_limits_sheet(design, tests))]
     lines += paragraph(*phrases.simulation_notes(design, bool(msprt)))
     if calculated:

@@ -67,7 +67,7 @@ def recorded(found: Found) -> Record:
         sweeps=proof.sweeps,
         warnings=[*findings, *warnings_about(found, figures)],
         findings=list(findings),
-        further={} if objective_of(problem).loss.accrues else {"objective_value": value},
+        further=figures.timed | ({} if objective_of(problem).loss.accrues else {"objective_value": value}),
         rule=found.rule,
         run_length=figures.run_length,
     )

@@ -73,6 +73,10 @@ class Figures:
     findings: list[str] = field(default_factory=list)
     further: dict[str, Any] = field(default_factory=dict)
 
+    # With a timeline, in its unit and in subjects. They are averaged as `expected_samples` is.
+    expected_duration = _further("expected_duration")
+    expected_enrolled = _further("expected_enrolled")
+
     # Of several treatments against one control. All other figures are those of one comparison.
     treatments = _further("treatments", 1)
     familywise_limit = _further("familywise_limit")
@@ -180,7 +184,7 @@ def json_of(design: Record) -> dict[str, Any]:
     later = ("expected_exposure", "objective_theta", "worst_error", "worst_theta", "limits", "multipliers")
     if design.format_version == 1:  # a stored design prints as it did when it was made
         return head | {name: json_ready(getattr(design, name)) for name in names}
-    latest = () if design.format_version == 2 else ("objective_value",)
+    latest = () if design.format_version == 2 else ("objective_value", "expected_duration", "expected_enrolled")
     entries = {name: getattr(design, name) for name in (*names, *later, *latest)} | design.further
     return head | {name: json_ready(value) for name, value in entries.items()}
 

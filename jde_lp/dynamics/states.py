@@ -9,11 +9,12 @@ import numpy as np
 from jde_lp.dynamics.arrays import MOST_LOG_RATIO
 from jde_lp.dynamics.evidence import Evidence
 from jde_lp.model.losses import Loss
-from jde_lp.model.measures import Blend, Measure
+from jde_lp.model.measures import Blend, Measure, nodes_of
 from jde_lp.support.arrays import Array
 
 Weigh = Callable[[Measure], tuple[Array, Array | float]]
 
+_PRIOR_POINTS = 61  # a posterior is narrower than its prior, and should still cover a few
 _LEAST_LOG_RATIO = -400.0  # below this, ratios are squeezed together instead of all becoming 0, so decisions never tie
 
 
@@ -52,11 +53,19 @@ class States:
         """The state's factor of a loss that is a product, times the likelihood ratio of this law."""
         total = None
         for measure, share in blend.items():
-            factor, own = share * part.by_state(self.under(measure)), self.weigh(measure)[0]
+            factor, own = share * self._factor(part, measure), self.weigh(measure)[0]
             own = own if np.ndim(factor) == 0 and factor == 1 else own * factor
             total = own if total is None else total + own
         assert total is not None
         return total
+
+    def _factor(self, part: Loss, measure: Measure) -> Any:
+        """If it reads θ, then under a prior its posterior mean."""
+        if not part.reads_theta or measure.theta is not None:
+            return part.by_state(self.under(measure))
+        nodes, weights = nodes_of(self.dynamics.hypotheses, {measure: 1.0}, _PRIOR_POINTS)
+        points = {Measure(theta=at): weights[nodes == at].sum() for at in nodes.tolist()}
+        return self.expected(part, points) / self.ratio(points)
 
     def mean(self, loss: Loss, blend: Blend, decided: Array) -> float:
         """`decided` has the reference's chance to end at each state (columns) with each decision."""

@@ -17,8 +17,9 @@ from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, format_version_of
 from jde_lp.model.losses.function import Function, left_behind
+from jde_lp.model.losses.timed import Timed
 from jde_lp.model.prior import Prior, prior_of_design
-from jde_lp.model.problem import Problem, is_classical, listed_looks
+from jde_lp.model.problem import Problem, is_classical, listed_looks, objective_of, own_figures
 from jde_lp.model.wish import table_of
 from jde_lp.support import checks
 from jde_lp.support.capacity import MAX_MODEL_BYTES
@@ -38,6 +39,7 @@ _TOP_KEYS = (
     "hypothesis",
     "limit",
     "grid",
+    "timeline",
     "words",
     "format_version",
     *_LATER_DEFAULTS,
@@ -111,6 +113,7 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
         limits=[_with_function(table, of_design) for table in top["limit"]]
         if isinstance(top.get("limit"), list)
         else top.get("limit", ()),
+        timeline=top.get("timeline"),
         words=top.get("words"),
         **{key: top[key] for key in _LATER_DEFAULTS if key in top},
     )
@@ -127,12 +130,17 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         if action := hypothesis.action:
             table["action"] = action if isinstance(action, str) else list(action)
             document["format_version"] = 4
-    words = problem.words.to_dict()
-    return document | {"format_version": 4, "words": words} if words else document
+    tables = {"timeline": problem.timeline and problem.timeline.to_dict(), "words": problem.words.to_dict()}
+    tables = {key: table for key, table in tables.items() if table}
+    return document | {"format_version": 4, **tables} if tables else document
 
 
 def without_words(problem: Problem) -> dict[str, Any]:
-    """A problem is written as the first version that can state it wrote it, since stored files hold its hash."""
+    """A problem is written as the first version that can state it wrote it, since stored files hold its hash.
+
+    A timeline that no figure counts is left out too.
+    """
+    is_timed = any(isinstance(figure.loss, Timed) for figure in (objective_of(problem), *own_figures(problem)))
     values = {key: getattr(problem, key) for key in _LATER_DEFAULTS}
     looks = listed_looks(problem) if problem.horizon else problem.looks
     values |= {"looks": looks, "objective": problem.objective and table_of(problem.objective)}
@@ -146,6 +154,7 @@ def without_words(problem: Problem) -> dict[str, Any]:
         "likelihood": problem.likelihood.to_dict(),
         "hypothesis": hypotheses,
         **({"limit": [table_of(limit) for limit in problem.limits]} if problem.limits else {}),
+        **({"timeline": dataclasses.replace(problem.timeline, start=None).to_dict()} if is_timed else {}),
         "grid": _given(problem.grid),
     }
 

@@ -115,6 +115,20 @@ def blended(parts: Sequence[tuple[float, Blend]]) -> Blend:
     return blend
 
 
+def nodes_of(hypotheses: Sequence[Hypothesis], blend: Blend, points: int = 19) -> tuple[Array, Array]:
+    """Values of θ with their weights. Each prior gets this many."""
+    parts, scores = [], np.linspace(-4.5, 4.5, points)
+    density = np.exp(-(scores**2) / 2)
+    for measure, share in blend.items():
+        if measure.hypothesis is None:
+            parts.append(np.array([[measure.theta], [share]]))
+        else:
+            prior = hypotheses[measure.hypothesis].prior
+            parts.append(np.array([prior.at_score(scores), share * density / density.sum()]))
+    theta, weights = np.concatenate(parts, axis=1)
+    return theta, weights
+
+
 def between_hypotheses(hypotheses: Sequence[Hypothesis]) -> list[float]:
     """Points in each gap between neighbouring hypotheses, where tests take longest."""
     gaps = [(below[1], above[0]) for below, above in pairwise(sorted(e for h in hypotheses for e in extents(h)))]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.errors import InputError
+from jde_lp.model.course import check_course
 from jde_lp.model.figure import Figure, first_thetas
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis, is_only_decision, limits_estimate
@@ -21,6 +22,7 @@ from jde_lp.model.safeguards import Safeguards
 from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
 from jde_lp.model.spending import spent_by_look
 from jde_lp.model.stating import check_reasons, checked_limits, checked_objective, stated_figures
+from jde_lp.model.timeline import checked_timeline
 from jde_lp.model.words import checked_words
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
@@ -29,6 +31,7 @@ from jde_lp.support.capacity import MAX_HYPOTHESES, MIN_ERROR_LIMIT
 MSE_COUNTS = ("correct", "always")
 
 _MOST_SPENDING_LOOKS = 200  # each has a price of its own, and the search takes a minute with this many
+_SPARE_SUBJECTS = 1.25  # beyond the least that give the events, which would take until the very last one
 _LEAST_OVERLAP = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
 
 
@@ -52,6 +55,7 @@ class Problem:
         binding: if false, the null's limit holds even when stops that accept the null early are ignored.
         inflation: instead of `horizon`, this multiple of the size of a fixed test; 1.15 if nothing gives a horizon.
         limits: further `Limit`s, beside those of the hypotheses.
+        timeline: a `Timeline`, or a dict of its keys: how fast subjects come, and how long their outcomes take.
         words: `Words`, or a dict of its keys: what to call things. Like actions, they do not count in `==`.
 
     >>> from jde_lp import Bernoulli
@@ -75,6 +79,7 @@ class Problem:
     binding: bool = True
     inflation: float | None = None
     limits: Sequence[Limit] = ()
+    timeline: Any = None
     words: Any = field(default=None, compare=False)
     _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
@@ -99,6 +104,7 @@ class Problem:
             "mse_counts": checks.choice(self.mse_counts, "mse_counts", MSE_COUNTS),
             "objective": checked_objective(self.objective),
             "limits": checked_limits(self.limits),
+            "timeline": checked_timeline(self.timeline),
             "words": checked_words(self.words),
         }
         for name, value in clean.items():
@@ -107,6 +113,7 @@ class Problem:
             raise InputError(f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).")
         self._check_hypotheses()
         self._check_single_thetas()
+        check_course(self, horizon and int(looks[-1]))
         check_reasons(self, self._figures)
         if self.monotone and (reason := why_not_apart(self)):
             raise InputError(f"monotone = true needs hypotheses that lie apart along θ, but {reason}.")
@@ -351,8 +358,17 @@ def spending_limits(problem: Problem, m: int) -> Array:
 
 
 def varied(problem: Problem, **changes: Any) -> Problem:
-    """The problem with other limits, horizon or grid. It shares the posterior tables where they still apply."""
-    changed = replace(problem, **changes)
+    """The problem with other limits, horizon or grid. It shares the posterior tables where they still apply.
+
+    A timeline gets more subjects if its own cannot give the events, since a search or a replan may go that far.
+    """
+    try:
+        changed = replace(problem, **changes)
+    except InputError as error:
+        if error.code != "too_few_subjects":
+            raise
+        larger = replace(problem.timeline, subjects=round(_SPARE_SUBJECTS * error.values["least"]))
+        changed = replace(problem, **changes, timeline=larger)
     old, new = (_what_binds(p) for p in (problem, changed))
     if old == new:
         vars(changed)["_dynamics"] = problem._dynamics

@@ -1,5 +1,6 @@
 """Reading a problem's objective and its own limits, and checking them against its hypotheses."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
@@ -74,6 +75,13 @@ def _check_thetas(problem: Any, figure: Figure) -> None:
             f"a value of θ cannot be used here: {reason}. Use under, with the name of a hypothesis.",
             code="no_single_theta",
             field="at",
+        )
+    if figure.pieces and figure.loss.reads_theta:
+        raise InputError(
+            f'of = "{figure.loss.of}" cannot be taken over a range here: events come later as θ falls, so it may be '
+            "greatest where the test has long been sure. List values of θ in at.",
+            code="no_range",
+            field="at" if figure.thetas == (-math.inf, math.inf) else "over",
         )
     for measure, _ in figure.blend:
         if not space.admits(measure.theta):

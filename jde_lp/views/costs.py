@@ -1,7 +1,5 @@
 """What a test costs, and what it saves against one of fixed size."""
 
-from types import SimpleNamespace
-
 import numpy as np
 
 from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
@@ -13,6 +11,7 @@ from jde_lp.model.problem import Problem, is_classical, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
 from jde_lp.views.phrases import in_prose, is_standardised, lost_power, objective_in_words, where_it_holds
+from jde_lp.views.timing import grouped, in_fixed_test, of_fixed_test, people, timeline_sentences
 from jde_lp.views.treatments import treatment_sentences
 from jde_lp.views.units import theta_of, unit_of
 
@@ -22,35 +21,52 @@ _NOTABLY_FEWER = 0.98  # as a share of the harder side's samples
 def cost_sentence(design: Record) -> str:
     problem, unit, fixed = design.problem, unit_of(design.problem), design.fixed_samples
     takes = f"{'The test' if design.treatments == 1 else 'One comparison'} takes "
-    takes += f"{float(figure(unit.of(design.expected_samples))):,.10g} {unit.plural}"
+    takes += f"{grouped(unit.of(design.expected_samples))} {unit.plural}"
     takes += f" {objective_in_words(design)}, and at most {unit.text(problem.looks[-1], grouped=True)}"
     if not (objective := objective_of(problem)).loss.accrues:
         where = where_it_holds(problem, objective) if objective.blend else f"at the worst {theta_of(problem).symbol}"
         takes = (
             f"The test minimises {in_prose(problem, objective)} {where}, to {figure(design.objective_value)}. {takes}"
         )
-    needs = f"{takes}; a test of fixed size needs {unit.text(fixed, grouped=True)}"
+    own, rival = compared_sizes(design)
+    size = grouped(rival) if counts_enrolled(problem) else unit.text(fixed, grouped=True)
+    if counts_enrolled(problem):
+        takes += f". With those who come while outcomes are awaited, it enrols {grouped(own)} {people(problem)}"
+    needs = f"{takes}; a test of fixed size needs {size}"
     if not fixed and not is_classical(problem):
         return f"{takes}."
     if lost_power(design):
         return f"{needs} for the power that was planned."
     if not fixed or any(limit["use"] > MOST_USE_OVER_A_PRIOR for limit in design.limits):
         return f"{needs}."
-    saved = 1 - design.expected_samples / fixed
+    saved = 1 - own / rival
     return f"{needs}, so this saves {saved:.0%}." if saved >= 0 else f"{needs}, so this takes {-saved:.0%} more."
+
+
+def counts_enrolled(problem: Problem) -> bool:
+    """Whether a saving does. A stop then comes too late for those who are awaited."""
+    return bool(problem.timeline and problem.timeline.delay)
+
+
+def compared_sizes(design: Record) -> tuple[float, float]:
+    """The design's and the fixed test's, as a saving counts them."""
+    if counts_enrolled(design.problem):
+        return design.expected_enrolled, of_fixed_test(design)[1]
+    return design.expected_samples, design.fixed_samples
 
 
 def missed_by_fixed_test(design: Record) -> list[Requirement]:
     """The limits on a test's length, which `fixed_samples` leaves aside."""
-    at_the_end, missed = SimpleNamespace(n=np.array([design.fixed_samples]), theta=None), []
-    for r in requirements_of(design.problem):
-        if r.loss.charges_waiting and not r.loss.reads_statistic and np.max(r.loss.by_state(at_the_end)) > r.bound:
-            missed.append(r)
-    return missed
+    on_length = [r for r in requirements_of(design.problem) if r.loss.charges_waiting and not r.loss.reads_statistic]
+    return [r for r in on_length if in_fixed_test(design, r.loss, dict(r.blend)) > r.bound]
 
 
 def size_sentences(design: Record) -> list[str]:
-    """What the sizes are made of."""
+    """What the sizes are made of, and how long they take."""
+    return _arm_sentences(design) + timeline_sentences(design)
+
+
+def _arm_sentences(design: Record) -> list[str]:
     problem = design.problem
     if not is_standardised(problem):
         return []

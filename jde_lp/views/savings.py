@@ -15,7 +15,7 @@ from jde_lp.running.rule.msprt import Msprt
 from jde_lp.running.rule.runs import simulated_runs
 from jde_lp.running.simulation.result import Simulation
 from jde_lp.support.wording import figure
-from jde_lp.views.costs import missed_by_fixed_test
+from jde_lp.views.costs import compared_sizes, counts_enrolled, missed_by_fixed_test
 from jde_lp.views.phrases import lost_power
 from jde_lp.views.sheets import Sheet, limit_name, sheet_of
 from jde_lp.views.units import Theta, theta_of, unit_of
@@ -33,9 +33,13 @@ def savings_sheet(design: Record, own: Simulation, msprt: Simulation | None) -> 
         tests["MSPRT"] = msprt.expected_samples
         broken.append(_broken(problem, msprt) | _broken_elsewhere(problem, Msprt(problem), msprt))
     verdicts = [f"no: {'; '.join(limits.values())}" if limits else "yes" for limits in broken]
-    savings = [f"{1 - design.expected_samples / length:.0%}" if length else figure(None) for length in tests.values()]
+    sizes = [*compared_sizes(design)]
+    if msprt:
+        sizes.append(msprt.expected_enrolled or 0.0 if counts_enrolled(problem) else msprt.expected_samples)
+    savings = [f"{1 - sizes[0] / size:.0%}" if size else figure(None) for size in sizes]
     savings = [figure(None)] * len(tests) if lost_power(design) else ["", *savings[1:]]
     numbers = [(unit.plural, [figure(unit.of(n)) for n in tests.values()]), ("this design saves", savings)]
+    numbers[1:1] = [("enrolled", [*map(figure, sizes)])] * counts_enrolled(problem)
     return sheet_of({"test": list(tests), "meets the limits": verdicts}, numbers)
 
 

@@ -4,6 +4,7 @@ import math
 
 from jde_lp.designing.feasibility.limits_met import least_fixed_size
 from jde_lp.errors import InputError
+from jde_lp.model.course import check_course
 from jde_lp.model.problem import Problem, is_classical, require_problem, with_horizon
 from jde_lp.model.treatments import require_one_comparison
 from jde_lp.support.progress import Tracker
@@ -27,4 +28,5 @@ def sized(problem: Problem, tracker: Tracker | None = None) -> Problem:
     has_one_look = problem.looks is not None and len(problem.looks) == 1  # so more room could save nothing
     samples = fixed * (problem.inflation or (1 if has_one_look else DEFAULT_INFLATION))
     horizon = math.ceil(round(samples, 6) / problem.batch) * problem.batch  # 1.1 × 100 is 110, not a hair more
+    check_course(problem, horizon)
     return with_horizon(problem, horizon)

@@ -1,6 +1,6 @@
 """All that is said of a rule's performance. It knows nothing of how the rule was found, or how good it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from jde_lp.designing.figures.gauges import gauge_of
 from jde_lp.model.figure import Figure, Gauge, Peak
 from jde_lp.model.limits import Requirement, error_requirement, estimation_figure, requirements_of
 from jde_lp.model.losses import Accept, Samples
+from jde_lp.model.losses.timed import timed_losses
 from jde_lp.model.measures import Measure, stand_in
 from jde_lp.model.problem import Problem, objective_of
 from jde_lp.running.rule import Rule
@@ -25,6 +26,7 @@ class Performance:
         samples: E[τ] under the objective's law, and `samples_by_hypothesis` E[τ | H_m].
         error, mse: α_m and β_m, at their worst over a region or a range of baselines.
         worst: for each hypothesis, the greatest error at any θ of its region, or of the central 95 % of its prior.
+        timed: the expected duration and enrolment under the objective's law, if there is a timeline.
         run_length: P(τ = n | H_m), looks × hypotheses.
     """
 
@@ -36,6 +38,7 @@ class Performance:
     mse_given_correct: Array
     worst: list[Peak]
     limits: dict[Requirement, Peak]
+    timed: dict[str, float]
     run_length: Array
 
 
@@ -67,6 +70,7 @@ def figures_of(problem: Problem, rule: Rule, gauge: Gauge | None = None) -> Perf
 
     best, right = peaks[objective], values("right")
     length = Figure(loss=samples, blend=tuple(objective.law_at(best.theta, None).items()))
+    timed = {key: replace(length, loss=loss) for key, loss in timed_losses(problem).items()}
     return Performance(
         objective=best,
         samples=(best if objective.loss.accrues else gauge.peaks([length])[0]).value,
@@ -76,5 +80,6 @@ def figures_of(problem: Problem, rule: Rule, gauge: Gauge | None = None) -> Perf
         mse_given_correct=np.divide(values("mse_if_right"), right, out=np.full(count, np.nan), where=right > _SELDOM),
         worst=[worst(m) for m in range(count)],
         limits={requirement: peaks[requirement] for requirement in requirements},
+        timed={key: gauge.peaks([figure])[0].value for key, figure in timed.items()},
         run_length=gauge.run_length(),
     )

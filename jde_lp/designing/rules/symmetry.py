@@ -90,8 +90,8 @@ def _middle(mesh: Mesh, n: int, centre: float) -> float:
 
 def _is_even(problem: Problem, figure: Figure, centre: float, width: float) -> bool:
     points = sorted((at.theta, share) for at, share in figure.blend) or [(end, 1.0) for end in figure.thetas or ()]
-    if figure.loss.reads_statistic or figure.thetas == (-np.inf, np.inf):
-        return not figure.loss.reads_statistic
+    if (is_uneven := figure.loss.reads_statistic or figure.loss.reads_theta) or figure.thetas == (-np.inf, np.inf):
+        return not is_uneven
     thetas, shares = np.array(points).T
     with np.errstate(divide="ignore", invalid="ignore"):
         places = space_of(problem.likelihood).link(thetas) - centre

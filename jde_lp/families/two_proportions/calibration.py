@@ -17,13 +17,13 @@ from jde_lp.families.two_proportions.arcsine import QUARTER, place_of
 from jde_lp.families.two_proportions.averages import Span
 from jde_lp.families.two_proportions.cells import angle, gives_rates
 from jde_lp.families.two_proportions.gaps import gaps_of, limit_against_null
-from jde_lp.families.two_proportions.gauge import Looks, StripGauge, candidates, nodes_of
+from jde_lp.families.two_proportions.gauge import Looks, StripGauge, candidates
 from jde_lp.families.two_proportions.prototypes import Prototypes
 from jde_lp.families.two_proportions.staircase import Staircases
 from jde_lp.families.two_proportions.strips import Strip, StripLaw, baselines_in, strips_of
 from jde_lp.model.figure import Peak
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
-from jde_lp.model.measures import Blend, stand_in
+from jde_lp.model.measures import Blend, nodes_of, stand_in
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, objective_of
 from jde_lp.model.safeguards import Thresholds
@@ -158,7 +158,7 @@ class Calibration:
             if requirement.baselines[0] <= baselines[-1] and requirement.baselines[1] >= baselines[0]:
                 thetas += [theta for theta, _ in self._measures(requirement)]
         if self._is_planned(strip):
-            thetas += [nodes_of(self._problem, blend)[0] for blend in self._blends()]
+            thetas += [nodes_of(self._problem.hypotheses, blend)[0] for blend in self._blends()]
         least = min(requirement.bound for requirement in requirements_of(self._problem))
         span = float(np.concatenate(thetas).min()), float(np.concatenate(thetas).max())
         return StripLaw(rule, self._counts, strip, span, -float(special.ndtri(_LEFT_OUT * least)))
@@ -166,7 +166,8 @@ class Calibration:
     def _measures(self, requirement: Requirement) -> list[tuple[Array, Array]]:
         """θ with weights. The rule is monotone, so over a region it errs most at a facing end."""
         ends = leading_thetas(self._problem, requirement)
-        return [(np.array([end]), np.ones(1)) for end in ends] or [nodes_of(self._problem, dict(requirement.blend))]
+        points = [(np.array([end]), np.ones(1)) for end in ends]
+        return points or [nodes_of(self._problem.hypotheses, dict(requirement.blend))]
 
     def _blends(self) -> list[Blend]:
         """What stands for each hypothesis, then the candidates of the objective."""

@@ -9,11 +9,10 @@ from jde_lp.families.two_proportions.averages import Span
 from jde_lp.families.two_proportions.gaps import gaps_of
 from jde_lp.families.two_proportions.strips import Strip, StripLaw, baselines_in
 from jde_lp.model.figure import Figure, Peak
-from jde_lp.model.measures import Blend, Measure, stand_in
+from jde_lp.model.measures import Blend, Measure, nodes_of, stand_in
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
-_PRIOR_SCORES = np.linspace(-4.5, 4.5, 19)
 _WORST_POINTS = 41
 
 
@@ -57,7 +56,7 @@ class StripGauge:
 
     def _lengths(self, blend: Blend) -> Array:
         if (key := tuple(blend.items())) not in self._known:
-            nodes = nodes_of(self._problem, blend)
+            nodes = nodes_of(self._problem.hypotheses, blend)
             total = np.sum([law.run_length(self._counts, *nodes, *rest) for law, *rest in self._parts], axis=0)
             self._known[key] = total / total.sum()
         return self._known[key]
@@ -69,16 +68,3 @@ def candidates(problem: Problem, figure: Figure) -> list[Blend]:
         return [dict(figure.blend)]
     between = [np.linspace(gap.start, gap.end, _WORST_POINTS).tolist() for gap in gaps_of(problem)]
     return [{Measure(theta=theta): 1.0} for thetas in between for theta in thetas]
-
-
-def nodes_of(problem: Problem, blend: Blend) -> tuple[Array, Array]:
-    """Values of θ with their weights."""
-    parts, density = [], np.exp(-(_PRIOR_SCORES**2) / 2)
-    for measure, share in blend.items():
-        if measure.hypothesis is None:
-            parts.append(np.array([[measure.theta], [share]]))
-        else:
-            prior = problem.hypotheses[measure.hypothesis].prior
-            parts.append(np.array([prior.at_score(_PRIOR_SCORES), share * density / density.sum()]))
-    theta, weights = np.concatenate(parts, axis=1)
-    return theta, weights

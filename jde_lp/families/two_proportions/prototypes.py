@@ -16,6 +16,7 @@ from jde_lp.families.two_proportions.gaps import gaps_of
 from jde_lp.model.grid import Grid
 from jde_lp.model.order import null_of, pieces_along_theta
 from jde_lp.model.problem import Problem
+from jde_lp.model.timeline import rates_of
 from jde_lp.running.rule import Regions
 from jde_lp.support.arrays import Array
 
@@ -36,12 +37,14 @@ class Prototypes:
         self._gaps, self._pieces = gaps_of(problem), pieces_along_theta(problem)
         hypotheses = [replace(h, baseline=None, null=m == null_of(problem)) for m, h in enumerate(problem.hypotheses)]
         variance = _LARGE / 10 * min(abs(gap.end - gap.start) for gap in self._gaps) ** 2
+        timeline = problem.timeline  # one observation of the prototype stands for a pair
         self._problem = replace(
             problem,
             likelihood=NormalMean(variance=variance),
             hypotheses=hypotheses,
             grid=_GRID if len(problem.looks) < _MANY_LOOKS else Grid(),
             monotone=True,
+            timeline=timeline and replace(timeline, accrual=[(time, rate / 2) for time, rate in rates_of(timeline)]),
             min_samples=max(problem.min_samples, 1),
         )
         fixed = fixed_size(replace(self._problem, min_samples=0))

@@ -80,6 +80,15 @@ class Loss:
         """Of a probability."""
         raise NotImplementedError
 
+    def ending_at(self, n: int) -> "Loss":
+        """The same in a test with this horizon."""
+        return self
+
+    @property
+    def reads_theta(self) -> bool:
+        """Whether `by_state` needs the true θ. It then always gets one, also under a prior."""
+        return False
+
     @property
     def parts(self) -> tuple["Loss", ...]:
         """Products that add up to it. Only a loss that is no product itself has several."""

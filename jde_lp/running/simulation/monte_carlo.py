@@ -17,6 +17,7 @@ from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of, data_of, space_of
 from jde_lp.model.limits import Requirement, error_requirement, estimation_figure, requirements_of
 from jde_lp.model.losses import Accept, Loss, Samples, Stops
+from jde_lp.model.losses.timed import timed_losses
 from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.problem import Problem, objective_of
 from jde_lp.running.rule import Strategy
@@ -98,6 +99,7 @@ def simulate(
     beyond = [of_each(lambda m: _Beyond(squared[m].by_decision, *ends)) for ends in _tails(covered)]  # noqa: B023
     counted = law_sources(problem, objective, worst.objective)
     overall, reached = asking(samples, counted), asking(objective.loss, counted)
+    timed = {key: asking(loss, counted) for key, loss in timed_losses(problem).items()}
     at_thetas = [
         [asking(loss, {Source(((Measure(theta=at), 1.0),), 0): 1.0}) for loss in (samples, *accept)] for at in theta
     ]
@@ -126,6 +128,7 @@ def simulate(
         theta=[_theta_row(at, np.array([seen() for seen in row])) for at, row in zip(theta, at_thetas, strict=True)],
         objective_value=float(reached()[0]),
         objective_value_se=float(reached()[1]),
+        **{key + end: part for key in timed for end, part in zip(("", "_se"), timed[key]().tolist(), strict=True)},
     )
     return simulation, np.transpose([by_hypothesis(side)[0] for side in beyond] or np.zeros((2, count)))
 

@@ -23,6 +23,7 @@ class Simulation:
         limits: the `name`, `bound` and simulated `value` of each limit.
         theta: for each θ that was asked for, `expected_samples` and the probability to `accept` each hypothesis.
         objective_value: what the design minimises; by default `expected_samples`.
+        expected_duration, expected_enrolled: with a timeline. Each run's look falls at its expected time.
         importance_sampling: whether a prior's heavy tail was oversampled and weighted back.
         baseline: the same for the MSPRT, if asked for.
 
@@ -51,6 +52,10 @@ class Simulation:
     theta: list[dict[str, Any]] = field(default_factory=list)
     objective_value: float | None = None
     objective_value_se: float | None = None
+    expected_duration: float | None = None
+    expected_duration_se: float | None = None
+    expected_enrolled: float | None = None
+    expected_enrolled_se: float | None = None
 
     def table(self) -> "pd.DataFrame":
         import pandas as pd

@@ -13,12 +13,18 @@ from jde_lp.support.safe_writing import PathLike, replacing
 from jde_lp.support.threads import ignoring_warnings
 from jde_lp.views.plots.baselines import draw_baselines
 from jde_lp.views.plots.characteristics import draw_characteristics
+from jde_lp.views.plots.enrolment import draw_enrolment
 from jde_lp.views.plots.regions import draw_regions
 from jde_lp.views.plots.run_length import draw_run_length
 from jde_lp.views.plots.style import STYLE
 from jde_lp.views.plots.trade_off import draw_sweep
 
-_DRAWINGS = {"run-length": draw_run_length, "characteristics": draw_characteristics, "baselines": draw_baselines}
+_DRAWINGS = {
+    "run-length": draw_run_length,
+    "characteristics": draw_characteristics,
+    "baselines": draw_baselines,
+    "timeline": draw_enrolment,
+}
 KINDS = ("regions", *_DRAWINGS)
 
 

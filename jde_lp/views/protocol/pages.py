@@ -18,6 +18,7 @@ from jde_lp.views.rule import pages as rule_pages
 from jde_lp.views.rule.table import PAGE_ROWS, rule_table
 from jde_lp.views.sheets import Sheet
 from jde_lp.views.templating import rendered
+from jde_lp.views.timing import date_of
 from jde_lp.views.units import theta_of, unit_of
 
 _MOST_ROWS = 60  # a printed page
@@ -75,6 +76,12 @@ def _sheets(plan: Protocol, width: float) -> tuple[list[Sheet], list[str]]:
     if "n[control]" in frame:
         arms = zip(("control", "treatment"), whole_arms(plan.problem, frame["n"].to_numpy()), strict=True)
         sizes += [(arm, [*map(str, own)]) for arm, own in arms]
+    if timeline := plan.problem.timeline:
+        sizes += [
+            (timeline.unit, _cells(frame, "time", figure)),
+            ("enrolled", _cells(frame, "enrolled", "{:.1f}".format)),
+        ]
+        sizes += [("date", _cells(frame, "time", lambda time: date_of(plan.problem, time) or _NOTHING))]
     sizes += [("control's count", _cells(frame, "count[control]", str))]
     chances = [
         (f"{kind}: {name}", _cells(frame, f"{kind}[{name}]", _chance))

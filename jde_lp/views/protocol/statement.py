@@ -15,6 +15,7 @@ from jde_lp.views.promises import promises
 from jde_lp.views.protocol.looks import Protocol
 from jde_lp.views.rule.conditions import actions_of
 from jde_lp.views.rule.gauges import statistic_name
+from jde_lp.views.timing import where_events_are_timed
 from jde_lp.views.units import theta_of, unit_of
 
 _SPENDING = {"obrien-fleming": "O'Brien–Fleming", "pocock": "Pocock"}
@@ -52,6 +53,9 @@ def notes(plan: Protocol) -> list[str]:
             f"{' or '.join(ends)} gives at the boundary, and {z} its normal score, positive {sign}.",
             "A dash means that the test cannot stop so at that look.",
         ]
+    if problem.timeline:
+        where = where_events_are_timed(problem)
+        sentences.append(f"Times and enrolment are those expected{where}. A look is due by its count, not by its time.")
     if plan.law:
         sentences.append(
             "Error is the chance of a wrong decision by that look under a hypothesis, where its limit is worst."
