@@ -43,11 +43,10 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     has_thresholds = all(hypothesis.least_limit < 1 for hypothesis in problem.hypotheses)
     msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0] if has_thresholds else None
     kinds = [kind for kind in KINDS if kind != "baselines" or planned_baselines(problem)]
-    kinds = [kind for kind in kinds if kind != "regions" or not design.paths]
     page = rendered(
         "report.html",
         **_summary(design, PAGE_ROWS),
-        protocol=None if design.paths else as_html(Protocol(design), with_rule=False),
+        protocol=as_html(Protocol(design), with_rule=False),
         likelihood=phrases.settings(problem.likelihood.to_dict()),
         statistic=dynamics_of(problem).labels,
         hypotheses=_hypotheses(problem),

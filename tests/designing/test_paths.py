@@ -94,7 +94,9 @@ def test_the_commands_take_a_design_on_paths_or_say_why_not(qpsk, cli, tmp_path)
     )
     cli("report", "d.npz", "-o", "report.html", "--runs", 500)
     assert "fresh paths" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    for refused in (["boundaries"], ["protocol"], ["deploy", "-o", "rule.h"], ["plot", "-o", "regions.png"]):
+    drawn = qpsk.plot(path=x[0]).axes[1].lines[0].get_ydata()
+    assert drawn[-1] == pytest.approx(qpsk.apply(x).estimate[0])
+    for refused in (["boundaries"], ["deploy", "-o", "rule.h"]):
         assert "paths" in cli(refused[0], "d.npz", *refused[1:], code=2)
     for refused in (["export", "qpsk", "-o", "lp.mps"], ["design", "qpsk", "--method", "lp"]):
         assert "three components" in cli(*refused, code=2)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jde_lp.dynamics import dynamics_of
 from jde_lp.grid.choice import ladder_of
 from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.lp.game import Growth, least_growth
@@ -44,6 +45,8 @@ class Game:
     @classmethod
     def of(cls, problem: Problem, priced: Terms | None, tracker: Tracker) -> "Game | None":
         """None if no mesh fits. `priced` has the θ that are known to matter."""
+        if dynamics_of(problem).why_no_grid:
+            return None
         ladder, across = ladder_of(problem, tracker, has_start=False, use_mirror=False, whole=True), []
         if (mesh := ladder.mesh(ladder.first_final, tracker)) is None:
             return None

@@ -18,7 +18,7 @@ from jde_lp.designing.record import Record
 from jde_lp.designing.start import multipliers_of
 from jde_lp.errors import InputError
 from jde_lp.lp.budget import Budget
-from jde_lp.lp.search import LevelSearch
+from jde_lp.lp.search import LevelSearch, UnboundedError
 from jde_lp.model.limits import error_requirement, estimation_figure
 from jde_lp.model.problem import Problem
 from jde_lp.model.terms import facing_terms
@@ -56,7 +56,12 @@ def designed_on_paths(problem: Problem, tracker: Tracker, seed: int = 0, use_sym
     paths = Paths.drawn(costs, symmetry.groups, priors, np.random.default_rng([seed, 0]), count, tracker)
     budget = Budget.of(costs.allowances[:-1], symmetry.twins, terms.labels, 0.0, 1.0)
     search = _Search(paths.first(count // 4), budget, tracker)
-    search.converge(_GAP)
+    try:
+        search.converge(_GAP)
+    except UnboundedError:
+        dearest = costs.requirements[budget.leaders[search.prices.argmax()]].stated()
+        fault = f"No rule on the simulated paths meets all limits. Loosen {dearest}, which costs most, or others."
+        raise UnboundedError(fault) from None
 
     def measure(rule: RegressedRule, chunks: int, number: int) -> FreshPaths:
         return FreshPaths(rule, priors, symmetry, chunks, [seed, number + 1], tracker)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.designing.record import Record
+from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import data_of
 from jde_lp.running.feeding.run_state import RunState, trial_behind
@@ -31,7 +32,7 @@ def _fed(design: Record, observations: Any) -> Monitor:
     if fields and values.size and values.shape[-1:] != (len(fields),):
         raise InputError(f"path must hold pairs ({', '.join(fields)}) in the shape (n, 2), not {values.shape}.")
     monitor = Monitor(design.problem, design.rule, seed=0)
-    for x in values.reshape((-1, len(fields)) if fields else -1).tolist():
+    for x in values.reshape(-1, *((len(fields),) if fields else dynamics_of(design.problem).signal.shape)).tolist():
         if monitor.feed(x):
             break
     return monitor

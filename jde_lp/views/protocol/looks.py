@@ -67,7 +67,8 @@ class Protocol:
             rows = pd.DataFrame([self._boundaries_at(look) for look in looks.tolist()])
             columns |= self._without_passed_counts(rows).to_dict("series")
         columns |= {f"error[{name}]": errors[looks] for name, errors in self._errors.items()}
-        columns |= {f"stop[{name}]": self.design.run_length[looks, m] for m, name in enumerate(self.problem.names)}
+        claims = {m: hypothesis.name for m, hypothesis in enumerate(self.problem.hypotheses) if hypothesis.spans}
+        columns |= {f"stop[{name}]": self.design.run_length[looks, m] for m, name in claims.items()}
         frame = pd.DataFrame(columns).dropna(axis="columns", how="all")
         whole = (
             [name for name in frame if name.startswith(("count[", "coin_from["))] if self.law and self.counts else []
