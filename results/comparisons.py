@@ -58,6 +58,14 @@ def group_sequential_rows() -> list[tuple[str, float, str, float]]:
     ]
 
 
+def delayed_rows() -> list[tuple[str, float, str, float]]:
+    model, enrolled = "`delayed`, those enrolled", optimum("delayed").expected_enrolled
+    return [
+        *((model, enrolled, *rpact("five_looks.R", spending, "delayed")) for spending in SPENDING),
+        (model, enrolled, "our rule for the fewest outcomes", optimum("delayed", objective=None).expected_enrolled),
+    ]
+
+
 def several_arms_rows() -> list[tuple[str, float, str, float]]:
     design, one = optimum("three_doses"), replace(jde_lp.load_problem("three_doses").likelihood, treatments=1)
     control = np.linspace(-8, 8, 321)
@@ -108,6 +116,7 @@ def rows() -> list[tuple[str, float, str, float]]:
         ("with `looks = [13, 43]`", optimum("phase_two", looks=[13, 43]).expected_samples, simons, simon),
         ("and `--deterministic`", optimum("phase_two", (), True, looks=[13, 43]).expected_samples, simons, simon),
         *group_sequential_rows(),
+        *delayed_rows(),
         *several_arms_rows(),
         (
             "`reliability`, time on test",

@@ -1,5 +1,6 @@
 # The model five_looks with rpact: both errors spent by the same function. A test of fixed size needs 100.
-# Arguments: "power" (rho = 2) or "obf" (O'Brien-Fleming); then optionally "non-binding", or the looks that really came.
+# Arguments: "power" (rho = 2) or "obf" (O'Brien-Fleming); then optionally "non-binding", "delayed", or the looks that
+# really came.
 suppressMessages(library(rpact))
 arguments <- commandArgs(trailingOnly = TRUE)
 power <- arguments[1] == "power"
@@ -14,6 +15,14 @@ horizon <- 100 * found$inflationFactor
 samples <- 50 * (found$averageSampleNumber0 + found$averageSampleNumber1)
 miss <- 0.05
 
+if (identical(arguments[2], "delayed")) {
+  # As in the model delayed, 22 more are enrolled at each look. Those are counted instead of the outcomes.
+  found <- getPowerMeans(
+    design, groups = 1, normalApproximation = TRUE, alternative = c(0, 0.32897072), maxNumberOfSubjects = horizon
+  )
+  early <- rowMeans(found$rejectPerStage[1:4, ] + found$futilityPerStage)
+  samples <- sum(c(early, 1 - sum(early)) * pmin(horizon * (1:5) / 5 + 22, horizon))
+}
 if (length(arguments) > 2) {
   # Each look spends what the function allows at its share of the planned horizon, and the last one the rest.
   looks <- as.numeric(arguments[-1])

@@ -63,6 +63,14 @@ class Design(Figures, Views):
         """The smallest fixed sample size that meets the same limits."""
         return self._record.fixed_samples
 
+    @property
+    def saving(self) -> float | None:
+        """The share of that fixed test that it saves on average; with a delay, of those who are enrolled."""
+        from jde_lp.views.costs import compared_sizes
+
+        own, fixed = compared_sizes(self._record)
+        return 1 - own / fixed if fixed else None
+
     def to_dict(self) -> dict[str, Any]:
         """As `jde-lp design --json` prints it."""
         return json_of(self._record)

@@ -134,7 +134,7 @@ def course_of(problem: Any) -> Course:
     needed = _OF_LIFETIMES | ({"dropout_time": "the time by which dropout is lost"} if timeline.dropout else {})
     for key, meaning in needed.items():
         if getattr(timeline, key) is None:
-            raise InputError(f"[timeline] of a hazard ratio needs {key!r}: {meaning}.", code="missing_key", field=key)
+            raise InputError(f"[timeline] of a hazard ratio needs {key!r}: {meaning}.", code="missing", field=key)
     return Lifetimes(timeline, float(horizon), treated=float(plan.shares[1]))
 
 

@@ -42,7 +42,7 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
     msprt_runs = min(simulated.runs, _MOST_MSPRT_LOOKS // looks_per_run)
     has_thresholds = all(hypothesis.least_limit < 1 for hypothesis in problem.hypotheses)
     msprt = simulate(problem, Msprt(problem), msprt_runs, simulated.seed, design.worst)[0] if has_thresholds else None
-    kinds = [kind for kind in KINDS if kind != "baselines" or planned_baselines(problem)]
+    applies = {"baselines": planned_baselines(problem), "timeline": problem.timeline}
     page = rendered(
         "report.html",
         **_summary(design, PAGE_ROWS),
@@ -58,7 +58,7 @@ def write_report(design: Record, path: PathLike, runs: int, seed: int) -> None:
             design, {"simulated": simulated} | ({"MSPRT": msprt} if msprt else {})
         ),
         quantiles=_quantiles(design),
-        plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in kinds},
+        plots={kind: base64.b64encode(svg_of(design, kind)).decode() for kind in KINDS if applies.get(kind, True)},
     )
     write_text(path, page)
 

@@ -191,7 +191,7 @@ def size(figures: KeyFigures, samples: float) -> str:
 
 def headlines(figures: KeyFigures) -> list[str]:
     """In the order of HEADLINES."""
-    saving = f"{1 - figures.expected / figures.fixed:.0%}".replace("-", "−") if figures.fixed else "–"
+    saving = "–" if figures.saving is None else f"{figures.saving:.0%}".replace("-", "−")
     return [
         *(size(figures, samples) for samples in (figures.expected, figures.most, figures.fixed or math.nan)),
         saving,

@@ -71,7 +71,8 @@ def other_entries(draft, name):
         "inflation": ["1.35"],
         "allocation": ["2:1"],
     }
-    sizes |= {"exposure": ["250"], "treatments": ["3"]}
+    sizes |= {"exposure": ["250"], "treatments": ["3"], "start": ["2030-01-31"], "subjects": ["2000"]}
+    sizes |= {"accrual": ["40"], "median": ["9"], "dropout_time": ["12"]}
     return (
         list(draft.fields[name].choices) or sizes.get(name) or [f"{float(draft.entries[name] or 0) * 0.9 or 0.01:.6g}"]
     )
@@ -79,8 +80,11 @@ def other_entries(draft, name):
 
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_the_model_file_says_what_was_typed_and_nothing_else(name, problem_of):
-    draft = opened(name)
-    for key in draft.fields:
+    first = opened(name)
+    needed = [key for key in ("accrual", "subjects", "median", "dropout_time") if key in first.fields]
+    timed = first.with_entries(**dict.fromkeys(needed, "1500"))
+    for key, field in first.fields.items():
+        draft = timed if field.path[:1] == ("timeline",) else first
         for typed in other_entries(draft, key):
             after = draft.with_entries(**{key: typed})
             outranked = {"inflation": ""} if after.entries["horizon"] else {}

@@ -15,7 +15,7 @@ _MOST_MARKED, _MOST_NUMBERED = 40, 12  # looks; more would hide the curves
 
 def draw_enrolment(figure: Figure, design: Record) -> None:
     if not (timeline := (problem := design.problem).timeline):
-        raise InputError("This plot needs a model with a [timeline].", code="no_timeline", field="kind")
+        raise InputError("This plot needs a [timeline], with how fast subjects come.", code="no_timeline", field="kind")
     course, theta, (blue, orange) = course_of(problem), planning_theta(problem), colours(2)
     looks = course.time(np.asarray(problem.looks[1:]), theta)
     time, units = np.linspace(0, looks[-1], 800), plural_unit(timeline)

@@ -18,6 +18,7 @@ from jde_lp.running.inference.stagewise import is_monotone_rule
 from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
 from jde_lp.views.protocol.boundaries import Boundary, boundaries_of, crossings
+from jde_lp.views.timing import at_looks
 from jde_lp.views.units import unit_of
 
 _HALF_A_DIGIT = 5e-4  # of z as it is printed
@@ -61,6 +62,7 @@ class Protocol:
             columns["exposure"] = unit.of_whole(n)
         if analysis and analysis.arm_sizes(1):
             columns |= dict(zip(("n[control]", "n[treatment]"), np.outer(analysis.arm_sizes(1), n), strict=True))
+        columns |= at_looks(self.problem, n)
         if self.is_section:
             columns["count[control]"] = np.array([self.law.section(size)[0] for size in n.tolist()], dtype=int)
         if self.boundaries:

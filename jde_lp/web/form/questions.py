@@ -13,6 +13,7 @@ from jde_lp.web.form.fields import Field, alpha_and_power, error_field, likeliho
 from jde_lp.web.form.schedule import schedule_fields
 from jde_lp.web.form.stops import stop_fields
 from jde_lp.web.form.tables import MISFIT, Tables
+from jde_lp.web.form.timeline import timeline_fields
 
 Sections = dict[str, list[Field]]
 
@@ -60,6 +61,12 @@ def question_for(model: Tables, asked: Question | None) -> Question:
     return next((q for q in QUESTIONS.values() if _kind(tables.read(q.model), with_names=True) == kind), OWN)
 
 
+_TIMELINES = {
+    "visitors": timeline_fields("Visitors", "day"),
+    "events": timeline_fields("Subjects", "month", of_lifetimes=True),
+}
+
+
 def _trial(
     effect: list[Field], samples: str, sides: Scale | None, success: str = "efficacy"
 ) -> Callable[[Tables], Sections]:
@@ -67,6 +74,7 @@ def _trial(
         "What to detect": effect,
         "Error rates": alpha_and_power() + ([sides.sides_field()] if sides else []),
         "When to look": schedule_fields(samples) + stop_fields(success),
+        "Time, if you want dates": _TIMELINES.get(samples) or timeline_fields("Subjects", "month"),
     }
     return lambda model: sections
 

@@ -25,6 +25,7 @@ _BY_CODE = {
     "missing": "The fields beside it need this one too.",
     "too_small": "It must be at least {least:,}.",
     "too_large": "It must be at most {most:,.0f}.",
+    "too_few_subjects": "So few cannot give the events. That takes {least:,}, and well more to end soon.",
     "too_many_looks": "That makes too many looks for this test. Take fewer, such as 20.",
 }
 

@@ -20,6 +20,7 @@ _VIEWS = {
     "regions": ("Boundaries", "Where the test stops, and what it then decides"),
     "characteristics": ("Operating characteristics", "Decisions and expected sample size against the true value"),
     "run-length": ("When it stops", "The distribution of the sample size"),
+    "timeline": ("Against time", "Enrolment and outcomes against time"),
     "details": ("Limits and certificate", "Each limit with its use and price"),
     "protocol": ("Protocol", "The guarantees, and the errors at each look"),
 }
@@ -120,7 +121,7 @@ def _cards(figures: KeyFigures | None, question: Question) -> Tag:
             f"{unit} {figures.averaged}",
             f"{unit} in {looks}{', both groups together' * question.counts_both_groups}",
             f"{unit}, for the same limits",
-            "expected, against the fixed test",
+            f"expected{' enrolled' * figures.has_delay}, against the fixed test",
         ]
         for k, total in enumerate(figures.totals or ()):
             notes[k] = f"{unit} in one comparison; {widgets.size(figures, total)} in all arms"

@@ -45,6 +45,8 @@ class KeyFigures(NamedTuple):
     unit: str | None
     method: str
     totals: tuple[float, int] | None  # expected and at most, in all arms of several treatments
+    saving: float | None
+    has_delay: bool
 
 
 class RuleView(NamedTuple):
@@ -95,6 +97,7 @@ def design(request: DesignRequest, target: Path, progress: Progress) -> Parts:
         "priors": lambda: priors_of(test.problem),
         "characteristics": lambda: plot("characteristics"),
         "run-length": lambda: plot("run-length"),
+        "timeline": lambda: plot("timeline"),
     }
     for name, view in views.items():
         try:
@@ -212,6 +215,8 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
         problem.words.sample and problem.words.sample[1],
         test.method,
         (test.expected_total_samples or 0.0, test.total_horizon) if test.total_horizon else None,
+        test.saving,
+        bool(problem.timeline and problem.timeline.delay),
     )
 
 
