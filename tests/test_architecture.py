@@ -1,10 +1,19 @@
 """The rules of the package's design that import-linter cannot see."""
 
 import ast
+import re
+from dataclasses import replace
 from pathlib import Path
 
+import pytest
+from cases import small
+from formats.exchange_cases import PROBLEMS
+from typer.main import get_command
+
 import jde_lp
+from jde_lp.cli import app
 from jde_lp.families import FAMILIES
+from jde_lp.support.messages import Message
 
 PACKAGE = Path(jde_lp.__file__).parent
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_bytes()) for path in sorted(PACKAGE.rglob("*.py"))}
@@ -61,3 +70,42 @@ def private_uses(path, tree):
 
 def test_no_module_uses_the_private_names_of_another():
     assert [place for path, tree in MODULES.items() for place in private_uses(path, tree)] == []
+
+
+def test_no_message_outside_the_surfaces_holds_a_flag():
+    """`option` words it for the command, Python or the page."""
+    options = [option for command in get_command(app).commands.values() for option in command.params]
+    flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts) if flag.startswith("--")}
+    assert "--solver" in flags
+
+    def flags_in(path, tree):
+        docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+
+        def is_fault(node):
+            is_text = isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings
+            return is_text and flags & set(re.findall(r"--[a-z-]+", node.value))
+
+        return places(is_fault, tree, path)
+
+    inner = {path: tree for path, tree in MODULES.items() if path.parts[0] not in ("cli", "web")}
+    del inner[Path("support/messages.py")]
+    assert [place for path, tree in inner.items() for place in flags_in(path, tree)] == []
+
+
+@pytest.mark.parametrize(
+    ("problem", "options"),
+    [
+        (PROBLEMS["regions on a grid"], {}),
+        (replace(small("bernoulli"), batch=5, grid=jde_lp.Grid(points=9)), {}),
+        (small("poisson"), {"method": "full-lp", "regularisation": 0.01}),
+        (small("bernoulli"), {"method": "gradient"}),
+    ],
+)
+def test_every_warning_of_a_design_is_a_message_with_a_code_of_its_own(problem, options, tmp_path, monkeypatch):
+    monkeypatch.setattr("jde_lp.methods.gradient._STALLED_ITERATIONS", 1)
+    design = jde_lp.design(problem, **options)
+    design.save(tmp_path / "d.npz")
+    assert design.warnings
+    for warning in design.warnings + jde_lp.load_design(tmp_path / "d.npz").warnings:
+        assert isinstance(warning, Message), warning
+        assert warning.code != "note"

@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 import pytest
 from designing.plan_truths import is_monotone, truth, two_hypotheses, z_boundaries
+from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import jde_lp
@@ -103,7 +104,10 @@ def test_priors_and_mse_limits_hold(small_design):
 
 def test_it_means_nothing_without_stops_for_futility():
     problem = two_hypotheses(*COUNTS, null={"accept_early": False}, looks=[24, 52], binding=False)
-    assert jde_lp.design(problem).certified
+    design, binding = jde_lp.design(problem), jde_lp.design(replace(problem, binding=True))
+    assert design.certified
+    assert_frame_equal(design.boundaries(), binding.boundaries())
+    assert truth(design, 0.2).stops[:-1, 0].sum() == 0
 
 
 def test_methods_starts_and_sweeps_agree_and_the_rest_is_refused(small_design, tmp_path):

@@ -123,8 +123,32 @@ def test_an_effect_of_the_same_size_is_seldom_missed(designed, name, baselines):
 @pytest.mark.parametrize(("name", "least", "most"), [("two_arms", 70.64, 73), ("conversion", 13_635, 15_300)])
 def test_the_safeguards_cost_few_samples(designed, name, least, most):
     design = designed(name)
-    assert design.lower_bound <= design.expected_samples
     assert least <= design.expected_samples <= most
+
+
+def test_the_bound_lies_between_the_optimum_that_knows_the_baseline_and_the_rule_s_own_samples(designed):
+    design = designed("two_arms")
+    null, effect = design.problem.hypotheses
+    certain = TwoProportions(0.3, baseline_is_certain=True)
+    told = jde_lp.design(replace(design.problem, likelihood=certain, hypotheses=[replace(null, baseline=None), effect]))
+    assert told.expected_samples < design.lower_bound < np.mean([exact(design, 0.3, p)[1] for p in (0.3, 0.5)])
+
+
+def test_a_calibrated_design_has_its_own_figures_and_no_prices(designed, tmp_path):
+    made = designed("conversion")
+    made.save(tmp_path / "d.npz")
+    null, lift = made.limits
+    alpha = exact(made, null["worst_baseline"], null["worst_baseline"] + null["worst_theta"])[0][1]
+    beta = exact(made, lift["worst_baseline"], lift["worst_baseline"] + lift["worst_theta"])[0][0]
+    baselines = 0.19 + 0.02 * np.array([-1, 1]) / 3**0.5  # Gauss's rule for the mean over their range
+    samples = np.mean([exact(made, p, p + theta)[1] for p in baselines for theta in (0, 0.01)])
+    for design in (made, jde_lp.load_design(tmp_path / "d.npz")):
+        shown = design.to_dict()
+        assert (shown["method"], shown["solver"], shown["certified"]) == ("calibration", None, False)
+        assert (shown["lambda"], shown["multipliers"]) == ([None, None], [])
+        assert [limit["price"] for limit in shown["limits"]] == [None, None]
+        assert [*design.error, design.expected_samples] == pytest.approx([alpha, beta, samples], rel=2e-3)
+        assert 0.85 * samples < design.lower_bound < 0.999 * samples
 
 
 @pytest.mark.parametrize("name", ["two_arms", "ignores_control", "rare"])

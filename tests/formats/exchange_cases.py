@@ -21,6 +21,7 @@ def region(low, high, max_error, **keywords):
     return Hypothesis(f"from {low}", region=(low, high), max_error=max_error, **keywords)
 
 
+FORMS = {"whole": {}, "pruned": {"pruned": True}, "reduced": {"reduced": True}}
 _APART = [region(0, 0.2, 0.1), region(0.65, 1, 0.05)]
 PROBLEMS = {
     "lattice": small("bernoulli"),

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from cases import problem_of
 from formats.exchange_cases import (
+    FORMS,
     PROBLEMS,
     designed,
     optimum,
@@ -22,7 +23,6 @@ from formats.exchange_cases import (
 import jde_lp
 
 STORED = Path(__file__).parent.parent / "stored"
-FORMS = {"whole": {}, "pruned": {"pruned": True}, "reduced": {"reduced": True}}
 
 
 def solved(folder, name, form="whole"):
@@ -149,6 +149,43 @@ def test_solutions_that_are_refused(tmp_path, form):
         path.write_text(text)
         with pytest.raises(error, match=words):
             jde_lp.design(problem, solution=path)
+
+
+def test_scip_s_layout_and_plain_lines(tmp_path):
+    path = solved(tmp_path, "lattice")
+    pairs = [line.split() for line in path.read_text().splitlines() if not line.startswith("#")]
+    head = f"solution status: optimal solution found\nobjective value: {-optimum('lattice'):30.15g}\n"
+    for text in (
+        head + "".join(f"{name:32} {value:>20} \t(obj:0)\n" for name, value in pairs if float(value)),
+        "\n".join(map(" ".join, sorted(pairs))),
+    ):
+        path.write_text(text)
+        assert assert_comes_back("lattice", path).warnings[-1].code == "solution_taken"
+
+
+@pytest.mark.parametrize("solve", [with_highs, with_gurobi, with_cbc])
+def test_the_rejection_of_an_edited_lp_quotes_its_file(tmp_path, solve):
+    jde_lp.export(PROBLEMS["regions"], tmp_path / "x.mps")
+    highs = read_by_highs(tmp_path / "x.mps")
+    highs.changeColCost(0, 2 * highs.getLp().col_cost_[0])
+    highs.writeModel(str(tmp_path / "x.mps"))
+    minimum = solve(tmp_path / "x.mps", tmp_path / "x.sol")[0]
+    with pytest.raises(jde_lp.SolverError, match=rf"it has the optimum {-minimum:.7g}, .*Limits belong in the problem"):
+        jde_lp.design(PROBLEMS["regions"], solution=tmp_path / "x.sol")
+
+
+def test_an_edit_that_leaves_the_columns_as_they_were_gets_a_warning(tmp_path):
+    path = solved(tmp_path, "lattice")
+    path.write_text(re.sub(r"Objective value = \S+", "Objective value = -4.5", path.read_text()))
+    assert "states the optimum 4.5, " in assert_comes_back("lattice", path).warnings[-2]
+
+
+def test_a_file_without_rho_claims_no_optimum(tmp_path):
+    path = solved(tmp_path, "lattice")
+    path.write_text(re.sub(r"(?m)^(rho|#).*\n", "", path.read_text()))
+    lam = float(re.search(r"lam_0 (\S+)", path.read_text())[1])
+    with pytest.raises(jde_lp.SolverError, match=rf"it has lam_0 = {lam:.7g}, .*no rho_0_0.* serve as start"):
+        jde_lp.design(PROBLEMS["lattice"], solution=path)
 
 
 @pytest.mark.parametrize("form", ["whole", "reduced"])

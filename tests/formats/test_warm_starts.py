@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from cases import small
-from formats.exchange_cases import PROBLEMS, optimum
+from formats.exchange_cases import PROBLEMS, optimum, region
 from scipy.io import loadmat, savemat
 
 import jde_lp
@@ -33,6 +33,14 @@ def test_matlab_gets_rho_on_a_finer_grid(cli):
     spent = np.array([0.7, 0.3]) @ (stored["lambda"] * 0.05 + stored["mu"] * [2.5e-8, 3.5e-7])
     assert stored["rho"][0, 0] - spent == pytest.approx(summary["objective"])
     assert summary["grid"]["points"] == [60]
+
+
+def test_a_start_never_makes_a_rule_without_coins_worse():
+    hypotheses = [region(-1, 0, 0.05), region(0.28, 1, 0.2)]
+    problem = jde_lp.Problem(jde_lp.TwoProportions(0.3), hypotheses, looks=[20, 40, 60])
+    cold, warm = (jde_lp.design(problem, deterministic=True, start=s) for s in (None, jde_lp.warm_start(problem)))
+    assert not warm.randomised
+    assert warm.expected_samples == cold.expected_samples  # a search that followed its start would end elsewhere
 
 
 def test_a_two_dimensional_warm_start(tmp_path):
