@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from jde_lp.designing.given.designs import moved
 from jde_lp.designing.record import Record
 from jde_lp.designing.replanning.replan import replan
 from jde_lp.designing.solving.route import Route
@@ -19,4 +20,5 @@ def replanned(record: Record, looks: Any, done: Any, progress: Progress | None =
             code="not_on_paths",
             field="looks",
         )
-    return as_one_of(replan(record, looks, done, Route(deterministic=not record.randomised), Tracker(progress)), record)
+    change, route = moved if record.problem.rule else replan, Route(deterministic=not record.randomised)
+    return as_one_of(change(record, looks, done, route, Tracker(progress)), record)

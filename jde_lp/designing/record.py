@@ -85,6 +85,8 @@ class Figures:
     total_horizon = _further("total_horizon")
     expected_total_samples = _further("expected_total_samples")
 
+    optimum = _further("optimum")  # beside a given rule: the objective of the best design for the same limits, if any
+
     @property
     def objective_value(self) -> float:
         """What was minimised: by default `expected_samples`."""
@@ -109,13 +111,14 @@ class Figures:
     @property
     def certified(self) -> bool:
         """Whether the gap is closed and every limit met: both to 10⁻⁶, but for the grid's error in the real losses."""
-        are_met = all(limit["use"] <= self._most_use(limit) for limit in self.limits)
+        are_met = all(is_kept(self, limit) for limit in self.limits)
         return bool(abs(self.gap) <= TOLERANCE and are_met and not (self.findings or self.paths))
 
-    def _most_use(self, limit: dict[str, Any]) -> float:
-        if self.grid_error == 0:
-            return 1 + TOLERANCE
-        return MOST_USE_OVER_A_PRIOR if limit["worst_theta"] is None else MOST_USE_OVER_A_REGION
+
+def is_kept(design: Figures, limit: dict[str, Any]) -> bool:
+    """For one of its `limits`: as closely as a certified design must."""
+    on_a_grid = MOST_USE_OVER_A_PRIOR if limit["worst_theta"] is None else MOST_USE_OVER_A_REGION
+    return limit["use"] <= (1 + TOLERANCE if design.grid_error == 0 else on_a_grid)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

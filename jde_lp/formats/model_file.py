@@ -40,6 +40,7 @@ _TOP_KEYS = (
     "limit",
     "grid",
     "timeline",
+    "rule",
     "words",
     "format_version",
     *_LATER_DEFAULTS,
@@ -114,6 +115,7 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
         if isinstance(top.get("limit"), list)
         else top.get("limit", ()),
         timeline=top.get("timeline"),
+        rule=top.get("rule"),
         words=top.get("words"),
         **{key: top[key] for key in _LATER_DEFAULTS if key in top},
     )
@@ -155,6 +157,7 @@ def without_words(problem: Problem) -> dict[str, Any]:
         "hypothesis": hypotheses,
         **({"limit": [table_of(limit) for limit in problem.limits]} if problem.limits else {}),
         **({"timeline": dataclasses.replace(problem.timeline, start=None).to_dict()} if is_timed else {}),
+        **({"rule": problem.rule.to_dict()} if problem.rule else {}),
         "grid": _given(problem.grid),
     }
 
@@ -163,7 +166,7 @@ def _first_version(problem: Problem, later: dict[str, Any], tables: list[dict[st
     hypotheses = problem.hypotheses
     if any(isinstance(h.mean, complex) or h.max_mae or isinstance(h.accept_early, tuple) for h in hypotheses):
         return 4
-    if format_version_of(problem.likelihood) > 3:
+    if problem.rule or format_version_of(problem.likelihood) > 3:
         return 4
     if not is_classical(problem) or later.get("objective", {}).keys() - {"at", "weights"}:
         return 4

@@ -11,6 +11,7 @@ import numpy as np
 from jde_lp.errors import InputError
 from jde_lp.model.course import check_course
 from jde_lp.model.figure import Figure, first_thetas
+from jde_lp.model.given_rule import check_rule, checked_rule
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import Hypothesis, is_only_decision, limits_estimate
 from jde_lp.model.likelihood import Likelihood, bound, space_of
@@ -55,6 +56,8 @@ class Problem:
         binding: if false, the null's limit holds even when stops that accept the null early are ignored.
         inflation: instead of `horizon`, this multiple of the size of a fixed test; 1.15 if nothing gives a horizon.
         limits: further `Limit`s, beside those of the hypotheses.
+        rule: a rule from elsewhere, as a dict with the keys of `[rule]`: "scale" with "lower", "upper" or both, or else
+            "lambda" and "mu". What it gives is not optimised.
         timeline: a `Timeline`, or a dict of its keys: how fast subjects come, and how long their outcomes take.
         words: `Words`, or a dict of its keys: what to call things. Like actions, they do not count in `==`.
 
@@ -80,6 +83,7 @@ class Problem:
     inflation: float | None = None
     limits: Sequence[Limit] = ()
     timeline: Any = None
+    rule: Any = None
     words: Any = field(default=None, compare=False)
     _listed_looks: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
@@ -105,6 +109,7 @@ class Problem:
             "objective": checked_objective(self.objective),
             "limits": checked_limits(self.limits),
             "timeline": checked_timeline(self.timeline),
+            "rule": checked_rule(self.rule),
             "words": checked_words(self.words),
         }
         for name, value in clean.items():
@@ -125,6 +130,7 @@ class Problem:
                 most=longest,
             )
         self._check_medians()
+        check_rule(self)
         self.grid.check_dimension(self._dynamics.labels)
         if self.grid.bounds:
             self._dynamics.coordinates.check_bounds(self.grid.bounds)
@@ -361,7 +367,9 @@ def varied(problem: Problem, **changes: Any) -> Problem:
     """The problem with other limits, horizon or grid. It shares the posterior tables where they still apply.
 
     A timeline gets more subjects if its own cannot give the events, since a search or a replan may go that far.
+    A given rule is left behind, as it belongs to its looks.
     """
+    changes.setdefault("rule", None)
     try:
         changed = replace(problem, **changes)
     except InputError as error:

@@ -5,6 +5,7 @@ import math
 from jde_lp.designing.feasibility.limits_met import least_fixed_size
 from jde_lp.errors import InputError
 from jde_lp.model.course import check_course
+from jde_lp.model.given_rule import require_no_rule
 from jde_lp.model.problem import Problem, is_classical, require_problem, with_horizon
 from jde_lp.model.treatments import require_one_comparison
 from jde_lp.support.progress import Tracker
@@ -16,6 +17,7 @@ def sized(problem: Problem, tracker: Tracker | None = None) -> Problem:
     """With its horizon and its looks in numbers. Whatever designs a user's problem begins with this."""
     require_problem(problem)
     require_one_comparison(problem)
+    require_no_rule(problem)
     if problem.horizon is not None:
         return problem
     fixed = least_fixed_size(problem, tracker or Tracker())

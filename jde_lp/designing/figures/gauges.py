@@ -72,14 +72,18 @@ class NonBindingGauge:
         return (self.unheeded if m == self.null else self.followed).central_error(m)
 
 
+def whole_mesh(problem: Problem) -> Mesh:
+    """One that leaves out no state."""
+    ladder = ladder_of(problem, Tracker(), has_start=False, use_mirror=False, whole=True)
+    ladder.require_room()
+    if (mesh := ladder.mesh(ladder.first_final, Tracker())) is None:
+        raise InputError("This rule reaches more states than fit in memory.", code="too_large", field="looks")
+    return mesh
+
+
 def gauge_of(problem: Problem, rule: Rule, mesh: Mesh | None = None) -> Gauge:
     """For a rule from anywhere. The mesh must leave out no state at which the rule goes on."""
-    if mesh is None:
-        ladder = ladder_of(problem, Tracker(), has_start=False, use_mirror=False, whole=True)
-        ladder.require_room()
-        if (mesh := ladder.mesh(ladder.first_final, Tracker())) is None:
-            raise InputError("This rule reaches more states than fit in memory.", code="too_large", field="looks")
-    grid = discretise(problem, mesh, first_terms(problem))
+    grid = discretise(problem, mesh or whole_mesh(problem), first_terms(problem))
     grid = replace(grid, chain=replace(grid.chain, allowed=np.ones_like(grid.chain.allowed)))
 
     def measuring(own: Rule) -> Gauge:

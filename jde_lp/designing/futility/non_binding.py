@@ -86,7 +86,7 @@ def with_futility(
         return binding(problem, refined)
     null, (grid, search) = null_of(problem), refined.priced
     search.converge(TOLERANCE)
-    efficacy = _efficacy(problem, refined.priced, deterministic, tracker)
+    efficacy = best_efficacy(problem, refined.priced, deterministic, tracker)
 
     hypotheses, own = list(problem.hypotheses), problem.hypotheses[null]
     hypotheses[null] = replace(
@@ -94,7 +94,7 @@ def with_futility(
     )
     lenient, start = varied(problem, hypotheses=hypotheses), Start.of(efficacy.grid.terms, efficacy.coefficients)
     terms = start.terms(lenient)
-    mesh = Frozen(lenient, terms, efficacy.rule, done, efficacy_of=null).mesh_on(
+    mesh = Frozen(lenient, terms, efficacy.rule, done, free=null).mesh_on(
         grid.mesh.whole if isinstance(grid.mesh, FrozenMesh) else grid.mesh
     )
     assert mesh
@@ -123,7 +123,7 @@ def _binding_optimum(problem: Problem, binding: Priced, adjusted: Discretisation
     return bound_on(problem, grid.mesh, binding, search.coefficients, search.lower, tracker, **changes).value
 
 
-def _efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:
+def best_efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:
     """Searched again, with more values of θ or with margins, until the null's real errors meet their limits."""
     firm, attempts = [r for r in requirements_of(problem) if r.guards_null], count()
     is_exact = binding.grid.mesh.exact

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jde_lp.designing.rules.cells import in_cells
-from jde_lp.designing.rules.joining import chances_of, joined, with_efficacy_of
+from jde_lp.designing.rules.joining import chances_of, joined, with_rejections_of
 from jde_lp.errors import InputError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.grid.frozen import FrozenMesh, split
@@ -30,7 +30,7 @@ class Frozen:
     problem: with the looks that are to be solved for, and `terms` its limits at the values of θ that matter.
     rule: what is given. Its first `done` looks are kept whole.
     spent: the null's real error by then, where a mesh can only approximate it.
-    efficacy_of: a null, if the stops that reject it are given at the later looks too.
+    free: a hypothesis, if the stops that reject it are given at the later looks too.
     """
 
     problem: Problem
@@ -38,7 +38,7 @@ class Frozen:
     rule: Rule
     done: int
     spent: float | None = None
-    efficacy_of: int | None = None
+    free: int | None = None
 
     @property
     def kept(self) -> int:
@@ -46,8 +46,8 @@ class Frozen:
         return self.done and self.done + 1
 
     def laid_over(self, rule: Rule) -> Rule:
-        if self.efficacy_of is not None:
-            rule = with_efficacy_of(self.rule, rule, self.efficacy_of)
+        if self.free is not None:
+            rule = with_rejections_of(self.rule, rule, self.free)
         return joined(self.rule, rule, self.kept)
 
     def mesh_on(self, whole: Mesh | None) -> FrozenMesh | None:
@@ -56,8 +56,8 @@ class Frozen:
             shares = self._shares(whole)
             if not self.done or self._fit_past(discretise(self.problem, whole, self.terms), shares):
                 barred = np.zeros(shares.shape[1] - 1, dtype=bool)
-                if self.efficacy_of is not None:
-                    barred[:-1] = np.arange(len(barred) - 1) != self.efficacy_of
+                if self.free is not None:
+                    barred[:-1] = np.arange(len(barred) - 1) != self.free
                 return split(whole, shares, barred, self, self.mesh_on)
             whole = whole.widened()
         return None
@@ -66,9 +66,9 @@ class Frozen:
         """As `split` takes them."""
         given = np.pad(chances_of(self.rule), ((0, 0), (0, 1)))
         tables = [given] * self.kept
-        if self.efficacy_of is not None:
-            rejecting, free = given.copy(), [self.efficacy_of, -2]
-            rejecting[:, -1], rejecting[:, free] = given[:, free].sum(axis=1), 0
+        if self.free is not None:
+            rejecting, left = given.copy(), [self.free, -2]
+            rejecting[:, -1], rejecting[:, left] = given[:, left].sum(axis=1), 0
             tables += [rejecting] * (len(self.problem.looks) - self.kept)
         shares = np.zeros((mesh.states, given.shape[1]))
         shares[:, -1] = 1

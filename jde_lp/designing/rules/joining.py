@@ -20,12 +20,12 @@ def joined(first: Rule, rest: Rule, looks: int) -> Rule:
     return _tidied([*first.regions[:looks], *later], np.r_[table, chances_of(rest)])
 
 
-def with_efficacy_of(efficacy: Rule, rule: Rule, null: int) -> Rule:
-    """For a 1-D statistic: reject the null where `efficacy` does, and elsewhere accept it or go on as `rule` does."""
-    given, found = chances_of(efficacy), chances_of(rule)
-    is_free = np.isin(np.arange(given.shape[1]), [null, given.shape[1] - 1])
+def with_rejections_of(fixed: Rule, rule: Rule, m: int) -> Rule:
+    """For a 1-D statistic: reject H_m where `fixed` does, and elsewhere accept it or go on as `rule` does."""
+    given, found = chances_of(fixed), chances_of(rule)
+    is_free = np.isin(np.arange(given.shape[1]), [m, given.shape[1] - 1])
     regions, rows, count = [], [], 0
-    for rejecting, own in zip(efficacy.regions, rule.regions, strict=True):
+    for rejecting, own in zip(fixed.regions, rule.regions, strict=True):
         edges = np.union1d(rejecting.edges[0], own.edges[0])
         starts = np.r_[-np.inf, edges][None]
         chances, choices = given[rejecting.choose(starts)], found[own.choose(starts)] * is_free

@@ -105,9 +105,13 @@ class Analysis(Standardiser):
     def plain_z_of(self, n: int, statistic: float) -> float:
         """The z that the rule counts as this value of its statistic, if the null and the planning values hold."""
         end, counted = self.end_near(statistic), float(self.z_of(n, statistic))
-        skewness = self.signs[end] * self.plan.planned_skewness(n, self.ends[end]) if self.plan else np.zeros(1)
-        added = _SCORES - (discounted := less_skewness(_SCORES, skewness, self.tail_allowance))
+        added = _SCORES - (discounted := self.counted_z_of(n, end, _SCORES))
         return counted + float(np.interp(counted, discounted, added))
+
+    def counted_z_of(self, n: int, end: int, z: Any) -> Any:
+        """What the rule counts of a z against this end of the null, at the planning values."""
+        skewness = self.signs[end] * self.plan.planned_skewness(n, self.ends[end]) if self.plan else 0.0
+        return less_skewness(z, np.squeeze(skewness), self.tail_allowance)
 
     def statistic_sentences(self) -> list[str]:
         """For a protocol: exactly what a look compares with its boundaries."""

@@ -1,0 +1,1 @@
+"""Designs whose rule, or one side of it, comes from elsewhere."""
