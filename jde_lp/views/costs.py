@@ -10,6 +10,7 @@ from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, is_classical, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
+from jde_lp.views.given import comparison_sentences
 from jde_lp.views.phrases import in_prose, is_standardised, lost_power, objective_in_words, where_it_holds
 from jde_lp.views.timing import grouped, in_fixed_test, of_fixed_test, people, timeline_sentences
 from jde_lp.views.treatments import treatment_sentences
@@ -19,6 +20,10 @@ _NOTABLY_FEWER = 0.98  # as a share of the harder side's samples
 
 
 def cost_sentence(design: Record) -> str:
+    return " ".join([_beside_a_fixed_test(design), *comparison_sentences(design)])
+
+
+def _beside_a_fixed_test(design: Record) -> str:
     problem, unit, fixed = design.problem, unit_of(design.problem), design.fixed_samples
     takes = f"{'The test' if design.treatments == 1 else 'One comparison'} takes "
     takes += f"{grouped(unit.of(design.expected_samples))} {unit.plural}"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Figures, Record
+from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Figures, Record, is_kept
 from jde_lp.dynamics import dynamics_of
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.figure import Figure
@@ -204,7 +204,9 @@ def plan_sentences(design: Record) -> list[str]:
 
 
 def lost_power(design: Record) -> bool:
-    """Whether a replan could not keep every limit."""
+    """Whether a replan could not keep every limit, or a given rule does not."""
+    if design.problem.rule:
+        return not all(is_kept(design, limit) for limit in design.limits)
     return design.planned is not None and any(limit["use"] > MOST_USE_OVER_A_PRIOR for limit in design.limits)
 
 
@@ -221,10 +223,15 @@ def optimality_sentences(design: Record) -> list[str]:
             f"Designed on simulated paths, and not certified optimal. The figures come from {design.paths:,} fresh "
             "paths, by which each real value is at most 1.03 times its limit.",
         ]
+    if design.method == "given" or (problem.rule and lost_power(design)):
+        verdict = "Certified optimal" if design.certified else "The rule is given, and not certified optimal"
+        return [length, f"{verdict}{f': lower bound {least:.6g}' * bool(least and not lost_power(design))}."]
     if not design.lower_bound and design.gap > TOLERANCE:
         return [length, f"No lower bound is proved ({how})."]
     bound = f"lower bound {least:.6g}, gap {design.gap:.1e}"
-    given = " given the looks taken" * bool(design.done)
+    kept = [f"its {side} boundary" for side in (problem.rule.sides if problem.rule else ())]
+    kept += ["the looks taken"] * bool(design.done)
+    given = f" given {listed(kept)}" if kept else ""
     avoids_coins = dynamics_of(problem).support.unit and not design.randomised
     kinds = ["a monotone rule"] * is_monotone(problem) + ["no coins"] * bool(avoids_coins)
     safeguards = safeguards_of(problem)

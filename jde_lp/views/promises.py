@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
+from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record, is_kept
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, own_figures
@@ -15,18 +15,20 @@ from jde_lp.views.units import is_ratio
 def promises(design: Record) -> list[str]:
     """But for those on the error by each look."""
     limits = zip(requirements_of(design.problem), design.limits, strict=True)
-    return [_promise(design.problem, requirement, limit) for requirement, limit in limits if not requirement.look]
+    return [_promise(design, requirement, limit) for requirement, limit in limits if not requirement.look]
 
 
-def _promise(problem: Problem, requirement: Requirement, limit: dict[str, Any]) -> str:
+def _promise(design: Record, requirement: Requirement, limit: dict[str, Any]) -> str:
     """Where a limit is not kept, as after a replan at which power gave way, the real figure stands first."""
+    problem = design.problem
+    holds = is_kept(design, limit) if problem.rule else limit["use"] <= MOST_USE_OVER_A_PRIOR
     m, where = requirement.hypothesis, phrases.where_it_holds(problem, requirement).replace("every", "at every", 1)
     is_error = m is not None and requirement.loss.is_probability
     is_power = is_error and len(problem.names) == 2 and m != null_of(problem)
     bound, value = (1 - limit[key] if is_power else limit[key] for key in ("bound", "value"))
-    shown = f"{bound:.10g}" if limit["use"] <= MOST_USE_OVER_A_PRIOR else f"{figure(value)} (planned: {bound:.10g})"
+    shown = f"{bound:.10g}" if holds else f"{figure(value)} (planned: {bound:.10g})"
     if m is None:
-        return _own_promise(problem, requirement, limit, where)
+        return _own_promise(problem, requirement, limit, where, holds)
     if requirement.baselines:
         where += f", {phrases.at_baselines(requirement.baselines)}"
     name, has_actions = quoted(problem.names[m]), any(hypothesis.action for hypothesis in problem.hypotheses)
@@ -51,11 +53,11 @@ def _promise(problem: Problem, requirement: Requirement, limit: dict[str, Any]) 
     return f"{subject} is {relations[is_power]} {shown}{more} {where}."
 
 
-def _own_promise(problem: Problem, requirement: Requirement, limit: dict[str, Any], where: str) -> str:
+def _own_promise(problem: Problem, requirement: Requirement, limit: dict[str, Any], where: str, holds: bool) -> str:
     stated = own_figures(problem)[(requirement.identity.number or 1) - 1]
     bound, value = (phrases.in_unit(problem, stated, limit[key]) for key in ("bound", "value"))
     subject, relation = phrases.in_prose(problem, stated), "at least" if requirement.is_floor else "at most"
     shown = f"{relation}{' about' * phrases.is_standardised(problem)} {bound:.10g}"
-    if limit["use"] > MOST_USE_OVER_A_PRIOR:
+    if not holds:
         shown = f"{figure(value)} (planned: {shown})"
     return f"{subject[0].upper()}{subject[1:]} is {shown} {where}."

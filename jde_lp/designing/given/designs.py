@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from jde_lp.designing.designs import designed
+from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.limits_met import shortfall
 from jde_lp.designing.figures.gauges import gauge_of, whole_mesh
 from jde_lp.designing.finish import recorded
@@ -36,8 +37,9 @@ _AS_PLANNED = Message(
 )
 
 
-def given_design(plain: Problem, given: GivenRule, route: Route, tracker: Tracker) -> Record:
-    """`plain` has its horizon, and no rule."""
+def given_design(problem: Problem, route: Route, tracker: Tracker) -> Record:
+    """Without a horizon it gets that of the optimum, so that the two have the same looks."""
+    plain, given = sized(varied(problem), tracker), problem.rule
     problem = varied(plain, rule=given)
     if not given.sides:
         found = by_coefficients(plain, given, tracker)
