@@ -12,6 +12,7 @@ from jde_lp.designing.exchange.solution_check import accepted
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.pure_advice import only_with_coins
 from jde_lp.designing.finish import found_by_lp, recorded
+from jde_lp.designing.interpolated import INTERPOLATION, can_be_interpolated
 from jde_lp.designing.paths.scope import PATHS, default_method
 from jde_lp.designing.paths.solving import designed_on_paths
 from jde_lp.designing.record import Record
@@ -33,7 +34,7 @@ from jde_lp.support import checks
 from jde_lp.support.messages import option
 from jde_lp.support.progress import Progress, Tracker
 
-METHODS = ("lp", "full-lp", "gradient", PATHS, CALIBRATION)
+METHODS = ("lp", "full-lp", "gradient", PATHS, CALIBRATION, INTERPOLATION)
 
 
 class _Default(str):
@@ -66,7 +67,8 @@ def design(
     Args:
         method: "lp" (a search, then a reduced LP), "full-lp" (the whole LP) or "gradient" (the paper's Algorithm 1).
             "paths" needs no grid, and is the default where a statistic fits none; otherwise that is "lp".
-            A large test of two proportions gets "calibration", whatever is asked for.
+            A large test of two proportions gets "calibration", whatever is asked for. A normal sum with
+            5,000 looks or more gets "interpolation", from an LP on fewer, unless a method is named.
         solver: "highs", "gurobi", "cbc" or another LP solver that Pyomo knows.
         start: a `WarmStart`, an earlier `Design`, or the file of either.
         deterministic: give a rule without coin flips that still meets every limit.
@@ -149,6 +151,8 @@ def design(
                 field="method",
             )
         method = "lp"  # of its prototypes
+    if arguments["method"] is _BY_DEFAULT and answer is None and can_be_interpolated(problem):
+        method = INTERPOLATION
     route = Route(method, chosen, deterministic, warm_start, regularisation, gradient or Gradient())
     if answer is not None:
         checked = accepted(problem, answer, tracker)

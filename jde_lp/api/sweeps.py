@@ -15,6 +15,7 @@ import numpy as np
 from jde_lp.designing.designs import designed
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.limits_met import shortfall
+from jde_lp.designing.interpolated import INTERPOLATION, can_be_interpolated
 from jde_lp.designing.paths.scope import PATHS, default_method
 from jde_lp.designing.paths.solving import designed_on_paths
 from jde_lp.designing.record import SweepRows, json_of
@@ -22,7 +23,9 @@ from jde_lp.designing.solving.refinement import Refined, refine, reuse, start_of
 from jde_lp.designing.solving.route import Route
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.formats.checkpoint import Checkpoint
+from jde_lp.model.course import check_course
 from jde_lp.model.likelihood import data_of
+from jde_lp.model.losses.timed import timed_losses
 from jde_lp.model.own_limit import loosened_limit
 from jde_lp.model.problem import Problem, objective_of, require_problem, varied, with_horizon, with_scaled_limits
 from jde_lp.model.treatments import require_one_comparison
@@ -140,6 +143,7 @@ def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
         factor = point.get("scale", 1.0) if target is None else 1.0
         limits = problem.limits if factor == 1 else [loosened_limit(limit, factor) for limit in problem.limits]
         problem = varied(problem, hypotheses=hypotheses, limits=limits)
+        check_course(problem, point.get("horizon"))
         return with_horizon(problem, point["horizon"]) if "horizon" in point else problem
     except InputError as error:
         raise error.within(f"At the sweep's point {point}") from None
@@ -162,6 +166,7 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
     tracker = Tracker()
     latest: Refined | None = None
     results = _RESULTS if objective_of(base).loss.accrues else ("objective_value", *_RESULTS)
+    results = (*timed_losses(base), *results)
 
     def from_the_latest(problem: Problem) -> Refined:
         nonlocal latest
@@ -181,7 +186,8 @@ def _design_run(base: Problem, points: list[Point], target: str | None, solver: 
                 if default_method(problem) == PATHS:
                     figures = json_of(designed_on_paths(problem, tracker))
                 else:
-                    figures = json_of(designed(problem, Route(solver=solver), tracker, from_the_latest))
+                    route = Route(INTERPOLATION if can_be_interpolated(problem) else "lp", solver)
+                    figures = json_of(designed(problem, route, tracker, from_the_latest))
                 row |= {"status": "optimal"} | {key: figures[key] for key in results}
         except InfeasibleError as error:
             row["factor"] = error.factor

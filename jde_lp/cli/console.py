@@ -12,7 +12,8 @@ import typer
 from jde_lp.cli.interrupts import INTERRUPTED, MESSAGE, prompt_interrupts
 from jde_lp.cli.streams import copy_of
 from jde_lp.errors import InfeasibleError, JdeLpError, SolverError
-from jde_lp.support.messages import as_flag, spoken
+from jde_lp.support.messages import as_flag, code_of, spoken
+from jde_lp.support.progress import TAKES_LONG
 from jde_lp.support.wording import printable
 
 _QUIET_SECONDS = 10  # between progress lines when standard error is a log
@@ -48,7 +49,9 @@ class Console:
         self._pace = _LogPace()
 
     def progress(self, message: str) -> None:
-        if sys.stderr.isatty():
+        if code_of(message) == TAKES_LONG:
+            self.note(f"Note: {message}")
+        elif sys.stderr.isatty():
             from rich.console import Console as Terminal
             from rich.text import Text
 

@@ -7,6 +7,7 @@ from functools import partial
 from jde_lp.designing.finish import found_by_lp, recorded
 from jde_lp.designing.found import Found
 from jde_lp.designing.futility.non_binding import require_one_axis, with_futility
+from jde_lp.designing.interpolated import INTERPOLATION, interpolated
 from jde_lp.designing.record import Record
 from jde_lp.designing.safeguards import safeguarded
 from jde_lp.designing.solving import refinement
@@ -21,6 +22,10 @@ from jde_lp.support.progress import Tracker
 def designed(problem: Problem, route: Route, tracker: Tracker, refine: Callable[[Problem], Refined]) -> Record:
     """`refine` chooses the mesh, from whatever start the caller has."""
     require_one_axis(problem)
+    if route.method == INTERPOLATION:
+        return recorded(
+            interpolated(problem, partial(by_one_lp, replace(route, method="lp"), tracker), refine, tracker)
+        )
     solve = partial(by_one_lp, route, tracker)
     try:
         found = safeguarded(problem, solve, refine, tracker)

@@ -23,6 +23,7 @@ DRIFT_TOLERANCE = 0.02  # for a level with half the last one's nodes; the last i
 _FIRST_FINAL_LEVEL = 2  # the first two only find where the nodes belong
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the next, once the drift is known
 _AIM = 0.6  # of the tolerance, so that the next level is seldom just short of it
+_STAGE_SECONDS = {1: 0.012, 2: 0.06}  # by dimension, at the usual number of nodes
 
 
 class Ladder(ABC):
@@ -30,9 +31,10 @@ class Ladder(ABC):
     levels: how many meshes there are at most.
     first_final: the first level whose design may be kept.
     fixed: the user chose the last mesh, so it is used whatever its error.
+        seconds: roughly what a design with a few limits takes on it, where that can be long.
     """
 
-    levels, first_final, fixed = 1, 0, False
+    levels, first_final, fixed, seconds = 1, 0, False, 0.0
 
     @abstractmethod
     def mesh(self, level: int, tracker: Tracker) -> Mesh | None:
@@ -71,6 +73,8 @@ class AdaptiveGrids(Ladder):
         self._priors: list[list[Spread]] = []
         self._spreads = self._priors
         self._factors = np.ones((len(stage_counts(problem)) - 1, len(points[0])))
+        finer = (points[self.first_final] / LEVELS[len(points[0])][_FIRST_FINAL_LEVEL]).prod()
+        self.seconds = len(self._factors) * _STAGE_SECONDS[len(points[0])] * float(finer) / (1 + 2 * fixed)
 
     @classmethod
     def of(cls, problem: Problem, has_start: bool, use_mirror: bool) -> "AdaptiveGrids":

@@ -28,6 +28,7 @@ _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
 # Numba takes half a second and 100 MB to load. It repays that with this many stages, if the search is long, as it is
 # with many limits, or its inductions are large.
 _COMPILED_STAGES, _COMPILED_STAGES_TIMES_LIMITS = 700, 7000
+_PRODUCT_SECONDS = 4e-8  # over a whole design
 _LATE_ALLOWANCE = 4.5  # one more level
 _MOST_STATES = 3e7  # about 5 GB
 _MOST_NATS = 300.0  # either way, in each factor of diag · T · diag, so that no product leaves double precision
@@ -67,8 +68,9 @@ class SumLattices(Ladder):
 
     def _started(self, tracker: Tracker) -> Ladder | None:
         """None unless the first lattices are small enough."""
-        if self._ranges(self._spacings[self.first_final]) is None:
+        if (ranges := self._ranges(self._spacings[self.first_final])) is None:
             return None
+        self.seconds = _PRODUCT_SECONDS * _products(*ranges[1:])
         self._first = self.mesh(0, tracker)
         return self if self._first else None
 

@@ -19,7 +19,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
 
 _PRECISION = 1e-7
-_CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior
+CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior
 _CENTRAL_PRECISION = 0.01
 
 
@@ -74,7 +74,7 @@ class ChainGauge:
             totals = [law.totals(part, theta, None, side) for part, side in zip(masses, sides, strict=True)]
             return np.minimum(np.mean(totals, axis=0), 1)
 
-        return peaks_of(errors, np.unique(prior.at_score(_CENTRAL_SCORES)), None, _CENTRAL_PRECISION)[0]
+        return peaks_of(errors, np.unique(prior.at_score(CENTRAL_SCORES)), None, _CENTRAL_PRECISION)[0]
 
     def _peak(self, figure: Figure) -> Peak:
         if figure.pieces or figure.baselines:

@@ -38,10 +38,10 @@ def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dic
     for figure in sorted(figures, key=lambda figure: figure.loss.judges_estimate):
         further = thetas
         for sources in _sources(chain, figure):
-            further = _covering(law, *sources, further)
+            further = covering(law, *sources, further)
         if len(further) <= _MOST_THETAS:
             thetas, judged = further, [*judged, figure]
-    ends = _ends(problem, law, np.array(thetas))
+    ends = ends_under(problem, law, np.array(thetas))
     return {figure: worst_losses(problem, figure, ends, _PRECISION)[0] for figure in judged}
 
 
@@ -65,18 +65,18 @@ def _sources(chain: ChainGauge, figure: Figure) -> list[tuple[Array, Array]]:
     return sources
 
 
-def _covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float]) -> list[float]:
+def covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float], most: float = _MOST_THETAS) -> list[float]:
     """`thetas`, and as many more as it takes for each source to lie near one of them. `n` rises."""
     places, reach, thetas = law.scale.place(sources), _COVERED / np.sqrt(n), list(thetas)
     is_open = (np.abs(places - law.scale.place(np.array(thetas))[:, None]) > reach).all(axis=0) & np.isfinite(places)
-    while is_open.any() and len(thetas) <= _MOST_THETAS:
+    while is_open.any() and len(thetas) <= most:
         latest = np.sort(places[is_open & (n == n[is_open][-1])])
         thetas.append(float(law.scale.theta(law.nearest(place := float(latest[len(latest) // 2])))))
         is_open &= np.abs(places - place) > reach
     return thetas
 
 
-def _ends(problem: Problem, law: AtomLaw, thetas: Array) -> Ends:
+def ends_under(problem: Problem, law: AtomLaw, thetas: Array) -> Ends:
     """Under an even mixture of these θ."""
     dynamics, atoms = dynamics_of(problem), law.stops_under(thetas, np.full(len(thetas), 1 / len(thetas)))
     at_start = law.chances[law.rule.regions[0].choose(dynamics.start(1))[0]]

@@ -21,13 +21,15 @@ from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
 from jde_lp.lp.search import UnboundedError
-from jde_lp.model.problem import Problem
+from jde_lp.model.limits import requirements_of
+from jde_lp.model.problem import Problem, may_ignore_futility
 from jde_lp.model.terms import Terms, first_terms
 from jde_lp.support.progress import Tracker
 
 _COARSER_ERROR = 4  # with half the nodes
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
+_FEW_LIMITS, _NON_BINDING_WORK, _QUICK_LOOKS = 4, 4, 100  # for an estimate of the time, and advice on it
 _MOST_FAILURES = 4  # levels that cannot meet the limits; a finer one would take minutes to say the same
 
 
@@ -124,6 +126,7 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
         require_feasible(problem, Tracker())  # advice on size would be of no use for limits that cannot be met
         raise
     require_feasible(problem, tracker)
+    _foresee(problem, ladder, tracker)
     try:
         return refine_on(problem, ladder, start, tracker)
     except NoGridError as error:
@@ -132,6 +135,18 @@ def _climb(problem: Problem, ladder: Ladder, start: Start | None, tracker: Track
     given = ladder.fixed or problem.grid.bounds
     remedy = "Raise its points, widen its bounds, or leave both out" if given else "Loosen them"
     raise SolverError(f"The limits can be met, but not on this grid. {remedy}.", code="grid_too_coarse", field="grid")
+
+
+def _foresee(problem: Problem, ladder: Ladder, tracker: Tracker) -> None:
+    limits = max(len(requirements_of(problem)) / _FEW_LIMITS, 1) ** 0.5
+    seconds = ladder.seconds * limits * (_NON_BINDING_WORK if may_ignore_futility(problem) else 1)
+    if problem.grid.points:
+        tracker.foresee(seconds, "It is quicker with fewer points in [grid], or none", "grid")
+    elif not dynamics_of(problem).pace.jumps:
+        tracker.foresee(seconds, "It is quicker with a shorter horizon, or with the family large-sample", "horizon")
+    else:
+        looks = min(len(problem.looks) // 10 + 1, _QUICK_LOOKS)
+        tracker.foresee(seconds, f"With looks = {looks}, and no batch, it is quick", "looks")
 
 
 def refine_on(problem: Problem, ladder: Ladder, start: Start | None, tracker: Tracker) -> Refined:

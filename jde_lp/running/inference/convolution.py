@@ -14,6 +14,7 @@ import numpy as np
 from jde_lp.model.problem import Problem
 from jde_lp.running.inference import cubics
 from jde_lp.running.inference.atoms import NEGLIGIBLE, AtomLaw, Atoms
+from jde_lp.running.inference.long_sums import calm_looks, swept
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, ragged_range
 
@@ -24,6 +25,7 @@ _MOST_EXACT_WORK = 2e9  # multiplications for one tile of counts, about half a s
 _NORMAL_COUNTS = 1e5  # a count with this deviation is normal to 10⁻⁵, and its factorials have lost that precision
 _MOST_EXACT_ATOMS = 20_000  # with more, each step of the search for an interval would take milliseconds
 _LOOKS_BETWEEN_CHECKS = 64  # of whether anything still runs
+_LONG_TEST, _UNEVEN, _MOST_DRIFT = 2000, 1.05, 0.25  # so many steps, so even and with so little drift, go in stretches
 
 
 class _Density(NamedTuple):
@@ -42,6 +44,17 @@ class _Stop(NamedTuple):
     band: _Density
 
 
+class _Stopped(NamedTuple):
+    """Masses at sums, each of which stands for those from `low` to `high`."""
+
+    look: Array
+    decision: Array
+    sums: Array
+    mass: Array
+    low: Array
+    high: Array
+
+
 class SumLaw(AtomLaw):
     """For a `RunningSum` whose steps are normal, with a deviation of 1."""
 
@@ -54,7 +67,11 @@ class SumLaw(AtomLaw):
         edges = np.concatenate([regions.edges[0] for regions in rule.regions])
         sums = self.dynamics.sum_of(np.repeat(self.looks, sizes), edges[None])
         sums = np.ceil(sums) - 0.5 if self.whole_sums else sums
-        self._edges = np.split(sums, np.cumsum(sizes)[:-1])
+        self._edges, self._first_edge = sums, np.cumsum([0, *sizes]).tolist()
+        steps = np.diff(self.looks)
+        self._is_long = not self.whole_sums and len(steps) >= _LONG_TEST and steps.max() <= _UNEVEN * steps.min()
+        self._unit = _STEP_SPACING * math.sqrt(steps.min()) * (1 - 1e-6) if self._is_long else 1.0  # of the spacings
+        self._calm = calm_looks(rule, sums, self._unit) if self._is_long else np.zeros(len(sizes), dtype=int)
         self._actions = [[(a, chance) for a, chance in enumerate(row) if chance] for row in self.chances.tolist()]
 
     def atoms_between(self, low: float, high: float) -> Atoms:
@@ -62,41 +79,71 @@ class SumLaw(AtomLaw):
         return self._atoms_of(self._stops_after(0, 0.0, low, high), theta, ends)
 
     def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
-        place, chances = float(self.scale.place(theta)), np.zeros(self.decisions)
-        for stop in self._stops_after(n, float(self.dynamics.sum_of(n, statistic)[0]), place, place):
-            chances[stop.decision] += stop.band.mass.sum()
-        return chances
+        place = float(self.scale.place(theta))
+        stopped = self._stops_after(n, float(self.dynamics.sum_of(n, statistic)[0]), place, place)
+        return np.bincount(stopped.decision, stopped.mass, self.decisions)
 
-    def _stops_after(self, before: int, total: float, low: float, high: float) -> list[_Stop]:
-        """From `before` observations with this sum, under the θ midway between two places. Bands hold what is added."""
+    def _stops_after(self, before: int, total: float, low: float, high: float) -> _Stopped:
+        """From `before` observations with this sum, under the θ midway between two places. Sums are what is added."""
         theta, ends = float(self.scale.theta((low + high) / 2)), self.scale.theta(np.array([low, high]))
         following = int(np.searchsorted(self.looks, before, side="right"))
         added = self.looks[following:] - before
         spacings, counts = self._spacings(added, low, high), np.diff(added, prepend=0).tolist()
+        drift = float(self._expected_sum(np.ones(1), np.array((low + high) / 2))[0])
+        is_swept = abs(drift) * math.sqrt(counts[0]) < _MOST_DRIFT
         least, most = ((sums / spacings).tolist() for sums in self._span(added, low, high))
 
         @cache
         def kernel(count: int, spacing: float) -> _Density:
             return self._kernel(count, spacing, low, high)
 
-        band, stops = _Density(0, float(spacings[0]), np.ones(1)), []
-        for step, (count, spacing) in enumerate(zip(counts, spacings.tolist(), strict=True)):
-            band = _convolved(band, kernel(count, min(spacing, band.spacing)), spacing)
-            band = _cut(band, math.floor(least[step]), math.ceil(most[step]) + 1)
-            look, going_on = following + step, []
-            for action, start, stop, part in self._parts(look, total, band):
-                if action < self.decisions:
-                    stops.append(_Stop(look, action, start, stop, part))
-                else:
-                    going_on.append(part)
-            if not going_on:
-                break
-            band = _added(going_on)
-            if look % _LOOKS_BETWEEN_CHECKS == 0:
-                sums = (band.first + np.arange(len(band.mass))) * spacing
-                if not self._matters(added[step], sums, band.mass, theta, ends).any():
+        band, stops, pooled, step = _Density(0, float(spacings[0]), np.ones(1)), [], [], 0
+        while step < len(counts):
+            look, spacing, going_on = following + step, float(spacings[step]), []
+            if calm := int(self._calm[look]) if is_swept and step and band.spacing == self._unit else 0:
+                steps = [(drift * count / spacing, count**0.5 / spacing) for count in counts[step : step + calm]]
+                span = math.floor(min(least[step : step + calm])), math.ceil(max(most[step : step + calm]))
+                band, stopped = self._through_calm(look, total, band, steps, span)
+                pooled.append(stopped)
+            else:
+                band = _convolved(band, kernel(counts[step], min(spacing, band.spacing)), spacing)
+                band = _cut(band, math.floor(least[step]), math.ceil(most[step]) + 1)
+                for action, start, stop, part in self._parts(look, total, band):
+                    if action < self.decisions:
+                        stops.append(_Stop(look, action, start, stop, part))
+                    else:
+                        going_on.append(part)
+                if not going_on:
                     break
-        return stops
+                band = _added(going_on)
+            step += calm or 1
+            if calm or look % _LOOKS_BETWEEN_CHECKS == 0:
+                sums = (band.first + np.arange(len(band.mass))) * spacing
+                if not self._matters(added[step - 1], sums, band.mass, theta, ends).any():
+                    break
+        pooled += [self._spread(stops)] if stops else []
+        return _Stopped(*map(np.concatenate, zip(*pooled, strict=True)))
+
+    def _through_calm(
+        self, look: int, total: float, band: _Density, steps: list[tuple[float, float]], span: tuple[int, int]
+    ) -> tuple[_Density, _Stopped]:
+        choice, spacing, count = self.rule.regions[look].choice, band.spacing, len(steps)
+        edges = self._edges[self._first_edge[look] : self._first_edge[look + count]].reshape(count, len(choice) - 1)
+        goes_on = choice == self.decisions
+        first, mass, stopped, place = swept(band.first, band.mass, (edges - total) / spacing, goes_on, steps, span)
+        looks, sums = np.repeat(look + np.arange(count), stopped[0].size), place.ravel() * spacing
+        decisions = np.tile(np.minimum(choice[:-1], choice[1:]).repeat(2), count)
+        pooled = _Stopped(looks, decisions, sums, stopped.ravel(), sums - spacing, sums + spacing)
+        return _Density(first, spacing, mass), pooled
+
+    def _spread(self, stops: list[_Stop]) -> _Stopped:
+        look, decision, low, high = (np.array([stop[field] for stop in stops]) for field in range(4))
+        first, spacing = (np.array([stop.band[field] for stop in stops]) for field in range(2))
+        owner, position = ragged_range(np.array([len(stop.band.mass) for stop in stops]))
+        sums, mass = (first[owner] + position) * spacing[owner], np.concatenate([stop.band.mass for stop in stops])
+        half = np.where(self.whole_sums & (spacing == 1), 0, spacing / 2)[owner]
+        borders = (np.clip(sums + side * half, low[owner], high[owner]) for side in (-1, 1))
+        return _Stopped(look[owner], decision[owner], sums, mass, *borders)
 
     def _sum_at(self, n: Any, place: Any) -> Array:
         """The sum whose plain estimate lies at this place."""
@@ -112,7 +159,7 @@ class SumLaw(AtomLaw):
         return (self._expected_sum(n, place + 1 / np.sqrt(n)) - self._expected_sum(n, place - 1 / np.sqrt(n))) / 2
 
     def _spacings(self, n: Array, low: float, high: float) -> Array:
-        """At each look, a power of two that resolves the steps before and after it."""
+        """At each look, a power of two of the unit that resolves the steps before and after it."""
         counts = np.diff(n, prepend=0)
         step, whole = (np.minimum(self._deviation(k, low), self._deviation(k, high)) for k in (counts, n))
         widest = np.minimum(_STEP_SPACING * np.minimum(step, np.r_[step[1:], np.inf]), _SUM_SPACING * whole)
@@ -120,7 +167,7 @@ class SumLaw(AtomLaw):
             bands, kernels = (np.ptp(self._span(k, low, high), axis=0) + 1 for k in (n, counts))
             is_cheap = np.r_[1, bands[:-1]] @ kernels + 1000 * bands.max() < _MOST_EXACT_WORK
             widest = np.ones(len(n)) if is_cheap else np.maximum(widest, 1)
-        return 2 ** np.floor(np.log2(widest))
+        return self._unit * 2 ** np.floor(np.log2(widest / self._unit))
 
     def _kernel(self, count: int, spacing: float, low: float, high: float) -> _Density:
         size, middle = np.array([count]), (low + high) / 2
@@ -138,7 +185,8 @@ class SumLaw(AtomLaw):
         """Each action's share of each interval of the rule, with that interval's ends less `total`."""
         is_exact = self.whole_sums and band.spacing == 1
         margin, last = 0 if is_exact else cubics.MARGIN, band.first + len(band.mass)
-        edges = [-math.inf, *(self._edges[look] - total).tolist(), math.inf]
+        inner = self._edges[self._first_edge[look] : self._first_edge[look + 1]]
+        edges = [-math.inf, *(inner - total).tolist(), math.inf]
         for cell, choice in enumerate(self.rule.regions[look].choice.tolist()):
             low, high = (min(max(edge / band.spacing, band.first - 3), last + 3) for edge in edges[cell : cell + 2])
             part = _cut(band, math.ceil(low) - margin, math.ceil(high) + margin)
@@ -158,20 +206,14 @@ class SumLaw(AtomLaw):
         gain = self.log_likelihood(n, statistic, likeliest) - self.log_likelihood(n, statistic, theta)
         return np.abs(mass) > NEGLIGIBLE * np.exp(-gain)
 
-    def _atoms_of(self, stops: list[_Stop], theta: float, ends: Array) -> Atoms:
-        dynamics = self.dynamics
-        look, decision, low, high = (np.array([stop[field] for stop in stops]) for field in range(4))
-        first, spacing = (np.array([stop.band[field] for stop in stops]) for field in range(2))
-        owner, position = ragged_range(np.array([len(stop.band.mass) for stop in stops]))
-        n, sums = self.looks[look][owner], (first[owner] + position) * spacing[owner]
-        mass = np.concatenate([stop.band.mass for stop in stops])
-        kept = self._matters(n, sums, mass, theta, ends)
-        owner, n, sums, mass = owner[kept], n[kept], sums[kept], mass[kept]
-        half = np.where(self.whole_sums & (spacing == 1), 0, spacing / 2)[owner]
-        borders = (np.clip(sums + side * half, low[owner], high[owner]) for side in (-1, 1))
+    def _atoms_of(self, stopped: _Stopped, theta: float, ends: Array) -> Atoms:
+        kept = np.flatnonzero(self._matters(self.looks[stopped.look], stopped.sums, stopped.mass, theta, ends))
+        kept = kept[np.argsort(stopped.look[kept], kind="stable")]
+        look, decision, sums, mass, *borders = (part.take(kept) for part in stopped)
+        dynamics, n = self.dynamics, self.looks[look]
         estimates = [dynamics.plain_estimate(n, dynamics.statistic_of(n, border), 0) for border in borders]
         statistic = dynamics.statistic_of(n, sums)
-        return Atoms(n, statistic, decision[owner], mass, self.log_likelihood(n, statistic, theta), *estimates)
+        return Atoms(n, statistic, decision, mass, self.log_likelihood(n, statistic, theta), *estimates)
 
 
 class CountLaw(SumLaw):
