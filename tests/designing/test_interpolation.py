@@ -28,6 +28,7 @@ def test_an_interpolated_rule_keeps_its_limits_and_is_near_the_optimum(monkeypat
     assert (design.error <= np.array([0.025, 0.2]) * 1.001).all()
     assert design.expected_samples == pytest.approx((null.expected_samples + effect.expected_samples) / 2, rel=1e-5)
     assert 1 < design.expected_samples / 2664.3 < 1.005  # the certified optimum of method="lp"
+    assert len(design.rule_table(rows=10)) == 10
 
 
 def test_an_interpolated_rule_has_its_own_error_over_a_prior():
@@ -67,5 +68,6 @@ def test_long_work_is_announced_before_it_starts():
         if getattr(message, "code", None) == "takes_long":
             raise KeyboardInterrupt(message)
 
-    with pytest.raises(KeyboardInterrupt, match=r"may take .* With looks = 100"):
-        jde_lp.design(Problem(NormalMean(variance=1), [NULL, EFFECT], horizon=40_000), method="lp", progress=stop)
+    problem = Problem(NormalMean(variance=1), [NULL, EFFECT], horizon=4999, binding=False, grid=jde_lp.Grid(640))
+    with pytest.raises(KeyboardInterrupt, match=r"may take .* fewer points"):
+        jde_lp.design(problem, progress=stop)

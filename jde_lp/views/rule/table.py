@@ -23,6 +23,7 @@ from jde_lp.views.units import theta_of, unit_of
 SUMMARY_ROWS, PAGE_ROWS = 16, 300  # shown in a summary, and in a protocol or a report
 _NOTHING = figure(None)
 _MOST_CONTROL_COUNTS = 5000  # over all looks; a table for more would be a book
+_MANY_LOOKS = 2000  # beyond this, a shortened table spreads its rows over the test
 _LAST_ROWS = 2  # of a shortened table
 _TURNED = {"<": "≥", "≥": "<"}
 
@@ -63,6 +64,10 @@ class _Line(NamedTuple):
 
 def rule_table(design: Record, most: int | None = None) -> RuleTable:
     """With at most this many rows, if that is given."""
+    if most and (looks := len(design.problem.looks) - 1) > max(most, _MANY_LOOKS) and _is_continuous(design.problem):
+        table = _whole_table(design, False, np.linspace(0, looks, most + 1)[1:].round().astype(int).tolist())
+        omission = f"Only {most:,} of the {looks:,} looks are shown here; the rule's sheet has all."
+        return table._replace(omissions=[*table.omissions, omission])
     table = _whole_table(design, np.sum(design.problem.looks) <= _MOST_CONTROL_COUNTS)
     if most and len(table.rows) > most and _has_two_counts(design.problem):
         table = _whole_table(design, False)
@@ -75,11 +80,16 @@ def rule_table(design: Record, most: int | None = None) -> RuleTable:
     return table._replace(rows=rows, omissions=[*table.omissions, omission])
 
 
+def _is_continuous(problem: Problem) -> bool:
+    return len(dynamics_of(problem).labels) == 1 and not dynamics_of(problem).support.unit
+
+
 def _has_two_counts(problem: Problem) -> bool:
     return data_of(problem.likelihood).arms == len(dynamics_of(problem).labels) == 2
 
 
-def _whole_table(design: Record, every_control: bool) -> RuleTable:
+def _whole_table(design: Record, every_control: bool, only: list[int] | None = None) -> RuleTable:
+    """Of `only` these looks, if they are given."""
     problem, labels = design.problem, dynamics_of(design.problem).labels
     if not isinstance(design.rule, Rule) or not (len(labels) == 1 or _has_two_counts(problem)):
         why = f"The rule reads the {listed(labels)} together" if len(labels) > 1 else "The rule is a formula"
@@ -92,11 +102,12 @@ def _whole_table(design: Record, every_control: bool) -> RuleTable:
         if not every_control:
             omissions.append("The boundaries move with the control's count, and only its planned one is shown here.")
     elif is_standardised(problem) and len(analysis_of(problem).ends) > 1:
-        given, gauge, lines = "Nearer margin", z_gauge(problem, 0), list(_by_margin(problem, reader))
+        given, gauge, lines = "Nearer margin", z_gauge(problem, 0), list(_by_margin(problem, reader, only))
     else:
         gauge = z_gauge(problem, 0) if is_standardised(problem) else gauge_of(problem)
-        lines = [_line(problem, gauge, look, None, row) for look, row in enumerate(reader.rows()) if look or any(row)]
-    return _table(problem, reader, gauge, given, lines)._replace(omissions=omissions)
+        rows = ((look, reader.row(look)) for look in only) if only else enumerate(reader.rows())
+        lines = [_line(problem, gauge, look, None, row) for look, row in rows if look or any(row)]
+    return _table(problem, reader, gauge, given, lines, not only)._replace(omissions=omissions)
 
 
 def _by_control(design: Record, reader: Reader, every_control: bool) -> Iterator[_Line]:
@@ -108,13 +119,13 @@ def _by_control(design: Record, reader: Reader, every_control: bool) -> Iterator
                 yield _line(problem, difference_gauge(problem, control), look, control, row)
 
 
-def _by_margin(problem: Problem, reader: Reader) -> Iterator[_Line]:
+def _by_margin(problem: Problem, reader: Reader, only: list[int] | None) -> Iterator[_Line]:
     analysis, theta = analysis_of(problem), theta_of(problem)
     middle = float(analysis.space.unlink(analysis.places.mean()))
     gauges, halves = [z_gauge(problem, end) for end in (0, 1)], [(-math.inf, middle), (middle, math.inf)]
-    for look, n in enumerate(problem.looks.tolist()):
+    for look in only or range(len(problem.looks)):
         for end, gauge, half in zip(analysis.ends.tolist(), gauges, halves, strict=True):
-            if any(row := reader.row(look, within=half)) or n:
+            if any(row := reader.row(look, within=half)) or look:
                 yield _line(problem, gauge, look, theta.stated(end), row)
 
 
@@ -159,10 +170,14 @@ def _draw(low: float, high: float) -> str:
     return f" if u ≥ {least}" if low else f" if u < {most}" if high < 1 else ""
 
 
-def _table(problem: Problem, reader: Reader, gauge: Gauge, given: str | None, lines: list[_Line]) -> RuleTable:
+def _table(
+    problem: Problem, reader: Reader, gauge: Gauge, given: str | None, lines: list[_Line], merges: bool
+) -> RuleTable:
     plural, texts = unit_of(problem).plural, [action.text for action in reader.actions]
     header = [(plural[0].upper() + plural[1:], ""), *([(given, "")] if given else [])]
-    merged = [list(alike) for _, alike in groupby(lines, lambda line: (line.cells, given and _block(line)))]
+    merged = [
+        list(alike) for _, alike in groupby(lines, lambda line: (line.cells, (given or not merges) and _block(line)))
+    ]
     verb = "are" if gauge.name in (problem.words.success or ())[1:] else "is"
     rows = [_keys(problem, alike) for alike in merged]
     for place, (m, text) in enumerate(reader.actions):
