@@ -65,7 +65,8 @@ def load_problem(model: PathLike) -> Problem:
         name = path.name.casefold().removesuffix(".toml")
         if name not in shipped:
             raise InputError(
-                f"No model file {str(model)!r}.{suggestion(name, shipped)} Shipped models: {', '.join(shipped)}."
+                f"No model file {str(model)!r}.{suggestion(name, shipped)} Shipped models: {', '.join(shipped)}.",
+                code="no_file",
             )
         path = shipped[name]
     raw = read_bytes(path, "model file", MAX_MODEL_BYTES)
@@ -73,7 +74,7 @@ def load_problem(model: PathLike) -> Problem:
     try:
         problem = problem_from_dict(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{model} is not valid TOML: {error}.") from None
+        raise InputError(f"{model} is not valid TOML: {error}.", code="not_toml") from None
     except InputError as error:
         raise error.within(str(model)) from None
     for name in (*problem.names, *_words_of(problem)):

@@ -94,7 +94,7 @@ class Problem:
             raise InputError(f"grid must be a Grid, not {self.grid!r}.")
         for key, flag in (("monotone", self.monotone is None or self.monotone), ("binding", self.binding)):
             if not isinstance(flag, bool):
-                raise InputError(f"{key} must be true or false, not {flag!r}.")
+                raise InputError(f"{key} must be true or false, not {flag!r}.", code="not_a_flag", field=key)
         batch = checks.whole(self.batch, "batch", 1)
         horizon, looks = checked_schedule(self.horizon, batch, self.looks)
         clean = {
@@ -115,7 +115,11 @@ class Problem:
         for name, value in clean.items():
             object.__setattr__(self, name, value)
         if horizon and self.min_samples > looks[-1]:
-            raise InputError(f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).")
+            raise InputError(
+                f"min_samples ({self.min_samples}) must not exceed the last look ({looks[-1]}).",
+                code="too_large",
+                field="min_samples",
+            )
         self._check_hypotheses()
         self._check_single_thetas()
         check_course(self, horizon and int(looks[-1]))
@@ -143,11 +147,15 @@ class Problem:
         if sum(not is_only_decision(hypothesis) for hypothesis in self.hypotheses) < 2:
             raise InputError("At least two hypotheses need 'prior' or 'region'.", code="missing", field="region")
         if sum(hypothesis.null for hypothesis in self.hypotheses) > 1:
-            raise InputError("Only one hypothesis can have null = true.")
+            raise InputError("Only one hypothesis can have null = true.", code="given_twice", field="null")
         seen = set()
         for hypothesis in self.hypotheses:
             if (folded := hypothesis.name.strip().casefold()) in seen:
-                raise InputError(f"Duplicate hypothesis name {hypothesis.name!r}; give each its own name.")
+                raise InputError(
+                    f"Duplicate hypothesis name {hypothesis.name!r}; give each its own name.",
+                    code="given_twice",
+                    field="name",
+                )
             seen.add(folded)
             if not is_only_decision(hypothesis):
                 self.likelihood.check(hypothesis)
@@ -169,7 +177,9 @@ class Problem:
                 raise InputError(f"max_spent of {hypothesis.name!r} has a value for each look, so it needs 'looks'.")
             if len(spent) != (looks := len(self.looks) - bool(self.horizon)):
                 raise InputError(
-                    f"max_spent of {hypothesis.name!r} needs one value for each of the {looks} looks, not {len(spent)}."
+                    f"max_spent of {hypothesis.name!r} needs one value for each of the {looks} looks, not {len(spent)}.",
+                    code="keys_do_not_fit",
+                    field="max_spent",
                 )
 
     def _check_early_looks(self, hypothesis: Hypothesis) -> None:
@@ -191,7 +201,9 @@ class Problem:
             if below[1] >= above[0]:
                 raise InputError(
                     f"The region {below} of {self.names[m]!r} and the region {above} of {self.names[rival]!r} "
-                    "overlap or touch. Leave a gap between them, in which either decision will do."
+                    "overlap or touch. Leave a gap between them, in which either decision will do.",
+                    code="regions_overlap",
+                    field="region",
                 )
         late = [h.name for h in self.hypotheses if h.spans and not h.accept_early]
         if late and is_worst(self.objective) and self._figures[0].loss.accrues:
