@@ -37,7 +37,7 @@ _LADDER_NOTE = (
     "With edited ones the worst point may fall between two rungs, and the optimum is then too low: "
     "by about 1e-6 of it after a change by half, and more on the shorter ladder of a large LP."
 )
-_OBJECTIVE_NOTE = "Its optimum is the model's [objective], and no number of samples. It breaks no ties."
+_OBJECTIVE_NOTE = "Its optimum is the model's [objective], not the expected samples. It breaks no ties."
 _COARSE_NOTE = (
     "It is on the coarse grid of a warm start, without the margins and masks of a design. Its optimum is only near "
     "the design's, and its solution cannot be turned into one."

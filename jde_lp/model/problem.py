@@ -177,7 +177,7 @@ class Problem:
                 raise InputError(f"max_spent of {hypothesis.name!r} has a value for each look, so it needs 'looks'.")
             if len(spent) != (looks := len(self.looks) - bool(self.horizon)):
                 raise InputError(
-                    f"max_spent of {hypothesis.name!r} needs one value for each of the {looks} looks, not {len(spent)}.",
+                    f"max_spent of {hypothesis.name!r} needs a value for each of the {looks} looks, not {len(spent)}.",
                     code="keys_do_not_fit",
                     field="max_spent",
                 )

@@ -49,9 +49,10 @@ def values_at(design: Record, n: int) -> dict[str, Array]:
 def _rebuilt(design: Record) -> tuple[Mesh, Values, Array]:
     """The induction at the design's own coefficients, and the visits of its own rule."""
     problem = sized(design.problem)
-    if design.done or not (design.multipliers or np.isfinite(design.lam).any()):
-        why = "was replanned, so its prices suit only its past" if design.done else f"by {design.method} has no prices"
-        raise InputError(f"This design {why}, and there are no values of an LP to show.", code="no_lp")
+    is_priced = design.multipliers or np.isfinite(design.lam).any()
+    if design.done or not (is_priced and design.grid_points):
+        lack = "a past that replanning has fixed" if design.done else "no grid" if is_priced else "no prices"
+        raise InputError(f"This design ({design.method}) has {lack}, so it has no values of eq. (LP).", code="no_lp")
     require_an_lp(problem)
     whole = design.grid_error == 0 and len(design.grid_points) == 1 and fits_exact_lattice(problem)
     refined = refine(problem, None, Tracker(), whole=whole)
