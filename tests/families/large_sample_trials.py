@@ -1,6 +1,6 @@
 """Simulated trials of the family large-sample, each as small at its first look as the family is meant for.
 
-The data is drawn here, not by the family. Run this file for the table in docs/large-samples.md.
+The data is drawn here, not by the family. Run this file for the table in results/large-samples.md.
 """
 
 import math

@@ -16,7 +16,7 @@ def runs_of(trial):
 
 
 def noise(chance, runs):
-    """Two standard errors. docs/large-samples.md has the same trials with far more runs."""
+    """Two standard errors. results/large-samples.md has the same trials with far more runs."""
     return 2 * math.sqrt(chance * (1 - chance) / runs)
 
 
