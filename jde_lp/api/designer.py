@@ -12,6 +12,7 @@ from jde_lp.designing.exchange.solution_check import accepted
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.pure_advice import only_with_coins
 from jde_lp.designing.finish import found_by_lp, recorded
+from jde_lp.designing.given.designs import given_design
 from jde_lp.designing.interpolated import INTERPOLATION, can_be_interpolated
 from jde_lp.designing.paths.scope import PATHS, default_method
 from jde_lp.designing.paths.solving import designed_on_paths
@@ -26,6 +27,7 @@ from jde_lp.formats.solution_file import read_solution
 from jde_lp.formats.warm_start_file import read_start
 from jde_lp.methods.deterministic import NoPureRuleError
 from jde_lp.methods.gradient import Gradient
+from jde_lp.model.given_rule import unfit
 from jde_lp.model.problem import Problem, is_classical, require_problem
 from jde_lp.model.terms import is_open_ended
 from jde_lp.model.treatments import treatments_of
@@ -124,6 +126,11 @@ def design(
     chosen = Solver(str(solver), dict(solver_options or {}), solver_log)
     chosen.require()
     require_problem(problem)
+    route = Route(method, chosen, deterministic, warm_start, regularisation, gradient or Gradient())
+    if problem.rule:
+        if method not in ("lp", "full-lp", "gradient") or is_given:
+            raise unfit("a given rule needs a grid and one of the LP's methods, and takes no solution or start.")
+        return design_of(given_design(problem, route, tracker))
     if treatments_of(problem) > 1 and method != PATHS and solution is None:
 
         def comparison(one: Problem) -> Record:
@@ -153,7 +160,7 @@ def design(
         method = "lp"  # of its prototypes
     if arguments["method"] is _BY_DEFAULT and answer is None and can_be_interpolated(problem):
         method = INTERPOLATION
-    route = Route(method, chosen, deterministic, warm_start, regularisation, gradient or Gradient())
+    route.method = method
     if answer is not None:
         checked = accepted(problem, answer, tracker)
         if not (deterministic and len(checked.rule.chances)):

@@ -65,11 +65,15 @@ class Design(Figures, Views):
 
     @property
     def saving(self) -> float | None:
-        """The share of that fixed test that it saves on average; with a delay, of those who are enrolled."""
+        """The share of that fixed test that it saves on average; with a delay, of those who are enrolled.
+
+        None for a rule that breaks its limits.
+        """
         from jde_lp.views.costs import compared_sizes
+        from jde_lp.views.phrases import lost_power
 
         own, fixed = compared_sizes(self._record)
-        return 1 - own / fixed if fixed else None
+        return 1 - own / fixed if fixed and not lost_power(self._record) else None
 
     def to_dict(self) -> dict[str, Any]:
         """As `jde-lp design --json` prints it."""

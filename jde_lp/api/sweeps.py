@@ -24,6 +24,7 @@ from jde_lp.designing.solving.route import Route
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.formats.checkpoint import Checkpoint
 from jde_lp.model.course import check_course
+from jde_lp.model.given_rule import require_no_rule
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.losses.timed import timed_losses
 from jde_lp.model.own_limit import loosened_limit
@@ -95,6 +96,7 @@ def sweep(
     """
     require_problem(problem)
     require_one_comparison(problem)
+    require_no_rule(problem)
     given = {"horizon": horizon, "max_error": max_error, "max_mse": max_mse, "scale": scale}
     ranges = {key: _values(key, values) for key, values in given.items() if values is not None}
     if not ranges:

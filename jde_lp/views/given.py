@@ -30,4 +30,4 @@ def comparison_sentences(design: Record) -> list[str]:
         return [f"{origin}.", f"{optimum}. This rule does not keep them, so the two cannot be compared."]
     saved = relative_gap(design.objective_value, design.optimum)
     gain = "nothing" if saved <= TOLERANCE else "less than 0.1%" if saved < _SLIGHT else None
-    return [f"{origin}.", f"{optimum}, and would save {gain or f'{figure(value - best, 3)} ({saved:.1%})'}."]
+    return [f"{origin}.", f"{optimum}, and would save {gain or f'{figure(value - best, 3)}{unit} ({saved:.1%})'}."]
