@@ -21,6 +21,7 @@ TARGETS = {
     **dict.fromkeys(("kiefer_weiss", "phase_two", "five_looks", "reliability", "t_test"), (1.5,)),
     **dict.fromkeys(("survival", "web_lift", "mean_difference", "revenue"), (1.5,)),
     **dict.fromkeys(("delayed", "survival_timeline"), (1.5,)),
+    **dict.fromkeys(("budget", "rarely_long", "go_consider_stop", "absolute_error", "simon"), (2,)),
     **dict.fromkeys(("three_doses", "eight_treatments"), (4,)),
     **dict.fromkeys(("non_binding", "two_arms", "two_sample_t"), (3,)),
     "conversion": (6, 1000),

@@ -7,37 +7,30 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, BinaryIO
 
 from jde_lp.api.design_plan import DesignPlan
+from jde_lp.api.run_data import as_text, checked_data, is_same, own_labels, rows_of
 from jde_lp.designing.record import Record
 from jde_lp.errors import InputError, suggestion
 from jde_lp.observations import (
     DataFormat,
-    Rows,
-    frame_observations,
     observations_in,
-    read_observations,
-    stream,
     stream_observations,
 )
 from jde_lp.observations.cells import folded
-from jde_lp.observations.frames import cell_of
-from jde_lp.observations.records import CONTROL_FRAME, FRAME, MAX_DATA_BYTES, Note, ignore
+from jde_lp.observations.records import Note, ignore
 from jde_lp.running.feeding.batch import Timing
 from jde_lp.running.feeding.huge_files import Ends
 from jde_lp.running.feeding.run_state import RunState, fields_of_run
-from jde_lp.running.feeding.runner import Runner, two_files
+from jde_lp.running.feeding.runner import Runner
 from jde_lp.running.feeding.shapes import Shape
 from jde_lp.running.feeding.treatments import correlation_warnings
 from jde_lp.running.inference.findings import checked_confidence
 from jde_lp.running.trial.standings import states_of, within_budget
 from jde_lp.running.trial.trial import Trial
-from jde_lp.support import checks
 from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Progress
 from jde_lp.support.safe_writing import PathLike, check_writable, keep_aside, locked, write_text
 from jde_lp.views.run_reading import reading_of
 from jde_lp.views.treatments import adjustment_sentences
-
-_WORD_OPTIONS = ("success", "failure", "skip")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +66,7 @@ class Job:
         return cls(
             record=record,
             outcome=outcome,
-            options={name: _as_text(name, value) for name, value in options.items()},
+            options={name: as_text(name, value) for name, value in options.items()},
             **own,
         )
 
@@ -137,7 +130,7 @@ class Job:
         for path, others in ((target, taken), (self.report, [*taken, target, self.resume])):
             if path is not None:
                 check_writable(path)
-                if any(_is_same(path, other) for other in others):
+                if any(is_same(path, other) for other in others):
                     raise InputError(f"{path} is an input of this run. Choose another name for the output.")
 
     def _expected(self) -> str | None:
@@ -163,7 +156,8 @@ class Job:
         elif shape and (early := self._stopped_early(data, shape, plan)):
             runner = early
         elif shape:
-            runner.take_all(self._rows(data, shape, self.note), shape, self.timing)
+            rows = rows_of(data, shape.format, self.note, self.control_file, self.control_sheet)
+            runner.take_all(rows, shape, self.timing)
         for trial in runner.trials.values():
             if self.extra_look:
                 trial.add_look(bool(self.final))
@@ -176,7 +170,7 @@ class Job:
 
     def _saver(self, warnings: list[str]) -> Callable[[Runner], None]:
         """A file that holds anything but the test that was resumed is kept."""
-        is_own = self.resume is not None and _is_same(self.save, self.resume)
+        is_own = self.resume is not None and is_same(self.save, self.resume)
 
         def save(runner: Runner) -> None:
             nonlocal is_own
@@ -248,28 +242,6 @@ class Job:
         runner.runs[None].leave_unread(ends.later_rows)
         return runner
 
-    def _rows(self, data: Any, shape: Shape, note: Note) -> Rows:
-        if hasattr(data, "read"):
-            data = data.read(MAX_DATA_BYTES + 1)
-            if len(data) > MAX_DATA_BYTES:
-                raise InputError(f"{stream.SOURCE} is larger than the limit of {MAX_DATA_BYTES / 1e6:g} MB.")
-        rows = _rows_of(data, shape.format, note, FRAME)
-        if not self._in_two_files:
-            return rows
-        control = data if self.control_file is None else self.control_file
-        same_sheet = folded(self.control_sheet or "") == folded(shape.format.sheet or "")
-        if _is_same(control, data) and (same_sheet or shape.format.sheet is None):
-            raise InputError(
-                "The control needs rows of its own. In one workbook, name the treatment's sheet with "
-                f"{option('sheet')} and another with {option('control_sheet')}.",
-                code="bad_option",
-                field="control_sheet",
-            )
-        control_rows = _rows_of(control, replace(shape.format, sheet=self.control_sheet), note, CONTROL_FRAME)
-        if self.control_sheet is not None:
-            control_rows["source"].fill(f"{control_rows['source'][0]}, sheet {self.control_sheet!r}")
-        return two_files(control_rows, rows)
-
     def _take_live(
         self, runner: Runner, shape: Shape, data: BinaryIO, answer: Callable[..., None], save: Callable[[Runner], None]
     ) -> None:
@@ -294,22 +266,6 @@ class Job:
             save_and_answer()
 
 
-def _rows_of(data: Any, data_format: DataFormat, note: Note, name: str) -> Rows:
-    if isinstance(data, bytes):
-        return observations_in(data, stream.SOURCE, data_format, note)
-    if isinstance(data, str | os.PathLike):
-        return read_observations(data, data_format, note)
-    if data_format.sheet is not None:
-        raise InputError(f"{name} is no workbook, so {option('sheet')} and {option('control_sheet')} do not apply.")
-    return frame_observations(data, data_format, note, name)
-
-
-def _is_same(first: Any, second: Any) -> bool:
-    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
-        return os.path.realpath(first) == os.path.realpath(second)
-    return first is second
-
-
 def record_behind(trial: Trial) -> Record:
     """The design that a test follows."""
     assert isinstance(trial.plan, DesignPlan)
@@ -319,7 +275,7 @@ def record_behind(trial: Trial) -> Record:
 def run_in_python(job: Job, data: Any) -> Any:
     """Groups go by the labels that a frame has, and an error brings the notes that came before it."""
     notes: list[str] = []
-    data, control = _checked_data(data, "frame"), _checked_data(job.control_file, "control_file")
+    data, control = checked_data(data, "frame"), checked_data(job.control_file, "control_file")
     try:
         outcomes = replace(job, control_file=control, note=notes.append).on(data)
     except InputError as error:
@@ -327,36 +283,5 @@ def run_in_python(job: Job, data: Any) -> Any:
         raise
     if None in outcomes:
         return outcomes[None]
-    column = job.options["by"] or job.options["arm"]
-    labels = _column(data, column).dropna().unique().tolist() if hasattr(data, "columns") else []
-    groups: dict[str | None, Any] = {cell_of(group): group for group in labels}
+    groups = own_labels(data, job.options["by"] or job.options["arm"])
     return {groups.get(label, label): outcome for label, outcome in outcomes.items()}
-
-
-def _checked_data(data: Any, name: str) -> Any:
-    if data is None or isinstance(data, str | os.PathLike):
-        return data
-    import pandas as pd
-
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        raise InputError(f"{name} must be a pandas DataFrame or Series, or a path, not a {type(data).__name__}.")
-    return data.to_frame() if isinstance(data, pd.Series) else data
-
-
-def _as_text(name: str, value: Any) -> Any:
-    """An option as the command line would give it."""
-    if name in _WORD_OPTIONS:
-        words = [] if value is None else checks.sequence(sorted(value) if isinstance(value, set) else value, name)
-        return tuple(map(cell_of, words))
-    if name == "skip_missing" or value is None:
-        return value
-    if name == "column" and isinstance(value, list):
-        return tuple(map(str, value))
-    return cell_of(value) if name == "control" else str(value)
-
-
-def _column(frame: Any, name: str) -> Any:
-    """As the reader found it: by the exact label, or else without regard to case."""
-    labels = [str(label).strip() for label in frame.columns]
-    index = labels.index(name.strip()) if name.strip() in labels else [*map(folded, labels)].index(folded(name))
-    return frame.iloc[:, index]

@@ -107,7 +107,8 @@ def counts_once(tests: Tests, overlap: Overlap | None, timing: Timing) -> bool:
             raise InputError(text, code="overlap", field="cumulative")
     for trial, batch, _ in tests:
         if overlap and (overlap.chance < _LIKELY or (is_strict and overlap.begins and timing.cumulative is None)):
-            trial.intake.warn(added_twice(f"Rows of this data equal those of {overlap.file or 'the saved test'}."))
+            doubt = f"Rows of this data equal those of {overlap.file or 'the saved test'}."
+            trial.intake.warn(added_twice(doubt, is_as_told=timing.cumulative is False))
         elif timing.cumulative is None and not trial.stopped and is_strict and not trial.ledger.keys:
             _question_size(trial, batch.block, timing.look)
     return False
@@ -123,16 +124,21 @@ def _question_size(trial: Trial, block: Array, takes_look: bool) -> None:
         trial.intake.warn(added_twice(doubt))
 
 
-def added_twice(doubt: str) -> Message:
-    text = f"{doubt} They were added as new data, so they count twice if they are not. {_ask()}"
+def added_twice(doubt: str, is_as_told: bool = False) -> Message:
+    advice = _key_advice() if is_as_told else _ask()
+    text = f"{doubt} They were added as new data, so they count twice if they are not. {advice}"
     return Message(text, "overlap", "key")
 
 
 def _ask() -> str:
     return (
         f"Pass {option('cumulative', True)} if you gave all the data so far, or {option('cumulative', False)} if only "
-        f"later data. With {option('key', 'COLUMN')}, a date or an id, each row counts once in any case."
+        f"later data. {_key_advice()}"
     )
+
+
+def _key_advice() -> str:
+    return f"With {option('key', 'COLUMN')}, a date or an id, each row counts once in any case."
 
 
 def warn_of_live_repeats(trial: Trial, batch: Batch, entry: Entry, saved: Array) -> None:
