@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import jde_lp
-from jde_lp import Hypothesis, NormalMean, Problem
+from jde_lp import Grid, Hypothesis, NormalMean, Problem
 from jde_lp.api.result import record_of
 from jde_lp.running.inference import convolution
 from jde_lp.running.rule import Regions, Rule
@@ -68,6 +68,6 @@ def test_long_work_is_announced_before_it_starts():
         if getattr(message, "code", None) == "takes_long":
             raise KeyboardInterrupt(message)
 
-    problem = Problem(NormalMean(variance=1), [NULL, EFFECT], horizon=4999, binding=False, grid=jde_lp.Grid(640))
+    problem = Problem(NormalMean(variance=1), [NULL, EFFECT], horizon=4999, binding=False, grid=Grid(points=640))
     with pytest.raises(KeyboardInterrupt, match=r"may take .* fewer points"):
         jde_lp.design(problem, progress=stop)
