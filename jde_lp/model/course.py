@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from jde_lp.support.arrays import Array
 _OF_LIFETIMES = {"subjects": "all who will be enrolled", "median": "the control's median lifetime"}
 _LAST_EVENT = 0.5  # with fewer still to come, follow-up is over
 _RATIOS = 1e-6, 1e6  # of hazards; beyond, the times no longer change
-_HALVINGS = 50
+_PRECISION, _POINTS_AT_ONCE = 1e-11, 500
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Course:
     def _per_outcome(self) -> float:
         return self.size / (1 - self.timeline.dropout)
 
-    @property
+    @cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
         """When each rate begins, the rates, and how many came before."""
         starts, rates = np.transpose(rates_of(self.timeline))
@@ -90,17 +91,19 @@ class Lifetimes(Course):
         events, theta = np.minimum(pairs.real, self.most_events(pairs.imag)), pairs.imag
         slowest = np.min([leaving for _, leaving in self._arms(theta)], axis=0)
         low, step = np.zeros(len(pairs)), self._time_to_enrol(self.subjects) + np.log(4 * self.subjects) / slowest
-        for _ in range(_HALVINGS):
-            step = step / 2
-            low += step * (self.outcomes_by(low + step, theta) < events)
-        return low[back].reshape(np.broadcast(n, 0).shape)
+        parts = max(_POINTS_AT_ONCE // len(pairs), 2)  # of each bracket; few looks can afford many, and so few rounds
+        while (step > _PRECISION * (low + self._time_to_enrol(1))).any():
+            step = step / parts
+            tried = low + step * np.arange(1, parts)[:, None]
+            low += step * (self.outcomes_by(tried, theta) < events).sum(axis=0)
+        return low[back].reshape(np.shape(n))
 
     def outcomes_by(self, time: Array, theta: Any) -> Array:
         starts, rates, _ = self._steps
         end, events = self._time_to_enrol(self.subjects), np.zeros(1)
-        since = np.maximum(time - np.minimum(np.r_[starts, end], end)[:, None], 0)
+        since = np.maximum(time[..., None] - np.minimum(np.r_[starts, end], end), 0)
         for share, leaving in self._arms(theta):
-            at_risk = rates @ np.diff(np.expm1(-leaving * since), axis=0) / leaving
+            at_risk = np.diff(np.expm1(-leaving[..., None] * since)) @ rates / leaving
             events = events + share * (self.enrolled_by(time) - at_risk)
         return events
 

@@ -62,20 +62,24 @@ def date_of(problem: Problem, time: float) -> str | None:
 def timeline_sentences(design: Record) -> list[str]:
     if not (timeline := (problem := design.problem).timeline):
         return []
-    who, units, course = people(problem), plural_unit(timeline), course_of(problem)
+    who, course = people(problem), course_of(problem)
+
+    def span(time: float | None) -> str:
+        return f"{grouped(time)} {timeline.unit if time == 1 else plural_unit(timeline)}"
+
     (_, first), *later = rates_of(timeline)
-    rates = [f"{first:,.10g} {who} per {timeline.unit}", *(f"{r:,.10g} from {timeline.unit} {t:g}" for t, r in later)]
-    facts = [f"Enrolment is {listed(rates)}", *[f"an outcome takes {timeline.delay:g} {units}"] * bool(timeline.delay)]
+    rates = [f"{first:,.10g} per {timeline.unit}", *(f"{r:,.10g} from {timeline.unit} {t:g}" for t, r in later)]
+    facts = [f"Enrolment is {listed(rates)}", *[f"an outcome takes {span(timeline.delay)}"] * bool(timeline.delay)]
     lost = "give no outcome"
     if course.reads_theta:
-        facts[0] += f", up to {timeline.subjects:,}"
-        facts.append(f"the control's median lifetime is {timeline.median:g} {units}")
-        lost = f"are lost within {timeline.dropout_time or 0:g} {units}"
+        facts[0] += f", up to {timeline.subjects:,} {who}"
+        facts.append(f"the control's median lifetime is {span(timeline.median)}")
+        lost = f"are lost within {span(timeline.dropout_time or 0)}"
     facts += [f"{100 * timeline.dropout:g}% {lost}"] * bool(timeline.dropout)
 
     def took(time: float | None, enrolled: float | None, has_date: bool = False) -> str:
         date = has_date and time and date_of(problem, time)
-        return f"{grouped(time)} {units}{f' (until {date})' if date else ''} and enrols {grouped(enrolled)} {who}"
+        return f"{span(time)}{f' (until {date})' if date else ''} and enrols {grouped(enrolled)} {who}"
 
     time, enrolled = (float(column[0]) for column in at_looks(problem, np.asarray(problem.looks[-1:])).values())
     last = f"To its last look it lasts {took(time, enrolled, has_date=True)}{where_events_are_timed(problem)}."

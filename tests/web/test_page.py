@@ -173,3 +173,18 @@ def test_a_long_design_in_one_tab_holds_up_no_other_and_can_be_cancelled(visit, 
     slow.goto(server.link(FIVE_LOOKS))
     expect_figures(slow, commands_design(cli, FIVE_LOOKS))
     expect(field(quick, "Most patients")).to_have_value("43")
+
+
+def test_visitors_a_day_give_dates(visit, server, cli):
+    page = visit(server.address)
+    page.get_by_role("link", name="Run an A/B test").click()
+    field(page, "Days to an outcome").fill("3")
+    expect_fault(page, "Visitors a day", "need this one too")
+    field(page, "Visitors a day").fill("2,000")
+    field(page, "First day").fill("2030-01-01")
+    expect(model_file(page)).to_have_value(re.compile("start = 2030-01-01"))
+    design = commands_design(cli, model_file(page).input_value())
+    saving = 1 - design["expected_enrolled"] / design["fixed_samples"]
+    expect(page.locator(".fresh #saving")).to_have_text(f"{saving:.0%}")
+    expect(page.locator("#rule .fresh")).to_contain_text("(until 2030-0")
+    expect_picture(page, "Enrolment and outcomes against time")
