@@ -48,7 +48,7 @@ def simple_rule(design: jde_lp.Design) -> SimpleRule:
         values = FreshPaths(rule_at(change), priors, symmetry, 4, [0], Tracker()).measured(limits).value
         return np.log(values / [limit.bound for limit in limits])
 
-    return rule_at(optimize.least_squares(misses, np.ones(len(limits)), diff_step=0.03, xtol=2e-3, max_nfev=8).x)
+    return rule_at(optimize.least_squares(misses, np.ones(len(limits)), diff_step=0.03, xtol=2e-3, max_nfev=5).x)
 
 
 def row(*cells: object) -> str:

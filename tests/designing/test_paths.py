@@ -102,6 +102,11 @@ def test_the_commands_take_a_design_on_paths_or_say_why_not(qpsk, cli, tmp_path)
         assert "three components" in cli(*refused, code=2)
 
 
+def with_absolute_errors():
+    problem = shift_problem(jde_lp.NormalMean(1))
+    return replace(problem, hypotheses=[replace(h, max_mse=None, max_mae=0.3) for h in problem.hypotheses])
+
+
 @pytest.mark.parametrize(
     "use",
     [
@@ -111,6 +116,7 @@ def test_the_commands_take_a_design_on_paths_or_say_why_not(qpsk, cli, tmp_path)
         lambda design: jde_lp.design(design.problem, start=design),
         lambda design: jde_lp.design(design.problem, solver="cbc"),
         lambda design: jde_lp.design(replace(design.problem, binding=False)),
+        lambda design: jde_lp.design(with_absolute_errors(), method="paths"),
         lambda design: jde_lp.design(jde_lp.load_problem("phase_two"), method="paths"),
         lambda design: jde_lp.design(jde_lp.load_problem("two_arms"), method="paths"),
         lambda design: jde_lp.design(problem_of(jde_lp.NormalMean(1), 200, (0, 1e-8), (1, 0.1)), method="paths"),

@@ -64,7 +64,7 @@ class FreshPaths:
         orbits = [self._symmetry.images(figure) for figure in figures]
         value, square, far = np.mean([self._moments(ends, orbits) for ends in self._ends], axis=0).T
         # A probability may also have a part that is too rare for any path to meet.
-        unseen = [orbit[0].loss.is_probability * len(self.rule.groups) / (2 * len(orbit)) for orbit in orbits]
+        unseen = [orbit[0].loss.is_probability * len(self._problem.names) / (2 * len(orbit)) for orbit in orbits]
         return Measured(value, np.hypot(np.sqrt(square / self.count), np.divide(unseen, self.count)), far)
 
     def _moments(self, ends: _Ends, orbits: list[list[Figure]]) -> list[tuple[float, float, float]]:

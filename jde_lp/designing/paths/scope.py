@@ -33,6 +33,8 @@ def _faults(problem: Problem) -> Iterator[tuple[str, str]]:
     for hypothesis in problem.hypotheses:
         if hypothesis.region or hypothesis.prior is None:
             yield "region", f"draws θ from priors. Give {hypothesis.name!r} a prior, and no region"
+        if hypothesis.max_mae:
+            yield "max_mae", "would need the posterior median at every step, which is too slow. Use max_mse"
     for figure in [objective, *requirements_of(problem)]:
         if figure.pieces or any(measure.hypothesis is None for measure, _ in figure.blend):
             yield "at", "draws θ from priors, and never meets a single value. Use under instead of at and over"

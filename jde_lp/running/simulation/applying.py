@@ -77,7 +77,7 @@ def _checked_data(signal: Signal, x: Any, parts: tuple[int, ...]) -> Array:
 
 def _lengths(data: Array) -> Array:
     """Of each run, without the NaN at its end."""
-    is_given = ~np.isnan(data).all(axis=tuple(range(2, data.ndim)))
+    is_given: Any = ~np.isnan(data).all(axis=tuple(range(2, data.ndim)))
     return np.logical_or.accumulate(is_given[:, ::-1], axis=1).sum(axis=1)
 
 
