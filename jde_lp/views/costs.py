@@ -28,6 +28,8 @@ def _beside_a_fixed_test(design: Record) -> str:
     takes = f"{'The test' if design.treatments == 1 else 'One comparison'} takes "
     takes += f"{grouped(unit.of(design.expected_samples))} {unit.plural}"
     takes += f" {objective_in_words(design)}, and at most {unit.text(problem.looks[-1], grouped=True)}"
+    if is_fixed := len(problem.looks) == 2 and design.treatments == 1:
+        takes = f"The test has one look, and takes {unit.text(problem.looks[-1], grouped=True)} {unit.plural}"
     if not (objective := objective_of(problem)).loss.accrues:
         where = where_it_holds(problem, objective) if objective.blend else f"at the worst {theta_of(problem).symbol}"
         takes = (
@@ -38,7 +40,7 @@ def _beside_a_fixed_test(design: Record) -> str:
     if counts_enrolled(problem):
         takes += f". With those who come while outcomes are awaited, it enrols {grouped(own)} {people(problem)}"
     needs = f"{takes}; a test of fixed size needs {size}"
-    if not fixed and not is_classical(problem):
+    if (is_fixed and fixed == problem.looks[-1]) or (not fixed and not is_classical(problem)):
         return f"{takes}."
     if lost_power(design):
         return f"{needs} for the power that was planned."

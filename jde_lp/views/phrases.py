@@ -78,8 +78,10 @@ def pieces_in_words(problem: Problem, pieces: Sequence[tuple[float, float]]) -> 
 
 def where_it_holds(problem: Problem, figure: Figure) -> str:
     measures, theta = [measure for measure, _ in figure.blend], theta_of(problem)
-    points = [at.theta if at.hypothesis is None else problem.hypotheses[at.hypothesis].prior.value for at in measures]
-    if figure.thetas == (-math.inf, math.inf):
+    points: list[Any] = [
+        at.theta if at.hypothesis is None else problem.hypotheses[at.hypothesis].prior.value for at in measures
+    ]
+    if figure.pieces == ((-math.inf, math.inf),):
         return f"every {theta.symbol}"
     if figure.pieces or (len(points) == 1 and points[0] is not None):
         return pieces_in_words(problem, figure.pieces or [(points[0], points[0])])
@@ -197,7 +199,11 @@ def plan_sentences(design: Record) -> list[str]:
     problem, null = design.problem, null_of(design.problem)
     sentences = [*schedule_sentences(problem), *replanning_sentences(design)]
     meaning, name = meaning_of_theta(problem), quoted(problem.names[null])
-    sentences.append(f"{meaning}, and the null is {name}." if meaning else f"The null is {name}.")
+    marks = (h.region or h.null or h.max_spent for h in problem.hypotheses)
+    if len(problem.names) == 2 or any(marks) or Verdicts.of(problem):  # else they are peers, as a detector's symbols
+        sentences.append(f"{meaning}, and the null is {name}." if meaning else f"The null is {name}.")
+    elif meaning:
+        sentences.append(f"{meaning}.")
     if null and Verdicts.of(problem):
         sentences.append(f"The p-value is against the first hypothesis, {quoted(problem.names[0])}.")
     return sentences + futility_sentences(problem)

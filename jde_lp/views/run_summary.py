@@ -126,10 +126,23 @@ def _among_boundaries(look: dict[str, Any], trial: Trial) -> tuple[str, str]:
         name, value, edges, actions, digits = "z", look["z"], look["z_boundaries"][::step], actions[::step], ".3f"
     used = look.get("counted_z", value)
     shown = f"{value:{digits}}" + f", counted as {used:{digits}}" * (name == "z" and round(used - value, 3) != 0)
-    rule = "".join(f"{action} < {edge:{digits}} < " for action, edge in zip(actions, edges, strict=False))
     others = zip(dynamics.labels, look["statistic"], strict=True)
     given = "".join(f"{label} = {x:.6g}, " for other, (label, x) in enumerate(others) if other != axis)
-    return f"{given}{name} = {shown}", rule + "".join(actions[-1:])
+    return f"{given}{name} = {shown}", _rule(trial.plan.problem, actions, [f"{edge:{digits}}" for edge in edges])
+
+
+def _rule(problem: Problem, choices: list[str], edges: list[str]) -> str:
+    """Where a look stops, and for what. `edges` lie between the `choices`."""
+    stops = []
+    for choice, low, high in zip(choices, [None, *edges], [*edges, None], strict=False):
+        action = "a coin decides"
+        if choice in problem.names:  # the statistic's side says nothing of θ's, so two actions go by their one name
+            own = problem.hypotheses[problem.names.index(choice)]
+            action = own.actions[0] if own.action and len(own.actions) == 1 else f"accept {choice}"
+        where = f"from {low} to {high}" if low and high else f"above {low}" if low else f"below {high}"
+        if choice != CONTINUE:
+            stops.append(f"{action} {where if low or high else 'at any value'}")
+    return "; ".join(stops) or "no stop at this look" * bool(choices)
 
 
 def _estimates(outcome: RunState, problem: Problem) -> list[str]:

@@ -61,7 +61,7 @@ def test_a_trial_through_five_real_looks(cli, shipped, monkeypatch):
         ("last_line", "notes", "read")
     )
     assert jde_lp.load_design("final.npz").problem.looks.tolist() == [0, *LOOKS]
-    assert "Look 2 at 41: z = 0.960 (no effect < -0.25" in cli("run", "d.npz", "--resume", "t.json")
+    assert "Look 2 at 41: z = 0.960 (Stop for futility below -0.25" in cli("run", "d.npz", "--resume", "t.json")
     assert "takes no more data" in cli("run", "d.npz", "-", "--resume", "t.json", stdin="0.5\n", code=2)
 
 

@@ -198,3 +198,15 @@ def test_the_report_finds_where_the_msprt_breaks_a_limit(made, tmp_path):
     assert "this design yes" in words
     assert re.search(r"MSPRT no: error of 'low' is (1|0\.9\d*) at θ = 0, baseline = (1|0.75|0.5)", words)
     assert "over the prior" not in words
+
+
+def test_the_fixed_test_beside_a_plan_without_coins_has_none_even_beyond_the_horizon():
+    good = jde_lp.Hypothesis("good", region=[0, 0.01], max_error=0.05)
+    bad = jde_lp.Hypothesis("bad", region=[0.05, 1], max_error=0.1)
+    plan = jde_lp.design(jde_lp.Problem(jde_lp.Bernoulli(), [good, bad], horizon=131), deterministic=True)
+    sizes = np.arange(1, 200)
+    passes = stats.binom.ppf(0.95, sizes, 0.01)
+    assert plan.fixed_samples == sizes[stats.binom.cdf(passes, sizes, 0.05) <= 0.1][0] == 132
+
+    fixed = jde_lp.design(jde_lp.Problem(jde_lp.Bernoulli(), [good, bad], looks=1))
+    assert text_of(fixed).startswith("The test has one look, and takes 131 samples.\n")

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 from jde_lp.designing.feasibility.conflicts import Game, limits_waiting
 from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
@@ -33,21 +34,25 @@ def fixed_sample_size(problem: Problem, terms: Terms | None = None, flips_coins:
     is_one_count = dynamics.support.unit and len(dynamics.labels) == 1
     if flips_coins or not (is_one_count and least and len(problem.names) == 2 and is_monotone(problem)):
         return least
-    return next(
-        (n for n in range(least, min(last, least + _MOST_FOR_COINS) + 1) if not tests.needs_a_coin(n, _MET)), least
-    )
+    for n in range(least, least + _MOST_FOR_COINS + 1):
+        if n == last + 1:  # the sequential test can do without a coin where the fixed one cannot
+            tests = FixedSizeTests(_with_one_look(problem, least + _MOST_FOR_COINS), Tracker())
+        if not tests.needs_a_coin(n, _MET):
+            return n
+    return least
 
 
-def least_fixed_size(problem: Problem, tracker: Tracker) -> int:
-    """The same for any problem, with a horizon or without."""
+def _with_one_look(problem: Problem, n: int) -> Problem:
     at_the_end = [
         replace(h, max_spent=h.max_spent[-1:] if isinstance(h.max_spent, tuple) else h.max_spent, accept_early=True)
         for h in problem.hypotheses
     ]
+    return varied(problem, hypotheses=at_the_end, horizon=None, batch=1, looks=[n], inflation=None)
 
-    def fixed(n: int) -> Problem:
-        return varied(problem, hypotheses=at_the_end, horizon=None, batch=1, looks=[n], inflation=None)
 
+def least_fixed_size(problem: Problem, tracker: Tracker) -> int:
+    """The same for any problem, with a horizon or without."""
+    fixed = partial(_with_one_look, problem)
     too_few, n = problem.min_samples - 1, max(problem.min_samples, 1)
     farthest = _farthest(fixed(n), _USUAL_STEP)
     while (tests := FixedSizeTests(_hardest(fixed(n)), tracker)).exceeds(n, _MET):
