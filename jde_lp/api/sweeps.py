@@ -167,8 +167,7 @@ def _whole_run(*run: Any) -> list[tuple[Point, Row]]:
 def _design_run(base: Problem, points: list[Point], target: str | None, solver: Solver) -> Iterator[tuple[Point, Row]]:
     tracker = Tracker()
     latest: Refined | None = None
-    results = _RESULTS if objective_of(base).loss.accrues else ("objective_value", *_RESULTS)
-    results = (*timed_losses(base), *results)
+    results = (*timed_losses(base), *["objective_value"] * (not objective_of(base).loss.accrues), *_RESULTS)
 
     def from_the_latest(problem: Problem) -> Refined:
         nonlocal latest

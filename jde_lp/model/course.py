@@ -108,7 +108,7 @@ class Lifetimes(Course):
         return events
 
     def most_events(self, theta: Any) -> Array:
-        return self.subjects * sum(share for share, _ in self._arms(theta)) - _LAST_EVENT
+        return self.subjects * np.sum([share for share, _ in self._arms(theta)], axis=0) - _LAST_EVENT
 
     def _arms(self, theta: Any) -> list[tuple[Any, Any]]:
         """For each, the share of all subjects who have an event in it, and the hazard of event or dropout."""
@@ -120,7 +120,9 @@ class Lifetimes(Course):
 
 
 def course_of(problem: Any) -> Course:
-    """Of a problem that has a timeline. It checks that the two fit."""
+    """It checks that the timeline fits the family."""
+    if problem.timeline is None:
+        raise InputError("This needs a [timeline], with how fast subjects come.", code="no_timeline", field="timeline")
     timeline, data, likelihood = problem.timeline, data_of(problem.likelihood), problem.likelihood
     if takes(likelihood, "treatments") and likelihood.treatments > 1:
         raise _misfit("treatments", "does not go with [timeline]: each arm that stops speeds up the others")
@@ -143,7 +145,7 @@ def course_of(problem: Any) -> Course:
 
 def check_course(problem: Any, horizon: int | None) -> None:
     """That its timeline, if any, can give this many outcomes under each hypothesis."""
-    if problem.timeline and isinstance(course := course_of(problem), Lifetimes) and horizon:
+    if problem.timeline and isinstance(course := problem.course, Lifetimes) and horizon:
         theta = min(min(_marks(problem, m)) for m, hypothesis in enumerate(problem.hypotheses) if hypothesis.spans)
         if horizon > (most := float(course.most_events(theta))):
             least = math.ceil(course.subjects * (horizon + _LAST_EVENT) / (most + _LAST_EVENT))

@@ -86,7 +86,7 @@ def _from_zero(value: Any, key: str, below: float = _RANGE["below"]) -> float:
 
 
 def _checked_accrual(given: Any) -> float | tuple[tuple[float, ...], ...]:
-    if not (isinstance(given, list | tuple) or getattr(given, "ndim", 0)):
+    if not isinstance(given := given.tolist() if hasattr(given, "tolist") else given, list | tuple):
         return checks.number(given, "accrual", **_RANGE)
     steps = [checks.sequence(step, "accrual") for step in checks.sequence(given, "accrual")]
     clean = tuple(tuple(_from_zero(number, "accrual") for number in step) for step in steps)

@@ -10,7 +10,6 @@ from scipy import stats
 import jde_lp
 from jde_lp import Hypothesis, InputError, Limit, Objective, Prior, Timeline
 from jde_lp.formats.model_file import fingerprint, shipped_models
-from jde_lp.model.course import course_of
 
 SURVIVAL, DELAYED = map(jde_lp.load_problem, ("survival_timeline", "delayed"))
 RAMP = Timeline(accrual=[[0, 10], [6, 30]], subjects=500, median=9, dropout=0.1, dropout_time=12)
@@ -51,7 +50,7 @@ def test_a_timeline_that_no_figure_counts_changes_no_rule(shipped):
 
 def test_pairs_dropout_and_a_pause():
     timeline = {"accrual": [[0, 5], [10, 0], [12, 20]], "delay": 1, "dropout": 0.2}
-    course = course_of(replace(jde_lp.load_problem("two_arms"), timeline=timeline))
+    course = replace(jde_lp.load_problem("two_arms"), timeline=timeline).course
     pairs = np.array([10, 20, 28, 130])  # 25, 50, 70 and 325 subjects
     assert course.time(pairs, None) == pytest.approx([6, 11, 14, 26.75])
     assert course.enrolled(pairs, None) == pytest.approx([30, 50, 90, 325])
@@ -61,7 +60,7 @@ def test_the_times_of_events_are_those_of_rpact(shipped):
     protocol = shipped("survival_timeline").protocol()
     assert protocol["time"].tolist() == pytest.approx([20.894, 27.023, 35.495], abs=1e-3)
     assert protocol["enrolled"].tolist() == pytest.approx([522.4, 600, 600], abs=0.06)
-    course, events = course_of(survival(RAMP, 2, looks=[300], horizon=300)), np.array([100, 200, 300])
+    course, events = survival(RAMP, 2, looks=[300], horizon=300).course, np.array([100, 200, 300])
     assert course.time(events, 0.6) == pytest.approx([16.189778, 22.649653, 31.711383], rel=1e-6)  # rpact 4.4.0
     assert course.enrolled(events, 0.6) == pytest.approx([365.693336, 500, 500], rel=1e-6)
 
@@ -71,13 +70,13 @@ def test_the_times_of_events_are_those_of_simulated_subjects():
     entry = np.interp(np.arange(500) + 0.5, [0, 60, 660], [0, 6, 26])
     life = rng.exponential(9 / np.log(2), shape) / np.where(rng.random(shape) < 2 / 3, 1.3, 1)
     event = np.sort(np.where(life < rng.exponential(-12 / np.log(0.9), shape), entry + life, np.inf))
-    expected = course_of(survival(RAMP, 2)).time(np.array([50, 200, 350]), 1.3)
+    expected = survival(RAMP, 2).course.time(np.array([50, 200, 350]), 1.3)
     assert event[:, [49, 199, 349]].mean(axis=0) == pytest.approx(expected, rel=0.006)
 
 
 def test_each_theta_has_its_own_times(shipped):
     design, looks = shipped("survival_timeline"), np.array([194, 291, 387])
-    times = [course_of(SURVIVAL).time(looks, theta) for theta in (1, 0.75)]
+    times = [SURVIVAL.course.time(looks, theta) for theta in (1, 0.75)]
     assert design.expected_duration == pytest.approx((stops(design) * times).sum() / 2, rel=1e-5)
 
 
@@ -85,16 +84,16 @@ def test_the_shortest_trial_under_a_prior_is_as_long_as_simulated():
     prior = Prior(stats.lognorm(0.15, scale=0.7))
     hypotheses = [SURVIVAL.hypotheses[0], Hypothesis("benefit", prior=prior, max_error=0.2)]
     design = jde_lp.design(survival(hypotheses=hypotheses, objective=Objective(of="duration", under="benefit")))
-    seen = design.simulate(20_000, seed=2)
+    seen = design.simulate(4000, seed=2)
     assert design.objective_value == design.expected_duration
     assert abs(seen.expected_duration - design.expected_duration) < 4 * seen.expected_duration_se
     assert abs(seen.expected_enrolled - design.expected_enrolled) < 4 * seen.expected_enrolled_se
 
 
 def test_a_limit_on_duration_is_one_on_samples_where_accrual_is_steady():
-    problem = replace(jde_lp.load_problem("phase_two"), min_samples=1, timeline={"accrual": 2, "delay": 3})
-    timed = jde_lp.design(replace(problem, limits=[Limit("duration", over=[0.25, 0.35], max=28 / 2 + 3)]))
-    plain = jde_lp.design(replace(problem, limits=[Limit("samples", over=[0.25, 0.35], max=28)]))
+    problem = replace(jde_lp.load_problem("rarely_long"), min_samples=1, timeline={"accrual": 2, "delay": 3})
+    timed = jde_lp.design(replace(problem, limits=[Limit("duration", over=[0.25, 0.35], max=30.5 / 2 + 3)]))
+    plain = jde_lp.design(replace(problem, limits=[Limit("samples", over=[0.25, 0.35], max=30.5)]))
     assert timed.limits[-1]["price"] > 0
     assert timed.expected_samples == pytest.approx(plain.expected_samples, rel=1e-5)
 

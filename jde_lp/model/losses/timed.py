@@ -17,11 +17,9 @@ class Timed(Loss):
 
     @classmethod
     def stated(cls, wish: Any, problem: Any) -> Self:
-        from jde_lp.model.course import course_of  # it needs the hypotheses' measures, and those need the losses
-
         if problem.timeline is None:
-            raise InputError(f'of = "{cls.of}" needs a [timeline].', code="missing_key", field="timeline")
-        return cls((1.0,) * len(problem.hypotheses), course_of(problem))
+            raise InputError(f'of = "{cls.of}" needs a [timeline].', code="missing", field="timeline")
+        return cls((1.0,) * len(problem.hypotheses), problem.course)
 
     @property
     def reads_theta(self) -> bool:

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jde_lp.designing.record import Record
-from jde_lp.errors import InputError
-from jde_lp.model.course import course_of, planning_theta
+from jde_lp.model.course import planning_theta
 from jde_lp.model.timeline import plural_unit
 from jde_lp.views.plots.style import GREY, INK, colours, literal
 from jde_lp.views.timing import grouped, people, where_events_are_timed
@@ -14,9 +13,8 @@ _MOST_MARKED, _MOST_NUMBERED = 40, 12  # looks; more would hide the curves
 
 
 def draw_enrolment(figure: Figure, design: Record) -> None:
-    if not (timeline := (problem := design.problem).timeline):
-        raise InputError("This plot needs a [timeline], with how fast subjects come.", code="no_timeline", field="kind")
-    course, theta, (blue, orange) = course_of(problem), planning_theta(problem), colours(2)
+    problem, timeline = design.problem, design.problem.timeline
+    course, theta, (blue, orange) = problem.course, planning_theta(problem), colours(2)
     looks = course.time(np.asarray(problem.looks[1:]), theta)
     time, units = np.linspace(0, looks[-1], 800), plural_unit(timeline)
     figure.set_size_inches(9, 4)
