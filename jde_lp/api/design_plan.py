@@ -26,9 +26,11 @@ class DesignPlan(Plan):
 
     def replanned(self, looks: list[int], done: int) -> "DesignPlan":
         from jde_lp.api.replanning import replanned
+        from jde_lp.designing.replanning.nudge import nudged
 
         if (key := (done, *looks)) not in self._followers:
-            self._followers[key] = self._followed_by(replanned(self.record, looks, done, self._progress))
+            record = nudged(self.record, looks, done) or replanned(self.record, looks, done, self._progress)
+            self._followers[key] = self._followed_by(record)
         return self._followers[key]
 
     def content(self) -> dict[str, Any]:

@@ -13,22 +13,19 @@ import numpy as np
 
 from jde_lp.designing.calibrated import Refine, Solve
 from jde_lp.designing.feasibility.limits_met import require_feasible, shortfall
-from jde_lp.designing.figures.by_law import LawGauge
-from jde_lp.designing.figures.gauges import NonBindingGauge
+from jde_lp.designing.figures.by_law import law_gauge
 from jde_lp.designing.found import Found
 from jde_lp.designing.solving.loop import Repair, repaired
 from jde_lp.dynamics import dynamics_of
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError, SolverError
-from jde_lp.model.figure import Gauge
 from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.limits import requirements_of, widened_margin
-from jde_lp.model.order import is_monotone, null_of
-from jde_lp.model.problem import Problem, is_classical, may_ignore_futility, varied, with_scaled_limits
+from jde_lp.model.order import is_monotone
+from jde_lp.model.problem import Problem, is_classical, varied, with_scaled_limits
 from jde_lp.running.inference.convolution import SumLaw
 from jde_lp.running.rule import Regions, Rule
-from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
 from jde_lp.support.messages import option
 from jde_lp.support.progress import Tracker
@@ -43,13 +40,16 @@ _OVERUSE, _UNDERUSE = 3e-4, 5e-3  # of a limit. 1.001 times the bound is promise
 _ROUNDS = 6
 
 
-def can_be_interpolated(problem: Problem) -> bool:
-    """Whether it has very many looks at a normal sum, and its boundaries are smooth in time."""
+def has_smooth_boundaries(problem: Problem) -> bool:
+    """Whether it is a monotone test of a normal sum, with nothing that singles out a look."""
     dynamics, hypotheses = dynamics_of(problem), problem.hypotheses
     is_normal = isinstance(dynamics, RunningSum) and dynamics.stopped_law is SumLaw
-    is_smooth = not any(limits_estimate(h) or isinstance(h.accept_early, tuple) for h in hypotheses)
-    is_plain = is_classical(problem) and is_monotone(problem) and problem.grid == Grid()
-    return len(problem.looks) > _LEAST_LOOKS and is_normal and is_smooth and is_plain
+    is_smooth = not any(limits_estimate(h) or h.max_spent or isinstance(h.accept_early, tuple) for h in hypotheses)
+    return is_normal and is_smooth and is_classical(problem) and is_monotone(problem)
+
+
+def can_be_interpolated(problem: Problem) -> bool:
+    return len(problem.looks) > _LEAST_LOOKS and problem.grid == Grid() and has_smooth_boundaries(problem)
 
 
 def interpolated(problem: Problem, solve: Solve, refine: Refine, tracker: Tracker) -> Found:
@@ -70,11 +70,8 @@ def interpolated(problem: Problem, solve: Solve, refine: Refine, tracker: Tracke
         found = solve(tightened(margins), refine)
         rule = _on_all_looks(problem, np.asarray(fewer.looks), found.rule)
         tracker.tick(f"Checking the errors at all {len(problem.looks) - 1:,} looks")
-        gauge: Gauge = LawGauge(problem, rule)
-        if may_ignore_futility(problem):
-            gauge = NonBindingGauge(gauge, LawGauge(problem, ignoring_futility(problem, rule)), null_of(problem))
         proof = replace(found.certificate, method=INTERPOLATION, lower_bound=0.0, prices={}, multipliers=[])
-        return margins, Found(problem, rule, gauge, proof, found.notes)
+        return margins, Found(problem, rule, law_gauge(problem, rule), proof, found.notes)
 
     def limits(answer: tuple[Array, Found]) -> Repair[Array] | None:
         (margins, found), done, uses = answer, next(rounds), np.zeros(len(problem.names))
@@ -83,8 +80,8 @@ def interpolated(problem: Problem, solve: Solve, refine: Refine, tracker: Tracke
         is_wasted = (uses < 1 - _UNDERUSE) & (uses > 1 - 10 * _UNDERUSE) & (done == 0)
         if uses.max() <= 1 + _OVERUSE and not is_wasted.any():
             return None
-        mended = [widened_margin(margin, use * (1 + _OVERUSE), done) for margin, use in zip(margins, uses, strict=True)]
-        mended = np.where((uses > 1) | is_wasted, mended, margins)
+        widened = [widened_margin(own, use * (1 + _OVERUSE), done) for own, use in zip(margins, uses, strict=True)]
+        mended = np.where((uses > 1) | is_wasted, widened, margins)
         if done >= _ROUNDS or shortfall(tightened(mended), tracker) is not None:
             raise SolverError(
                 "No boundaries were found that keep the limits at this many looks. Raise the horizon or batch.",
@@ -111,7 +108,7 @@ def _on_all_looks(problem: Problem, counts: Array, rule: Rule) -> Rule:
     """`rule` has its looks at `counts`. Where its cells change from one to the next, the earlier ones stay."""
     dynamics: Any = dynamics_of(problem)
     looks, going_on = np.asarray(problem.looks), len(problem.names)
-    places, widened = np.searchsorted(looks, counts).tolist(), []
+    places, widened = np.searchsorted(looks, counts).tolist(), list[tuple[Array, Array]]()
     shifts = _OVERSHOOT * (np.sqrt(np.diff(counts)) - np.sqrt(np.diff(looks)[places[:-1]]))
     for n, shift, (edges, choice) in zip(
         counts, [*shifts, 0], ((r.edges, r.choice) for r in rule.regions), strict=True

@@ -22,6 +22,7 @@ from jde_lp.lp.kernels import Transitions
 from jde_lp.support.arrays import Array
 
 _LARGE_PRODUCT = 1_000_000  # entries; smaller ones stay in the cache
+_LIMITS_PER_NEST = 12  # a nest takes as long as so many rows of a product
 _STATES_PER_RUN = 200  # writing to a run takes as long as writing to this many listed states
 
 
@@ -89,6 +90,43 @@ class Chain:
             found += [(m, slice(*run)) for run in runs.tolist()] if few else [(m, np.flatnonzero(~allowed))]
         return found
 
+    @cached_property
+    def nests(self) -> list[tuple[Array, Array]] | None:
+        """Limits whose features are one row cut off at rising states, as those on errors by each look are.
+
+        Each nest has its limits and those states. None unless there are far fewer nests than limits.
+        """
+        if self.limits < _LIMITS_PER_NEST or self.features[:, self.offsets[-2] :].any(axis=1).mean() > 0.5:
+            return None
+        ends, nests = np.array([self.states - (row[::-1] != 0).argmax() for row in self.features]), list[list[int]]()
+        for limit in np.argsort(-ends, kind="stable").tolist():
+            own = self.features[limit, : ends[limit]]
+            alike = (nest for nest in nests if self.features[nest[0], len(own) - 1] == own[-1])
+            if nest := next((nest for nest in alike if np.array_equal(self.features[nest[0], : len(own)], own)), None):
+                nest.insert(0, limit)
+            else:
+                nests.append([limit])
+        return [(np.array(nest), ends[nest]) for nest in nests] if len(nests) * _LIMITS_PER_NEST <= len(ends) else None
+
+    def stop_costs(self, loss: Array) -> Array:
+        """Decisions × states, from the losses times their coefficients."""
+        if self.nests is None:
+            return _stop_costs(loss, self.features)
+        costs = np.zeros((len(loss), self.states))
+        for limits, ends in self.nests:
+            for m in np.flatnonzero(loss[:, limits].any(axis=1)):
+                still_counting = np.repeat(loss[m, limits[::-1]].cumsum()[::-1], np.diff(ends, prepend=0))
+                costs[m, : ends[-1]] += still_counting * self.features[limits[-1], : ends[-1]]
+        return costs
+
+    def nested_losses(self, decided: Array, states: Array) -> Array:
+        """As `losses_of`, from the probabilities at these rising states."""
+        losses = np.zeros(self.limits)
+        for limits, ends in self.nests or ():
+            running = np.pad((decided * self.features[limits[-1]].take(states)).cumsum(axis=1), ((0, 0), (1, 0)))
+            losses[limits] = (running[:, np.searchsorted(states, ends)] * self.loss[:, limits]).sum(axis=0)
+        return losses
+
     @property
     def is_look(self) -> Array:
         """Marks the stages at which the test may stop."""
@@ -123,8 +161,7 @@ def _runs(loss: Array, features: Array) -> list[tuple[int, slice]] | None:
     return [(m, slice(a, b)) for (m, a), (_, b) in zip(np.argwhere(changes > 0), np.argwhere(changes < 0), strict=True)]
 
 
-def stop_costs(loss: Array, features: Array) -> Array:
-    """Decisions × states, from the losses times their coefficients."""
+def _stop_costs(loss: Array, features: Array) -> Array:
     if (runs := _runs(loss, features)) is None:
         return loss @ features
     costs = np.zeros((len(loss), features.shape[1]))

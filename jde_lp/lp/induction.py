@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jde_lp.lp.chain import Chain, Policy, losses_of, stop_costs
+from jde_lp.lp.chain import Chain, Policy, losses_of
 from jde_lp.support.arrays import Array
 
 _HESITATION = 0.8  # a state counts as near the boundary while continuing loses less than this share of a step's cost
@@ -40,9 +40,7 @@ class Evaluation:
 
 
 def induct(chain: Chain, coefficients: Array) -> Values:
-    stop_cost = stop_costs(
-        chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients), chain.features
-    )
+    stop_cost = chain.stop_costs(chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients))
     if chain.stakes is not None:
         stop_cost += np.tensordot(coefficients[chain.limits :], chain.stakes, 1)
     for decision, states in chain.forbidden:
@@ -61,7 +59,9 @@ def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Eva
 def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | None = None) -> Evaluation:
     states, decided = stopping(chain, policy, visits)
     continued = (policy.continuing(chain.decisions) if going_on is None else going_on) * visits
-    if chain.limits > 2 * chain.decisions and 3 * len(states) > chain.states:  # cheaper than gathering the features
+    if chain.nests:
+        losses = chain.nested_losses(decided, states)
+    elif chain.limits > 2 * chain.decisions and 3 * len(states) > chain.states:  # cheaper than gathering the features
         everywhere = np.zeros((chain.decisions, chain.states))
         for row, values in zip(everywhere, decided, strict=True):
             row[states] = values

@@ -7,6 +7,7 @@ from scipy import stats
 import jde_lp
 from jde_lp import Grid, Hypothesis, NormalMean, Problem
 from jde_lp.api.result import record_of
+from jde_lp.designing.replanning.nudge import nudged
 from jde_lp.running.inference import convolution
 from jde_lp.running.rule import Regions, Rule
 
@@ -71,3 +72,16 @@ def test_long_work_is_announced_before_it_starts():
     problem = Problem(NormalMean(variance=1), [NULL, EFFECT], horizon=4999, binding=False, grid=Grid(points=640))
     with pytest.raises(KeyboardInterrupt, match=r"may take .* fewer points"):
         jde_lp.design(problem, progress=stop)
+
+
+def test_looks_a_little_off_a_long_plan_keep_the_limits_without_another_lp(monkeypatch):
+    record = record_of(jde_lp.design(Problem(NormalMean(variance=1), [NULL, EFFECT], horizon=6000, looks=40)))
+    looks = record.problem.looks[1:].tolist()
+    moved = nudged(record, [*looks[:20], looks[20] - 30, *looks[21:]], 20)
+    assert all(a is b for a, b in zip(moved.rule.regions[:21], record.rule.regions, strict=False))
+    law = look_by_look(monkeypatch, moved.problem, moved.rule)
+    assert moved.error == pytest.approx([law.accept(0)[1], law.accept(0.04)[0]], rel=1e-6)
+    assert (moved.error <= np.array([0.025, 0.2]) * 1.001).all()
+    assert moved.expected_samples == pytest.approx(record.expected_samples, rel=1e-3)
+    assert nudged(record, [*looks[:10], *range(looks[10], 6001, 15)], 10) is None  # so many more looks would err more
+    assert nudged(record, [*looks[:-1], 5990], 20) is None

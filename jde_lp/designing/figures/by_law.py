@@ -6,17 +6,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from jde_lp.designing.figures.gauges import NonBindingGauge
 from jde_lp.designing.figures.on_chain import CENTRAL_SCORES
 from jde_lp.designing.figures.real_losses import covering, ends_under
 from jde_lp.designing.figures.survey import Ends, peaks_of, theta_law_of, worst_losses
 from jde_lp.dynamics import dynamics_of
-from jde_lp.model.figure import Figure, Peak
+from jde_lp.model.figure import Figure, Gauge, Peak
 from jde_lp.model.limits import error_requirement
 from jde_lp.model.measures import stand_in
-from jde_lp.model.problem import Problem
+from jde_lp.model.order import null_of
+from jde_lp.model.problem import Problem, may_ignore_futility
 from jde_lp.running.inference.atoms import AtomLaw
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.rule import Rule
+from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
 
 _PRECISION = 1e-5
@@ -24,7 +27,14 @@ _SCORES = np.linspace(-5, 5, 201)
 _SAMPLED_LOOKS = 60
 
 
-class LawGauge:
+def law_gauge(problem: Problem, rule: Rule) -> Gauge:
+    followed = _LawGauge(problem, rule)
+    if may_ignore_futility(problem):
+        return NonBindingGauge(followed, _LawGauge(problem, ignoring_futility(problem, rule)), null_of(problem))
+    return followed
+
+
+class _LawGauge:
     def __init__(self, problem: Problem, rule: Rule) -> None:
         self._problem, self._rule = problem, rule
         self._peaks: dict[tuple, Peak] = {}

@@ -20,7 +20,7 @@ import numpy as np
 
 from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
-from jde_lp.lp.chain import Chain, Policy, stop_costs
+from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.induction import Evaluation, evaluate, propagate
 from jde_lp.lp.search import Search
 from jde_lp.methods.monotone import whole_costs
@@ -67,6 +67,10 @@ class NonBindingChain:
         allowed[self.null, early] = False
         return replace(self.chain, allowed=allowed)
 
+    @cached_property
+    def _visits_without_stops(self) -> list[Array]:
+        return [propagate(chain, chain.allowed[-1].astype(float)) for chain in (self.chain, self.unheeding_chain)]
+
     def unheeding(self, policy: Policy) -> Policy:
         """Of a pure policy."""
         action, early = policy.action.copy(), slice(self.chain.offsets[-2])
@@ -81,27 +85,31 @@ class NonBindingChain:
         return replace(own, losses=losses)
 
     def response(self, coefficients: Array) -> Response:
-        going_on = self.chain.allowed[-1].astype(float)
-        visits = propagate(self.chain, going_on), propagate(self.chain, self.unheeding_chain.allowed[-1].astype(float))
-        found = self._backwards(coefficients, *visits)
+        costs = self._costs(coefficients)
+        found = self._backwards(costs, *self._visits_without_stops)
         for _ in range(_PASSES - 1):
             policies = found.policy, self.unheeding(found.policy)
             own, unheeding = (propagate(self.chain, policy.continuing(self.chain.decisions)) for policy in policies)
-            before, found = found, self._backwards(coefficients, own, unheeding)
+            before, found = found, self._backwards(costs, own, unheeding)
             if before.cost - found.cost <= _LEAST_GAIN * found.cost:
                 break
         return found
 
-    def _backwards(self, coefficients: Array, own: Array, unheeding: Array, order: Order | None = None) -> Response:
-        """From the visits of each rule. Most answers are monotone by themselves, so the first try ignores the order."""
-        shares = np.clip(np.divide(own, unheeding, out=np.ones(len(own)), where=unheeding > 0), _LEAST_SHARE, 1)
-        chain, null = self.chain, self.null
+    def _costs(self, coefficients: Array) -> Array:
+        """Of each action at each state, without what follows it: the null's, and the others."""
+        chain = self.chain
         loss = chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
-        firm = np.vstack([stop_costs(loss * self.is_firm, chain.features), np.zeros(chain.states)])
-        other = np.vstack([stop_costs(loss * ~self.is_firm, chain.features), chain.step_costs(coefficients)])
+        firm = np.vstack([chain.stop_costs(loss * self.is_firm), np.zeros(chain.states)])
+        other = np.vstack([chain.stop_costs(loss * ~self.is_firm), chain.step_costs(coefficients)])
         if chain.stakes is not None:
             other[:-1] += np.tensordot(coefficients[chain.limits :], chain.stakes, 1)
         other[~chain.allowed] = np.inf
+        return np.array([firm, other])
+
+    def _backwards(self, at_once: Array, own: Array, unheeding: Array, order: Order | None = None) -> Response:
+        """From the visits of each rule. Most answers are monotone by themselves, so the first try ignores the order."""
+        shares = np.clip(np.divide(own, unheeding, out=np.ones(len(own)), where=unheeding > 0), _LEAST_SHARE, 1)
+        chain, null, (firm, other) = self.chain, self.null, at_once.copy()
         action, regret, values = np.empty(chain.states, dtype=np.int8), np.empty(chain.states), list[Array]()
         rejects = np.flatnonzero(np.arange(chain.decisions) != null)
         for stage, here in reversed(list(enumerate(chain.stages))):
@@ -119,7 +127,7 @@ class NonBindingChain:
             states = np.arange(here.start, here.stop)
             values = [firm[best, states], other[best, states]]
         if self.order and not order and self.order.reversals(self.unheeding(Policy(action))):
-            return self._backwards(coefficients, own, unheeding, self.order)
+            return self._backwards(at_once, own, unheeding, self.order)
         return Response(float(values[0][0] + values[1][0]), Policy(action), regret)
 
     def searched(self, budget: Budget, start: Array, tracker: Tracker) -> tuple[Array, Policy]:

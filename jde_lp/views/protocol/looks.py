@@ -21,6 +21,7 @@ from jde_lp.views.protocol.boundaries import Boundary, boundaries_of, crossings
 from jde_lp.views.timing import at_looks
 from jde_lp.views.units import unit_of
 
+_SAMPLED_LOOKS = 500
 _HALF_A_DIGIT = 5e-4  # of z as it is printed
 
 
@@ -122,10 +123,8 @@ class Protocol:
     @cached_property
     def is_skewed(self) -> bool:
         """Whether a plain z must go further than the counted one, at some boundary."""
-        analysis, looks = (
-            analysis_of(self.problem),
-            zip(self.problem.looks[1:], self.design.rule.regions[1:], strict=True),
-        )
+        analysis, sampled = analysis_of(self.problem), slice(1, None, 1 + len(self.looks) // _SAMPLED_LOOKS)
+        looks = zip(self.problem.looks[sampled], self.design.rule.regions[sampled], strict=True)
         return bool(analysis and analysis.plan) and any(
             abs(analysis.plain_z_of(n, edge) - analysis.z_of(n, edge)) > _HALF_A_DIGIT
             for n, regions in looks
