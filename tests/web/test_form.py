@@ -72,7 +72,7 @@ def other_entries(draft, name):
         "allocation": ["2:1"],
     }
     sizes |= {"exposure": ["250"], "treatments": ["3"], "start": ["2030-01-31"], "subjects": ["2000"]}
-    sizes |= {"accrual": ["40"], "median": ["9"], "dropout_time": ["12"]}
+    sizes |= {"accrual": ["40"], "median": ["9"], "dropout_time": ["12"], "lower": ["-inf, 2"], "upper": ["2.5, 2"]}
     return (
         list(draft.fields[name].choices) or sizes.get(name) or [f"{float(draft.entries[name] or 0) * 0.9 or 0.01:.6g}"]
     )
@@ -83,8 +83,9 @@ def test_the_model_file_says_what_was_typed_and_nothing_else(name, problem_of):
     first = opened(name)
     needed = [key for key in ("accrual", "subjects", "median", "dropout_time") if key in first.fields]
     timed = first.with_entries(**dict.fromkeys(needed, "1500"))
+    ruled = Draft.of(first.with_entries(looks="2", horizon="5000", upper="3, 2").text, first.question)
     for key, field in first.fields.items():
-        draft = timed if field.path[:1] == ("timeline",) else first
+        draft = {("timeline",): timed, ("rule",): ruled}.get(field.path[:1], first)
         for typed in other_entries(draft, key):
             after = draft.with_entries(**{key: typed})
             outranked = {"inflation": ""} if after.entries["horizon"] else {}

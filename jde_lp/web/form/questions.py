@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from jde_lp.web.form import entries, shapes, tables
+from jde_lp.web.form.boundaries import boundary_fields
 from jde_lp.web.form.effects import Scale, end_fields
 from jde_lp.web.form.entries import NUMBER, PERCENTAGE, POSITIVE, PROBABILITY
 from jde_lp.web.form.fields import Field, alpha_and_power, error_field, likelihood_field, limit_fields
@@ -65,6 +66,7 @@ _TIMELINES = {
     "visitors": timeline_fields("Visitors", "day"),
     "events": timeline_fields("Subjects", "month", of_lifetimes=True),
 }
+_OWN_RULE = {"Your own boundaries, to compare with the optimum": boundary_fields()}
 
 
 def _trial(
@@ -76,7 +78,7 @@ def _trial(
         "When to look": schedule_fields(samples) + stop_fields(success),
         "Time, if you want dates": _TIMELINES.get(samples) or timeline_fields("Subjects", "month"),
     }
-    return lambda model: sections
+    return lambda model: sections | _OWN_RULE
 
 
 def _inspection(quality: list[Field], good: str, bad: str, schedule: list[Field]) -> Callable[[Tables], Sections]:
@@ -84,7 +86,11 @@ def _inspection(quality: list[Field], good: str, bad: str, schedule: list[Field]
         error_field("alpha", "Producer’s risk α", 0, f"Of rejecting {good}."),
         error_field("beta", "Consumer’s risk β", 1, f"Of accepting {bad}."),
     ]
-    return lambda model: {"What to tell apart": quality, "Risks": risks, "When to look": schedule}
+    return lambda model: {"What to tell apart": quality, "Risks": risks, "When to look": schedule} | _OWN_RULE
+
+
+def _has_two_hypotheses(model: Tables) -> bool:
+    return isinstance(hypotheses := model.get("hypothesis"), list) and len(hypotheses) == 2
 
 
 def _any_model(*likelihood: Field) -> Callable[[Tables], Sections]:
@@ -92,6 +98,7 @@ def _any_model(*likelihood: Field) -> Callable[[Tables], Sections]:
         "The data": list(likelihood),
         "Limits": limit_fields(model),
         "When to look": schedule_fields("samples"),
+        **(_OWN_RULE if _has_two_hypotheses(model) else {}),
     }
 
 

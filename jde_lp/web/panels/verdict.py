@@ -50,6 +50,8 @@ def connect(tab: Tab) -> None:
             if draft.stored:
                 kept = f"{draft.stored.name} keeps its saved rule."
                 notices.append(widgets.notice("note", kept, "Any change here designs a new one."))
+            if figures.beside_optimum:
+                notices.append(widgets.notice("note", "Your own rule.", figures.beside_optimum))
             notices += [widgets.notice("warning", "Warning.", text) for text in warnings_of(figures.warnings)]
         return notices
 
@@ -73,7 +75,7 @@ def _fault_notice(draft: Draft, name: str, text: str) -> Tag:
 def _failure_notice(draft: Draft, failure: Failure) -> Tag:
     if beside := blamed(draft, failure.code, failure.field, failure.values):
         return _fault_notice(draft, *beside)
-    if not (limits := limits_in_words(draft, failure.values.get("conflict", []))):
+    if "rule" in draft.model or not (limits := limits_in_words(draft, failure.values.get("conflict", []))):
         return widgets.notice("error", "No design.", failure.message)
     size = said((failure.horizon or failure.values["max_horizon"]) * step_of(draft.reading.values))
     size += f" {draft.question.samples}"

@@ -47,6 +47,7 @@ class KeyFigures(NamedTuple):
     totals: tuple[float, int] | None  # expected and at most, in all arms of several treatments
     saving: float | None
     has_delay: bool
+    beside_optimum: str = ""
 
 
 class RuleView(NamedTuple):
@@ -217,7 +218,19 @@ def figures_of(test: "jde_lp.Design") -> KeyFigures:
         (test.expected_total_samples or 0.0, test.total_horizon) if test.total_horizon else None,
         test.saving,
         bool(problem.timeline and problem.timeline.delay),
+        _beside_optimum(test) if problem.rule else "",
     )
+
+
+def _beside_optimum(test: "jde_lp.Design") -> str:
+    if test.optimum is None:
+        return "No test with these looks was found that keeps the limits, so there is none to compare with."
+    best = test.optimum * (test.expected_exposure / test.expected_samples if test.expected_exposure else 1)
+    is_size = test.objective_value == test.expected_samples
+    optimum = f"The optimum for the same limits {f'expects {best:,.1f}' if is_size else f'reaches {test.optimum:.4g}'}"
+    if any(getattr(warning, "code", None) == "limit_broken" for warning in test.warnings):
+        return f"{optimum}. This rule does not keep them, so the two cannot be compared."
+    return f"{optimum}, and would save {max(1 - test.optimum / (test.objective_value or 1), 0):.1%}."
 
 
 def _rule(test: "jde_lp.Design") -> RuleView:
