@@ -1,6 +1,7 @@
 """`make results`: the paper's tables beside ours, its two policy figures, and the comparisons with other designs."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import comparisons
@@ -58,6 +59,21 @@ def comparison(name: str, design: jde_lp.Design) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["paper", "jde-lp", "paper MSPRT", "jde-lp MSPRT"])
 
 
+def at_the_papers_coefficients(name: str) -> str:
+    """The rule of the published λ and μ, calculated, beside the paper's simulation of it."""
+    paper = {quantity: own for quantity, (own, _) in PAPER[name].items()}
+    given = jde_lp.design(replace(jde_lp.load_problem(name), rule={"lambda": paper["λ"], "mu": paper["μ"]}))
+    rows = {
+        "paper, simulated": [paper[quantity] for quantity in ("α", "β", "E[τ] given H", "E[τ], simulated")],
+        "jde-lp at the paper's λ and μ": [
+            *(given.error, given.mse_given_correct, given.expected_samples_by_hypothesis),
+            [given.expected_samples],
+        ],
+    }
+    columns = ["α", "β given a correct decision", "E[τ] given H", "E[τ]"]
+    return as_markdown(pd.DataFrame.from_dict(rows, "index", columns=columns))
+
+
 def as_records(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     records = []
     for quantity, row in table.iterrows():
@@ -89,6 +105,7 @@ if __name__ == "__main__":
         as_records(table, design.problem.names).to_csv(HERE / f"{name}.csv", index=False, float_format="%.5g")
         design.plot(looks=looks).savefig(HERE / f"{name}.png", dpi=110)
         fill("README.md", name, as_markdown(table))
+    fill("README.md", "published", at_the_papers_coefficients("shift_in_mean"))
     fill("comparisons.md", "comparisons", comparisons.as_markdown())
     fill("signals.md", "other_tests", signals.beside_other_tests())
     fill("signals.md", "grid", signals.beside_the_grid())

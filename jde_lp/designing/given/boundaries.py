@@ -16,7 +16,6 @@ from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.edges import Edge, edges_of, pieces_of
 from jde_lp.running.rule import Regions, Rule
-from jde_lp.support.arrays import Array
 
 _GO_ON = 2
 _SIDES = {"lower": -1, "upper": 1}
@@ -40,6 +39,7 @@ class Boundaries:
         self._law, null, pieces = law, null_of(problem), [piece.hypothesis for piece in pieces_of(problem)]
         self._edges, self._is_count = edges_of(problem, null), bool(self._dynamics.support.unit)
         self._is_two_sided = pieces == [1 - null, null, 1 - null]
+        self._allowed = allowed_decisions(problem, np.asarray(problem.looks))
         self._scores = cache(lambda edge: law.nominal_scores(edge.median, edge.direction))
         self.decisions = dict(zip(_SIDES, (null, 1 - null) if self._given.scale == "z" else pieces, strict=False))
         if self._given.scale == "count" and not self._is_count:
@@ -77,7 +77,7 @@ class Boundaries:
             stops = np.any(holds, axis=0) if self._is_two_sided == (key == "upper") else np.all(holds, axis=0)
             if self._is_count and self._given.scale != "z" and (choice[stops] != _GO_ON).any():
                 raise unfit(f"at look {look}, one count is both at or below lower and at or above upper.", "lower")
-            if stops.any() and not allowed_decisions(problem, np.array([n]))[0, self.decisions[key]]:
+            if stops.any() and not self._allowed[look, self.decisions[key]]:
                 raise unfit(f"{key} stops at look {look}, which min_samples, accept_early or max_spent rules out.", key)
             choice[stops] = self.decisions[key]
         if n == problem.looks[-1] and (choice == _GO_ON).any():
@@ -126,7 +126,7 @@ class Boundaries:
         low, high = _bracket(lambda errors: excess(self._snapped(statistic(errors))), edge.direction * z)
         if self._is_count:
             counts = range(max(math.floor(statistic(low)), 0), math.ceil(statistic(high)) + 1)
-            return counts[0] + bisect_left(counts, 0, key=excess) - 0.5
+            return counts[0] + bisect_left(counts, 0.0, key=excess) - 0.5
         if excess(statistic(low)) > 0 or excess(statistic(high)) < 0:
             return math.inf * law.direction * (1 if excess(statistic(high)) < 0 else -1)
         return statistic(optimize.brentq(lambda errors: excess(statistic(errors)), low, high, xtol=_TIE))
@@ -137,7 +137,7 @@ class Boundaries:
 
 def _bracket(rising: Callable[[float], float], guess: float) -> list[float]:
     """Around its root, or as far as any z reaches."""
-    reaches: Array = 2.0 ** np.arange(-1, 5)
+    reaches = 2.0 ** np.arange(-1, 5)
     return [
         next((x for x in guess + side * reaches if side * rising(x) > 0), guess + side * reaches[-1])
         for side in (-1, 1)

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from jde_lp.designing.designs import designed
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.feasibility.limits_met import shortfall
@@ -24,6 +26,7 @@ from jde_lp.lp.search import UnboundedError
 from jde_lp.model.given_rule import GivenRule
 from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.limits import requirements_of
+from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, varied
 from jde_lp.running.rule import Rule
 from jde_lp.support.messages import Message
@@ -35,6 +38,13 @@ _AS_PLANNED = Message(
     "estimate_as_planned",
     "scale",
 )
+_SKEWED = Message(
+    "With these arms z is skewed. The errors allow for that, and so differ from a normal table's. A run compares the "
+    "counted z with the protocol's, which is the given boundary only at the planned skewness.",
+    "skewed_z",
+    "scale",
+)
+_FAR_Z, _SHOWN = np.array([-4.0, 4.0]), 5e-4
 
 
 def given_design(problem: Problem, route: Route, tracker: Tracker) -> Record:
@@ -106,6 +116,11 @@ def _recorded(found: Found, problem: Problem) -> Record:
         if not is_kept(record, limit)
     ]
     notes = [_AS_PLANNED] * bool(problem.rule.scale == "estimate" and analysis and analysis.plan)
+    if problem.rule.scale == "z" and analysis:
+        notes += [_SKEWED] * bool(abs(analysis.counted_z_of(problem.looks[1], 0, _FAR_Z) - _FAR_Z).max() > _SHOWN)
+    if broken and problem.rule.scale == "z" and (null := null_of(problem)) and not problem.hypotheses[null].null:
+        text = f"z counts away from {problem.names[null]!r}, taken as the null. If that is wrong, set null = true."
+        notes.append(Message(text, "null_unclear", "null", taken=problem.names[null], other=problem.names[0]))
     return replace(record, problem=problem, warnings=[*broken, *notes, *record.warnings])
 
 
