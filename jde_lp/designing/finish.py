@@ -1,5 +1,7 @@
 """From a rule that was found, by whatever method, to the record of a design."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from jde_lp.designing.figures.overruling import overruling_of
@@ -20,10 +22,10 @@ def found_by_lp(problem: Problem, solved: Solved, method: str, solver: str | Non
     refined, solution = solved.refined, solved.solution
     grid, search = refined.priced
     bound, coefficients = solved.bound or (solution.lower_bound, solution.coefficients)
-    if grid.chain.stakes is None:
-        # With safeguards the LP counts a little of the samples at other baselines, and at most the horizon's worth.
-        horizon = float(problem.looks[-1])
-        bound = min(max(bound - WEIGHT_ELSEWHERE * horizon * bool(safeguard_limits(problem)), 0.0), horizon)
+    if (loss := objective_of(problem).loss).is_length and not loss.reads_theta:
+        # With safeguards the LP counts a little of the length at other baselines, and at most the horizon's worth.
+        most = float(loss.by_state(SimpleNamespace(n=problem.looks[-1], theta=None)))
+        bound = min(max(bound - WEIGHT_ELSEWHERE * most * bool(safeguard_limits(problem)), 0.0), most)
     certificate = Certificate(
         method=method,
         solver=solver,

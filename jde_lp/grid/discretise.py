@@ -85,7 +85,8 @@ def discretise(
             key = tuple(blend)
             row[:] = known[key] if key in known else states.ratio(blend) + effort_elsewhere(problem, states)
         if not loss.accrues:
-            stakes = np.array([_stakes(loss, blend, states) for blend in terms.objectives])
+            elsewhere = _elsewhere(problem) if loss.is_length else {}
+            stakes = np.array([_stakes(loss, blend | elsewhere, states) for blend in terms.objectives])
             scale = 1.0 if loss.is_probability else _typical(stakes[0], efforts[0])
             efforts *= adjustments.tie_weight * scale / mesh.counts[-1]
     # Mirror images share a price, so each has half.
@@ -149,9 +150,13 @@ def feature_of(problem: Problem, term: Term, states: States) -> Array:
 
 
 def effort_elsewhere(problem: Problem, states: States) -> Array:
-    """Samples cost a little at every baseline that is safeguarded. Otherwise the rule would idle there."""
+    return states.ratio(_elsewhere(problem))
+
+
+def _elsewhere(problem: Problem) -> Blend:
+    """Length costs a little at every baseline that is safeguarded. Otherwise the rule would idle there."""
     measures = [term.measure for term in safeguard_limits(problem)]
-    return states.ratio({measure: WEIGHT_ELSEWHERE / len(measures) for measure in measures})
+    return {measure: WEIGHT_ELSEWHERE / len(measures) for measure in measures}
 
 
 def loss_matrix(terms: Terms) -> Array:

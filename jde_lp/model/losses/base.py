@@ -46,6 +46,7 @@ class Loss:
         of: its name in `[[limit]]` and `[objective]`, and `keys` the keys there that it needs.
         charges_waiting: a later stop can cost more, so a test of fixed size does not show whether a limit can be met.
         accrues: it is the sum of the steps' sizes, and is best charged as they are taken.
+        is_length: it measures the test's length in some unit, and so is greatest at the horizon.
         is_known: False for a function that a stored design has left behind.
     """
 
@@ -58,6 +59,7 @@ class Loss:
     reads_statistic: ClassVar[bool] = False
     charges_waiting: ClassVar[bool] = False
     accrues: ClassVar[bool] = False
+    is_length: ClassVar[bool] = False
     is_known: ClassVar[bool] = True
 
     @classmethod

@@ -8,7 +8,7 @@ from jde_lp.support.arrays import Array
 
 @dataclass(frozen=True)
 class Samples(Loss):
-    of, charges_waiting, accrues = "samples", True, True
+    of, charges_waiting, accrues, is_length = "samples", True, True, True
 
     def by_state(self, stops: Stops) -> Array:
         return stops.n

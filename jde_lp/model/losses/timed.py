@@ -13,7 +13,7 @@ from jde_lp.support.arrays import Array
 class Timed(Loss):
     course: Any
 
-    charges_waiting = True
+    charges_waiting, is_length = True, True
 
     @classmethod
     def stated(cls, wish: Any, problem: Any) -> Self:
