@@ -9,7 +9,7 @@ import numpy as np
 
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of, data_of, takes
-from jde_lp.model.measures import facing_ends
+from jde_lp.model.measures import marks_of
 from jde_lp.model.order import null_of
 from jde_lp.model.timeline import Timeline, rates_of
 from jde_lp.support.arrays import Array
@@ -146,7 +146,7 @@ def course_of(problem: Any) -> Course:
 def check_course(problem: Any, horizon: int | None) -> None:
     """That its timeline, if any, can give this many outcomes under each hypothesis."""
     if problem.timeline and isinstance(course := problem.course, Lifetimes) and horizon:
-        theta = min(min(_marks(problem, m)) for m, hypothesis in enumerate(problem.hypotheses) if hypothesis.spans)
+        theta = min(mark for m in range(len(problem.names)) for mark in marks_of(problem.hypotheses, m))
         if horizon > (most := float(course.most_events(theta))):
             least = math.ceil(course.subjects * (horizon + _LAST_EVENT) / (most + _LAST_EVENT))
             raise InputError(
@@ -161,13 +161,8 @@ def check_course(problem: Any, horizon: int | None) -> None:
 
 def planning_theta(problem: Any) -> float:
     """At which a protocol gives the times of events: the effect's facing end, or of several the lowest and slowest."""
-    effects = [m for m, hypothesis in enumerate(problem.hypotheses) if hypothesis.spans and m != null_of(problem)]
-    return min(theta for m in effects for theta in _marks(problem, m))
-
-
-def _marks(problem: Any, m: int) -> list[float]:
-    hypothesis = problem.hypotheses[m]
-    return facing_ends(problem.hypotheses, m) if hypothesis.region else hypothesis.prior.at_score(np.zeros(1)).tolist()
+    effects = [m for m in range(len(problem.names)) if m != null_of(problem)]
+    return min(theta for m in effects for theta in marks_of(problem.hypotheses, m))
 
 
 def _misfit(key: str, text: str) -> InputError:

@@ -68,6 +68,13 @@ def facing_ends(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
     return sorted(set(ends)) or [float(rivals[0].mean())]  # a rival's prior inside the region
 
 
+def marks_of(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
+    """Where a hypothesis is told from its rivals: its region's facing ends, or else its prior's median."""
+    if not (hypothesis := hypotheses[m]).spans:
+        return []
+    return facing_ends(hypotheses, m) if hypothesis.region else hypothesis.prior.at_score(np.zeros(1)).tolist()
+
+
 def stand_in(hypotheses: Sequence[Hypothesis], m: int) -> Blend:
     """What "given H_m" means: its prior, or else its facing ends in equal parts."""
     if hypotheses[m].prior is not None:

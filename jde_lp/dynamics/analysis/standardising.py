@@ -5,16 +5,14 @@ mean if σ were right: link(t) = link(null's end) + z · σ/√n. At that end z 
 deviation, so a wrong plan changes the power alone.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jde_lp.dynamics.analysis.samples import Sample, Score
-from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import space_of
-from jde_lp.model.measures import facing_ends
+from jde_lp.model.measures import marks_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
@@ -37,13 +35,6 @@ class Standardised(NamedTuple):
     standard_error: Array
     control_share: Array
     statistic: Array
-
-
-def marks_of(hypotheses: Sequence[Hypothesis], m: int) -> list[float]:
-    """Where a hypothesis is told from its rivals: its region's facing ends, or else its prior's median."""
-    if not (hypothesis := hypotheses[m]).spans:
-        return []
-    return facing_ends(hypotheses, m) if hypothesis.region else hypothesis.prior.at_score(np.zeros(1)).tolist()
 
 
 def contrasts_of(problem: Problem) -> list[tuple[float, float]]:

@@ -11,13 +11,14 @@ import numpy as np
 from jde_lp.dynamics import Dynamics
 from jde_lp.dynamics.analysis import Analysis
 from jde_lp.dynamics.analysis.samples import Plan
-from jde_lp.dynamics.analysis.standardising import USUAL_DRIFT, contrasts_of, less_skewness, marks_of
+from jde_lp.dynamics.analysis.standardising import USUAL_DRIFT, contrasts_of, less_skewness
 from jde_lp.errors import InputError
 from jde_lp.families.large_sample.effects import EFFECTS, POSITIVE
 from jde_lp.families.large_sample.ratios import RatioDynamics, RatioSpace
 from jde_lp.families.normal_mean.known_variance import NormalMeanDynamics
 from jde_lp.model.data_shape import DataShape, is_finite
 from jde_lp.model.likelihood import Likelihood, Starter
+from jde_lp.model.measures import marks_of
 from jde_lp.model.parameter_space import ParameterSpace
 from jde_lp.model.problem import Problem
 from jde_lp.model.reference import Component
