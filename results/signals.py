@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 import jde_lp
 from jde_lp.api.result import record_of
@@ -38,17 +37,12 @@ class SimpleRule:
 def simple_rule(design: jde_lp.Design) -> SimpleRule:
     """With the λ and μ at which it uses each limit in full."""
     own, priors, symmetry = record_of(design).rule, Priors(design.problem), Symmetry(design.problem, True)
-    leaders, places = np.unique(symmetry.twins, return_inverse=True)
-    limits = [own.costs.requirements[j] for j in leaders]
-
-    def rule_at(change: np.ndarray) -> SimpleRule:
-        return SimpleRule(own.costs, own.coefficients * np.r_[np.exp(change - 1)[places], 1])
-
-    def misses(change: np.ndarray) -> np.ndarray:
-        values = FreshPaths(rule_at(change), priors, symmetry, 4, [0], Tracker()).measured(limits).value
-        return np.log(values / [limit.bound for limit in limits])
-
-    return rule_at(optimize.least_squares(misses, np.ones(len(limits)), diff_step=0.03, xtol=2e-3, max_nfev=5).x)
+    rule, limits = SimpleRule(own.costs, own.coefficients.copy()), own.costs.requirements
+    gains = np.array([1.2 if limit.loss.judges_estimate else 0.35 for limit in limits])
+    for step in range(14):  # ever shorter steps, on ever more paths
+        values = FreshPaths(rule, priors, symmetry, 1 + step // 4, [step], Tracker()).measured(limits).value
+        rule.coefficients[:-1] *= (values / [limit.bound for limit in limits]) ** (gains * min(1, 6 / (step + 1)))
+    return rule
 
 
 def row(*cells: object) -> str:
