@@ -22,7 +22,7 @@ from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.induction import Evaluation, evaluate, propagate
-from jde_lp.lp.search import Search
+from jde_lp.lp.search import Search, VisitedPolicy
 from jde_lp.methods.monotone import whole_costs
 from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import solve_reduced
@@ -36,8 +36,11 @@ _LEAST_SHARE = 0.1
 _PASSES, _LEAST_GAIN = 40, 1e-5  # a few looks settle in three passes; a hundred can gain 0.2 % in each of twenty
 _RADIUS = 0.1  # how far the prices lie from those of binding futility
 _GAP = 1e-8  # so that the search mixes only neighbouring boundaries
+_FEW_PRICES = 30  # a search over more takes hundreds of steps, so it ends at the precision of its passes
 _SLACKS = (1e-6, 1e-3)  # of the other limits: what they may lose, if the null's must first be mended
 _TRACE = 1e-7  # of a run: the weight of a state that none reaches
+
+Answer = tuple[float, Policy, Evaluation]
 
 
 class Response(NamedTuple):
@@ -84,16 +87,18 @@ class NonBindingChain:
         losses[firm] = unheeding.losses[firm]
         return replace(own, losses=losses)
 
-    def response(self, coefficients: Array) -> Response:
+    def response(self, coefficients: Array, near: Policy | None = None) -> Response:
+        """A policy that is `near` it spares the first passes."""
         costs = self._costs(coefficients)
-        found = self._backwards(costs, *self._visits_without_stops)
+        found = self._backwards(costs, *(self._visits_of(near) if near else self._visits_without_stops))
         for _ in range(_PASSES - 1):
-            policies = found.policy, self.unheeding(found.policy)
-            own, unheeding = (propagate(self.chain, policy.continuing(self.chain.decisions)) for policy in policies)
-            before, found = found, self._backwards(costs, own, unheeding)
+            before, found = found, self._backwards(costs, *self._visits_of(found.policy))
             if before.cost - found.cost <= _LEAST_GAIN * found.cost:
                 break
         return found
+
+    def _visits_of(self, policy: Policy) -> list[Array]:
+        return [propagate(self.chain, own.continuing(self.chain.decisions)) for own in (policy, self.unheeding(policy))]
 
     def _costs(self, coefficients: Array) -> Array:
         """Of each action at each state, without what follows it: the null's, and the others."""
@@ -130,20 +135,25 @@ class NonBindingChain:
             return self._backwards(at_once, own, unheeding, self.order)
         return Response(float(values[0][0] + values[1][0]), Policy(action), regret)
 
-    def searched(self, budget: Budget, start: Array, tracker: Tracker) -> tuple[Array, Policy]:
-        """The best coefficients, and an unheeding policy with which the limits can be met."""
+    def searched(
+        self, budget: Budget, start: Array, tracker: Tracker, answers: list[Answer] | None = None
+    ) -> tuple[Array, Policy]:
+        """The best coefficients, and an unheeding policy with which the limits can be met.
 
-        even = np.ones(self.chain.states)
+        `answers` are those of earlier searches with the same limits but other bounds. This one's are added.
+        """
+        even, is_long, latest = np.ones(self.chain.states), budget.size > _FEW_PRICES, None
 
-        def answer(coefficients: Array) -> tuple[float, Policy, Evaluation]:
-            cost, policy, _ = self.response(coefficients)
+        def answer(coefficients: Array) -> Answer:
+            nonlocal latest
+            cost, latest, _ = self.response(coefficients, latest if is_long else None)
             # With even visits the search mixes state by state, so a mixture of monotone policies rises too.
-            return cost, self.unheeding(policy), replace(self.outcome(policy), visits=even)
+            return cost, self.unheeding(latest), replace(self.outcome(latest), visits=even)
 
         # These costs are no lower bounds, so one just above the horizon must not pass for proof that no rule exists.
         roomy = replace(self.chain, counts=2 * self.chain.counts, scale=2 * self.chain.scale)
-        search = _Answered(answer, roomy, budget, start, tracker)
-        search.converge(_GAP)
+        search = _Answered(answer, roomy, budget, start, tracker, answers if answers is not None and is_long else [])
+        search.converge(_LEAST_GAIN if is_long else _GAP)
         return search.coefficients, self._with_thresholds(search.mixture().policy)
 
     def _with_thresholds(self, policy: Policy) -> Policy:
@@ -175,16 +185,27 @@ class NonBindingChain:
 
 
 class _Answered(Search):
+    """Its answers need not be repeatable, so it keeps them all."""
+
     def __init__(
         self,
-        answer: Callable[[Array], tuple[float, Policy, Evaluation]],
+        answer: Callable[[Array], Answer],
         chain: Chain,
         budget: Budget,
         start: Array,
         tracker: Tracker,
+        answers: list[Answer],
     ) -> None:
-        self._answer = answer
+        self._answer, self._answers, earlier = answer, answers, answers.copy()
+        answers.clear()
         super().__init__(chain, budget, start, _RADIUS, tracker)
+        for own in earlier:
+            answers.append(own)
+            self._cut(None, own[2].losses)
 
-    def answer(self, coefficients: Array) -> tuple[float, Policy, Evaluation]:
-        return self._answer(coefficients)
+    def _policy_of(self, cut: int) -> VisitedPolicy:
+        return VisitedPolicy(self._answers[cut][1], self._answers[cut][2].visits)
+
+    def answer(self, coefficients: Array) -> Answer:
+        self._answers.append(self._answer(coefficients))
+        return self._answers[-1]

@@ -10,7 +10,7 @@ import numpy as np
 from jde_lp.designing.figures.gauges import NonBindingGauge, RuleGauge
 from jde_lp.designing.figures.on_chain import ChainGauge
 from jde_lp.designing.found import Found
-from jde_lp.designing.futility.efficacy import NonBindingChain
+from jde_lp.designing.futility.efficacy import Answer, NonBindingChain
 from jde_lp.designing.futility.pure_efficacy import pure_efficacy
 from jde_lp.designing.rules.evidence import order_of
 from jde_lp.designing.rules.frozen import Frozen
@@ -126,7 +126,7 @@ def _binding_optimum(problem: Problem, binding: Priced, adjusted: Discretisation
 def best_efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:
     """Searched again, with more values of θ or with margins, until the null's real errors meet their limits."""
     firm, attempts = [r for r in requirements_of(problem) if r.guards_null], count()
-    is_exact = binding.grid.mesh.exact
+    is_exact, answers = binding.grid.mesh.exact, dict[tuple, list[Answer]]()
     tolerance = FINAL_EXCESS if is_exact else _MISUSE
 
     def solve(posed: tuple[Discretisation, Array]) -> _Efficacy:
@@ -136,7 +136,7 @@ def best_efficacy(problem: Problem, binding: Priced, deterministic: bool, tracke
         both = NonBindingChain(grid.chain, null_of(problem), is_firm, order_of(problem, grid))
         token = _price_of_power(grid, is_firm, binding.search.lower)
         budget = replace(grid.budget, fixed=grid.budget.fixed + token)
-        priced, policy = both.searched(budget, coefficients, tracker)
+        priced, policy = both.searched(budget, coefficients, tracker, answers.setdefault(tuple(grid.terms.keys), []))
         if len(policy.mixed) and not grid.mesh.dynamics.support.is_continuous(problem.horizon):
             if deterministic:
                 policy = pure_efficacy(both, budget, priced, policy, tracker)
