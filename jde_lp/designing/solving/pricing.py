@@ -31,6 +31,7 @@ _PRICINGS = 30  # where more would be needed, a margin is quicker
 _LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
 _SLACK = 0.02  # a term without a price is kept while its use is this near its bound
 RECENT_POLICIES = 40  # whose cuts a search with further limits inherits
+_POLICIES_PER_PRICE = 4  # likewise where only margins change, since all cuts then stay as good as they were
 _NEXT_RADIUS = 0.3  # how far a further limit may move the prices
 
 
@@ -134,9 +135,8 @@ def repriced(problem: Problem, priced: Priced, terms: Terms, tracker: Tracker) -
 def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced:
     """A search with other terms or margins on the same mesh, from the earlier one's prices and policies."""
     start = grid.terms.carried(earlier.search.coefficients, earlier.grid.terms)
-    search = Search(
-        grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, earlier.search.useful_policies(RECENT_POLICIES)
-    )
+    count = max(RECENT_POLICIES, _POLICIES_PER_PRICE * grid.budget.size * (grid.terms == earlier.grid.terms))
+    search = Search(grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, earlier.search.useful_policies(count))
     search.inductions += earlier.search.inductions
     return Priced(grid, search)
 
