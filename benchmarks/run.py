@@ -61,11 +61,11 @@ def other_work() -> None:
         ["its memory at 10⁷ runs", f"{many:.0f} MB", f"{many / few:.2f} × 10⁶ runs", "flat", verdict(many < 1.2 * few)]
     )
     rows.append(process_row("`--help`", ["--help"], 0.4))
-    for label, values in (("limits", ["--scale", "0.6:1.5:20"]), ("horizons", ["--horizon", "45:140:20"])):
+    for label, most, *values in (("limits", 3.5, "--scale", "0.6:1.5:20"), ("horizons", 5, "--horizon", "45:140:20")):
         single = sorted(jde_lp("design", "shift_in_mean").seconds for _ in range(3))[1]
         twenty = jde_lp("sweep", "shift_in_mean", *values).seconds
         ratio = f"{twenty / single:.1f} designs"
-        rows.append([f"`sweep`, 20 {label}", f"{twenty:.1f} s", ratio, "≤ 5", verdict(twenty <= 5 * single)])
+        rows.append([f"`sweep`, 20 {label}", f"{twenty:.1f} s", ratio, f"≤ {most}", verdict(twenty <= most * single)])
     export = jde_lp("export", model("dense", SHIFT, PAPER_GRID.replace("1600", "2600")), "-o", "dense.mps", "--json")
     label = f"`export` of {export.output['nonzeros'] / 1e6:.0f} M non-zeros"
     rows.append(

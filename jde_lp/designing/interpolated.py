@@ -76,7 +76,8 @@ def interpolated(problem: Problem, solve: Solve, refine: Refine, tracker: Tracke
     def limits(answer: tuple[Array, Found]) -> Repair[Array] | None:
         (margins, found), done, uses = answer, next(rounds), np.zeros(len(problem.names))
         for requirement, peak in zip(requirements, found.gauge.peaks(requirements), strict=True):
-            uses[requirement.hypothesis] = max(uses[requirement.hypothesis], peak.value / requirement.bound)
+            m = requirement.hypothesis or 0
+            uses[m] = max(uses[m], peak.value / requirement.bound)
         is_wasted = (uses < 1 - _UNDERUSE) & (uses > 1 - 10 * _UNDERUSE) & (done == 0)
         if uses.max() <= 1 + _OVERUSE and not is_wasted.any():
             return None
@@ -110,10 +111,9 @@ def _on_all_looks(problem: Problem, counts: Array, rule: Rule) -> Rule:
     looks, going_on = np.asarray(problem.looks), len(problem.names)
     places, widened = np.searchsorted(looks, counts).tolist(), list[tuple[Array, Array]]()
     shifts = _OVERSHOOT * (np.sqrt(np.diff(counts)) - np.sqrt(np.diff(looks)[places[:-1]]))
-    for n, shift, (edges, choice) in zip(
-        counts, [*shifts, 0], ((r.edges, r.choice) for r in rule.regions), strict=True
-    ):
-        sums = dynamics.sum_of(n, edges[0][None]) - shift * np.diff((choice == going_on).astype(int))
+    for n, shift, own in zip(counts, [*shifts, 0], rule.regions, strict=True):
+        choice = own.choice
+        sums = dynamics.sum_of(n, own.edges[0][None]) - shift * np.diff((choice == going_on).astype(int))
         closed = 1 + np.flatnonzero((np.diff(sums) <= 0) & (choice[:-2] == choice[2:]))  # stops that are too narrow
         widened.append((np.delete(sums, np.r_[closed - 1, closed]), np.delete(choice, np.r_[closed, closed + 1])))
     regions = []
@@ -123,5 +123,5 @@ def _on_all_looks(problem: Problem, counts: Array, rule: Rule) -> Rule:
             edges = dynamics.statistic_of(n, sums + (later - sums) * (clock[0] - clock[:-1]) / (clock[0] - clock[-1]))
         else:
             edges = np.repeat(dynamics.statistic_of(n[:1], sums[None]), len(n), axis=1)
-        regions += [Regions((own,), choice) for own in np.maximum.accumulate(edges[0], axis=1)]
+        regions += [Regions((row,), choice) for row in np.maximum.accumulate(edges[0], axis=1)]
     return Rule([*regions, rule.regions[-1]], rule.chances)

@@ -90,9 +90,9 @@ class NonBindingChain:
     def response(self, coefficients: Array, near: Policy | None = None) -> Response:
         """A policy that is `near` it spares the first passes."""
         costs = self._costs(coefficients)
-        found = self._backwards(costs, *(self._visits_of(near) if near else self._visits_without_stops))
+        found = self._backwards(costs, self._visits_of(near) if near else self._visits_without_stops)
         for _ in range(_PASSES - 1):
-            before, found = found, self._backwards(costs, *self._visits_of(found.policy))
+            before, found = found, self._backwards(costs, self._visits_of(found.policy))
             if before.cost - found.cost <= _LEAST_GAIN * found.cost:
                 break
         return found
@@ -111,8 +111,9 @@ class NonBindingChain:
         other[~chain.allowed] = np.inf
         return np.array([firm, other])
 
-    def _backwards(self, at_once: Array, own: Array, unheeding: Array, order: Order | None = None) -> Response:
+    def _backwards(self, at_once: Array, visits: list[Array], order: Order | None = None) -> Response:
         """From the visits of each rule. Most answers are monotone by themselves, so the first try ignores the order."""
+        own, unheeding = visits
         shares = np.clip(np.divide(own, unheeding, out=np.ones(len(own)), where=unheeding > 0), _LEAST_SHARE, 1)
         chain, null, (firm, other) = self.chain, self.null, at_once.copy()
         action, regret, values = np.empty(chain.states, dtype=np.int8), np.empty(chain.states), list[Array]()
@@ -132,7 +133,7 @@ class NonBindingChain:
             states = np.arange(here.start, here.stop)
             values = [firm[best, states], other[best, states]]
         if self.order and not order and self.order.reversals(self.unheeding(Policy(action))):
-            return self._backwards(at_once, own, unheeding, self.order)
+            return self._backwards(at_once, visits, self.order)
         return Response(float(values[0][0] + values[1][0]), Policy(action), regret)
 
     def searched(
