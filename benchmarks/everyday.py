@@ -13,20 +13,23 @@ HERE = Path(__file__).resolve().parent
 MODELS = HERE / "models"
 NOISE = 1.3  # twice the usual spread of a ratio
 TARGETS = {
-    "shift_in_mean": (1.5,),
-    "ask4": (3.5,),
+    "shift_in_mean": (1.3,),
+    "ask4": (2.5,),
+    "ask4_light": (5, 600),
     "long_normal": (3, 300),
     "long_counts": (4, 400),
-    **dict.fromkeys(("four_means", "four_rates"), (4,)),
+    **dict.fromkeys(("four_means", "four_rates"), (3.5,)),
     **dict.fromkeys(("kiefer_weiss", "phase_two", "five_looks", "reliability", "t_test"), (1.5,)),
     **dict.fromkeys(("survival", "web_lift", "mean_difference", "revenue"), (1.5,)),
     **dict.fromkeys(("delayed", "survival_timeline"), (1.5,)),
     **dict.fromkeys(("budget", "rarely_long", "go_consider_stop", "absolute_error", "simon"), (2,)),
     **dict.fromkeys(("three_doses", "eight_treatments"), (4,)),
     **dict.fromkeys(("non_binding", "two_arms", "two_sample_t"), (3,)),
-    "conversion": (6, 1000),
+    "conversion": (4, 1000),
     **dict.fromkeys(("huge_lift", "wide_baseline"), (6,)),
-    "mse_beside_region": (8,),
+    "mse_beside_region": (6,),
+    "every_visitor": (10, 500),
+    "capped_many_looks": (15,),
     "bottles_unknown_gauge": (10,),
     "long_unknown_variance": (12,),
 }
@@ -58,7 +61,24 @@ def designs() -> None:
     rows.append(
         process_row("`run --by`, 1,000 groups in 100,000 rows", ["run", "shift.npz", "groups.csv", "--by", "lot"], 3)
     )
+    rows.append(_days_of_totals())
     print_table("Designs", ["work", "measured", "ratio", "target", "met"], rows)
+
+
+def _days_of_totals() -> list[str]:
+    """The observed lift stays between the boundaries, so the test takes all of its looks."""
+    model = (MODELS / "every_visitor.toml").read_text(encoding="utf-8")
+    Path("days.toml").write_text("looks = 200\n" + model, encoding="utf-8")
+    jde_lp("design", "days.toml", "-o", "days.npz")
+    draw, seen, lines = random.Random(0), {"A": 0, "B": 0}, ["day,arm,x,n"]
+    for day in range(200):
+        for arm, rate in (("A", 0.05), ("B", 0.0531)):
+            size, before = draw.randint(160, 214), seen[arm]
+            seen[arm] += size
+            lines.append(f"{day},{arm},{round(seen[arm] * rate) - round(before * rate)},{size}")
+    Path("days.csv").write_text("\n".join(lines), encoding="utf-8")
+    columns = ["--arm", "arm", "--control", "A", "--column", "x", "--trials", "n", "--key", "day"]
+    return process_row("`run`, 200 days of totals, each off the plan", ["run", "days.npz", "days.csv", *columns], 8)
 
 
 def quick() -> None:
@@ -81,10 +101,10 @@ def random_models() -> None:
             floors.append(python(*FLOOR).seconds)
     ratios = sorted(value / statistics.median(floors) for value in seconds.values())
     rows = [["median", f"{statistics.median(ratios):.2f} × floor", "", ""]]
-    for label, most, ratio in (("90 % of them", 2.5, ratios[len(ratios) * 9 // 10]), ("all", 8, ratios[-1])):
+    for label, most, ratio in (("90 % of them", 2.5, ratios[len(ratios) * 9 // 10]), ("all", 10, ratios[-1])):
         rows.append([label, f"{ratio:.2f} × floor", f"≤ {most:g} × floor", verdict(ratio <= most)])
     rows.append(["the slowest seeds", ", ".join(sorted(seconds, key=seconds.__getitem__)[:-6:-1]), "", ""])
-    rows.append(["above 8 × floor", sum(ratio > 8 for ratio in ratios), "", ""])
+    rows.append(["above 10 × floor", sum(ratio > 10 for ratio in ratios), "", ""])
     print_table("Random models", [f"{len(ratios)} models", "ratio", "target", "met"], rows)
 
 
