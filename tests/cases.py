@@ -5,7 +5,8 @@ from scipy import stats
 
 from jde_lp import Bernoulli, Exponential, Grid, Hypothesis, NormalMean, NormalVariance, Poisson, Problem
 from jde_lp.api.result import record_of
-from jde_lp.model.problem import varied, with_scaled_limits
+from jde_lp.model.problem import varied
+from jde_lp.model.rescaling import with_scaled_limits
 from jde_lp.running.simulation.monte_carlo import simulate
 
 

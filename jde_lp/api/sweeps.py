@@ -28,7 +28,8 @@ from jde_lp.model.given_rule import require_no_rule
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.losses.timed import timed_losses
 from jde_lp.model.own_limit import loosened_limit
-from jde_lp.model.problem import Problem, objective_of, require_problem, varied, with_horizon, with_scaled_limits
+from jde_lp.model.problem import Problem, objective_of, require_problem, varied
+from jde_lp.model.rescaling import with_horizon, with_scaled_limits
 from jde_lp.model.treatments import require_one_comparison
 from jde_lp.solvers import Solver
 from jde_lp.support import checks

@@ -38,7 +38,10 @@ def design(
     context: Context,
     model: Model,
     output: Annotated[Path | None, output_option("Save the design (.npz).")] = None,
-    method: Annotated[str, Option(help="lp, full-lp, gradient, or paths: the default if no grid fits.")] = "lp",
+    method: Annotated[
+        str,
+        Option(help="lp, full-lp, gradient; by need paths or interpolation."),
+    ] = "lp",
     solver: SolverName = "highs",
     start: Annotated[Path | None, Option(help="A warm start or an earlier design.")] = None,
     deterministic: Annotated[bool, Option("--deterministic", help="Give a rule without coin flips.")] = False,

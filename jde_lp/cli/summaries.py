@@ -9,7 +9,7 @@ from jde_lp.views.plain_text import paragraph, table
 
 def of_design(result: Any) -> list[str]:
     from jde_lp.api.result import record_of
-    from jde_lp.views import phrases, sheets
+    from jde_lp.views import phrases, remarks, sheets
     from jde_lp.views.baseline_curves import baseline_notes, baseline_sheet
     from jde_lp.views.costs import cost_sentence, size_sentences
     from jde_lp.views.rule.pages import as_lines
@@ -25,13 +25,13 @@ def of_design(result: Any) -> list[str]:
         "",
         *([*paragraph(*plan), ""] if (plan := [*size_sentences(design), *phrases.plan_sentences(design)]) else []),
         *table(*sheets.limits_sheet(design)),
-        *paragraph(*phrases.limit_notes(design)),
+        *paragraph(*remarks.limit_notes(design)),
         "",
         *table(*sheets.hypotheses_sheet(design)),
-        *paragraph(*phrases.average_caveat(design)),
+        *paragraph(*remarks.average_caveat(design)),
         "",
         *([*table(*sheet), *baseline_notes(sheet), ""] if (sheet := baseline_sheet(design)) else []),
-        *paragraph(*phrases.optimality_sentences(design)),
+        *paragraph(*remarks.optimality_sentences(design)),
     ]
     if design.randomised:
         lines.append("The rule flips a coin at a few values of the statistic; --deterministic avoids that.")
@@ -46,7 +46,7 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
     """`calculated` has the design's own figures at each θ that was asked for."""
     from jde_lp.model.losses.timed import timed_losses
     from jde_lp.model.problem import objective_of
-    from jde_lp.views import phrases, sheets
+    from jde_lp.views import phrases, remarks, sheets
     from jde_lp.views.units import unit_of
 
     problem, unit, msprt = design.problem, unit_of(design.problem), simulation.baseline
@@ -67,7 +67,7 @@ def of_simulation(simulation: Any, design: Any, calculated: list[dict[str, Any] 
         seen = sheets.estimate(getattr(simulation, key), getattr(simulation, f"{key}_se"))
         lines.append(f"{loss.in_words(problem.names)} = {seen} (calculated {figure(getattr(design, key))})")
     lines += ["", *table(*sheets.simulated_limits_sheet(design, tests))]
-    lines += paragraph(*phrases.simulation_notes(design, bool(msprt)))
+    lines += paragraph(*remarks.simulation_notes(design, bool(msprt)))
     if calculated:
         lines += ["", *table(*sheets.theta_sheet(problem, calculated, tests))]
     if msprt:

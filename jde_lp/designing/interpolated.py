@@ -23,7 +23,8 @@ from jde_lp.model.grid import Grid
 from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.limits import requirements_of, widened_margin
 from jde_lp.model.order import is_monotone
-from jde_lp.model.problem import Problem, is_classical, varied, with_scaled_limits
+from jde_lp.model.problem import Problem, is_classical, varied
+from jde_lp.model.rescaling import with_scaled_limits
 from jde_lp.running.inference.convolution import SumLaw
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array

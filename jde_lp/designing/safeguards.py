@@ -8,7 +8,8 @@ from jde_lp.designing.found import Found
 from jde_lp.designing.solving.monotonicity import NoMonotoneRuleError
 from jde_lp.errors import InfeasibleError, InputError, SolverError
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, safeguards_of, varied, with_horizon
+from jde_lp.model.problem import Problem, safeguards_of, varied
+from jde_lp.model.rescaling import with_horizon
 from jde_lp.model.safeguards import Safeguards
 from jde_lp.support.messages import Message
 from jde_lp.support.progress import Tracker

@@ -13,25 +13,25 @@ from jde_lp.model.course import Course, check_course, course_of
 from jde_lp.model.figure import Figure, first_thetas
 from jde_lp.model.given_rule import check_rule, checked_rule
 from jde_lp.model.grid import Grid
-from jde_lp.model.hypothesis import Hypothesis, is_only_decision, limits_estimate
+from jde_lp.model.hypothesis import Hypothesis, limits_estimate
+from jde_lp.model.hypothesis_checks import check_hypotheses
 from jde_lp.model.likelihood import Likelihood, bound, space_of
 from jde_lp.model.objective import is_worst
 from jde_lp.model.order import null_of, pieces_along_theta, why_not_apart
-from jde_lp.model.own_limit import ALMOST_SURE, Limit
+from jde_lp.model.own_limit import Limit
 from jde_lp.model.reference import Component, reference_mixture
 from jde_lp.model.safeguards import Safeguards
-from jde_lp.model.schedule import Schedule, checked_schedule, counts_at_shares
+from jde_lp.model.schedule import Schedule, checked_schedule
 from jde_lp.model.spending import spent_by_look
 from jde_lp.model.stating import check_reasons, checked_limits, checked_objective, stated_figures
 from jde_lp.model.timeline import checked_timeline
 from jde_lp.model.words import checked_words
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
-from jde_lp.support.capacity import MAX_HYPOTHESES, MIN_ERROR_LIMIT
+from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
 MSE_COUNTS = ("correct", "always")
 
-_MOST_SPENDING_LOOKS = 200  # each has a price of its own, and the search takes a minute with this many
 _SPARE_SUBJECTS = 1.25  # beyond the least that give the events, which would take until the very last one
 _LEAST_OVERLAP = 1e-3  # of a prior; less within a rival's region gains the test too little to err for
 
@@ -120,7 +120,10 @@ class Problem:
                 code="too_large",
                 field="min_samples",
             )
-        self._check_hypotheses()
+        count = None if looks is None else len(looks) - bool(horizon)
+        check_hypotheses(self.hypotheses, self.likelihood, count, bool(horizon))
+        for hypothesis in self.hypotheses:
+            rival_limits(self, hypothesis)
         self._check_single_thetas()
         check_course(self, horizon and int(looks[-1]))
         check_reasons(self, self._figures)
@@ -138,60 +141,6 @@ class Problem:
         self.grid.check_dimension(self._dynamics.labels)
         if self.grid.bounds:
             self._dynamics.coordinates.check_bounds(self.grid.bounds)
-
-    def _check_hypotheses(self) -> None:
-        if not all(isinstance(hypothesis, Hypothesis) for hypothesis in self.hypotheses):
-            raise InputError("hypotheses must be Hypothesis objects.")
-        if not 2 <= len(self.hypotheses) <= MAX_HYPOTHESES:
-            raise InputError(f"A problem needs from 2 to {MAX_HYPOTHESES} hypotheses, not {len(self.hypotheses)}.")
-        if sum(not is_only_decision(hypothesis) for hypothesis in self.hypotheses) < 2:
-            raise InputError("At least two hypotheses need 'prior' or 'region'.", code="missing", field="region")
-        if sum(hypothesis.null for hypothesis in self.hypotheses) > 1:
-            raise InputError("Only one hypothesis can have null = true.", code="given_twice", field="null")
-        seen = set()
-        for hypothesis in self.hypotheses:
-            if (folded := hypothesis.name.strip().casefold()) in seen:
-                raise InputError(
-                    f"Duplicate hypothesis name {hypothesis.name!r}; give each its own name.",
-                    code="given_twice",
-                    field="name",
-                )
-            seen.add(folded)
-            if not is_only_decision(hypothesis):
-                self.likelihood.check(hypothesis)
-            rival_limits(self, hypothesis)
-            self._check_spending(hypothesis)
-            self._check_early_looks(hypothesis)
-
-    def _check_spending(self, hypothesis: Hypothesis) -> None:
-        if hypothesis.max_spent and self.horizon and len(self.looks) - 1 > _MOST_SPENDING_LOOKS:
-            raise InputError(
-                f"max_spent of {hypothesis.name!r} is a limit at each look, and takes {_MOST_SPENDING_LOOKS} looks at "
-                f"most, not {len(self.looks) - 1:,}. Raise batch, or give looks.",
-                code="too_many_looks",
-                field="max_spent",
-                most=_MOST_SPENDING_LOOKS,
-            )
-        if isinstance(spent := hypothesis.max_spent, tuple):
-            if self.looks is None:
-                raise InputError(f"max_spent of {hypothesis.name!r} has a value for each look, so it needs 'looks'.")
-            if len(spent) != (looks := len(self.looks) - bool(self.horizon)):
-                raise InputError(
-                    f"max_spent of {hypothesis.name!r} needs a value for each of the {looks} looks, not {len(spent)}.",
-                    code="keys_do_not_fit",
-                    field="max_spent",
-                )
-
-    def _check_early_looks(self, hypothesis: Hypothesis) -> None:
-        if isinstance(early := hypothesis.accept_early, tuple) and self.looks is not None:
-            looks = len(self.looks) - bool(self.horizon)
-            if early[-1] > looks:
-                raise InputError(
-                    f"accept_early of {hypothesis.name!r} lists look {early[-1]}, but there are {looks}. "
-                    "It counts looks from 1, not observations.",
-                    code="no_such_look",
-                    field="accept_early",
-                )
 
     def _check_single_thetas(self) -> None:
         regions = [piece for piece in pieces_along_theta(self) if self.hypotheses[piece[2]].region]
@@ -404,45 +353,6 @@ def _what_binds(problem: Problem) -> tuple:
     baselines = [baselines_of(problem, m) for m in range(len(problem.hypotheses))]
     medians = [bool(hypothesis.max_mae) for hypothesis in problem.hypotheses]
     return problem.likelihood, null_of(problem), baselines, medians, [part[:3] for part in problem._components]
-
-
-def with_horizon(problem: Problem, horizon: int) -> Problem:
-    """Looks at shares of the horizon move with it. Looks in observations stay, as far as they come before it."""
-    looks = problem.looks.given if problem.horizon else problem.looks
-    if looks and isinstance(looks[-1], int):
-        looks = [*(n for n in looks if n < horizon), horizon]
-    elif looks:
-        looks = sorted(set(counts_at_shares(looks, horizon)) - {0})
-    hypotheses = with_early_looks(problem.hypotheses, len(looks) if looks else horizon // problem.batch)
-    return varied(problem, hypotheses=hypotheses, horizon=horizon, looks=looks, inflation=None)
-
-
-def with_early_looks(hypotheses: Sequence[Hypothesis], looks: int) -> list[Hypothesis]:
-    """For a schedule with this many, which may be fewer than `accept_early` lists."""
-    return [
-        replace(h, accept_early=[look for look in h.accept_early if look <= looks])
-        if isinstance(h.accept_early, tuple)
-        else h
-        for h in hypotheses
-    ]
-
-
-def with_scaled_limits(hypothesis: Hypothesis, factor: float) -> Hypothesis:
-    spent = hypothesis.max_spent
-    return replace(
-        hypothesis,
-        max_spent=[limit * factor for limit in spent] if isinstance(spent, tuple) else spent,
-        max_error=hypothesis.max_error and hypothesis.max_error * factor,
-        max_mse=hypothesis.max_mse and hypothesis.max_mse * factor,
-        max_mae=hypothesis.max_mae and hypothesis.max_mae * factor,
-        max_error_to={name: limit * factor for name, limit in (hypothesis.max_error_to or {}).items()},
-    )
-
-
-def loosened(hypothesis: Hypothesis, factor: float) -> Hypothesis:
-    """With its limits multiplied by `factor`, as far as they stay probabilities."""
-    greatest = max([hypothesis.max_error or MIN_ERROR_LIMIT, *(hypothesis.max_error_to or {}).values()])
-    return with_scaled_limits(hypothesis, min(factor, ALMOST_SURE / greatest))
 
 
 def require_problem(problem: Any) -> None:

@@ -14,7 +14,7 @@ from jde_lp.running.rule.msprt import Msprt
 from jde_lp.running.simulation.monte_carlo import simulate, simulate_beside_baseline
 from jde_lp.support.safe_writing import PathLike, check_writable, write_text
 from jde_lp.support.wording import figure
-from jde_lp.views import costs, phrases, sheets
+from jde_lp.views import costs, phrases, remarks, sheets
 from jde_lp.views.baseline_curves import baseline_notes, baseline_sheet, planned_baselines
 from jde_lp.views.protocol.looks import Protocol
 from jde_lp.views.protocol.pages import as_html
@@ -67,7 +67,7 @@ def _summary(design: Record, rows: int) -> dict[str, Any]:
     entries = {"design": design, "problem": design.problem, "unit": unit_of(design.problem)}
     entries |= {"baselines": baseline_sheet(design), "baseline_notes": baseline_notes}
     entries |= {"rule": rule_table(design, rows), "theta": theta_of(design.problem), "costs": costs}
-    return entries | {"phrases": phrases, "sheets": sheets}
+    return entries | {"phrases": phrases, "remarks": remarks, "sheets": sheets}
 
 
 def _hypotheses(problem: Problem) -> Sheet:

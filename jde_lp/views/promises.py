@@ -7,7 +7,7 @@ from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, own_figures
 from jde_lp.support.wording import figure
-from jde_lp.views import phrases
+from jde_lp.views import phrases, remarks
 from jde_lp.views.phrases import action_of, quoted
 from jde_lp.views.units import is_ratio
 
@@ -30,7 +30,7 @@ def _promise(design: Record, requirement: Requirement, limit: dict[str, Any]) ->
     if m is None:
         return _own_promise(problem, requirement, limit, where, holds)
     if requirement.baselines:
-        where += f", {phrases.at_baselines(requirement.baselines)}"
+        where += f", {remarks.at_baselines(requirement.baselines)}"
     name, has_actions = quoted(problem.names[m]), any(hypothesis.action for hypothesis in problem.hypotheses)
     if not is_error:
         subject = f"The {requirement.loss.in_words(problem.names)}{' of log θ' * is_ratio(problem)} under {name}"

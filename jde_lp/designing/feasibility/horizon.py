@@ -6,7 +6,8 @@ from jde_lp.designing.feasibility.limits_met import least_fixed_size
 from jde_lp.errors import InputError
 from jde_lp.model.course import check_course
 from jde_lp.model.given_rule import require_no_rule
-from jde_lp.model.problem import Problem, is_classical, require_problem, with_horizon
+from jde_lp.model.problem import Problem, is_classical, require_problem
+from jde_lp.model.rescaling import with_horizon
 from jde_lp.model.treatments import require_one_comparison
 from jde_lp.support.progress import Tracker
 

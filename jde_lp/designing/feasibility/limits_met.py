@@ -14,7 +14,8 @@ from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.measures import least_gap
 from jde_lp.model.order import is_monotone
-from jde_lp.model.problem import Problem, listed_looks, safeguards_of, varied, with_horizon
+from jde_lp.model.problem import Problem, listed_looks, safeguards_of, varied
+from jde_lp.model.rescaling import with_horizon
 from jde_lp.model.terms import Terms
 from jde_lp.support.capacity import MAX_LOOKS
 from jde_lp.support.progress import Tracker

@@ -8,7 +8,8 @@ from jde_lp.designing.feasibility.limits_met import named_limits
 from jde_lp.errors import InfeasibleError, JdeLpError
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.own_limit import loosened_limit
-from jde_lp.model.problem import Problem, varied, with_horizon, with_scaled_limits
+from jde_lp.model.problem import Problem, varied
+from jde_lp.model.rescaling import with_horizon, with_scaled_limits
 from jde_lp.support.messages import option
 
 _SINGLE_STEPS, _GROWTH, _MOST_GROWTH = 12, 1.1, 3  # horizons are tried one by one, and then ever further apart

@@ -29,7 +29,8 @@ from jde_lp.lp.induction import propagate
 from jde_lp.lp.search import UnboundedError
 from jde_lp.model.limits import requirements_of, widened_margin
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, loosened, may_ignore_futility, varied
+from jde_lp.model.problem import Problem, may_ignore_futility, varied
+from jde_lp.model.rescaling import loosened
 from jde_lp.model.terms import Terms
 from jde_lp.running.rule import Rule
 from jde_lp.running.rule.overruling import ignoring_futility

@@ -14,7 +14,8 @@ from jde_lp.grid.frozen import FrozenLadder
 from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.order import null_of
 from jde_lp.model.own_limit import ALMOST_SURE
-from jde_lp.model.problem import Problem, loosened, may_ignore_futility, varied
+from jde_lp.model.problem import Problem, may_ignore_futility, varied
+from jde_lp.model.rescaling import loosened
 from jde_lp.model.terms import first_terms
 from jde_lp.running.rule import Rule
 from jde_lp.support.progress import Tracker

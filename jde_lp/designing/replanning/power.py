@@ -14,7 +14,8 @@ from jde_lp.lp.game import least_growth
 from jde_lp.lp.induction import propagate
 from jde_lp.model.order import null_of
 from jde_lp.model.own_limit import loosened_limit
-from jde_lp.model.problem import Problem, loosened, varied
+from jde_lp.model.problem import Problem, varied
+from jde_lp.model.rescaling import loosened
 from jde_lp.support.arrays import Array
 
 

@@ -12,7 +12,8 @@ from jde_lp.designing.rules.joining import chances_of
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError
 from jde_lp.model.order import null_of
-from jde_lp.model.problem import Problem, spending_limits, varied, with_early_looks
+from jde_lp.model.problem import Problem, spending_limits, varied
+from jde_lp.model.rescaling import with_early_looks
 from jde_lp.model.spending import spent_by_look
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
