@@ -62,7 +62,8 @@ class Monitor:
         if not trial.stopped:
             if trial.ledger.keys:
                 raise needs_run("rows with keys")
-            trial.series.add(np.array(trial.data.rows_of(x)))
+            rows = trial.data.rows_of(x)  # which refuses where the data is no series
+            trial.series.add(np.array(rows))
             trial.advance()
         return trial.stopped
 

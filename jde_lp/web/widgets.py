@@ -179,7 +179,8 @@ def unit_of(figures: KeyFigures, question: Question) -> str:
 def size(figures: KeyFigures, samples: float) -> str:
     """In the design's unit.
 
-    >>> size(plain := KeyFigures(*[None] * 11), 62.2411), size(plain, 110), size(plain, 31234.5)
+    >>> plain = KeyFigures._make(None for _ in KeyFigures._fields)
+    >>> size(plain, 62.2411), size(plain, 110), size(plain, 31234.5)
     ('62.24', '110', '31,234')
     """
     value = samples * (figures.exposure or 1)

@@ -66,4 +66,5 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         entries = {entry.name: json_ready(getattr(self, entry.name)) for entry in fields(self)}
-        return entries | {"baseline": self.baseline and self.baseline.to_dict()}
+        limits = [{key: None if x != x else x for key, x in limit.items()} for limit in self.limits]  # NaN
+        return entries | {"limits": limits, "baseline": self.baseline and self.baseline.to_dict()}
