@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 FLOOR = ("-c", "import scipy.stats, pandas, pyomo.environ, highspy")
+LONG = 8  # floors; such a run averages over busy moments itself, and is timed once
 
 
 class Measured(NamedTuple):
@@ -43,7 +44,11 @@ def jde_lp(*arguments: object) -> Measured:
 
 def against_floor(*arguments: object, repeats: int = 3) -> tuple[Measured, float]:
     """The median run and its ratio to the floor. They alternate, so that a busy moment slows both."""
-    pairs = [(jde_lp(*arguments), python(*FLOOR).seconds) for _ in range(repeats)]
+    pairs = [(jde_lp(*arguments), python(*FLOOR).seconds)]
+    if pairs[0][0].seconds > LONG * pairs[0][1]:
+        floors = [pairs[0][1], *(python(*FLOOR).seconds for _ in range(repeats - 1))]
+        return pairs[0][0], pairs[0][0].seconds / statistics.median(floors)
+    pairs += [(jde_lp(*arguments), python(*FLOOR).seconds) for _ in range(repeats - 1)]
     ratio = statistics.median(run.seconds / floor for run, floor in pairs)
     return sorted((run for run, _ in pairs), key=lambda run: run.seconds)[repeats // 2], ratio
 
