@@ -120,9 +120,13 @@ class Lifetimes(Course):
 
 
 def course_of(problem: Any) -> Course:
-    """It checks that the timeline fits the family."""
-    if problem.timeline is None:
+    if problem.course is None:
         raise InputError("This needs a [timeline], with how fast subjects come.", code="no_timeline", field="timeline")
+    return problem.course
+
+
+def planned_course(problem: Any) -> Course:
+    """It checks that the timeline fits the family."""
     timeline, data, likelihood = problem.timeline, data_of(problem.likelihood), problem.likelihood
     if takes(likelihood, "treatments") and likelihood.treatments > 1:
         raise _misfit("treatments", "does not go with [timeline]: each arm that stops speeds up the others")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.model.course import Course, check_course, course_of
+from jde_lp.model.course import Course, check_course, planned_course
 from jde_lp.model.figure import Figure, first_thetas
 from jde_lp.model.given_rule import check_rule, checked_rule
 from jde_lp.model.grid import Grid
@@ -179,9 +179,9 @@ class Problem:
         return [hypothesis.name for hypothesis in self.hypotheses]
 
     @cached_property
-    def course(self) -> Course:
-        """Of a problem with a timeline: `time(n, theta)` and `enrolled(n, theta)` at a look after n observations."""
-        return course_of(self)
+    def course(self) -> Course | None:
+        """With a timeline: `time(n, theta)` and `enrolled(n, theta)` at a look after n observations."""
+        return planned_course(self) if self.timeline else None
 
     def action(self, decision: int, theta: float | None = None) -> str:
         """What to do on this decision. For a region of two pieces, `theta` is the estimate, which tells the side."""

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from jde_lp.designing.record import Record
-from jde_lp.model.course import planning_theta
+from jde_lp.model.course import course_of, planning_theta
 from jde_lp.model.likelihood import data_of
 from jde_lp.model.losses import Loss
 from jde_lp.model.losses.timed import timed_losses
@@ -23,7 +23,7 @@ def at_looks(problem: Problem, n: Array) -> dict[str, Array]:
     """The columns `time` and `enrolled`, or none without a timeline."""
     if not problem.timeline:
         return {}
-    course, theta = problem.course, planning_theta(problem)
+    course, theta = course_of(problem), planning_theta(problem)
     return {"time": course.time(n, theta), "enrolled": course.enrolled(n, theta)}
 
 
@@ -43,7 +43,7 @@ def of_fixed_test(design: Record) -> list[float]:
 def people(problem: Problem) -> str:
     """The user's word for a sample, if that is one subject."""
     word = (problem.words.sample or ("", "subjects"))[1]
-    is_other = problem.course.reads_theta or data_of(problem.likelihood).trials > 1 or "pair" in word
+    is_other = course_of(problem).reads_theta or data_of(problem.likelihood).trials > 1 or "pair" in word
     return "subjects" if is_other else word
 
 
@@ -62,7 +62,7 @@ def date_of(problem: Problem, time: float) -> str | None:
 def timeline_sentences(design: Record) -> list[str]:
     if not (timeline := (problem := design.problem).timeline):
         return []
-    who, course = people(problem), problem.course
+    who, course = people(problem), course_of(problem)
 
     def span(time: float | None) -> str:
         return f"{grouped(time)} {timeline.unit if time == 1 else plural_unit(timeline)}"
@@ -95,4 +95,4 @@ def timeline_sentences(design: Record) -> list[str]:
 
 def where_events_are_timed(problem: Problem) -> str:
     theta = theta_of(problem)
-    return f", at {theta.symbol} = {theta.stated(planning_theta(problem))}" * problem.course.reads_theta
+    return f", at {theta.symbol} = {theta.stated(planning_theta(problem))}" * course_of(problem).reads_theta

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jde_lp.designing.record import Record
-from jde_lp.model.course import planning_theta
+from jde_lp.model.course import course_of, planning_theta
 from jde_lp.model.timeline import plural_unit
 from jde_lp.views.plots.style import GREY, INK, colours, literal
 from jde_lp.views.timing import grouped, people, where_events_are_timed
@@ -14,7 +14,7 @@ _MOST_MARKED, _MOST_NUMBERED = 40, 12  # looks; more would hide the curves
 
 def draw_enrolment(figure: Figure, design: Record) -> None:
     problem, timeline = design.problem, design.problem.timeline
-    course, theta, (blue, orange) = problem.course, planning_theta(problem), colours(2)
+    course, theta, (blue, orange) = course_of(problem), planning_theta(problem), colours(2)
     looks = course.time(np.asarray(problem.looks[1:]), theta)
     time, units = np.linspace(0, looks[-1], 800), plural_unit(timeline)
     figure.set_size_inches(9, 4)
