@@ -13,8 +13,6 @@ from jde_lp.model.wish import Wish
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
-_BULK = 2.2  # in normal scores: where a prior is taken to lie when hypotheses are compared
-
 
 class Measure(NamedTuple):
     """The prior of the hypothesis with this index, or else a single θ.
@@ -40,7 +38,7 @@ def extents(hypothesis: Hypothesis) -> tuple[tuple[float, float], ...]:
     """The pieces of its region, or else the bulk of its prior."""
     if hypothesis.pieces or hypothesis.prior is None:
         return hypothesis.pieces
-    return (tuple(hypothesis.prior.at_score(np.array([-_BULK, _BULK])).tolist()),)
+    return (hypothesis.prior.bulk,)
 
 
 def extent(hypothesis: Hypothesis) -> tuple[float, ...]:

@@ -14,6 +14,8 @@ from jde_lp.model.distributions.translation import translated
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 
+_BULK = 2.2  # in normal scores: where a prior is taken to lie when hypotheses are compared
+
 
 class Prior:
     """A point, or a continuous SciPy distribution that is first truncated and then, if asked, negated.
@@ -106,6 +108,12 @@ class Prior:
         if self.value is not None:
             return self.at_score(rng.standard_normal(count))
         return self._distribution.sample(rng, count)
+
+    @cached_property
+    def bulk(self) -> tuple[float, float]:
+        """The range that holds most of it."""
+        low, high = self.at_score(np.array([-_BULK, _BULK])).tolist()
+        return low, high
 
     @cached_property
     def quantile_ladder(self) -> tuple[Array, Array]:
