@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+from jde_lp.api.run_data import as_frame
 from jde_lp.errors import InputError, suggestion
 from jde_lp.model.problem import Problem
 from jde_lp.observations.columns import Columns
@@ -68,7 +69,9 @@ def suggest_columns(
     for name in (*options, *(roles or ())):
         if name not in COLUMN_OPTIONS:
             raise InputError(f"{name!r} is no keyword that names a column.{suggestion(name, COLUMN_OPTIONS)}")
-    frame = preview_data(data, **reading, spread=True) if isinstance(data, str | os.PathLike) else _frame(data)
+    frame = (
+        preview_data(data, **reading, spread=True) if isinstance(data, str | os.PathLike) else as_frame(data, "data")
+    )
     headings = [str(label).strip() for label in frame.columns]
     profiles = [
         _profile(*column, reading["decimal"])
@@ -105,14 +108,6 @@ def _format_of(problem: Problem, roles: Sequence[str], words: dict[str, Any]) ->
     with suppress(InputError):
         return _shape_of(problem, roles, words).format
     return None
-
-
-def _frame(data: Any) -> "pd.DataFrame":
-    import pandas as pd
-
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        raise InputError(f"data must be a pandas DataFrame or Series, or a path, not a {type(data).__name__}.")
-    return data.to_frame() if isinstance(data, pd.Series) else data
 
 
 def _words(**given: Any) -> dict[str, Any]:

@@ -57,8 +57,10 @@ def is_same(first: Any, second: Any) -> bool:
 
 
 def checked_data(data: Any, name: str) -> Any:
-    if data is None or isinstance(data, str | os.PathLike):
-        return data
+    return data if data is None or isinstance(data, str | os.PathLike) else as_frame(data, name)
+
+
+def as_frame(data: Any, name: str) -> Any:
     import pandas as pd
 
     if not isinstance(data, pd.DataFrame | pd.Series):

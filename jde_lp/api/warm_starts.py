@@ -6,12 +6,11 @@ import numpy as np
 
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.safeguards import with_an_lp
-from jde_lp.designing.solving.pricing import Priced, searching
+from jde_lp.designing.solving.pricing import untied
 from jde_lp.designing.solving.refinement import refine_coarsely
 from jde_lp.designing.start import multipliers_of, per_hypothesis
 from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.warm_start_file import WarmStart
-from jde_lp.grid.discretise import discretise
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.induction import induct
 from jde_lp.methods.reduced import solve_reduced
@@ -41,10 +40,7 @@ def warm_start(
     if finer:
         require_memory(32.0 * len(problem.looks) * np.prod(finer), "The interpolated ρ", "Lower its points")
     tracker = Tracker(progress)
-    grid, search = refine_coarsely(problem, coarse, tracker).priced
-    if grid.chain.stakes is not None:  # so that its optimum is the objective's own
-        untied = discretise(problem, grid.mesh, grid.terms, grid, tie_weight=0.0)
-        grid, search = searching(Priced(grid, search), untied, tracker)
+    grid, search = untied(problem, refine_coarsely(problem, coarse, tracker).priced, tracker)
     mesh, solution = grid.mesh, solve_reduced(search, Solver(), tracker)[0]
     value = induct(grid.chain, solution.coefficients).value
     stages = [_stage(mesh, stage, value, finer) for stage in np.searchsorted(mesh.counts, problem.looks).tolist()]

@@ -50,3 +50,8 @@ def loosened(hypothesis: Hypothesis, factor: float) -> Hypothesis:
     """With its limits multiplied by `factor`, as far as they stay probabilities."""
     greatest = max([hypothesis.max_error or MIN_ERROR_LIMIT, *(hypothesis.max_error_to or {}).values()])
     return with_scaled_limits(hypothesis, min(factor, ALMOST_SURE / greatest))
+
+
+def as_lenient_null(null: Hypothesis, factor: float) -> Hypothesis:
+    """Where a given boundary sets its errors. Its limits on the estimate stay, and so does its role."""
+    return replace(loosened(null, factor), max_mse=null.max_mse, max_mae=null.max_mae, max_spent=None, null=True)

@@ -18,7 +18,6 @@ from jde_lp.support.arrays import Array
 
 _POINTS = 41  # enough for a smooth curve
 _RUNS_AT_ONCE = 1 << 17  # keeps a simulation's arrays to a few megabytes
-_BULK = np.array([-2.2, 2.2])  # of a prior, in normal scores
 _MARGIN_OF_POINTS, _MARGIN_OF_PRIORS = 0.5, 0.03  # as shares of the span of the hypotheses
 
 
@@ -65,7 +64,7 @@ def _default_thetas(problem: Problem) -> Array:
     """Across the priors' bulk, the regions' facing ends and the objective's θ, and some way into each region."""
     dynamics = dynamics_of(problem)
     priors = [part.prior for part in dynamics.components if part.measure is not None]
-    ends = np.array([prior.at_score(_BULK) for prior in priors])
+    ends = np.array([prior.bulk for prior in priors])
     low, high = ends.min(), ends.max()
     at_points = [prior.value for prior in priors if prior.value is not None]
     before, after = (_MARGIN_OF_POINTS if end in at_points else _MARGIN_OF_PRIORS for end in (low, high))

@@ -9,7 +9,7 @@ from jde_lp.designing.exchange.further_terms import first_terms_suffice, with_fu
 from jde_lp.designing.feasibility.fixed_tests import FixedSizeTests
 from jde_lp.designing.safeguards import require_one_lp
 from jde_lp.designing.solving.pipeline import Solved, solved
-from jde_lp.designing.solving.pricing import Priced, searched, searching
+from jde_lp.designing.solving.pricing import Priced, searched, searching, untied
 from jde_lp.designing.solving.refinement import refine, refine_coarsely
 from jde_lp.designing.solving.route import Route
 from jde_lp.dynamics import dynamics_of
@@ -138,9 +138,7 @@ def design_behind(problem: Problem, tracker: Tracker, *, whole: bool) -> Solved:
 
 def optimum_of(problem: Problem, priced: Priced, form: Form, tracker: Tracker) -> Optimum:
     """The LP keeps the masks and margins of `priced`."""
-    if priced.grid.chain.stakes is not None:  # the file's optimum is the objective's own
-        grid = discretise(problem, priced.grid.mesh, priced.grid.terms, priced.grid, tie_weight=0.0)
-        priced = searching(priced, grid, tracker)
+    priced = untied(problem, priced, tracker)
     optimum, opened = solve_reduced(priced.search, Solver(), tracker)
     grid = with_further_terms(problem, priced.grid, optimum.coefficients) if form is Form.WHOLE else priced.grid
     if grid is not priced.grid:

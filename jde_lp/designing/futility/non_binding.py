@@ -30,7 +30,7 @@ from jde_lp.lp.search import UnboundedError
 from jde_lp.model.limits import requirements_of, widened_margin
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, may_ignore_futility, varied
-from jde_lp.model.rescaling import loosened
+from jde_lp.model.rescaling import as_lenient_null
 from jde_lp.model.terms import Terms
 from jde_lp.running.rule import Rule
 from jde_lp.running.rule.overruling import ignoring_futility
@@ -89,10 +89,8 @@ def with_futility(
     search.converge(TOLERANCE)
     efficacy = best_efficacy(problem, refined.priced, deterministic, tracker)
 
-    hypotheses, own = list(problem.hypotheses), problem.hypotheses[null]
-    hypotheses[null] = replace(
-        loosened(own, _SLACK), max_mse=own.max_mse, max_mae=own.max_mae, max_spent=None, null=True
-    )
+    hypotheses = list(problem.hypotheses)
+    hypotheses[null] = as_lenient_null(hypotheses[null], _SLACK)
     lenient, start = varied(problem, hypotheses=hypotheses), Start.of(efficacy.grid.terms, efficacy.coefficients)
     terms = start.terms(lenient)
     mesh = Frozen(lenient, terms, efficacy.rule, done, free=null).mesh_on(

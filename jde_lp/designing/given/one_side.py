@@ -15,7 +15,7 @@ from jde_lp.lp.certificate import TOLERANCE
 from jde_lp.model.order import null_of
 from jde_lp.model.own_limit import ALMOST_SURE
 from jde_lp.model.problem import Problem, may_ignore_futility, varied
-from jde_lp.model.rescaling import loosened
+from jde_lp.model.rescaling import as_lenient_null
 from jde_lp.model.terms import first_terms
 from jde_lp.running.rule import Rule
 from jde_lp.support.progress import Tracker
@@ -34,8 +34,7 @@ def with_other_side(problem: Problem, given: Rule, free: int, done: int, route: 
         return by_one_lp(route, tracker, problem, refined)
     if free == null_of(problem):  # the given boundary alone sets the null's error
         hypotheses, null = list(problem.hypotheses), problem.hypotheses[free]
-        lenient = loosened(null, ALMOST_SURE / null.least_limit)
-        hypotheses[free] = replace(lenient, max_mse=null.max_mse, max_mae=null.max_mae, max_spent=None, null=True)
+        hypotheses[free] = as_lenient_null(null, ALMOST_SURE / null.least_limit)
         found = by_one_lp(route, tracker, varied(problem, hypotheses=hypotheses, binding=True), refined)
         return replace(found, problem=problem, gauge=gauge_of(problem, found.rule))
     binding = refined(problem)

@@ -141,6 +141,14 @@ def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced
     return Priced(grid, search)
 
 
+def untied(problem: Problem, priced: Priced, tracker: Tracker) -> Priced:
+    """Without the samples that only break an objective's ties, so that the LP's optimum is the objective's own."""
+    grid = priced.grid
+    if grid.chain.stakes is None:
+        return priced
+    return searching(priced, discretise(problem, grid.mesh, grid.terms, grid, tie_weight=0.0), tracker)
+
+
 def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:
     if len(terms.keys) <= _LEAN_SIZE:
         return terms
