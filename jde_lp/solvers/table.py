@@ -30,6 +30,7 @@ class SolverKind:
     basis_options: added when it starts from a basis.
     cold_options: added when it starts a large LP from nothing.
     retries: further options to try in turn on a small LP, if it ends without a verdict.
+    pivot_limit: the option that ends a simplex after so many pivots, so that a retry gets its turn.
     objective_scale: enlarges the duals, for a solver whose tolerances cannot be set.
     most_rows: what its licence allows.
     """
@@ -44,6 +45,7 @@ class SolverKind:
     basis_options: Mapping[str, Any] = field(default_factory=dict)
     cold_options: Mapping[str, Any] = field(default_factory=dict)
     retries: tuple[Mapping[str, Any], ...] = ()
+    pivot_limit: str | None = None
     objective_scale: float = 1.0
     most_rows: Callable[[], float] = lambda: math.inf
 
@@ -90,6 +92,7 @@ SOLVERS = {
             {"simplex_strategy": 4, "presolve": "off", "primal_feasibility_tolerance": 1e-7},
             {"solver": "ipm", "primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-8},
         ),
+        pivot_limit="simplex_iteration_limit",
     ),
     "gurobi": SolverKind(
         _library("gurobipy"),

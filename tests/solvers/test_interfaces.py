@@ -102,3 +102,20 @@ def test_the_highs_basis_has_the_format_of_highs_1_12(tmp_path):
     reader.silent()
     reader.readModel(str(model))
     assert reader.readBasis(str(basis)) == highspy.HighsStatus.kOk
+
+
+def test_a_simplex_that_uses_up_its_pivots_gives_way_to_a_retry(monkeypatch):
+    best, statuses, solve = optimum(), [], highs.solve_loaded
+
+    def recorded(*arguments):
+        reply = solve(*arguments)
+        statuses.append(reply.status)
+        return reply
+
+    monkeypatch.setattr(highs, "solve_loaded", recorded)
+    monkeypatch.setattr("jde_lp.solvers.solving._LEAST_PIVOTS", 0)
+    monkeypatch.setattr("jde_lp.solvers.solving._PIVOTS_PER_LINE", 0)
+    assert jde_lp.design(PROBLEM).expected_samples == best
+    assert statuses[0] == "iterationLimit"
+    with pytest.raises(jde_lp.SolverError, match="iterationLimit"):
+        jde_lp.design(PROBLEM, solver_options={"simplex_iteration_limit": 0})
