@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from running.made_data import known_on
 
 import jde_lp
 from jde_lp import InputError
@@ -17,11 +18,6 @@ def patients(rng, count=130):
     return frame.assign(
         id=range(count), entry=np.sort(rng.uniform(0, 400, count)).round(3), died=rng.random(count) < 0.8
     )
-
-
-def known_on(frame, day):
-    frame = frame[frame.entry <= day]
-    return frame.assign(died=frame.died & (frame.entry + frame.x <= day), x=np.minimum(frame.x, day - frame.entry))
 
 
 def data_set(shape, rng):

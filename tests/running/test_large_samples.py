@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from running.made_data import known_on
 from scipy import stats
 
 import jde_lp
@@ -120,11 +121,6 @@ def patients():
     return frame.assign(entry=np.sort(rng.integers(400, size=160)), died=rng.random(160) < 0.8)
 
 
-def as_known_on(frame, day):
-    frame = frame[frame.entry <= day]
-    return frame.assign(died=frame.died & (frame.entry + frame.x <= day), x=np.minimum(frame.x, day - frame.entry))
-
-
 def log_rank(frame):
     new, old = (stats.CensoredData.right_censored(rows.x, ~rows.died) for rows in of_arms(frame))
     return stats.logrank(old, new).statistic
@@ -133,10 +129,10 @@ def log_rank(frame):
 def test_entries_cut_the_data_on_the_day_of_each_looks_last_event(hazards, saved):
     frame, options = patients(), {"column": "x", "event": "died", **ARMS}
     days = np.sort((frame.entry + frame.x)[frame.died])[[29, 54, 79]]
-    cuts = [as_known_on(frame, day) for day in days]
+    cuts = [known_on(frame, day) for day in days]
     expected = [(cut.died.sum(), pytest.approx(log_rank(cut), abs=1e-6)) for cut in cuts]
     dated = frame.assign(entry=pd.Timestamp("2024-01-01") + pd.to_timedelta(frame.entry, "D"))
-    hazards.run(as_known_on(frame, days[0] + 20), entry="entry", **options, save=saved)
+    hazards.run(known_on(frame, days[0] + 20), entry="entry", **options, save=saved)
     outcomes = [
         hazards.run(frame, entry="entry", **options, resume=saved),
         hazards.run(dated, entry="entry", **options),
@@ -150,12 +146,12 @@ def test_entries_cut_the_data_on_the_day_of_each_looks_last_event(hazards, saved
 def test_survival_data_that_cannot_follow_the_saved_look(hazards, saved):
     frame, options = patients(), {"column": "x", "event": "died", **ARMS}
     days = np.sort((frame.entry + frame.x)[frame.died])
-    first, second = as_known_on(frame, days[29]), as_known_on(frame, days[54])
+    first, second = known_on(frame, days[29]), known_on(frame, days[54])
     hazards.run(first, **options, save=saved)
     with pytest.raises(InputError, match=r"The past has changed: 100\.0% of the events"):
         hazards.run(second.assign(x=second.x / 30.4), **options, resume=saved)
     with pytest.raises(InputError, match="out of order"):
-        hazards.run(as_known_on(frame, days[20]), **options, resume=saved, cumulative=True)
+        hazards.run(known_on(frame, days[20]), **options, resume=saved, cumulative=True)
     with pytest.raises(InputError, match="needs new data"):
         hazards.run(first, **options, resume=saved)
     assert "no events yet" in hazards.run(first.assign(died=False), **options).notes[0]
@@ -208,7 +204,7 @@ def shaped(name, rates, hazards):
         table = pd.DataFrame({"arm": ["old", "new"] * 4, "x": [0, 0, 1, 1] * 2, "n": [62, 58, 13, 17, 61, 55, 16, 18]})
         return rates, table, {"column": "x", "count": "n", **ARMS}
     frame = patients()
-    frame = as_known_on(frame, np.sort((frame.entry + frame.x)[frame.died])[20])
+    frame = known_on(frame, np.sort((frame.entry + frame.x)[frame.died])[20])
     return hazards, frame, {"column": "x", "event": "died", "entry": "entry", **ARMS}
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from running.made_data import with_means
 from scipy import stats
 
 import jde_lp
@@ -29,14 +30,6 @@ def means():
 @pytest.fixture(scope="module")
 def shares():
     return three_looks(jde_lp.Bernoulli(), (0, 0.3), (0.48, 1))
-
-
-def with_means(looks, means, seed=0):
-    """Noise whose running mean has these values at the looks."""
-    rng, sums = np.random.default_rng(seed), np.diff(np.multiply(looks, means), prepend=0)
-    parts = [rng.normal(size=size) for size in np.diff(looks, prepend=0)]
-    x = np.concatenate([part - part.mean() + total / len(part) for part, total in zip(parts, sums, strict=True)])
-    return pd.DataFrame({"x": x.round(6)})
 
 
 def test_a_trial_through_five_real_looks(cli, shipped, monkeypatch):

@@ -3,15 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from running.made_data import with_means
 from scipy import stats
 
 import jde_lp
-
-
-def with_means(sizes, means):
-    rng, sums = np.random.default_rng(0), np.diff(np.multiply(sizes, means), prepend=0)
-    parts = [rng.normal(size=size) for size in np.diff(sizes, prepend=0)]
-    return pd.Series(np.concatenate([x - x.mean() + total / len(x) for x, total in zip(parts, sums, strict=True)]))
 
 
 @pytest.mark.parametrize(("mean", "disagrees"), [(0.7, False), (0.1, True)])
