@@ -28,9 +28,9 @@ from jde_lp.formats.warm_start_file import read_start
 from jde_lp.methods.deterministic import NoPureRuleError
 from jde_lp.methods.gradient import Gradient
 from jde_lp.model.given_rule import unfit
+from jde_lp.model.likelihood import treatments_of
 from jde_lp.model.problem import Problem, is_classical, require_problem
 from jde_lp.model.terms import is_open_ended
-from jde_lp.model.treatments import treatments_of
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
 from jde_lp.support.messages import option

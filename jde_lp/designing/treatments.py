@@ -10,11 +10,11 @@ from scipy import special
 from jde_lp.designing.feasibility.horizon import sized
 from jde_lp.designing.record import MOST_USE_OVER_A_PRIOR, Record
 from jde_lp.errors import InfeasibleError, InputError, SolverError
-from jde_lp.model.likelihood import analysis_of
+from jde_lp.model.likelihood import analysis_of, treatments_of
 from jde_lp.model.measures import Measure, objective_blends
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem
-from jde_lp.model.treatments import treatments_of, with_treatments
+from jde_lp.model.treatments import with_treatments
 from jde_lp.running.inference.shared_control import errors_per_error, samples_per_sample
 from jde_lp.support.messages import Message
 from jde_lp.support.progress import Tracker

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jde_lp.errors import InputError
-from jde_lp.model.likelihood import analysis_of, data_of, takes
+from jde_lp.model.likelihood import analysis_of, data_of, treatments_of
 from jde_lp.model.measures import marks_of
 from jde_lp.model.order import null_of
 from jde_lp.model.timeline import Timeline, rates_of
@@ -127,8 +127,8 @@ def course_of(problem: Any) -> Course:
 
 def planned_course(problem: Any) -> Course:
     """It checks that the timeline fits the family."""
-    timeline, data, likelihood = problem.timeline, data_of(problem.likelihood), problem.likelihood
-    if takes(likelihood, "treatments") and likelihood.treatments > 1:
+    timeline, data = problem.timeline, data_of(problem.likelihood)
+    if treatments_of(problem) > 1:
         raise _misfit("treatments", "does not go with [timeline]: each arm that stops speeds up the others")
     if data.exposure:
         raise _misfit("exposure", "is time on test already, and [timeline] counts subjects. Leave out one of them")

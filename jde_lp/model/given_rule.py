@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jde_lp.errors import InputError
-from jde_lp.model.likelihood import takes
+from jde_lp.model.likelihood import treatments_of
 from jde_lp.support import checks
 
 SCALES = ("z", "estimate", "count")
@@ -79,7 +79,7 @@ def check_rule(problem: Any) -> None:
     """That it fits the model's hypotheses and looks."""
     if (rule := problem.rule) is None:
         return
-    if takes(problem.likelihood, "treatments") and problem.likelihood.treatments > 1:
+    if treatments_of(problem) > 1:
         raise unfit("it is the rule of one comparison, and treatments would change its level. Leave out treatments.")
     count = len(problem.hypotheses)
     for key, own in (("lambda", rule.lam), ("mu", rule.mu)):

@@ -120,5 +120,9 @@ def takes(family: Likelihood | type[Likelihood], option: str) -> bool:
     return family.takes_mean if option == "mean" else option in family._options
 
 
+def treatments_of(problem: Any) -> int:
+    return problem.likelihood.treatments if takes(problem.likelihood, "treatments") else 1
+
+
 def families_taking(option: str) -> str:
     return " or ".join(name for name, kind in FAMILIES.items() if takes(kind, option))

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
-from typing import Any, TypeVar
+from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.model.figure import Figure, figure_of, first_thetas
@@ -15,13 +14,11 @@ from jde_lp.support import checks
 
 MOST_LIMITS = 100  # each has a price of its own
 
-Stated = TypeVar("Stated", Limit, Objective)
-
 
 def checked_objective(objective: Any) -> Objective | None:
     """None for the default."""
     if isinstance(objective, Mapping):
-        objective = _from_table(Objective, objective, "[objective]")
+        objective = checks.built(Objective, objective, "[objective]")
     elif not isinstance(objective, Objective):
         objective = Objective(objective)
     return None if objective == Objective() else objective
@@ -37,22 +34,13 @@ def checked_limits(limits: Any) -> tuple[Limit, ...]:
         )
     checks.whole(len(limits), "The number of limits", 0, MOST_LIMITS)
     clean = [
-        limit if isinstance(limit, Limit) else _from_table(Limit, limit, f"limit {number}")
+        limit if isinstance(limit, Limit) else checks.built(Limit, limit, f"limit {number}")
         for number, limit in enumerate(limits, start=1)
     ]
     names = [limit.name for limit in clean if limit.name]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two limits have the name {twice[0]!r}.", code="given_twice", field="name")
     return tuple(clean)
-
-
-def _from_table(kind: type[Stated], table: Mapping, label: str) -> Stated:
-    required = [key.name for key in fields(kind) if key.default is MISSING]
-    entries = checks.table(table, label, [key.name for key in fields(kind)], required)
-    try:
-        return kind(**entries)
-    except InputError as error:
-        raise error.within(label) from None
 
 
 def stated_figures(problem: Any) -> list[Figure]:

@@ -1,7 +1,7 @@
 """How fast subjects come, and how long their outcomes take: the `[timeline]` table of a model file."""
 
 import datetime
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from jde_lp.errors import InputError
@@ -61,11 +61,7 @@ class Timeline:
 def checked_timeline(timeline: Any) -> Timeline | None:
     if timeline is None or isinstance(timeline, Timeline):
         return timeline
-    entries = checks.table(timeline, "[timeline]", [key.name for key in fields(Timeline)], ["accrual"])
-    try:
-        return Timeline(**entries)
-    except InputError as error:
-        raise error.within("[timeline]") from None
+    return checks.built(Timeline, timeline, "[timeline]")
 
 
 def rates_of(timeline: Timeline) -> tuple[tuple[float, float], ...]:

@@ -4,14 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from jde_lp.errors import InputError
-from jde_lp.model.likelihood import takes
+from jde_lp.model.likelihood import treatments_of
 from jde_lp.model.order import null_of
 from jde_lp.model.problem import Problem, is_classical
-
-
-def treatments_of(problem: Problem) -> int:
-    likelihood: Any = problem.likelihood
-    return likelihood.treatments if takes(likelihood, "treatments") else 1
 
 
 def with_treatments(problem: Problem, treatments: int, max_error: float) -> Problem:

@@ -13,7 +13,7 @@ _LOSS_KEYS = ("than", "decision")
 
 
 class Wish:
-    """A base of frozen dataclasses that have these fields. `_table` is how messages call one."""
+    """A base of frozen dataclasses that have these fields."""
 
     of: Any
     than: Any

@@ -3,9 +3,12 @@
 import math
 import numbers
 from collections.abc import Collection, Mapping
-from typing import Any, cast
+from dataclasses import MISSING, fields
+from typing import Any, TypeVar, cast
 
 from jde_lp.errors import InputError, suggestion
+
+T = TypeVar("T")
 
 
 def number(value: Any, field: str, *, above: float = -math.inf, below: float = math.inf) -> float:
@@ -113,6 +116,16 @@ def table(value: Any, field: str, allowed: Collection[str], required: Collection
         if name not in clean:
             raise InputError(f"{field} needs {name!r}.", code="missing", field=name)
     return clean
+
+
+def built(kind: type[T], value: Any, field: str) -> T:
+    """A dataclass from a table of its fields."""
+    keys = fields(cast(Any, kind))
+    entries = table(value, field, [key.name for key in keys], [key.name for key in keys if key.default is MISSING])
+    try:
+        return kind(**entries)
+    except InputError as error:
+        raise error.within(field) from None
 
 
 def _folded(text: str) -> str:

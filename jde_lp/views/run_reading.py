@@ -3,14 +3,14 @@
 from typing import Any
 
 from jde_lp.model.problem import Problem
+from jde_lp.observations.records import VALUE_OPTIONS
 
 _NOUNS = {
     "analyses": ("analysis", "analyses"),
     "lifetimes": ("subject", "subjects"),
     "event": ("lifetime", "lifetimes"),
 }
-_VALUES = ("column", "estimate", "z")
-_NOT_SAID = (*_VALUES, "arm", "by")  # the labels show them
+_NOT_SAID = (*VALUE_OPTIONS, "arm", "by")  # the labels show them
 
 
 def reading_of(read: dict[str, Any], problem: Problem) -> str:
@@ -24,7 +24,7 @@ def reading_of(read: dict[str, Any], problem: Problem) -> str:
     noun = noun or _NOUNS.get(shape) or (("subject", "subjects") if has_arms else ("observation", "observations"))
     size = read["rows"] if shape in ("exposure", "event") else sum(arm["size"] for arm in arms)
     noun = ("row", "rows") if shape == "exposure" else noun
-    value = next((f"{_column(columns[name])} in " for name in _VALUES if name in columns), "")
+    value = next((f"{_column(columns[name])} in " for name in VALUE_OPTIONS if name in columns), "")
     others = [
         f"{name.replace('_', ' ')} {_column(heading)}" for name, heading in columns.items() if name not in _NOT_SAID
     ]

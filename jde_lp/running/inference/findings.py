@@ -16,7 +16,7 @@ from jde_lp.running.inference.edges import nearest_edge
 from jde_lp.running.inference.law import LEAST_CHANCE, Outcome, ranked_estimate
 from jde_lp.running.inference.tails import Tails
 from jde_lp.running.rule import Rule
-from jde_lp.running.rule.overruling import overruled
+from jde_lp.running.rule.overruling import continuing_at
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
 from jde_lp.support.wording import figure
@@ -58,8 +58,7 @@ def findings_of_reading(
     """In the data's own unit. The looks `waited`, counted from 1, had no statistic, so no outcome could end there."""
     if reading.waits:
         return Findings()
-    for m in range(len(problem.hypotheses) if waited else 0):
-        rule = overruled(rule, waited, m, len(problem.hypotheses))
+    rule = continuing_at(problem, rule, waited)
     findings = findings_at_stop(problem, rule, n, reading.statistic, decision, confidence)
     ends, median = findings.confidence_interval, findings.median_unbiased_estimate
     least, most = problem.likelihood.parameter_range

@@ -1,6 +1,6 @@
 """Rules in which one action is overruled, such as a stop for futility that is not followed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -28,3 +28,10 @@ def ignoring_futility(problem: Problem, rule: Rule, before: int | None = None) -
     """The rule that continues where it would accept the null before this look, by default the last."""
     looks = range(len(rule.regions) - 1 if before is None else before)
     return overruled(rule, looks, null_of(problem), len(problem.hypotheses))
+
+
+def continuing_at(problem: Problem, rule: Rule, looks: Sequence[int]) -> Rule:
+    """The rule that makes no stop at these looks."""
+    for m in range(len(problem.hypotheses) if looks else 0):
+        rule = overruled(rule, looks, m, len(problem.hypotheses))
+    return rule

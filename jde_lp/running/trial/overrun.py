@@ -16,7 +16,7 @@ from jde_lp.running.inference.findings import error_limit
 from jde_lp.running.inference.law import LEAST_CHANCE, Outcome, ranked_estimate
 from jde_lp.running.inference.tails import Tails
 from jde_lp.running.rule import Regions, Rule
-from jde_lp.running.rule.overruling import overruled
+from jde_lp.running.rule.overruling import continuing_at
 from jde_lp.running.trial.state import State
 from jde_lp.running.trial.trial import Trial
 from jde_lp.support.messages import Message, option
@@ -28,8 +28,7 @@ class _MovedTails(Tails):
     def __init__(self, trial: Trial, n: int) -> None:
         problem, rule, look = trial.plan.problem, trial.plan.rule, len(trial.looks) - 1
         assert trial.decision is not None
-        for m in range(len(problem.hypotheses) if trial.waited else 0):
-            rule = overruled(rule, trial.waited, m, len(problem.hypotheses))
+        rule = continuing_at(problem, rule, trial.waited)
         self._tails, self._stop = Tails(problem, rule), _outcome(trial, trial.looks[-1].summary, trial.decision)
         inner = self._tails.verdicts and self._tails.verdicts.inner
         self.last_decision = self._tails.null if inner is None else inner  # one for all, so that the estimate ranks
