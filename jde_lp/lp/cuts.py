@@ -10,6 +10,7 @@ from jde_lp.errors import SolverError
 from jde_lp.support.arrays import Array
 
 _MANY_AXES = 10  # with fewer, a plain metric does as well
+_MOST_IDLE = 25  # projections; a row that has held none of them back is left out until one breaks it
 _TURNS_PER_AXIS = 10  # the changes of slope that the metric remembers
 _CURVATURE_POWER, _LEAST_CURVATURE = 0.7, 3e-4  # both temper a noisy estimate; found by trial
 
@@ -31,6 +32,7 @@ class CutModel:
         self.intercepts, self.slopes = np.empty(0), np.empty((0, size))
         self._columns = np.arange(size + 1, dtype=np.int32)
         self._row_scales: list[float] = []
+        self._idle = np.empty(0)
         self._highs = highspy.Highs()
         self._highs.silent()
         for option, value in (
@@ -71,12 +73,18 @@ class CutModel:
 
     def project(self, centre: Array, level: float, scale: Array, low: Array, high: Array) -> Array | None:
         """The point of the box nearest to `centre` at which the model reaches `level`. `scale` has the axes' units."""
-        axes, sums = self._axes(scale), np.vstack([self._sums, -self._sums])
-        step = _shortest(
-            np.vstack([self.slopes @ axes, axes, -axes, sums @ axes]),
-            np.r_[level - self.intercepts - self.slopes @ centre, low - centre, centre - high, np.zeros(len(sums))],
-        )
-        return None if step is None else np.clip(centre + axes @ step, low, high)
+        axes, sums, box = self._axes(scale), np.vstack([self._sums, -self._sums]), np.eye(len(scale))
+        normals = np.vstack([sums, box, -box, self.slopes])
+        needed = np.r_[np.zeros(len(sums)), low - centre, centre - high, level - self.intercepts - self.slopes @ centre]
+        self._idle = np.r_[self._idle + 1, np.zeros(len(needed) - len(self._idle))]
+        taken = (self._idle < _MOST_IDLE) | (len(scale) < _MANY_AXES) | (needed == needed.max())
+        while (found := _shortest(normals[taken] @ axes, needed[taken])) is not None:
+            step = axes @ found[0]
+            if not (broken := ~taken & (normals @ step < needed)).any():
+                self._idle[np.flatnonzero(taken)[found[1]]] = 0
+                return np.clip(centre + step, low, high)
+            taken |= broken
+        return None
 
     def _axes(self, scale: Array) -> Array:
         """Steps that count as equally long, as columns: long ones where the latest slopes hardly differ.
@@ -92,8 +100,8 @@ class CutModel:
         return scale[:, None] * directions / np.sqrt(curvature / (curvature.mean() + 1e-300) + _LEAST_CURVATURE)
 
 
-def _shortest(normals: Array, needed: Array) -> Array | None:
-    """The shortest x ≠ 0 with normals · x ≥ needed: least-distance programming by non-negative least squares."""
+def _shortest(normals: Array, needed: Array) -> tuple[Array, Array] | None:
+    """The shortest x ≠ 0 with normals · x ≥ needed, by non-negative least squares; and marks on the rows that bind."""
     lengths = np.linalg.norm(normals, axis=1) + 1e-300
     unit = (needed / lengths).max()
     if unit <= 0:
@@ -101,7 +109,8 @@ def _shortest(normals: Array, needed: Array) -> Array | None:
     system = np.vstack([normals.T / lengths, np.maximum(needed / lengths, -1e6 * unit) / unit])
     target = np.r_[np.zeros(normals.shape[1]), 1.0]
     try:
-        residual = system @ optimize.nnls(system, target)[0] - target
+        weights = optimize.nnls(system, target)[0]
     except (RuntimeError, ValueError):
         return None
-    return -unit * residual[:-1] / residual[-1] if residual[-1] < -1e-9 else None
+    residual = system @ weights - target
+    return (-unit * residual[:-1] / residual[-1], weights > 0) if residual[-1] < -1e-9 else None

@@ -61,7 +61,7 @@ def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | No
     continued = (policy.continuing(chain.decisions) if going_on is None else going_on) * visits
     if chain.nests:
         losses = chain.nested_losses(decided, states)
-    elif chain.limits > 2 * chain.decisions and 3 * len(states) > chain.states:  # cheaper than gathering the features
+    elif chain.limits > 2 * chain.decisions and 8 * len(states) > chain.states:  # cheaper than gathering the features
         everywhere = np.zeros((chain.decisions, chain.states))
         for row, values in zip(everywhere, decided, strict=True):
             row[states] = values

@@ -24,6 +24,7 @@ _MOST_PRICE = 1e7  # times the chain's scale; limits that cost more sit on the v
 _MOST_START_PRICE = 100.0  # likewise; a start in other units must not mislead
 _STEPS, _STEPS_PER_PRICE = 400, 200  # several times what the hardest models take
 _LEAST_SIDE, _LEAST_SIDE_SAMPLES = 2e-3, 5e-5  # of the mean price, and absolute: a price of 0 must be able to move
+_RESOLVED_PRICE = 0.1  # of the gap: greater prices move in proportion, as those deep in a region must, however small
 _LEAST_BOUND = 1e-3  # samples; gaps are relative to this where the test needs next to none
 _NOISE_GAP = 1e-6  # below this gap, a step that finds no point is put down to rounding
 _MOST_STALLS = 20  # of such steps in a row, before the gap counts as closed
@@ -101,7 +102,9 @@ class LevelSearch(ABC):
                 continue
             self._tracker.tick(f"Search, step {self.inductions}: the optimum is ≥ {max(self.lower, 0):.6g}")
             level = self.lower + _LEVEL * (peak.height - self.lower)
-            point = self._model.project(self.prices, level, np.sqrt(typical), low, high)
+            sizes = np.minimum(typical, self.prices + _RESOLVED_PRICE * (peak.height - self.lower))
+            sizes[self.budget.is_weight] = self.budget.weight_sum
+            point = self._model.project(self.prices, level, np.sqrt(np.maximum(sizes, 0)), low, high)
             before = self.lower
             stalled = stalled + 1 if gap < _NOISE_GAP and point is None else 0
             self._try(self.budget.normalised(peak.point if point is None else point))
