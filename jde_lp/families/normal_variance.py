@@ -37,7 +37,9 @@ from jde_lp.model.data_shape import Signal
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.likelihood import Likelihood, Starter
 from jde_lp.model.reference import Component
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, rough_log_sum_exp
+
+_KNOTS = 4096  # of a table that takes the place of far more look-ups
 
 
 @dataclass(frozen=True)
@@ -249,7 +251,25 @@ class OwnMeansDynamics(_AboutOwnMeans):
         freedom = n + 4
         reach = np.sqrt(posterior.mean * freedom * np.expm1(reach_in_deviations(posterior.probability) ** 2 / freedom))
         predictive = self._means[:, None], posterior.mean, reach
-        return next_moves(n, statistic, posterior.probability, predictive, fineness, self.log_mixture)
+        return next_moves(n, statistic, posterior.probability, predictive, fineness, self._rough_log_mixture)
+
+    def _rough_log_mixture(self, n: int, statistic: Array) -> Array:
+        """For a quadrature's weights, to about 10⁻⁵: linear in the log of the mean square, between even knots."""
+        if statistic.shape[1] < _KNOTS:
+            return self.log_mixture(n, statistic)
+        mean, variance = statistic
+        place = np.log(np.maximum((mean - self._means[:, None]) ** 2 + variance, 1e-20 * self._floor))
+        knots, spacing = np.linspace(place.min(), place.max() + 1e-6, _KNOTS, retstep=True)
+        place -= knots[0]
+        place /= spacing
+        cells, tables = place.astype(np.intp), dict[int, Array]()
+        place -= cells
+        for m, (joint, cell) in enumerate(zip(place, cells, strict=True)):
+            if (owner := self.priors.index(self.priors[m])) == m:
+                tables[m] = self._about_mean.log_evidence(n, np.exp(knots)[None], m) - n * self._shape * knots
+            joint *= np.diff(tables[owner]).take(cell)
+            joint += (tables[owner] + math.log(self.probability[m])).take(cell)
+        return rough_log_sum_exp(place)
 
     def opening(self, n: int, nodes: Array) -> Moves:
         x, log_width = gauss_cells(np.concatenate([nodes, *(self.landmarks(1, m)[0] for m in range(len(self.priors)))]))

@@ -30,6 +30,13 @@ def log_sum_exp(values: Array) -> Array:
     return top + np.log(np.exp(np.maximum(values - top, -700)).sum(axis=0))
 
 
+def rough_log_sum_exp(values: Array) -> Array:
+    """The same to 10⁻⁷ in absolute terms. Single precision makes exp and log several times faster."""
+    top = values.max(axis=0)
+    below = np.maximum(values - top, -80).astype(np.float32)
+    return top + np.log(np.exp(below, out=below).sum(axis=0))
+
+
 def json_ready(value: Any) -> Any:
     """Arrays as lists, with None for NaN."""
     if isinstance(value, np.ndarray):

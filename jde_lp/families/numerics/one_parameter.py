@@ -24,7 +24,7 @@ from jde_lp.families.numerics.steps import normalised_moves
 from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.points import PointLaw
-from jde_lp.support.arrays import Array, log_sum_exp, run_starts
+from jde_lp.support.arrays import Array, log_sum_exp, rough_log_sum_exp, run_starts
 
 SCORES = np.linspace(-7, 7, 29)  # normal scores; 10⁻¹² lies beyond each end
 _DEAD = 1e-17  # a posterior probability that no sum of doubles can show
@@ -146,7 +146,7 @@ class OneParameterDynamics(Dynamics):
             if (states := np.flatnonzero(live)).size:
                 points = slice(*np.searchsorted(source, [states[0], states[-1] + 1]).tolist())
                 joint[m, points] = self.log_evidence(n, statistic[:, points], m) + math.log(self.probability[m])
-        return log_sum_exp(joint)
+        return (log_sum_exp if self.exact_tables else rough_log_sum_exp)(joint)
 
     def prior_range(self) -> Array:
         """The least and the greatest θ of any weight."""
