@@ -22,7 +22,7 @@ DRIFT_TOLERANCE = 0.02  # for a level with half the last one's nodes; the last i
 
 _FIRST_FINAL_LEVEL = 2  # the first two only find where the nodes belong
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the next, once the drift is known
-_AIM = 0.6  # of the tolerance, so that the next level is seldom just short of it
+_AIM = 0.5  # of the tolerance, so that the next level is seldom just short of it
 _STAGE_SECONDS = {1: 0.012, 2: 0.06}  # by dimension, at the usual number of nodes
 
 

@@ -16,11 +16,14 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
 from jde_lp.grid.transitions import Stage, refinements, transitions
 from jde_lp.lp.kernels import SparseKernel, Transitions
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
+# A rule that errs on purpose does so in narrow islands at its first looks. Each leaves a stripe in the next stage for
+# every point of the quadrature, and the next island's mass would be misjudged by a third.
+_ISLAND_STAGES, _ISLAND_REFINEMENT = 13, 5.0
 # Once glibc has freed a block this large, it keeps smaller ones, instead of faulting each scratch array in anew.
 _SCRATCH_BYTES = 30 << 20
 _STATES_AT_ONCE = 1 << 16  # bounds the scratch memory
@@ -86,13 +89,13 @@ def node_mesh(
     ]
     is_line = len(dynamics.labels) == 1 and dynamics.support.is_continuous(counts[-1])
     staggered = is_line and problem.grid.spacing == "adaptive"
-    scales = refinements(dynamics, stages, fineness).tolist()
+    scales = refinements(dynamics, stages, fineness)
+    if is_line and any(covered_range(problem, hypothesis) for hypothesis in problem.hypotheses):
+        scales[:_ISLAND_STAGES] = np.maximum(scales[:_ISLAND_STAGES], _ISLAND_REFINEMENT)
 
     def kernel(stage: int) -> Any:
-        split_cells = staggered and stage <= _LUMPY_STAGES
-        return transitions(
-            dynamics, stages[stage], stages[stage + 1], fineness, scales[stage], bool(mirror), split_cells
-        )
+        scale, split_cells = float(scales[stage]), staggered and stage <= _LUMPY_STAGES
+        return transitions(dynamics, stages[stage], stages[stage + 1], fineness, scale, bool(mirror), split_cells)
 
     kernels, nonzeros = [], 0
     pool = ThreadPoolExecutor(2)

@@ -17,25 +17,30 @@ from jde_lp.support.arrays import Array
 _COST = 3e-5  # of E[τ], for each factor of e by which the prices fall; about 2·10⁻⁴ in all
 _MOST_SHARE, _LEAST_SHARE = 0.4, 0.01  # a taper that never reaches the latter would change nothing
 _ROOM = 2.0  # times an overuse, since the errors then move to other cells
-_MOST_RISE, _MOST_MENDED_SHARE = 5.0, 0.9  # a steeper taper would cost as much as the grid's whole tolerance
+_LEAST_RISE, _MOST_MENDED_SHARE = 0.01, 0.9  # the grid's error there moves by the former between solutions
+_RAMP = 0.5, 0.8  # of an overuse's depth: where a rise begins, and where it is whole
 _LAG = 2  # priced θ: the errors that are made for one spill over to the next few
 
 
 class Taper(NamedTuple):
-    """The share of a bound that is held back at these θ, and linearly between them."""
+    """The share of a bound that is held back at these θ, and linearly between them. `depths` are from a facing end."""
 
     thetas: Array
     shares: Array
+    depths: Array
 
     def at(self, theta: Any) -> Any:
         return np.interp(theta, self.thetas, self.shares)
 
-    def steeper(self, theta: float | None, use: float) -> "Taper | None":
-        """With room for this real use of the bound at θ. None if it holds too little back there to be the remedy."""
-        share, needed = float(self.at(theta)), _ROOM * (1 - 1 / use)
-        if not 0 < needed <= min((_MOST_RISE - 1) * share, _MOST_MENDED_SHARE - share):
+    def steeper(self, theta: float, use: float) -> "Taper | None":
+        """With room for this real use of the bound at θ, and deeper. None near a facing end, where it is no remedy."""
+        depth, overuse = float(np.interp(theta, self.thetas, self.depths)), 1 - 1 / use
+        if overuse <= 0 or depth == 0:
             return None
-        return Taper(self.thetas, np.minimum(self.shares * (1 + needed / share), _MOST_MENDED_SHARE))
+        rise = max(_ROOM * overuse, _LEAST_RISE) * np.interp(self.depths / depth, _RAMP, (0, 1))
+        raised = self._replace(shares=np.minimum(self.shares + rise, _MOST_MENDED_SHARE))
+        is_deep = depth > _RAMP[0] * self.depths[self.depths > 0].min()
+        return raised if is_deep and raised.at(theta) - self.at(theta) >= overuse else None
 
 
 def tapers_of(problem: Problem, terms: Terms, prices: Array, samples: float) -> dict[Identity, Taper]:
@@ -56,5 +61,6 @@ def tapers_of(problem: Problem, terms: Terms, prices: Array, samples: float) -> 
             shares = np.minimum(_COST * samples / deeper, _MOST_SHARE).tolist()
             knots |= dict(zip([theta for theta, _ in side], [0.0] * _LAG + shares, strict=False))
         if max(knots.values()) >= _LEAST_SHARE:
-            tapers[requirement.identity] = Taper(*np.array(sorted(knots.items())).T)
+            thetas, held = np.array(sorted(knots.items())).T
+            tapers[requirement.identity] = Taper(thetas, held, np.abs(thetas[:, None] - ends).min(axis=1))
     return tapers

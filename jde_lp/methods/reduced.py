@@ -27,6 +27,7 @@ _NEVER = 1e-9  # of the least error limit, in visits
 _HOPELESS = 8  # times the room: with so many disputed states, no pure choice at the closed ones will do
 _ROUNDING = 1e-8  # of the limits: the search meets them exactly, and a solver must still find room
 _LARGE_CHAIN = 2e6  # non-zeros; beyond this a round costs as much as the search, so the first must do
+_FEW_PRICES = 12  # more open more states, so that a smaller chain counts as large
 _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 rows
 
 
@@ -57,7 +58,7 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
     at_stake = values.value > _NOTHING * max(search.lower, 0)
     visits = mixture.visits * at_stake
     least_visits = 1e-6 * budget.least_error
-    is_large = chain.transitions.nonzeros > _LARGE_CHAIN or chain.states > _LARGE_CHAIN / 10
+    is_large = max(chain.transitions.nonzeros * max(budget.size / _FEW_PRICES, 1), 10 * chain.states) > _LARGE_CHAIN
     room = min((4 if is_large else 12) * budget.size, _FIRST_ROWS // (chain.decisions + 1))
     disputed = policy.mixed[visits[policy.mixed] > 1e-3 * least_visits]
     pure_rounds = 0 if is_large or len(disputed) > _HOPELESS * room else _PURE_ROUNDS

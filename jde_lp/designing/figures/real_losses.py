@@ -26,14 +26,18 @@ _MOST_THETAS = 40  # each may need a pass through the rule; a wide prior's MSE c
 _PRIOR_SCORES = np.linspace(-5, 5, 101)  # a trapezoid rule in the normal score is dense at a prior's ends
 
 
+def is_always_judged(figure: Figure) -> bool:
+    """Whether any stopped law can give it."""
+    return figure.loss.is_probability and figure.loss.is_timeless and not figure.baselines
+
+
 def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dict[Figure, Peak]:
     """Of each figure that the law can judge better than the chain. An exact lattice leaves none."""
     problem, figures = chain.problem, [figure for figure in figures if not figure.baselines]
     if chain.grid.mesh.exact or not figures or (law := law_of(problem, rule)) is None:
         return {}
     if not isinstance(law, AtomLaw):
-        chances = [figure for figure in figures if figure.loss.is_probability and figure.loss.is_timeless]
-        return {figure: _by_characteristics(chain, law, figure) for figure in chances}
+        return {figure: _by_characteristics(chain, law, figure) for figure in filter(is_always_judged, figures)}
     thetas, judged = [float(law.scale.theta(law.places.mean()))], list[Figure]()
     for figure in sorted(figures, key=lambda figure: figure.loss.judges_estimate):
         further = thetas

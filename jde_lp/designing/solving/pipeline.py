@@ -39,7 +39,9 @@ from jde_lp.support.progress import Tracker
 
 # 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
 _SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
+_NEARLY = 0.2  # of those
 _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
+_SLIGHT_OVERUSE, _SLIGHT_COST = 0.015, 1e-4  # unless it is this small, and its margin costs this share of E[τ]
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
@@ -88,9 +90,15 @@ class _Level:
 
     @property
     def overuse(self) -> float:
-        """The greatest that only a margin on a whole limit would mend."""
+        """The greatest that no margin would mend at next to no cost."""
         uses = self._first.uses.items()
-        return max((use.value for r, use in uses if not self._steeper(self._first, r, use)), default=1.0) - 1
+        return max((use.value for r, use in uses if not self._is_cheap(r, use)), default=1.0) - 1
+
+    def _is_cheap(self, requirement: Requirement, use: Peak) -> bool:
+        terms, solution = self._first.refined.priced.grid.terms, self._first.solution
+        cost = (use.value - 1) * terms.prices(solution.coefficients)[requirement.extends or requirement.identity]
+        is_slight = use.value < 1 + _SLIGHT_OVERUSE and cost < _SLIGHT_COST * solution.outcome.objective
+        return is_slight or self._steeper(self._first, requirement, use) is not None
 
     def within_limits(self) -> Solved:
         """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""
@@ -186,9 +194,9 @@ class _Level:
         }
 
     def _real_limits(self, found: Solved) -> Repair[Priced] | None:
-        """Once any limit must be mended, all that are exceeded are."""
-        uses, fault = {r: use for r, use in found.uses.items() if use.value > 1}, None
-        if any(use.value > 1 + (_SHARP_OVERUSE if r.pieces or r.is_own else _PRIOR_OVERUSE) for r, use in uses.items()):
+        """Once any limit must be mended, so are those that the next solution could push too far."""
+        uses, fault = {r: use for r, use in found.uses.items() if use.value > 1 + _NEARLY * _most_overuse(r)}, None
+        if any(use.value > 1 + _most_overuse(r) for r, use in uses.items()):
             fault = self._overuse_error(*max(uses.items(), key=lambda pair: pair[1].value))
         elif self._tightenings or not (uses := self._underused(found)):
             return None
@@ -235,6 +243,10 @@ class _Level:
             limit=requirement.name,
             use=use.value,
         )
+
+
+def _most_overuse(requirement: Requirement) -> float:
+    return _SHARP_OVERUSE if requirement.pieces or requirement.is_own else _PRIOR_OVERUSE
 
 
 def _counted(chain: ChainGauge, solution: Solution) -> float:

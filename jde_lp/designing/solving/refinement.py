@@ -7,6 +7,7 @@ import numpy as np
 
 from jde_lp.designing.feasibility.conflicts import is_clearly_infeasible, limits_waiting
 from jde_lp.designing.feasibility.limits_met import infeasibility, is_borderline, require_feasible
+from jde_lp.designing.figures.real_losses import is_always_judged
 from jde_lp.designing.solving.pricing import BandTooWideError, Priced, searched
 from jde_lp.designing.start import Start
 from jde_lp.dynamics import dynamics_of
@@ -28,6 +29,7 @@ from jde_lp.support.progress import Tracker
 
 _COARSER_ERROR = 4  # with half the nodes
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
+_CHECKED_WEIGHT = 0.7  # likewise, of a limit whose real loss is computed later and can then ask for a finer mesh
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
 _FEW_LIMITS, _NON_BINDING_WORK, _QUICK_LOOKS = 4, 4, 100  # for an estimate of the time, and advice on it
 _MOST_FAILURES = 4  # levels that cannot meet the limits; a finer one would take minutes to say the same
@@ -248,6 +250,9 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
     usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, ~grid.budget.is_weight]
     # What a taper holds back may be misjudged, and a coarser level's error is several times the finer one's.
     drifts = np.ptp(usage, axis=0) - _COARSER_ERROR * finer.held_back[grid.budget.leaders[~grid.budget.is_weight]]
+    if finer.mesh.dynamics.stopped_law:
+        own = [finer.terms.requirements[j] for j in grid.budget.leaders[~grid.budget.is_weight]]
+        drifts *= [_CHECKED_WEIGHT if is_always_judged(requirement) else 1 for requirement in own]
     of_limits = float(drifts[usage.max(axis=0) > 0.95].max(initial=0))
     weight = _SAMPLES_WEIGHT if chain.stakes is None else 1
     return max(of_limits, weight * abs(relative_gap(promised.objective, found.objective)))
