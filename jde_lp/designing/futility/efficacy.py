@@ -21,7 +21,7 @@ import numpy as np
 from jde_lp.errors import SolverError
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.chain import Chain, Policy
-from jde_lp.lp.induction import Evaluation, evaluate, propagate
+from jde_lp.lp.induction import Evaluation, evaluate, outcome_of, propagate
 from jde_lp.lp.search import Search, VisitedPolicy
 from jde_lp.methods.monotone import whole_costs
 from jde_lp.methods.ordering import Order
@@ -36,7 +36,7 @@ _LEAST_SHARE = 0.1
 _PASSES, _LEAST_GAIN = 40, 1e-5  # a few looks settle in three passes; a hundred can gain 0.2 % in each of twenty
 _RADIUS = 0.1  # how far the prices lie from those of binding futility
 _GAP = 1e-8  # so that the search mixes only neighbouring boundaries
-_FEW_PRICES = 30  # a search over more takes hundreds of steps, so it ends at the precision of its passes
+FEW_PRICES = 30  # a search over more takes hundreds of steps, so it ends at the precision of its passes
 _SLACKS = (1e-6, 1e-3)  # of the other limits: what they may lose, if the null's must first be mended
 _TRACE = 1e-7  # of a run: the weight of a state that none reaches
 
@@ -80,22 +80,26 @@ class NonBindingChain:
         action[early][action[early] == self.null] = self.chain.decisions
         return Policy(action)
 
-    def outcome(self, policy: Policy) -> Evaluation:
-        """With the null's errors of the unheeding rule."""
-        own, unheeding = evaluate(self.chain, policy), evaluate(self.unheeding_chain, self.unheeding(policy))
+    def outcome(self, policy: Policy, visits: list[Array] | None = None) -> Evaluation:
+        """With the null's errors of the unheeding rule. `visits` are those of both rules."""
+        visits = visits or self._visits_of(policy)
+        own = outcome_of(self.chain, policy, visits[0])
+        unheeding = outcome_of(self.chain, self.unheeding(policy), visits[1])
         losses, firm = own.losses.copy(), np.flatnonzero(self.is_firm)
         losses[firm] = unheeding.losses[firm]
         return replace(own, losses=losses)
 
-    def response(self, coefficients: Array, near: Policy | None = None) -> Response:
-        """A policy that is `near` it spares the first passes."""
+    def response(self, coefficients: Array, near: list[Array] | None = None) -> tuple[Response, list[Array]]:
+        """With the visits of both rules. Those of a policy `near` it spare the first passes, and the last gain."""
         costs = self._costs(coefficients)
-        found = self._backwards(costs, self._visits_of(near) if near else self._visits_without_stops)
+        found = self._backwards(costs, near or self._visits_without_stops)
         for _ in range(_PASSES - 1):
-            before, found = found, self._backwards(costs, self._visits_of(found.policy))
+            before, found = found, self._backwards(costs, visits := self._visits_of(found.policy))
             if before.cost - found.cost <= _LEAST_GAIN * found.cost:
+                if near:
+                    return before, visits
                 break
-        return found
+        return found, self._visits_of(found.policy)
 
     def _visits_of(self, policy: Policy) -> list[Array]:
         return [propagate(self.chain, own.continuing(self.chain.decisions)) for own in (policy, self.unheeding(policy))]
@@ -143,13 +147,13 @@ class NonBindingChain:
 
         `answers` are those of earlier searches with the same limits but other bounds. This one's are added.
         """
-        even, is_long, latest = np.ones(self.chain.states), budget.size > _FEW_PRICES, None
+        even, is_long, latest = np.ones(self.chain.states), budget.size > FEW_PRICES, None
 
         def answer(coefficients: Array) -> Answer:
             nonlocal latest
-            cost, latest, _ = self.response(coefficients, latest if is_long else None)
+            (cost, policy, _), latest = self.response(coefficients, latest if is_long else None)
             # With even visits the search mixes state by state, so a mixture of monotone policies rises too.
-            return cost, self.unheeding(latest), replace(self.outcome(latest), visits=even)
+            return cost, self.unheeding(policy), replace(self.outcome(policy, latest), visits=even)
 
         # These costs are no lower bounds, so one just above the horizon must not pass for proof that no rule exists.
         roomy = replace(self.chain, counts=2 * self.chain.counts, scale=2 * self.chain.scale)

@@ -10,14 +10,14 @@ import numpy as np
 from jde_lp.designing.figures.gauges import NonBindingGauge, RuleGauge
 from jde_lp.designing.figures.on_chain import ChainGauge
 from jde_lp.designing.found import Found
-from jde_lp.designing.futility.efficacy import Answer, NonBindingChain
+from jde_lp.designing.futility.efficacy import FEW_PRICES, Answer, NonBindingChain
 from jde_lp.designing.futility.pure_efficacy import pure_efficacy
 from jde_lp.designing.rules.evidence import order_of
 from jde_lp.designing.rules.frozen import Frozen
 from jde_lp.designing.rules.policy_to_rule import rule_of
 from jde_lp.designing.solving.bounds import bound_on
 from jde_lp.designing.solving.loop import Repair, repaired
-from jde_lp.designing.solving.pricing import FINAL_EXCESS, Priced, searched, surveyed
+from jde_lp.designing.solving.pricing import FINAL_EXCESS, LEVEL_GAP, Priced, searched, surveyed
 from jde_lp.designing.solving.refinement import Refined
 from jde_lp.designing.start import Start, multipliers_of
 from jde_lp.dynamics import dynamics_of
@@ -42,6 +42,7 @@ _MISUSE = 1e-4  # of a limit, either way, on a grid: about the error of the stop
 _MOST_GAIN = 0.02  # of a limit: if more is left unused, that is not the grid's error
 _MOST_OVERUSE = 7e-4  # of a limit, where it cannot be mended: 1.001 times the bound is promised
 _POWER_PRICE = 1e-3  # of E[τ]: far below the price of a limit that binds, and far above the search's gap
+_LEAST_COST = 4e-3  # of E[τ], of futility that does not bind; beside it a long search can spare the last digits
 _SLACK = 2.0  # the factor that keeps the null's limits out of the LP of futility
 _RADIUS = 0.1  # how far giving the boundary for efficacy moves the other prices
 
@@ -86,7 +87,7 @@ def with_futility(
     if not may_ignore_futility(problem):
         return binding(problem, refined)
     null, (grid, search) = null_of(problem), refined.priced
-    search.converge(TOLERANCE)
+    search.converge(TOLERANCE if grid.budget.size <= FEW_PRICES else LEVEL_GAP)
     efficacy = best_efficacy(problem, refined.priced, deterministic, tracker)
 
     hypotheses = list(problem.hypotheses)
@@ -119,7 +120,8 @@ def _binding_optimum(problem: Problem, binding: Priced, adjusted: Discretisation
     if not margins and grid.chain.stakes is None:
         return search.lower
     changes = {"margins": margins, "tie_weight": 0.0}
-    return bound_on(problem, grid.mesh, binding, search.coefficients, search.lower, tracker, **changes).value
+    reached = search.lower * (1 + _LEAST_COST * (grid.budget.size > FEW_PRICES))
+    return bound_on(problem, grid.mesh, binding, search.coefficients, reached, tracker, **changes).value
 
 
 def best_efficacy(problem: Problem, binding: Priced, deterministic: bool, tracker: Tracker) -> _Efficacy:

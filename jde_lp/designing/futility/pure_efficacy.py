@@ -28,7 +28,7 @@ def pure_efficacy(
     """From an unheeding policy with coins to one without."""
     chain, action = both.chain, mixed.action.copy()
     action[mixed.mixed] = np.where(mixed.mixed < chain.offsets[-2], chain.decisions, both.null)
-    regret, best = np.abs(both.response(coefficients).regret), _figures(both, budget, coefficients, action)
+    regret, best = np.abs(both.response(coefficients)[0].regret), _figures(both, budget, coefficients, action)
     for _ in range(_ROUNDS):
         tracker.tick("Choosing a boundary for efficacy without coins")
         states, actions = _moves(both, action, regret)
