@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, sparse, special
 
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, ragged_range
 
 _ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
 _LEAST_RATE = 1e-300  # stands in for 0, so that logarithms stay finite
@@ -43,8 +43,8 @@ def gives_rates(theta: Any, baselines: tuple[Any, Any]) -> Any:
     return (baselines[0] + theta >= -_ROUNDING) & (baselines[1] + theta <= 1 + _ROUNDING)
 
 
-def flushed_exp(logs: Array) -> Array:
-    return np.exp(np.maximum(logs, _LEAST_LOG)) * (logs > _LEAST_LOG)
+def flushed_exp(logs: Array, least: float = _LEAST_LOG) -> Array:
+    return np.exp(logs, out=np.zeros(np.shape(logs)), where=~(logs <= least))
 
 
 def log_rates(rate: Any) -> tuple[Array, Array]:
@@ -121,13 +121,18 @@ def cells_of(n: int, least: float, most: float, scale: float) -> Cells:
     return Cells(least + np.cumsum(widths) - (widths + 1) / 2, widths, weights)
 
 
-def overlaps(cells: Cells, borders: Array) -> Array:
-    """The share of each cell (rows) in each of the ranges that these borders make."""
-    edges = np.r_[-np.inf, borders, np.inf]
-    return np.diff(np.clip((edges - cells.nodes[:, None]) / cells.widths[:, None] + 0.5, 0, 1))
+def overlaps(cells: Cells, borders: Array) -> Any:
+    """The share of each cell (rows) in each of the ranges that these borders make, as a sparse matrix."""
+    edges, low = np.r_[-np.inf, borders, np.inf], cells.nodes - cells.widths / 2
+    first = np.searchsorted(borders, low, side="right")
+    counts = np.searchsorted(borders, low + cells.widths) - first + 1
+    cell, position = ragged_range(counts)
+    ranges = first[cell] + position
+    start, stop = np.clip((edges.take([ranges, ranges + 1]) - low[cell]) / cells.widths[cell], 0, 1)
+    return sparse.csr_array((stop - start, ranges, np.r_[0, np.cumsum(counts)]), (len(low), len(borders) + 1))
 
 
-def earlier_given_later(n: int, earlier: Cells, later_n: int, later: Array) -> Array:
+def earlier_given_later(n: int, earlier: Cells, later_n: int, later: Array, least_log: float = _LEAST_LOG) -> Array:
     """P(the cell after n trials | the count after `later_n`), earlier × later. It is hypergeometric at every rate."""
     step = later_n - n
     if n == 0:
@@ -140,7 +145,7 @@ def earlier_given_later(n: int, earlier: Cells, later_n: int, later: Array) -> A
         ways = _log_ways_or_none(step, later - earlier.nodes[:, None])
     ways += (log_ways(n, earlier.nodes) + np.log(earlier.weights))[:, None]
     ways -= log_ways(later_n, later)
-    return flushed_exp(ways)
+    return flushed_exp(ways, least_log)
 
 
 def _log_ways_or_none(n: int, count: Array) -> Array:

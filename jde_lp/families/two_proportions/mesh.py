@@ -97,9 +97,8 @@ class PairMesh(Mesh):
         parts = []
         for stage, (old, new) in enumerate(zip(self.layout, finer.layout, strict=True)):
             shares = np.moveaxis(self.on_grid(stage, chances), -1, 0)
-            shares = (
-                overlaps(new.control, old.control.borders) @ shares @ overlaps(new.treatment, old.treatment.borders).T
-            )
+            down, across = overlaps(new.control, old.control.borders), overlaps(new.treatment, old.treatment.borders)
+            shares = down.toarray() @ shares @ across.toarray().T
             parts.append(shares[:, new.row, new.column].T)
         return np.concatenate(parts)
 

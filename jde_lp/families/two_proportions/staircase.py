@@ -74,10 +74,12 @@ class Staircases:
         edges = np.setdiff1d(firsts, [0, n + 1])
         starts = np.r_[0, edges]
         choice = np.full((len(rows.first), len(starts)), self._allowed.shape[1], dtype=np.int8)
-        ends = [np.zeros(len(rows.first)), *firsts, np.full(len(rows.first), n + 1)]
+        ends = np.searchsorted(starts, [np.zeros(len(rows.first)), *firsts, np.full(len(rows.first), n + 1)])
+        kind = np.min_scalar_type(len(starts))  # the table has a million cells
+        ends, places = ends.astype(kind)[..., None], np.arange(len(starts), dtype=kind)
         for piece in sorted(range(len(self._verdicts)), key=lambda piece: self._verdicts[piece] == self._null):
             if self._allowed[look, m := self._verdicts[piece]]:
-                choice[(starts >= ends[2 * piece][:, None]) & (starts < ends[2 * piece + 1][:, None])] = m
+                np.copyto(choice, m, where=(places >= ends[2 * piece]) & (places < ends[2 * piece + 1]))
         return Regions((rows.first[1:] - 0.5, edges - 0.5), choice)
 
 

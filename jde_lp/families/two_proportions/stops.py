@@ -4,10 +4,9 @@ Given both counts, the order of the outcomes depends on neither rate. So one pas
 of having come that far, and the law at any pair of rates is that chance times two binomial probabilities.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, overlaps
 from jde_lp.families.two_proportions.window import Window
@@ -16,6 +15,7 @@ from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
 
 _NEGLIGIBLE = 1e-13  # a chance given the counts; far below the least p-value, also summed over the looks
+_LEAST_LOG_WAY = -45.0  # of such a chance from one cell; all of these together stay below that
 
 
 class PairStops(NamedTuple):
@@ -48,7 +48,8 @@ def pair_stops(rule: Rule, counts: Array, window: Window, cell: float) -> PairSt
         later = int(counts[look + 1])
         ahead = window.cells(later, scales[look + 1])
         ways = [
-            earlier_given_later(n, old, later, new.nodes) for old, new in zip((control, treatment), ahead, strict=True)
+            earlier_given_later(n, old, later, new.nodes, _LEAST_LOG_WAY)
+            for old, new in zip((control, treatment), ahead, strict=True)
         ]
         spans = [
             extent(way[used.min() : used.max() + 1].max(axis=0) > _NEGLIGIBLE)
@@ -65,12 +66,12 @@ def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, r
     """Actions × cells. A cell that straddles regions takes their actions in proportion."""
     if control.are_single and treatment.are_single:
         return table.T[:, regions.choose(np.array([control.nodes[row], treatment.nodes[column]]))]
-    (left, rows), (right, columns) = map(_overlaps_within, (control, treatment), regions.edges)
-    choice, down, across = regions.choice[rows, columns], csr_array(left), csr_array(right)
+    (down, rows), (across, columns) = map(_overlaps_within, (control, treatment), regions.edges)
+    choice = regions.choice[rows, columns]
     return np.array([(across @ (down @ chances.take(choice)).T)[column, row] for chances in table.T])
 
 
-def _overlaps_within(cells: Cells, edges: Array) -> tuple[Array, slice]:
+def _overlaps_within(cells: Cells, edges: Array) -> tuple[Any, slice]:
     """With only those of the rule's ranges that the cells touch, since it may span all rates."""
     start, stop = np.searchsorted(edges, cells.nodes[[0, -1]] + cells.widths[[0, -1]] * [-0.5, 0.5]).tolist()
     return overlaps(cells, edges[start:stop]), slice(start, stop + 1)
