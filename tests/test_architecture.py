@@ -72,6 +72,14 @@ def test_no_module_uses_the_private_names_of_another():
     assert [place for path, tree in MODULES.items() for place in private_uses(path, tree)] == []
 
 
+def test_every_error_is_raised_with_a_code():
+    def is_fault(node):
+        is_error = isinstance(node, ast.Call) and ast.unparse(node.func) in ("InputError", "SolverError", "JdeLpError")
+        return is_error and not any(keyword.arg in ("code", None) for keyword in node.keywords)
+
+    assert [place for path, tree in MODULES.items() for place in places(is_fault, tree, path)] == []
+
+
 def test_no_message_outside_the_surfaces_holds_a_flag():
     """`option` words it for the command, Python or the page."""
     options = [option for command in get_command(app).commands.values() for option in command.params]

@@ -68,7 +68,11 @@ def suggest_columns(
     reading = {name: options.pop(name, None) for name in ("sheet", "encoding", "decimal", "success", "failure")}
     for name in (*options, *(roles or ())):
         if name not in COLUMN_OPTIONS:
-            raise InputError(f"{name!r} is no keyword that names a column.{suggestion(name, COLUMN_OPTIONS)}")
+            raise InputError(
+                f"{name!r} is no keyword that names a column.{suggestion(name, COLUMN_OPTIONS)}",
+                code="unknown_choice",
+                field=name,
+            )
     frame = (
         preview_data(data, **reading, spread=True) if isinstance(data, str | os.PathLike) else as_frame(data, "data")
     )

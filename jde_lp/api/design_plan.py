@@ -45,7 +45,7 @@ class DesignPlan(Plan):
             self._followers[text] = self._followed_by(design_of_bytes(base64.b64decode(text), path, family))
         plan = self._followers[text]
         if plan.problem.looks[1:].tolist() != content["looks"] or plan.problem.names != self.problem.names:
-            raise InputError("its plan is not the one that it lists.")
+            raise InputError("its plan is not the one that it lists.", code="damaged_file")
         return plan
 
     def _followed_by(self, record: Record) -> "DesignPlan":

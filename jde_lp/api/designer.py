@@ -115,9 +115,11 @@ def design(
             field="method",
         )
     if checks.number(regularisation, "regularisation") < 0:
-        raise InputError(f"regularisation must not be negative, not {regularisation!r}.")
+        raise InputError(
+            f"regularisation must not be negative, not {regularisation!r}.", code="bad_value", field="regularisation"
+        )
     if gradient is not None and method != "gradient":
-        raise InputError("The gradient's options belong to the method gradient.")
+        raise InputError("The gradient's options belong to the method gradient.", code="bad_option", field="gradient")
     if solution is not None and (method != "lp" or start is not None or not symmetry):
         raise InputError(
             "A solution fixes the LP: leave out method, start and symmetry.", code="keys_do_not_fit", field="solution"

@@ -208,7 +208,11 @@ class Design(Figures, Views):
         if theta is not None and (
             reason := space_of(self.problem.likelihood).why_no_single_theta(self.problem.hypotheses)
         ):
-            raise InputError(f"theta cannot be used here: {reason}. Use operating_characteristics.")
+            raise InputError(
+                f"theta cannot be used here: {reason}. Use operating_characteristics.",
+                code="no_single_theta",
+                field="theta",
+            )
         options: Any = {"importance_sampling": importance_sampling, "executor": executor, "tracker": Tracker(progress)}
         options["theta"] = () if theta is None else checked_thetas(self.problem, theta)
         return simulate_beside_baseline(

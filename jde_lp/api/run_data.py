@@ -21,7 +21,9 @@ def rows_of(data: Any, data_format: DataFormat, note: Note, control: Any, contro
     if hasattr(data, "read"):
         data = data.read(MAX_DATA_BYTES + 1)
         if len(data) > MAX_DATA_BYTES:
-            raise InputError(f"{stream.SOURCE} is larger than the limit of {MAX_DATA_BYTES / 1e6:g} MB.")
+            raise InputError(
+                f"{stream.SOURCE} is larger than the limit of {MAX_DATA_BYTES / 1e6:g} MB.", code="file_too_large"
+            )
     rows = _read(data, data_format, note, FRAME)
     if control is None and control_sheet is None:
         return rows
@@ -46,7 +48,11 @@ def _read(data: Any, data_format: DataFormat, note: Note, name: str) -> Rows:
     if isinstance(data, str | os.PathLike):
         return read_observations(data, data_format, note)
     if data_format.sheet is not None:
-        raise InputError(f"{name} is no workbook, so {option('sheet')} and {option('control_sheet')} do not apply.")
+        raise InputError(
+            f"{name} is no workbook, so {option('sheet')} and {option('control_sheet')} do not apply.",
+            code="bad_option",
+            field="sheet",
+        )
     return frame_observations(data, data_format, note, name)
 
 
@@ -64,7 +70,11 @@ def as_frame(data: Any, name: str) -> Any:
     import pandas as pd
 
     if not isinstance(data, pd.DataFrame | pd.Series):
-        raise InputError(f"{name} must be a pandas DataFrame or Series, or a path, not a {type(data).__name__}.")
+        raise InputError(
+            f"{name} must be a pandas DataFrame or Series, or a path, not a {type(data).__name__}.",
+            code="wrong_type",
+            field=name,
+        )
     return data.to_frame() if isinstance(data, pd.Series) else data
 
 

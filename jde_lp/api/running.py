@@ -73,7 +73,11 @@ class Job:
     @property
     def timing(self) -> Timing:
         if self.cumulative not in (None, True, False):
-            raise InputError(f"cumulative must be True, False or None, not {self.cumulative!r}.")
+            raise InputError(
+                f"cumulative must be True, False or None, not {self.cumulative!r}.",
+                code="not_a_flag",
+                field="cumulative",
+            )
         if self.look and self.extra_look:
             both = f"{option('look', True)} and {option('extra_look', True)}"
             raise InputError(f"{both} do not go together.", code="bad_option", field="extra_look")
@@ -131,7 +135,11 @@ class Job:
             if path is not None:
                 check_writable(path)
                 if any(is_same(path, other) for other in others):
-                    raise InputError(f"{path} is an input of this run. Choose another name for the output.")
+                    raise InputError(
+                        f"{path} is an input of this run. Choose another name for the output.",
+                        code="same_file",
+                        field="output",
+                    )
 
     def _expected(self) -> str | None:
         """The name of a hypothesis, or one of its actions."""

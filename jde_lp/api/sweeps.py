@@ -101,7 +101,9 @@ def sweep(
     given = {"horizon": horizon, "max_error": max_error, "max_mse": max_mse, "scale": scale}
     ranges = {key: _values(key, values) for key, values in given.items() if values is not None}
     if not ranges:
-        raise InputError("A sweep needs values for at least one of horizon, max_error, max_mse and scale.")
+        raise InputError(
+            "A sweep needs values for at least one of horizon, max_error, max_mse and scale.", code="nothing_to_sweep"
+        )
     checks.whole(float(np.prod([len(values) for values in ranges.values()])), "The number of points", 1, MAX_POINTS)
     target = None if hypothesis is None else checks.choice(hypothesis, "hypothesis", problem.names)
     points = [dict(zip(ranges, values, strict=True)) for values in itertools.product(*ranges.values())]

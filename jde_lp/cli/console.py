@@ -93,7 +93,11 @@ def command(as_json: bool = False) -> Iterator[Console]:
         with prompt_interrupts(), spoken(as_flag):
             yield console
     except (JdeLpError, MemoryError) as error:
-        failure = error if isinstance(error, JdeLpError) else SolverError("Out of memory. Lower horizon or the grid.")
+        failure = (
+            error
+            if isinstance(error, JdeLpError)
+            else SolverError("Out of memory. Lower horizon or the grid.", code="out_of_memory")
+        )
         console.note(f"Error: {failure}")
         if as_json:
             console.result(_described(failure))

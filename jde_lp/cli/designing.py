@@ -29,7 +29,11 @@ def init(
             console.result({"model": text}, *text.splitlines())
             return
         if target.exists():
-            raise InputError(f"{target} exists already. Choose another name with -o, or delete it.")
+            raise InputError(
+                f"{target} exists already. Choose another name with -o, or delete it.",
+                code="file_exists",
+                field="output",
+            )
         write_text(target, text)
         console.result({"file": str(target)}, f"Wrote {target}. Edit it, then: jde-lp design {target} -o design.npz")
 

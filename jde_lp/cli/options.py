@@ -29,7 +29,11 @@ def refuse_overwriting(output: Path | None, *inputs: str | Path | None) -> None:
         return
     check_writable(output)
     if output.exists() and any(given and Path(given).is_file() and output.samefile(given) for given in inputs):
-        raise InputError(f"{output} is an input of this command. Choose another name for the output.")
+        raise InputError(
+            f"{output} is an input of this command. Choose another name for the output.",
+            code="same_file",
+            field="output",
+        )
 
 
 def solver_options(pairs: list[str] | None) -> dict[str, Any]:
@@ -37,7 +41,9 @@ def solver_options(pairs: list[str] | None) -> dict[str, Any]:
     for pair in pairs or []:
         key, separator, value = pair.partition("=")
         if not separator or not key.strip():
-            raise InputError(f"--solver-option needs key=value, not {pair!r}.")
+            raise InputError(
+                f"--solver-option needs key=value, not {pair!r}.", code="bad_value", field="solver_options"
+            )
         options[key.strip()] = _typed(value.strip())
     return options
 
@@ -69,7 +75,11 @@ def value_range(text: str | None, flag: str) -> list[Any] | None:
         return numbers(text, flag)
     parts = text.removesuffix(":log").split(":")
     if len(parts) != 3:
-        raise InputError(f"{flag} needs values such as 0.01,0.05 or first:last:count[:log], not {text!r}.")
+        raise InputError(
+            f"{flag} needs values such as 0.01,0.05 or first:last:count[:log], not {text!r}.",
+            code="bad_value",
+            field=flag,
+        )
     first, last = (checks.number(_typed(part), f"Each end of {flag}", above=0) for part in parts[:2])
     count = checks.whole(_typed(parts[2]), f"The count of {flag}", 1, 10_000)
     values = (np.geomspace if text.endswith(":log") else np.linspace)(first, last, count)

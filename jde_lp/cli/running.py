@@ -90,7 +90,7 @@ def run(
         job = Job.of(read_design(design_file, None), Run, arguments)
         is_taken = output and output.resolve() in [path.resolve() for path in (save, state, report) if path]
         if is_taken or (output and job.is_grouped):
-            raise InputError(_OWN_OUTPUT)
+            raise InputError(_OWN_OUTPUT, code="same_file", field="output")
         if not quiet:
             job = replace(job, note=lambda text: console.note(f"Note: {text}"), progress=console.progress)
         outcomes = (
@@ -98,7 +98,7 @@ def run(
         )
         if output:
             if None not in outcomes:
-                raise InputError(_OWN_OUTPUT)
+                raise InputError(_OWN_OUTPUT, code="same_file", field="output")
             outcomes[None].design.save(output)
         (_show_outcomes if quiet and not as_json else _show)(console, job, outcomes)
     raise Exit(max((outcome.exit_code for outcome in outcomes.values()), default=STILL_OPEN if expect else 0))

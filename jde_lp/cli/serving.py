@@ -25,7 +25,8 @@ def serve(
     with command() as console:
         if missing := [name for name in _WEB_EXTRA if find_spec(name) is None]:
             raise InputError(
-                f"The page needs the extra web ({', '.join(missing)}). In jde-lp's folder, run: pip install '.[web]'"
+                f"The page needs the extra web ({', '.join(missing)}). In jde-lp's folder, run: pip install '.[web]'",
+                code="not_installed",
             )
         from platformdirs import user_data_path
 

@@ -42,7 +42,11 @@ def for_all_treatments(problem: Problem, design: Callable[[Problem], Record], tr
         if miss < _SLACK and (miss > -_SLACK or rounds > _MOST_ROUNDS / 2):
             return _with_totals(record, treatments, limit, factor)
         level *= _AIM * limit / (reach * factor)
-    raise SolverError(f"No level of one comparison settled at the family-wise limit of {limit:g}. Give a horizon.")
+    raise SolverError(
+        f"No level of one comparison settled at the family-wise limit of {limit:g}. Give a horizon.",
+        code="not_converged",
+        field="horizon",
+    )
 
 
 def as_one_of(record: Record, earlier: Record) -> Record:

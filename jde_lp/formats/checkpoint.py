@@ -52,7 +52,11 @@ class Checkpoint:
         is_earlier = stored["format_version"] == 1
         model = earlier_fingerprint(problem) if is_earlier else fingerprint(problem)
         if (stored.get("model"), stored.get("hypothesis")) != (model, hypothesis):
-            raise InputError(f"{path} holds the points of another sweep. Delete it, or choose another output.")
+            raise InputError(
+                f"{path} holds the points of another sweep. Delete it, or choose another output.",
+                code="other_sweep",
+                field="output",
+            )
         warnings, whole = _earlier_warnings(problem, path) if is_earlier else [], []
         for line in lines:
             try:
@@ -77,7 +81,7 @@ class Checkpoint:
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
-            raise InputError(f"Cannot write {self._path}: {error.strerror}.") from error
+            raise InputError(f"Cannot write {self._path}: {error.strerror}.", code="cannot_write") from error
 
 
 def _checked(row: dict[str, Any]) -> dict[str, Any]:

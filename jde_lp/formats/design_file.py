@@ -121,7 +121,9 @@ def design_of_bytes(raw: bytes, path: PathLike, family: Family | None) -> Record
             design = replace(design, warnings=_with_codes(design.warnings, header.get("messages")))
             return _with_plan(design, header, family) if "planned" in header else design
     remedy = "Open it in Python with load_design(path, family=...)" if "class" in stored else "Leave out family"
-    raise InputError(f"{path} was designed with the family {stored}. {remedy}.")
+    raise InputError(
+        f"{path} was designed with the family {stored}. {remedy}.", code="other_family", field="likelihood"
+    )
 
 
 def _with_codes(warnings: list[str], messages: list[Any] | None) -> list[str]:

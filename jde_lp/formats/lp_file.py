@@ -24,7 +24,7 @@ def lp_suffix(path: Path) -> str:
     suffix = Path(path.name.casefold().removesuffix(".gz")).suffix
     if suffix not in _COMMENT_MARKS:
         raise InputError(
-            f"Cannot tell the format from {path.name!r}. End the name in .mps, .mps.gz or .lp.", code="wrong_suffix"
+            f"Cannot tell the format from {path.name!r}. End the name in .mps, .mps.gz or .lp.", code="unknown_suffix"
         )
     return suffix
 
@@ -98,4 +98,7 @@ def _loaded(program: LinearProgram, columns: list[str], rows: list[str], least_r
 
 def _succeed(status: Any, action: str) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError(f"HiGHS could not {action}. Check the free space and permissions of the output's folder.")
+        raise SolverError(
+            f"HiGHS could not {action}. Check the free space and permissions of the output's folder.",
+            code="cannot_write",
+        )

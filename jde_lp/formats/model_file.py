@@ -80,7 +80,10 @@ def load_problem(model: PathLike) -> Problem:
     for name in (*problem.names, *_words_of(problem)):
         # Windows-1252 is only a guess, and a run of its accented letters means that the guess was wrong.
         if any(run.encode("cp1252", "replace") in raw and run.encode() not in raw for run in _ACCENTS.findall(name)):
-            raise InputError(f"{model}: the text {name!r} seems to be in another code page. Save the file as UTF-8.")
+            raise InputError(
+                f"{model}: the text {name!r} seems to be in another code page. Save the file as UTF-8.",
+                code="bad_encoding",
+            )
     return problem
 
 
@@ -94,14 +97,22 @@ def problem_from_dict(document: Any, family: Family | None = None, *, of_design:
         checks.format_version(document.get("format_version", 1), FORMAT_VERSION, "This model")
     top = checks.table(document, "the model", _TOP_KEYS, ("likelihood", "hypothesis"))
     if not isinstance(top["hypothesis"], list):
-        raise InputError("Each hypothesis needs its own [[hypothesis]] table, with double brackets.")
+        raise InputError(
+            "Each hypothesis needs its own [[hypothesis]] table, with double brackets.",
+            code="not_a_table",
+            field="hypothesis",
+        )
     hypotheses = [_hypothesis(table, position, of_design) for position, table in enumerate(top["hypothesis"], start=1)]
     claims = [(h, table) for h, table in zip(hypotheses, top["hypothesis"], strict=True) if h.spans]
     weighted = [any(key.casefold() == "probability" for key in table) for _, table in claims]
     if any(weighted) and not all(weighted):
         lacking = claims[weighted.index(False)][0].name
         if any(h.probability < 1 for h in hypotheses):  # 0.8 beside a default weight of 1 is hardly meant as 44 %
-            raise InputError(f"hypothesis {lacking!r} has no probability. Give one for every hypothesis or for none.")
+            raise InputError(
+                f"hypothesis {lacking!r} has no probability. Give one for every hypothesis or for none.",
+                code="missing_key",
+                field="probability",
+            )
     if top.get("format_version", FORMAT_VERSION) < 3 and "looks" in top:  # one number was then the only look's size
         top["looks"] = [checks.whole(n, "Each of looks", 1) for n in checks.sequence(top["looks"], "looks")]
     if "objective" in top:

@@ -94,7 +94,10 @@ def checked_suffix(path: PathLike) -> str:
     check_writable(path)
     suffix = Path(path).suffix.casefold()
     if suffix not in (".json", ".npz", ".mat"):
-        raise InputError(f"Cannot tell the format from {Path(path).name!r}. End the name in .json, .npz or .mat.")
+        raise InputError(
+            f"Cannot tell the format from {Path(path).name!r}. End the name in .json, .npz or .mat.",
+            code="unknown_suffix",
+        )
     return suffix
 
 
@@ -115,11 +118,17 @@ def read_start(start: Any, problem: Problem) -> Start | None:
     elif isinstance(start, str) or hasattr(start, "__fspath__"):
         source, parts = str(start), _read_coefficients(start)
     else:
-        raise InputError(f"start must be a WarmStart, a Design or a path, not {start!r}.")
+        raise InputError(
+            f"start must be a WarmStart, a Design or a path, not {start!r}.", code="wrong_type", field="start"
+        )
     try:
         lam, mu = (np.array(part, dtype=float).ravel() for part in parts[:2])
     except (TypeError, ValueError):
-        raise InputError(f"{source}: lambda and mu must be lists of numbers, one for each hypothesis.") from None
+        raise InputError(
+            f"{source}: lambda and mu must be lists of numbers, one for each hypothesis.",
+            code="bad_start",
+            field="start",
+        ) from None
     if not len(lam) == len(mu) == len(problem.hypotheses):
         raise InputError(
             f"{source} has {len(lam)} values of lambda and {len(mu)} of mu, "
@@ -130,11 +139,13 @@ def read_start(start: Any, problem: Problem) -> Start | None:
     try:
         multipliers = _checked_multipliers(parts[2], len(lam))
     except InputError as error:
-        raise InputError(f"{source}: {error} Mend the multipliers, or leave them out.") from None
+        raise InputError(
+            f"{source}: {error} Mend the multipliers, or leave them out.", code="bad_start", field="start"
+        ) from None
     unlimited = np.array([bool(multipliers) or not h.max_error for h in problem.hypotheses])
     coefficients = np.r_[np.where(np.isnan(lam) & unlimited, 0, lam), np.where(np.isnan(mu), 0, mu)]
     if not (np.isfinite(coefficients) & (coefficients >= 0)).all():
-        raise InputError(f"{source}: lambda and mu must be finite and not negative.")
+        raise InputError(f"{source}: lambda and mu must be finite and not negative.", code="bad_start", field="start")
     return Start.of_multipliers(multipliers, lam, mu)
 
 
@@ -145,9 +156,11 @@ def _checked_multipliers(given: Any, hypotheses: int) -> list[dict[str, Any]]:
     try:
         listed = json.loads(given or "[]") if isinstance(given, str) else given
     except (ValueError, RecursionError) as error:
-        raise InputError(f"multipliers is not JSON ({error}).") from None
+        raise InputError(f"multipliers is not JSON ({error}).", code="bad_start", field="start") from None
     if not isinstance(listed, list):
-        raise InputError("multipliers must be a list, which .npz and .mat hold as JSON text.")
+        raise InputError(
+            "multipliers must be a list, which .npz and .mat hold as JSON text.", code="bad_start", field="start"
+        )
     return [_checked_multiplier(entry, f"multiplier {k}", hypotheses) for k, entry in enumerate(listed, start=1)]
 
 
@@ -163,7 +176,11 @@ def _checked_multiplier(entry: Any, label: str, hypotheses: int) -> dict[str, An
         if entry[key] is not None:
             entry[key] = checks.number(entry[key], f"{key} of {label}", above=-_FARTHEST, below=_FARTHEST)
     if checks.number(entry["coefficient"], f"coefficient of {label}") < 0:
-        raise InputError(f"coefficient of {label} must not be negative, not {entry['coefficient']!r}.")
+        raise InputError(
+            f"coefficient of {label} must not be negative, not {entry['coefficient']!r}.",
+            code="bad_start",
+            field="start",
+        )
     return entry
 
 
@@ -178,14 +195,16 @@ def _read_coefficients(path: PathLike) -> list[Any]:
         try:
             document = _plain(mat_file.small_variables(raw, _READ, _MOST_VARIABLE_BYTES))
         except Exception as error:  # SciPy's reader has no error type of its own for damage
-            raise InputError(f"The {_WHAT} {path} is damaged or not saved with -v7 ({error}).") from None
+            raise InputError(
+                f"The {_WHAT} {path} is damaged or not saved with -v7 ({error}).", code="damaged_file", field="start"
+            ) from None
     else:
         document = parse_json(raw, path, _WHAT)
     # Coefficients from another tool, or from `design --json`, come without our header.
     if not (isinstance(document, dict) and "lambda" in document and not document.keys() & {"format", "format_version"}):
         check_format(document, path, _WHAT, FORMAT, FORMAT_VERSION)
     if not {"lambda", "mu"} <= document.keys():
-        raise InputError(f"The {_WHAT} {path} needs both lambda and mu.")
+        raise InputError(f"The {_WHAT} {path} needs both lambda and mu.", code="bad_start", field="start")
     return [document["lambda"], document["mu"], document.get("multipliers")]
 
 

@@ -69,7 +69,10 @@ class CutModel:
                     return DualMaximum(height, np.clip(point, low, high), weights / weights.sum())
             self._highs.clearSolver()
             self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        raise SolverError("HiGHS could not solve the search's cutting-plane model. Loosen the most extreme limit.")
+        raise SolverError(
+            "HiGHS could not solve the search's cutting-plane model. Loosen the most extreme limit.",
+            code="solver_failed",
+        )
 
     def project(self, centre: Array, level: float, scale: Array, low: Array, high: Array) -> Array | None:
         """The point of the box nearest to `centre` at which the model reaches `level`. `scale` has the axes' units."""

@@ -110,7 +110,10 @@ class LevelSearch(ABC):
             self._try(self.budget.normalised(peak.point if point is None else point))
             if boxed_in and self.lower - before > _GOOD_STEP * (level - before):
                 self._radius = min(_BOX_GROWTH * self._radius, max(self._radius, _MOST_GROWN_RADIUS))
-        raise SolverError(f"The search did not converge in {self.inductions} steps. Try looser limits or a finer grid.")
+        raise SolverError(
+            f"The search did not converge in {self.inductions} steps. Try looser limits or a finer grid.",
+            code="not_converged",
+        )
 
     def _boxed_in(self, peak: DualMaximum) -> bool:
         """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""

@@ -37,7 +37,11 @@ class Grid:
             counts = self.points if _is_list(self.points) else [self.points]
             points = tuple(checks.whole(count, "grid points", 4, MAX_GRID_POINTS) for count in counts)
             if math.prod(points) > MAX_GRID_POINTS:
-                raise InputError(f"grid points {list(points)} exceed {MAX_GRID_POINTS:,} per stage. Lower them.")
+                raise InputError(
+                    f"grid points {list(points)} exceed {MAX_GRID_POINTS:,} per stage. Lower them.",
+                    code="grid_too_large",
+                    field="points",
+                )
             object.__setattr__(self, "points", points)
         if self.bounds is not None:
             nested = _is_list(self.bounds) and all(map(_is_list, self.bounds))
@@ -60,8 +64,10 @@ def _is_list(value: Any) -> bool:
 
 def _interval(pair: Any) -> tuple[float, float]:
     if not _is_list(pair) or len(pair) != 2:
-        raise InputError(f"grid bounds must be [low, high], not {pair!r}.")
+        raise InputError(f"grid bounds must be [low, high], not {pair!r}.", code="not_a_range", field="bounds")
     low, high = (checks.number(end, "grid bounds") for end in pair)
     if low >= high:
-        raise InputError(f"grid bounds must be [low, high] with low < high, not {list(pair)!r}.")
+        raise InputError(
+            f"grid bounds must be [low, high] with low < high, not {list(pair)!r}.", code="not_a_range", field="bounds"
+        )
     return low, high

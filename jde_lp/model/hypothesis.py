@@ -60,7 +60,7 @@ class Hypothesis:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
-            raise InputError(f"name must be text that is not empty, not {self.name!r}.")
+            raise InputError(f"name must be text that is not empty, not {self.name!r}.", code="bad_name", field="name")
         if not isinstance(self.null, bool):
             raise InputError(f"null must be true or false, not {self.null!r}.", code="not_a_flag", field="null")
         clean = {
@@ -130,9 +130,17 @@ class Hypothesis:
                 f"{key} is an average over θ, so it needs a prior beside the region.", code="missing", field="prior"
             )
         if self.max_spent is not None and self.max_error is None:
-            raise InputError("max_spent says how fast max_error is spent, so it needs 'max_error' beside it.")
+            raise InputError(
+                "max_spent says how fast max_error is spent, so it needs 'max_error' beside it.",
+                code="missing_key",
+                field="max_error",
+            )
         if isinstance(self.max_spent, tuple) and self.max_spent[-1] > (self.max_error or 0):
-            raise InputError(f"max_spent reaches {self.max_spent[-1]:g}, above max_error = {self.max_error:g}.")
+            raise InputError(
+                f"max_spent reaches {self.max_spent[-1]:g}, above max_error = {self.max_error:g}.",
+                code="bad_value",
+                field="max_spent",
+            )
         if self.prior is not None and self.region is not None:
             outside = 1 - self.probability_of(self.prior)
             if outside > _MOST_OUTSIDE_REGION:
@@ -177,9 +185,13 @@ def _region(value: Any) -> Any:
         return checks.interval(value, "region")
     pieces = sorted(checks.interval(entry, "a piece of region") for entry in entries)
     if len(pieces) > 2:
-        raise InputError(f"region may have one piece or two, not {len(pieces)}.")
+        raise InputError(f"region may have one piece or two, not {len(pieces)}.", code="bad_value", field="region")
     if len(pieces) == 2 and pieces[0][1] >= pieces[1][0]:
-        raise InputError(f"The two pieces of region = {entries} overlap or touch. Write them as one.")
+        raise InputError(
+            f"The two pieces of region = {entries} overlap or touch. Write them as one.",
+            code="bad_value",
+            field="region",
+        )
     return tuple(pieces) if len(pieces) == 2 else pieces[0]
 
 
@@ -201,18 +213,26 @@ def _spending(value: Any) -> str | tuple[float, ...]:
     spent = tuple(checks.number(entry, "Each of max_spent") for entry in checks.sequence(value, "max_spent"))
     for earlier, later in pairwise((0.0, *spent)):
         if later < earlier:
-            raise InputError(f"max_spent is cumulative, so it must not fall, but {later:g} follows {earlier:g}.")
+            raise InputError(
+                f"max_spent is cumulative, so it must not fall, but {later:g} follows {earlier:g}.",
+                code="not_rising",
+                field="max_spent",
+            )
     _error_limit(spent[-1], "The last of max_spent")
     return spent
 
 
 def _error_limit(value: Any, key: str) -> float:
     if checks.number(value, key, above=0, below=1) < MIN_ERROR_LIMIT:
-        raise InputError(f"{key} must be at least {MIN_ERROR_LIMIT:g}, not {value!r}.")
+        raise InputError(f"{key} must be at least {MIN_ERROR_LIMIT:g}, not {value!r}.", code="bad_value", field=key)
     return float(value)
 
 
 def _rival_limits(table: Any) -> dict[str, float] | None:
     if table is not None and not isinstance(table, Mapping):
-        raise InputError(f"max_error_to must be a table such as {{ rival = 0.001 }}, not {table!r}.")
+        raise InputError(
+            f"max_error_to must be a table such as {{ rival = 0.001 }}, not {table!r}.",
+            code="not_a_table",
+            field="max_error_to",
+        )
     return {str(name): _error_limit(v, f"max_error_to {name!r}") for name, v in (table or {}).items()} or None

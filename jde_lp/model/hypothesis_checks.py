@@ -15,9 +15,13 @@ def check_hypotheses(
 ) -> None:
     """`looks` is their number, where it is known."""
     if not all(isinstance(hypothesis, Hypothesis) for hypothesis in hypotheses):
-        raise InputError("hypotheses must be Hypothesis objects.")
+        raise InputError("hypotheses must be Hypothesis objects.", code="wrong_type", field="hypotheses")
     if not 2 <= len(hypotheses) <= MAX_HYPOTHESES:
-        raise InputError(f"A problem needs from 2 to {MAX_HYPOTHESES} hypotheses, not {len(hypotheses)}.")
+        raise InputError(
+            f"A problem needs from 2 to {MAX_HYPOTHESES} hypotheses, not {len(hypotheses)}.",
+            code="wrong_count",
+            field="hypotheses",
+        )
     if sum(not is_only_decision(hypothesis) for hypothesis in hypotheses) < 2:
         raise InputError("At least two hypotheses need 'prior' or 'region'.", code="missing", field="region")
     if sum(hypothesis.null for hypothesis in hypotheses) > 1:
@@ -48,7 +52,11 @@ def _check_spending(hypothesis: Hypothesis, looks: int | None, has_horizon: bool
         )
     if isinstance(spent := hypothesis.max_spent, tuple):
         if looks is None:
-            raise InputError(f"max_spent of {hypothesis.name!r} has a value for each look, so it needs 'looks'.")
+            raise InputError(
+                f"max_spent of {hypothesis.name!r} has a value for each look, so it needs 'looks'.",
+                code="missing_key",
+                field="looks",
+            )
         if len(spent) != looks:
             raise InputError(
                 f"max_spent of {hypothesis.name!r} needs a value for each of the {looks} looks, not {len(spent)}.",

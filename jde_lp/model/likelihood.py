@@ -47,7 +47,9 @@ class Likelihood(ABC):
         label, space = f"hypothesis {hypothesis.name!r}", self._space()
         for key in ("mean", "baseline"):
             if getattr(hypothesis, key) is not None and not takes(self, key):
-                raise InputError(f"{label}: {key} belongs to the {families_taking(key)} family only.")
+                raise InputError(
+                    f"{label}: {key} belongs to the {families_taking(key)} family only.", code="needless_key", field=key
+                )
         if hypothesis.prior is not None:
             low, high = hypothesis.prior.support
             if low < space.least or high > space.most + 1e-15 or high == space.least or low == space.most:
@@ -58,7 +60,11 @@ class Likelihood(ABC):
                     field="prior",
                 )
         if not all(space.holds(*piece) for piece in hypothesis.pieces):
-            raise InputError(f"{label}: region = {region_in_words(hypothesis)} lies outside {space.in_words()}.")
+            raise InputError(
+                f"{label}: region = {region_in_words(hypothesis)} lies outside {space.in_words()}.",
+                code="bad_value",
+                field="region",
+            )
 
     @abstractmethod
     def _bind(self, components: Sequence[Component]) -> Any:

@@ -41,7 +41,9 @@ class Prior:
         self.value: float | None = None
         if isinstance(distribution, int | float | np.number):
             if low is not None or high is not None:
-                raise InputError("A point prior cannot be truncated; leave out low and high.")
+                raise InputError(
+                    "A point prior cannot be truncated; leave out low and high.", code="bad_prior", field="prior"
+                )
             self.value = sign_of(reflect) * checks.number(distribution, "value")
             self.support = (self.value, self.value)
             return

@@ -89,9 +89,13 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.likelihood, Likelihood):
-            raise InputError(f"likelihood must be a family such as NormalMean(variance=1), not {self.likelihood!r}.")
+            raise InputError(
+                f"likelihood must be a family such as NormalMean(variance=1), not {self.likelihood!r}.",
+                code="wrong_type",
+                field="likelihood",
+            )
         if not isinstance(self.grid, Grid):
-            raise InputError(f"grid must be a Grid, not {self.grid!r}.")
+            raise InputError(f"grid must be a Grid, not {self.grid!r}.", code="wrong_type", field="grid")
         for key, flag in (("monotone", self.monotone is None or self.monotone), ("binding", self.binding)):
             if not isinstance(flag, bool):
                 raise InputError(f"{key} must be true or false, not {flag!r}.", code="not_a_flag", field=key)
@@ -128,7 +132,11 @@ class Problem:
         check_course(self, horizon and int(looks[-1]))
         check_reasons(self, self._figures)
         if self.monotone and (reason := why_not_apart(self)):
-            raise InputError(f"monotone = true needs hypotheses that lie apart along θ, but {reason}.")
+            raise InputError(
+                f"monotone = true needs hypotheses that lie apart along θ, but {reason}.",
+                code="keys_do_not_fit",
+                field="monotone",
+            )
         if (horizon or 0) > (longest := self._dynamics.pace.longest_horizon):
             raise InputError(
                 f"horizon is {horizon}; this family moves one observation at a time, so the limit is {longest:,}.",
@@ -216,9 +224,17 @@ class Problem:
 
 def _checked_inflation(inflation: Any, horizon: int | None) -> float:
     if horizon is not None:
-        raise InputError("inflation sets the horizon, so it does not go with horizon, or with looks in observations.")
+        raise InputError(
+            "inflation sets the horizon, so it does not go with horizon, or with looks in observations.",
+            code="keys_do_not_fit",
+            field="inflation",
+        )
     if checks.number(inflation, "inflation") < 1:
-        raise InputError(f"inflation must be at least 1, not {inflation!r}: no shorter test can keep the limits.")
+        raise InputError(
+            f"inflation must be at least 1, not {inflation!r}: no shorter test can keep the limits.",
+            code="bad_value",
+            field="inflation",
+        )
     return float(inflation)
 
 
@@ -266,7 +282,9 @@ def rival_limits(problem: Problem, hypothesis: Hypothesis) -> dict[int, float]:
     given = hypothesis.max_error_to or {}
     found = {problem.names.index(n if n in rivals else checks.choice(n, label, rivals)): v for n, v in given.items()}
     if len(found) < len(given):
-        raise InputError(f"max_error_to of {hypothesis.name!r} names a rival twice.")
+        raise InputError(
+            f"max_error_to of {hypothesis.name!r} names a rival twice.", code="given_twice", field="max_error_to"
+        )
     return dict(sorted(found.items()))
 
 
@@ -357,4 +375,8 @@ def _what_binds(problem: Problem) -> tuple:
 
 def require_problem(problem: Any) -> None:
     if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, not {problem!r}. Read a model file with load_problem first.")
+        raise InputError(
+            f"Expected a Problem, not {problem!r}. Read a model file with load_problem first.",
+            code="wrong_type",
+            field="problem",
+        )

@@ -105,7 +105,11 @@ def _shares(looks: Any) -> tuple[float, ...] | None:
     shares = tuple(checks.number(entry, "Each of looks", above=0) for entry in entries)
     _check_rising(shares)
     if shares[-1] != 1:
-        raise InputError(f"looks holds shares of the horizon, so the last must be 1.0, not {entries[-1]!r}.")
+        raise InputError(
+            f"looks holds shares of the horizon, so the last must be 1.0, not {entries[-1]!r}.",
+            code="bad_value",
+            field="looks",
+        )
     return shares
 
 

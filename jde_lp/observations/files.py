@@ -57,7 +57,10 @@ def sampled_rows(
 
 def _opened(raw: bytes, source: str, data_format: DataFormat, note: Note) -> tuple[Sheet, Iterable[Row]]:
     if raw.startswith(_OLD_OFFICE_SIGNATURE):
-        raise InputError(f"{source} is an xls workbook or has a password. Save it as xlsx without one, or as CSV.")
+        raise InputError(
+            f"{source} is an xls workbook or has a password. Save it as xlsx without one, or as CSV.",
+            code="bad_workbook",
+        )
     if raw.startswith(_ZIP_SIGNATURE):
         rows = read_sheet(raw, source, data_format, note)
         return sheet_of_rows(rows[:SAMPLE_ROWS], data_format, source, quoted_lines=set()), rows

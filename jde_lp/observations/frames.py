@@ -17,7 +17,7 @@ from jde_lp.observations.table import Table
 def frame_observations(frame: Any, data_format: DataFormat, note: Note, source: str = FRAME) -> Rows:
     """Each row has its position from 0 as its line."""
     if frame.empty:
-        raise InputError(f"{source} holds no observations.")
+        raise InputError(f"{source} holds no observations.", code="no_data")
     first = zip(*(_cells(frame.iloc[:SAMPLE_ROWS, index]) for index in range(frame.shape[1])), strict=True)
     header = Header([str(name).strip() for name in frame.columns], 0, frame.shape[1])
     table = Table(Sheet(source, list(enumerate(map(list, first))), header), data_format, note)

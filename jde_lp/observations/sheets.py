@@ -38,7 +38,7 @@ def sheet_of_rows(
 ) -> Sheet:
     """The header is found among the masked rows, and has the names as they are written."""
     if not sample:
-        raise InputError(f"{source} holds no observations.")
+        raise InputError(f"{source} holds no observations.", code="no_data")
     if line := next((line for line, cells in sample if len(cells) > _MOST_COLUMNS), None):
         raise line_error(source, line, f"this row has more than {_MOST_COLUMNS:,} cells. Give one row a line.")
     header = find_header(masked_rows(sample, data_format), data_format, source, quoted_lines)
@@ -50,11 +50,13 @@ def sheet_of_rows(
 
 def sheet_of_text(sample: list[Line], data_format: DataFormat, source: str) -> Sheet:
     if data_format.sheet is not None:
-        raise InputError(f"{source} is text, so {option('sheet')} does not apply. Leave it out.", field="sheet")
+        raise InputError(
+            f"{source} is text, so {option('sheet')} does not apply. Leave it out.", code="bad_option", field="sheet"
+        )
     if any(is_json(line) for _, line in sample[:_JSON_WITHIN]):
         if data_format.decimal == ",":
             message = f"{source} is JSON, whose numbers have a decimal point. Leave out {option('decimal')}."
-            raise InputError(message, field="decimal")
+            raise InputError(message, code="bad_option", field="decimal")
         objects = JsonLines(sample, source)
         return Sheet(source, list(objects.rows(sample)), Header(objects.keys, 0, len(objects.keys)), objects=objects)
     delimiter = declared_delimiter(sample[0][1]) if sample else None

@@ -79,7 +79,9 @@ def _lines(read: Callable[[int], bytes], encoding: str | None) -> Iterator[str]:
     while len(start) < 4 and not re.search(rb"(?s).[\r\n]", start) and (chunk := read(_CHUNK_BYTES)):
         start += chunk
     if start.startswith(b"PK\x03\x04"):
-        raise InputError(f"{SOURCE} holds a workbook, which cannot be read row by row. Pass its file name.")
+        raise InputError(
+            f"{SOURCE} holds a workbook, which cannot be read row by row. Pass its file name.", code="bad_workbook"
+        )
     codec = known_encoding(start, SOURCE, encoding)
     # Latin-1 keeps the bytes, so that each line can turn out to be UTF-8 or a code page.
     decoder = codecs.getincrementaldecoder(codec or "latin-1")()
@@ -93,10 +95,13 @@ def _lines(read: Callable[[int], bytes], encoding: str | None) -> Iterator[str]:
             for line in complete:
                 yield _decoded(line, codec)
             if len(pending) > _MAX_LINE_LENGTH:
-                raise InputError(f"{SOURCE} has a line of over {_MAX_LINE_LENGTH} characters. Send one row a line.")
+                raise InputError(
+                    f"{SOURCE} has a line of over {_MAX_LINE_LENGTH} characters. Send one row a line.",
+                    code="line_too_long",
+                )
         yield _decoded(pending + decoder.decode(b"", final=True), codec)
     except UnicodeError:
-        raise InputError(f"{SOURCE} is not valid {codec} text. Send it in UTF-8.") from None
+        raise InputError(f"{SOURCE} is not valid {codec} text. Send it in UTF-8.", code="bad_encoding") from None
 
 
 def _decoded(line: str, codec: str | None) -> str:

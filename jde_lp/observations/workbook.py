@@ -38,7 +38,9 @@ def read_sheet(raw: bytes, source: str, data_format: DataFormat, note: Note) -> 
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
-        raise InputError(f"{source} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.") from error
+        raise InputError(
+            f"{source} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV.", code="bad_workbook"
+        ) from error
     if unseen := [line for line, _ in rows if line in hidden]:
         note(
             f"hidden or filtered rows are read like any other: {len(unseen)} here, the first at line {unseen[0]}. "
@@ -51,7 +53,9 @@ def _check_size(raw: bytes, source: str) -> None:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         size = sum(member.file_size for member in archive.infolist())
     if size > (most := min(max(_SMALL_BYTES, _MOST_PACKING * len(raw)), MAX_DATA_BYTES)):
-        raise InputError(f"{source} unpacks to more than {most / 1e6:.3g} MB. Save the sheet as CSV.")
+        raise InputError(
+            f"{source} unpacks to more than {most / 1e6:.3g} MB. Save the sheet as CSV.", code="file_too_large"
+        )
 
 
 def _read_rows(raw: bytes, source: str, data_format: DataFormat) -> tuple[list[SparseRow], set[int]]:
@@ -97,7 +101,11 @@ def _choose_sheet(worksheets: list[Any], source: str, data_format: DataFormat) -
             if folded(worksheet.title) == folded(sheet):
                 return worksheet
         listed = ", ".join(map(repr, titles))
-        raise InputError(f"{source} has no sheet {sheet!r}. Its sheets are {listed}.{suggestion(sheet, titles)}")
+        raise InputError(
+            f"{source} has no sheet {sheet!r}. Its sheets are {listed}.{suggestion(sheet, titles)}",
+            code="unknown_choice",
+            field="sheet",
+        )
     visible = [worksheet for worksheet in worksheets if worksheet.sheet_state == "visible"] or worksheets
     with_data = [worksheet for worksheet in visible if len(visible) == 1 or _has_values(worksheet, source, data_format)]
     if len(with_data) > 1:
@@ -157,7 +165,8 @@ def _table_of(rows: list[SparseRow], source: str, note: Note) -> list[Row]:
 def _too_sparse(source: str, column: int) -> InputError:
     return InputError(
         f"{source} reaches to column {_letters(column)}, and nearly all of its cells are empty. "
-        "Delete the columns outside the table, or copy the table to a new workbook."
+        "Delete the columns outside the table, or copy the table to a new workbook.",
+        code="bad_workbook",
     )
 
 

@@ -32,7 +32,11 @@ def check_options(options: Mapping[str, Any]) -> None:
                 f"HiGHS does not accept the solver option {key}={value}.", code="unknown_choice", field="solver_options"
             )
     if (threads := highs.getOptions().threads) > _MOST_THREADS:
-        raise InputError(f"The solver option threads={threads} is too large. Use at most {_MOST_THREADS}.")
+        raise InputError(
+            f"The solver option threads={threads} is too large. Use at most {_MOST_THREADS}.",
+            code="bad_value",
+            field="solver_options",
+        )
 
 
 def run(job: Job) -> Reply:

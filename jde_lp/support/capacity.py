@@ -22,12 +22,15 @@ def memory_limit() -> float:
     try:
         return float(text) * 1e9
     except ValueError:
-        raise InputError(f"{MEMORY_VARIABLE} must be a number of gigabytes, not {text!r}.") from None
+        raise InputError(
+            f"{MEMORY_VARIABLE} must be a number of gigabytes, not {text!r}.", code="bad_value", field=MEMORY_VARIABLE
+        ) from None
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     if needed > memory_limit():
         raise InputError(
             f"{what} would need about {needed / 1e9:,.1f} GB of memory; the limit is {memory_limit() / 1e9:g} GB. "
-            f"{remedy}, or set {MEMORY_VARIABLE} higher."
+            f"{remedy}, or set {MEMORY_VARIABLE} higher.",
+            code="out_of_memory",
         )

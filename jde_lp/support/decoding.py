@@ -27,11 +27,11 @@ def read_bytes(path: str | os.PathLike[str], what: str, max_bytes: int) -> bytes
     """The content of a file or pipe. `what` names its role in messages, such as "model file"."""
     file = Path(path)
     subject = f"The {what} {os.fspath(path)}"
-    too_large = InputError(f"{subject} is larger than the limit of {max_bytes / 1e6:g} MB.")
+    too_large = InputError(f"{subject} is larger than the limit of {max_bytes / 1e6:g} MB.", code="file_too_large")
     chunks = []
     try:
         if file.is_dir():
-            raise InputError(f"{subject} is a folder. Name a file.")
+            raise InputError(f"{subject} is a folder. Name a file.", code="no_file")
         if file.stat().st_size > max_bytes:
             raise too_large
         with file.open("rb") as stream:
@@ -42,9 +42,9 @@ def read_bytes(path: str | os.PathLike[str], what: str, max_bytes: int) -> bytes
                     raise too_large
                 chunks.append(chunk)
     except FileNotFoundError:
-        raise InputError(f"{subject} does not exist.") from None
+        raise InputError(f"{subject} does not exist.", code="no_file") from None
     except OSError as error:
-        raise InputError(f"{subject} cannot be read: {error.strerror or error}.") from None
+        raise InputError(f"{subject} cannot be read: {error.strerror or error}.", code="cannot_read") from None
     return b"".join(chunks)
 
 
@@ -59,11 +59,13 @@ def decode_text(raw: bytes, source: str, encoding: str | None = None) -> str:
         text = raw.decode(codec or "utf-8")
     except UnicodeError:
         if codec:
-            raise InputError(f"{source} is not valid {codec} text. Save it as text in UTF-8.") from None
+            raise InputError(
+                f"{source} is not valid {codec} text. Save it as text in UTF-8.", code="bad_encoding"
+            ) from None
         text = raw.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if _CONTROL_CHARACTER.search(text):
-        raise InputError(f"{source} holds binary data, not text. Save it as text in UTF-8.")
+        raise InputError(f"{source} holds binary data, not text. Save it as text in UTF-8.", code="bad_encoding")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -93,5 +95,7 @@ def _codec_name(encoding: str, source: str) -> str:
         return codecs.lookup(encoding).name
     except (LookupError, ValueError):
         raise InputError(
-            f"{source}: the encoding {encoding!r} is unknown. Use a name such as utf-8, utf-16, cp1252 or cp1251."
+            f"{source}: the encoding {encoding!r} is unknown. Use a name such as utf-8, utf-16, cp1252 or cp1251.",
+            code="unknown_choice",
+            field="encoding",
         ) from None

@@ -59,7 +59,9 @@ def _watching(pending: Iterable[Future]) -> Iterator[None]:
         reason = " ".join(str(error).split())[:300].rstrip(".") or "its tasks were cancelled"
         raise SolverError(
             f"The scheduler or its workers were lost ({reason}). Check the cluster or executor, and run this again. "
-            "A sweep with an output file or a checkpoint resumes from its finished points."
+            "A sweep with an output file or a checkpoint resumes from its finished points.",
+            code="no_scheduler",
+            field="scheduler",
         ) from error
     finally:
         if not lost:  # each cancellation would wait for a scheduler that is gone
@@ -87,7 +89,11 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}. Check the address.") from None
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Check the address.",
+            code="no_scheduler",
+            field="scheduler",
+        ) from None
     logger = logging.getLogger("distributed.client")
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # it logs a lost scheduler with tracebacks, and we report that ourselves

@@ -27,11 +27,11 @@ def check_writable(path: PathLike) -> None:
     """Refuse a hopeless output path before long work begins."""
     target = Path(path)
     if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
+        raise InputError(f"Cannot write {target}: it is a folder. Name a file.", code="cannot_write")
     if not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+        raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist.", code="cannot_write")
     if target.exists() and not target.is_file():
-        raise InputError(f"Cannot write {target}: it is not a regular file.")
+        raise InputError(f"Cannot write {target}: it is not a regular file.", code="cannot_write")
 
 
 @contextmanager

@@ -30,7 +30,7 @@ class DamagedFileError(InputError):
 
 def check_format(document: Any, path: PathLike, what: str, name: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != name:
-        raise InputError(f"{path} is not a jde-lp {what}.")
+        raise InputError(f"{path} is not a jde-lp {what}.", code="other_format")
     checks.format_version(document.get("format_version"), newest, str(path))
     return document
 
@@ -52,7 +52,9 @@ def read_json(path: PathLike, what: str, name: str, newest: int, max_bytes: int)
 def parse_arrays(raw: bytes, path: PathLike, what: str, most_bytes: Mapping[str, int]) -> dict[str, Array]:
     """Of an .npz file, only the arrays named in `most_bytes`, and none that is larger. Pickled objects are refused."""
     if not raw.startswith(ZIP_MAGIC):
-        raise InputError(f"{path} is not a jde-lp {what}, or it is damaged: it is no .npz archive.")
+        raise InputError(
+            f"{path} is not a jde-lp {what}, or it is damaged: it is no .npz archive.", code="other_format"
+        )
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}

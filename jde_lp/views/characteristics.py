@@ -77,5 +77,5 @@ def _checked_thetas(problem: Problem, theta: Any) -> Array:
     values = np.array([checks.number(value, "theta") for value in np.ravel(theta).tolist()])
     least, most = problem.likelihood.parameter_range
     if not len(values) or values.min() < least or values.max() > most:
-        raise InputError(f"theta must hold values from {least:g} to {most:g}.")
+        raise InputError(f"theta must hold values from {least:g} to {most:g}.", code="bad_value", field="theta")
     return values

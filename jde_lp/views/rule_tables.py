@@ -19,7 +19,11 @@ Columns = dict[str, Array]
 def look_of(design: Record, n: Any) -> int:
     looks = design.problem.looks.tolist()
     if n not in looks:
-        raise InputError(f"The test does not look at n = {n!r}; it looks at {listed([str(look) for look in looks])}.")
+        raise InputError(
+            f"The test does not look at n = {n!r}; it looks at {listed([str(look) for look in looks])}.",
+            code="no_such_look",
+            field="n",
+        )
     return looks.index(n)
 
 
@@ -34,7 +38,8 @@ def boundaries(design: Record) -> pd.DataFrame:
     if len(dynamics.labels) > 1 and not design.paths:
         raise InputError(
             "A boundary table of this family needs a 1-D statistic, and this design has two: "
-            f"{' and '.join(dynamics.labels)}. Use `jde-lp run`, or design.regions(n) in Python."
+            f"{' and '.join(dynamics.labels)}. Use `jde-lp run`, or design.regions(n) in Python.",
+            code="needs_one_axis",
         )
     frame = rule_table(design, (_cells(design, look) for look in range(len(design.problem.looks))))
     frame.insert(frame.columns.get_loc("low"), "statistic", dynamics.labels[0])

@@ -67,7 +67,7 @@ def run_lengths(design: Record) -> pd.DataFrame:
 def sample_quantiles(design: Record, levels: Any) -> pd.DataFrame:
     wanted = np.atleast_1d(np.asarray(levels, dtype=float))
     if not ((wanted > 0) & (wanted <= 1)).all():
-        raise InputError(f"levels must be above 0 and at most 1, not {levels!r}.")
+        raise InputError(f"levels must be above 0 and at most 1, not {levels!r}.", code="bad_value", field="levels")
     below = stop_chances(design).cumsum()
     quantiles = {name: below.index[np.searchsorted(below[name], wanted - 1e-12)] for name in below}
     return pd.DataFrame(quantiles, index=pd.Index(wanted, name="level"))

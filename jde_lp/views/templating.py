@@ -1,16 +1,21 @@
 """The templates of pages. Everything that is put into one is escaped."""
 
+from functools import cache
 from typing import Any
-
-import jinja2
 
 from jde_lp.support.wording import figure, printable
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-)
-_TEMPLATES.filters.update(figure=figure, printable=printable)
-
 
 def rendered(template: str, **entries: Any) -> str:
-    return _TEMPLATES.get_template(template).render(entries)
+    return _templates().get_template(template).render(entries)
+
+
+@cache
+def _templates() -> Any:
+    import jinja2  # slow to load, and a summary in text needs none
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("jde_lp.views"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    templates.filters.update(figure=figure, printable=printable)
+    return templates

@@ -32,7 +32,9 @@ def listen(port: int) -> socket.socket:
         return socket.create_server((_LOOPBACK, port))
     except OSError as error:
         cause = os.strerror(error.errno or 0)
-        raise InputError(f"Cannot listen on port {port}: {cause}. Choose another with --port.") from None
+        raise InputError(
+            f"Cannot listen on port {port}: {cause}. Choose another with --port.", code="cannot_listen", field="port"
+        ) from None
 
 
 def serve_until_interrupted(

@@ -95,7 +95,9 @@ def _continued(record: Record, problem: Problem, done: int, route: Route, tracke
 
     ladder = ladder_for(short)
     if (mesh := ladder.mesh(ladder.first_final, tracker)) is None:
-        raise SolverError("The looks that are done reach more states than fit in memory.")
+        raise SolverError(
+            "The looks that are done reach more states than fit in memory.", code="out_of_memory", field="done"
+        )
     least = least_factor(short, discretise(short, mesh, plain_start.terms(short)), 1 / (1 + _ROOMS[0]))
     return _giving_least_way(solved, least)
 

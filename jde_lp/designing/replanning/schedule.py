@@ -25,27 +25,39 @@ _LAW_ERROR = 1e-5  # relative, between two computations of the same error
 def checked_change(record: Record, looks: Any, done: Any) -> tuple[list[int], int]:
     """The new schedule, and the number of its looks that are past."""
     if isinstance(looks, numbers.Number):  # in a model that is a number of looks, and here it would be one look's size
-        raise InputError(f"looks must be a list of sample counts, not {looks!r}.")
+        raise InputError(f"looks must be a list of sample counts, not {looks!r}.", code="not_a_list", field="looks")
     looks = [checks.whole(n, "Each of looks", 1, MAX_HORIZON) for n in checks.sequence(looks, "looks")]
     done, own = checks.whole(done, "done", 0), record.problem.looks[1:].tolist()
     for before, after in pairwise(looks):
         if after <= before:
-            raise InputError(f"looks must rise, but {after} follows {before}.")
+            raise InputError(f"looks must rise, but {after} follows {before}.", code="not_rising", field="looks")
     if done >= len(own):
-        raise InputError(f"done is {done}, but this design ends at look {len(own)}. Nothing is left to replan by then.")
+        raise InputError(
+            f"done is {done}, but this design ends at look {len(own)}. Nothing is left to replan by then.",
+            code="no_look_left",
+            field="done",
+        )
     if done < record.done:
         raise InputError(
             f"done is {done}, but this design was replanned with done = {record.done}, and a look that was taken "
-            "cannot be undone. To try another schedule, replan the design that this one came from."
+            "cannot be undone. To try another schedule, replan the design that this one came from.",
+            code="look_is_done",
+            field="done",
         )
     for look, (new, old) in enumerate(zip(looks[:done], own, strict=False), start=1):
         if new != old:
             raise InputError(
                 f"Look {look} is done, and this design has it at {old}, not at {new}. List the whole schedule, with "
-                f"the looks that are done unchanged. If look {look} is yet to come, set done = {look - 1}."
+                f"the looks that are done unchanged. If look {look} is yet to come, set done = {look - 1}.",
+                code="look_is_done",
+                field="looks",
             )
     if done >= len(looks):
-        raise InputError(f"looks must list a look after the {done} that are done, since the test has not ended.")
+        raise InputError(
+            f"looks must list a look after the {done} that are done, since the test has not ended.",
+            code="no_look_left",
+            field="looks",
+        )
     if done and looks != own:
         _require_past_can_be_kept(record)
     return looks, done
@@ -56,10 +68,16 @@ def _require_past_can_be_kept(record: Record) -> None:
     if len(dynamics.labels) > 1 and dynamics.support.is_continuous(record.problem.horizon):
         raise InputError(
             "Looks that are done cannot be kept for a continuous statistic with two axes: its grid is too coarse to "
-            "vouch for the null's limit along a given boundary. Only done = 0 is possible."
+            "vouch for the null's limit along a given boundary. Only done = 0 is possible.",
+            code="needs_one_axis",
+            field="done",
         )
     if chances_of(record.rule)[record.rule.regions[0].choice, -1].min() < 1:
-        raise InputError("This design may decide without any data, so it cannot be replanned. Set min_samples = 1.")
+        raise InputError(
+            "This design may decide without any data, so it cannot be replanned. Set min_samples = 1.",
+            code="decides_without_data",
+            field="min_samples",
+        )
 
 
 def rescheduled(record: Record, looks: list[int], done: int) -> Problem:

@@ -38,6 +38,8 @@ _NEXT_RADIUS = 0.3  # how far a further limit may move the prices
 class BandTooWideError(SolverError):
     """A mesh that leaves out states must be widened, and cannot be."""
 
+    code = "band_too_wide"
+
 
 class Priced(NamedTuple):
     grid: Discretisation

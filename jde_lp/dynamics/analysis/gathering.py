@@ -65,7 +65,9 @@ class Analysis(Standardiser):
         error = checks.number(standard_error, "the standard error", above=0)
         if not self.space.admits(value := checks.number(estimate, "the estimate")):
             advice = " Give the ratio itself, not its logarithm." * (self.space.least == 0)
-            raise InputError(f"the estimate {value:g} lies outside {self.space.in_words()}.{advice}")
+            raise InputError(
+                f"the estimate {value:g} lies outside {self.space.in_words()}.{advice}", code="impossible_observation"
+            )
         return Estimate(np.array([value]), np.array([error]), self.space.link)
 
     def checked_subject(self, x: Any) -> tuple[int, float]:
@@ -74,7 +76,9 @@ class Analysis(Standardiser):
         is_pair = isinstance(row, list | tuple) and len(row) == 2
         is_numeric = is_pair and all(isinstance(entry, int | float | np.number | np.bool_) for entry in row)
         if not (is_numeric and shape.possible(np.array(row, float)).all()):
-            raise InputError(f"The observation {x!r} is not possible; expected {shape.expected}.")
+            raise InputError(
+                f"The observation {x!r} is not possible; expected {shape.expected}.", code="impossible_observation"
+            )
         return int(row[0]), float(row[1])
 
     def require_subjects(self) -> None:
@@ -82,7 +86,8 @@ class Analysis(Standardiser):
         if self.rows == "lifetimes":
             raise InputError(
                 "A look at lifetimes needs every subject's follow-up, not one observation after another. "
-                "Give them to `Design.run` with event= and arm=."
+                "Give them to `Design.run` with event= and arm=.",
+                code="other_shape",
             )
 
     def read(self, n: int, sample: Sample, last_row: tuple[int, int] = (0, 0)) -> Reading:

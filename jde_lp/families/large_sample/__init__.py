@@ -168,7 +168,11 @@ class LargeSample(Likelihood):
 def _checked_deviation(value: Any) -> float | tuple[float, ...]:
     given = [checks.number(one, "deviation", above=0) for one in checks.sequence(value, "deviation")]
     if len(given) > 2 or not all(1e-50 < one < 1e50 for one in given):
-        raise InputError(f"deviation must be one number or [control, treatment], from 1e-50 to 1e50, not {value!r}.")
+        raise InputError(
+            f"deviation must be one number or [control, treatment], from 1e-50 to 1e50, not {value!r}.",
+            code="bad_value",
+            field="deviation",
+        )
     return tuple(given) if len(given) == 2 else given[0]
 
 

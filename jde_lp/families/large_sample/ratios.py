@@ -110,7 +110,7 @@ class _LogCoordinates(Coordinates):
 
     def check_bounds(self, bounds: Sequence[tuple[float, float]]) -> None:
         if bounds[0][0] <= 0:
-            raise InputError("grid bounds must be greater than 0 for a ratio.")
+            raise InputError("grid bounds must be greater than 0 for a ratio.", code="bad_value", field="grid")
 
 
 class RatioDynamics(Dynamics, RunningSum):

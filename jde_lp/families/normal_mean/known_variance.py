@@ -106,5 +106,7 @@ def require_precision(priors: Sequence[Prior], variance: float, shown: str) -> N
     if reach > _MOST_DEVIATIONS * math.sqrt(variance):
         raise InputError(
             f"variance ({shown}) is too small beside priors that reach {reach:g}"
-            " for double precision. Subtract an offset from the data, or truncate the priors."
+            " for double precision. Subtract an offset from the data, or truncate the priors.",
+            code="beyond_precision",
+            field="variance",
         )

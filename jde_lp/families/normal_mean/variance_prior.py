@@ -36,7 +36,11 @@ def checked_variance(given: Any) -> float | Prior:
     if prior.value is not None:
         return checks.number(prior.value, "variance", above=0)
     if prior.support[0] < 0:
-        raise InputError(f"variance: the prior {prior!r} covers negative values. Truncate it with low.")
+        raise InputError(
+            f"variance: the prior {prior!r} covers negative values. Truncate it with low.",
+            code="prior_outside_range",
+            field="variance",
+        )
     return prior
 
 

@@ -37,7 +37,9 @@ class MomentCoordinates(Coordinates):
 
     def check_bounds(self, bounds: Sequence[tuple[float, float]]) -> None:
         if bounds[1][0] < 0:
-            raise InputError("grid bounds must not be negative for the sample variance.")
+            raise InputError(
+                "grid bounds must not be negative for the sample variance.", code="bad_value", field="grid"
+            )
 
 
 def updated(n: int, statistic: Array, x: Array) -> Array:

@@ -99,7 +99,11 @@ class PriorPanels:
             edges = np.unique(np.r_[edges, middles[rough]])
         total = halves.sum() + sum(math.exp(log_mass) for _, log_mass in self.atoms)
         if not abs(total - 1) < 1e-4:
-            raise InputError(f"The density of the prior {self.prior!r} integrates to {total:.6g}, not 1.")
+            raise InputError(
+                f"The density of the prior {self.prior!r} integrates to {total:.6g}, not 1.",
+                code="bad_prior",
+                field="prior",
+            )
         return edges
 
 
@@ -107,7 +111,11 @@ def _centre_and_span(distribution: Prior | Restricted) -> tuple[float, float]:
     quantiles = distribution.quantile_ladder[1]
     centre, span = float(quantiles[14]), float(quantiles[20] - quantiles[8])
     if not span > 1e-12 * abs(centre):
-        raise InputError(f"The prior {distribution!r} is too narrow to integrate. Use a point: {{ value = ... }}.")
+        raise InputError(
+            f"The prior {distribution!r} is too narrow to integrate. Use a point: {{ value = ... }}.",
+            code="bad_prior",
+            field="prior",
+        )
     return centre, span
 
 

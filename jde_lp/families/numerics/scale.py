@@ -123,7 +123,9 @@ class _LogCoordinates(Coordinates):
 
     def check_bounds(self, bounds: Sequence[tuple[float, float]]) -> None:
         if bounds[0][0] < 0:
-            raise InputError(f"grid bounds must not be negative for the {self._dynamics.labels[0]}.")
+            raise InputError(
+                f"grid bounds must not be negative for the {self._dynamics.labels[0]}.", code="bad_value", field="grid"
+            )
 
     def covered(self, bounds: Array) -> tuple[float, float]:
         return tuple(np.sort(self._dynamics.peak(bounds[0])))

@@ -59,7 +59,11 @@ class TwoProportions(Likelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "baseline", checks.rates(self.baseline, "baseline"))
         if not isinstance(self.baseline_is_certain, bool):
-            raise InputError(f"baseline_is_certain must be true or false, not {self.baseline_is_certain!r}.")
+            raise InputError(
+                f"baseline_is_certain must be true or false, not {self.baseline_is_certain!r}.",
+                code="not_a_flag",
+                field="baseline_is_certain",
+            )
         object.__setattr__(self, "max_miss_factor", checks.number(self.max_miss_factor, "max_miss_factor", above=1))
 
     def to_dict(self) -> dict[str, Any]:

@@ -123,7 +123,9 @@ class Calibration:
                 is_checked[strip] = False
             self._shift, self._deviation = shift, deviation
         if _any([curve.broken() for curve in self._parted(curves)[0]]):
-            raise SolverError("No thresholds were found that keep the null's limit at every baseline.")
+            raise SolverError(
+                "No thresholds were found that keep the null's limit at every baseline.", code="not_converged"
+            )
         return self._figures(rule, {strip: law for strip, (law, _) in found.items() if law}, curves)
 
     def _checked(self, rule: Rule, strip: Strip) -> tuple[StripLaw | None, list[_Curve]]:

@@ -45,7 +45,9 @@ class Staircases:
             if width > 4 * math.sqrt(self._counts[-1]):
                 raise InputError(
                     "The boundaries at every baseline would need too large a table. Raise batch, narrow baseline, "
-                    'or use family = "large-sample".'
+                    'or use family = "large-sample".',
+                    code="table_too_large",
+                    field="batch",
                 )
             width *= 1.1
         self.favours_null = width > _WIDEST_CENTRED

@@ -91,7 +91,9 @@ class PairLaw(StoppedLaw):
         """Averaged evenly over the family's baseline."""
         likelihood: Any = self.problem.likelihood
         if not space_of(likelihood).admits(theta):
-            raise InputError(f"theta must hold values within {space_of(likelihood).in_words()}.")
+            raise InputError(
+                f"theta must hold values within {space_of(likelihood).in_words()}.", code="bad_value", field="theta"
+            )
         patch = self._patch_at(likelihood.baseline, (theta, theta), int(self.problem.looks[1]), _FIGURE_CELL)
         *accept, samples, mean, square = patch.means(theta).tolist()
         total = sum(accept)

@@ -83,7 +83,11 @@ class Restricted:
         with quiet():
             self._mass = 1.0 if self._ends == (start, stop) else float(whole.mass(first, last))
         if first >= last or not self._mass > _LEAST_MASS:
-            raise InputError("low and high leave the prior no probability; low must be less than high and in range.")
+            raise InputError(
+                "low and high leave the prior no probability; low must be less than high and in range.",
+                code="bad_prior",
+                field="prior",
+            )
         with quiet():
             self._cut_below, self._below_top = whole.cdf(np.array(self._ends))
             self._above_bottom, self._cut_above = whole.sf(np.array(self._ends))

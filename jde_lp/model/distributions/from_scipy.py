@@ -149,14 +149,22 @@ def _checked_support(source: Any, parameters: Any) -> tuple[float, float]:
     with quiet():
         start, stop = source.support()
     if np.ndim(start):
-        raise InputError(f"A prior is one distribution, so its parameters must be single numbers: {parameters}.")
+        raise InputError(
+            f"A prior is one distribution, so its parameters must be single numbers: {parameters}.",
+            code="bad_prior",
+            field="prior",
+        )
     if not start < stop:
-        raise InputError(f"SciPy does not accept these parameters of the prior: {parameters}.")
+        raise InputError(
+            f"SciPy does not accept these parameters of the prior: {parameters}.", code="bad_prior", field="prior"
+        )
     return float(start), float(stop)
 
 
 def _not_writable(distribution: Distribution) -> InputError:
     return InputError(
         f"The prior {distribution!r} cannot be written to a file: it is not one of SciPy's named distributions, "
-        "a histogram or a mixture of those. State it as one of these to save it."
+        "a histogram or a mixture of those. State it as one of these to save it.",
+        code="prior_not_stored",
+        field="prior",
     )

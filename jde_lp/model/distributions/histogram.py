@@ -16,12 +16,22 @@ class Histogram(Distribution):
     def __init__(self, edges: Array, counts: Array) -> None:
         if not len(counts) or len(edges) != len(counts) + 1:
             raise InputError(
-                f"A histogram needs one more edge than it has bins; it has {len(edges)} edges and {len(counts)} bins."
+                f"A histogram needs one more edge than it has bins; it has {len(edges)} edges and {len(counts)} bins.",
+                code="bad_prior",
+                field="prior",
             )
         if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
-            raise InputError("The edges of a histogram must be finite, and each must be greater than the one before.")
+            raise InputError(
+                "The edges of a histogram must be finite, and each must be greater than the one before.",
+                code="bad_prior",
+                field="prior",
+            )
         if not (np.isfinite(counts).all() and (counts >= 0).all() and counts.any()):
-            raise InputError("The counts of a histogram must be finite and not negative, and not all 0.")
+            raise InputError(
+                "The counts of a histogram must be finite and not negative, and not all 0.",
+                code="bad_prior",
+                field="prior",
+            )
         self._edges, self._counts = edges, counts
         self._shares = counts / counts.sum()
         filled = np.flatnonzero(counts)

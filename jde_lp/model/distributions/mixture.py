@@ -20,7 +20,9 @@ class Mixture(Distribution):
         self._weights = [float(weight) for weight in weights if weight > 0]
         self._components = [component for weight, component in zip(weights, components, strict=True) if weight > 0]
         if not self._components:
-            raise InputError("A mixture needs at least one component with a weight greater than 0.")
+            raise InputError(
+                "A mixture needs at least one component with a weight greater than 0.", code="bad_prior", field="prior"
+            )
         self._shares = np.array(self._weights) / math.fsum(self._weights)
         starts, stops = zip(*(component.support for component in self._components), strict=True)
         self.support = (min(starts), max(stops))

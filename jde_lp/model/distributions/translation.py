@@ -26,10 +26,18 @@ def translated(source: Any) -> Restricted:
     family = getattr(source, "dist", source)
     kinds = {kind.__name__ for kind in type(source).__mro__}  # SciPy does not export its base classes
     if isinstance(family, scipy.stats.rv_discrete) or "DiscreteDistribution" in kinds:
-        raise InputError("This distribution is discrete; a prior must be continuous, or one number for a point.")
+        raise InputError(
+            "This distribution is discrete; a prior must be continuous, or one number for a point.",
+            code="bad_prior",
+            field="prior",
+        )
     if isinstance(source, scipy.stats.rv_continuous):
         if source.shapes:
-            raise InputError(f"The prior {source.name} needs its parameters: {source.name}({source.shapes}).")
+            raise InputError(
+                f"The prior {source.name} needs its parameters: {source.name}({source.shapes}).",
+                code="bad_prior",
+                field="prior",
+            )
         return Restricted(_from_frozen(source()))
     if isinstance(family, scipy.stats.rv_continuous):
         return Restricted(_from_frozen(source))
@@ -38,7 +46,11 @@ def translated(source: Any) -> Restricted:
     if "ContinuousDistribution" in kinds:
         return _from_variable(source)
     advice = " Call it with its parameters first." if isinstance(source, type) else ""
-    raise InputError(f"A prior must be a number or a continuous scipy.stats distribution, not {source!r}.{advice}")
+    raise InputError(
+        f"A prior must be a number or a continuous scipy.stats distribution, not {source!r}.{advice}",
+        code="bad_prior",
+        field="prior",
+    )
 
 
 def _from_frozen(source: Any) -> Distribution:

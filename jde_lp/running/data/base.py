@@ -76,7 +76,10 @@ class Data(ABC):
 
     def observed(self, n: int) -> list[Any]:
         """The first n observations, as a monitor takes them."""
-        raise InputError("This test took totals, lifetimes or estimates, so its single observations are not known.")
+        raise InputError(
+            "This test took totals, lifetimes or estimates, so its single observations are not known.",
+            code="other_shape",
+        )
 
     def size_of_look(self, planned: int) -> int | None:
         """At which size the next look is taken, or None if it must wait for more."""
@@ -130,13 +133,13 @@ def needs_run(what: str) -> InputError:
 def saved_numbers(entries: Any) -> Array:
     numbers = unpacked(entries) if isinstance(entries, dict) else np.array(entries)
     if numbers.dtype.kind not in "biuf" or not np.isfinite(numbers).all():
-        raise InputError("its data holds something that is not a number.")
+        raise InputError("its data holds something that is not a number.", code="damaged_file")
     return numbers.astype(float)
 
 
 def with_known_arms(block: Array, arms: int) -> Array:
     if not np.isin(block[:, ARM], range(arms)).all():
-        raise InputError("a row belongs to no arm.")
+        raise InputError("a row belongs to no arm.", code="damaged_file")
     return block
 
 

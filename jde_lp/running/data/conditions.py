@@ -23,7 +23,10 @@ class Condition(NamedTuple):
 def require(conditions: Iterable[Condition]) -> None:
     for holds, fault, shown in conditions:
         if not holds.all():
-            raise InputError(fault.format(*(f"{column[holds.argmin()]:.15g}" for column in shown)) + ".")
+            raise InputError(
+                fault.format(*(f"{column[holds.argmin()]:.15g}" for column in shown)) + ".",
+                code="impossible_observation",
+            )
 
 
 def is_whole(what: str, x: Array, least: int = 0) -> Condition:

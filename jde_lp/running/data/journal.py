@@ -64,5 +64,5 @@ def unpacked(saved: dict[str, Any]) -> Array:
     except zlib.error:
         raw = b""
     if not stream.eof or len(raw) != size:
-        raise InputError("a table of its rows cannot be unpacked. Restore the file.")
+        raise InputError("a table of its rows cannot be unpacked. Restore the file.", code="damaged_file")
     return np.frombuffer(raw, _FLOAT).reshape(shape, order="F").copy()

@@ -93,7 +93,10 @@ class Singles(Series):
         if self._paired:
             values = x.tolist() if hasattr(x, "tolist") else x
             if not isinstance(values, list | tuple) or len(values) != 2:
-                raise InputError(f"With two arms an observation is a pair (control, treatment), not {x!r}.")
+                raise InputError(
+                    f"With two arms an observation is a pair (control, treatment), not {x!r}.",
+                    code="impossible_observation",
+                )
         return [(arm, self._checked_number(value), 1) for arm, value in enumerate(values)]
 
     def _checked_number(self, x: Any) -> float:

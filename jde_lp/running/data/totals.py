@@ -140,7 +140,7 @@ class Totals(Series):
         split, total = self.splits[self._splits_used], int(count[0])
         least, most = (total - (size - part), part) if self.sizing.kind == "trials" else (0, total)
         if not (isinstance(split, int) and max(least, 0) <= split <= min(most, total)):
-            raise InputError(f"a row cannot be split at {split!r}.")
+            raise InputError(f"a row cannot be split at {split!r}.", code="damaged_file")
         self._splits_used += 1
         return np.array([split])
 

@@ -37,7 +37,9 @@ class Findings(NamedTuple):
 
 def checked_confidence(value: Any) -> float:
     if (confidence := checks.number(value, "confidence", above=0, below=1)) > _MOST_CONFIDENCE:
-        raise InputError(f"confidence must be at most {_MOST_CONFIDENCE}, not {value!r}.")
+        raise InputError(
+            f"confidence must be at most {_MOST_CONFIDENCE}, not {value!r}.", code="bad_value", field="confidence"
+        )
     return confidence
 
 

@@ -100,19 +100,21 @@ def _restored(plan: Plan, saved: dict[str, Any], path: PathLike) -> Trial:
         trial.plan = plan.restored(saved["plan"], path)
     trial.restore_data(saved)
     if any(block.shape[1] != trial.data.block().shape[1] for block in trial.ledger.late):
-        raise InputError("its rows after the stop do not fit its data.")
+        raise InputError("its rows after the stop do not fit its data.", code="damaged_file")
     if "looks" not in saved:
         trial.advance()
         return trial
     trial.by_hand, trial.is_closed = bool(saved["by_hand"]), bool(saved["closed"])
     if saved.get("look", len(saved["looks"])) != len(saved["looks"]):
-        raise InputError("a look is missing from its record. Restore the file.")
+        raise InputError("a look is missing from its record. Restore the file.", code="damaged_file")
     for look, entry in enumerate(saved["looks"], 1):
         trial.repeat_look(entry["statistic"])
         if entry["overruled"]:
             trial.overrule()
         if not _is_same(entry_of(trial, look), entry):
-            raise InputError(f"its data and plan do not give look {look} as it is recorded. Restore the file.")
+            raise InputError(
+                f"its data and plan do not give look {look} as it is recorded. Restore the file.", code="damaged_file"
+            )
     return trial
 
 

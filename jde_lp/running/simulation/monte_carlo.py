@@ -180,7 +180,9 @@ def simulate_beside_baseline(
 def checked_thetas(problem: Problem, theta: Any) -> list[float]:
     values = [checks.number(value, "theta") for value in checks.sequence(np.ravel(theta), "theta")]
     if not all(space_of(problem.likelihood).admits(value) for value in values):
-        raise InputError(f"theta must hold values within {space_of(problem.likelihood).in_words()}.")
+        raise InputError(
+            f"theta must hold values within {space_of(problem.likelihood).in_words()}.", code="bad_value", field="theta"
+        )
     if (analysis := analysis_of(problem)) and analysis.plan:
         for value in values:
             analysis.plan.check(value, "One value of theta")

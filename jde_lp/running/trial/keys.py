@@ -45,5 +45,5 @@ class Keys:
     def restored(cls, saved: dict[str, Any]) -> "Keys":
         columns, names, numbers = saved["columns"], saved["names"], unpacked(saved)
         if not isinstance(names, list) or set(map(type, names)) - {str} or numbers.shape != (len(names), len(columns)):
-            raise InputError("its keys do not fit their rows.")
+            raise InputError("its keys do not fit their rows.", code="damaged_file")
         return cls(columns, names, numbers, bool(saved["partial"]))

@@ -31,11 +31,11 @@ class Plan:
 
     def replanned(self, looks: list[int], done: int) -> "Plan":
         """For these looks, of which the first `done` keep their boundaries."""
-        raise InputError("This rule holds only at its planned looks.")
+        raise InputError("This rule holds only at its planned looks.", code="off_plan")
 
     def content(self) -> dict[str, Any]:
         """For a saved test that has left its plan: all that `restored` needs."""
         return {}
 
     def restored(self, content: dict[str, Any], path: PathLike) -> "Plan":
-        raise InputError(f"{path} was replanned. Resume it with its design.")
+        raise InputError(f"{path} was replanned. Resume it with its design.", code="other_design")

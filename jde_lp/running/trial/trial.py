@@ -171,7 +171,7 @@ class Trial:
     def repeat_look(self, statistic: list[float] | None) -> None:
         """The next one of a saved test, whose plan is restored and whose data is all there."""
         if self.stopped or self.next_look > self.data.samples:
-            raise InputError("its data does not lead to its looks.")
+            raise InputError("its data does not lead to its looks.", code="damaged_file")
         summary = self.data.at(self.next_look)
         if summary.reading and statistic:
             reading = summary.reading.as_recorded(statistic[0])

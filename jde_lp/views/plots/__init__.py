@@ -55,7 +55,10 @@ def svg_of(design: Record, kind: str) -> bytes:
 def picture_format(path: PathLike) -> str:
     suffix = str(path).rpartition(".")[2].casefold()
     if suffix not in ("png", "svg", "pdf"):
-        raise InputError(f"Cannot tell the picture's format from {str(path)!r}. End the name in .png, .svg or .pdf.")
+        raise InputError(
+            f"Cannot tell the picture's format from {str(path)!r}. End the name in .png, .svg or .pdf.",
+            code="unknown_suffix",
+        )
     return suffix
 
 

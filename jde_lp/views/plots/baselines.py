@@ -19,7 +19,10 @@ _PLANNED: Any = {"color": GREY, "alpha": 0.3, "linewidth": 2, "label": "planned 
 def draw_baselines(figure: Figure, design: Record) -> None:
     problem, null = design.problem, null_of(design.problem)
     if (planned := planned_baselines(problem)) is None:
-        raise InputError(f"The limits of the {problem.likelihood.name} family range over no baseline to plot against.")
+        raise InputError(
+            f"The limits of the {problem.likelihood.name} family range over no baseline to plot against.",
+            code="no_baseline",
+        )
     rates = np.union1d(np.sin(_ANGLES) ** 2, planned)
     curves = curves_of(design, rates)
     figure.set_size_inches(9, 3.8)

@@ -23,14 +23,21 @@ def path_of(design: Record, source: Any) -> Points:
     else:
         trial = trial_of(source if isinstance(source, Monitor) else _fed(design, source))
     if trial.plan is not trial.first_plan and trial.plan.identity != design.rule.identity(design.problem.names):
-        raise InputError("This test was replanned, so it has other boundaries. Plot it with its own: `outcome.design`.")
+        raise InputError(
+            "This test was replanned, so it has other boundaries. Plot it with its own: `outcome.design`.",
+            code="other_design",
+        )
     return Points(*trial.path())
 
 
 def _fed(design: Record, observations: Any) -> Monitor:
     fields, values = data_of(design.problem.likelihood).fields, np.asarray(observations, dtype=object)
     if fields and values.size and values.shape[-1:] != (len(fields),):
-        raise InputError(f"path must hold pairs ({', '.join(fields)}) in the shape (n, 2), not {values.shape}.")
+        raise InputError(
+            f"path must hold pairs ({', '.join(fields)}) in the shape (n, 2), not {values.shape}.",
+            code="wrong_shape",
+            field="path",
+        )
     monitor = Monitor(design.problem, design.rule, seed=0)
     for x in values.reshape(-1, *((len(fields),) if fields else dynamics_of(design.problem).signal.shape)).tolist():
         if monitor.feed(x):

@@ -34,7 +34,7 @@ def draw_slices(figure: Figure, design: Record, baseline: Strategy | None, path:
     problem, dynamics = design.problem, dynamics_of(design.problem)
     counts = _telling_looks(design, path) if counts is None else np.ravel(counts).tolist()
     if not (looks := [look_of(design, n) for n in counts]):
-        raise InputError("looks must hold at least one sample count.")
+        raise InputError("looks must hold at least one sample count.", code="empty", field="looks")
     paths = _paths_by_panel(path, counts)
     windows = [_window(problem, int(n), own) for n, own in zip(counts, paths, strict=True)]
     common, counted = _common(windows), (problem.words.success or ["count"])[-1]

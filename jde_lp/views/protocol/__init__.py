@@ -25,7 +25,8 @@ def protocol(design: Record, path: PathLike | None = None) -> pd.DataFrame:
 def write_protocol(design: Record, path: PathLike) -> None:
     if (page := FORMATS.get(Path(path).suffix.casefold())) is None:
         raise InputError(
-            f"Cannot tell the protocol's format from {str(path)!r}. End it in one of {', '.join(FORMATS)}."
+            f"Cannot tell the protocol's format from {str(path)!r}. End it in one of {', '.join(FORMATS)}.",
+            code="unknown_suffix",
         )
     write_text(path, page(Protocol(design)))
 

@@ -72,7 +72,7 @@ _FORMATS: dict[str, Callable[[Record, RuleTable], str]] = {
 def write_rule(design: Record, table: RuleTable, path: PathLike) -> None:
     if (page := _FORMATS.get(Path(path).suffix.casefold())) is None:
         message = f"Cannot tell the format from {str(path)!r}. End it in one of {', '.join(_FORMATS)}."
-        raise InputError(message, code="unknown_format")
+        raise InputError(message, code="unknown_suffix")
     if table.omissions:
         raise InputError(f"This rule does not fit on a sheet. {' '.join(table.omissions)}", code="no_table")
     write_text(path, page(design, table))

@@ -132,7 +132,7 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
     with upload.path.open("rb") as file:
         raw = file.read(most_model_bytes + 1)
     if not raw.strip():
-        raise InputError(f"{upload.name} is empty.")
+        raise InputError(f"{upload.name} is empty.", code="no_data")
     if raw.startswith(_ZIP_SIGNATURE) or upload.name.casefold().endswith(".npz"):
         with named(upload):
             test = jde_lp.load_design(upload.path)
@@ -144,7 +144,7 @@ def open_file(upload: Upload, most_model_bytes: int, progress: Progress) -> Part
     if "\N{REPLACEMENT CHARACTER}" in text or "\0" in text:
         text = raw.decode("utf-16" if b"\0" in raw else "cp1252", "replace")
         if not _states(text, problem):
-            raise InputError(f"Save {upload.name} as UTF-8, and open it again.")
+            raise InputError(f"Save {upload.name} as UTF-8, and open it again.", code="bad_encoding")
     yield "opened", (re.sub("\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " "), None)
 
 
