@@ -25,8 +25,7 @@ from jde_lp.designing.solving.refinement import Refined
 from jde_lp.designing.solving.route import Route
 from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
-from jde_lp.grid.discretise import discretise
-from jde_lp.grid.taper import Taper
+from jde_lp.grid.discretise import Discretisation, allowances, discretise
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.search import UnboundedError
 from jde_lp.model.figure import Peak
@@ -41,7 +40,7 @@ from jde_lp.support.progress import Tracker
 _SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
 _NEARLY = 0.2  # of those
 _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
-_SLIGHT_OVERUSE, _SLIGHT_COST = 0.015, 1e-4  # unless it is this small, and its margin costs this share of E[τ]
+_SLIGHT_OVERUSE, _SLIGHT_COST = 0.015, 3e-4  # unless it is this small, and its margin costs this share of E[τ]
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
@@ -95,10 +94,13 @@ class _Level:
         return max((use.value for r, use in uses if not self._is_cheap(r, use)), default=1.0) - 1
 
     def _is_cheap(self, requirement: Requirement, use: Peak) -> bool:
-        terms, solution = self._first.refined.priced.grid.terms, self._first.solution
-        cost = (use.value - 1) * terms.prices(solution.coefficients)[requirement.extends or requirement.identity]
-        is_slight = use.value < 1 + _SLIGHT_OVERUSE and cost < _SLIGHT_COST * solution.outcome.objective
-        return is_slight or self._steeper(self._first, requirement, use) is not None
+        """A whole limit's margin must be slight too, or the design would warn of it."""
+        grid, solution = self._first.refined.priced.grid, self._first.solution
+        mended = replace(grid.adjustments, **self._mending(grid, {requirement: use}))
+        prices = solution.coefficients[: len(grid.terms.limits)] * allowances(grid.terms)
+        cost = prices @ (mended.held_back(grid.terms) - grid.held_back)
+        is_slight = use.value < 1 + _SLIGHT_OVERUSE or mended.margins == grid.adjustments.margins
+        return is_slight and cost < _SLIGHT_COST * solution.outcome.objective
 
     def within_limits(self) -> Solved:
         """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""
@@ -201,15 +203,8 @@ class _Level:
         elif self._tightenings or not (uses := self._underused(found)):
             return None
         grid = self._priced.grid
-        margins, tapers = dict(grid.adjustments.margins), dict(grid.adjustments.tapers)
-        for requirement, use in sorted(uses.items(), key=lambda pair: pair[1].value):  # safeguards share a margin
-            if taper := self._steeper(found, requirement, use):
-                tapers[requirement.identity] = taper
-            else:
-                margin = grid.adjustments.margins.get(requirement.identity, 0.0)
-                margins[requirement.identity] = widened_margin(margin, use.value, self._tightenings)
+        tighter = discretise(self._problem, grid.mesh, grid.terms, grid, **self._mending(grid, uses))
         self._tightenings += 1
-        tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=margins, tapers=tapers)
         unmasked = [self._masks.free] if fault and grid.mesh is not self._masks.free else []
 
         def under_new_masks() -> Priced:
@@ -222,9 +217,17 @@ class _Level:
 
         return Repair(searching(self._priced, tighter, self._tracker), fault, under_new_masks if unmasked else None)
 
-    def _steeper(self, found: Solved, requirement: Requirement, use: Peak) -> Taper | None:
-        taper = found.refined.priced.grid.adjustments.tapers.get(requirement.identity)
-        return taper.steeper(use.theta, use.value) if taper and use.theta is not None else None
+    def _mending(self, grid: Discretisation, uses: dict[Requirement, Peak]) -> dict[str, Any]:
+        """The adjustments that make room for these uses: a steeper taper where that helps, or else a margin."""
+        margins, tapers = dict(grid.adjustments.margins), dict(grid.adjustments.tapers)
+        for requirement, use in sorted(uses.items(), key=lambda pair: pair[1].value):  # safeguards share a margin
+            taper = grid.adjustments.tapers.get(requirement.identity)
+            if taper and use.theta is not None and (steeper := taper.steeper(use.theta, use.value)):
+                tapers[requirement.identity] = steeper
+            else:
+                margin = grid.adjustments.margins.get(requirement.identity, 0.0)
+                margins[requirement.identity] = widened_margin(margin, use.value, self._tightenings)
+        return {"margins": margins, "tapers": tapers}
 
     def _underused(self, found: Solved) -> dict[Requirement, Peak]:
         """The null's limit, where the grid's error keeps it from being used in full."""

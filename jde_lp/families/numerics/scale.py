@@ -14,7 +14,7 @@ from jde_lp.dynamics.parts import Coordinates, Display, Meshes, StabilisedScale
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
-from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, midpoints
+from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, midpoints, normalised_moves
 from jde_lp.families.numerics.tails import Tail, grid_ceiling
 from jde_lp.grid.sum_lattices import SumLattices
 from jde_lp.model.parameter_space import ParameterSpace, Span
@@ -231,5 +231,9 @@ class ScaleDynamics(ContinuousDynamics, RunningSum):
         low = np.full(len(unit), np.interp(math.log(least) - 1 / known, _LOG_RATIOS, _PLACES))
         high = np.interp(np.log(most * largest / unit), _LOG_RATIOS, _PLACES)
         source, v = midpoints(low, high, 0.3 / math.sqrt(max(shape, 1)) / fineness)
-        y = unit[source] * np.exp(v - np.exp(-v))
-        return self.moves_through(n, count, statistic, posterior, source, y, np.log(y) + np.log1p(np.exp(-v)))
+        log_ratio = v - (fall := np.exp(-v))
+        following = (n * statistic[0].take(source) + (count * unit).take(source) * np.exp(log_ratio)) / (n + count)
+        # As `moves_through`, less the terms that are the same for all of a state's moves.
+        log_weight = shape * log_ratio + np.log1p(fall) - (n + count) * self.shape * self.coordinate(following)
+        log_weight += self.log_live_mixture(n + count, following[None], source, posterior)
+        return normalised_moves(source, following[None], log_weight)
