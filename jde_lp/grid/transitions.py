@@ -65,7 +65,9 @@ def transitions(
         widths = np.minimum(np.r_[0, gaps], np.r_[gaps, 0])[block] if split_cells else None
         moves = _moves(dynamics, here, ahead, block, fineness * scale)
         blocks.append(transition_matrix(*moves, axes, folded=folded, match_variance=True, widths=widths))
-    return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
+    if len(blocks) == len(axes) == 1:
+        return blocks[0]
+    return sparse.vstack(blocks, format="csr")  # this copy also frees the room of the duplicates
 
 
 def _moves(dynamics: Dynamics, here: Stage, ahead: Stage, states: slice, fineness: float) -> Moves:

@@ -12,7 +12,7 @@ import jde_lp
 from jde_lp import Hypothesis, InfeasibleError, InputError, Problem, TwoProportions
 from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
-from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel
+from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel, overlaps
 from jde_lp.model.measures import Measure
 from jde_lp.running.inference.findings import findings_at_stop
 
@@ -315,3 +315,12 @@ def test_a_web_experiment_that_looks_after_every_pair_is_refused_at_once():
 def test_rates_outside_0_and_1_are_refused(build, words):
     with pytest.raises(InputError, match=words):
         build()
+
+
+def test_a_cell_lies_in_each_range_by_its_share_of_the_counts():
+    cells, borders = cells_of(5000, 900, 1300, 30.0), np.array([500.5, 903.5, 904.5, 1011.5, 1200.5, 2000.5])
+    counts = np.arange(900, 900 + cells.widths.sum())
+    places = np.searchsorted(cells.borders, counts), np.searchsorted(borders, counts)
+    counted = np.zeros((len(cells.nodes), len(borders) + 1))
+    np.add.at(counted, places, 1)
+    assert overlaps(cells, borders).toarray() == pytest.approx(counted / cells.widths[:, None])

@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from stress.random_models import random_model
 
+import jde_lp
 from jde_lp.designing.solving.refinement import refine
+from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.model_file import problem_from_dict
 from jde_lp.grid.kernel import transition_matrix
 from jde_lp.grid.layout import to_statistic
+from jde_lp.grid.node_mesh import node_mesh
 from jde_lp.lp.induction import propagate
 from jde_lp.support.progress import Tracker
 
@@ -25,3 +29,26 @@ def test_a_step_whose_rows_are_alike_leaves_no_gaps(seed):
     stepped = propagate(grid.chain, np.isfinite(grid.chain.steps).astype(float))[grid.chain.stages[2]]
     likely = exact > 1e-5
     assert np.quantile(stepped[likely] / exact[likely], [0.05, 0.95]) == pytest.approx([1, 1], abs=0.1)
+
+
+def test_a_step_leaves_no_stripes_in_an_island_where_a_rule_may_err_on_purpose():
+    null = jde_lp.Hypothesis("null", region=[-np.inf, 0], max_error=0.05)
+    effect = jde_lp.Hypothesis("effect", stats.expon(0.4, 0.6), region=[0.4, np.inf], max_error=0.1, max_mse=0.1)
+    problem = jde_lp.Problem(jde_lp.NormalMean(1), [null, effect], horizon=5, min_samples=1)
+    island = np.linspace(1.5, 1.7, 9)
+    nodes = np.r_[np.arange(-40, 15) / 10, island, np.arange(18, 80) / 10]
+    mesh = node_mesh(problem, [(nodes,)] * 5, None, 1.0, Tracker())
+    row = mesh.transitions.kernels[4].matrix().toarray()[np.searchsorted(nodes, 1.6)]
+    density = row[np.isin(nodes, island[1:-1])] / 0.025
+    # The next mean has the deviation 1 / √20 around 1.53, the posterior mean's step from 1.6.
+    assert density == pytest.approx(stats.norm(1.53, 20**-0.5).pdf(island[1:-1]), rel=0.15)
+
+
+def test_the_weights_of_a_step_in_two_dimensions_keep_the_mean_of_each_posterior():
+    """A posterior is a martingale, whatever table stands in for the evidence."""
+    dynamics, rng = dynamics_of(jde_lp.load_problem("ask4_bounded")), np.random.default_rng(0)
+    statistic = np.array([rng.uniform(-2.5, 2.5, 300), rng.uniform(0.3, 2, 300)])
+    before = dynamics.posterior(6, statistic)
+    source, following, weight = dynamics.step(6, 1, statistic, before, 2.0)
+    after = [np.bincount(source, weight * own) for own in dynamics.posterior(7, following).probability]
+    assert np.array(after) == pytest.approx(before.probability, abs=2e-5)
