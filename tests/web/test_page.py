@@ -67,10 +67,12 @@ def test_bad_input_stands_beside_its_field_and_too_few_samples_have_a_remedy(vis
     field(page, "Looks").press_sequentially("10, 20, 30")
     field(page, "Most patients").fill("")
     field(page, "Most patients").press_sequentially("25", delay=200)
+    schedule = re.compile("At 10; 20 and 25 patients")
+    expect(field(page, "Looks")).to_have_accessible_description(schedule)  # the "2" alone is too few as well
     expect_fault(page, "Most patients", "Too few")
     page.reload()
     expect(field(page, "Looks")).to_have_value("10, 20, 30")
-    expect(field(page, "Looks")).to_have_accessible_description(re.compile("At 10; 20 and 25 patients"))
+    expect(field(page, "Looks")).to_have_accessible_description(schedule)
     press(page, "Allow up to 40 patients")
     expect(field(page, "Most patients")).to_have_value("40")
     expect_figures(page, commands_design(cli, model_file(page).input_value()))

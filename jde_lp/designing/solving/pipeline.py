@@ -91,7 +91,7 @@ class _Level:
     def overuse(self) -> float:
         """The greatest that no margin would mend at next to no cost."""
         uses = self._first.uses.items()
-        return max((use.value for r, use in uses if not self._is_cheap(r, use)), default=1.0) - 1
+        return max((use.value for r, use in uses if use.value > 1 and not self._is_cheap(r, use)), default=1.0) - 1
 
     def _is_cheap(self, requirement: Requirement, use: Peak) -> bool:
         """A whole limit's margin must be slight too, or the design would warn of it."""
