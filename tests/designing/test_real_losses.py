@@ -66,8 +66,8 @@ def test_a_rivals_prior_within_a_region_cannot_break_its_limit():
 
 def test_a_limit_that_tightening_cannot_save_is_refused(monkeypatch):
     monkeypatch.setattr("jde_lp.designing.solving.loop.MOST_REPAIRS", 30)
-    monkeypatch.setattr("jde_lp.designing.solving.pipeline.widened_margin", lambda margin, use, attempt: margin)
-    monkeypatch.setattr("jde_lp.grid.taper.Taper.steeper", lambda taper, theta, use: None)
+    monkeypatch.setattr("jde_lp.designing.solving.margins.widened_margin", lambda margin, use, attempt: margin)
+    monkeypatch.setattr("jde_lp.designing.solving.margins.steeper_tapers", lambda *arguments: [])
     with pytest.raises(jde_lp.SolverError, match=r"exceeds max_error = 0.05 of 'low' by \d"):
         jde_lp.design(dodging(0.16, grid=Grid(points=30)))
 

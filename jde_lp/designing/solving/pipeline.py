@@ -19,17 +19,18 @@ from jde_lp.designing.solving.bounds import Bound, bound_on
 from jde_lp.designing.solving.coins import without_any_coin
 from jde_lp.designing.solving.conclusion import Attempt, Conclusion
 from jde_lp.designing.solving.loop import Repair, repaired
+from jde_lp.designing.solving.margins import cost_of, mending
 from jde_lp.designing.solving.monotonicity import Masks
 from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searched, searching
 from jde_lp.designing.solving.refinement import Refined
 from jde_lp.designing.solving.route import Route
 from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
-from jde_lp.grid.discretise import Discretisation, allowances, discretise
+from jde_lp.grid.discretise import discretise
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.search import UnboundedError
 from jde_lp.model.figure import Peak
-from jde_lp.model.limits import Requirement, requirements_of, widened_margin
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
@@ -95,12 +96,10 @@ class _Level:
 
     def _is_cheap(self, requirement: Requirement, use: Peak) -> bool:
         """A whole limit's margin must be slight too, or the design would warn of it."""
-        grid, solution = self._first.refined.priced.grid, self._first.solution
-        mended = replace(grid.adjustments, **self._mending(grid, {requirement: use}))
-        prices = solution.coefficients[: len(grid.terms.limits)] * allowances(grid.terms)
-        cost = prices @ (mended.held_back(grid.terms) - grid.held_back)
+        grid = self._priced.grid
+        mended = mending(self._problem, self._priced, {requirement: use}, 0)
         is_slight = use.value < 1 + _SLIGHT_OVERUSE or mended.margins == grid.adjustments.margins
-        return is_slight and cost < _SLIGHT_COST * solution.outcome.objective
+        return is_slight and cost_of(self._priced, mended) < _SLIGHT_COST
 
     def within_limits(self) -> Solved:
         """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""
@@ -203,7 +202,8 @@ class _Level:
         elif self._tightenings or not (uses := self._underused(found)):
             return None
         grid = self._priced.grid
-        tighter = discretise(self._problem, grid.mesh, grid.terms, grid, **self._mending(grid, uses))
+        mended = mending(self._problem, self._priced, uses, self._tightenings)
+        tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=mended.margins, tapers=mended.tapers)
         self._tightenings += 1
         unmasked = [self._masks.free] if fault and grid.mesh is not self._masks.free else []
 
@@ -216,18 +216,6 @@ class _Level:
             return self._masks.steered(priced) if bounded else under_new_masks()
 
         return Repair(searching(self._priced, tighter, self._tracker), fault, under_new_masks if unmasked else None)
-
-    def _mending(self, grid: Discretisation, uses: dict[Requirement, Peak]) -> dict[str, Any]:
-        """The adjustments that make room for these uses: a steeper taper where that helps, or else a margin."""
-        margins, tapers = dict(grid.adjustments.margins), dict(grid.adjustments.tapers)
-        for requirement, use in sorted(uses.items(), key=lambda pair: pair[1].value):  # safeguards share a margin
-            taper = grid.adjustments.tapers.get(requirement.identity)
-            if taper and use.theta is not None and (steeper := taper.steeper(use.theta, use.value)):
-                tapers[requirement.identity] = steeper
-            else:
-                margin = grid.adjustments.margins.get(requirement.identity, 0.0)
-                margins[requirement.identity] = widened_margin(margin, use.value, self._tightenings)
-        return {"margins": margins, "tapers": tapers}
 
     def _underused(self, found: Solved) -> dict[Requirement, Peak]:
         """The null's limit, where the grid's error keeps it from being used in full."""

@@ -1,0 +1,34 @@
+"""Making room for a real loss that the grid has misjudged, where that costs least."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jde_lp.designing.solving.pricing import Priced
+from jde_lp.grid.discretise import Adjustments, allowances
+from jde_lp.grid.taper import steeper_tapers
+from jde_lp.model.figure import Peak
+from jde_lp.model.limits import Requirement, widened_margin
+from jde_lp.model.problem import Problem
+
+_NOTHING = 5e-5  # of the objective: a remedy that costs less is taken for its room
+
+
+def mending(problem: Problem, priced: Priced, uses: dict[Requirement, Peak], attempt: int) -> Adjustments:
+    """For each of these uses of a bound, a steeper taper or a wider margin."""
+    earlier = mended = priced.grid.adjustments
+    for requirement, use in sorted(uses.items(), key=lambda pair: pair[1].value):  # safeguards share a margin
+        key, least = requirement.identity, cost_of(priced, mended) + _NOTHING
+        tapers = steeper_tapers(problem, requirement, earlier.tapers.get(key), use)
+        margin = widened_margin(earlier.margins.get(key, 0.0), use.value, attempt)
+        remedies = [replace(mended, tapers=mended.tapers | {key: taper}) for taper in tapers]
+        remedies.append(replace(mended, margins=mended.margins | {key: margin}))
+        mended = remedies[np.maximum([cost_of(priced, remedy) for remedy in remedies], least).argmin()]
+    return mended
+
+
+def cost_of(priced: Priced, adjustments: Adjustments) -> float:
+    """Of these in place of its own, as a share of the objective and to first order."""
+    grid, search = priced
+    prices = search.coefficients[: len(grid.terms.limits)] * allowances(grid.terms)
+    return float(prices @ (adjustments.held_back(grid.terms) - grid.held_back)) / max(search.lower, grid.budget.grain)
