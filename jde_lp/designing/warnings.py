@@ -5,7 +5,6 @@ import numpy as np
 from jde_lp.designing.figures.performance import Performance
 from jde_lp.designing.found import Found
 from jde_lp.designing.solving.refinement import Refined
-from jde_lp.grid.discretise import allowances
 from jde_lp.grid.ladder import DRIFT_TOLERANCE
 from jde_lp.grid.layout import grid_of
 from jde_lp.grid.mesh import Mesh
@@ -101,7 +100,7 @@ def _about_overlaps(problem: Problem) -> list[str]:
 
 def about_the_grid(problem: Problem, refined: Refined) -> list[str]:
     grid, search = refined.priced
-    costs = search.coefficients[: len(grid.terms.limits)] * allowances(grid.terms) * grid.held_back
+    costs = refined.priced.limit_prices * grid.held_back
     dear = grid.held_back[costs > refined.tolerance * search.lower]  # a taper is wide mostly where that is free
     margin = max([*grid.adjustments.margins.values(), *dear.tolist()], default=0.0)
     if margin > _MATERIAL and refined.error != 0:

@@ -257,8 +257,7 @@ class OwnMeansDynamics(_AboutOwnMeans):
         """For a quadrature's weights, to about 10⁻⁵: linear in the log of the mean square, between even knots."""
         if statistic.shape[1] < _KNOTS:
             return self.log_mixture(n, statistic)
-        mean, variance = statistic
-        place = np.log(np.maximum((mean - self._means[:, None]) ** 2 + variance, 1e-20 * self._floor))
+        place = np.log([self._mean_square(statistic, m)[0] for m in range(len(self.priors))])
         knots, spacing = np.linspace(place.min(), place.max() + 1e-6, _KNOTS, retstep=True)
         place -= knots[0]
         place /= spacing

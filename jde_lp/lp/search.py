@@ -104,7 +104,7 @@ class LevelSearch(ABC):
             level = self.lower + _LEVEL * (peak.height - self.lower)
             sizes = np.minimum(typical, self.prices + _RESOLVED_PRICE * (peak.height - self.lower))
             sizes[self.budget.is_weight] = self.budget.weight_sum
-            point = self._model.project(self.prices, level, np.sqrt(np.maximum(sizes, 0)), low, high)
+            point = self._model.project(self.prices, level, np.sqrt(sizes), low, high)
             before = self.lower
             stalled = stalled + 1 if gap < _NOISE_GAP and point is None else 0
             self._try(self.budget.normalised(peak.point if point is None else point))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jde_lp.designing.solving.pricing import Priced
-from jde_lp.grid.discretise import Adjustments, allowances
+from jde_lp.grid.discretise import Adjustments
 from jde_lp.grid.taper import steeper_tapers
 from jde_lp.model.figure import Peak
 from jde_lp.model.limits import Requirement, widened_margin
@@ -30,5 +30,5 @@ def mending(problem: Problem, priced: Priced, uses: dict[Requirement, Peak], att
 def cost_of(priced: Priced, adjustments: Adjustments) -> float:
     """Of these in place of its own, as a share of the objective and to first order."""
     grid, search = priced
-    prices = search.coefficients[: len(grid.terms.limits)] * allowances(grid.terms)
-    return float(prices @ (adjustments.held_back(grid.terms) - grid.held_back)) / max(search.lower, grid.budget.grain)
+    further = adjustments.held_back(grid.terms) - grid.held_back
+    return float(priced.limit_prices @ further) / max(search.lower, grid.budget.grain)

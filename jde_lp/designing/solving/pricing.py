@@ -45,6 +45,11 @@ class Priced(NamedTuple):
     grid: Discretisation
     search: Search
 
+    @property
+    def limit_prices(self) -> Array:
+        """For each of the LP's limits, what a 100 % looser bound would save at the margin."""
+        return self.search.coefficients[: len(self.grid.terms.limits)] * allowances(self.grid.terms)
+
 
 class Finding(NamedTuple):
     """The terms with every θ at which the policy does too badly, and by what share its limits are exceeded at most."""

@@ -13,7 +13,7 @@ from jde_lp.designing.start import Start
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError, SolverError
 from jde_lp.grid.choice import coarse_ladder_of, ladder_of
-from jde_lp.grid.discretise import Discretisation, allowances, discretise
+from jde_lp.grid.discretise import Discretisation, discretise
 from jde_lp.grid.ladder import DRIFT_TOLERANCE, GRID_TOLERANCE, Ladder
 from jde_lp.grid.layout import grid_of, stage_counts, usable_mirror
 from jde_lp.grid.mesh import Mesh
@@ -209,8 +209,7 @@ def _solved(
     """The prices `before` show which limits are cheap enough for a taper."""
     terms, tapers = start.terms(problem) if start else first_terms(problem), {}
     if before and not mesh.exact:
-        prices = before.search.coefficients[: len(before.grid.terms.limits)] * allowances(before.grid.terms)
-        tapers = tapers_of(problem, before.grid.terms, prices, before.search.lower)
+        tapers = tapers_of(problem, before.grid.terms, before.limit_prices, before.search.lower)
     return searched(
         problem,
         discretise(problem, mesh, terms, tapers=tapers),
