@@ -26,6 +26,8 @@ class Evidence(ABC):
         self.probability = np.array([component.probability for component in components])
         self.hypotheses = [h for m, c in enumerate(components) if c.owner == m and (h := c.hypothesis)]
         self._medians: dict[int, Medians] = {}
+        values = [prior.value for prior in self.priors]
+        self._points = None if None in values else np.array(values)[:, None]
 
     @abstractmethod
     def moments(self, n: int, statistic: Array, m: int) -> Moments: ...
@@ -44,14 +46,25 @@ class Evidence(ABC):
         return self.moments(n, statistic, m).log_evidence
 
     def log_mixture(self, n: int, statistic: Array) -> Array:
-        evidence = np.array([self.log_evidence(n, statistic, m) for m in range(len(self.priors))])
+        if (evidence := self._at_points(n, statistic)) is None:
+            evidence = np.array([self.log_evidence(n, statistic, m) for m in range(len(self.priors))])
         return log_sum_exp(evidence + np.log(self.probability)[:, None])
 
     def posterior(self, n: int, statistic: Array) -> Posterior:
+        if (evidence := self._at_points(n, statistic)) is not None:
+            return self._weighed(evidence, self._points + (zeros := np.zeros_like(evidence)), zeros)
         return self.posterior_of([self.moments(n, statistic, m) for m in range(len(self.priors))])
 
+    def _at_points(self, n: int, statistic: Array) -> Array | None:
+        """The log evidence of all components in one call, where each is a single θ that fixes the law."""
+        if self._points is None or self.at_theta is None or len(statistic) > 1:
+            return None
+        return self.at_theta.log_likelihood(n, statistic, self._points)
+
     def posterior_of(self, moments: Sequence[Moments]) -> Posterior:
-        evidence, mean, variance = np.stack(moments, axis=1)
+        return self._weighed(*np.stack(moments, axis=1))
+
+    def _weighed(self, evidence: Array, mean: Array, variance: Array) -> Posterior:
         joint = evidence + np.log(self.probability)[:, None]
         top = joint.max(axis=0)
         odds = np.exp(joint - top)

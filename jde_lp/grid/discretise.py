@@ -75,9 +75,12 @@ def discretise(
     """`earlier` is on the same states. Its rows serve again, and so do its `Adjustments`, but for these `changes`."""
     known, states = _rows_of(earlier) if earlier else {}, mesh.view()
     adjustments = replace(earlier.adjustments if earlier else Adjustments(), **changes)
-    features = np.empty((len(terms.limits), mesh.states))
-    for row, term, key in zip(features, terms.limits, _row_keys(terms), strict=False):
-        row[:] = known[key] if key in known else feature_of(problem, term, states)
+    if earlier and earlier.terms.limits == terms.limits:
+        features = earlier.chain.features
+    else:
+        features = np.empty((len(terms.limits), mesh.states))
+        for row, term, key in zip(features, terms.limits, _row_keys(terms), strict=False):
+            row[:] = known[key] if key in known else feature_of(problem, term, states)
     loss, efforts, stakes, scale = objective_of(problem).loss, None, None, float(mesh.counts[-1])
     if not (loss.accrues and _is_reference(mesh, terms)):
         efforts = np.empty((len(terms.objectives), mesh.states))

@@ -1,6 +1,5 @@
 """The losses of a rule as it runs on real data, from its stopped law, which shares no code with the grid."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +15,7 @@ from jde_lp.running.inference.atoms import AtomLaw
 from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import StoppedLaw
 from jde_lp.running.rule import Rule
-from jde_lp.support.arrays import Array, log_sum_exp
+from jde_lp.support.arrays import Array
 
 _PRECISION = 1e-5  # of a peak; a tenth of the law's own error
 _COVERED = 4.0  # standard errors on either side of a θ, within which its law serves others too
@@ -81,16 +80,16 @@ def covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float], mos
 
 
 def ends_under(problem: Problem, law: AtomLaw, thetas: Array) -> Ends:
-    """Under an even mixture of these θ."""
-    dynamics, atoms = dynamics_of(problem), law.stops_under(thetas, np.full(len(thetas), 1 / len(thetas)))
+    """Good for every θ near one of these."""
+    dynamics, atoms = dynamics_of(problem), law.stops_around(thetas)
     at_start = law.chances[law.rule.regions[0].choose(dynamics.start(1))[0]]
     guesses, rising = np.flatnonzero(at_start[:-1]), np.argsort(atoms.n, kind="stable")
     n = np.r_[np.zeros(len(guesses), dtype=int), atoms.n[rising]]
     statistic = np.c_[dynamics.start(len(guesses)), atoms.statistic[:, rising]]
-    log_mixture = log_sum_exp(np.array([law.log_likelihood(n, statistic, theta) for theta in thetas.tolist()]))
+    log_reference = np.r_[np.zeros(len(guesses)), atoms.log_reference[rising]]
     mass = np.r_[at_start[guesses], at_start[-1] * atoms.mass[rising]]
     is_decided = np.r_[guesses, atoms.decision[rising]] == np.arange(law.decisions)[:, None]
-    return Ends(n, statistic, log_mixture - math.log(len(thetas)), mass * is_decided)
+    return Ends(n, statistic, log_reference, mass * is_decided)
 
 
 def _by_characteristics(chain: ChainGauge, law: StoppedLaw, figure: Figure) -> Peak:

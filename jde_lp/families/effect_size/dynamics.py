@@ -22,7 +22,7 @@ from jde_lp.families.numerics.integrals import posterior_quantiles
 from jde_lp.families.numerics.one_parameter import SCORES, gauss_cells, score_ball
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.families.numerics.scale import gamma_quantile
-from jde_lp.families.numerics.steps import midpoints, normalised_moves, reach_in_deviations
+from jde_lp.families.numerics.steps import interpolated, midpoints, normalised_moves, reach_in_deviations
 from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.points import PointLaw
@@ -34,7 +34,6 @@ _FAR_EFFECT = 1e3  # beyond this the noise is near _LEAST_NOISE
 _MOST_EFFECT = 2e9  # readings with less spread count as tied
 _SPACING = 0.55  # of a step's quadrature, in deviations of the angle
 _SMOOTH_FREEDOM = 12  # with fewer degrees, the density does not fade out before the ends of its range
-_MIXTURE_KNOTS, _MIXTURE_ERROR = 1500, 3e-5  # nats; far below what the grid's own interpolation adds
 _TABLE_MARGIN = 12.0  # in standard errors, beyond the landmarks: as far as a step from there goes
 
 
@@ -141,7 +140,7 @@ class EffectSizeDynamics(Dynamics):
         low, high, width = self._likely_angles(n, count, u, start, posterior)
         source, angle = midpoints(low, high, _SPACING * min(k / _SMOOTH_FREEDOM, 1) ** 0.5 * width / fineness)
         if added == 1:
-            log_weight = (k - 1) * np.log(np.cos(angle - start[source]))
+            log_weight = (k - 1) * np.log(np.cos(angle - start.take(source)))
         else:
             log_weight = log_turn_density(k, added, start[source], angle)
         if added == 2:  # the density falls straight to 0 at ±π/2, which calls for Euler and Maclaurin's correction
@@ -149,23 +148,12 @@ class EffectSizeDynamics(Dynamics):
             log_weight[firsts[low == -math.pi / 2]] += math.log(11 / 12)
             log_weight[np.r_[firsts[1:], len(source)][high == math.pi / 2] - 1] += math.log(11 / 12)
         following = np.sqrt(count + u**2).take(source) * np.sin(angle)
-        log_weight += self._log_mixture_at(n + count, following)
-        return normalised_moves(source, self.coordinates.from_grid(n + count, following[None]), log_weight)
 
-    def _log_mixture_at(self, n: int, u: Array) -> Array:
-        """At many points it is interpolated, wherever it is straight enough."""
-        if len(u) < 3 * _MIXTURE_KNOTS:
-            return self.log_mixture(n, self.coordinates.from_grid(n, u[None]))
-        knots, spacing = np.linspace(u.min(), u.max(), _MIXTURE_KNOTS, retstep=True)
-        values = self.log_mixture(n, self.coordinates.from_grid(n, knots[None]))
-        bend = np.pad(np.abs(np.diff(values, 2)), 1, mode="edge")
-        slopes = np.where(np.maximum(bend[1:], bend[:-1]) < 8 * _MIXTURE_ERROR, np.diff(values), np.nan)
-        place = (u - knots[0]) * ((1 - 1e-12) / spacing)
-        cell = place.astype(np.intp)
-        found = values.take(cell) + slopes.take(cell) * (place - cell)
-        if len(bent := np.flatnonzero(np.isnan(found))):
-            found[bent] = self.log_mixture(n, self.coordinates.from_grid(n, u[None, bent]))
-        return found
+        def statistic_at(u: Array) -> Array:
+            return self.coordinates.from_grid(n + count, u[None])
+
+        log_weight += interpolated(lambda u: self.log_mixture(n + count, statistic_at(u)), following)
+        return normalised_moves(source, statistic_at(following), log_weight)
 
     def _likely_angles(self, n: int, count: int, u: Array, start: Array, posterior: Posterior) -> tuple[Array, ...]:
         """The range of φ and its least deviation. φ is the direction of a vector with at most unit noise each way."""

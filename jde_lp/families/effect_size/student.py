@@ -4,30 +4,41 @@ Nothing here depends on σ. With R = √Q / σ, the likelihood ratio of d to 0 i
 and given u the density of R is proportional to R^(k−1) · exp(−R²/2 + d·u·R). The product d·u is called the tilt.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import chebyshev
 from scipy import special
 
+from jde_lp.families.numerics.steps import interpolated
 from jde_lp.support.arrays import Array, log_sum_exp
 
 _TABULATED_FREEDOM, _CELLS = 128, 1024  # beyond this many degrees of freedom the remainder falls as 1/k, to 10⁻⁶
 _SERIES_TERMS = 24  # the remainder is smooth, so the series errs less than the table between its cells
-_KNOTS, _MOST_DIRECT = 192, 1500  # more points than the latter are interpolated between that many of them
+_LOG_Z = 0.01 * np.sinh(np.linspace(-8.2, 8.2, 201))  # beyond ±18 the remainder is flat, and at 0 it may have a kink
+_REMEMBERED_STEPS = 2048
 _STRETCHED = np.linspace(-3.4, 3.4, 35)  # their sinh reaches 15 widths of the peak either way
 
 
 def typical_radius(k: Any, tilt: Array) -> Array:
     """R at the peak of the density of log R."""
-    return np.sqrt(k) * np.exp(np.arcsinh(tilt / (2 * np.sqrt(k))))
+    return np.sqrt(k) * _growth(k, tilt)
+
+
+def _growth(k: Any, tilt: Array) -> Array:
+    """exp(asinh(tilt / √4k)), in a fifth of the time."""
+    size = np.minimum(np.abs(tilt) * (0.5 / np.sqrt(k)), 1e130)
+    rise = size + np.sqrt(1 + size**2)
+    return np.where(tilt < 0, 1 / rise, rise)
 
 
 def log_tilted_mean(k: Any, tilt: Array) -> Array:
     """log E[exp(tilt·R − tilt²/2)] for R ~ χ_k: Laplace's approximation in log R, and its remainder from a table."""
-    shift = np.arcsinh(tilt * (0.5 / np.sqrt(k)))
-    fall = np.exp(-2 * np.maximum(shift, -300))
+    growth = _growth(k, tilt)
+    shift, fall = np.log(growth), 1 / growth**2
     total = 1 + fall
     place = _CELLS / total
     cell, row = place.astype(np.intp), np.minimum(k, _TABULATED_FREEDOM)
@@ -80,14 +91,15 @@ def log_turn_density(k: int, added: int, start: Array, end: Array) -> Array:
     pure noise are integrated out, which leaves E[(1 − z·W)₊^(k−1)] with W ~ Beta(m, m) and m = (added − 1) / 2.
     """
     turn, across = np.maximum(np.cos(end - start), 1e-100), np.cos(end)
-    z, m = 2 * across * np.cos(start) / turn, (added - 1) / 2
-    peak = _beta_peak(k, m, z)
-    if len(z) <= _MOST_DIRECT:
-        rest = _beta_remainder(k, m, z)
-    else:  # knots where the points are dense
-        knots = np.unique(np.r_[z.min(), z[:: len(z) // _KNOTS | 1], z.max()])
-        rest = np.interp(np.log(z), np.log(knots), _beta_remainder(k, m, knots))
-    return (k - 1) * np.log(turn) + (added - 1) * np.log(across) + _beta_exponent(k, m, z, peak) + rest
+    log_turn, log_across = np.log(turn), np.log(across)
+    log_z = np.log(2 * np.cos(start)) + log_across - log_turn
+    m = (added - 1) / 2
+
+    def log_mean(log_z: Array) -> Array:
+        z = np.exp(log_z)
+        return _beta_exponent(k, m, z, _beta_peak(k, m, z)) + _beta_remainder(k, m)(np.clip(log_z, *_LOG_Z[[0, -1]]))
+
+    return (k - 1) * log_turn + (added - 1) * log_across + interpolated(log_mean, log_z)
 
 
 def _beta_exponent(k: int, m: float, z: Array, w: Array) -> Array:
@@ -99,12 +111,15 @@ def _beta_peak(k: int, m: float, z: Array) -> Array:
     return 2 * m / (2 * m + z * (m + k) + np.sqrt((m * (2 - z)) ** 2 + z * z * k * (k + 2 * m)))
 
 
-def _beta_remainder(k: int, m: float, z: Array) -> Array:
-    """The log integral less its exponent at the peak, by the trapezoid rule in a stretched logit of w."""
+@lru_cache(_REMEMBERED_STEPS)
+def _beta_remainder(k: int, m: float) -> Callable[[Array], Array]:
+    """log z ↦ the log integral less its exponent at the peak, by the trapezoid rule in a stretched logit of w."""
+    z = np.exp(_LOG_Z)
     peak, most = _beta_peak(k, m, z), 1 / np.maximum(z, 1)
     bend = m + m * (peak / (1 - peak)) ** 2 + k * (z * peak / (1 - z * peak)) ** 2
     width = 1.5 / ((1 - peak / most) * np.sqrt(bend))
     logit = np.minimum(special.logit(peak / most) + width * np.sinh(_STRETCHED)[:, None], 33)
     w = most * special.expit(np.maximum(logit, -600))
     exponent = _beta_exponent(k, m, z, w) + np.log(np.cosh(_STRETCHED)[:, None] * special.expit(-logit) / (1 - w))
-    return log_sum_exp(np.where(logit < 33, exponent, -np.inf)) + np.log(width) - _beta_exponent(k, m, z, peak)
+    integral = log_sum_exp(np.where(logit < 33, exponent, -np.inf)) + np.log(width)
+    return scipy.interpolate.CubicSpline(_LOG_Z, integral - _beta_exponent(k, m, z, peak))

@@ -13,7 +13,7 @@ from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
-from jde_lp.families.numerics.steps import midpoints, reach_in_deviations
+from jde_lp.families.numerics.steps import interpolated, midpoints, normalised_moves, reach_in_deviations
 from jde_lp.grid.sum_lattices import SumLattices
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
@@ -91,7 +91,10 @@ class NormalMeanDynamics(ContinuousDynamics, RunningSum):
         reach = spread * reach_in_deviations(posterior.probability)
         low, high = np.nanmin(posterior.mean - reach, axis=0), np.nanmax(posterior.mean + reach, axis=0)
         source, y = midpoints(low, high, 0.6 * math.sqrt(noise) / fineness)
-        return self.moves_through(n, count, statistic, posterior, source, y, np.zeros(1))
+        t = statistic[0].take(source)
+        following, innovation = t + (y - t) * (count / (n + count)), self.deviance(y, t) * (n * count / (n + count))
+        log_mixture = interpolated(lambda mean: self.log_mixture(n + count, mean[None]), following)
+        return normalised_moves(source, following[None], log_mixture - innovation)
 
     def surprise(self, n: int, statistic: Array, spread: float) -> str | None:
         chi_square = spread / self._deviation**2

@@ -131,15 +131,8 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         source, position = ragged_range(((high - low) // stride + 1).astype(np.intp))
         added = low[source] + position * stride[source]
         total = statistic[0].take(source) + added
-        if np.ptp(total) < len(total) / 2:  # many moves end on the same total
-            log_marginal = self._log_marginal(n + count, total)
-        else:
-            log_marginal = self.log_peak(n + count, total) + self.log_live_mixture(
-                n + count, total[None], source, posterior
-            )
-        return normalised_moves(
-            source, total[None], _by_value(lambda value: self.log_ways(count, value), added) + log_marginal
-        )
+        log_ways = _by_value(lambda value: self.log_ways(count, value), added)
+        return normalised_moves(source, total[None], log_ways + self._log_marginal(n + count, total))
 
     def opening(self, n: int, nodes: Array) -> Moves:
         marks = np.unique(np.concatenate([nodes, *(self.landmarks(n, m)[0] for m in range(len(self.priors)))]))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics import Dynamics, Moments, Moves
 from jde_lp.dynamics.parts import StabilisedScale, Tally, ThetaLaw
 from jde_lp.families.numerics.gauss import legendre_rule
 from jde_lp.families.numerics.integrals import posterior_quantiles
@@ -24,10 +24,9 @@ from jde_lp.families.numerics.steps import normalised_moves
 from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.points import PointLaw
-from jde_lp.support.arrays import Array, log_sum_exp, rough_log_sum_exp, run_starts
+from jde_lp.support.arrays import Array, run_starts
 
 SCORES = np.linspace(-7, 7, 29)  # normal scores; 10⁻¹² lies beyond each end
-_DEAD = 1e-17  # a posterior probability that no sum of doubles can show
 _POINTS_PER_CALL = 1000  # stages with fewer are looked up together, since a call costs as much as that many points
 
 
@@ -139,15 +138,6 @@ class OneParameterDynamics(Dynamics):
             self._tables[m, level] = PosteriorTable(self, self.panels[m], level, self.table_edges())
         return self._tables[m, level](n, self.average(n, statistic), rows)
 
-    def log_live_mixture(self, n: int, statistic: Array, source: Array, before: Posterior) -> Array:
-        """A component adds no more to a state's moves than its probability there, so most need no look-up."""
-        joint = np.full((len(self.priors), len(source)), -np.inf)
-        for m, live in enumerate(before.probability > _DEAD):
-            if (states := np.flatnonzero(live)).size:
-                points = slice(*np.searchsorted(source, [states[0], states[-1] + 1]).tolist())
-                joint[m, points] = self.log_evidence(n, statistic[:, points], m) + math.log(self.probability[m])
-        return (log_sum_exp if self.exact_tables else rough_log_sum_exp)(joint)
-
     def prior_range(self) -> Array:
         """The least and the greatest θ of any weight."""
         ends = np.array([prior.quantile_ladder[1][[0, -1]] for prior in self.priors])
@@ -213,16 +203,6 @@ class ContinuousDynamics(OneParameterDynamics):
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
         return statistic + (self.draw_average(rng, count, theta) - statistic) * (count / (n + count))
-
-    def moves_through(
-        self, n: int, count: int, statistic: Array, posterior: Posterior, source: Array, y: Array, log_width: Array
-    ) -> Moves:
-        """The moves that the averages y of the next `count` values cause, weighted by their predictive density."""
-        t = statistic[0].take(source)
-        following = (n * t + count * y) / (n + count)
-        log_weight = self.log_density(count, y, following) - n * self.deviance(t, self.peak(following))
-        log_weight += self.log_live_mixture(n + count, following[None], source, posterior) + log_width
-        return normalised_moves(source, following[None], log_weight)
 
     def opening(self, n: int, nodes: Array) -> Moves:
         marks = [self.landmarks(n, m)[0] for m in range(len(self.priors))]

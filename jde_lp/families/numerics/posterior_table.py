@@ -104,8 +104,9 @@ class PosteriorTable:
                 value *= local
                 value += coefficient.take(column, out=term, mode="clip")
             if quantity == 0:
-                np.sinh(value if value.min() > -_LARGEST_LOG else np.maximum(value, -_LARGEST_LOG), out=value)
-                value *= NATS
+                np.exp(np.maximum(value, -_LARGEST_LOG, out=value), out=value)  # sinh itself takes twice as long
+                value -= np.divide(1, value, out=term)
+                value *= NATS / 2
             elif quantity == 2 or self._law.positive:
                 np.exp(np.minimum(value, _LARGEST_LOG, out=value), out=value)
 

@@ -14,14 +14,14 @@ from jde_lp.dynamics.parts import Coordinates, Display, Meshes, StabilisedScale
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
 from jde_lp.families.numerics.one_parameter import SCORES, ContinuousDynamics
-from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, midpoints, normalised_moves
+from jde_lp.families.numerics.steps import LOG_NEGLIGIBLE, interpolated, most_points, normalised_moves
 from jde_lp.families.numerics.tails import Tail, grid_ceiling
 from jde_lp.grid.sum_lattices import SumLattices
 from jde_lp.model.parameter_space import ParameterSpace, Span
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.points import PointLaw
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, ragged_range
 
 _TINY = 1e-150  # stands in for a statistic of exactly 0
 _FAR_FACTOR = 1e12  # from the hypotheses: this far out every test stops at its first look
@@ -228,12 +228,18 @@ class ScaleDynamics(ContinuousDynamics, RunningSum):
         unit, largest = np.nanmin(scales, axis=0), np.nanmax(scales, axis=0)
         # With a vague prior, y over its scale is F-distributed; any other prior has lighter tails.
         least, most = special.fdtri(2 * shape, 2 * known, 1e-12), 1 / special.fdtri(2 * known, 2 * shape, 1e-12)
-        low = np.full(len(unit), np.interp(math.log(least) - 1 / known, _LOG_RATIOS, _PLACES))
-        high = np.interp(np.log(most * largest / unit), _LOG_RATIOS, _PLACES)
-        source, v = midpoints(low, high, 0.3 / math.sqrt(max(shape, 1)) / fineness)
+        low = np.interp(math.log(least) - 1 / known, _LOG_RATIOS, _PLACES)
+        spans = np.interp(np.log(most * largest / unit), _LOG_RATIOS, _PLACES) - low
+        spacing = max(0.3 / math.sqrt(max(shape, 1)) / fineness, spans.max() / most_points(len(spans)))
+        source, position = ragged_range(np.ceil(spans / spacing).astype(np.intp))
+        v = low + spacing * np.arange(0.5, position.max() + 1)  # all states share these
         log_ratio = v - (fall := np.exp(-v))
-        following = (n * statistic[0].take(source) + (count * unit).take(source) * np.exp(log_ratio)) / (n + count)
-        # As `moves_through`, less the terms that are the same for all of a state's moves.
-        log_weight = shape * log_ratio + np.log1p(fall) - (n + count) * self.shape * self.coordinate(following)
-        log_weight += self.log_live_mixture(n + count, following[None], source, posterior)
+        added = (count / (n + count) * unit).take(source) * np.exp(log_ratio).take(position)
+        following = (n / (n + count) * statistic[0]).take(source) + added
+
+        def log_marginal(u: Array) -> Array:
+            return self.log_mixture(n + count, np.exp(u)[None]) - (n + count) * self.shape * u
+
+        log_weight = interpolated(log_marginal, self.coordinate(following))
+        log_weight += (shape * log_ratio + np.log1p(fall)).take(position)
         return normalised_moves(source, following[None], log_weight)

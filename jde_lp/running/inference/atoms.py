@@ -19,7 +19,7 @@ from jde_lp.running.inference import cubics
 from jde_lp.running.inference.edges import Edge
 from jde_lp.running.inference.law import Characteristics, StoppedLaw, Tail, normal_score
 from jde_lp.running.rule import Rule
-from jde_lp.support.arrays import Array, run_starts
+from jde_lp.support.arrays import Array, log_sum_exp, run_starts
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
 _REMEMBERED_TILES, _REMEMBERED_NODES = 64, 256  # some tens of megabytes at most
@@ -156,6 +156,12 @@ class AtomLaw(StoppedLaw):
             tiles[tile] = atoms._replace(mass=earlier + weight * self._mass_at(atoms, near))
         atoms = Atoms(*(np.concatenate(parts, axis=-1) for parts in zip(*tiles.values(), strict=True)))
         return atoms.where(np.abs(atoms.mass) > NEGLIGIBLE)
+
+    def stops_around(self, thetas: Array) -> Atoms:
+        """Good for every θ near one of these, with the masses that `log_reference` gives them. `n` may fall."""
+        atoms = self.stops_under(thetas, np.full(len(thetas), 1 / len(thetas)))
+        each = np.array([self.log_likelihood(atoms.n, atoms.statistic, theta) for theta in thetas.tolist()])
+        return atoms._replace(log_reference=log_sum_exp(each) - math.log(len(thetas)))
 
     def _share_in(self, tail: Tail, atoms: Atoms) -> Array:
         by_estimate = self.share_beyond(atoms, tail.outcome.estimate, tail.direction)

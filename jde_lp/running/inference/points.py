@@ -19,11 +19,15 @@ from jde_lp.support.arrays import Array, ragged_range, run_starts
 
 _COMPONENTS = 3  # a tile's ends and its middle: no θ in it is then far from where the points go
 _LEAST_MASS = 1e-15  # of a point: all that are dropped stay below the least p-value
-_BIN = 0.04  # in standard errors: a tail is linear within a bin
+_BIN = 0.02  # in standard errors: a tail, and the likelihood ratio of a θ nearby, are linear within a bin
 _CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviations of the next step
-_FINENESS, _LEAST_FINENESS = 14.0, 3.0  # of a step that brings all the data, and of one that adds little
-_ROUGH_SPLIT, _BULK = 3, 1e-3  # while the density is rough, cells with this share of the heaviest one's mass are split
-_FRINGE = 1e-4  # of the heaviest point: lighter ones, which are most of an early stage, move with the least fineness
+_FINENESS, _LEAST_FINENESS = 16.0, 7.0  # of a step that brings all the data, and of one that adds little
+# Spreading a move adds variance, which matters only where it is cut. So points that are far from the rule's borders, in
+# deviations of the step, or light beside the heaviest point, move more coarsely.
+_COARSE_FINENESS, _FAR, _FRINGE = 3.0, 3.5, 1e-4
+# A step of few observations has a pole or a leap beside its start. Cells are split where that meets the next borders,
+# and while the density is rough, wherever they have this share of the heaviest one's mass.
+_SPLIT, _SMOOTH_STEP, _POLE_REACH, _BULK = 3, 5, 1.5, 1e-3
 _POINTS_AT_ONCE = 2000  # whose moves are held together
 
 
@@ -66,7 +70,16 @@ class PointLaw(AtomLaw):
         return any(self.chances[choice][:, plain].any() for choice in choices)
 
     def atoms_between(self, low: float, high: float) -> Atoms:
-        dynamics = self.under(self.scale.theta(np.linspace(low, high, _COMPONENTS)).tolist())
+        return self._atoms_under(np.linspace(low, high, _COMPONENTS))
+
+    def stops_around(self, thetas: Array) -> Atoms:
+        """The test goes on at the same points whatever θ is, so one pass serves all of their tiles."""
+        tiles = [self._tile_of(self.within_reach(theta))[0] for theta in thetas.tolist()]
+        positions = np.unique(np.add.outer(tiles, np.linspace(0, 1, _COMPONENTS)))
+        return self._atoms_under(self._origin + positions * self._width)
+
+    def _atoms_under(self, places: Array) -> Atoms:
+        dynamics = self.under(self.scale.theta(places).tolist())
         counts, statistics, *columns = zip(*self._stops_after(dynamics, 0, dynamics.start(1)), strict=True)
         n, statistic = np.repeat(counts, [part.shape[1] for part in statistics]), np.concatenate(statistics, axis=1)
         decision, mass, least, most = map(np.concatenate, columns)
@@ -80,7 +93,7 @@ class PointLaw(AtomLaw):
         """From one statistic of `before` observations: for each look n, and statistics, decisions, masses and ends."""
         stages, mass = [stage for stage in self._stages() if stage[0] > before], np.ones(1)
         stops: list[tuple] = []
-        for (n, edges, choice), (following, *_) in zip(stages, [*stages[1:], stages[-1]], strict=True):
+        for (n, edges, choice), (following, next_edges, _) in zip(stages, [*stages[1:], stages[-1]], strict=True):
             if (values := dynamics.support.atoms(n)) is not None:
                 weight = dynamics.opening(n, values).weight
                 chances = self.chances[choice[np.searchsorted(edges, values, side="right")]] * weight[:, None]
@@ -92,15 +105,14 @@ class PointLaw(AtomLaw):
                 borders = self._place(n, edges[None])
                 if self._statistic(n, np.ones(1)) < self._statistic(n, np.zeros(1)):
                     borders, choice = borders[::-1], choice[::-1]
-                moved = (
-                    self._moved(dynamics, before, n, statistic, mass) if before else self._opened(dynamics, n, borders)
-                )
+                if before:
+                    moved = self._moved(dynamics, before, n, statistic, mass, borders)
+                else:
+                    moved = self._opened(dynamics, n, borders)
                 pieces, cell = moved.split(borders)
                 stops += self._stops(n, pieces, cell, borders, choice)
-                pieces = pieces._replace(mass=pieces.mass * self.chances[choice, -1].take(cell))
-                width = min(_CELL / math.sqrt(n), _CELL_IN_STEPS * math.sqrt(max(following - n, 1)) / n)
-                split = _ROUGH_SPLIT if n <= self.rough_until else 1
-                place, mass = _gathered(pieces.take(np.flatnonzero(pieces.mass)), width, split)
+                going_on = pieces.mass * self.chances[choice, -1].take(cell)
+                place, mass = self._gathered(n, following, pieces.place, going_on, next_edges)
                 statistic = self._statistic(n, place)
             if not len(mass):
                 break
@@ -128,9 +140,12 @@ class PointLaw(AtomLaw):
         place = self._place(n, moves.statistic)
         return _Pieces(moves.weight, place, place, place)
 
-    def _moved(self, dynamics: Dynamics, before: int, n: int, statistic: Array, mass: Array) -> _Pieces:
+    def _moved(self, dynamics: Dynamics, before: int, n: int, statistic: Array, mass: Array, borders: Array) -> _Pieces:
+        matters = mass > _FRINGE * mass.max()
+        if before > max(self.rough_until, _SMOOTH_STEP) and n < self.looks[-1]:  # else tails are cut anywhere
+            matters &= _distance(self._place(before, statistic), borders) < _FAR * math.sqrt(n - before) / before
         fineness = max(_FINENESS * math.sqrt(1 - before / n), _LEAST_FINENESS)
-        finenesses, blocks = np.where(mass > _FRINGE * mass.max(), fineness, _LEAST_FINENESS), []
+        finenesses, blocks = np.where(matters, fineness, _COARSE_FINENESS), []
         for fine in np.unique(finenesses).tolist():
             chosen = np.flatnonzero(finenesses == fine)
             for part in np.array_split(chosen, math.ceil(len(chosen) / _POINTS_AT_ONCE)):
@@ -138,6 +153,24 @@ class PointLaw(AtomLaw):
                 moves = dynamics.step(before, n - before, own, dynamics.posterior(before, own), fine)
                 blocks.append(_spread(moves, self._place(n, moves.statistic), mass[part]))
         return blocks[0] if len(blocks) == 1 else _Pieces(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def _gathered(self, n: int, following: int, place: Array, mass: Array, next_edges: Array) -> tuple[Array, Array]:
+        """The places and masses of the points that go on to the `following` count."""
+        going_on = np.flatnonzero(mass)
+        place, mass, step = place.take(going_on), mass.take(going_on), math.sqrt(max(following - n, 1)) / n
+        if not len(mass):
+            return place, mass
+        least, width = place.min(), min(_CELL / math.sqrt(n), _CELL_IN_STEPS * step)
+        position = (place - least) / width
+        cell = position.astype(np.intp)
+        offset, totals = position - cell, np.bincount(cell, mass)
+        is_split = (totals > _BULK * totals.max()) & (n <= self.rough_until)
+        if following - n < _SMOOTH_STEP:
+            middles = least + width * np.arange(0.5, len(totals))
+            is_split |= _distance(middles, self._place(following, next_edges[None])) < _POLE_REACH * step
+        part = cell * _SPLIT + (offset * _SPLIT).astype(np.intp) * is_split.take(cell)
+        parts, offsets, masses = _gauss_pairs(part, offset, mass)
+        return (least + width * (parts // _SPLIT + offsets)).ravel(), masses.ravel()
 
     def _stops(self, n: int, pieces: _Pieces, cell: Array, borders: Array, choice: Array) -> Iterator[tuple]:
         pieces = pieces.take(np.flatnonzero((self.chances[choice, -1] < 1).take(cell)))
@@ -169,16 +202,13 @@ def _spread(moves: Moves, place: Array, mass: Array) -> _Pieces:
     return pieces.take(np.flatnonzero(pieces.mass > _LEAST_MASS / 100))
 
 
-def _gathered(pieces: _Pieces, width: float, split: int) -> tuple[Array, Array]:
-    """Places and masses of the two-point Gauss rule of each cell."""
-    if not len(pieces.mass):
-        return pieces.place, pieces.mass
-    position = (pieces.place - pieces.place.min()) / width
-    cell = position.astype(np.intp)
-    offset, terms = position - cell, [pieces.mass]
-    if split > 1:
-        mass = np.bincount(cell, pieces.mass)
-        cell = cell * split + (offset * split).astype(np.intp) * (mass > _BULK * mass.max()).take(cell)
+def _distance(place: Array, borders: Array) -> Array:
+    return np.abs(place - borders[:, None]).min(axis=0, initial=np.inf)
+
+
+def _gauss_pairs(cell: Array, offset: Array, mass: Array) -> tuple[Array, Array, Array]:
+    """The cells that have any mass, and for each a column of two offsets and of two masses."""
+    terms = [mass]
     for _ in range(3):
         terms.append(terms[-1] * offset)
     mass, *sums = (np.bincount(cell, term) for term in terms)
@@ -188,5 +218,4 @@ def _gathered(pieces: _Pieces, width: float, split: int) -> tuple[Array, Array]:
     lean = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
     half = np.sqrt(lean**2 + variance)
     upper = (1 - lean / half) / 2
-    place = pieces.place.min() + width * (kept // split + mean + lean + np.array([-half, half]))
-    return place.ravel(), (mass[kept] * np.array([1 - upper, upper])).ravel()
+    return kept, mean + lean + np.array([-half, half]), mass[kept] * np.array([1 - upper, upper])

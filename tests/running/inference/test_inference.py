@@ -171,6 +171,35 @@ def test_quadrature_and_convolution_agree_on_uneven_looks(jumps, monkeypatch):
         assert first == pytest.approx(second, rel=2e-3)
 
 
+def chance_that_the_sum_ends_high(lows, highs, rate):
+    """Exactly, since sums of exponential lifetimes are the arrival times of a Poisson process. Both bounds rise."""
+    counts = np.arange(len(lows))
+    alive, ended_high = (counts == 0).astype(float), 0.0
+    for earlier, time in itertools.pairwise(np.unique(np.r_[0, lows, highs])):
+        alive = np.convolve(alive, stats.poisson.pmf(counts, rate * (time - earlier)))[: len(counts)]
+        alive[np.count_nonzero(lows < time) + 1 :] = 0  # the next sum came before its lower bound
+        late = np.count_nonzero(highs <= time)
+        ended_high += alive[:late].sum()
+        alive[:late] = 0
+    return ended_high
+
+
+@pytest.mark.parametrize(("horizon", "half_width"), [(40, 5.0), (150, 9.0)])
+def test_a_long_test_of_lifetimes_has_the_errors_of_a_poisson_process(horizon, half_width):
+    problem, n = regions(Exponential(), 0.7, 1.3, horizon=horizon), np.arange(1, horizon + 1)
+    lows, highs = np.maximum(n - half_width, 0), np.minimum(n + half_width, horizon)
+    lows[-1] = horizon
+    cuts = [np.unique(pair) / count for count, *pair in zip(n, lows, highs, strict=True)]
+    law, rates = law_of(problem, rule_with(problem, *cuts)), np.array([0.6, 0.8, 1.0, 1.3, 1.6])
+    together = law.stops_around(rates)
+    for rate in rates:
+        high = chance_that_the_sum_ends_high(lows, highs, rate)
+        expected = pytest.approx([1 - high, high], rel=6e-4, abs=2e-7)
+        ratio = np.exp(law.log_likelihood(together.n, together.statistic, rate) - together.log_reference)
+        assert law.accept(rate) == expected
+        assert np.bincount(together.decision, together.mass * ratio) == expected
+
+
 LADDERS = {
     "kiefer_weiss": [0.01, 0.05, 0.1, 0.15, 0.4],
     "phase_two": [0.05, 0.2, 0.3, 0.4, 0.7],
