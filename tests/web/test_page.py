@@ -79,6 +79,18 @@ def test_bad_input_stands_beside_its_field_and_too_few_samples_have_a_remedy(vis
     assert page.evaluate("document.activeElement.id") == "outcome"
 
 
+def test_a_reload_right_after_a_key_keeps_it(visit, server):
+    page = visit(server.link(PHASE_TWO))
+    expect(field(page, "Power")).not_to_have_value("")
+    with page.expect_navigation():
+        field(page, "Power").evaluate(
+            "box => { box.value = '0.77'; box.dispatchEvent(new Event('input', {bubbles: true})); location.reload(); }"
+        )
+    expect(model_file(page)).to_have_value(re.compile("max_error = 0.23"))
+    page.reload()
+    expect(field(page, "Power")).to_have_value("0.77")
+
+
 def test_the_model_file_beside_the_form_with_priors_and_names_that_stay_text(visit, server, cli):
     page = visit(f"{server.address}#question=own")
     go_to(page, "Model file")

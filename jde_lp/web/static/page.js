@@ -6,6 +6,7 @@ const TEXT_PAUSE = 500; // longer, since half a line of a file means nothing
 
 const byId = (id) => document.getElementById(id);
 const pending = new Map();
+const unanswered = new Map(); // by a control's name, the edits that the address does not hold yet
 let edits = 0;
 let haveFiles;
 const files = new Promise((resolve) => (haveFiles = resolve)); // their address, which the server sends first
@@ -13,6 +14,10 @@ let form = null;
 
 function send(event, name, value) {
   const number = event === "edit" ? ++edits : 0;
+  if (number) {
+    unanswered.delete(name); // so that the latest comes last
+    unanswered.set(name, value);
+  }
   Shiny.setInputValue(event, { name, value, number }, { priority: "event" });
 }
 
@@ -46,6 +51,7 @@ function setText(id, text) {
 
 function fillForm() {
   if (form?.edit !== edits) return; // the answer to a later edit is on its way
+  unanswered.clear();
   for (const control of document.querySelectorAll('[data-send="edit"]')) {
     const value = form.values[control.name];
     const fault = form.faults[control.name] ?? "";
@@ -89,12 +95,25 @@ document.addEventListener("click", async ({ target }) => {
   button.addEventListener("blur", () => button.classList.remove("done"), { once: true });
 });
 
+// A reload within a moment of a key must not lose it.
+addEventListener("pagehide", () => {
+  for (const control of pending.keys()) if (control.dataset.send === "edit") report(control);
+  if (unanswered.size) sessionStorage.setItem("unanswered", JSON.stringify([location.hash, [...unanswered]]));
+});
+
+function resume() {
+  followLink();
+  const [link, typed] = JSON.parse(sessionStorage.getItem("unanswered")) ?? [];
+  sessionStorage.removeItem("unanswered");
+  if (link === location.hash) for (const [name, value] of typed) send("edit", name, value);
+}
+
 function followLink() {
   send("link", "", location.hash.slice(1));
   scrollTo(0, 0);
 }
 addEventListener("hashchange", followLink);
-$(document).on("shiny:sessioninitialized", followLink);
+$(document).on("shiny:sessioninitialized", resume);
 $(document).on("shiny:disconnected", () => (byId("disconnected").hidden = false));
 
 // An output that is drawn again loses the focus, and a new form is empty.
