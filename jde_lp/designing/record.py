@@ -1,7 +1,6 @@
 """A finished design as plain data. Files and views read this; the public `Design` wraps it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from jde_lp.model.wish import table_of
 from jde_lp.running.rule import Rule
 from jde_lp.running.simulation.sources import Worst
 from jde_lp.support.arrays import Array, json_ready
+from jde_lp.support.caching import cached_property
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
 MOST_USE_OVER_A_REGION, MOST_USE_OVER_A_PRIOR = 1.001, 1.01  # what is promised of real losses beside their limits

@@ -101,8 +101,10 @@ def _about_overlaps(problem: Problem) -> list[str]:
 def about_the_grid(problem: Problem, refined: Refined) -> list[str]:
     grid, search = refined.priced
     costs = refined.priced.limit_prices * grid.held_back
-    dear = grid.held_back[costs > refined.tolerance * search.lower]  # a taper is wide mostly where that is free
-    margin = max([*grid.adjustments.margins.values(), *dear.tolist()], default=0.0)
+    dear = grid.held_back[costs > refined.tolerance * search.lower].tolist()  # margins are wide where that is free
+    if problem.grid.points or costs.sum() > refined.tolerance * search.lower:
+        dear += grid.adjustments.margins.values()
+    margin = max(dear, default=0.0)
     if margin > _MATERIAL and refined.error != 0:
         text = (
             f"The grid misjudges an error, so its limit was tightened by {margin:.1%} to hold on real data. "

@@ -1,7 +1,7 @@
 """Values of the statistic, with what any loss is worth at each under any law."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from jde_lp.dynamics.evidence import Evidence
 from jde_lp.model.losses import Loss
 from jde_lp.model.measures import Blend, Measure, nodes_of
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 Weigh = Callable[[Measure], tuple[Array, Array | float]]
 

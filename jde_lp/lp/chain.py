@@ -14,12 +14,12 @@ sequence, the root first.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from jde_lp.lp.kernels import Transitions
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _LARGE_PRODUCT = 1_000_000  # entries; smaller ones stay in the cache
 _LIMITS_PER_NEST = 12  # a nest takes as long as so many rows of a product

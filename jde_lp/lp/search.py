@@ -7,7 +7,6 @@ once that mixture meets the limits, its E[τ] is an upper bound.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.cuts import CutModel, DualMaximum
 from jde_lp.lp.induction import Evaluation, Values, blend, dearest, evaluate, induct, outcome_of
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.progress import Tracker
 
 _LEVEL = 0.5  # each step aims this far from the lower bound to the upper

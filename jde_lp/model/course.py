@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from jde_lp.model.measures import marks_of
 from jde_lp.model.order import null_of
 from jde_lp.model.timeline import Timeline, rates_of
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _OF_LIFETIMES = {"subjects": "all who will be enrolled", "median": "the control's median lifetime"}
 _LAST_EVENT = 0.5  # with fewer still to come, follow-up is over

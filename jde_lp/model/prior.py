@@ -1,7 +1,6 @@
 """The prior of the parameter θ under one hypothesis."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from jde_lp.model.distributions.from_table import read_prior, restrict, sign_of
 from jde_lp.model.distributions.translation import translated
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _BULK = 2.2  # in normal scores: where a prior is taken to lie when hypotheses are compared
 

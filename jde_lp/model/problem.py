@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -28,6 +27,7 @@ from jde_lp.model.timeline import checked_timeline
 from jde_lp.model.words import checked_words
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.capacity import MIN_ERROR_LIMIT
 
 MSE_COUNTS = ("correct", "always")

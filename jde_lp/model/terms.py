@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends
 from jde_lp.model.objective import is_worst
 from jde_lp.model.problem import Problem, baselines_of, covered_range
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _COVER_POINTS = 8
 _FIRST_SPACING = 2.0  # of baselines, in deviations at the horizon: errors hardly rise between them

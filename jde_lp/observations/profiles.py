@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from jde_lp.observations.time_units import ticks_a_day
 from jde_lp.observations.values import ValueReader
 from jde_lp.observations.words import COUNTS, NUMBERS, STATUS
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _MOST_WORDS = 4  # for outcomes, such as pass, fail and rework
 _LOOKED_AT = 30  # labels, to tell the kind of a column

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import Any, TypeVar
 
 from jde_lp.errors import InputError
 from jde_lp.observations.cells import label_key
+from jde_lp.support.caching import cached_property
 from jde_lp.support.messages import Message, option
 
 MAX_DATA_BYTES = 200_000_000  # some ten million rows, which take a few GB to read

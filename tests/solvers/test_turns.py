@@ -14,6 +14,7 @@ import pytest
 from cases import problem_of
 
 import jde_lp
+from jde_lp.lp.chain import Chain
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork"),
@@ -69,3 +70,21 @@ def test_the_child_does_not_inherit_the_solver_s_pipes(monkeypatch):
         assert solving.wait(60)
         assert exit_code_of_a_child_that_designs(state) == 0
     assert parent.result().certified
+
+
+def test_the_child_does_not_wait_for_a_property_that_its_parent_is_caching(monkeypatch):
+    state, caching, may_go_on, steps = process_state(), threading.Event(), threading.Event(), Chain.steps.func
+
+    def slow(chain):
+        if not caching.is_set():
+            caching.set()
+            may_go_on.wait(90)
+        return steps(chain)
+
+    monkeypatch.setattr(Chain.steps, "func", slow)
+    with ThreadPoolExecutor(1) as other:
+        parent = other.submit(jde_lp.design, PROBLEM)
+        assert caching.wait(60)
+        exit_code = exit_code_of_a_child_that_designs(state)
+        may_go_on.set()
+    assert (exit_code, parent.result().certified) == (0, True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from jde_lp.running.inference.choice import law_of
 from jde_lp.running.rule import Rule
 from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _PRECISION = 1e-5
 _SCORES = np.linspace(-5, 5, 201)

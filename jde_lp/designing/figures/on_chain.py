@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from jde_lp.model.limits import Requirement
 from jde_lp.model.measures import Measure, stand_in
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _PRECISION = 1e-7
 CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior

@@ -13,7 +13,6 @@ so one backward pass gives a policy, whose own shares start the next. They end w
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +28,7 @@ from jde_lp.methods.reduced import solve_reduced
 from jde_lp.methods.thresholds import in_turn
 from jde_lp.solvers import Solver
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.progress import Tracker
 
 # A run that goes on past a stop must find a sensible boundary, also at a look that no other run reaches.

@@ -41,7 +41,7 @@ from jde_lp.support.progress import Tracker
 _SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
 _NEARLY = 0.2  # of those
 _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
-_SLIGHT_OVERUSE, _SLIGHT_COST = 0.015, 3e-4  # unless it is this small, and its margin costs this share of E[τ]
+_SLIGHT_COST = 4e-4  # unless the margin costs less than this share of E[τ]
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
@@ -95,11 +95,7 @@ class _Level:
         return max((use.value for r, use in uses if use.value > 1 and not self._is_cheap(r, use)), default=1.0) - 1
 
     def _is_cheap(self, requirement: Requirement, use: Peak) -> bool:
-        """A whole limit's margin must be slight too, or the design would warn of it."""
-        grid = self._priced.grid
-        mended = mending(self._problem, self._priced, {requirement: use}, 0)
-        is_slight = use.value < 1 + _SLIGHT_OVERUSE or mended.margins == grid.adjustments.margins
-        return is_slight and cost_of(self._priced, mended) < _SLIGHT_COST
+        return cost_of(self._priced, mending(self._problem, self._priced, {requirement: use}, 0)) < _SLIGHT_COST
 
     def within_limits(self) -> Solved:
         """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""

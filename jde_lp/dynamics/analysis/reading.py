@@ -2,7 +2,6 @@
 
 import copy
 import math
-from functools import cached_property
 
 import numpy as np
 import scipy
@@ -12,6 +11,7 @@ from jde_lp.dynamics.analysis.samples import Plan, Sample
 from jde_lp.dynamics.analysis.standardising import TAIL_ALLOWANCE, Standardiser
 from jde_lp.model.data_shape import ARMS
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.messages import Message, option
 
 _MISMATCH_LEVEL = 5e-4  # a p-value; ten looks at well randomised arms then warn in about 1 of 300 tests

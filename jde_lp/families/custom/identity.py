@@ -4,9 +4,10 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping, Set
-from functools import cached_property
 from numbers import Real
 from typing import Any
+
+from jde_lp.support.caching import cached_property
 
 _NAMES = "_jde_lp_settings"
 _MOST_SHOWN = 200  # characters; a longer setting is stored as its hash, so that messages stay readable

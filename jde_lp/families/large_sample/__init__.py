@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, asdict, dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +25,7 @@ from jde_lp.model.reference import Component
 from jde_lp.model.treatments import check_treatments
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _MOST_ALLOCATION = 1e4  # either way; no trial is less even, so it is a slip
 _MOST_TREATMENTS = 100  # more is a slip, or a screening that wants another kind of limit

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from jde_lp.model.parameter_space import Span
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _MOST_LOG = 700.0  # whose exp is a double
 _FAR_LOG = 100.0  # from the hypotheses; the tails of a law out there still lie within that

@@ -1,7 +1,6 @@
 """Cutting a prior's support into panels on which a Gauss rule is exact."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from jde_lp.families.numerics.panel_tree import PanelTree
 from jde_lp.model.distributions.base import Restricted
 from jde_lp.model.prior import Prior
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 _NODES = 12  # per panel; the limits on a panel's roughness in integrals.py are for this many
 _GROWTH = 3.0  # from one panel to the next, towards an end of the support

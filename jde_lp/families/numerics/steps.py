@@ -10,7 +10,7 @@ from jde_lp.support.arrays import Array, run_starts
 
 LOG_NEGLIGIBLE = math.log(1e-13)  # summed over the steps of a long test, still far below the least error limit
 _MOST_POINTS, _MOST_IN_ALL = 600, 300_000
-_POINTS_PER_KNOT, _LEAST_KNOTS, _MOST_KNOTS = 12, 200, 2000
+_POINTS_PER_KNOT, _LEAST_KNOTS, _MOST_KNOTS = 16, 150, 4000
 _MOST_FOURTH_DIFFERENCE = 2e-4  # a cubic then errs by 5·10⁻⁶, far below what the grid's own interpolation adds
 _TO_CUBIC, _NEXT_KNOT = np.linalg.inv(np.vander([-1.0, 0, 1, 2])), np.array([4.0, -6, 4, -1])
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -26,6 +25,7 @@ from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem, is_classical
 from jde_lp.model.terms import first_terms, safeguard_limits
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.capacity import memory_limit, require_memory
 from jde_lp.support.progress import Tracker
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from jde_lp.model.order import null_of, why_not_apart
 from jde_lp.model.problem import Problem, varied
 from jde_lp.model.safeguards import Rung, Thresholds
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.progress import Tracker
 
 MISS_FACTOR = 1.25

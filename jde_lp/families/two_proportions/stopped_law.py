@@ -6,7 +6,7 @@ rate. Each tail is the greatest over a confidence set of the rate, plus the chan
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from jde_lp.running.inference.edges import Edge
 from jde_lp.running.inference.law import Characteristics, Outcome, StoppedLaw, Tail
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array, run_starts
+from jde_lp.support.caching import cached_property
 
 _MISS = 1e-6  # the chance that the set of rates misses, and so the least p-value
 _RATES = 13  # tried across that set

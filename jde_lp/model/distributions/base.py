@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import special
 
 from jde_lp.errors import InputError
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.support.threads import ignoring_warnings
 
 _LEAST_MASS = 1e-200  # that a truncation may leave: a far tail of the rest must still be a double

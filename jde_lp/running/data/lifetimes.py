@@ -3,7 +3,6 @@
 Follow-up changes earlier rows, so a later file takes the place of the last one, which is kept for its own looks.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from jde_lp.running.data.base import Data, Summary, block_of, needs_run, saved_n
 from jde_lp.running.data.journal import Journal
 from jde_lp.support import checks
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 COLUMNS = ("arm", "time", "event", "entry")
 TIME, EVENT, ENTRY = 1, 2, 3

@@ -7,7 +7,6 @@ wider cells, each of which becomes the two points that keep its mass and its fir
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from jde_lp.dynamics import Dynamics, Moves
 from jde_lp.running.inference.atoms import AtomLaw, Atoms
 from jde_lp.running.inference.law import Characteristics, ranked_estimate
 from jde_lp.support.arrays import Array, ragged_range, run_starts
+from jde_lp.support.caching import cached_property
 
 _COMPONENTS = 3  # a tile's ends and its middle: no θ in it is then far from where the points go
 _LEAST_MASS = 1e-15  # of a point: all that are dropped stay below the least p-value
@@ -28,7 +28,7 @@ _COARSE_FINENESS, _FAR, _FRINGE = 3.0, 3.5, 1e-4
 # A step of few observations has a pole or a leap beside its start. Cells are split where that meets the next borders,
 # and while the density is rough, wherever they have this share of the heaviest one's mass.
 _SPLIT, _SMOOTH_STEP, _POLE_REACH, _BULK = 3, 5, 1.5, 1e-3
-_POINTS_AT_ONCE = 2000  # whose moves are held together
+_POINTS_AT_ONCE = 600  # neighbours, whose moves are held together
 
 
 class _Pieces(NamedTuple):
@@ -170,7 +170,7 @@ class PointLaw(AtomLaw):
             is_split |= _distance(middles, self._place(following, next_edges[None])) < _POLE_REACH * step
         part = cell * _SPLIT + (offset * _SPLIT).astype(np.intp) * is_split.take(cell)
         parts, offsets, masses = _gauss_pairs(part, offset, mass)
-        return (least + width * (parts // _SPLIT + offsets)).ravel(), masses.ravel()
+        return (least + width * (parts // _SPLIT + offsets)).T.ravel(), masses.T.ravel()
 
     def _stops(self, n: int, pieces: _Pieces, cell: Array, borders: Array, choice: Array) -> Iterator[tuple]:
         pieces = pieces.take(np.flatnonzero((self.chances[choice, -1] < 1).take(cell)))

@@ -1,6 +1,6 @@
 """The tails of one rule's outcomes: in which order they rank, and under which variant of the rule they are summed."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from jde_lp.running.inference.law import LEAST_CHANCE, Outcome, Tail
 from jde_lp.running.inference.stagewise import Verdicts, has_verdicts_in_order, is_stagewise, rejections
 from jde_lp.running.rule import Rule
 from jde_lp.running.rule.overruling import ignoring_futility, overruled
+from jde_lp.support.caching import cached_property
 
 _REMEMBERED_LAWS = 64  # of rules that end early; each takes a pass through its looks
 

@@ -1,13 +1,13 @@
 """The schedule and the rule that a test follows."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from jde_lp.errors import InputError
 from jde_lp.model.likelihood import analysis_of
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Rule
+from jde_lp.support.caching import cached_property
 from jde_lp.support.safe_writing import PathLike
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from jde_lp.running.inference.findings import (
 )
 from jde_lp.running.trial.plan import Plan
 from jde_lp.support.arrays import Array, json_ready
+from jde_lp.support.caching import cached_property
 from jde_lp.support.messages import Message
 
 CREDIBLE_LEVEL = 0.95  # the customary one; `confidence` sets only that of the confidence interval

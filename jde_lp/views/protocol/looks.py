@@ -1,7 +1,7 @@
 """The figures of a protocol, a row for each look."""
 
 import re
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from jde_lp.running.inference.edges import Edge, edges_of, nearest_edge
 from jde_lp.running.inference.stagewise import is_monotone_rule
 from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 from jde_lp.views.protocol.boundaries import Boundary, boundaries_of, crossings
 from jde_lp.views.timing import at_looks
 from jde_lp.views.units import unit_of
