@@ -117,3 +117,11 @@ def test_every_warning_of_a_design_is_a_message_with_a_code_of_its_own(problem, 
     for warning in design.warnings + jde_lp.load_design(tmp_path / "d.npz").warnings:
         assert isinstance(warning, Message), warning
         assert warning.code != "note"
+
+
+def test_no_property_is_cached_under_the_lock_that_a_fork_would_inherit():
+    def is_fault(node):
+        is_import = isinstance(node, ast.ImportFrom) and node.module == "functools"
+        return is_import and any(alias.name == "cached_property" for alias in node.names)
+
+    assert [place for path, tree in MODULES.items() for place in places(is_fault, tree, path)] == []

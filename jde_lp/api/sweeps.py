@@ -33,6 +33,7 @@ from jde_lp.model.rescaling import with_horizon, with_scaled_limits
 from jde_lp.model.treatments import require_one_comparison
 from jde_lp.solvers import Solver
 from jde_lp.support import checks
+from jde_lp.support.forks import Forks
 from jde_lp.support.parallel import as_finished
 from jde_lp.support.progress import Progress, Tracker
 from jde_lp.support.safe_writing import PathLike
@@ -155,10 +156,15 @@ def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
 
 
 def _finished(runs: Sequence[tuple], executor: Executor | None) -> Iterator[tuple[Point, Row]]:
-    if executor is None:
-        for run in runs:
-            yield from _design_run(*run)
-        return
+    streams = [_design_run(*run) for run in runs]
+    if executor is None or not runs:
+        return itertools.chain(*streams)
+    if isinstance(executor, Forks):
+        return executor.merged(streams)
+    return _in_whole_runs(runs, executor)
+
+
+def _in_whole_runs(runs: Sequence[tuple], executor: Executor) -> Iterator[tuple[Point, Row]]:
     for rows in as_finished(executor, _whole_run, runs):
         yield from rows
 

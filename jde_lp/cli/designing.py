@@ -119,6 +119,7 @@ def sweep(
     VALUES is a list such as 0.01,0.05, or first:last:count with an optional :log. Several give every combination.
     """
     with command(as_json) as console:
+        from jde_lp.support.forks import Forks
         from jde_lp.support.parallel import dask_executor
 
         for target in (output, plot):
@@ -138,7 +139,7 @@ def sweep(
                 hypothesis=hypothesis,
                 solver=solver,
                 checkpoint=checkpoint,
-                executor=executor,
+                executor=executor or (Forks() if solver == "highs" else None),  # a licence may not survive a fork
                 progress=console.progress,
             )
         failed = any(row["status"] == "failed" for row in result.rows)
