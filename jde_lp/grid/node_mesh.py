@@ -15,7 +15,7 @@ from jde_lp.grid.layout import Axes, stage_counts
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
 from jde_lp.grid.transitions import Stage, refinements, transitions
-from jde_lp.lp.kernels import SparseKernel, Transitions
+from jde_lp.lp.kernels import SparseKernel, SparseTransitions
 from jde_lp.model.problem import Problem, covered_range
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
@@ -34,6 +34,7 @@ _THREADED_STATES = 300  # per stage; below this, threads only contend for the in
 class NodeMesh(Mesh):
     """`layout` has the nodes of every stage, and `statistic` the statistic at every state."""
 
+    transitions: SparseTransitions
     layout: list[Axes]
     statistic: Array
 
@@ -51,7 +52,7 @@ class NodeMesh(Mesh):
         return replace(
             self,
             counts=counts,
-            transitions=Transitions(self.transitions.kernels[: len(counts) - 1], offsets),
+            transitions=SparseTransitions(self.transitions.kernels[: len(counts) - 1], offsets),
             log_reference=self.log_reference[kept],
             known={measure: (ratio[kept], error[kept]) for measure, (ratio, error) in self.known.items()},
             layout=self.layout[: len(counts)],
@@ -112,7 +113,7 @@ def node_mesh(
     return NodeMesh(
         dynamics=dynamics,
         counts=np.array(counts),
-        transitions=Transitions(kernels, offsets),
+        transitions=SparseTransitions(kernels, offsets),
         log_reference=posterior.log_mixture,
         exact=math.isinf(fineness),
         mirror=mirror,

@@ -7,6 +7,11 @@ import numpy as np
 
 from jde_lp.support.arrays import Array
 
+try:  # what `@` calls in the end; on kernels as small as ours, its way there takes a fifth of the time
+    from scipy.sparse._sparsetools import csc_matvec, csr_matvec
+except ImportError:
+    csc_matvec = csr_matvec = None
+
 
 class Kernel(Protocol):
     """P_k, from the states of one stage (rows) to those of the next. Its rows sum to 1."""
@@ -29,6 +34,8 @@ class SparseKernel:
     def __init__(self, matrix: Any) -> None:
         self._matrix, self._transposed = matrix, matrix.T
         self.nonzeros = int(matrix.nnz)
+        self.forwards = *matrix.shape[::-1], matrix.indptr, matrix.indices, matrix.data
+        self.backwards = *matrix.shape, *self.forwards[2:]
 
     def apply(self, values: Array) -> Array:
         return self._matrix @ values
@@ -67,3 +74,22 @@ class Transitions:
         """Forwards and in place: add to each state's visits those that continue into it."""
         for kernel, here, following in zip(self.kernels, self.stages, self.stages[1:], strict=False):
             visits[following] += kernel.apply_transposed(going_on[here] * visits[here])
+
+
+class SparseTransitions(Transitions):
+    kernels: Sequence[SparseKernel]
+
+    def pull(self, value: Array, continue_cost: Array) -> None:
+        if csr_matvec is None:
+            return super().pull(value, continue_cost)
+        following = value[self.stages[-1]]
+        for kernel, here in zip(self.kernels[::-1], self.stages[-2::-1], strict=True):
+            csr_matvec(*kernel.backwards, following, going_on := continue_cost[here])
+            following = value[here]
+            np.minimum(following, going_on, out=following)
+
+    def push(self, visits: Array, going_on: Array) -> None:
+        if csc_matvec is None:
+            return super().push(visits, going_on)
+        for kernel, here, following in zip(self.kernels, self.stages, self.stages[1:], strict=False):
+            csc_matvec(*kernel.forwards, going_on[here] * visits[here], visits[following])
