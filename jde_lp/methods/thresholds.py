@@ -13,19 +13,24 @@ from jde_lp.lp.induction import Values, evaluate, induct
 from jde_lp.support.arrays import Array
 
 _ROUNDING = 1e-9  # of a chance
+_SLIVER = 24  # states, in all islands of a group and between two of them
 _MOST_CHANGE, _MOST_SAMPLES_CHANGE = 3e-3, 1e-5  # of a limit and of E[τ]: within the error of a grid
 
 
 def with_thresholds(chain: Chain, budget: Budget, solution: Solution) -> Policy:
     """For a continuous 1-D statistic. The solution's own policy if thresholds would change its figures."""
     policy, outcome = solution.policy, solution.outcome
-    if not (np.diff(np.sort(policy.mixed)) == 1).any():
-        return policy
-    tidy = _in_sequence(chain, policy, outcome.visits, induct(chain, solution.coefficients))
-    found = evaluate(chain, tidy)
-    change = np.abs(budget.usage(found.losses - outcome.losses))[~budget.is_weight].max()
-    alike = change <= _MOST_CHANGE and abs(relative_gap(found.objective, outcome.objective)) <= _MOST_SAMPLES_CHANGE
-    return tidy if alike else policy
+
+    def is_alike(tidy: Policy) -> bool:
+        found = evaluate(chain, tidy)
+        change = np.abs(budget.usage(found.losses - outcome.losses))[~budget.is_weight].max()
+        return change <= _MOST_CHANGE and abs(relative_gap(found.objective, outcome.objective)) <= _MOST_SAMPLES_CHANGE
+
+    if (np.diff(np.sort(policy.mixed)) == 1).any():
+        tidy = _in_sequence(chain, policy, outcome.visits, induct(chain, solution.coefficients))
+        policy = tidy if is_alike(tidy) else policy
+    joined = _with_slivers_joined(chain, policy, outcome.visits)
+    return joined if joined is not policy and is_alike(joined) else policy
 
 
 def _in_sequence(chain: Chain, policy: Policy, visits: Array, values: Values) -> Policy:
@@ -46,6 +51,29 @@ def _in_sequence(chain: Chain, policy: Policy, visits: Array, values: Values) ->
             else:
                 chances[start:stop, sequence] = in_turn(mass, chances[start:stop, sequence])
     return policy.with_weights(states, chances * (chances > _ROUNDING))
+
+
+def _with_slivers_joined(chain: Chain, policy: Policy, visits: Array) -> Policy:
+    """At the stages that have ties, narrow islands of one action that lie close together become one."""
+    for stage in np.unique(chain.stage_of(policy.mixed)).tolist():
+        here = chain.stages[stage]
+        chances, mass = np.eye(chain.decisions + 1)[policy.action[here]], visits[here]
+        is_here = chain.stage_of(policy.mixed) == stage
+        chances[policy.mixed[is_here] - here.start] = policy.chances[is_here]
+        for around in np.flatnonzero((chances == 1).sum(axis=0) > 2 * _SLIVER).tolist():
+            for span in _spans_of_slivers(np.flatnonzero(chances[:, around] < 1), len(mass)):
+                if len(used := np.flatnonzero(chances[span].any(axis=0))) == 2 and mass[span].all():
+                    cells = np.ix_(span, np.r_[around, used[used != around]])
+                    chances[cells] = _as_an_island(mass[span], chances[cells])
+                    policy = policy.with_weights(here.start + span, chances[span] * (chances[span] > _ROUNDING))
+    return policy
+
+
+def _spans_of_slivers(marked: Array, size: int) -> list[Array]:
+    """The stretches inside a stage that hold a few marked states, with short gaps between them."""
+    groups = np.split(marked, np.flatnonzero(np.diff(marked) > _SLIVER) + 1)
+    gapped = [group for group in groups if 1 < len(group) <= _SLIVER and np.ptp(group) >= len(group)]
+    return [np.arange(group[0], group[-1] + 1) for group in gapped if group[0] > 0 and group[-1] < size - 1]
 
 
 def _as_an_island(mass: Array, chances: Array) -> Array:

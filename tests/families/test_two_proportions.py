@@ -12,7 +12,8 @@ import jde_lp
 from jde_lp import Hypothesis, InfeasibleError, InputError, Problem, TwoProportions
 from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
-from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel, overlaps
+from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel
+from jde_lp.grid.kernel import overlaps
 from jde_lp.model.measures import Measure
 from jde_lp.running.inference.findings import findings_at_stop
 
@@ -323,4 +324,4 @@ def test_a_cell_lies_in_each_range_by_its_share_of_the_counts():
     places = np.searchsorted(cells.borders, counts), np.searchsorted(borders, counts)
     counted = np.zeros((len(cells.nodes), len(borders) + 1))
     np.add.at(counted, places, 1)
-    assert overlaps(cells, borders).toarray() == pytest.approx(counted / cells.widths[:, None])
+    assert overlaps(cells.ends, borders).toarray() == pytest.approx(counted / cells.widths[:, None])

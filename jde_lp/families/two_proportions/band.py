@@ -8,8 +8,9 @@ import numpy as np
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
-from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, log_binomial, overlaps
+from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, log_binomial
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
+from jde_lp.grid.kernel import overlaps
 from jde_lp.lp.separable import Product, extent
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import objective_blends
@@ -162,7 +163,7 @@ class _Judge:
             going = (loss * peak > step * efforts.min(axis=0)) & (loss * running > _NEGLIGIBLE_LOSS)
             if self._known:
                 rows, columns, marks = self._known[look]
-                going &= (overlaps(control, rows) @ marks @ overlaps(treatment, columns).T)[row, column] > 0
+                going &= (overlaps(control.ends, rows) @ marks @ overlaps(treatment.ends, columns).T)[row, column] > 0
             going[np.argmax(running * efforts[0])] = True  # so that every look has states
         objective, best = efforts.mean(axis=0) * area, fits * peak * area
         return PairStage(n, control, treatment, row, column, running, objective, best, going, arrival)

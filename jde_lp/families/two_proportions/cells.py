@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import optimize, special
 
-from jde_lp.support.arrays import Array, ragged_range
+from jde_lp.support.arrays import Array
 
 _ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
 _LEAST_RATE = 1e-300  # stands in for 0, so that logarithms stay finite
@@ -33,6 +33,10 @@ class Cells(NamedTuple):
     @property
     def borders(self) -> Array:
         return (self.nodes + self.widths / 2)[:-1]
+
+    @property
+    def ends(self) -> Array:
+        return np.r_[self.nodes[:1] - self.widths[:1] / 2, self.nodes + self.widths / 2]
 
     def part(self, kept: slice) -> "Cells":
         return Cells(*(values[kept] for values in self))
@@ -119,17 +123,6 @@ def cells_of(n: int, least: float, most: float, scale: float) -> Cells:
     # The second difference is Euler and Maclaurin's correction of the midpoint rule where the width changes.
     weights = widths + np.diff(np.pad(widths, 1, mode="edge"), 2) / 12
     return Cells(least + np.cumsum(widths) - (widths + 1) / 2, widths, weights)
-
-
-def overlaps(cells: Cells, borders: Array) -> Any:
-    """The share of each cell (rows) in each of the ranges that these borders make, as a sparse matrix."""
-    edges, low = np.r_[-np.inf, borders, np.inf], cells.nodes - cells.widths / 2
-    first = np.searchsorted(borders, low, side="right")
-    counts = np.searchsorted(borders, low + cells.widths) - first + 1
-    cell, position = ragged_range(counts)
-    ranges = first[cell] + position
-    start, stop = np.clip((edges.take([ranges, ranges + 1]) - low[cell]) / cells.widths[cell], 0, 1)
-    return sparse.csr_array((stop - start, ranges, np.r_[0, np.cumsum(counts)]), (len(low), len(borders) + 1))
 
 
 def earlier_given_later(n: int, earlier: Cells, later_n: int, later: Array, least_log: float = _LEAST_LOG) -> Array:

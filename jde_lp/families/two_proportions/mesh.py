@@ -11,8 +11,9 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.dynamics.states import likelihood_ratio
 from jde_lp.families.two_proportions.averages import Pairs
 from jde_lp.families.two_proportions.band import REMEDY, PairStage, Plan, pair_stages
-from jde_lp.families.two_proportions.cells import cell_scales, overlaps
+from jde_lp.families.two_proportions.cells import cell_scales
 from jde_lp.families.two_proportions.window import Window
+from jde_lp.grid.kernel import overlaps
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh
@@ -97,7 +98,10 @@ class PairMesh(Mesh):
         parts = []
         for stage, (old, new) in enumerate(zip(self.layout, finer.layout, strict=True)):
             shares = np.moveaxis(self.on_grid(stage, chances), -1, 0)
-            down, across = overlaps(new.control, old.control.borders), overlaps(new.treatment, old.treatment.borders)
+            down, across = (
+                overlaps(new.control.ends, old.control.borders),
+                overlaps(new.treatment.ends, old.treatment.borders),
+            )
             shares = down.toarray() @ shares @ across.toarray().T
             parts.append(shares[:, new.row, new.column].T)
         return np.concatenate(parts)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, overlaps
+from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later
 from jde_lp.families.two_proportions.window import Window
+from jde_lp.grid.kernel import overlaps
 from jde_lp.lp.separable import Product, extent
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
@@ -74,4 +75,4 @@ def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, r
 def _overlaps_within(cells: Cells, edges: Array) -> tuple[Any, slice]:
     """With only those of the rule's ranges that the cells touch, since it may span all rates."""
     start, stop = np.searchsorted(edges, cells.nodes[[0, -1]] + cells.widths[[0, -1]] * [-0.5, 0.5]).tolist()
-    return overlaps(cells, edges[start:stop]), slice(start, stop + 1)
+    return overlaps(cells.ends, edges[start:stop]), slice(start, stop + 1)
