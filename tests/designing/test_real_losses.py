@@ -1,6 +1,7 @@
 """A rule's errors on the continuous model, where the grid can misjudge them."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Grid, Hypothesis, NormalMean, Problem
+from jde_lp.designing.figures import gauges
 from jde_lp.grid import ladder
 
 FIRST_LOOK = 4
@@ -98,3 +100,22 @@ def test_a_sweep_keeps_the_real_limits_too(hasty):
     rows = jde_lp.sweep(dodging(0.16), max_mse=[0.16, 0.159]).rows
     assert [row["status"] for row in rows] == ["optimal"] * 2
     assert max(max(row["error"]) for row in rows) <= 1.001 * 0.05
+
+
+def test_a_margin_that_proves_far_too_wide_gives_way_to_a_finer_grid(monkeypatch):
+    hypotheses = [
+        Hypothesis("low", region=[-np.inf, 0], max_error=0.05),
+        Hypothesis("high", region=[1, np.inf], max_error=0.1),
+    ]
+    problem, real, calls = Problem(NormalMean(1), hypotheses, horizon=14), gauges.real_losses, count()
+    plain = jde_lp.design(problem)
+
+    def leaping(*arguments):
+        """Only the first solution seems to exceed its limits."""
+        factor = 1 if next(calls) else 1.009
+        return {figure: peak._replace(value=factor * peak.value) for figure, peak in real(*arguments).items()}
+
+    monkeypatch.setattr(gauges, "real_losses", leaping)
+    design = jde_lp.design(problem)
+    assert design.grid_points > plain.grid_points
+    assert design.expected_samples == pytest.approx(plain.expected_samples, rel=1e-3)

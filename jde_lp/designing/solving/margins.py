@@ -32,3 +32,12 @@ def cost_of(priced: Priced, adjustments: Adjustments) -> float:
     grid, search = priced
     further = adjustments.held_back(grid.terms) - grid.held_back
     return float(priced.limit_prices @ further) / max(search.lower, grid.budget.grain)
+
+
+def waste_of(priced: Priced, uses: dict[Requirement, Peak]) -> float:
+    """The cost of those parts of the margins that the real losses leave unused, on the same terms."""
+    margins = dict(priced.grid.adjustments.margins)
+    for requirement, use in uses.items():
+        if (margin := margins.get(requirement.identity, 0.0)) > 0:
+            margins[requirement.identity] = float(np.clip(margin - (1 - use.value), 0, margin))
+    return -cost_of(priced, replace(priced.grid.adjustments, margins=margins))

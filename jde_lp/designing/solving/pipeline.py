@@ -7,6 +7,7 @@ losses are then computed. While one exceeds its limit, the grid is refined, or t
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from jde_lp.designing.solving.bounds import Bound, bound_on
 from jde_lp.designing.solving.coins import without_any_coin
 from jde_lp.designing.solving.conclusion import Attempt, Conclusion
 from jde_lp.designing.solving.loop import Repair, repaired
-from jde_lp.designing.solving.margins import cost_of, mending
+from jde_lp.designing.solving.margins import cost_of, mending, waste_of
 from jde_lp.designing.solving.monotonicity import Masks
 from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searched, searching
 from jde_lp.designing.solving.refinement import Refined
@@ -41,7 +42,7 @@ from jde_lp.support.progress import Tracker
 _SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
 _NEARLY = 0.2  # of those
 _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
-_SLIGHT_COST = 4e-4  # unless the margin costs less than this share of E[τ]
+_SLIGHT_COST = 7e-4  # unless the margin costs less than this share of E[τ]
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
@@ -68,15 +69,22 @@ class Solved:
     inductions: int | None = None
     bound: Bound | None = None
 
+    @property
+    def waste(self) -> float:
+        return waste_of(self.refined.priced, self.uses)
+
 
 def solved(problem: Problem, refined: Refined, route: Route, tracker: Tracker) -> Solved:
-    best = _Level(problem, refined, route, tracker)
+    best, slack = _Level(problem, refined, route, tracker), route.slack(problem)
+    finer = (_Level(problem, level, route, tracker) for level in islice(refined.finer, _FURTHER_LEVELS))
     with suppress(SolverError):  # a margin will do instead
-        for _ in range(_FURTHER_LEVELS):
-            if best.overuse <= _GRID_ERROR + route.slack(problem) or (finer := next(refined.finer, None)) is None:
-                break
-            best = min(best, _Level(problem, finer, route, tracker), key=lambda level: level.overuse)
-    return best.within_limits()
+        while best.overuse > _GRID_ERROR + slack and (level := next(finer, None)):
+            best = min(best, level, key=lambda level: level.overuse)
+    found = best.within_limits()
+    with suppress(SolverError):  # the grid's error can leap between solutions, and leave a margin far too wide
+        while not slack and found.waste > refined.tolerance and (level := next(finer, None)):
+            found = min(found, level.within_limits(), key=lambda found: found.waste)
+    return found
 
 
 class _Level:
