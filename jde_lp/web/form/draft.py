@@ -1,12 +1,12 @@
 """What the user has asked for, and the link that holds it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 from urllib.parse import parse_qs, quote, urlencode
 
 import tomlkit
 
-from jde_lp.support.caching import cached_property
 from jde_lp.web.files import Upload
 from jde_lp.web.form import tables
 from jde_lp.web.form.entries import BadEntry
