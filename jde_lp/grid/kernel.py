@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from jde_lp.support.arrays import Array, ragged_range, run_starts
+from jde_lp.support.arrays import Array, run_starts
 
 _LEAST_PROBABILITY = 1e-15  # rounding, beside a row that sums to 1
 _LEAST_SHRINKAGE = 0.2  # points drawn closer would land in one cell, and the state could not spread at all
@@ -78,17 +78,6 @@ def _along_one_axis(source: Array, starts: Array, cell: Array, share: Array, wei
     pointers = np.searchsorted(kept, pointers).astype(np.int32)
     indices = (kept - np.repeat(shift, np.diff(pointers))).astype(np.int32)
     return sparse.csr_array((data.take(kept), indices, pointers), shape=(len(starts), columns))
-
-
-def overlaps(ends: Array, edges: Array) -> Any:
-    """The share of each cell between `ends` (rows) that lies in each of the ranges that `edges` make."""
-    first = np.searchsorted(edges, ends[:-1], side="right")
-    counts = np.maximum(np.searchsorted(edges, ends[1:]) - first, 0) + 1
-    row, position = ragged_range(counts)
-    column, outer = first[row] + position, np.r_[-np.inf, edges, np.inf]
-    inside = np.minimum(ends[row + 1], outer[column + 1]) - np.maximum(ends[row], outer[column])
-    share = np.divide(inside, np.diff(ends)[row], out=np.ones(len(row)), where=counts[row] > 1)
-    return sparse.csr_array((share, column, np.r_[0, np.cumsum(counts)]), shape=(len(first), len(edges) + 1))
 
 
 def cells_skipped(source: Array, coordinates: Array, weight: Array, axes: Sequence[Array]) -> float:

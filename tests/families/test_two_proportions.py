@@ -13,9 +13,9 @@ from jde_lp import Hypothesis, InfeasibleError, InputError, Problem, TwoProporti
 from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
 from jde_lp.families.two_proportions.cells import cells_of, earlier_given_later, log_kernel
-from jde_lp.grid.kernel import overlaps
 from jde_lp.model.measures import Measure
 from jde_lp.running.inference.findings import findings_at_stop
+from jde_lp.support.overlaps import overlaps
 
 
 def trial(baseline, gap, errors=(0.05, 0.2), margin=0.0, own=None, certain=True, **schedule):

@@ -3,12 +3,12 @@
 import numpy as np
 
 from jde_lp.designing.rules.joining import chances_of
-from jde_lp.grid.kernel import overlaps
 from jde_lp.grid.mesh import Mesh
 from jde_lp.lp.chain import Policy
 from jde_lp.model.problem import Problem
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
+from jde_lp.support.overlaps import overlaps
 
 
 def policy_of(problem: Problem, mesh: Mesh, rule: Rule) -> Policy:

@@ -10,7 +10,6 @@ from jde_lp.dynamics import dynamics_of
 from jde_lp.families.two_proportions.averages import Pairs, log_profile
 from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later, log_binomial
 from jde_lp.grid.discretise import WEIGHT_ELSEWHERE
-from jde_lp.grid.kernel import overlaps
 from jde_lp.lp.separable import Product, extent
 from jde_lp.model.limits import requirements_of
 from jde_lp.model.measures import objective_blends
@@ -18,6 +17,7 @@ from jde_lp.model.problem import Problem, allowed_decisions
 from jde_lp.model.terms import safeguard_limits
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import require_memory
+from jde_lp.support.overlaps import overlaps
 
 _NEGLIGIBLE_LOSS = 1e-9  # in shares of a limit
 _BYTES_PER_CELL = 40.0  # of a stage's rectangle, while it is built

@@ -13,7 +13,6 @@ from jde_lp.families.two_proportions.averages import Pairs
 from jde_lp.families.two_proportions.band import REMEDY, PairStage, Plan, pair_stages
 from jde_lp.families.two_proportions.cells import cell_scales
 from jde_lp.families.two_proportions.window import Window
-from jde_lp.grid.kernel import overlaps
 from jde_lp.grid.ladder import Ladder
 from jde_lp.grid.layout import Axes
 from jde_lp.grid.mesh import Mesh
@@ -28,6 +27,7 @@ from jde_lp.model.terms import first_terms, safeguard_limits
 from jde_lp.support.arrays import Array
 from jde_lp.support.caching import cached_property
 from jde_lp.support.capacity import memory_limit, require_memory
+from jde_lp.support.overlaps import overlaps
 from jde_lp.support.progress import Tracker
 
 _CELLS = (0.35, 0.14, 0.09, 0.06)  # in deviations of one arm's count

@@ -10,10 +10,10 @@ import numpy as np
 
 from jde_lp.families.two_proportions.cells import Cells, cell_scales, earlier_given_later
 from jde_lp.families.two_proportions.window import Window
-from jde_lp.grid.kernel import overlaps
 from jde_lp.lp.separable import Product, extent
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.support.arrays import Array
+from jde_lp.support.overlaps import overlaps
 
 _NEGLIGIBLE = 1e-13  # a chance given the counts; far below the least p-value, also summed over the looks
 _LEAST_LOG_WAY = -45.0  # of such a chance from one cell; all of these together stay below that
