@@ -156,17 +156,14 @@ def _problem_at(problem: Problem, point: Point, target: str | None) -> Problem:
 
 
 def _finished(runs: Sequence[tuple], executor: Executor | None) -> Iterator[tuple[Point, Row]]:
-    streams = [_design_run(*run) for run in runs]
-    if executor is None or not runs:
-        return itertools.chain(*streams)
-    if isinstance(executor, Forks):
-        return executor.merged(streams)
-    return _in_whole_runs(runs, executor)
-
-
-def _in_whole_runs(runs: Sequence[tuple], executor: Executor) -> Iterator[tuple[Point, Row]]:
-    for rows in as_finished(executor, _whole_run, runs):
-        yield from rows
+    streams = (_design_run(*run) for run in runs)
+    if executor is None:
+        yield from itertools.chain.from_iterable(streams)
+    elif isinstance(executor, Forks) and runs:
+        yield from executor.merged(list(streams))
+    else:
+        for rows in as_finished(executor, _whole_run, runs):
+            yield from rows
 
 
 def _whole_run(*run: Any) -> list[tuple[Point, Row]]:

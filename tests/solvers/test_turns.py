@@ -39,20 +39,35 @@ def exit_code_of_a_child_that_designs(state):
     return process.exitcode
 
 
+class Pause:
+    """Holds up the parent's design, the first time that it is reached."""
+
+    def __init__(self):
+        self._reached, self._may_go_on = threading.Event(), threading.Event()
+
+    def hold(self):
+        if not self._reached.is_set():
+            self._reached.set()
+            self._may_go_on.wait(90)
+
+    def assert_that_a_child_designs_meanwhile(self, **options):
+        state = process_state()
+        with ThreadPoolExecutor(1) as other:
+            parent = other.submit(jde_lp.design, PROBLEM, **options)
+            assert self._reached.wait(60)
+            exit_code = exit_code_of_a_child_that_designs(state)
+            self._may_go_on.set()
+        assert (exit_code, parent.result().certified, process_state()) == (0, True, state)
+
+
 def test_the_child_does_not_wait_for_its_parent_s_turn():
-    state, solving, may_go_on = process_state(), threading.Event(), threading.Event()
+    pause = Pause()
 
-    def pause(message):
+    def progress(message):
         if message.startswith("Solving with"):
-            solving.set()
-            may_go_on.wait(90)
+            pause.hold()
 
-    with ThreadPoolExecutor(1) as other:
-        parent = other.submit(jde_lp.design, PROBLEM, progress=pause)
-        assert solving.wait(60)
-        exit_code = exit_code_of_a_child_that_designs(state)
-        may_go_on.set()
-    assert (exit_code, parent.result().certified, process_state()) == (0, True, state)
+    pause.assert_that_a_child_designs_meanwhile(progress=progress)
 
 
 def test_the_child_does_not_inherit_the_solver_s_pipes(monkeypatch):
@@ -73,18 +88,11 @@ def test_the_child_does_not_inherit_the_solver_s_pipes(monkeypatch):
 
 
 def test_the_child_does_not_wait_for_a_property_that_its_parent_is_caching(monkeypatch):
-    state, caching, may_go_on, steps = process_state(), threading.Event(), threading.Event(), Chain.steps.func
+    pause, steps = Pause(), Chain.steps.func
 
     def slow(chain):
-        if not caching.is_set():
-            caching.set()
-            may_go_on.wait(90)
+        pause.hold()
         return steps(chain)
 
     monkeypatch.setattr(Chain.steps, "func", slow)
-    with ThreadPoolExecutor(1) as other:
-        parent = other.submit(jde_lp.design, PROBLEM)
-        assert caching.wait(60)
-        exit_code = exit_code_of_a_child_that_designs(state)
-        may_go_on.set()
-    assert (exit_code, parent.result().certified) == (0, True)
+    pause.assert_that_a_child_designs_meanwhile()

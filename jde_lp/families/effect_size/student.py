@@ -29,7 +29,7 @@ def typical_radius(k: Any, tilt: Array) -> Array:
 
 
 def _growth(k: Any, tilt: Array) -> Array:
-    """exp(asinh(tilt / √4k)), in a fifth of the time."""
+    """exp(asinh(tilt / √4k)), without the slow asinh."""
     size = np.minimum(np.abs(tilt) * (0.5 / np.sqrt(k)), 1e130)
     rise = size + np.sqrt(1 + size**2)
     return np.where(tilt < 0, 1 / rise, rise)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jde_lp.dynamics import Moves
-from jde_lp.support.arrays import Array, run_starts
+from jde_lp.support.arrays import Array, ragged_range, run_starts
 
 LOG_NEGLIGIBLE = math.log(1e-13)  # summed over the steps of a long test, still far below the least error limit
 _MOST_POINTS, _MOST_IN_ALL = 600, 300_000
@@ -29,9 +29,8 @@ def most_points(states: int) -> int:
 def midpoints(low: Array, high: Array, spacing: Array | float) -> tuple[Array, Array]:
     """A midpoint rule on [low, high] for each state: the state of each point, and the point."""
     counts = np.clip(np.ceil((high - low) / spacing), 4, most_points(len(low))).astype(np.intp)
-    place = np.arange(0.5, counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    place *= np.repeat((high - low) / counts, counts)
-    return np.repeat(np.arange(len(low)), counts), place + np.repeat(low, counts)
+    source, position = ragged_range(counts)
+    return source, low[source] + (position + 0.5) * ((high - low) / counts)[source]
 
 
 def interpolated(function: Callable[[Array], Array], u: Array) -> Array:

@@ -74,5 +74,6 @@ def _chances(regions: Regions, table: Array, control: Cells, treatment: Cells, r
 
 def _overlaps_within(cells: Cells, edges: Array) -> tuple[Any, slice]:
     """With only those of the rule's ranges that the cells touch, since it may span all rates."""
-    start, stop = np.searchsorted(edges, cells.nodes[[0, -1]] + cells.widths[[0, -1]] * [-0.5, 0.5]).tolist()
-    return overlaps(cells.ends, edges[start:stop]), slice(start, stop + 1)
+    ends = cells.ends
+    start, stop = np.searchsorted(edges, ends[[0, -1]]).tolist()
+    return overlaps(ends, edges[start:stop]), slice(start, stop + 1)
