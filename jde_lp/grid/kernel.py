@@ -13,8 +13,8 @@ from scipy import sparse
 
 from jde_lp.support.arrays import Array, run_starts
 
-_LEAST_PROBABILITY = 1e-15  # rounding, beside a row that sums to 1
-_LEAST_SHRINKAGE = 0.2  # points drawn closer would land in one cell, and the state could not spread at all
+LEAST_PROBABILITY = 1e-15  # rounding, beside a row that sums to 1
+LEAST_SHRINKAGE = 0.2  # points drawn closer would land in one cell, and the state could not spread at all
 
 
 def transition_matrix(
@@ -31,7 +31,7 @@ def transition_matrix(
 
     `widths` are those of the sources' own cells on a single axis, if they do not line up with the next stage's.
     """
-    kept = weight > _LEAST_PROBABILITY
+    kept = weight > LEAST_PROBABILITY
     source, coordinates, weight = source[kept], coordinates.compress(kept, axis=1), weight[kept]
     starts = run_starts(source)
     weight /= np.add.reduceat(weight, starts)[source]
@@ -41,13 +41,13 @@ def transition_matrix(
         if len(nodes) == 1:
             continue
         points = np.clip(points, nodes[0], nodes[-1])
-        cell, share = _locate(nodes, points)
+        cell, share = locate(nodes, points)
         if match_variance:
             added = np.add.reduceat(weight * share * (1 - share) * (np.diff(nodes) ** 2).take(cell), starts)
             if added.any():
-                cell, share = _locate(nodes, _shrunk(points, weight, source, starts, added, widths))
+                cell, share = locate(nodes, _shrunk(points, weight, source, starts, added, widths))
         if len(axes) == 1 and not folded:
-            return _along_one_axis(source, starts, cell, share, weight, len(nodes))
+            return along_one_axis(source, starts, cell, share, weight, len(nodes))
         size, below, above = len(nodes), cell, cell + 1
         if folded and axis == 0:
             size, below, above = size // 2, np.minimum(below, size - 1 - below), np.minimum(above, size - 1 - above)
@@ -64,7 +64,7 @@ def transition_matrix(
     return matrix
 
 
-def _along_one_axis(source: Array, starts: Array, cell: Array, share: Array, weight: Array, columns: int) -> Any:
+def along_one_axis(source: Array, starts: Array, cell: Array, share: Array, weight: Array, columns: int) -> Any:
     """A row's columns are nearly all those between its first and its last, so they are summed in place, unsorted."""
     first = np.minimum.reduceat(cell, starts)
     lengths = np.maximum.reduceat(cell, starts) - first + 2
@@ -88,7 +88,7 @@ def cells_skipped(source: Array, coordinates: Array, weight: Array, axes: Sequen
     return float(per_source[3 * len(per_source) // 4])
 
 
-def _locate(nodes: Array, points: Array) -> tuple[Array, Array]:
+def locate(nodes: Array, points: Array) -> tuple[Array, Array]:
     place = np.interp(points, nodes, np.arange(len(nodes), dtype=float))
     cell = np.minimum(place.astype(np.intp), len(nodes) - 2)
     return cell, place - cell
@@ -97,7 +97,7 @@ def _locate(nodes: Array, points: Array) -> tuple[Array, Array]:
 def _shrunk(points: Array, weight: Array, source: Array, starts: Array, added: Array, widths: Array | None) -> Array:
     offset = points - np.add.reduceat(weight * points, starts)[source]
     variance = np.add.reduceat(weight * offset**2, starts)
-    factor = np.sqrt(np.maximum(1 - added / np.maximum(variance, added + 1e-300), _LEAST_SHRINKAGE**2))
+    factor = np.sqrt(np.maximum(1 - added / np.maximum(variance, added + 1e-300), LEAST_SHRINKAGE**2))
     points = points - offset * (1 - factor)[source]
     if widths is not None and (excess := np.clip(3 * (widths - 2.5 * np.sqrt(variance)), 0, widths)).any():
         # A cell far wider than a step would land as one lump and crowd whichever node is nearest: send it in thirds.

@@ -21,9 +21,8 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
-# A rule that errs on purpose does so in narrow islands at its first looks. Each leaves a stripe in the next stage for
-# every point of the quadrature, and the next island's mass would be misjudged by a third.
-_ISLAND_STAGES, _ISLAND_REFINEMENT = 13, 5.0
+# A rule that errs on purpose does so in narrow islands at its first looks, so the quadrature is sliced there.
+_ISLAND_STAGES, _LEAST_SLICED_REFINEMENT, _POINTS_PER_SLICE = 26, 2.0, 4
 # Once glibc has freed a block this large, it keeps smaller ones, instead of faulting each scratch array in anew.
 _SCRATCH_BYTES = 30 << 20
 _STATES_AT_ONCE = 1 << 16  # bounds the scratch memory
@@ -91,12 +90,21 @@ def node_mesh(
     is_line = len(dynamics.labels) == 1 and dynamics.support.is_continuous(counts[-1])
     staggered = is_line and problem.grid.spacing == "adaptive"
     scales = refinements(dynamics, stages, fineness)
-    if is_line and any(covered_range(problem, hypothesis) for hypothesis in problem.hypotheses):
-        scales[:_ISLAND_STAGES] = np.maximum(scales[:_ISLAND_STAGES], _ISLAND_REFINEMENT)
+    sliced = _ISLAND_STAGES * (is_line and any(covered_range(problem, own) for own in problem.hypotheses))
+    scales[:sliced] = np.maximum(scales[:sliced] / _POINTS_PER_SLICE, _LEAST_SLICED_REFINEMENT)
 
     def kernel(stage: int) -> Any:
-        scale, split_cells = float(scales[stage]), staggered and stage <= _LUMPY_STAGES
-        return transitions(dynamics, stages[stage], stages[stage + 1], fineness, scale, bool(mirror), split_cells)
+        here, ahead = stages[stage : stage + 2]
+        return transitions(
+            dynamics,
+            here,
+            ahead,
+            fineness,
+            float(scales[stage]),
+            folded=bool(mirror),
+            split_cells=staggered and stage <= _LUMPY_STAGES,
+            sliced=stage < sliced and len(ahead.axes[0]) > 1,
+        )
 
     kernels, nonzeros = [], 0
     pool = ThreadPoolExecutor(2)

@@ -10,6 +10,7 @@ from scipy import sparse
 from jde_lp.dynamics import Dynamics, Moves, Posterior
 from jde_lp.grid.kernel import cells_skipped, transition_matrix
 from jde_lp.grid.layout import Axes, to_statistic
+from jde_lp.grid.line_kernel import line_matrix
 from jde_lp.support.arrays import Array
 
 _BLOCK = 2048  # states at a time, which bounds the scratch memory
@@ -52,9 +53,20 @@ def refinements(dynamics: Dynamics, stages: Sequence[Stage], fineness: float) ->
 
 
 def transitions(
-    dynamics: Dynamics, here: Stage, ahead: Stage, fineness: float, scale: float, folded: bool, split_cells: bool
+    dynamics: Dynamics,
+    here: Stage,
+    ahead: Stage,
+    fineness: float,
+    scale: float,
+    *,
+    folded: bool,
+    split_cells: bool,
+    sliced: bool,
 ) -> Any:
-    """`scale` is the stage's refinement. `split_cells` is for stages whose nodes do not line up with the next one's."""
+    """`scale` is the stage's refinement. `split_cells` is for stages whose nodes do not line up with the next one's.
+
+    A `sliced` quadrature leaves no stripes. It takes longer, and blurs a skewed step a little, so it is for islands.
+    """
     axes = ahead.axes
     if here.n == 0:  # this move spans all priors; shrinking it would shift every boundary
         source, first, weight = dynamics.opening(ahead.n, to_statistic(dynamics, ahead.n, axes)[0])
@@ -64,7 +76,11 @@ def transitions(
     for block in (slice(start, start + size) for start in range(0, here.statistic.shape[1], size)):
         widths = np.minimum(np.r_[0, gaps], np.r_[gaps, 0])[block] if split_cells else None
         moves = _moves(dynamics, here, ahead, block, fineness * scale)
-        blocks.append(transition_matrix(*moves, axes, folded=folded, match_variance=True, widths=widths))
+        blocks.append(
+            line_matrix(moves.source, moves.statistic[0], moves.weight, axes[0], widths)
+            if sliced
+            else transition_matrix(*moves, axes, folded=folded, match_variance=True, widths=widths)
+        )
     if len(blocks) == len(axes) == 1:
         return blocks[0]
     return sparse.vstack(blocks, format="csr")  # this copy also frees the room of the duplicates

@@ -6,11 +6,12 @@ from scipy import stats
 from stress.random_models import random_model
 
 import jde_lp
-from jde_lp.designing.solving.refinement import refine
+from jde_lp.designing.solving.refinement import refine, refine_coarsely
 from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.model_file import problem_from_dict
 from jde_lp.grid.kernel import transition_matrix
 from jde_lp.grid.layout import to_statistic
+from jde_lp.grid.line_kernel import line_matrix
 from jde_lp.grid.node_mesh import node_mesh
 from jde_lp.lp.induction import propagate
 from jde_lp.support.progress import Tracker
@@ -42,6 +43,29 @@ def test_a_step_leaves_no_stripes_in_an_island_where_a_rule_may_err_on_purpose()
     density = row[np.isin(nodes, island[1:-1])] / 0.025
     # The next mean has the deviation 1 / √20 around 1.53, the posterior mean's step from 1.6.
     assert density == pytest.approx(stats.norm(1.53, 20**-0.5).pdf(island[1:-1]), rel=0.15)
+
+
+@pytest.mark.parametrize("cell", [0.002, 0.02, 0.1])
+def test_a_sliced_step_keeps_the_mean_the_variance_and_the_density_in_cells_of_any_width(cell):
+    points, nodes = np.arange(-79.5, 80) / 20, np.r_[-5, np.arange(-4, 4, cell), 5]
+    law, source = stats.norm(0.123, 0.5), np.zeros(len(points), dtype=np.intp)
+    row = line_matrix(source, points, law.pdf(points), nodes, None).toarray()[0]
+    assert (row.sum(), row @ nodes) == pytest.approx((1, 0.123), abs=1e-9)
+    assert row @ (nodes - 0.123) ** 2 == pytest.approx(0.25, rel=5e-3)
+    near = np.abs(nodes - 0.123) < 0.5
+    assert row[near] / cell == pytest.approx(law.pdf(nodes[near]), rel=0.06)
+
+
+def test_a_theta_far_beyond_the_fine_cells_cannot_make_the_test_longer_than_its_horizon():
+    problem = problem_from_dict(random_model(168))
+    pilot = refine_coarsely(problem, (64,), Tracker()).priced.search.lower
+    assert pilot == pytest.approx(22.19, rel=0.03)  # the optimum on fine grids; the horizon is 48
+
+
+def test_a_limit_that_costs_nothing_asks_for_no_finer_grid():
+    """The error of one hypothesis has no price, and a coarse grid misjudges it by a fifth."""
+    problem = problem_from_dict(random_model(135))
+    assert max(refine(problem, None, Tracker()).priced.grid.mesh.points) <= 960
 
 
 def test_the_weights_of_a_step_in_two_dimensions_keep_the_mean_of_each_posterior():

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.figures.survey import Ends, peaks_of, worst_losses, worst_totals
+from jde_lp.designing.figures.survey import Ends, peaks_of, theta_law_of, worst_losses, worst_totals
 from jde_lp.dynamics import Masses
 from jde_lp.dynamics.states import States
 from jde_lp.grid.discretise import Discretisation
@@ -21,6 +21,7 @@ from jde_lp.support.caching import cached_property
 _PRECISION = 1e-7
 CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior
 _CENTRAL_PRECISION = 0.01
+_CREDIBLE = 1.02  # times the mean n of the stops; where a grid resolves θ, the steps add up to less
 
 
 class ChainGauge:
@@ -46,8 +47,7 @@ class ChainGauge:
         marks = [] if is_limit else [next(iter(blend)).theta for blend in self.grid.terms.objectives]
         thetas = [theta for theta in marks if theta is not None]
         if self._is_charged_by_steps(figure):
-            steps: Masses = self.grid.mesh.masses(*self._steps)
-            return worst_totals(self.problem, figure, steps, precision, marks=thetas)
+            return self._longest(figure, precision, thetas)
         taper = (
             self.grid.adjustments.tapers.get(figure.identity) if isinstance(figure, Requirement) and tapered else None
         )
@@ -75,6 +75,25 @@ class ChainGauge:
             return np.minimum(np.mean(totals, axis=0), 1)
 
         return peaks_of(errors, np.unique(prior.at_score(CENTRAL_SCORES)), None, _CENTRAL_PRECISION)[0]
+
+    def _longest(self, figure: Figure, precision: float, marks: list[float]) -> list[Peak]:
+        """In wide cells far out, a θ's likelihood ratio can add up to thousands, and so can E[τ].
+
+        To price such a phantom would draw the next grid's nodes away from where the test is really long.
+        """
+        steps: Masses = self.grid.mesh.masses(*self._steps)
+        peaks = worst_totals(self.problem, figure, steps, precision, marks=marks)
+        if figure.baselines or self.grid.mesh.exact:
+            return peaks
+        if all(peak.value <= self._credible_length(np.array([peak.theta]), None) for peak in peaks):
+            return peaks
+        return worst_totals(self.problem, figure, steps, precision, marks=marks, ceiling=self._credible_length)
+
+    def _credible_length(self, theta: Array, baseline: Array | None) -> Array:
+        """A little above the mean n of the stops, which is right even where their chances do not add up to 1."""
+        law, stops = theta_law_of(self.problem), Masses(*self.ends[:3], self.decided.sum(axis=0))
+        samples = law.totals(stops._replace(mass=stops.n * stops.mass), theta, baseline)
+        return _CREDIBLE * samples / (law.totals(stops, theta, baseline) + 1e-300)
 
     def _peak(self, figure: Figure) -> Peak:
         if figure.pieces or figure.baselines:

@@ -78,8 +78,9 @@ def worst_totals(
     precision: float,
     taper: Taper | None = None,
     marks: Sequence[float] = (),
+    ceiling: Curve | None = None,
 ) -> list[Peak]:
-    """The peaks of these masses' sum over the figure's ranges. The θ in `marks` are tried too.
+    """The peaks of these masses' sum, cut off at a `ceiling`, over the figure's ranges. The θ in `marks` are tried too.
 
     With a `taper`, a loss counts for more where less of the bound is left. A part of that margin may be used between
     the priced θ, which spares most of them.
@@ -88,7 +89,8 @@ def worst_totals(
     def at_thetas(theta: Array, baseline: Array | None) -> Array:
         admitted = space_of(problem.likelihood).admits(theta[:, None], None if baseline is None else baseline[None])
         left = 1 + _BETWEEN_TAPERED - (1 - _TAPER_USED) * taper.at(theta)[:, None] if taper else 1.0
-        return np.where(admitted, theta_law_of(problem).totals(masses, theta, baseline) / left, 0)
+        totals = theta_law_of(problem).totals(masses, theta, baseline) / left
+        return np.where(admitted, np.minimum(totals, ceiling(theta, baseline)) if ceiling else totals, 0)
 
     m, peaks, baselines = figure.hypothesis, [], figure.baselines and _baseline_ladder(problem, figure.baselines)
     for piece in figure.pieces:

@@ -30,6 +30,7 @@ from jde_lp.support.progress import Tracker
 _COARSER_ERROR = 4  # with half the nodes
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _CHECKED_WEIGHT = 0.7  # likewise, of a limit whose real loss is computed later and can then ask for a finer mesh
+_FREE_MARGIN = 1e-5  # of the objective; if a margin for all of such a limit's drift costs less, the drift is ignored
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
 _FEW_LIMITS, _NON_BINDING_WORK, _QUICK_LOOKS = 4, 4, 100  # for an estimate of the time, and advice on it
 _MOST_FAILURES = 4  # levels that cannot meet the limits; a finer one would take minutes to say the same
@@ -251,7 +252,9 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
     drifts = np.ptp(usage, axis=0) - _COARSER_ERROR * finer.held_back[grid.budget.leaders[~grid.budget.is_weight]]
     if finer.mesh.dynamics.stopped_law:
         own = [finer.terms.requirements[j] for j in grid.budget.leaders[~grid.budget.is_weight]]
-        drifts *= [_CHECKED_WEIGHT if is_always_judged(requirement) else 1 for requirement in own]
+        costs = np.ptp(usage, axis=0) * search.prices[~grid.budget.is_weight]
+        weights = np.where(costs < _FREE_MARGIN * search.lower, 0, _CHECKED_WEIGHT)
+        drifts *= np.where([is_always_judged(requirement) for requirement in own], weights, 1)
     of_limits = float(drifts[usage.max(axis=0) > 0.95].max(initial=0))
     weight = _SAMPLES_WEIGHT if chain.stakes is None else 1
     return max(of_limits, weight * abs(relative_gap(promised.objective, found.objective)))
