@@ -5,8 +5,8 @@ once that mixture meets the limits, its E[τ] is an upper bound.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,10 +52,11 @@ class UnboundedError(SolverError):
 
 @dataclass(frozen=True)
 class VisitedPolicy:
-    """A policy with its visits."""
+    """A policy with its visits and, if a search has tried it, the `losses` of its evaluation."""
 
     policy: Policy
     visits: Array
+    losses: Array | None = None
 
 
 class LevelSearch(ABC):
@@ -153,15 +154,16 @@ class Search(LevelSearch):
         radius: float,
         tracker: Tracker,
         known: Sequence[VisitedPolicy] = (),
+        places: Array | None = None,
     ) -> None:
-        """`known` policies give first cuts."""
+        """`known` policies give first cuts. `places` has each limit's index in their losses, or −1 if it is new."""
         self.chain, horizon = chain, float(chain.counts[-1])
         super().__init__(budget, chain.scale, horizon, start, radius, tracker)
         self._least_bound = _LEAST_BOUND if chain.stakes is None else budget.grain / 2
         self._kept: dict[int, VisitedPolicy] = {}
         self._mixed: tuple[Array, VisitedPolicy] | None = None
-        for earlier in known:
-            self._add_cut(None, earlier.policy, outcome_of(chain, earlier.policy, earlier.visits))
+        for earlier, outcome in zip(known, _outcomes(chain, known, places), strict=True):
+            self._add_cut(None, earlier.policy, outcome)
         self._try(self.prices)
 
     def values(self) -> Values:
@@ -200,7 +202,7 @@ class Search(LevelSearch):
         if (point := self._points[cut]) is None or cut in self._kept:
             return self._kept[cut]
         _, policy, outcome = self.answer(self.budget.coefficients(point))
-        return VisitedPolicy(policy, outcome.visits)
+        return VisitedPolicy(policy, outcome.visits, outcome.losses)
 
     def _spare_slack_limits(self, low: Array, high: Array, is_final: bool) -> None:
         """Many mixtures are best where a limit has no price. A token price picks one that does not err for nothing."""
@@ -227,8 +229,20 @@ class Search(LevelSearch):
         return root
 
     def _add_cut(self, prices: Array | None, policy: Policy, outcome: Evaluation) -> None:
-        self._kept[len(self._points)] = VisitedPolicy(policy, outcome.visits)
+        self._kept[len(self._points)] = VisitedPolicy(policy, outcome.visits, outcome.losses)
         self._cut(prices, outcome.losses)
         repeatable = [cut for cut in self._kept if self._points[cut] is not None]
         if len(repeatable) * outcome.visits.nbytes > _KEPT_BYTES * max(self.budget.size - 2, 0.25):
             del self._kept[repeatable[0]]
+
+
+def _outcomes(chain: Chain, known: Sequence[VisitedPolicy], places: Array | None) -> Iterator[Evaluation]:
+    is_new = np.ones(chain.limits, dtype=bool) if places is None else places < 0
+    new = chain if is_new.all() else replace(chain, features=chain.features[is_new], loss=chain.loss[:, is_new])
+    for earlier in known:
+        if places is None or earlier.losses is None:
+            yield outcome_of(chain, earlier.policy, earlier.visits)
+        else:
+            outcome, losses = outcome_of(new, earlier.policy, earlier.visits), earlier.losses[places]
+            losses[is_new] = outcome.losses[: new.limits]
+            yield replace(outcome, losses=np.r_[losses, outcome.losses[new.limits :]])

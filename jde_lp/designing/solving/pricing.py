@@ -143,7 +143,9 @@ def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced
     """A search with other terms or margins on the same mesh, from the earlier one's prices and policies."""
     start = grid.terms.carried(earlier.search.coefficients, earlier.grid.terms)
     count = max(RECENT_POLICIES, _POLICIES_PER_PRICE * grid.budget.size * (grid.terms == earlier.grid.terms))
-    search = Search(grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, earlier.search.useful_policies(count))
+    known, place_of = earlier.search.useful_policies(count), {t: j for j, t in enumerate(earlier.grid.terms.limits)}
+    places = np.array([place_of.get(term, -1) for term in grid.terms.limits], dtype=np.intp)
+    search = Search(grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, known, places)
     search.inductions += earlier.search.inductions
     return Priced(grid, search)
 
