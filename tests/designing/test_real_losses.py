@@ -87,11 +87,11 @@ def hasty(monkeypatch):
 
 
 def test_a_level_that_settles_by_chance_is_refined_further(hasty, monkeypatch):
-    design = jde_lp.design(dodging(0.16))
+    design = jde_lp.design(dodging(0.165))
     assert design.certified
     assert excess_at_the_first_look(design) <= 0.001
     monkeypatch.setattr("jde_lp.designing.solving.pipeline._FURTHER_LEVELS", 0)
-    coarse = jde_lp.design(dodging(0.16))
+    coarse = jde_lp.design(dodging(0.165))
     assert coarse.grid_points < design.grid_points
     assert excess_at_the_first_look(coarse) <= 0.001
 
