@@ -84,8 +84,8 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             coefficients = read_coefficients(program, budget, answer.primal)
             solution = assess(chain, budget, coefficients, read_policy(program, answer, closed))
             claimed = float(program.objective @ answer.primal)
-            if abs(relative_gap(solution.outcome.objective, claimed)) > _NONSENSE:
-                raise rejection(solver, f"it claims {claimed:.7g}, its duals {solution.outcome.objective:.7g}")
+            if abs(relative_gap(reached := _weighted_objective(chain, solution), claimed)) > _NONSENSE:
+                raise rejection(solver, f"it claims {claimed:.7g}, its duals {reached:.7g}")
             # If the LP is degenerate, the solver's vertex may suit the open states only; the search's suits all.
             spare = assess(chain, budget, search.coefficients, solution.policy) if solution.fault > _AIM else solution
             for candidate in (solution, spare):
@@ -98,12 +98,21 @@ def solve_reduced(search: Search, solver: Solver, tracker: Tracker) -> tuple[Sol
             break
         fresh = fresh[at_stake[fresh]]
         states = np.union1d(states, fresh[: max(most_states - len(states), 0)])
-    if best and best[0].fault > TOLERANCE and abs(best[0].gap) <= TOLERANCE:
-        # The solver has confirmed the optimum, but a limit at a remote θ needs smaller duals than it resolves.
+    if best and best[0].fault > TOLERANCE and _confirms_the_optimum(chain, best[0]):
+        # A limit, or the worst E[τ], at a remote θ can need smaller duals than the solver resolves.
         best = min(best, (assess(chain, budget, best[0].coefficients, policy), states), key=lambda pair: pair[0].fault)
     if best is None or best[0].fault > TOLERANCE:
         raise rejection(solver, best[0].describe() if best else "it found no optimum")
     return without_faint_coins(search, best[0]), best[1]
+
+
+def _weighted_objective(chain: Chain, solution: Solution) -> float:
+    """Unlike the greatest of the objective's figures, this is blind to rounding at a remote θ that has no weight."""
+    return float(solution.coefficients[chain.limits :] @ solution.outcome.losses[chain.limits :])
+
+
+def _confirms_the_optimum(chain: Chain, solution: Solution) -> bool:
+    return abs(relative_gap(_weighted_objective(chain, solution), solution.lower_bound)) <= TOLERANCE
 
 
 def in_grains(
