@@ -12,6 +12,7 @@ from jde_lp.solvers.job import Job, Reply
 
 # CBC splits a word at "=" and expands "~" and "$", and its builds differ in what else they do to a path.
 _PLAIN_PATH = re.compile(r"[\w./\\: -]+", re.ASCII)
+_STATISTICS = "-stat=1"  # Pyomo always asks for them; they only fill the log, and cbcbox 2.939 refuses the "=1"
 
 
 def locate(_: str) -> str | None:
@@ -47,7 +48,7 @@ def _amend_command(interface: Any, basis: Path | None) -> None:
 
     def amended(*arguments: Any) -> Any:
         command = create(*arguments)
-        program, *words = command.cmd
+        program, *words = (word for word in command.cmd if word != _STATISTICS)
         model = words.index("-import") + 1
         if basis:
             words[model + 1 : model + 1] = ["-basisIn", str(basis)]
