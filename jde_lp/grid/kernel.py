@@ -61,7 +61,7 @@ def transition_matrix(
     matrix = sparse.csr_array((data.ravel(), indices.ravel(), pointers), shape=(len(starts), columns))
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return matrix
+    return matrix.copy()  # frees the room of the duplicates
 
 
 def along_one_axis(source: Array, starts: Array, cell: Array, share: Array, weight: Array, columns: int) -> Any:

@@ -1,8 +1,9 @@
 """A mesh on any given nodes, with a stored sparse kernel for each stage."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -14,12 +15,15 @@ from jde_lp.dynamics.parts import Mirror
 from jde_lp.grid.layout import Axes, stage_counts
 from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
-from jde_lp.grid.transitions import Stage, refinements, transitions
-from jde_lp.lp.kernels import SparseKernel, SparseTransitions
+from jde_lp.grid.transitions import Stage, blocks_of, refinements, transitions
+from jde_lp.lp.kernels import SparseTransitions, StoredTransitions
 from jde_lp.model.problem import Problem, covered_range
+from jde_lp.model.terms import is_open_ended
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
+# Numba takes 0.3 s and 100 MB to load. So many states repay that, or fewer if θ are still being priced.
+_COMPILED_STATES, _OPEN_ENDED_WORK = 30_000, 3
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
 # A rule that errs on purpose does so in narrow islands at its first looks, so the quadrature is sliced there.
 _ISLAND_STAGES, _LEAST_SLICED_REFINEMENT, _POINTS_PER_SLICE = 26, 2.0, 4
@@ -33,7 +37,7 @@ _THREADED_STATES = 300  # per stage; below this, threads only contend for the in
 class NodeMesh(Mesh):
     """`layout` has the nodes of every stage, and `statistic` the statistic at every state."""
 
-    transitions: SparseTransitions
+    transitions: StoredTransitions
     layout: list[Axes]
     statistic: Array
 
@@ -46,12 +50,11 @@ class NodeMesh(Mesh):
     def truncated(self, counts: Array) -> Mesh | None:
         if self.barred is not None or not np.array_equal(counts, self.counts[: len(counts)]):
             return None
-        offsets = self.transitions.offsets[: len(counts) + 1]
-        kept = slice(offsets[-1])
+        kept = slice(self.transitions.offsets[len(counts)])
         return replace(
             self,
             counts=counts,
-            transitions=SparseTransitions(self.transitions.kernels[: len(counts) - 1], offsets),
+            transitions=self.transitions.truncated(len(counts)),
             log_reference=self.log_reference[kept],
             known={measure: (ratio[kept], error[kept]) for measure, (ratio, error) in self.known.items()},
             layout=self.layout[: len(counts)],
@@ -87,43 +90,22 @@ def node_mesh(
         Stage(n, axes, part, Posterior(*(values[..., start:stop] for values in posterior)))
         for n, axes, part, (start, stop) in zip(counts, layout, parts, pairwise(offsets.tolist()), strict=True)
     ]
-    is_line = len(dynamics.labels) == 1 and dynamics.support.is_continuous(counts[-1])
-    staggered = is_line and problem.grid.spacing == "adaptive"
-    scales = refinements(dynamics, stages, fineness)
-    sliced = _ISLAND_STAGES * (is_line and any(covered_range(problem, own) for own in problem.hypotheses))
-    scales[:sliced] = np.maximum(scales[:sliced] / _POINTS_PER_SLICE, _LEAST_SLICED_REFINEMENT)
+    is_exact = math.isinf(fineness)
+    compiled = _repays_numba(problem, int(offsets[-1]))
+    with closing(_blocks(problem, stages, fineness, bool(mirror), compiled, tracker)) as blocks:
+        if compiled:
+            from jde_lp.lp.packed import PackedTransitions
 
-    def kernel(stage: int) -> Any:
-        here, ahead = stages[stage : stage + 2]
-        return transitions(
-            dynamics,
-            here,
-            ahead,
-            fineness,
-            float(scales[stage]),
-            folded=bool(mirror),
-            split_cells=staggered and stage <= _LUMPY_STAGES,
-            sliced=stage < sliced and len(ahead.axes[0]) > 1,
-        )
-
-    kernels, nonzeros = [], 0
-    pool = ThreadPoolExecutor(2)
-    try:
-        apply = pool.map if offsets[-1] > _THREADED_STATES * len(counts) else map
-        for stage, matrix in enumerate(apply(kernel, range(len(counts) - 1))):
-            tracker.tick(f"Transitions, stage {stage + 1} of {len(counts) - 1}")
-            kernels.append(SparseKernel(matrix))
-            nonzeros += matrix.nnz
-            require_room(problem, offsets[-1], nonzeros)  # in case the first estimate was low
-    finally:
-        pool.shutdown(cancel_futures=True)
+            stored: StoredTransitions = PackedTransitions.of(blocks, offsets, np.float64 if is_exact else np.float32)
+        else:
+            stored = SparseTransitions.of(blocks, offsets)
     only_priors = all(part.measure and part.measure.theta is None for part in dynamics.components)
     return NodeMesh(
         dynamics=dynamics,
         counts=np.array(counts),
-        transitions=SparseTransitions(kernels, offsets),
+        transitions=stored,
         log_reference=posterior.log_mixture,
-        exact=math.isinf(fineness),
+        exact=is_exact,
         mirror=mirror,
         # Beside other components, the posteriors of all hypotheses may underflow together.
         known={
@@ -134,6 +116,48 @@ def node_mesh(
         layout=layout,
         statistic=statistic,
     )
+
+
+def _repays_numba(problem: Problem, states: int) -> bool:
+    return states * (_OPEN_ENDED_WORK if is_open_ended(problem) else 1) > _COMPILED_STATES
+
+
+def _blocks(
+    problem: Problem, stages: Sequence[Stage], fineness: float, folded: bool, compiled: bool, tracker: Tracker
+) -> Generator[Any, None, None]:
+    """The rows of all transition matrices, in order."""
+    dynamics, states = dynamics_of(problem), sum(stage.statistic.shape[1] for stage in stages)
+    is_line = len(dynamics.labels) == 1 and dynamics.support.is_continuous(stages[-1].n)
+    staggered = is_line and problem.grid.spacing == "adaptive"
+    scales = refinements(dynamics, stages, fineness)
+    sliced = _ISLAND_STAGES * (is_line and any(covered_range(problem, own) for own in problem.hypotheses))
+    scales[:sliced] = np.maximum(scales[:sliced] / _POINTS_PER_SLICE, _LEAST_SLICED_REFINEMENT)
+
+    def rows(stage: int, block: slice) -> tuple[int, Any]:
+        here, ahead = stages[stage : stage + 2]
+        return stage, transitions(
+            dynamics,
+            here,
+            ahead,
+            block,
+            fineness * float(scales[stage]),
+            folded=folded,
+            split_cells=staggered and stage <= _LUMPY_STAGES,
+            sliced=stage < sliced and len(ahead.axes[0]) > 1,
+            compiled=compiled,
+        )
+
+    tasks = [(stage, block) for stage, scale in enumerate(scales) for block in blocks_of(stages[stage], scale)]
+    nonzeros, pool = 0, ThreadPoolExecutor(2)
+    try:
+        apply: Any = pool.map if states > _THREADED_STATES * len(stages) else map
+        for stage, matrix in apply(rows, *zip(*tasks, strict=True)):
+            tracker.tick(f"Transitions, stage {stage + 1} of {len(scales)}")
+            nonzeros += matrix.nnz
+            require_room(problem, states, nonzeros)  # in case the first estimate was low
+            yield matrix
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _posterior(dynamics: Dynamics, n: Array, statistic: Array, tracker: Tracker) -> Posterior:

@@ -1,11 +1,10 @@
-"""One stage's transition matrix: the family's quadrature, made fine enough for the next stage's cells."""
+"""A stage's transition matrix: the family's quadrature, made fine enough for the next stage's cells."""
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from jde_lp.dynamics import Dynamics, Moves, Posterior
 from jde_lp.grid.kernel import cells_skipped, transition_matrix
@@ -13,7 +12,7 @@ from jde_lp.grid.layout import Axes, to_statistic
 from jde_lp.grid.line_kernel import line_matrix
 from jde_lp.support.arrays import Array
 
-_BLOCK = 2048  # states at a time, which bounds the scratch memory
+_BLOCK = 2048  # states
 _MOST_REFINEMENT = 10.0  # time grows in proportion, and stripes that are left average out over the stages
 _FEW_STATES, _LONG_STEP = 8, 4  # so few states, or a step that multiplies n by so much, leave all their stripes alike
 _ALIKE_SKIP, _MOST_ALIKE_REFINEMENT = 0.5, 100.0  # alike stripes never average out, so no cell may be skipped
@@ -52,18 +51,25 @@ def refinements(dynamics: Dynamics, stages: Sequence[Stage], fineness: float) ->
     return np.interp(np.arange(len(scales)), probed, scales[probed]) if is_flat and probed else scales
 
 
+def blocks_of(stage: Stage, scale: float) -> list[slice]:
+    """Of its states, which bound the scratch memory. `scale` is the stage's refinement."""
+    size = int(_BLOCK / scale)
+    return [slice(start, start + size) for start in range(0, stage.statistic.shape[1], size)]
+
+
 def transitions(
     dynamics: Dynamics,
     here: Stage,
     ahead: Stage,
+    block: slice,
     fineness: float,
-    scale: float,
     *,
     folded: bool,
     split_cells: bool,
     sliced: bool,
+    compiled: bool,
 ) -> Any:
-    """`scale` is the stage's refinement. `split_cells` is for stages whose nodes do not line up with the next one's.
+    """The rows of one block. `split_cells` is for stages whose nodes do not line up with the next one's.
 
     A `sliced` quadrature leaves no stripes. It takes longer, and blurs a skewed step a little, so it is for islands.
     """
@@ -72,18 +78,15 @@ def transitions(
         source, first, weight = dynamics.opening(ahead.n, to_statistic(dynamics, ahead.n, axes)[0])
         coordinates = dynamics.coordinates.to_grid(ahead.n, first)
         return transition_matrix(source, coordinates, weight, axes, folded=folded, match_variance=False)
-    gaps, size, blocks = np.diff(here.axes[0]), int(_BLOCK / scale), []
-    for block in (slice(start, start + size) for start in range(0, here.statistic.shape[1], size)):
-        widths = np.minimum(np.r_[0, gaps], np.r_[gaps, 0])[block] if split_cells else None
-        moves = _moves(dynamics, here, ahead, block, fineness * scale)
-        blocks.append(
-            line_matrix(moves.source, moves.statistic[0], moves.weight, axes[0], widths)
-            if sliced
-            else transition_matrix(*moves, axes, folded=folded, match_variance=True, widths=widths)
-        )
-    if len(blocks) == len(axes) == 1:
-        return blocks[0]
-    return sparse.vstack(blocks, format="csr")  # this copy also frees the room of the duplicates
+    moves, gaps = _moves(dynamics, here, ahead, block, fineness), np.diff(here.axes[0])
+    widths = np.minimum(np.r_[0, gaps], np.r_[gaps, 0])[block] if split_cells else None
+    if sliced:
+        return line_matrix(moves.source, moves.statistic[0], moves.weight, axes[0], widths)
+    if compiled:
+        from jde_lp.grid.kernel_loops import compiled_matrix
+
+        return compiled_matrix(*moves, axes, folded=folded, widths=widths)
+    return transition_matrix(*moves, axes, folded=folded, match_variance=True, widths=widths)
 
 
 def _moves(dynamics: Dynamics, here: Stage, ahead: Stage, states: slice, fineness: float) -> Moves:

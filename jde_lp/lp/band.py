@@ -118,9 +118,9 @@ class BandTransitions(Transitions):
 
     def pull(self, value: Array, continue_cost: Array) -> None:
         if self.compiled:
-            from jde_lp.lp import compiled
+            from jde_lp.lp import band_loops
 
-            compiled.pull(*self.band, value, continue_cost)
+            band_loops.pull(*self.band, value, continue_cost)
             return
         for kernel in reversed(self.kernels):
             going_on, best = continue_cost[kernel.rows], value[kernel.rows]
@@ -129,9 +129,9 @@ class BandTransitions(Transitions):
 
     def push(self, visits: Array, going_on: Array) -> None:
         if self.compiled:
-            from jde_lp.lp import compiled
+            from jde_lp.lp import band_loops
 
-            compiled.push(*self.band, visits, going_on)
+            band_loops.push(*self.band, visits, going_on)
             return
         for kernel in self.kernels:
             kernel.add_from_rows(going_on[kernel.rows] * visits[kernel.rows], visits[kernel.following])

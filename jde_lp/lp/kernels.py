@@ -1,9 +1,11 @@
 """Transition operators. A kernel need not be stored: it only has to be applied, and written out when asked."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from jde_lp.support.arrays import Array
 
@@ -76,8 +78,27 @@ class Transitions:
             visits[following] += kernel.apply_transposed(going_on[here] * visits[here])
 
 
-class SparseTransitions(Transitions):
+class StoredTransitions(Transitions, ABC):
+    @abstractmethod
+    def truncated(self, stages: int) -> "StoredTransitions": ...
+
+
+class SparseTransitions(StoredTransitions):
     kernels: Sequence[SparseKernel]
+
+    @classmethod
+    def of(cls, blocks: Iterator[Any], offsets: Array) -> "SparseTransitions":
+        """From CSR matrices that hold all rows in order. None spans two stages."""
+        kernels = []
+        for rows in np.diff(offsets[:-1]).tolist():
+            parts = [next(blocks)]
+            while sum(part.shape[0] for part in parts) < rows:
+                parts.append(next(blocks))
+            kernels.append(SparseKernel(sparse.vstack(parts, format="csr") if parts[1:] else parts[0]))
+        return cls(kernels, offsets)
+
+    def truncated(self, stages: int) -> "SparseTransitions":
+        return SparseTransitions(self.kernels[: stages - 1], self.offsets[: stages + 1])
 
     def pull(self, value: Array, continue_cost: Array) -> None:
         if csr_matvec is None:

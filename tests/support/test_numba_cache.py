@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numba.core import caching, config
 
-from jde_lp.lp.numba_cache import Compiled
+from jde_lp.support.numba_cache import Compiled
 
 
 @pytest.fixture

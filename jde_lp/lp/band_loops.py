@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jde_lp.lp.numba_cache import Compiled
+from jde_lp.support.numba_cache import Compiled
 from jde_lp.support.arrays import Array
 
 
