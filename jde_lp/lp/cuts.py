@@ -9,7 +9,7 @@ from scipy import optimize
 from jde_lp.errors import SolverError
 from jde_lp.support.arrays import Array
 
-_MANY_AXES = 10  # with fewer, a plain metric does as well
+_MANY_AXES = 7  # with fewer, a plain metric does as well
 _MOST_IDLE = 25  # projections; a row that has held none of them back is left out until one breaks it
 _TURNS_PER_AXIS = 10  # the changes of slope that the metric remembers
 _CURVATURE_POWER, _LEAST_CURVATURE = 0.7, 3e-4  # both temper a noisy estimate; found by trial

@@ -20,6 +20,9 @@ from jde_lp.support.caching import cached_property
 from jde_lp.support.progress import Tracker
 
 _LEVEL = 0.5  # each step aims this far from the lower bound to the upper
+_FLOOR = 0.4  # of the gap, for all the least prices of a step together; below `_LEVEL`, so that the step still gains
+_MANY_PRICES = 20  # with more, few steps raise the bound, and it pays to go on from the latest instead of the best
+_SIZE_POWER = 0.65  # a step in a price is measured against this power of it; found by trial
 _MOST_PRICE = 1e7  # times the chain's scale; limits that cost more sit on the very edge of what is possible
 _MOST_START_PRICE = 100.0  # likewise; a start in other units must not mislead
 _STEPS, _STEPS_PER_PRICE = 400, 200  # several times what the hardest models take
@@ -103,10 +106,7 @@ class LevelSearch(ABC):
                 continue
             self._tracker.tick(f"Search, step {self.inductions}: the optimum is ≥ {max(self.lower, 0):.6g}")
             level = self.lower + _LEVEL * (peak.height - self.lower)
-            sizes = np.minimum(typical, self.prices + _RESOLVED_PRICE * (peak.height - self.lower))
-            sizes[self.budget.is_weight] = self.budget.weight_sum
-            point = self._model.project(self.prices, level, np.sqrt(sizes), low, high)
-            before = self.lower
+            point, before = self._next_point(level, peak.height - self.lower, typical, low, high), self.lower
             stalled = stalled + 1 if gap < _NOISE_GAP and point is None else 0
             self._try(self.budget.normalised(peak.point if point is None else point))
             if boxed_in and self.lower - before > _GOOD_STEP * (level - before):
@@ -115,6 +115,14 @@ class LevelSearch(ABC):
             f"The search did not converge in {self.inductions} steps. Try looser limits or a finer grid.",
             code="not_converged",
         )
+
+    def _next_point(self, level: float, gap: float, typical: Array, low: Array, high: Array) -> Array | None:
+        """No limit is left quite free: each policy would then break some cheap one, and no mixture keep them all."""
+        is_weight, size, latest = self.budget.is_weight, self.budget.size, self._points[-1]
+        sizes = np.where(is_weight, typical, np.minimum(typical, self.prices + _RESOLVED_PRICE * gap))
+        centre = latest if latest is not None and size > _MANY_PRICES else self.prices
+        point = self._model.project(centre, level, sizes**_SIZE_POWER, low, high)
+        return None if point is None else np.maximum(point, _FLOOR * gap / size * ~is_weight)
 
     def _boxed_in(self, peak: DualMaximum) -> bool:
         """Whether the box, not the cuts, holds the peak: the mixture then breaks a limit or wastes a priced one."""

@@ -11,7 +11,7 @@ from jde_lp.designing.figures.on_chain import ChainGauge
 from jde_lp.designing.solving.loop import Repair, repaired
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
-from jde_lp.lp.certificate import TOLERANCE
+from jde_lp.lp.certificate import TOLERANCE, relative_gap
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import outcome_of
 from jde_lp.lp.search import Search, UnboundedError
@@ -26,6 +26,7 @@ from jde_lp.support.progress import Tracker
 LEVEL_GAP, LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
 _PILOT = 5e-4, 0.05  # the same for a mesh that is not judged
 _GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3  # a limit's price is a small share of E[τ], and so is the cost of an excess
+_GAP_PER_OVERRUN = 0.02  # the optimum rises by far less than the overrun, once that θ is priced
 FINAL_EXCESS = TOLERANCE / 3  # leaves the solver room within the certificate's tolerance
 _PRICINGS = 30  # where more would be needed, a margin is quicker
 _LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
@@ -52,10 +53,16 @@ class Priced(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """The terms with every θ at which the policy does too badly, and by what share its limits are exceeded at most."""
+    """The terms with every θ at which the policy does too badly.
+
+    Attributes:
+        excess: the greatest share by which it exceeds a limit.
+        overrun: likewise, by which its worst objective exceeds that at the priced θ.
+    """
 
     terms: Terms
     excess: float
+    overrun: float = 0.0
 
 
 def searched(
@@ -111,9 +118,10 @@ class _Settling:
             return Repair(priced) if bounded and aim != self._gap else None
         # Terms are dropped only while the bound rises; otherwise the same few could come and go for ever.
         rises = np.isfinite(self._bound) and search.lower > self._bound + aim * abs(search.lower)
-        terms = _lean(self._problem, priced, finding.terms) if rises else finding.terms
+        terms = _lean(self._problem, priced, finding.terms, aim) if rises else finding.terms
         self._bound, self._pricings_left = max(self._bound, search.lower), self._pricings_left - 1
-        self._aim = float(np.clip(_GAP_PER_EXCESS * finding.excess, self._gap, _LOOSEST_GAP))
+        enough = max(_GAP_PER_EXCESS * finding.excess, _GAP_PER_OVERRUN * finding.overrun)
+        self._aim = float(np.clip(enough, self._gap, _LOOSEST_GAP))
         return Repair(repriced(self._problem, priced, terms, self._tracker))
 
 
@@ -125,13 +133,15 @@ def surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Arr
         bound = grid.bound_of(requirement)
         worst = max(worst, peaks[0].value / bound - 1)
         limits += [Term.at(requirement, *peak[1:]) for peak in peaks if peak.value > bound * (1 + excess)]
+    overrun = 0.0
     if (objective := objective_of(problem)).pieces:
         most = outcome_of(grid.chain, policy, visits).objective * (1 + min(excess, LEVEL_GAP))
         if grid.chain.stakes is not None:
             most = float(np.max(grid.chain.staked(gauge.decided, gauge.states))) * (1 + min(excess, LEVEL_GAP)) + 1e-12
         peaks = gauge.all_peaks(objective, min(excess, LEVEL_GAP) / 4)
         objectives = [{Measure(theta=peak.theta): 1.0} for peak in peaks if peak.value > most]
-    return Finding(grid.terms.extended(limits, objectives), worst)
+        overrun = relative_gap(peaks[0].value, most)
+    return Finding(grid.terms.extended(limits, objectives), worst, overrun)
 
 
 def repriced(problem: Problem, priced: Priced, terms: Terms, tracker: Tracker) -> Priced:
@@ -158,14 +168,16 @@ def untied(problem: Problem, priced: Priced, tracker: Tracker) -> Priced:
     return searching(priced, discretise(problem, grid.mesh, grid.terms, grid, tie_weight=0.0), tracker)
 
 
-def _lean(problem: Problem, priced: Priced, terms: Terms) -> Terms:
+def _lean(problem: Problem, priced: Priced, terms: Terms, gap: float) -> Terms:
+    """Without those that have room, and a price that a search within this `gap` cannot tell from 0."""
     if len(terms.keys) <= _LEAN_SIZE:
         return terms
     (grid, search), mixture = priced, priced.search.mixture()
     outcome = outcome_of(grid.chain, mixture.policy, mixture.visits)
     bounds = allowances(grid.terms) * (1 - grid.held_back)
     slack = 1 - outcome.losses / np.r_[bounds, np.full(len(grid.terms.objectives), max(outcome.objective, 1e-300))]
-    idle = {key for key, s, c in zip(grid.terms.keys, slack, search.coefficients, strict=True) if s > _SLACK and c == 0}
+    is_free = grid.budget.members @ search.prices <= gap * abs(search.lower) / grid.budget.size
+    idle = {key for key, is_idle in zip(grid.terms.keys, is_free & (slack > _SLACK), strict=True) if is_idle}
     idle -= set(first_terms(problem).keys)
     limits = tuple(limit for limit, key in zip(terms.limits, terms.keys, strict=False) if key not in idle)
     return Terms(limits, tuple(blend for blend in terms.objectives if tuple(blend) not in idle))
