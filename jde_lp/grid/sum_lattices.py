@@ -25,8 +25,7 @@ _LEAST_BANDED_STATES = 40_000  # fewer cost less than finding the band
 # The loss at the band's edge, in shares of the limits: at first a little below that at which Wald's test stops.
 _FIRST_EDGE_LOSS, _EDGE_LOSS_FALL, _LEAST_EDGE_LOSS = 0.6, 5.0, 1e-12
 _MOST_PRODUCTS, _MOST_COMPILED_PRODUCTS = 3e7, 1e9  # in one induction
-# Numba takes half a second and 100 MB to load. It repays that with this many stages, if the search is long, as it is
-# with many limits, or its inductions are large.
+# Loading Numba is repaid with this many stages, if the search is long, as with many limits, or its inductions large.
 _COMPILED_STAGES, _COMPILED_STAGES_TIMES_LIMITS = 700, 7000
 _PRODUCT_SECONDS = 4e-8  # over a whole design
 _LATE_ALLOWANCE = 4.5  # one more level
@@ -42,7 +41,7 @@ class SumLattices(Ladder):
 
     def __init__(self, problem: Problem, whole: bool) -> None:
         """If `whole`, no state is left out."""
-        self._problem, self._edge_loss = problem, 0.0
+        self._problem, self._edge_loss, self._fall = problem, 0.0, _EDGE_LOSS_FALL
         self._dynamics = cast(Any, dynamics_of(problem))
         self._counts = np.asarray(problem.looks)
         self._spacings = self._dynamics.spacings(int(np.diff(self._counts).min()))
@@ -124,7 +123,9 @@ class SumLattices(Ladder):
         fringe = np.r_[np.repeat(np.arange(len(runs)) % 2 == 0, runs), np.zeros(offsets[-1] - offsets[-2], dtype=bool)]
 
         def rebuilt() -> Mesh | None:
-            self._narrow(self._edge_loss / _EDGE_LOSS_FALL if self._edge_loss > _LEAST_EDGE_LOSS else 0.0)
+            edge_loss = self._edge_loss / self._fall
+            self._fall **= 2  # for some problems no band passes, so a few tries must reach the whole window
+            self._narrow(edge_loss if edge_loss > _LEAST_EDGE_LOSS else 0.0)
             return self.mesh(level, tracker)
 
         return SumMesh(

@@ -41,6 +41,17 @@ def test_the_bands_bound_is_that_of_the_whole_lattice(monkeypatch, name, edge_lo
     assert search.values().value[0] == pytest.approx(induct(whole.chain, search.coefficients).value[0], rel=1e-8)
 
 
+def test_a_band_that_never_suffices_is_given_up_within_a_few_tries(monkeypatch):
+    monkeypatch.setattr(sum_lattices, "_LEAST_BANDED_STATES", 0)
+    band, whole = solved(PROBLEMS["two points"]()).grid, solved(PROBLEMS["two points"](), whole=True).grid
+    mesh, states = band.mesh, [band.chain.states]
+    while states[-1] < whole.chain.states and len(states) < 20:
+        mesh = mesh.widened()
+        states.append(mesh.transitions.offsets[-1])
+    assert states == sorted(states)
+    assert 2 < len(states) <= 7
+
+
 @pytest.mark.parametrize("name", ["two points", "three regions"])
 def test_each_kernel_acts_as_its_matrix(name):
     rng = np.random.default_rng(0)
