@@ -1,11 +1,14 @@
 """The arrays that a `Dynamics` takes and gives."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from jde_lp.support.arrays import Array
 
 MOST_LOG_RATIO = 300.0  # keeps likelihood ratios, and their products with costs, finite
-RATIOS_AT_ONCE = 200_000  # so that a block of them stays in the processor's cache
+_RATIOS_AT_ONCE = 200_000  # so that a block of them stays in the processor's cache
 
 
 class Moments(NamedTuple):
@@ -38,3 +41,12 @@ class Moves(NamedTuple):
     source: Array
     statistic: Array
     weight: Array
+
+
+def weighed_totals(log_ratios: Callable[[Array], Array], rows: Array, mass: Array) -> Array:
+    """The masses' sum under each row's likelihood ratios. `log_ratios` makes those of some rows, as a new array."""
+    totals = []
+    for block in np.array_split(rows, min(len(rows), 1 + len(rows) * len(mass) // _RATIOS_AT_ONCE)):
+        ratios = log_ratios(block)
+        totals.append(np.exp(np.clip(ratios, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO, out=ratios), out=ratios) @ mass)
+    return np.concatenate(totals)

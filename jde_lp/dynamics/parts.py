@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jde_lp.dynamics.arrays import MOST_LOG_RATIO, RATIOS_AT_ONCE, Masses
+from jde_lp.dynamics.arrays import Masses, weighed_totals
 from jde_lp.model.grid import Grid
 from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import MAX_HORIZON, MAX_LOOKS
@@ -63,14 +64,12 @@ class ThetaLaw:
         if self.quick_totals:
             return self.quick_totals(masses, theta, baseline)
         n, statistic, log_reference, mass = masses
-        blocks = np.array_split(theta[:, None], min(len(theta), 1 + len(theta) * len(n) // RATIOS_AT_ONCE))
-        columns = []
-        for fixed in [None] if baseline is None else baseline.tolist():
-            ratios = (self.log_likelihood(n, statistic, block, fixed, m) - log_reference for block in blocks)
-            columns.append(
-                np.concatenate([np.exp(np.clip(ratio, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO)) @ mass for ratio in ratios])
-            )
-        return np.transpose(columns)
+
+        def log_ratios(fixed: float | None, block: Array) -> Array:
+            return self.log_likelihood(n, statistic, block, fixed, m) - log_reference
+
+        baselines = [None] if baseline is None else baseline.tolist()
+        return np.transpose([weighed_totals(partial(log_ratios, fixed), theta[:, None], mass) for fixed in baselines])
 
 
 class Support:

@@ -47,7 +47,7 @@ def transition_matrix(
             if added.any():
                 cell, share = locate(nodes, _shrunk(points, weight, source, starts, added, widths))
         if len(axes) == 1 and not folded:
-            return along_one_axis(source, starts, cell, share, weight, len(nodes))
+            return _along_one_axis(source, starts, cell, share, weight, len(nodes))
         size, below, above = len(nodes), cell, cell + 1
         if folded and axis == 0:
             size, below, above = size // 2, np.minimum(below, size - 1 - below), np.minimum(above, size - 1 - above)
@@ -64,7 +64,7 @@ def transition_matrix(
     return matrix.copy()  # frees the room of the duplicates
 
 
-def along_one_axis(source: Array, starts: Array, cell: Array, share: Array, weight: Array, columns: int) -> Any:
+def _along_one_axis(source: Array, starts: Array, cell: Array, share: Array, weight: Array, columns: int) -> Any:
     """A row's columns are nearly all those between its first and its last, so they are summed in place, unsorted."""
     first = np.minimum.reduceat(cell, starts)
     lengths = np.maximum.reduceat(cell, starts) - first + 2

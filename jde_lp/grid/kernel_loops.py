@@ -1,4 +1,4 @@
-"""What `kernel.transition_matrix` does for a step, one source at a time, compiled by Numba. Only large grids import it."""
+"""What `kernel.transition_matrix` does for a step, compiled by Numba. Only large grids import this."""
 
 from collections.abc import Sequence
 from typing import Any

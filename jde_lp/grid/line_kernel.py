@@ -1,4 +1,4 @@
-"""Transition matrices of one continuous statistic, from a quadrature whose points rise.
+"""Transition matrices of one continuous statistic, from a quadrature whose points rise. Compiled by Numba.
 
 Points that skip cells would leave the probability in stripes, and a rule's narrow islands would be misjudged by several
 per cent. So each point's weight is spread evenly over its slice of the line. As in `kernel`, the slices are first drawn
@@ -8,9 +8,11 @@ towards their mean, by enough to cancel the variance that spreading and interpol
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from jde_lp.grid.kernel import LEAST_PROBABILITY, LEAST_SHRINKAGE, along_one_axis, locate
-from jde_lp.support.arrays import Array, run_starts
+from jde_lp.grid.kernel import LEAST_PROBABILITY, LEAST_SHRINKAGE, locate
+from jde_lp.support.arrays import Array, ragged_range, run_starts
+from jde_lp.support.numba_cache import Compiled
 
 
 def line_matrix(source: Array, points: Array, weight: Array, nodes: Array, widths: Array | None) -> Any:
@@ -37,9 +39,14 @@ def line_matrix(source: Array, points: Array, weight: Array, nodes: Array, width
     excess = 0 if widths is None else np.clip(3 * (widths - 2.5 * np.sqrt(variance)), 0, widths) / 2
     factor = np.repeat(factor, counts)
     low, high = low * factor + np.repeat(centre - excess, counts), high * factor + np.repeat(centre + excess, counts)
-    slice_of, cell, share, part = _pieces(nodes, low, high)
-    source = source.take(slice_of)
-    return along_one_axis(source, run_starts(source), cell, share, weight.take(slice_of) * part, len(nodes))
+    low, high = np.clip(low, nodes[0], nodes[-1]), np.clip(high, nodes[0], nodes[-1])
+    first = locate(nodes, np.minimum.reduceat(np.minimum(low, high), starts))[0]
+    lengths = locate(nodes, np.maximum.reduceat(np.maximum(low, high), starts))[0] - first + 2
+    pointers, (row, position) = np.r_[0, np.cumsum(lengths)], ragged_range(lengths)
+    data = np.zeros(len(row))
+    _spread(np.r_[starts, len(source)], low, high, weight, np.array(nodes), first, pointers, data)
+    pattern = (first.take(row) + position).astype(np.int32), pointers.astype(np.int32)
+    return sparse.csr_array((data, *pattern), shape=(len(starts), len(nodes)))
 
 
 def _slices(source: Array, points: Array) -> tuple[Array, Array]:
@@ -51,15 +58,28 @@ def _slices(source: Array, points: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def _pieces(nodes: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
-    """Cut at the nodes: each piece's slice, its cell, its middle's place there, and its part of the slice."""
-    low, high = np.clip(low, nodes[0], nodes[-1]), np.clip(high, nodes[0], nodes[-1])
-    (first, entry), (last, leaving) = locate(nodes, low), locate(nodes, high)
-    counts = np.maximum(last - first + 1, 1)
-    ends = np.cumsum(counts)
-    starts, slice_of = ends - counts, np.repeat(np.arange(len(low)), counts)
-    cell = np.arange(ends[-1]) + (first - starts).take(slice_of)
-    begins, stops = np.zeros(len(cell)), np.ones(len(cell))
-    begins[starts], stops[ends - 1] = entry, leaving
-    length = np.abs(stops - begins) * np.diff(nodes).take(cell) + 1e-300
-    return slice_of, cell, (begins + stops) / 2, length / np.add.reduceat(length, starts).take(slice_of)
+@Compiled
+def _spread(
+    starts: Array, low: Array, high: Array, weight: Array, nodes: Array, first: Array, pointers: Array, data: Array
+) -> None:
+    """Cut each slice at the nodes, and share each piece between the two beside it. A row begins at its `first` node."""
+    for source in range(len(first)):
+        row = data[pointers[source] : pointers[source + 1]]
+        ahead, cell, last = nodes[first[source] :], 0, len(row) - 2
+        for k in range(starts[source], starts[source + 1]):
+            begin, end = min(low[k], high[k]), max(low[k], high[k])
+            while cell > 0 and begin < ahead[cell]:
+                cell -= 1
+            while cell < last and begin >= ahead[cell + 1]:
+                cell += 1
+            left, density = weight[k], weight[k] / (end - begin + 1e-300)
+            while True:
+                is_final = cell == last or end <= ahead[cell + 1]
+                stop = end if is_final else ahead[cell + 1]
+                mass = left if is_final else min(density * (stop - begin), left)
+                share = ((begin - ahead[cell]) + (stop - ahead[cell])) / (2 * (ahead[cell + 1] - ahead[cell]))
+                row[cell] += mass * (1 - share)
+                row[cell + 1] += mass * share
+                if is_final:
+                    break
+                left, begin, cell = left - mass, stop, cell + 1

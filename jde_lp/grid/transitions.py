@@ -9,7 +9,6 @@ import numpy as np
 from jde_lp.dynamics import Dynamics, Moves, Posterior
 from jde_lp.grid.kernel import cells_skipped, transition_matrix
 from jde_lp.grid.layout import Axes, to_statistic
-from jde_lp.grid.line_kernel import line_matrix
 from jde_lp.support.arrays import Array
 
 _BLOCK = 2048  # states
@@ -81,6 +80,8 @@ def transitions(
     moves, gaps = _moves(dynamics, here, ahead, block, fineness), np.diff(here.axes[0])
     widths = np.minimum(np.r_[0, gaps], np.r_[gaps, 0])[block] if split_cells else None
     if sliced:
+        from jde_lp.grid.line_kernel import line_matrix
+
         return line_matrix(moves.source, moves.statistic[0], moves.weight, axes[0], widths)
     if compiled:
         from jde_lp.grid.kernel_loops import compiled_matrix

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jde_lp.support.numba_cache import Compiled
 from jde_lp.support.arrays import Array
+from jde_lp.support.numba_cache import Compiled
 
 
 @Compiled

@@ -80,8 +80,8 @@ class PackedTransitions(StoredTransitions):
             for whole, part, firsts in zip((entries, columns), parts, (first_entry, first_column), strict=True):
                 whole += part[: firsts[stop]].data
                 firsts[start + 1 : stop + 1] += firsts[start]
-        stored = np.frombuffer(entries, dtype=precision), np.frombuffer(columns, dtype=index)
-        return cls(Rows(first_entry, first_column, scale, *stored), offsets)
+        rows = Rows(first_entry, first_column, scale, np.frombuffer(entries, precision), np.frombuffer(columns, index))
+        return cls(rows, offsets)
 
     def truncated(self, stages: int) -> "PackedTransitions":
         return PackedTransitions(self._rows, self.offsets[: stages + 1])

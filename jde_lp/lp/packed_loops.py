@@ -90,11 +90,16 @@ def push(
 def add_product(
     first_entry: Array, first_column: Array, scale: Array, entries: Array, columns: Array, values: Array, sums: Array
 ) -> None:
-    """With a matrix of `values`."""
+    """With a matrix of `values`. Four entries at a time spare most passes over a row of `sums`."""
+    at, chances = np.zeros(4, dtype=np.uint32), np.zeros(4)
     for row in range(len(sums)):
-        own, is_run = entries[first_entry[row] : first_entry[row + 1]], first_column[row + 1] == first_column[row] + 1
-        for k in range(len(own)):
-            column = np.intp(columns[first_column[row]]) + k if is_run else np.intp(columns[first_column[row] + k])
-            chance = scale[row] * own[k]
-            for j in range(sums.shape[1]):
-                sums[row, j] += chance * values[column, j]
+        start, count = first_entry[row], first_entry[row + 1] - first_entry[row]
+        first, is_run = first_column[row], first_column[row + 1] == first_column[row] + 1
+        for k in range(0, count, 4):
+            for part in range(4):
+                own = min(k + part, count - 1)
+                at[part] = columns[first] + own if is_run else columns[first + own]
+                chances[part] = scale[row] * entries[start + own] * (k + part < count)
+            i, j, m, n, p, q, r, s = at[0], at[1], at[2], at[3], chances[0], chances[1], chances[2], chances[3]
+            for c in range(sums.shape[1]):
+                sums[row, c] += p * values[i, c] + q * values[j, c] + r * values[m, c] + s * values[n, c]

@@ -10,6 +10,7 @@ from jde_lp.designing.solving.refinement import refine, refine_coarsely
 from jde_lp.dynamics import dynamics_of
 from jde_lp.formats.model_file import problem_from_dict
 from jde_lp.grid.kernel import transition_matrix
+from jde_lp.grid.kernel_loops import compiled_matrix
 from jde_lp.grid.layout import to_statistic
 from jde_lp.grid.line_kernel import line_matrix
 from jde_lp.grid.node_mesh import node_mesh
@@ -54,6 +55,23 @@ def test_a_sliced_step_keeps_the_mean_the_variance_and_the_density_in_cells_of_a
     assert row @ (nodes - 0.123) ** 2 == pytest.approx(0.25, rel=5e-3)
     near = np.abs(nodes - 0.123) < 0.5
     assert row[near] / cell == pytest.approx(law.pdf(nodes[near]), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "folded", "has_widths"),
+    [((40,), False, False), ((40,), False, True), ((40,), True, False), ((20, 9), False, False), ((20, 9), True, False),
+     ((20, 1), False, False), ((1, 9), False, False)],
+)  # fmt: skip
+def test_the_compiled_kernel_is_the_plain_one(sizes, folded, has_widths):
+    """Some points leave the grid, some have no weight, and some steps are far smaller than a cell."""
+    rng = np.random.default_rng(0)
+    axes, source = [np.sort(rng.uniform(-3, 3, size)) for size in sizes], np.repeat(np.arange(30), 25)
+    points = rng.uniform(-2, 2, (len(axes), 30))[:, source]
+    points += np.geomspace(0.01, 2, 30)[source] * rng.normal(size=points.shape)
+    weight = rng.random(len(source)) * (rng.random(len(source)) < 0.9)
+    options = {"folded": folded, "widths": rng.uniform(0, 0.5, 30) if has_widths else None}
+    plain = transition_matrix(source, points, weight, axes, match_variance=True, **options).toarray()
+    assert compiled_matrix(source, points, weight, axes, **options).toarray() == pytest.approx(plain, abs=1e-9)
 
 
 def test_a_theta_far_beyond_the_fine_cells_cannot_make_the_test_longer_than_its_horizon():

@@ -142,7 +142,7 @@ class EffectSizeDynamics(Dynamics):
         if added == 1:
             log_weight = (k - 1) * np.log(np.cos(angle - start.take(source)))
         else:
-            log_weight = log_turn_density(k, added, start[source], angle)
+            log_weight = log_turn_density(k, added, start, source, angle)
         if added == 2:  # the density falls straight to 0 at ±π/2, which calls for Euler and Maclaurin's correction
             firsts = run_starts(source)
             log_weight[firsts[low == -math.pi / 2]] += math.log(11 / 12)

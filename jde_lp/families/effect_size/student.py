@@ -84,15 +84,15 @@ def draw_radius(rng: np.random.Generator, k: int, tilt: Array) -> Array:
     return radius
 
 
-def log_turn_density(k: int, added: int, start: Array, end: Array) -> Array:
+def log_turn_density(k: int, added: int, start: Array, source: Array, end: Array) -> Array:
     """With no effect, the log density of the angle `end`, up to a constant, after `added` ≥ 2 more degrees of freedom.
 
-    For a batch of c observations, u = √c · tan(start) becomes √(c + u²) · sin(end). The degrees of freedom that are
-    pure noise are integrated out, which leaves E[(1 − z·W)₊^(k−1)] with W ~ Beta(m, m) and m = (added − 1) / 2.
+    Each `end` comes from the `start` of its `source`. For a batch of c observations, u = √c · tan(start) becomes
+    √(c + u²) · sin(end). The degrees of freedom that are pure noise are integrated out, which leaves
+    E[(1 − z·W)₊^(k−1)] with W ~ Beta(m, m) and m = (added − 1) / 2.
     """
-    turn, across = np.maximum(np.cos(end - start), 1e-100), np.cos(end)
-    log_turn, log_across = np.log(turn), np.log(across)
-    log_z = np.log(2 * np.cos(start)) + log_across - log_turn
+    log_turn, log_across = np.log(np.maximum(np.cos(end - start.take(source)), 1e-100)), np.log(np.cos(end))
+    log_z = np.log(2 * np.cos(start)).take(source) + log_across - log_turn
     m = (added - 1) / 2
 
     def log_mean(log_z: Array) -> Array:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.dynamics import MOST_LOG_RATIO, Masses, Moves, Posterior, dynamics_of
-from jde_lp.dynamics.arrays import RATIOS_AT_ONCE
+from jde_lp.dynamics import Masses, Moves, Posterior, dynamics_of
+from jde_lp.dynamics.arrays import weighed_totals
 from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace, Sums
 from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.dynamics.running_sum import RunningSum
@@ -98,9 +98,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         none, many = (self.log_likelihood(1, ends[None], theta[:, None]) + self.log_peak(1, ends)).T
         factors = np.c_[none, (many - none) / ends[1], np.ones(len(theta))]
         terms = np.array([n, total, -self.log_peak(np.maximum(n, 1), total) * (n > 0) - log_reference])
-        blocks = np.array_split(factors, min(len(theta), 1 + len(theta) * len(n) // RATIOS_AT_ONCE))
-        ratios = (np.clip(block @ terms, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO) for block in blocks)
-        return np.concatenate([np.exp(ratio, out=ratio) @ mass for ratio in ratios])[:, None]
+        return weighed_totals(lambda block: block @ terms, factors, mass)[:, None]
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x

@@ -30,7 +30,7 @@ class MomentCoordinates(Coordinates):
         self._floor = floor
 
     def to_grid(self, n: int, statistic: Array) -> Array:
-        return np.array([statistic[0], np.log1p(statistic[1] * (n / self._floor))])
+        return np.array([statistic[0], np.log(1 + statistic[1] * (n / self._floor))])
 
     def from_grid(self, n: int, coordinates: Array) -> Array:
         return np.array([coordinates[0], np.expm1(coordinates[1]) * (self._floor / n)])
@@ -74,5 +74,8 @@ def next_moves(
     low = np.arcsinh((np.nanmin(mean - reach, axis=0) - centre) / unit)
     high = np.arcsinh((np.nanmax(mean + reach, axis=0) - centre) / unit)
     source, v = midpoints(low, high, _SPACING / fineness)
-    following = updated(n, statistic.take(source, axis=1), centre[source] + unit[source] * np.sinh(v))
-    return normalised_moves(source, following, density(n + 1, following) + np.log(np.cosh(v)))
+    rise = np.exp(v)  # sinh and cosh each take longer than all of this
+    fall = 1 / rise
+    x = centre.take(source) + (unit / 2).take(source) * (rise - fall)
+    following = updated(n, statistic.take(source, axis=1), x)
+    return normalised_moves(source, following, density(n + 1, following) + np.log(rise + fall))

@@ -3,13 +3,15 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy
 from scipy import special
 
-from jde_lp.dynamics import Moves, Posterior
+from jde_lp.dynamics import Masses, Moves, Posterior
+from jde_lp.dynamics.arrays import weighed_totals
 from jde_lp.dynamics.parts import Coordinates, Display, Meshes, StabilisedScale
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
@@ -153,6 +155,7 @@ class ScaleDynamics(ContinuousDynamics, RunningSum):
         self.directions = (1 if self.expected(2 * ends[1]) > self.expected(ends[1]) else -1,)
         self.coordinates = _LogCoordinates(self)
         self._least_mean, self._most_mean = np.sort(np.maximum(self.expected(ends), _TINY)).tolist()
+        self.at_theta = replace(self.at_theta, quick_totals=self._totals)
 
     @abstractmethod
     def expected(self, theta: Any) -> Any:
@@ -167,6 +170,14 @@ class ScaleDynamics(ContinuousDynamics, RunningSum):
     def deviance(self, t: Array, theta: Array) -> Array:
         ratio = np.maximum(t, _TINY) / self.expected(theta)
         return self.shape * (ratio - 1 - np.log(ratio))
+
+    def _totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
+        """The log likelihood is linear in n and the sum, so a matrix product gives it at every θ."""
+        n, (t,), log_reference, mass = masses
+        known, t, means = self.shape * n, np.maximum(t, _TINY), self.expected(theta)
+        factors = np.c_[-1 / means, -np.log(means), np.ones(len(theta))]
+        terms = np.array([known * t, known, known * (1 + np.log(t)) - log_reference])
+        return weighed_totals(lambda block: block @ terms, factors, mass)[:, None]
 
     def around_peak(self, t: Array, distance: Array) -> Array:
         with np.errstate(divide="ignore"):  # an infinite distance leads to an end of θ's range
