@@ -1,6 +1,7 @@
 """The recursions through stored kernels, against dense matrices."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -28,7 +29,7 @@ def random_kernel(rng, rows, columns):
 
 def stored(store, sizes):
     rng = np.random.default_rng(0)
-    dense = [random_kernel(rng, rows, columns) for rows, columns in zip(sizes, sizes[1:], strict=False)]
+    dense = [random_kernel(rng, rows, columns) for rows, columns in pairwise(sizes)]
     blocks = (sparse.csr_array(matrix[start : start + 16]) for matrix in dense for start in range(0, len(matrix), 16))
     return dense, STORES[store](blocks, np.cumsum([0, *sizes]))
 

@@ -126,7 +126,15 @@ class Calibration:
             raise SolverError(
                 "No thresholds were found that keep the null's limit at every baseline.", code="not_converged"
             )
-        return self._figures(rule, {strip: law for strip, (law, _) in found.items() if law}, curves)
+        laws = {strip: law for strip, (law, _) in found.items() if law}
+        return self._figures(rule, laws, self._with_own_peaks(rule, {s: part for s, (_, part) in found.items()}, due))
+
+    def _with_own_peaks(self, rule: Rule, curves: dict[Strip, list[_Curve]], current: list[Strip]) -> list[_Curve]:
+        """Other strips than the `current` ones were checked under an earlier rule, which erred more."""
+        while stale := _holding_peaks(curves).difference(current):
+            curves = curves | {strip: self._checked(rule, strip)[1] for strip in stale}
+            current = [*current, *stale]
+        return [curve for part in curves.values() for curve in part]
 
     def _checked(self, rule: Rule, strip: Strip) -> tuple[StripLaw | None, list[_Curve]]:
         """Only the laws at the planned baselines are needed later, and each is large."""
@@ -249,8 +257,7 @@ class Calibration:
 
     def _figures(self, rule: Rule, laws: dict[Strip, StripLaw], curves: list[_Curve]) -> Thresholds:
         broken = [curve.broken() for curve in curves if curve.is_binding]
-        stated = dict.fromkeys(curve.requirement for curve in curves if curve.is_binding)
-        errors = {requirement.content: _peak(requirement, curves) for requirement in stated}
+        errors = {requirement.content: peak for requirement, peak in _peaks(curves).items()}
         return Thresholds(
             rule=rule,
             gauge=StripGauge(self._problem, self._planned, laws, errors),
@@ -282,10 +289,18 @@ def _any(curves: list[_Curve]) -> bool:
     return any(len(curve.baselines) for curve in curves)
 
 
-def _peak(requirement: Requirement, curves: list[_Curve]) -> Peak:
-    low, high = requirement.baselines or (0, 1)
-    own = [curve for curve in curves if curve.is_binding and curve.requirement == requirement]
-    points = np.concatenate([[curve.value, curve.theta, curve.baselines] for curve in own], axis=1)
-    points = points[:, (points[2] >= low) & (points[2] <= high)]
-    value, theta, baseline = points[:, points[0].argmax()].tolist()
-    return Peak(value, theta if requirement.pieces else None, baseline)
+def _peaks(curves: list[_Curve]) -> dict[Requirement, Peak]:
+    """Of each limit, over the baselines at which it is stated."""
+    peaks = dict[Requirement, Peak]()
+    for requirement, theta, baselines, value, *_, is_binding in curves:
+        low, high = requirement.baselines or (0, 1)
+        if is_binding and (is_stated := (baselines >= low) & (baselines <= high)).any():
+            at = np.where(is_stated, value, -1).argmax()
+            peak = Peak(float(value[at]), float(theta[at]) if requirement.pieces else None, float(baselines[at]))
+            peaks[requirement] = max(peaks.get(requirement, peak), peak, key=lambda own: own.value)
+    return peaks
+
+
+def _holding_peaks(curves: dict[Strip, list[_Curve]]) -> set[Strip]:
+    highest = _peaks([curve for part in curves.values() for curve in part]).items()
+    return {strip for strip, part in curves.items() if highest & _peaks(part).items()}
