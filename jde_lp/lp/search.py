@@ -22,7 +22,7 @@ from jde_lp.support.progress import Tracker
 _LEVEL = 0.5  # each step aims this far from the lower bound to the upper
 _FLOOR = 0.4  # of the gap, for all the least prices of a step together; below `_LEVEL`, so that the step still gains
 _MANY_PRICES = 20  # with more, few steps raise the bound, and it pays to go on from the latest instead of the best
-_SIZE_POWER = 0.65  # a step in a price is measured against this power of it; found by trial
+_SIZE_POWER = 0.65  # and to measure a step in a price against this power of it, not its root; found by trial
 _MOST_PRICE = 1e7  # times the chain's scale; limits that cost more sit on the very edge of what is possible
 _MOST_START_PRICE = 100.0  # likewise; a start in other units must not mislead
 _STEPS, _STEPS_PER_PRICE = 400, 200  # several times what the hardest models take
@@ -120,8 +120,8 @@ class LevelSearch(ABC):
         """No limit is left quite free: each policy would then break some cheap one, and no mixture keep them all."""
         is_weight, size, latest = self.budget.is_weight, self.budget.size, self._points[-1]
         sizes = np.where(is_weight, typical, np.minimum(typical, self.prices + _RESOLVED_PRICE * gap))
-        centre = latest if latest is not None and size > _MANY_PRICES else self.prices
-        point = self._model.project(centre, level, sizes**_SIZE_POWER, low, high)
+        centre, power = (latest, _SIZE_POWER) if latest is not None and size > _MANY_PRICES else (self.prices, 0.5)
+        point = self._model.project(centre, level, sizes**power, low, high)
         return None if point is None else np.maximum(point, _FLOOR * gap / size * ~is_weight)
 
     def _boxed_in(self, peak: DualMaximum) -> bool:
