@@ -14,7 +14,7 @@ SCRATCH_ENTRIES = 1 << 21  # a larger product is worked out in blocks, so that m
 def ragged_range(counts: Array) -> tuple[Array, Array]:
     """For rows of the given lengths, each entry's row and its position in that row."""
     row = np.repeat(np.arange(len(counts)), counts)
-    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts).take(row)
 
 
 def run_starts(row: Array) -> Array:

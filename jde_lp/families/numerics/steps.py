@@ -30,7 +30,7 @@ def midpoints(low: Array, high: Array, spacing: Array | float) -> tuple[Array, A
     """A midpoint rule on [low, high] for each state: the state of each point, and the point."""
     counts = np.clip(np.ceil((high - low) / spacing), 4, most_points(len(low))).astype(np.intp)
     source, position = ragged_range(counts)
-    return source, low[source] + (position + 0.5) * ((high - low) / counts)[source]
+    return source, np.repeat(low, counts) + (position + 0.5) * np.repeat((high - low) / counts, counts)
 
 
 def interpolated(function: Callable[[Array], Array], u: Array) -> Array:

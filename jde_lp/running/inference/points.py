@@ -44,16 +44,16 @@ class _Pieces(NamedTuple):
 
     def split(self, borders: Array) -> tuple["_Pieces", Array]:
         """Cut at these borders, with the cell between them that each piece lies in."""
-        first = np.searchsorted(borders, self.low, side="right")
-        counts = np.maximum(np.searchsorted(borders, self.high) - first, 0) + 1
-        whole, cut = np.flatnonzero(counts == 1), np.flatnonzero(counts > 1)
-        owner, position = ragged_range(counts[cut])
-        old, cell, ends = self.take(cut[owner]), first[cut[owner]] + position, np.r_[-np.inf, borders, np.inf]
-        low, high = np.maximum(old.low, ends[cell]), np.minimum(old.high, ends[cell + 1])
+        first, ends = np.searchsorted(borders, self.low, side="right"), np.r_[-np.inf, borders, np.inf]
+        cut = np.flatnonzero(self.high > ends[1:].take(first))
+        owner, position = ragged_range(np.searchsorted(borders, self.high.take(cut)) - first.take(cut) + 1)
+        old, cell = self.take(owner := cut.take(owner)), first.take(owner) + position
+        low, high = np.maximum(old.low, ends.take(cell)), np.minimum(old.high, ends[1:].take(cell))
         place = old.place + (low + high - old.low - old.high) / 2
         new = _Pieces(old.mass * (high - low) / (old.high - old.low), place, low, high)
-        pieces = _Pieces(*map(np.concatenate, zip(self.take(whole), new, strict=True)))
-        return pieces, np.concatenate([first[whole], cell])
+        pieces = _Pieces(*map(np.concatenate, zip(self, new, strict=True)))
+        pieces.mass[cut] = 0  # quicker than leaving them out
+        return pieces, np.concatenate([first, cell])
 
 
 class PointLaw(AtomLaw):
@@ -156,7 +156,7 @@ class PointLaw(AtomLaw):
 
     def _gathered(self, n: int, following: int, place: Array, mass: Array, next_edges: Array) -> tuple[Array, Array]:
         """The places and masses of the points that go on to the `following` count."""
-        going_on = np.flatnonzero(mass)
+        going_on = np.flatnonzero(mass > 0)
         place, mass, step = place.take(going_on), mass.take(going_on), math.sqrt(max(following - n, 1)) / n
         if not len(mass):
             return place, mass
@@ -173,7 +173,7 @@ class PointLaw(AtomLaw):
         return (least + width * (parts // _SPLIT + offsets)).T.ravel(), masses.T.ravel()
 
     def _stops(self, n: int, pieces: _Pieces, cell: Array, borders: Array, choice: Array) -> Iterator[tuple]:
-        pieces = pieces.take(np.flatnonzero((self.chances[choice, -1] < 1).take(cell)))
+        pieces = pieces.take(np.flatnonzero((self.chances[choice, -1] < 1).take(cell) & (pieces.mass > 0)))
         if not len(pieces.mass):
             return
         bins = _bins(n, pieces.low.min(), pieces.high.max(), borders)
