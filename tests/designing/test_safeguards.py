@@ -97,7 +97,7 @@ def test_the_nulls_limit_holds_at_every_baseline(designed, name, baselines):
     null, limit = design.problem.hypotheses[0], design.limits[0]
     errors = [exact(design, p, p + null.region[1])[0][1] for p in [limit["worst_baseline"], *baselines]]
     assert max(errors) <= null.max_error * (1 + 1e-6)
-    assert errors[0] == pytest.approx(limit["value"], rel=0.025)  # coarse cells overstate it a little
+    assert errors[0] == pytest.approx(limit["value"], rel=3e-3)
     assert design.warnings == []
 
 

@@ -20,7 +20,7 @@ from jde_lp.families.two_proportions.gaps import gaps_of, limit_against_null
 from jde_lp.families.two_proportions.gauge import Looks, StripGauge, candidates
 from jde_lp.families.two_proportions.prototypes import Prototypes
 from jde_lp.families.two_proportions.staircase import Staircases
-from jde_lp.families.two_proportions.strips import Strip, StripLaw, baselines_in, strips_of
+from jde_lp.families.two_proportions.strips import Strip, StripLaw, baselines_in, fine_strip_at, strips_of
 from jde_lp.model.figure import Peak
 from jde_lp.model.limits import Requirement, error_requirement, requirements_of
 from jde_lp.model.measures import Blend, nodes_of, stand_in
@@ -130,10 +130,16 @@ class Calibration:
         return self._figures(rule, laws, self._with_own_peaks(rule, {s: part for s, (_, part) in found.items()}, due))
 
     def _with_own_peaks(self, rule: Rule, curves: dict[Strip, list[_Curve]], current: list[Strip]) -> list[_Curve]:
-        """Other strips than the `current` ones were checked under an earlier rule, which erred more."""
-        while stale := _holding_peaks(curves).difference(current):
-            curves = curves | {strip: self._checked(rule, strip)[1] for strip in stale}
-            current = [*current, *stale]
+        """Coarse strips overstate an error, and more so if an earlier rule was checked there: those not `current`."""
+        loose = {strip for strip in curves if strip.is_coarse or strip not in current}
+        while due := _holding_peaks(curves) & loose:
+            for strip in due:
+                own = curves[strip] if strip in current else self._checked(rule, strip)[1]
+                if strip.is_coarse:
+                    places = sorted({fine_strip_at(peak.baseline or 0.0) for peak in _peaks(own).values()})
+                    own = [curve for place in places for curve in self._checked(rule, place)[1]]
+                curves = curves | {strip: own}
+            loose -= due
         return [curve for part in curves.values() for curve in part]
 
     def _checked(self, rule: Rule, strip: Strip) -> tuple[StripLaw | None, list[_Curve]]:

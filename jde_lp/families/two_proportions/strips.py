@@ -41,6 +41,14 @@ class Strip(NamedTuple):
     is_typical: bool = True
     is_sample: bool = False
 
+    @property
+    def is_coarse(self) -> bool:
+        return self.cell > _FINE_CELL
+
+
+def fine_strip_at(baseline: float) -> Strip:
+    return Strip((float(angle(baseline)),) * 2, _FINE_CELL)
+
 
 def strips_of(counts: Array, near: Span, planned: Array) -> list[Strip]:
     """In rising order: fine ones between the angles `near`, around the `planned` ones, and coarse ones elsewhere."""
