@@ -63,6 +63,21 @@ def test_the_thresholds_of_two_looks_are_the_best_of_all(seed):
     assert jde_lp.design(problem, deterministic=True).expected_samples == pytest.approx(best, rel=2e-4)
 
 
+def test_ties_in_a_gap_that_is_not_the_worst_cost_a_monotone_rule_next_to_nothing():
+    """The upper gap has no weight in the objective, so its thresholds tie, and pinning them can cost 2 %."""
+    hypotheses = [
+        Hypothesis("low", region=[-inf, 51.6171365262877], max_error=0.005971980062121409, probability=20),
+        Hypothesis(
+            "middle", region=[121.23978135357585, 261.54437092622555], max_error=0.003167351524928308, probability=1
+        ),
+        Hypothesis("high", region=[661.2938498674704, inf], max_error=0.008909839947886286, probability=20),
+    ]
+    keys = {"horizon": 57, "objective": "worst", "mse_counts": "always"}
+    design = jde_lp.design(Problem(Exponential(), hypotheses, **keys))
+    assert not reversals_of(design)
+    assert design.gap < 2e-3
+
+
 def test_an_objective_beyond_the_effect_gets_a_monotone_rule_and_shows_its_cost():
     design, free = designed("far_objective"), jde_lp.design(replace(fault("far_objective"), monotone=False))
     assert verdict(free, 1, 1.5) == "null" != verdict(free, 1, 0)

@@ -26,6 +26,7 @@ from jde_lp.support.progress import Tracker
 _UNVISITED = 1e-7  # of the least error limit: a reversal with fewer visits is mended without solving again
 _WIDTH_SHARE, _LEAST_WIDTH = 0.03, 3  # of a line: how far a threshold may move before its mask is moved too
 _STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own tolerance
+_DEAR_PINS = 1e-3  # of E[τ]: the grid's own tolerance
 _PIN_REACH = 2  # states beside those that reversed, to which the reversal would otherwise move
 _NARROW = 4  # states: the width of every look's mask once a second solution has reversed, and 1 after that
 _HOPELESS = 20
@@ -42,13 +43,20 @@ class Masks:
     def __init__(self, problem: Problem, grid: Discretisation, tracker: Tracker) -> None:
         self._problem, self._tracker = problem, tracker
         self.free, self.order = grid.mesh, order_of(problem, grid)
-        self._narrowings = 0
+        self._narrowings, self._may_ease = 0, bool(self.order and not self.order.sheet)
 
     def steered(self, first: Priced) -> Priced:
         """With a mask around the thresholds of every look, which is moved with them for as long as that gains."""
         if (order := self.order) is None or _lines_are_alike(first.grid) or not _reverses_visibly(first, order):
             return first
-        priced, best, stretch = first, None, 1
+        if (best := self._moved(first, None, first.search.lower, 1)) is None:
+            raise NoMonotoneRuleError
+        return best
+
+    def _moved(self, priced: Priced, best: Priced | None, aim: float, stretch: int) -> Priced | None:
+        """The best mask on the way from these thresholds towards the objective `aim`."""
+        order = self.order
+        assert order
         for _ in range(_STEERINGS):
             coefficients, policy = priced.search.coefficients, priced.search.mixture().policy
             tidy = straightened(
@@ -57,15 +65,23 @@ class Masks:
             trial = self._afresh(priced, tidy, stretch, np.zeros(len(tidy.action), dtype=bool), coefficients)
             trial, bounded = settled(self._problem, trial, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
             if not bounded:
-                stretch *= 2
+                stretch = max(2 * stretch, 1)
                 continue
             gain = relative_gap(best.search.lower, trial.search.lower) if best else 1.0
             priced, best = trial, trial if gain > 0 else best
-            if min(gain, relative_gap(trial.search.lower, first.search.lower)) <= _LEAST_GAIN:
+            if min(gain, relative_gap(trial.search.lower, aim)) <= _LEAST_GAIN:
                 break
-        if best is None:
-            raise NoMonotoneRuleError
         return best
+
+    def _eased(self, pinned: Priced, before: Priced) -> Priced:
+        """Where actions tie, pins can cost far more than monotonicity does. Steps of one state then undo that."""
+        if not self._may_ease:
+            return pinned
+        pinned, bounded = settled(self._problem, pinned, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
+        if not bounded or relative_gap(pinned.search.lower, before.search.lower) <= _DEAR_PINS:
+            return pinned
+        self._may_ease = False  # or the same reversal could come and go for ever
+        return self._moved(pinned, pinned, before.search.lower, 0) or pinned
 
     def narrower(self, attempt: Attempt) -> Repair[Priced] | None:
         """The check that the rule is monotone. Each repair pins the states that reversed; three or four do."""
@@ -87,7 +103,8 @@ class Masks:
             return self._with_room(reversing, tidy, next(stretches))
 
         self._count_narrowing()
-        return Repair(self.masked(attempt.priced, allowed, found.coefficients), NoMonotoneRuleError(), with_room)
+        pinned = self._eased(self.masked(attempt.priced, allowed, found.coefficients), attempt.priced)
+        return Repair(pinned, NoMonotoneRuleError(), with_room)
 
     def _count_narrowing(self) -> None:
         """Masks that still reverse after so many only go round in circles."""
@@ -127,10 +144,10 @@ class Masks:
         return self._afresh(priced, safe, stretch, pinned, found.coefficients)
 
     def _afresh(self, priced: Priced, tidy: Policy, stretch: int, pinned: Array, coefficients: Array) -> Priced:
-        """Under a new mask around the thresholds of every look, `stretch` times as wide as usual."""
+        """Under a new mask around the thresholds of every look, `stretch` times as wide as usual, or 1 state."""
         assert self.order
         lengths = {k: self.order.sheet_of(k).states.shape[1] for k in np.flatnonzero(self.order.is_free).tolist()}
-        widths = {k: stretch * max(round(_WIDTH_SHARE * length), _LEAST_WIDTH) for k, length in lengths.items()}
+        widths = {k: stretch * max(round(_WIDTH_SHARE * size), _LEAST_WIDTH) or 1 for k, size in lengths.items()}
         free = discretise(self._problem, self.free, priced.grid.terms, priced.grid).chain
         return self.masked(priced, around(free, self.order, tidy, widths, pinned), coefficients)
 
