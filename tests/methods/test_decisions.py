@@ -20,13 +20,17 @@ def error_uses(design):
     return sum(limit["use"] for limit in design.limits if limit["limit"] != "max_mse")
 
 
-@pytest.mark.parametrize("seed", [22, 286])
-def test_a_limit_without_a_price_is_not_used_up_for_nothing(monkeypatch, seed):
-    problem = problem_from_dict(random_model(seed) | {"monotone": False})
-    design, vertex = jde_lp.design(problem), without_polish(monkeypatch, problem)
-    assert design.certified
-    assert design.expected_samples == pytest.approx(vertex.expected_samples, rel=1e-9)
-    assert error_uses(design) < error_uses(vertex) - 0.1
+def test_a_limit_without_a_price_is_not_used_up_for_nothing(monkeypatch):
+    """Which vertex a solver ends at is chance, so some waste nothing. The least use is the same from any."""
+    wasted = []
+    for seed, least_use in {22: 0.8767, 286: 3.1003, 55: 3.4795, 133: 0.1003}.items():
+        problem = problem_from_dict(random_model(seed) | {"monotone": False})
+        design, vertex = jde_lp.design(problem), without_polish(monkeypatch, problem)
+        assert design.certified
+        assert design.expected_samples == pytest.approx(vertex.expected_samples, rel=1e-9)
+        assert error_uses(design) == pytest.approx(least_use, abs=0.01)
+        wasted.append(error_uses(vertex) - error_uses(design))
+    assert sorted(wasted)[-2] > 0.1
 
 
 @pytest.mark.parametrize("method", ["lp", "full-lp"])
