@@ -271,6 +271,10 @@ def test_likelihood_ratios_carry_data_from_one_theta_to_another(case):
     assert_mean(weighted - probes(here)(there))
     masses = Masses(np.full(case.runs, case.n), here, reference, np.full(case.runs, 1 / case.runs))
     assert law.totals(masses, np.array([first, second]), None)[:, 0] == pytest.approx([weighted[0].mean(), 1])
+    later = case.statistic(case.raw(second, 2 * case.n, runs=50))
+    n, both = np.repeat([case.n, 2 * case.n], 50), np.c_[here[:, :50], later]
+    ratios = np.exp(law.log_likelihood(n, both, first) - (reference := law.log_likelihood(n, both, second)))
+    assert law.totals(Masses(n, both, reference, np.ones(100)), np.array([first]), None) == pytest.approx(ratios.sum())
 
 
 def test_the_plain_estimate_and_its_scale(case):

@@ -82,12 +82,8 @@ class ChainGauge:
         To price such a phantom would draw the next grid's nodes away from where the test is really long.
         """
         steps: Masses = self.grid.mesh.masses(*self._steps)
-        peaks = worst_totals(self.problem, figure, steps, precision, marks=marks)
-        if figure.baselines or self.grid.mesh.exact:
-            return peaks
-        if all(peak.value <= self._credible_length(np.array([peak.theta]), None) for peak in peaks):
-            return peaks
-        return worst_totals(self.problem, figure, steps, precision, marks=marks, ceiling=self._credible_length)
+        ceiling = None if figure.baselines or self.grid.mesh.exact else self._credible_length
+        return worst_totals(self.problem, figure, steps, precision, marks=marks, ceiling=ceiling)
 
     def _credible_length(self, theta: Array, baseline: Array | None) -> Array:
         """A little above the mean n of the stops, which is right even where their chances do not add up to 1."""

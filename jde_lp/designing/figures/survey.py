@@ -86,11 +86,22 @@ def worst_totals(
     the priced θ, which spares most of them.
     """
 
+    law, known = theta_law_of(problem), dict[float, Array]()
+
+    def remembered(theta: Array) -> Array:
+        """Each zoom comes back to three points of the last."""
+        if fresh := [own for own in theta.tolist() if own not in known]:
+            known.update(zip(fresh, law.totals(masses, np.array(fresh), None), strict=True))
+        return np.array([known[own] for own in theta.tolist()])
+
     def at_thetas(theta: Array, baseline: Array | None) -> Array:
         admitted = space_of(problem.likelihood).admits(theta[:, None], None if baseline is None else baseline[None])
         left = 1 + _BETWEEN_TAPERED - (1 - _TAPER_USED) * taper.at(theta)[:, None] if taper else 1.0
-        totals = theta_law_of(problem).totals(masses, theta, baseline) / left
-        return np.where(admitted, np.minimum(totals, ceiling(theta, baseline)) if ceiling else totals, 0)
+        totals = remembered(theta) if baseline is None else law.totals(masses, theta, baseline)
+        totals = np.where(admitted, totals / left, 0)
+        if ceiling and (totals[tops := _marked_peaks(totals)[:, 0]] > ceiling(theta[tops], baseline)).any():
+            return np.minimum(totals, ceiling(theta, baseline))
+        return totals
 
     m, peaks, baselines = figure.hypothesis, [], figure.baselines and _baseline_ladder(problem, figure.baselines)
     for piece in figure.pieces:
@@ -121,15 +132,18 @@ def theta_law_of(problem: Problem) -> ThetaLaw:
 def peaks_of(curve: Curve, thetas: Array, baselines: Array | None, precision: float) -> list[Peak]:
     """Local maxima on the ladders, each followed until its value is known to the relative `precision`."""
     values = curve(thetas, baselines)
+    places = sorted(map(tuple, np.argwhere(_marked_peaks(values))), key=lambda place: -values[place])
+    places = places[: _MOST_PEAKS + values.shape[1] // 3]
+    found = [_zoomed(curve, [thetas, baselines], values, place, precision) for place in places]
+    return sorted(found, key=lambda peak: -peak.value)
+
+
+def _marked_peaks(values: Array) -> Array:
     around = np.pad(values, 1, constant_values=-np.inf)
     is_peak = (values > around[:-2, 1:-1]) & (values >= around[2:, 1:-1])
     is_peak &= (values > around[1:-1, :-2]) & (values >= around[1:-1, 2:]) & (values >= _NEARLY * values.max())
     is_peak.flat[values.argmax()] = True
-    places = sorted(map(tuple, np.argwhere(is_peak)), key=lambda place: -values[place])[
-        : _MOST_PEAKS + values.shape[1] // 3
-    ]
-    found = [_zoomed(curve, [thetas, baselines], values, place, precision) for place in places]
-    return sorted(found, key=lambda peak: -peak.value)
+    return is_peak
 
 
 def _zoomed(curve: Curve, ladders: list, values: Array, place: tuple, precision: float) -> Peak:

@@ -63,7 +63,8 @@ class UnknownVarianceDynamics(Dynamics):
         self._table_bounds: dict[int, Array] = {}
         low, self._median = variance.quantile_ladder[1][[12, 14]].tolist()
         require_precision(self.priors, self._median, f"about {self._median:g}")
-        self.at_theta, self.coordinates = ThetaLaw(self.log_likelihood), MomentCoordinates(0, low)
+        self.at_theta = ThetaLaw(self.log_likelihood, quick_totals=self._average.totals)
+        self.coordinates = MomentCoordinates(0, low)
         self._tied = _TIED * self._median if self._average.reaches_zero else 0.0
         self.tally = _TiedReadings(self._tied)
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from jde_lp.dynamics.arrays import Masses, weighed_totals
 from jde_lp.errors import InputError
 from jde_lp.families.normal_variance import SharedMeanDynamics
 from jde_lp.model.prior import Prior
@@ -75,6 +77,18 @@ class VarianceAverage:
             count, part = int(n[start]), slice(start, stop)
             values[..., part] = self.log_density(count, square[..., part]) - self.log_peak(count, spread[part])
         return values
+
+    def totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
+        """One n at a time, so that each peak and each table serves all θ."""
+        totals = np.zeros(len(theta))
+        for start, stop in pairwise([*run_starts(masses.n).tolist(), len(masses.n)] if len(masses.n) else []):
+            n, (mean, spread), log_reference, mass = (part[..., start:stop] for part in masses)
+            level = log_reference + self.log_peak(count := int(n[0]), spread)
+            totals += weighed_totals(partial(self._log_ratios, count, mean, spread, level), theta[:, None], mass)
+        return totals[:, None]
+
+    def _log_ratios(self, n: int, mean: Array, spread: Array, level: Array, theta: Array) -> Array:
+        return self.log_density(n, spread + (mean - theta) ** 2) - level
 
     def typical(self, n: int, square: Array) -> Array:
         """The posterior's harmonic mean of the variance, which unlike its mean is always finite."""
