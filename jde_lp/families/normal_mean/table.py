@@ -59,7 +59,8 @@ class MeanTable:
         weights = [
             np.prod([(math.sqrt(n) - other) / (root - other) for other in roots if other != root]) for root in roots
         ]
-        cubics, values = np.tensordot(weights, self._coefficients[:rows], (0, 1)), np.empty((rows, statistic.shape[1]))
+        cubics = (weights @ self._coefficients[:rows].reshape(rows, len(roots), -1)).reshape(rows, 4, 4, -1)
+        values = np.empty((rows, statistic.shape[1]))
         for chunk in (slice(start, start + _CHUNK) for start in range(0, values.shape[1], _CHUNK)):
             row, down = _located(self._axes[0], statistic[0, chunk])
             column, across = _located(self._axes[1], np.log1p(statistic[1, chunk] / self._unit))

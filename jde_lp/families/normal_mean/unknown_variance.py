@@ -38,7 +38,7 @@ from jde_lp.families.numerics.steps import normalised_moves, reach_in_deviations
 from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, log_sum_exp
 
 _TABLE_MARGIN = 5.0  # the tables reach this many times as far as the landmarks, which costs few knots
 _SLIVER = 1e-9  # of the least variance that matters; a spline needs some width
@@ -114,9 +114,15 @@ class UnknownVarianceDynamics(Dynamics):
     def _log_density(self, n: int, statistic: Array) -> Array:
         """Of the observations themselves under the reference mixture, up to a constant."""
         # The tables reach so far that what lies beyond them has no weight, and is not worth integrating.
-        return self.log_mixture(n, np.clip(statistic, *self._bounds(n).T[..., None])) + self._average.log_peak(
-            n, statistic[1]
-        )
+        within, (mean, spread) = np.clip(statistic, *self._bounds(n).T[..., None]), statistic
+        peak = self._average.log_peak(n, spread) if self._panels else 0.0
+        densities = [
+            self.log_evidence(n, within, m) + peak
+            if prior.value is None
+            else self._average.log_density(n, spread + (mean - prior.value) ** 2)
+            for m, prior in enumerate(self.priors)
+        ]
+        return log_sum_exp(densities + np.log(self.probability)[:, None])
 
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
         square = statistic[1] + (statistic[0] - posterior.mean) ** 2 + posterior.variance
