@@ -33,6 +33,7 @@ TARGETS = {
     "bottles_unknown_gauge": (10,),
     "long_unknown_variance": (12,),
 }
+COMPILING = ("long_counts", "ask4", "mse_beside_region")  # their first runs fill Numba's cache
 # One of each kind of mesh, search and law, for `make bench-quick`.
 QUICK = ("five_looks", "kiefer_weiss", "shift_in_mean", "t_test", "long_counts", "four_rates", "two_arms", "huge_lift")
 
@@ -44,12 +45,11 @@ def _located(name: str) -> object:
 def designs() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
-        first = jde_lp("design", _located("long_counts"))
+        firsts = {name: jde_lp("design", _located(name)) for name in COMPILING}
         rows = [process_row(f"`design {name}`", ["design", _located(name)], *most) for name, most in TARGETS.items()]
         del os.environ["NUMBA_CACHE_DIR"]
-    rows.append(
-        ["`design long_counts`, first run with Numba", f"{first.seconds:.2f} s, {first.megabytes:.0f} MB", "", "", ""]
-    )
+    for name, first in firsts.items():
+        rows.append([f"first run of `{name}`", f"{first.seconds:.2f} s, {first.megabytes:.0f} MB", "", "", ""])
     jde_lp("design", "five_looks", "-o", "five.npz")
     rows.append(
         process_row("`replan five_looks`", ["replan", "five.npz", "--looks", "22,41,66,88,110", "--done", 1], 1.5)
