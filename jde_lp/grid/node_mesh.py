@@ -17,13 +17,12 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
 from jde_lp.grid.transitions import Stage, blocks_of, refinements, transitions
 from jde_lp.lp.kernels import SparseTransitions, StoredTransitions
-from jde_lp.model.problem import Problem, covered_range
-from jde_lp.model.terms import is_open_ended
+from jde_lp.model.problem import Problem, covered_range, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
-# Numba takes 0.3 s and 100 MB to load. So many states repay that, or fewer if θ are still being priced.
-_COMPILED_STATES, _OPEN_ENDED_WORK = 30_000, 3
+# Numba takes 0.3 s and 100 MB to load. So many states repay that, or fewer where many θ must be priced.
+_COMPILED_STATES, _MANY_THETAS_WORK = 30_000, 3
 _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be worth the blur of splitting cells
 # A rule that errs on purpose does so in narrow islands at its first looks, so the quadrature is sliced there.
 _ISLAND_STAGES, _LEAST_SLICED_REFINEMENT, _POINTS_PER_SLICE = 26, 2.0, 4
@@ -119,7 +118,12 @@ def node_mesh(
 
 
 def _repays_numba(problem: Problem, states: int) -> bool:
-    return states * (_OPEN_ENDED_WORK if is_open_ended(problem) else 1) > _COMPILED_STATES
+    has_many_thetas = objective_of(problem).pieces or _may_err_on_purpose(problem)
+    return states * (_MANY_THETAS_WORK if has_many_thetas else 1) > _COMPILED_STATES
+
+
+def _may_err_on_purpose(problem: Problem) -> bool:
+    return any(covered_range(problem, hypothesis) for hypothesis in problem.hypotheses)
 
 
 def _blocks(
@@ -130,7 +134,7 @@ def _blocks(
     is_line = len(dynamics.labels) == 1 and dynamics.support.is_continuous(stages[-1].n)
     staggered = is_line and problem.grid.spacing == "adaptive"
     scales = refinements(dynamics, stages, fineness)
-    sliced = _ISLAND_STAGES * (is_line and any(covered_range(problem, own) for own in problem.hypotheses))
+    sliced = _ISLAND_STAGES * (is_line and _may_err_on_purpose(problem))
     scales[:sliced] = np.maximum(scales[:sliced] / _POINTS_PER_SLICE, _LEAST_SLICED_REFINEMENT)
 
     def rows(stage: int, block: slice) -> tuple[int, Any]:
