@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from jde_lp.dynamics.medians import Medians
 from jde_lp.dynamics.parts import ThetaLaw
 from jde_lp.model.measures import Measure, probabilities
 from jde_lp.model.reference import Component
-from jde_lp.support.arrays import Array, log_sum_exp, run_starts
+from jde_lp.support.arrays import Array, log_sum_exp, runs_of
 
 
 class Evidence(ABC):
@@ -112,8 +111,8 @@ class Evidence(ABC):
 
     def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
         values = np.empty((3, len(n)))
-        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
-            values[:, start:stop] = self.moments(int(n[start]), statistic[:, start:stop], m)
+        for count, part in runs_of(n):
+            values[:, part] = self.moments(count, statistic[:, part], m)
         return Moments(*values)
 
     def log_mixture_along(self, n: Array, statistic: Array) -> Array:

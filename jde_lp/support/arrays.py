@@ -1,6 +1,7 @@
 """The array type of our annotations, and small helpers for arrays."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def run_starts(row: Array) -> Array:
     begins = np.ones(max(len(row), 1), dtype=bool)
     np.not_equal(row[1:], row[:-1], out=begins[1:])
     return begins.nonzero()[0]
+
+
+def runs_of(counts: Array) -> list[tuple[int, slice]]:
+    """Each run of equal counts, with its place."""
+    ends = [*run_starts(counts).tolist(), len(counts)] if len(counts) else []
+    return [(int(counts[start]), slice(start, stop)) for start, stop in pairwise(ends)]
 
 
 def log_sum_exp(values: Array) -> Array:

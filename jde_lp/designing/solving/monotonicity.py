@@ -12,6 +12,7 @@ from jde_lp.designing.solving.loop import Repair
 from jde_lp.designing.solving.pricing import LEVEL_EXCESS, LEVEL_GAP, RECENT_POLICIES, Priced, settled
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, discretise
+from jde_lp.grid.ladder import GRID_TOLERANCE
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.chain import Policy
 from jde_lp.lp.induction import evaluate, induct, propagate
@@ -26,7 +27,6 @@ from jde_lp.support.progress import Tracker
 _UNVISITED = 1e-7  # of the least error limit: a reversal with fewer visits is mended without solving again
 _WIDTH_SHARE, _LEAST_WIDTH = 0.03, 3  # of a line: how far a threshold may move before its mask is moved too
 _STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own tolerance
-_DEAR_PINS = 1e-3  # of E[τ]: the grid's own tolerance
 _PIN_REACH = 2  # states beside those that reversed, to which the reversal would otherwise move
 _NARROW = 4  # states: the width of every look's mask once a second solution has reversed, and 1 after that
 _HOPELESS = 20
@@ -78,7 +78,7 @@ class Masks:
         if not self._may_ease:
             return pinned
         pinned, bounded = settled(self._problem, pinned, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
-        if not bounded or relative_gap(pinned.search.lower, before.search.lower) <= _DEAR_PINS:
+        if not bounded or relative_gap(pinned.search.lower, before.search.lower) <= GRID_TOLERANCE:
             return pinned
         self._may_ease = False  # or the same reversal could come and go for ever
         return self._moved(pinned, pinned, before.search.lower, 0) or pinned

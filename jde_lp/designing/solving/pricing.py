@@ -25,8 +25,7 @@ from jde_lp.support.progress import Tracker
 
 LEVEL_GAP, LEVEL_EXCESS = 3e-5, 2e-3  # enough to judge a mesh
 _PILOT = 5e-4, 0.05  # the same for a mesh that is not judged
-_GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3  # a limit's price is a small share of E[τ], and so is the cost of an excess
-_GAP_PER_OVERRUN = 0.02  # the optimum rises by far less than the overrun, once that θ is priced
+_GAP_PER_EXCESS, _LOOSEST_GAP = 0.02, 2e-3  # pricing a θ raises the optimum by far less than the excess or overrun
 FINAL_EXCESS = TOLERANCE / 3  # leaves the solver room within the certificate's tolerance
 _PRICINGS = 30  # where more would be needed, a margin is quicker
 _LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
@@ -120,7 +119,7 @@ class _Settling:
         rises = np.isfinite(self._bound) and search.lower > self._bound + aim * abs(search.lower)
         terms = _lean(self._problem, priced, finding.terms, aim) if rises else finding.terms
         self._bound, self._pricings_left = max(self._bound, search.lower), self._pricings_left - 1
-        enough = max(_GAP_PER_EXCESS * finding.excess, _GAP_PER_OVERRUN * finding.overrun)
+        enough = _GAP_PER_EXCESS * max(finding.excess, finding.overrun)
         self._aim = float(np.clip(enough, self._gap, _LOOSEST_GAP))
         return Repair(repriced(self._problem, priced, terms, self._tracker))
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from jde_lp.families.normal_variance import SharedMeanDynamics
 from jde_lp.model.prior import Prior
 from jde_lp.model.reference import Component
 from jde_lp.support import checks
-from jde_lp.support.arrays import Array, run_starts
+from jde_lp.support.arrays import Array, runs_of
 
 # At a sum of squares of 0 the average is infinite if the prior has enough mass near 0. Adding a little to that sum is
 # the same as fading the prior out below that little.
@@ -73,17 +72,16 @@ class VarianceAverage:
         if np.size(n) == 1:
             return self.log_density(int(np.max(n)), square) - self.log_peak(int(np.max(n)), spread)
         values = np.empty(square.shape)
-        for start, stop in pairwise([*run_starts(n).tolist(), len(n)] if len(n) else []):
-            count, part = int(n[start]), slice(start, stop)
+        for count, part in runs_of(n):
             values[..., part] = self.log_density(count, square[..., part]) - self.log_peak(count, spread[part])
         return values
 
     def totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
         """One n at a time, so that each peak and each table serves all θ."""
         totals = np.zeros(len(theta))
-        for start, stop in pairwise([*run_starts(masses.n).tolist(), len(masses.n)] if len(masses.n) else []):
-            n, (mean, spread), log_reference, mass = (part[..., start:stop] for part in masses)
-            level = log_reference + self.log_peak(count := int(n[0]), spread)
+        for count, part in runs_of(masses.n):
+            (mean, spread), mass = masses.statistic[:, part], masses.mass[part]
+            level = masses.log_reference[part] + self.log_peak(count, spread)
             totals += weighed_totals(partial(self._log_ratios, count, mean, spread, level), theta[:, None], mass)
         return totals[:, None]
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ from jde_lp.families.two_proportions.totals import StateTable
 from jde_lp.families.two_proportions.window import Window
 from jde_lp.model.measures import Measure
 from jde_lp.model.reference import Component
-from jde_lp.support.arrays import Array, run_starts
+from jde_lp.support.arrays import Array, runs_of
 
 _NEGLIGIBLE = 1e-6  # of the least error limit
 _MARGINAL_CELL, _WIDEST_CELL = 0.125, 0.8  # in deviations of one arm's count
@@ -196,8 +195,8 @@ class TwoProportionsDynamics(Dynamics):
     def _looks_of(self, n: Array, statistic: Array) -> list[Pairs]:
         latest = self._latest_looks  # a survey asks about the same states at many baselines
         if latest is None or latest[0] is not n or latest[1] is not statistic:
-            bounds = pairwise([*run_starts(n).tolist(), len(n)] if len(n) else [])
-            latest = self._latest_looks = n, statistic, [Pairs.of(int(n[i]), statistic[:, i:j]) for i, j in bounds]
+            looks = [Pairs.of(count, statistic[:, part]) for count, part in runs_of(n)]
+            latest = self._latest_looks = n, statistic, looks
         return latest[2]
 
     # A test of fixed size sees the counts under a reference of its own, in which all pairs are equally likely.

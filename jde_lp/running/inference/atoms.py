@@ -5,7 +5,6 @@ import operator
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache, lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from jde_lp.running.inference import cubics
 from jde_lp.running.inference.edges import Edge
 from jde_lp.running.inference.law import Characteristics, StoppedLaw, Tail, normal_score
 from jde_lp.running.rule import Rule
-from jde_lp.support.arrays import Array, log_sum_exp, run_starts
+from jde_lp.support.arrays import Array, log_sum_exp, runs_of
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
 _REMEMBERED_TILES, _REMEMBERED_NODES = 64, 256  # some tens of megabytes at most
@@ -191,7 +190,6 @@ class AtomLaw(StoppedLaw):
     def _reported_estimates(self, tile: int) -> Array:
         atoms = self._atoms(tile)
         estimates = np.empty(len(atoms.n))
-        for start, stop in pairwise([*run_starts(atoms.n).tolist(), len(atoms.n)]):
-            own = slice(start, stop)
-            estimates[own] = self.dynamics.estimate(int(atoms.n[start]), atoms.statistic[:, own], atoms.decision[own])
+        for n, own in runs_of(atoms.n):
+            estimates[own] = self.dynamics.estimate(n, atoms.statistic[:, own], atoms.decision[own])
         return estimates
