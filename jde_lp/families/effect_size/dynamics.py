@@ -66,11 +66,20 @@ class _Straightened(Coordinates):
         return coordinates * np.where(n > 1, scale, 1)
 
 
+class _StudentLaw(PointLaw):
+    def kinks(self, n: int, following: int, edges: Array) -> Array:
+        """Each observation adds at most 1 to u², so an edge is out of reach from nearer to 0."""
+        coordinates = self.dynamics.coordinates
+        u = coordinates.to_grid(following, edges[None])
+        room = u**2 - (following - n)
+        return coordinates.from_grid(n, (np.sign(u) * np.sqrt(np.abs(room)))[room > 0][None])[0]
+
+
 class EffectSizeDynamics(Dynamics):
     labels = ("t statistic",)
     directions = (1,)
     support = _SignFirst()
-    stopped_law = PointLaw
+    stopped_law = _StudentLaw
     tally: Readings
 
     def __init__(self, components: Sequence[Component], reference: float, arms: int) -> None:

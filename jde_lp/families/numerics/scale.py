@@ -134,9 +134,11 @@ class _LogCoordinates(Coordinates):
 
 
 class _GammaLaw(PointLaw):
-    """A gamma step starts with a leap or a pole: too rough for a convolution, and few observations do not smooth it."""
+    """A gamma step starts with a leap or a pole: too rough for a convolution."""
 
-    rough_until = 20
+    def kinks(self, n: int, following: int, edges: Array) -> Array:
+        """Where the sum has reached an edge already."""
+        return edges * (following / n)
 
 
 class ScaleDynamics(ContinuousDynamics, RunningSum):

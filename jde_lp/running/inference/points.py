@@ -21,14 +21,16 @@ _COMPONENTS = 3  # a tile's ends and its middle: no θ in it is then far from wh
 _LEAST_MASS = 1e-15  # of a point: all that are dropped stay below the least p-value
 _BIN = 0.02  # in standard errors: a tail, and the likelihood ratio of a θ nearby, are linear within a bin
 _CELL, _CELL_IN_STEPS = 0.1, 0.8  # at most, in standard errors and in deviations of the next step
-_FINENESS, _LEAST_FINENESS = 16.0, 7.0  # of a step that brings all the data, and of one that adds little
-# Spreading a move adds variance, which matters only where it is cut. So points that are far from the rule's borders, in
-# deviations of the step, or light beside the heaviest point, move more coarsely.
-_COARSE_FINENESS, _FAR, _FRINGE = 3.0, 3.5, 1e-4
-# A step of few observations has a pole or a leap beside its start. Cells are split where that meets the next borders,
-# and while the density is rough, wherever they have this share of the heaviest one's mass.
-_SPLIT, _SMOOTH_STEP, _POLE_REACH, _BULK = 3, 5, 1.5, 1e-3
+_FINENESS, _LEAST_FINENESS = 16.0, 5.0  # of a step that brings all the data, and of one that adds little
+# A quadrature errs where it is cut. So points that are far from the rule's borders, in deviations of the step, or light
+# beside the heaviest point, move more coarsely. But in the first observations a step's tail reaches any border.
+_COARSE_FINENESS, _FAR, _FRINGE, _FIRST_OBSERVATIONS = 2.0, 4.0, 1e-5, 20
+_SMOOTH_STEP = 5  # observations; the density of fewer may have a pole, a leap or a corner
+_AROUND_POLE = np.array([-0.3, -0.06, 0, 0.06, 0.3])  # in deviations of the step: its chance to cross rises as a root
 _POINTS_AT_ONCE = 600  # neighbours, whose moves are held together
+
+
+_Stage = tuple[int, Array, Array]
 
 
 class _Pieces(NamedTuple):
@@ -42,22 +44,40 @@ class _Pieces(NamedTuple):
     def take(self, index: Array) -> "_Pieces":
         return _Pieces(*(part.take(index) for part in self))
 
-    def split(self, borders: Array) -> tuple["_Pieces", Array]:
-        """Cut at these borders, with the cell between them that each piece lies in."""
+    def _log_slopes(self, index: Array) -> Array:
+        """Of the density of these pieces of a quadrature, less the bias of edges that lie halfway on another scale."""
+        before, after = np.maximum(index - 1, 0), np.minimum(index + 1, len(self.mass) - 1)
+        widths = [self.high.take(which) - self.low.take(which) for which in (before, index, after)]
+        rise = (self.mass.take(after) - self.mass.take(before)) / self.mass.take(index)
+        rise -= 5 * (widths[2] - widths[0]) / widths[1]
+        run = self.place.take(after) - self.place.take(before)
+        slope = np.divide(rise, run, out=np.zeros(len(run)), where=run != 0)
+        return np.clip(slope, -2 / widths[1], 2 / widths[1])  # no mass turns negative beside a pole
+
+    def split(self, borders: Array, is_quadrature: bool = False) -> tuple["_Pieces", Array]:
+        """Cut at these borders, with the cell between them that each piece lies in.
+
+        A midpoint rule that ends at a piece's edge errs by 1/24 of the integrand's slope, and that slope within the
+        piece adds −1/12 on average over where it is cut. So cuts are unbiased if they follow half of the slope.
+        """
         first, ends = np.searchsorted(borders, self.low, side="right"), np.r_[-np.inf, borders, np.inf]
         cut = np.flatnonzero(self.high > ends[1:].take(first))
         owner, position = ragged_range(np.searchsorted(borders, self.high.take(cut)) - first.take(cut) + 1)
         old, cell = self.take(owner := cut.take(owner)), first.take(owner) + position
         low, high = np.maximum(old.low, ends.take(cell)), np.minimum(old.high, ends[1:].take(cell))
-        place = old.place + (low + high - old.low - old.high) / 2
-        new = _Pieces(old.mass * (high - low) / (old.high - old.low), place, low, high)
+        half_shift, mass = (low + high - old.low - old.high) / 4, old.mass * (high - low) / (old.high - old.low)
+        if is_quadrature:
+            mass *= 1 + self._log_slopes(owner) * half_shift
+        new = _Pieces(mass, old.place + half_shift, low, high)
         pieces = _Pieces(*map(np.concatenate, zip(self, new, strict=True)))
         pieces.mass[cut] = 0  # quicker than leaving them out
         return pieces, np.concatenate([first, cell])
 
 
 class PointLaw(AtomLaw):
-    rough_until = 0  # observations, while the statistic's density has a leap or a pole
+    def kinks(self, n: int, following: int, edges: Array) -> Array:
+        """The statistics after n observations at which the chance to cross these later edges is not smooth."""
+        return edges[:0]
 
     def characteristics(self, theta: float) -> Characteristics:
         row = super().characteristics(theta)
@@ -93,7 +113,7 @@ class PointLaw(AtomLaw):
         """From one statistic of `before` observations: for each look n, and statistics, decisions, masses and ends."""
         stages, mass = [stage for stage in self._stages() if stage[0] > before], np.ones(1)
         stops: list[tuple] = []
-        for (n, edges, choice), (following, next_edges, _) in zip(stages, [*stages[1:], stages[-1]], strict=True):
+        for k, (n, edges, choice) in enumerate(stages):
             if (values := dynamics.support.atoms(n)) is not None:
                 weight = dynamics.opening(n, values).weight
                 chances = self.chances[choice[np.searchsorted(edges, values, side="right")]] * weight[:, None]
@@ -109,17 +129,17 @@ class PointLaw(AtomLaw):
                     moved = self._moved(dynamics, before, n, statistic, mass, borders)
                 else:
                     moved = self._opened(dynamics, n, borders)
-                pieces, cell = moved.split(borders)
+                pieces, cell = moved.split(borders, is_quadrature=True)
                 stops += self._stops(n, pieces, cell, borders, choice)
                 going_on = pieces.mass * self.chances[choice, -1].take(cell)
-                place, mass = self._gathered(n, following, pieces.place, going_on, next_edges)
+                place, mass = self._gathered(n, stages[k + 1 : k + _SMOOTH_STEP], pieces.place, going_on)
                 statistic = self._statistic(n, place)
             if not len(mass):
                 break
             before = n
         return stops
 
-    def _stages(self) -> list[tuple[int, Array, Array]]:
+    def _stages(self) -> list[_Stage]:
         """n, edges and choices wherever the test can stop, and in between if the family cannot jump."""
         stops = self.chances[:, -1] < 1
         looks = zip(self.looks[1:].tolist(), self.rule.regions[1:], strict=True)
@@ -142,7 +162,7 @@ class PointLaw(AtomLaw):
 
     def _moved(self, dynamics: Dynamics, before: int, n: int, statistic: Array, mass: Array, borders: Array) -> _Pieces:
         matters = mass > _FRINGE * mass.max()
-        if before > max(self.rough_until, _SMOOTH_STEP) and n < self.looks[-1]:  # else tails are cut anywhere
+        if before > _FIRST_OBSERVATIONS and n < self.looks[-1]:
             matters &= _distance(self._place(before, statistic), borders) < _FAR * math.sqrt(n - before) / before
         fineness = max(_FINENESS * math.sqrt(1 - before / n), _LEAST_FINENESS)
         finenesses, blocks = np.where(matters, fineness, _COARSE_FINENESS), []
@@ -154,23 +174,24 @@ class PointLaw(AtomLaw):
                 blocks.append(_spread(moves, self._place(n, moves.statistic), mass[part]))
         return blocks[0] if len(blocks) == 1 else _Pieces(*map(np.concatenate, zip(*blocks, strict=True)))
 
-    def _gathered(self, n: int, following: int, place: Array, mass: Array, next_edges: Array) -> tuple[Array, Array]:
-        """The places and masses of the points that go on to the `following` count."""
+    def _gathered(self, n: int, ahead: list[_Stage], place: Array, mass: Array) -> tuple[Array, Array]:
+        """The places and masses of the points that go on to the stages `ahead`. No cell lies across a kink."""
         going_on = np.flatnonzero(mass > 0)
-        place, mass, step = place.take(going_on), mass.take(going_on), math.sqrt(max(following - n, 1)) / n
+        place, mass = place.take(going_on), mass.take(going_on)
         if not len(mass):
             return place, mass
+        step = math.sqrt(ahead[0][0] - n) / n
         least, width = place.min(), min(_CELL / math.sqrt(n), _CELL_IN_STEPS * step)
         position = (place - least) / width
-        cell = position.astype(np.intp)
-        offset, totals = position - cell, np.bincount(cell, mass)
-        is_split = (totals > _BULK * totals.max()) & (n <= self.rough_until)
-        if following - n < _SMOOTH_STEP:
-            middles = least + width * np.arange(0.5, len(totals))
-            is_split |= _distance(middles, self._place(following, next_edges[None])) < _POLE_REACH * step
-        part = cell * _SPLIT + (offset * _SPLIT).astype(np.intp) * is_split.take(cell)
-        parts, offsets, masses = _gauss_pairs(part, offset, mass)
-        return (least + width * (parts // _SPLIT + offsets)).T.ravel(), masses.T.ravel()
+        part = cell = position.astype(np.intp)
+        kinks = [self._place(n, self.kinks(n, m, edges)[None]) for m, edges, _ in ahead if m - n < _SMOOTH_STEP]
+        if kinks:
+            kinks[0] = np.add.outer(kinks[0], step * _AROUND_POLE).ravel()
+            part = cell + np.searchsorted(np.sort(np.concatenate(kinks)), place)
+        cells = np.empty(part.max() + 1)
+        cells[part] = cell
+        parts, offsets, masses = _gauss_pairs(part, position - cell, mass)
+        return (least + width * (cells[parts] + offsets)).T.ravel(), masses.T.ravel()
 
     def _stops(self, n: int, pieces: _Pieces, cell: Array, borders: Array, choice: Array) -> Iterator[tuple]:
         pieces = pieces.take(np.flatnonzero((self.chances[choice, -1] < 1).take(cell) & (pieces.mass > 0)))

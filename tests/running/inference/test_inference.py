@@ -194,7 +194,7 @@ def test_a_long_test_of_lifetimes_has_the_errors_of_a_poisson_process(horizon, h
     together = law.stops_around(rates)
     for rate in rates:
         high = chance_that_the_sum_ends_high(lows, highs, rate)
-        expected = pytest.approx([1 - high, high], rel=6e-4, abs=2e-7)
+        expected = pytest.approx([1 - high, high], rel=4e-4, abs=2e-7)
         ratio = np.exp(law.log_likelihood(together.n, together.statistic, rate) - together.log_reference)
         assert law.accept(rate) == expected
         assert np.bincount(together.decision, together.mass * ratio) == expected
