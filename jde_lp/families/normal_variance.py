@@ -13,7 +13,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy import special
 
 from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
@@ -214,7 +213,7 @@ class SymbolDynamics(_AboutOwnMeans):
 class OwnMeansDynamics(_AboutOwnMeans):
     labels = LABELS
     support = Support(-math.inf, -math.inf)
-    pace, _cloud_octaves = Pace(jumps=False, marginal_error=0.01), 15
+    pace, _cloud_octaves = Pace(jumps=False, marginal_error=0.01), 14
     display = Display(PLOT_SCALES)
 
     def __init__(self, components: Sequence[Component], means: Array) -> None:
@@ -287,9 +286,13 @@ class OwnMeansDynamics(_AboutOwnMeans):
 
 @cache
 def _wide_normal_cloud(dimensions: int, octaves: int) -> tuple[Array, Array]:
-    """Quasi-random normal scores, spread wider and weighted back, so that tails are sampled."""
-    widening = 1.5
-    uniform = scipy.stats.qmc.Sobol(dimensions, rng=0).random_base2(octaves)
-    scores = widening * special.ndtri(np.clip(uniform.T, 1e-12, 1 - 1e-12))
-    weight = np.exp(-0.5 * (1 - widening**-2) * (scores**2).sum(axis=0))
+    """Normal scores on a Kronecker lattice, spread wider and weighted back, so that tails are sampled.
+
+    The first is the prior's. It is evenly spaced and the widest, since a heavy tail can hold much of an MSE.
+    """
+    index, widening = np.arange(2**octaves), np.r_[2.5, np.full(dimensions - 1, 1.5)][:, None]
+    golden = np.roots([1, *[0] * (dimensions - 2), -1, -1]).real.max()  # its powers spread points most evenly
+    uniform = np.vstack([(index + 0.5) / len(index), (0.5 + np.outer(golden ** -np.arange(1, dimensions), index)) % 1])
+    scores = widening * special.ndtri(uniform)
+    weight = np.exp(-0.5 * ((1 - widening**-2) * scores**2).sum(axis=0))
     return scores, weight / weight.sum()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-import scipy
 
 from jde_lp.model.hypothesis import Hypothesis
 from jde_lp.model.prior import Prior
@@ -85,8 +84,9 @@ class ParameterSpace:
         """Evenly on that scale."""
         return np.linspace(low, high, count)
 
-    def even_law(self, low: float, high: float) -> Any:
-        return scipy.stats.uniform(low, high - low)
+    def even_law(self, low: float, high: float) -> dict[str, Any]:
+        """The table of a prior that is even on that scale."""
+        return {"dist": "uniform", "loc": low, "scale": high - low}
 
     def floored(self, low: float, high: float) -> float:
         """`low`, raised if need be so that the range is finite on that scale."""

@@ -48,7 +48,7 @@ def reference_mixture(
     covers: Sequence[Any] = (),
     named: Sequence[float] = (),
 ) -> list[Component]:
-    """`covers` are laws on the ranges in which any θ may come to be priced. `named` are the θ of further limits."""
+    """`covers` are priors on the ranges in which any θ may come to be priced. `named` are the θ of further limits."""
     average, chances = average_hypothesis(hypotheses), probabilities(hypotheses).tolist()
     parts = [(1.0, average)]
     if objective is not None and objective.at is not None:
@@ -70,4 +70,4 @@ def reference_mixture(
         components.append(Component(measure, prior, rest * weights[measure], *stands_for))
     for m in decisions:
         components.insert(m, components[0]._replace(measure=None, probability=_DOUBLE_SHARE, owner=m, stake=0.0))
-    return components + [Component(None, Prior(law), _COVER_SHARE / len(covers)) for law in covers]
+    return components + [Component(None, Prior.from_dict(law), _COVER_SHARE / len(covers)) for law in covers]

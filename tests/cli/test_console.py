@@ -29,11 +29,10 @@ def test_only_long_work_reports_to_a_log(monkeypatch, capsys, pauses, printed):
     assert capsys.readouterr().err.split() == list(map(str, printed))
 
 
-def test_a_design_loads_only_what_it_needs_and_prints_only_its_result():
+@pytest.mark.parametrize("model", ["five_looks", "defects"])
+def test_a_design_loads_only_what_it_needs_and_prints_only_its_result(model):
     watch = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from jde_lp.cli import main; main()"
-    done = subprocess.run(
-        [sys.executable, "-c", watch, "design", "five_looks", "--json"], capture_output=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", watch, "design", model, "--json"], capture_output=True, check=True)
     _, modules = done.stdout.decode().splitlines()
     assert done.stderr == b""
     assert "pyomo.core" in modules.split()

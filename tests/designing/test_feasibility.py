@@ -9,6 +9,7 @@ from scipy import stats
 
 import jde_lp
 from jde_lp import Bernoulli, Exponential, NormalMean, NormalVariance
+from jde_lp.dynamics import dynamics_of
 
 SHORT = {
     "normal": lambda: problem_of(NormalMean(4), 10, (stats.uniform(-1, 1), 0.05), (stats.uniform(0.5, 1), 0.05, 0.05)),
@@ -53,3 +54,13 @@ def test_overlapping_priors_have_no_horizon(cli, tmp_path):
     assert list(tmp_path.iterdir()) == []
     problem = jde_lp.load_problem("clicks_infeasible")
     assert jde_lp.design(scaled(problem, result["factor"])).certified
+
+
+@pytest.mark.parametrize("n", [3, 20])
+def test_a_fixed_tests_mse_counts_a_heavy_tail_of_the_variance(n):
+    rows = [(stats.invgamma(2.6), 0.05, 1.0)] * 2
+    dynamics = dynamics_of(problem_of(NormalVariance(), 20, *rows, means=[0, 1e4]))
+    _, statistic, weight = dynamics.marginal(n)
+    own = slice(len(weight) // 2)
+    mse = 2 * weight[own] @ dynamics.moments(n, statistic[:, own], 0).variance
+    assert mse == pytest.approx(stats.invgamma(2.6).moment(2) / (2.6 + n / 2 - 1), rel=3e-3)

@@ -28,10 +28,12 @@ _USUAL_STEP = 100  # between looks; it bounds the search for a horizon where pri
 
 def fixed_sample_size(problem: Problem, terms: Terms | None = None, flips_coins: bool = True) -> int:
     """The least, whatever the batch or the looks. `terms` are known to matter. Limits on its length do not count."""
-    if safeguards_of(problem) or not is_feasible(problem, Tracker()):  # a replanned test may have become too short
+    if safeguards_of(problem):
         return least_fixed_size(problem, Tracker())
     tests, dynamics, last = FixedSizeTests(problem, Tracker(), terms), dynamics_of(problem), int(problem.looks[-1])
     least = tests.smallest(_MET, problem.min_samples - 1, last)
+    if least == last and not is_feasible(problem, Tracker()):  # a replanned test may have become too short
+        return least_fixed_size(problem, Tracker())
     is_one_count = dynamics.support.unit and len(dynamics.labels) == 1
     if flips_coins or not (is_one_count and least and len(problem.names) == 2 and is_monotone(problem)):
         return least

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy import special
 
 from jde_lp.dynamics import Masses, Moves, Posterior
@@ -85,8 +84,8 @@ class ScaleSpace(ParameterSpace):
     def spaced(self, low: float, high: float, count: int) -> Array:
         return np.geomspace(low, high, count)
 
-    def even_law(self, low: float, high: float) -> Any:
-        return scipy.stats.loguniform(low, high)
+    def even_law(self, low: float, high: float) -> dict[str, Any]:
+        return {"dist": "loguniform", "a": low, "b": high}
 
     def floored(self, low: float, high: float) -> float:
         return max(low, high / _FAR_FACTOR)

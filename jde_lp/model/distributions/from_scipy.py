@@ -11,6 +11,7 @@ import scipy
 
 from jde_lp.errors import InputError
 from jde_lp.model.distributions.base import Distribution, quiet
+from jde_lp.model.distributions.common import COMMON, Common, is_common
 from jde_lp.model.distributions.variance import known_heavy_tails, measured_heavy_tails
 from jde_lp.support.arrays import Array
 
@@ -18,30 +19,49 @@ _IDENTITIES: WeakKeyDictionary[Any, uuid.UUID] = WeakKeyDictionary()
 
 
 def shape_names(family: Any) -> list[str]:
+    """Of one of SciPy's families, or of its name."""
+    if isinstance(family, str):
+        return list(COMMON[family].shapes) if family in COMMON else shape_names(getattr(scipy.stats, family))
     return [name.strip() for name in family.shapes.split(",")] if family.shapes else []
 
 
 class Frozen(Distribution):
-    """Such as `stats.gamma(2, scale=3)`."""
+    """Such as `stats.gamma(2, scale=3)`. `family` is that of SciPy, or its name."""
 
-    def __init__(self, frozen: Any) -> None:
-        self._frozen, family = frozen, frozen.dist
-        self.support = _checked_support(frozen, frozen.kwds or frozen.args)
-        given = dict(zip((*shape_names(family), "loc", "scale"), frozen.args, strict=False)) | frozen.kwds
-        self._keywords = {name: float(value) for name, value in sorted(given.items())}
+    def __init__(self, family: Any, keywords: dict[str, Any], frozen: Any = None) -> None:
+        """`frozen` is the user's own object, which stands for a family that has no name."""
+        self.name: str | None = family if isinstance(family, str) else None
+        self._keywords = {name: float(value) for name, value in sorted(keywords.items())}
         self.shapes = {name: self._keywords[name] for name in shape_names(family)}
         self.loc, self.scale = self._keywords.get("loc", 0.0), self._keywords.get("scale", 1.0)
-        name = family.name
-        self.name: str | None = name if type(family) is type(getattr(scipy.stats, name, None)) else None
+        self._family, self._standard_support = family, None
+        if self.name and is_common(self.name, shapes := tuple(self.shapes.values()), self.loc, self.scale):
+            self._frozen: Any = Common(self.name, shapes, self.loc, self.scale)
+        elif self.name:
+            self._frozen = getattr(scipy.stats, self.name)(**keywords)
+            with quiet():
+                self._standard_support = self._frozen.dist.support(*self.shapes.values())
+        else:
+            self._frozen = frozen or family(**keywords)
+        self.support = _checked_support(self._frozen, keywords)
         if self.name == "uniform":
             self._keywords = {"loc": 0.0} | self._keywords
-        self._identity = None if self.name else _identity(frozen)
-        self._standard_support = family.support(*self.shapes.values())
+        self._identity = None if self.name else _identity(self._frozen)
+
+    @classmethod
+    def of(cls, frozen: Any) -> "Frozen":
+        family = frozen.dist
+        _checked_support(frozen, frozen.kwds or frozen.args)
+        given = dict(zip((*shape_names(family), "loc", "scale"), frozen.args, strict=False)) | frozen.kwds
+        is_named = type(family) is type(getattr(scipy.stats, family.name, None))
+        return cls(family.name if is_named else family, given, frozen)
 
     def logpdf(self, x: Array) -> Array:
+        if self._standard_support is None:
+            return self._frozen.logpdf(x)
         z = np.ravel((x - self.loc) / self.scale)
         start, stop = self._standard_support
-        if not (self.name and z.size and start < z.min() and z.max() < stop):
+        if not (z.size and start < z.min() and z.max() < stop):
             return self._frozen.logpdf(x)
         # The hook that SciPy documents for subclasses; the public method spends most of its time around it.
         values = self._frozen.dist._logpdf(z, *(np.array([shape]) for shape in self.shapes.values()))
@@ -65,7 +85,7 @@ class Frozen(Distribution):
     def moved(self, shift: float, scale: float) -> "Frozen":
         place = {"loc": shift + scale * self.loc, "scale": scale * self.scale}
         stated = {name: value for name, value in place.items() if value != {"loc": 0, "scale": 1}[name]}
-        return Frozen(self._frozen.dist(**self.shapes, **stated))
+        return Frozen(self._family, self.shapes | stated)
 
     def heavy_tails(self) -> tuple[bool, bool]:
         return known_heavy_tails(self.name or "", self.shapes) or measured_heavy_tails(self)

@@ -10,6 +10,7 @@ import scipy
 
 from jde_lp.errors import InputError, suggestion
 from jde_lp.model.distributions.base import Distribution, Restricted
+from jde_lp.model.distributions.common import COMMON
 from jde_lp.model.distributions.from_scipy import Frozen, shape_names
 from jde_lp.model.distributions.histogram import Histogram
 from jde_lp.model.distributions.mixture import Mixture
@@ -92,7 +93,7 @@ def read_prior(table: Any, depth: int = 0) -> Restricted | float:
 
 def _named(entries: dict[str, Any], own: dict[str, Any]) -> Frozen:
     name = _distribution_name(entries.pop("dist"))
-    shapes = shape_names(getattr(scipy.stats, name))
+    shapes = shape_names(name)
     entries = checks.table(entries, f"the {name} prior", (*shapes, *_PLACE, "dist", *_RESTRICTIONS), shapes)
     keywords = {key: v if v in (math.inf, -math.inf) else checks.number(v, key) for key, v in entries.items()}
     if name == "uniform" and not keywords and own.keys() & {"low", "high"}:
@@ -100,7 +101,7 @@ def _named(entries: dict[str, Any], own: dict[str, Any]) -> Frozen:
         if low >= high:
             raise InputError(f"low ({low:g}) must be less than high ({high:g}).", code="bad_prior", field="prior")
         keywords = {"loc": low, "scale": high - low}
-    return Frozen(getattr(scipy.stats, name)(**keywords))
+    return Frozen(name, keywords)
 
 
 def _histogram(entries: dict[str, Any]) -> Distribution:
@@ -221,7 +222,8 @@ def _continuous_names() -> list[str]:
 
 
 def _distribution_name(given: Any) -> str:
-    folded = _folded(given)
+    if (folded := _folded(given)) in COMMON:
+        return folded
     if isinstance(vars(scipy.stats).get(folded), scipy.stats.rv_discrete):
         raise InputError(
             f"dist {given!r} is discrete; a prior must be continuous, or a point: {{ value = ... }}.",

@@ -54,7 +54,7 @@ def translated(source: Any) -> Restricted:
 
 
 def _from_frozen(source: Any) -> Distribution:
-    frozen, family = Frozen(source), source.dist
+    frozen, family = Frozen.of(source), source.dist
     if type(family) is not scipy.stats.rv_histogram:
         return frozen
     counts, edges = (np.array(values, dtype=float) for values in family._histogram)
@@ -76,7 +76,7 @@ def _from_variable(variable: Any) -> Restricted:
 
 
 def _named(family: Any, low: float | None = None, high: float | None = None, **keywords: Any) -> Restricted:
-    return Restricted(Frozen(family(**{name: float(value) for name, value in keywords.items()})), low, high)
+    return Restricted(Frozen(family.name, keywords), low, high)
 
 
 def _made(variable: Any) -> Restricted | None:
