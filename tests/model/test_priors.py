@@ -371,3 +371,18 @@ def test_rounding_at_large_counts_does_not_multiply_the_intervals():
     assert mean == pytest.approx((3 + n * t) / (1e-5 + n), rel=1e-8)
     assert variance == pytest.approx((3 + n * t) / (1e-5 + n) ** 2, rel=1e-4)
     assert len(table._intervals.edges) < 100
+
+
+@pytest.mark.parametrize("n", [1, 3, 4, 15, 16, 1.5, 3.9, 15.5])
+def test_a_normal_prior_has_its_posterior_at_whole_counts_and_between_them(n):
+    dynamics = dynamics_of(problem_of(NormalMean(1), 20, (stats.norm(0, 2), 0.1), (5.0, 0.1)))
+    t, variance = np.linspace(-6, 6, 25), 1 / (n + 0.25)
+    found = dynamics.moments(n, t[None], 0)
+    assert found.mean == pytest.approx(n * t * variance, abs=1e-5)
+    assert found.variance == pytest.approx(variance, rel=1e-5)
+
+
+def test_a_scale_prior_over_many_decades_is_resolved_near_its_lower_end():
+    dynamics = dynamics_of(problem_of(Exponential(), 30, (stats.loguniform(1e-12, 1e4), 0.1), (1e5, 0.1)))
+    rates = np.array([1e-10, 1e-8, 1e-6])
+    assert dynamics.moments(20, 1 / rates[None], 0).mean == pytest.approx(rates, rel=1e-4)

@@ -27,6 +27,7 @@ from jde_lp.running.inference.points import PointLaw
 from jde_lp.support.arrays import Array, run_starts
 
 SCORES = np.linspace(-7, 7, 29)  # normal scores; 10⁻¹² lies beyond each end
+_FEW_COUNTS = 16  # a power of 4; a polynomial through more whole counts would lose digits
 _POINTS_PER_CALL = 1000  # stages with fewer are looked up together, since a call costs as much as that many points
 
 
@@ -59,7 +60,7 @@ class OneParameterDynamics(Dynamics):
         self.panels = {
             m: PriorPanels(self.priors[m], self.resolves_zero) for m in self._owner if self.priors[m].value is None
         }
-        self._tables: dict[tuple[int, int], PosteriorTable] = {}
+        self._tables: dict[tuple[int, int, bool], PosteriorTable] = {}
         self.at_theta = ThetaLaw(self.log_likelihood, self.statistic_of_estimate, self.scale, self.heavy_tails)
 
     @abstractmethod
@@ -134,9 +135,10 @@ class OneParameterDynamics(Dynamics):
                 values[0] = -n * self.deviance(self.average(n, statistic), np.array(value))
             return values
         level = (least.bit_length() - 1) // 2
-        if (m, level) not in self._tables:
-            self._tables[m, level] = PosteriorTable(self, self.panels[m], level, self.table_edges())
-        return self._tables[m, level](n, self.average(n, statistic), rows)
+        is_whole = least < _FEW_COUNTS and not np.any(n % 1)  # large samples count their information instead
+        if (key := (m, level, is_whole)) not in self._tables:
+            self._tables[key] = PosteriorTable(self, self.panels[m], level, self.table_edges(), is_whole)
+        return self._tables[key](n, self.average(n, statistic), rows)
 
     def prior_range(self) -> Array:
         """The least and the greatest θ of any weight."""

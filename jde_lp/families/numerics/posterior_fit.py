@@ -48,10 +48,12 @@ class Fit(NamedTuple):
     leaps: Array  # the posterior changes modes too suddenly for a polynomial, so only the evidence is fitted
 
 
-def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, right: Array, terms: int) -> Fit:
-    """For counts from 4 ** level to four times that, with this many terms in log n."""
-    places, to_series = _count_nodes(terms)
-    counts, middle = 4.0 ** (level + (1 + places) / 2), (left + right) / 2
+def fit(
+    law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, right: Array, terms: int, is_whole: bool
+) -> Fit:
+    """For counts from 4 ** level to four times that, with this many terms in log n. If `is_whole`, each is a count."""
+    counts, to_series = _count_nodes(level, terms, is_whole)
+    middle = (left + right) / 2
     t = law.from_coordinate(middle[:, None] + (right - middle)[:, None] * _POINTS)
     evidence, mean, variance = integrate(law, panels, counts, t.ravel()).reshape(3, terms, *t.shape)
     values, units = _stored(law, evidence, mean, variance)
@@ -68,6 +70,7 @@ def fit(law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, ri
     )
     errors = np.abs(values @ _TO_SERIES[-2:].T) @ _LAST_TERMS / units
     count_errors = (np.abs(in_count[..., -2:]) @ _LAST_TERMS).max(axis=-1).T / units.min(axis=1)
+    count_errors *= not is_whole
     width = counts[-1] * law.deviance(t[:, 0], law.around_peak(t[:, -1], np.zeros(1)))
     narrow = (width < _NARROW) & (right - left < 0.25)  # next to a count of 0, any interval has a small deviance
     noise = np.where(narrow & (errors.max(axis=(0, 1)) < _NOISE), 2 * errors.max(axis=(0, 1)), 0)
@@ -108,6 +111,6 @@ def _stored(law: TabulatedDeviance, evidence: Array, mean: Array, variance: Arra
 
 
 @cache
-def _count_nodes(terms: int) -> tuple[Array, Array]:
-    places = chebyshev.chebpts2(terms)
-    return places, np.linalg.inv(chebyshev.chebvander(places, terms - 1))
+def _count_nodes(level: int, terms: int, is_whole: bool) -> tuple[Array, Array]:
+    counts = 4.0**level + np.arange(terms) if is_whole else 4.0 ** (level + (1 + chebyshev.chebpts2(terms)) / 2)
+    return counts, np.linalg.inv(chebyshev.chebvander(np.log2(counts) - 2 * level - 1, terms - 1))

@@ -42,9 +42,13 @@ class _Intervals(NamedTuple):
 
 
 class PosteriorTable:
-    def __init__(self, law: TabulatedDeviance, panels: PriorPanels, level: int, edges: Array) -> None:
-        self._law, self._panels, self._level = law, panels, level
+    def __init__(
+        self, law: TabulatedDeviance, panels: PriorPanels, level: int, edges: Array, is_whole: bool = False
+    ) -> None:
+        """If `is_whole`, its series pass through every whole count, and serve no other. For few, that is quicker."""
+        self._law, self._panels, self._level, self._is_whole = law, panels, level, is_whole
         terms, size = _LATTICE_COUNT_TERMS if law.exact_tables else _COUNT_TERMS, len(edges) - 1
+        terms = 3 * 4**level if is_whole else terms
         self._intervals = _Intervals(
             edges,
             np.full(size, terms),
@@ -144,7 +148,7 @@ class PosteriorTable:
         halved = np.zeros(len(terms), dtype=bool)
         for size in np.unique(terms[wanted]).tolist():
             group = wanted[intervals.terms[wanted] == size]
-            found = fit(self._law, self._panels, self._level, edges[group], edges[group + 1], size)
+            found = fit(self._law, self._panels, self._level, edges[group], edges[group + 1], size, self._is_whole)
             series[group, ..., :size], leaps[group] = found.series, found.leaps
             built[group] = final | ~(found.too_wide | found.too_short)
             halved[group] = found.too_wide & ~built[group]

@@ -131,6 +131,8 @@ def _distances_from_end(part: Restricted, end: float, inward: int, resolve_zero:
     sliver = max(_SLIVER * span, 1e4 * np.spacing(abs(end)))
     if end == 0 and resolve_zero:
         sliver = min(sliver, max(abs(part.quantile_ladder[1][::inward][0]), _SLIVER_AT_ZERO * span))
+    elif resolve_zero:
+        sliver = min(sliver, _SLIVER * abs(end))
     return length / _GROWTH ** np.arange(max(2, math.floor(math.log(length / sliver, _GROWTH))))
 
 
