@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pickle
@@ -11,6 +12,12 @@ from typer.testing import CliRunner
 
 import jde_lp
 from jde_lp.cli import app
+
+
+def pytest_collection_finish():
+    """What was imported and collected stays alive, and need not be searched for garbage again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ import numpy as np
 from jde_lp.support.arrays import Array
 
 MOST_LOG_RATIO = 300.0  # keeps likelihood ratios, and their products with costs, finite
+_LEAST_LOG_RATIO = -70.0  # what lies below adds under 10⁻³⁰ to a chance, and exp is most of a survey's time
 _RATIOS_AT_ONCE = 200_000  # so that a block of them stays in the processor's cache
 
 
@@ -48,5 +49,6 @@ def weighed_totals(log_ratios: Callable[[Array], Array], rows: Array, mass: Arra
     totals = []
     for block in np.array_split(rows, min(len(rows), 1 + len(rows) * len(mass) // _RATIOS_AT_ONCE)):
         ratios = log_ratios(block)
-        totals.append(np.exp(np.clip(ratios, -2 * MOST_LOG_RATIO, MOST_LOG_RATIO, out=ratios), out=ratios) @ mass)
+        np.exp(np.minimum(ratios, 2 * MOST_LOG_RATIO, out=ratios), out=ratios, where=ratios > _LEAST_LOG_RATIO)
+        totals.append(np.maximum(ratios, 0, out=ratios) @ mass)
     return np.concatenate(totals)

@@ -95,13 +95,17 @@ class Evidence(ABC):
         for m in np.flatnonzero(np.bincount(decision)).tolist():
             chosen = decision == m
             if self.components[m].measure == Measure(m):
-                own, moments = statistic[:, chosen], self.moments(n, statistic[:, chosen], m)
-                is_median = self.hypotheses[m].max_mae
-                counts = np.full(own.shape[1], n)
-                estimate[chosen] = self.medians(m).at(counts, own, moments).value if is_median else moments.mean
+                own, is_median = statistic[:, chosen], self.hypotheses[m].max_mae
+                estimate[chosen] = self._medians_at(n, own, m) if is_median else self.moments(n, own, m).mean
             elif n:
                 estimate[chosen] = self.plain_estimate(n, statistic[:, chosen], m)
         return estimate
+
+    def _medians_at(self, n: int, statistic: Array, m: int) -> Array:
+        """Each takes an integration, and runs of counts share few values."""
+        own, place = np.unique(statistic[0] if len(statistic) == 1 else statistic, axis=-1, return_inverse=True)
+        own = np.atleast_2d(own)
+        return self.medians(m).at(np.full(own.shape[1], n), own, self.moments(n, own, m)).value[place.ravel()]
 
     def medians(self, m: int) -> Medians:
         assert self.at_theta  # a problem refuses max_mae otherwise

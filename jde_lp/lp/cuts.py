@@ -30,6 +30,7 @@ class CutModel:
         """The coordinates that `summed` marks add up to `total`. HiGHS gets coordinates and heights in this `unit`."""
         self._unit = unit
         self.intercepts, self.slopes = np.empty(0), np.empty((0, size))
+        self.earlier_turns = np.empty((0, size))  # of a model of much the same function
         self._columns = np.arange(size + 1, dtype=np.int32)
         self._row_scales: list[float] = []
         self._idle = np.empty(0)
@@ -89,14 +90,18 @@ class CutModel:
             taken |= broken
         return None
 
+    def turns(self) -> Array:
+        """The latest changes of slope from one cut to the next."""
+        count = _TURNS_PER_AXIS * self.slopes.shape[1]
+        return np.vstack([self.earlier_turns, np.diff(self.slopes[-count:], axis=0)])[-count:]
+
     def _axes(self, scale: Array) -> Array:
         """Steps that count as equally long, as columns: long ones where the latest slopes hardly differ.
 
         The prices of neighbouring θ stand in for each other, so without this a search zigzags along a narrow ridge.
         """
-        if len(scale) < _MANY_AXES or len(self.slopes) < _MANY_AXES:
+        if len(scale) < _MANY_AXES or len(turns := self.turns() * scale) + 1 < _MANY_AXES:
             return np.diag(scale)
-        turns = np.diff(self.slopes[-_TURNS_PER_AXIS * len(scale) :] * scale, axis=0)
         turns /= np.linalg.norm(turns, axis=1, keepdims=True) + 1e-300
         spread, directions = np.linalg.eigh(turns.T @ turns)
         curvature = np.maximum(spread, 0) ** _CURVATURE_POWER

@@ -7,6 +7,7 @@ once that mixture meets the limits, its E[τ] is an upper bound.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -83,6 +84,12 @@ class LevelSearch(ABC):
     @property
     def coefficients(self) -> Array:
         return self.budget.coefficients(self.prices)
+
+    def learning_from(self, earlier: "LevelSearch | None") -> Self:
+        """Its cuts do not hold on another chain, but their curvature nearly does, and that takes a step per price."""
+        if earlier and earlier.budget.labels == self.budget.labels:
+            self._model.earlier_turns = earlier._model.turns()
+        return self
 
     def converge(self, tolerance: float) -> None:
         stalled = 0
@@ -164,7 +171,7 @@ class Search(LevelSearch):
         known: Sequence[VisitedPolicy] = (),
         places: Array | None = None,
     ) -> None:
-        """`known` policies give first cuts. `places` has each limit's index in their losses, or −1 if it is new."""
+        """`known` policies give first cuts. `places` has each term's index in their losses, or −1 if it is new."""
         self.chain, horizon = chain, float(chain.counts[-1])
         super().__init__(budget, chain.scale, horizon, start, radius, tracker)
         self._least_bound = _LEAST_BOUND if chain.stakes is None else budget.grain / 2
@@ -245,12 +252,19 @@ class Search(LevelSearch):
 
 
 def _outcomes(chain: Chain, known: Sequence[VisitedPolicy], places: Array | None) -> Iterator[Evaluation]:
-    is_new = np.ones(chain.limits, dtype=bool) if places is None else places < 0
-    new = chain if is_new.all() else replace(chain, features=chain.features[is_new], loss=chain.loss[:, is_new])
+    if places is None:
+        yield from (outcome_of(chain, earlier.policy, earlier.visits) for earlier in known)
+        return
+    is_new = places < 0
+    is_new[chain.limits] = True  # a chain needs an objective
+    is_new[chain.limits :] |= chain.stakes is not None  # the weight of its ties may have changed
+    limits, objectives = np.split(is_new, [chain.limits])
+    efforts = None if chain.efforts is None else chain.efforts[objectives]
+    new = replace(chain, features=chain.features[limits], loss=chain.loss[:, limits], efforts=efforts)
     for earlier in known:
-        if places is None or earlier.losses is None:
+        if earlier.losses is None:
             yield outcome_of(chain, earlier.policy, earlier.visits)
         else:
-            outcome, losses = outcome_of(new, earlier.policy, earlier.visits), earlier.losses[places]
-            losses[is_new] = outcome.losses[: new.limits]
-            yield replace(outcome, losses=np.r_[losses, outcome.losses[new.limits :]])
+            losses = earlier.losses[places]
+            losses[is_new] = outcome_of(new, earlier.policy, earlier.visits).losses
+            yield Evaluation(float(losses[chain.limits :].max()), losses, earlier.visits)

@@ -141,7 +141,12 @@ class NonBindingChain:
         return Response(float(values[0][0] + values[1][0]), Policy(action), regret)
 
     def searched(
-        self, budget: Budget, start: Array, tracker: Tracker, answers: list[Answer] | None = None
+        self,
+        budget: Budget,
+        start: Array,
+        tracker: Tracker,
+        answers: list[Answer] | None = None,
+        binding: Search | None = None,
     ) -> tuple[Array, Policy]:
         """The best coefficients, and an unheeding policy with which the limits can be met.
 
@@ -158,7 +163,7 @@ class NonBindingChain:
         # These costs are no lower bounds, so one just above the horizon must not pass for proof that no rule exists.
         roomy = replace(self.chain, counts=2 * self.chain.counts, scale=2 * self.chain.scale)
         search = _Answered(answer, roomy, budget, start, tracker, answers if answers is not None and is_long else [])
-        search.converge(_LEAST_GAIN if is_long else _GAP)
+        search.learning_from(binding).converge(_LEAST_GAIN if is_long else _GAP)
         return search.coefficients, self._with_thresholds(search.mixture().policy)
 
     def _with_thresholds(self, policy: Policy) -> Policy:

@@ -137,7 +137,9 @@ def best_efficacy(problem: Problem, binding: Priced, deterministic: bool, tracke
         both = NonBindingChain(grid.chain, null_of(problem), is_firm, order_of(problem, grid))
         token = _price_of_power(grid, is_firm, binding.search.lower)
         budget = replace(grid.budget, fixed=grid.budget.fixed + token)
-        priced, policy = both.searched(budget, coefficients, tracker, answers.setdefault(tuple(grid.terms.keys), []))
+        priced, policy = both.searched(
+            budget, coefficients, tracker, answers.setdefault(tuple(grid.terms.keys), []), binding.search
+        )
         if len(policy.mixed) and not grid.mesh.dynamics.support.is_continuous(problem.horizon):
             if deterministic:
                 policy = pure_efficacy(both, budget, priced, policy, tracker)

@@ -3,11 +3,13 @@
 The same goes for a range of baselines, and for the objective "worst".
 """
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from jde_lp.designing.figures.on_chain import ChainGauge
+from jde_lp.designing.solving.flanks import flanked
 from jde_lp.designing.solving.loop import Repair, repaired
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import Discretisation, allowances, discretise
@@ -65,13 +67,19 @@ class Finding(NamedTuple):
 
 
 def searched(
-    problem: Problem, grid: Discretisation, start: Array | None, radius: float, tracker: Tracker, is_pilot: bool = False
+    problem: Problem,
+    grid: Discretisation,
+    start: Array | None,
+    radius: float,
+    tracker: Tracker,
+    is_pilot: bool = False,
+    earlier: Search | None = None,
 ) -> tuple[Priced, bool]:
     """A search that is near enough to judge the mesh, and whether the limits can be met on it.
 
-    A pilot only shows where the next mesh needs its nodes.
+    A pilot only shows where the next mesh needs its nodes. `earlier` is the search on a similar mesh.
     """
-    priced = Priced(grid, Search(grid.chain, grid.budget, start, radius, tracker))
+    priced = Priced(grid, Search(grid.chain, grid.budget, start, radius, tracker).learning_from(earlier))
     return settled(problem, priced, *(_PILOT if is_pilot else (LEVEL_GAP, LEVEL_EXCESS)), tracker)
 
 
@@ -117,7 +125,8 @@ class _Settling:
             return Repair(priced) if bounded and aim != self._gap else None
         # Terms are dropped only while the bound rises; otherwise the same few could come and go for ever.
         rises = np.isfinite(self._bound) and search.lower > self._bound + aim * abs(search.lower)
-        terms = _lean(self._problem, priced, finding.terms, aim) if rises else finding.terms
+        terms = flanked(self._problem, grid.terms, finding.terms) if self._excess < LEVEL_GAP else finding.terms
+        terms = _lean(self._problem, priced, terms, aim) if rises else terms
         self._bound, self._pricings_left = max(self._bound, search.lower), self._pricings_left - 1
         enough = _GAP_PER_EXCESS * max(finding.excess, finding.overrun)
         self._aim = float(np.clip(enough, self._gap, _LOOSEST_GAP))
@@ -152,11 +161,15 @@ def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced
     """A search with other terms or margins on the same mesh, from the earlier one's prices and policies."""
     start = grid.terms.carried(earlier.search.coefficients, earlier.grid.terms)
     count = max(RECENT_POLICIES, _POLICIES_PER_PRICE * grid.budget.size * (grid.terms == earlier.grid.terms))
-    known, place_of = earlier.search.useful_policies(count), {t: j for j, t in enumerate(earlier.grid.terms.limits)}
-    places = np.array([place_of.get(term, -1) for term in grid.terms.limits], dtype=np.intp)
+    known, place_of = earlier.search.useful_policies(count), {t: j for j, t in enumerate(_each(earlier.grid.terms))}
+    places = np.array([place_of.get(term, -1) for term in _each(grid.terms)], dtype=np.intp)
     search = Search(grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, known, places)
     search.inductions += earlier.search.inductions
     return Priced(grid, search)
+
+
+def _each(terms: Terms) -> list[Hashable]:
+    return [*terms.limits, *(tuple(blend.items()) for blend in terms.objectives)]
 
 
 def untied(problem: Problem, priced: Priced, tracker: Tracker) -> Priced:
@@ -187,6 +200,8 @@ def widened(problem: Problem, priced: Priced, tracker: Tracker) -> Repair[Priced
     if (mesh := priced.grid.mesh.widened()) is None:
         raise fault
     grid = discretise(problem, mesh, priced.grid.terms)
-    following = Search(grid.chain, grid.budget, priced.search.coefficients, _NEXT_RADIUS, tracker)
+    following = Search(grid.chain, grid.budget, priced.search.coefficients, _NEXT_RADIUS, tracker).learning_from(
+        priced.search
+    )
     following.inductions += priced.search.inductions
     return Repair(Priced(grid, following), fault)

@@ -218,6 +218,7 @@ def _solved(
         radius,
         tracker,
         is_pilot,
+        before.search if before else None,
     )
 
 
