@@ -70,7 +70,7 @@ class _StudentLaw(PointLaw):
     def kinks(self, n: int, following: int, edges: Array) -> Array:
         """Each observation adds at most 1 to u², so an edge is out of reach from nearer to 0."""
         coordinates = self.dynamics.coordinates
-        u = coordinates.to_grid(following, edges[None])
+        u = coordinates.to_grid(following, edges[np.isfinite(edges)][None])
         room = u**2 - (following - n)
         return coordinates.from_grid(n, (np.sign(u) * np.sqrt(np.abs(room)))[room > 0][None])[0]
 

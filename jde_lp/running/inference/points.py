@@ -178,7 +178,7 @@ class PointLaw(AtomLaw):
         """The places and masses of the points that go on to the stages `ahead`. No cell lies across a kink."""
         going_on = np.flatnonzero(mass > 0)
         place, mass = place.take(going_on), mass.take(going_on)
-        if not len(mass):
+        if not (len(mass) and ahead):
             return place, mass
         step = math.sqrt(ahead[0][0] - n) / n
         least, width = place.min(), min(_CELL / math.sqrt(n), _CELL_IN_STEPS * step)
