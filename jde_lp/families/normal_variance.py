@@ -8,7 +8,7 @@ in circular complex noise, whose power is θ.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any
 
@@ -142,8 +142,7 @@ class _AboutOwnMeans(Dynamics):
 
     def _statistic_at(self, n: int, m: int, theta: Array, scores: Array) -> Array:
         """At these normal scores of its components."""
-        fine = np.linspace(-8, 8, 321)
-        spread = np.interp(scores[-1], fine, gamma_quantile((n - 1) * self._shape, fine)) * (n - 1) / n if n > 1 else 0
+        spread = np.interp(scores[-1], *_gamma_ladder((n - 1) * self._shape)) * (n - 1) / n if n > 1 else 0
         mean = self._centres[m, :, None] + scores[:-1] * np.sqrt(theta / (n * self.signal.width))
         return np.vstack([mean, theta * spread])
 
@@ -282,6 +281,12 @@ class OwnMeansDynamics(_AboutOwnMeans):
         self, rng: np.random.Generator, n: int, count: int, statistic: Array, truth: Array, theta: Array
     ) -> Array:
         return drawn(rng, n, count, statistic, self._means[truth], theta)
+
+
+@lru_cache(1)  # all hypotheses ask for the same in turn
+def _gamma_ladder(shape: float) -> tuple[Array, Array]:
+    scores = np.linspace(-8, 8, 321)
+    return scores, gamma_quantile(shape, scores)
 
 
 @cache
