@@ -252,20 +252,28 @@ class OwnMeansDynamics(_AboutOwnMeans):
         return next_moves(n, statistic, posterior.probability, predictive, fineness, self._rough_log_mixture)
 
     def _rough_log_mixture(self, n: int, statistic: Array) -> Array:
-        """For a quadrature's weights, to about 10⁻⁵: linear in the log of the mean square, between even knots."""
+        """For a quadrature's weights, to about n·10⁻⁶: linear in the log of the mean square, between even knots."""
         if statistic.shape[1] < _KNOTS:
             return self.log_mixture(n, statistic)
-        place = np.log([self._mean_square(statistic, m)[0] for m in range(len(self.priors))])
-        knots, spacing = np.linspace(place.min(), place.max() + 1e-6, _KNOTS, retstep=True)
-        place -= knots[0]
-        place /= spacing
-        cells, tables = place.astype(np.intp), dict[int, Array]()
-        place -= cells
-        for m, (joint, cell) in enumerate(zip(place, cells, strict=True)):
+        place, unit = np.empty((len(self._means), statistic.shape[1]), dtype=np.float32), math.sqrt(self._floor)
+        with np.errstate(over="ignore"):
+            np.subtract(statistic[0] / unit, self._means[:, None] / unit, out=place)
+            place *= place
+            place += (statistic[1] / self._floor).astype(np.float32)
+        np.log(np.clip(place, 1e-20, 1e38, out=place), out=place)
+        knots, spacing = np.linspace(float(place.min()), float(place.max()) + 1e-3, _KNOTS, retstep=True)
+        place -= float(knots[0])
+        place /= float(spacing)
+        tables = dict[int, Array]()
+        for m, joint in enumerate(place):
             if (owner := self.priors.index(self.priors[m])) == m:
-                tables[m] = self._about_mean.log_evidence(n, np.exp(knots)[None], m) - n * self._shape * knots
-            joint *= np.diff(tables[owner]).take(cell)
-            joint += (tables[owner] + math.log(self.probability[m])).take(cell)
+                squares = self._floor * np.exp(knots)
+                tables[m] = self._about_mean.log_evidence(n, squares[None], m) - n * self._shape * knots
+            table, below = tables[owner] + math.log(self.probability[m]), np.floor(joint)
+            cell = below.astype(np.intp)
+            joint -= below
+            joint *= np.diff(table).astype(np.float32).take(cell, mode="clip")
+            joint += table.astype(np.float32).take(cell, mode="clip")
         return rough_log_sum_exp(place)
 
     def opening(self, n: int, nodes: Array) -> Moves:

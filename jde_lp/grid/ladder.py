@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.node_mesh import node_mesh
 from jde_lp.grid.sizing import LEVELS, estimated_size, fineness, has_room, node_counts, require_room
 from jde_lp.lp.induction import hesitant_visits, losses_ahead
+from jde_lp.lp.kernels import RebuiltTransitions
 from jde_lp.lp.search import Search
 from jde_lp.model.problem import Problem
 from jde_lp.support.arrays import Array
@@ -115,7 +118,11 @@ class AdaptiveGrids(Ladder):
             place_nodes(spread, points if self.fixed else node_counts(points, factor, spread), dynamics, self._mirror)
             for spread, factor in zip(self._spreads, self._factors, strict=True)
         ]
-        return node_mesh(problem, layout, self._mirror, fineness(points), tracker)
+        build = partial(node_mesh, problem, layout, self._mirror, fineness(points))
+        mesh = build(tracker)
+        if len(points) == 1:  # small, and often solved again after a finer one was tried
+            return mesh
+        return replace(mesh, transitions=RebuiltTransitions(mesh.transitions, lambda: build(Tracker()).transitions))
 
     def drift_scale(self, level: int) -> float:
         if self.fixed or len(self._points[0]) > 1:
@@ -137,3 +144,4 @@ class AdaptiveGrids(Ladder):
         effort = 1.0 if chain.efforts is None else values.coefficients[chain.limits :] @ chain.efforts
         visits = hesitant_visits(chain, values)
         self._spreads, self._factors = adapted_spreads(mesh, visits, functions, self._priors, effort)
+        chain.transitions.release()  # the next level needs only the mixture that was found here

@@ -19,6 +19,7 @@ from jde_lp.grid.transitions import Stage, blocks_of, refinements, transitions
 from jde_lp.lp.kernels import SparseTransitions, StoredTransitions
 from jde_lp.model.problem import Problem, covered_range, objective_of
 from jde_lp.support.arrays import Array
+from jde_lp.support.overlaps import overlaps
 from jde_lp.support.progress import Tracker
 
 # Numba takes 0.3 s and 100 MB to load. So many states repay that, or fewer where many θ must be priced.
@@ -28,7 +29,7 @@ _LUMPY_STAGES = 10  # later, one sample more or less matters too little to be wo
 _ISLAND_STAGES, _LEAST_SLICED_REFINEMENT, _POINTS_PER_SLICE = 26, 2.0, 4
 # Once glibc has freed a block this large, it keeps smaller ones, instead of faulting each scratch array in anew.
 _SCRATCH_BYTES = 30 << 20
-_STATES_AT_ONCE = 1 << 16  # bounds the scratch memory
+_STATES_AT_ONCE = 1 << 14  # bounds the scratch memory
 _THREADED_STATES = 300  # per stage; below this, threads only contend for the interpreter
 
 
@@ -63,13 +64,14 @@ class NodeMesh(Mesh):
     def carried_to(self, chances: Array, finer: Mesh) -> Array:
         """A fine cell that straddles coarse cells takes their actions in proportion."""
         actions = chances.shape[1]
-        mirrored, parts = chances[:, np.r_[self.partner, actions - 1]], []
+        mirrored = chances[:, np.r_[self.partner, actions - 1]] if self.mirror else None
+        carried = np.empty((finer.states, actions))
         for stage, states in enumerate(finer.transitions.stages):
             shares = self.on_grid(stage, chances, mirrored)
             for axis, (old, new) in enumerate(zip(self.axes(stage), finer.axes(stage), strict=True)):
                 shares = np.moveaxis(_averaged(np.moveaxis(shares, axis, 0), old, new), 0, axis)
-            parts.append(shares.reshape(-1, actions)[: states.stop - states.start])
-        return np.concatenate(parts)
+            carried[states] = shares.reshape(-1, actions)[: states.stop - states.start]
+        return carried
 
 
 def node_mesh(
@@ -99,6 +101,7 @@ def node_mesh(
         else:
             stored = SparseTransitions.of(blocks, offsets)
     only_priors = all(part.measure and part.measure.theta is None for part in dynamics.components)
+    ratios = np.divide(posterior.probability, dynamics.probability[:, None], out=posterior.probability)
     return NodeMesh(
         dynamics=dynamics,
         counts=np.array(counts),
@@ -108,7 +111,7 @@ def node_mesh(
         mirror=mirror,
         # Beside other components, the posteriors of all hypotheses may underflow together.
         known={
-            part.measure: (posterior.probability[c] / part.probability, posterior.variance[c].copy())
+            part.measure: (ratios[c], posterior.variance[c])
             for c, part in enumerate(dynamics.components)
             if only_priors and part.measure
         },
@@ -165,13 +168,14 @@ def _blocks(
 
 
 def _posterior(dynamics: Dynamics, n: Array, statistic: Array, tracker: Tracker) -> Posterior:
-    blocks = []
+    whole = Posterior(*(np.empty((len(dynamics.priors), len(n))) for _ in range(3)), np.empty(len(n)))
     for start in range(0, len(n), _STATES_AT_ONCE):
         tracker.tick(f"Posteriors after {n[start]} observations")
         block = slice(start, start + _STATES_AT_ONCE)
         moments = [dynamics.moments_along(n[block], statistic[:, block], m) for m in range(len(dynamics.priors))]
-        blocks.append(dynamics.posterior_of(moments))
-    return Posterior(*(np.concatenate(values, axis=-1) for values in zip(*blocks, strict=True)))
+        for values, part in zip(whole, dynamics.posterior_of(moments), strict=True):
+            values[..., block] = part
+    return whole
 
 
 def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -> Array:
@@ -185,12 +189,5 @@ def _statistics(dynamics: Dynamics, n: int, axes: Axes, mirror: Mirror | None) -
 
 def _averaged(shares: Array, old: Array, new: Array) -> Array:
     """Along the first axis, from the cells around the `old` nodes to those around the `new`."""
-    if len(old) == 1 or len(new) == 1:
-        return np.repeat(shares[:1], len(new), axis=0)
-    old_edges = (old[1:] + old[:-1]) / 2
-    new_edges = np.r_[new[0], (new[1:] + new[:-1]) / 2, new[-1]]
-    cuts = np.union1d(new_edges, np.clip(old_edges, new[0], new[-1]))
-    lengths = np.diff(cuts).reshape(-1, *[1] * (shares.ndim - 1))
-    pieces = shares[np.searchsorted(old_edges, cuts[:-1], side="right")] * lengths
-    starts = np.minimum(np.searchsorted(cuts, new_edges[:-1]), len(lengths) - 1)
-    return np.add.reduceat(pieces, starts) / np.add.reduceat(lengths, starts)
+    weights = overlaps(np.r_[new[0], (new[1:] + new[:-1]) / 2, new[-1]], (old[1:] + old[:-1]) / 2)
+    return (weights @ shares.reshape(len(old), -1)).reshape(-1, *shares.shape[1:])

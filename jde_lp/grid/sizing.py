@@ -13,7 +13,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.capacity import memory_limit, require_memory
 
 LEVELS = {1: (64, 160, 320, 640, 1280, 2560), 2: (24, 45, 80, 130, 190)}  # nominal nodes per axis, by dimension
-_REFERENCE_POINTS = {1: 200, 2: 190}  # where the quadrature has its standard fineness
+_REFERENCE_POINTS = {1: 200, 2: 300}  # where the quadrature has its standard fineness
 _MOST_EXACT_STATES, _MOST_EXACT_NONZEROS = 2.5e6, 3e7  # about half a gigabyte, and seconds for a search
 
 

@@ -1,13 +1,14 @@
 """Transition operators. A kernel need not be stored: it only has to be applied, and written out when asked."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from jde_lp.support.arrays import Array
+from jde_lp.support.caching import cached_property
 
 try:  # what `@` calls in the end; on kernels as small as ours, its way there takes a fifth of the time
     from scipy.sparse._sparsetools import csc_matvec, csr_matvec
@@ -77,6 +78,9 @@ class Transitions:
         for kernel, here, following in zip(self.kernels, self.stages, self.stages[1:], strict=False):
             visits[following] += kernel.apply_transposed(going_on[here] * visits[here])
 
+    def release(self) -> None:
+        """Give back the kernels' memory, if they can be built again when they are needed after all."""
+
 
 class StoredTransitions(Transitions, ABC):
     @abstractmethod
@@ -114,3 +118,31 @@ class SparseTransitions(StoredTransitions):
             return super().push(visits, going_on)
         for kernel, here, following in zip(self.kernels, self.stages, self.stages[1:], strict=False):
             csc_matvec(*kernel.forwards, going_on[here] * visits[here], visits[following])
+
+
+class RebuiltTransitions(StoredTransitions):
+    """Stands for `stored`, and after a release for what `build` gives."""
+
+    def __init__(self, stored: StoredTransitions, build: Callable[[], StoredTransitions]) -> None:
+        self.offsets, self.stages = stored.offsets, stored.stages
+        self._stored, self._build = stored, build
+
+    @cached_property
+    def _stored(self) -> StoredTransitions:
+        return self._build()
+
+    @property
+    def kernels(self) -> Sequence[Kernel]:  # type: ignore[override]
+        return self._stored.kernels
+
+    def release(self) -> None:
+        vars(self).pop("_stored", None)
+
+    def truncated(self, stages: int) -> StoredTransitions:
+        return self._stored.truncated(stages)
+
+    def pull(self, value: Array, continue_cost: Array) -> None:
+        self._stored.pull(value, continue_cost)
+
+    def push(self, visits: Array, going_on: Array) -> None:
+        self._stored.push(visits, going_on)

@@ -10,6 +10,8 @@ from jde_lp.lp import packed_loops
 from jde_lp.lp.kernels import StoredTransitions
 from jde_lp.support.arrays import Array, ragged_range
 
+_SPARE_ROOM, _MOST_GROWTH = 2.0, 500.0  # times what all rows seem to need, and what those so far do
+
 
 class Rows(NamedTuple):
     """Row i has entries[first_entry[i] : first_entry[i + 1]], and likewise its columns, counted within the next stage.
@@ -70,18 +72,16 @@ class PackedTransitions(StoredTransitions):
         """From CSR matrices that hold all rows in order. Only one is held at a time."""
         first_entry, first_column = np.zeros((2, offsets[-2] + 1), dtype=np.int64)
         scale, index = np.empty(offsets[-2]), np.uint16 if np.diff(offsets).max() <= 1 << 16 else np.uint32
-        entries, columns = bytearray(), bytearray()  # these grow in place
-        stop = 0
+        entries, columns, stop = np.empty(0, dtype=precision), np.empty(0, dtype=index), 0
         for matrix in blocks:
             start, stop = stop, stop + matrix.shape[0]
-            ends = first_entry[start + 1 : stop + 1], first_column[start + 1 : stop + 1]
-            parts = np.empty(2 * matrix.nnz, dtype=precision), np.empty(matrix.nnz, dtype=index)
-            packed_loops.pack(matrix.indptr, matrix.indices, matrix.data, *ends, scale[start:stop], *parts)
-            for whole, part, firsts in zip((entries, columns), parts, (first_entry, first_column), strict=True):
-                whole += part[: firsts[stop]].data
-                firsts[start + 1 : stop + 1] += firsts[start]
-        rows = Rows(first_entry, first_column, scale, np.frombuffer(entries, precision), np.frombuffer(columns, index))
-        return cls(rows, offsets)
+            entries = _with_room(entries, first_entry[start], 2 * matrix.nnz, stop / len(scale))
+            columns = _with_room(columns, first_column[start], matrix.nnz, stop / len(scale))
+            ends = first_entry[start : stop + 1], first_column[start : stop + 1]
+            packed_loops.pack(matrix.indptr, matrix.indices, matrix.data, *ends, scale[start:stop], entries, columns)
+        return cls(
+            Rows(first_entry, first_column, scale, entries[: first_entry[-1]], columns[: first_column[-1]]), offsets
+        )
 
     def truncated(self, stages: int) -> "PackedTransitions":
         return PackedTransitions(self._rows, self.offsets[: stages + 1])
@@ -91,3 +91,12 @@ class PackedTransitions(StoredTransitions):
 
     def push(self, visits: Array, going_on: Array) -> None:
         packed_loops.push(self.offsets, *self._rows, visits, going_on)
+
+
+def _with_room(array: Array, used: int, more: int, done: float) -> Array:
+    """`done` is the share of all rows that will then be in it. Room that is never written takes no memory."""
+    if used + more <= len(array):
+        return array
+    larger = np.empty(int((used + more) * min(_SPARE_ROOM / done, _MOST_GROWTH)), dtype=array.dtype)
+    larger[:used] = array[:used]
+    return larger

@@ -13,11 +13,11 @@ _WIDEST_RUN = 2  # times the non-zeros that it holds
 
 @Compiled
 def pack(
-    indptr: Array, indices: Array, data: Array, entry_ends: Array, column_ends: Array, scale: Array, entries: Array,
-    columns: Array,
+    indptr: Array, indices: Array, data: Array, first_entry: Array, first_column: Array, scale: Array,
+    entries: Array, columns: Array,
 ) -> None:  # fmt: skip
-    """From a CSR matrix without duplicates or empty rows. `entries` needs room for twice its non-zeros."""
-    entry = column = 0
+    """Append a CSR matrix without duplicates or empty rows. `entries` needs room for twice its non-zeros."""
+    entry, column = first_entry[0], first_column[0]
     for row in range(len(scale)):
         own, chances = indices[indptr[row] : indptr[row + 1]], data[indptr[row] : indptr[row + 1]]
         low = high = own[0]
@@ -40,7 +40,7 @@ def pack(
         for k in range(len(packed)):
             total += packed[k]
         entry += len(packed)
-        entry_ends[row], column_ends[row], scale[row] = entry, column, 1 / total
+        first_entry[row + 1], first_column[row + 1], scale[row] = entry, column, 1 / total
 
 
 @Compiled

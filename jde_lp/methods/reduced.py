@@ -34,9 +34,11 @@ _FIRST_ROWS = 1200  # leaves room to grow within Gurobi's free licence of 2000 r
 def nearest_ties(values: Values, visits: Array, least_visits: float, count: int) -> Array:
     """The visited states at which the second-best action is closest to the best."""
     states = np.flatnonzero(visits > least_visits)
-    regret = values.regret(states)
-    regret[np.arange(len(states)), regret.argmin(axis=1)] = np.inf
-    margin = regret.min(axis=1)
+    best, second = np.full((2, len(states)), np.inf)
+    for cost in (row.take(states) for row in (*values.stop_cost, values.continue_cost)):
+        np.minimum(second, np.maximum(best, cost), out=second)
+        np.minimum(best, cost, out=best)
+    margin = second - best
     near = (
         np.flatnonzero(margin <= np.partition(margin, count)[count]) if count < len(states) else np.arange(len(states))
     )

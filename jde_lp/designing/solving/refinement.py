@@ -179,10 +179,10 @@ def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Trac
         if bounded:
             start = start_of(priced)
             first = first or start
-            coarser = refined.priced if refined and level >= ladder.first_final else None
-            refined = _compared(
-                problem, priced, coarser, first, inductions, ladder.drift_scale(level) if coarser else 1
-            )
+            if refined and level >= ladder.first_final:
+                refined = _compared(problem, priced, refined.priced, first, inductions, ladder.drift_scale(level))
+            else:
+                refined = _compared(problem, priced, None, first, inductions, 1.0)
             if refined.settled:
                 yield refined
         else:  # a coarse grid blurs the data, so only a fine one is believed
