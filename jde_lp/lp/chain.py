@@ -14,6 +14,7 @@ sequence, the root first.
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -79,6 +80,11 @@ class Chain:
         steps = np.repeat(np.r_[np.diff(self.counts), np.inf], np.diff(self.offsets))
         steps[~self.allowed[-1]] = np.inf
         return steps
+
+    @cached_property
+    def finite_steps(self) -> Array:
+        """With 0 for inf."""
+        return np.nan_to_num(self.steps, posinf=0)
 
     @cached_property
     def forbidden(self) -> list[tuple[int, slice | Array]]:
@@ -157,7 +163,12 @@ def _runs(loss: Array, features: Array) -> list[tuple[int, slice]] | None:
     """Each decision with each run of limits that count it, where reading only those halves a large product's time."""
     if len(features) <= 2 * len(loss) or features.size < _LARGE_PRODUCT or np.count_nonzero(loss) > 1.5 * len(features):
         return None
-    changes = np.diff(np.pad(loss != 0, ((0, 0), (1, 1))).astype(int))
+    return _runs_of_marks((loss != 0).tobytes(), len(loss))
+
+
+@lru_cache(16)  # every step of a search asks for the same
+def _runs_of_marks(marks: bytes, decisions: int) -> list[tuple[int, slice]]:
+    changes = np.diff(np.frombuffer(marks, dtype=np.int8).reshape(decisions, -1), prepend=0, append=0)
     return [(m, slice(a, b)) for (m, a), (_, b) in zip(np.argwhere(changes > 0), np.argwhere(changes < 0), strict=True)]
 
 

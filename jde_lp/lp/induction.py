@@ -76,7 +76,7 @@ def tally(chain: Chain, losses: Array, staked: Array | float, continued: Array, 
     if chain.efforts is None:
         samples = np.add.reduceat(continued, chain.offsets[:-1])[None, :-1] @ np.diff(chain.counts)
     else:
-        samples = chain.efforts @ np.multiply(continued, chain.steps, out=np.zeros(chain.states), where=continued > 0)
+        samples = chain.efforts @ (continued * chain.finite_steps)
     return Evaluation(float((samples + staked).max()), np.r_[losses, samples + staked], visits)
 
 

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from jde_lp.support.progress import Tracker
 
 NOISE_WIDENING = 1.3  # the normal approximation behind `statistic_at` understates one tail of small counts
 _MOST_TOTAL = 1e13  # a log likelihood is a difference of terms this large, and then good to about 10⁻³
+_KEPT_STAGES, _MOST_KEPT_TOTALS, _POINTS_PER_TOTAL = 512, 12_000, 4  # at most 50 MB
 
 
 def _ladder(problem: Problem, whole: bool, tracker: Tracker) -> Ladder | None:
@@ -112,7 +114,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
 
     def _log_marginal(self, n: int, total: Array) -> Array:
         """log ∫ exp(log likelihood) dprior, without the factor `log_ways`."""
-        return _by_value(lambda value: self.log_peak(n, value) + self.log_mixture(n, value[None]), total)
+        return self.log_peak(n, total) + self.log_mixture(n, total[None])
 
     def step(self, n: int, count: int, statistic: Array, posterior: Posterior, fineness: float) -> Moves:
         if count * self.most <= 8:
@@ -130,7 +132,12 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         added = low[source] + position * stride[source]
         total = statistic[0].take(source) + added
         log_ways = _by_value(lambda value: self.log_ways(count, value), added)
-        return normalised_moves(source, total[None], log_ways + self._log_marginal(n + count, total))
+        least, most = int((statistic[0] + low).min()), int((statistic[0] + high).max())
+        if most - least < min(_POINTS_PER_TOTAL * len(total), _MOST_KEPT_TOTALS):
+            log_marginal = _log_marginals(self, n + count, least, most).take((total - least).astype(np.intp))
+        else:
+            log_marginal = _by_value(partial(self._log_marginal, n + count), total)
+        return normalised_moves(source, total[None], log_ways + log_marginal)
 
     def opening(self, n: int, nodes: Array) -> Moves:
         marks = np.unique(np.concatenate([nodes, *(self.landmarks(n, m)[0] for m in range(len(self.priors)))]))
@@ -141,6 +148,12 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         width = np.gradient(total) if len(total) > 1 else np.ones(1)
         log_weight = self.log_ways(n, total) + self._log_marginal(n, total) + np.log(width)
         return normalised_moves(np.zeros(len(total), dtype=np.intp), total[None], log_weight)
+
+
+@lru_cache(_KEPT_STAGES)
+def _log_marginals(dynamics: CountDynamics, n: int, least: int, most: int) -> Array:
+    """Of each total in this range, which is the same on every level of a grid."""
+    return dynamics._log_marginal(n, np.arange(least, most + 1.0))
 
 
 def _by_value(function: Callable[[Array], Array], counts: Array) -> Array:

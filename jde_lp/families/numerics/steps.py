@@ -11,6 +11,7 @@ from jde_lp.support.arrays import Array, ragged_range, run_starts
 LOG_NEGLIGIBLE = math.log(1e-13)  # summed over the steps of a long test, still far below the least error limit
 _MOST_POINTS, _MOST_IN_ALL = 600, 300_000
 _POINTS_PER_KNOT, _LEAST_KNOTS, _MOST_KNOTS = 16, 150, 4000
+_TRIAL_SHARE, _SPARE_KNOTS = 8, 1.3  # so many times the least knots repay a trial with those, whose estimate is rough
 _MOST_FOURTH_DIFFERENCE = 2e-4  # a cubic then errs by 5·10⁻⁶, far below what the grid's own interpolation adds
 _TO_CUBIC, _NEXT_KNOT = np.linalg.inv(np.vander([-1.0, 0, 1, 2])), np.array([4.0, -6, 4, -1])
 
@@ -38,6 +39,8 @@ def interpolated(function: Callable[[Array], Array], u: Array) -> Array:
     count = min(len(u) // _POINTS_PER_KNOT, _MOST_KNOTS)
     if count < _LEAST_KNOTS or not 0 < (span := float(u.max() - (least := u.min()))) < math.inf:
         return function(u)
+    if count > _TRIAL_SHARE * _LEAST_KNOTS:
+        count = min(count, _enough_knots(function(np.linspace(least, least + span, _LEAST_KNOTS + 1))))
     values = function(np.linspace(least, least + span, count + 1))
     with np.errstate(invalid="ignore"):
         is_smooth = np.abs(np.diff(values, 4)) < _MOST_FOURTH_DIFFERENCE
@@ -55,6 +58,13 @@ def interpolated(function: Callable[[Array], Array], u: Array) -> Array:
         own = u.take(rough)
         found[rough] = interpolated(function, own) if 2 * np.ptp(own) < span else function(own)
     return found
+
+
+def _enough_knots(trial: Array) -> int:
+    """Fourth differences fall with the fourth power of the spacing."""
+    with np.errstate(invalid="ignore"):
+        excess = max(np.abs(np.diff(trial, 4)).max() / _MOST_FOURTH_DIFFERENCE, 1.0)
+    return int(np.fmin(_SPARE_KNOTS * len(trial) * excess**0.25, _MOST_KNOTS))
 
 
 def normalised_moves(source: Array, statistic: Array, log_weight: Array) -> Moves:

@@ -75,6 +75,9 @@ class _Curve(NamedTuple):
         return self._replace(theta=theta, baselines=baselines, value=value, own=own, aim=aim)
 
 
+_Checked = tuple[StripLaw | None, list[_Curve]]
+
+
 class Calibration:
     def __init__(
         self,
@@ -104,11 +107,13 @@ class Calibration:
 
     def thresholds(self, tracker: Tracker) -> Thresholds:
         is_checked = dict.fromkeys(self._strips, False)
-        found: dict[Strip, tuple[StripLaw | None, list[_Curve]]] = {}
+        found: dict[Strip, _Checked] = {}
         for attempt in range(_MOST_ROUNDS):
             is_free, rule = attempt < _FREE_ROUNDS, self._rule()
             due = [s for s in self._strips if self._is_planned(s) or (s.is_typical if is_free else not is_checked[s])]
-            for strip, checked in zip(due, in_order(None, self._checked, ((rule, s) for s in due)), strict=True):
+            due.sort(key=lambda strip: strip.is_coarse)  # the longest work first
+            tasks = ((rule, strip, found.get(strip)) for strip in due)
+            for strip, checked in zip(due, in_order(None, self._checked, tasks), strict=True):
                 tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
                 found[strip] = checked
                 is_checked[strip] = not is_free and not _any([c.broken() for c in checked[1] if c.is_binding])
@@ -142,8 +147,10 @@ class Calibration:
             loose -= due
         return [curve for part in curves.values() for curve in part]
 
-    def _checked(self, rule: Rule, strip: Strip) -> tuple[StripLaw | None, list[_Curve]]:
+    def _checked(self, rule: Rule, strip: Strip, earlier: _Checked | None = None) -> _Checked:
         """Only the laws at the planned baselines are needed later, and each is large."""
+        if earlier and earlier[0] and earlier[0].serves(rule):
+            return earlier
         law = self._law(rule, strip)
         return law if self._is_planned(strip) else None, list(self._curves(law, strip))
 
@@ -177,7 +184,7 @@ class Calibration:
             thetas += [nodes_of(self._problem.hypotheses, blend)[0] for blend in self._blends()]
         least = min(requirement.bound for requirement in requirements_of(self._problem))
         span = float(np.concatenate(thetas).min()), float(np.concatenate(thetas).max())
-        return StripLaw(rule, self._counts, strip, span, -float(special.ndtri(_LEFT_OUT * least)))
+        return StripLaw(rule, self._counts, strip, span, _LEFT_OUT * least)
 
     def _measures(self, requirement: Requirement) -> list[tuple[Array, Array]]:
         """θ with weights. The rule is monotone, so over a region it errs most at a facing end."""

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from jde_lp.families.two_proportions.arcsine import QUARTER
 from jde_lp.families.two_proportions.averages import Span
@@ -105,12 +106,21 @@ def _within(regions: Regions, ranges: Array) -> Regions:
 class StripLaw:
     """Where a rule ends at the baselines of one strip, and at θ within `thetas`."""
 
-    def __init__(self, rule: Rule, counts: Array, strip: Strip, thetas: Span, deviations: float) -> None:
+    def __init__(self, rule: Rule, counts: Array, strip: Strip, thetas: Span, left_out: float) -> None:
+        """`left_out` is about the chance that it may miss."""
         low, high = (np.sin(strip.angles) ** 2).tolist()
-        window = Window((low, high), thetas, deviations)
-        near = [_within(regions, window.counts(n)) for regions, n in zip(rule.regions, counts.tolist(), strict=True)]
-        self.stops = pair_stops(Rule(near, rule.chances), counts, window, strip.cell)
+        window = Window((low, high), thetas, -float(special.ndtri(left_out)))
+        self._ranges = [window.counts(n) for n in counts.tolist()]
+        self._near = list(map(_within, rule.regions, self._ranges))
+        self.stops = pair_stops(Rule(self._near, rule.chances), counts, window, strip.cell, left_out / len(counts))
         self._table = StateTable(self.stops.n, self.stops.statistic)
+
+    def serves(self, rule: Rule) -> bool:
+        """Whether this rule differs from its own only at counts that these baselines never give."""
+        return all(
+            all(map(np.array_equal, (*own.edges, own.choice), (*other.edges, other.choice)))
+            for own, other in zip(self._near, map(_within, rule.regions, self._ranges), strict=True)
+        )
 
     def mean(self, values: Array, theta: Array, baselines: Array) -> Array:
         """Of `values` on the stops, for each row of θ and each baseline. θ broadcasts against the baselines."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from jde_lp.families.two_proportions.cells import flushed_exp, log_rates, log_ways
-from jde_lp.support.arrays import SCRATCH_ENTRIES, Array
+from jde_lp.support.arrays import SCRATCH_ENTRIES, Array, run_starts
 
 _NEGLIGIBLE = 1e-22  # far below the least error limit, also when summed over all states
 
@@ -16,7 +16,7 @@ class StateTable:
 
     def __init__(self, n: Array, statistic: Array) -> None:
         (self._control, column), (self._treatment, row) = (_outcomes(n, count) for count in statistic)
-        self._order = np.argsort(row, kind="stable")
+        self._order = np.argsort(row.astype(np.min_scalar_type(len(self._treatment))), kind="stable")  # by radix
         starts = np.searchsorted(row[self._order], np.arange(len(self._treatment) + 1))
         self._pattern = column[self._order].astype(np.int32), starts.astype(np.int32)
 
@@ -57,8 +57,15 @@ def _probabilities(outcomes: Array, rates: Array) -> Array:
 
 
 def _outcomes(n: Array, count: Array) -> tuple[Array, Array]:
-    """The distinct (successes, failures, log of their orders), and each state's place among them."""
-    room = 2 * int(n.max(initial=0)) + 1  # counts are multiples of ½
-    keys, place = np.unique(n.astype(np.int64) * room + (2 * count).astype(np.int64), return_inverse=True)
-    trials, successes = keys // room, keys % room / 2
-    return np.c_[successes, trials - successes, log_ways(trials, successes)], place
+    """The (successes, failures, log of their orders) that occur in each run of n, and each state's place among them."""
+    if not len(n):
+        return np.empty((0, 3)), np.empty(0, dtype=np.intp)
+    starts, halves = run_starts(n), (2 * count).astype(np.intp)  # counts are multiples of ½
+    least = np.minimum.reduceat(halves, starts)
+    firsts = np.r_[0, np.cumsum(np.maximum.reduceat(halves, starts) - least + 1)]
+    keys = halves + np.repeat(firsts[:-1] - least, np.diff(starts, append=len(n)))
+    occurs = np.zeros(firsts[-1], dtype=bool)
+    occurs[keys] = True
+    run = np.searchsorted(firsts, distinct := np.flatnonzero(occurs), side="right") - 1
+    trials, successes = n[starts[run]], (distinct - firsts[run] + least[run]) / 2
+    return np.c_[successes, trials - successes, log_ways(trials, successes)], (np.cumsum(occurs) - 1).take(keys)
