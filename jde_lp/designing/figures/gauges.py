@@ -29,18 +29,18 @@ class RuleGauge:
 
     def __init__(self, chain: ChainGauge, rule: Rule, is_own_mesh: bool = True) -> None:
         self._chain, self._rule, self._is_own_mesh = chain, rule, is_own_mesh
-        self._real: dict[tuple, Peak | None] = {}
+        self._real: dict[tuple, list[Peak]] = {}
 
-    def real(self, figures: Sequence[Figure]) -> list[Peak | None]:
-        """None for those that the law does not judge."""
+    def real(self, figures: Sequence[Figure]) -> list[list[Peak]]:
+        """The peaks of each, highest first. Those that the law does not judge have none."""
         due = [figure for figure in figures if isinstance(figure, Requirement) or not self._is_own_mesh]
         due = [figure for figure in due if figure.content not in self._real]
         found = real_losses(self._chain, self._rule, due)
-        self._real |= {figure.content: found.get(figure) for figure in due}
-        return [self._real.get(figure.content) for figure in figures]
+        self._real |= {figure.content: found.get(figure, []) for figure in due}
+        return [self._real.get(figure.content, []) for figure in figures]
 
     def peaks(self, figures: Sequence[Figure]) -> list[Peak]:
-        return [real or self._chain.peaks([own])[0] for own, real in zip(figures, self.real(figures), strict=True)]
+        return [(real or self._chain.peaks([own]))[0] for own, real in zip(figures, self.real(figures), strict=True)]
 
     def run_length(self) -> Array:
         return self._chain.run_length()

@@ -30,13 +30,13 @@ def is_always_judged(figure: Figure) -> bool:
     return figure.loss.is_probability and figure.loss.is_timeless and not figure.baselines
 
 
-def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dict[Figure, Peak]:
-    """Of each figure that the law can judge better than the chain. An exact lattice leaves none."""
+def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dict[Figure, list[Peak]]:
+    """The peaks, highest first, of each figure that the law judges better than the chain. On an exact one, none."""
     problem, figures = chain.problem, [figure for figure in figures if not figure.baselines]
     if chain.grid.mesh.exact or not figures or (law := law_of(problem, rule)) is None:
         return {}
     if not isinstance(law, AtomLaw):
-        return {figure: _by_characteristics(chain, law, figure) for figure in filter(is_always_judged, figures)}
+        return {figure: [_by_characteristics(chain, law, figure)] for figure in filter(is_always_judged, figures)}
     thetas, judged = [float(law.scale.theta(law.places.mean()))], list[Figure]()
     for figure in sorted(figures, key=lambda figure: figure.loss.judges_estimate):
         further = thetas
@@ -45,7 +45,7 @@ def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dic
         if len(further) <= _MOST_THETAS:
             thetas, judged = further, [*judged, figure]
     ends = ends_under(problem, law, np.array(thetas))
-    return {figure: worst_losses(problem, figure, ends, _PRECISION)[0] for figure in judged}
+    return {figure: worst_losses(problem, figure, ends, _PRECISION) for figure in judged}
 
 
 def _sources(chain: ChainGauge, figure: Figure) -> list[tuple[Array, Array]]:

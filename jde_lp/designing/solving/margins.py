@@ -14,10 +14,10 @@ from jde_lp.model.problem import Problem
 _NOTHING = 5e-5  # of the objective: a remedy that costs less is taken for its room
 
 
-def mending(problem: Problem, priced: Priced, uses: dict[Requirement, Peak], attempt: int) -> Adjustments:
+def mending(problem: Problem, priced: Priced, uses: list[tuple[Requirement, Peak]], attempt: int) -> Adjustments:
     """For each of these uses of a bound, a steeper taper or a wider margin."""
     earlier = mended = priced.grid.adjustments
-    for requirement, use in sorted(uses.items(), key=lambda pair: pair[1].value):  # safeguards share a margin
+    for requirement, use in sorted(uses, key=lambda pair: pair[1].value):  # safeguards share a margin
         key, least = requirement.identity, cost_of(priced, mended) + _NOTHING
         tapers = steeper_tapers(problem, requirement, earlier.tapers.get(key), use)
         margin = widened_margin(earlier.margins.get(key, 0.0), use.value, attempt)

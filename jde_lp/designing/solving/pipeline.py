@@ -4,6 +4,7 @@ The LP is solved, its ties are broken, and its rule is made monotone and, if ask
 losses are then computed. While one exceeds its limit, the grid is refined, or that limit is given a margin.
 """
 
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,6 +29,7 @@ from jde_lp.designing.solving.route import Route
 from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import discretise
+from jde_lp.grid.taper import is_at_a_tapered_end
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.search import UnboundedError
 from jde_lp.model.figure import Peak
@@ -103,7 +105,7 @@ class _Level:
         return max((use.value for r, use in uses if use.value > 1 and not self._is_cheap(r, use)), default=1.0) - 1
 
     def _is_cheap(self, requirement: Requirement, use: Peak) -> bool:
-        return cost_of(self._priced, mending(self._problem, self._priced, {requirement: use}, 0)) < _SLIGHT_COST
+        return cost_of(self._priced, mending(self._problem, self._priced, [(requirement, use)], 0)) < _SLIGHT_COST
 
     def within_limits(self) -> Solved:
         """What masks cost shows in the gap. So do margins, unless they only undo the grid's error."""
@@ -130,8 +132,7 @@ class _Level:
         tracker.tick("Checking the errors on the continuous model")
         chain, requirements = ChainGauge(problem, grid, found.policy, found.outcome.visits), requirements_of(problem)
         gauge, uses = RuleGauge(chain, rule), self._uses_on_the_chain(chain, found)
-        for requirement, peak in zip(requirements, gauge.real(requirements), strict=True):
-            uses |= {requirement: peak._replace(value=peak.value / requirement.bound)} if peak else {}
+        uses |= {r: own[0] for r, own in _real_uses(gauge, requirements).items() if own}
         refined = replace(self._refined, priced=final.priced)
         return Solved(refined, found, chain, rule, gauge, uses, notes, route.inductions)
 
@@ -200,13 +201,13 @@ class _Level:
 
     def _real_limits(self, found: Solved) -> Repair[Priced] | None:
         """Once any limit must be mended, so are those that the next solution could push too far."""
-        uses, fault = {r: use for r, use in found.uses.items() if use.value > 1 + _NEARLY * _most_overuse(r)}, None
+        uses, fault = {r: use for r, use in found.uses.items() if _is_near_overuse(r, use)}, None
         if any(use.value > 1 + _most_overuse(r) for r, use in uses.items()):
             fault = self._overuse_error(*max(uses.items(), key=lambda pair: pair[1].value))
         elif self._tightenings or not (uses := self._underused(found)):
             return None
         grid = self._priced.grid
-        mended = mending(self._problem, self._priced, uses, self._tightenings)
+        mended = mending(self._problem, self._priced, [*uses.items(), *self._hidden(found, uses)], self._tightenings)
         tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=mended.margins, tapers=mended.tapers)
         self._tightenings += 1
         unmasked = [self._masks.free] if fault and grid.mesh is not self._masks.free else []
@@ -220,6 +221,15 @@ class _Level:
             return self._masks.steered(priced) if bounded else under_new_masks()
 
         return Repair(searching(self._priced, tighter, self._tracker), fault, under_new_masks if unmasked else None)
+
+    def _hidden(self, found: Solved, mended: Iterable[Requirement]) -> list[tuple[Requirement, Peak]]:
+        """Lesser overuses at a facing end, which a taper for the greatest would leave to the next solution."""
+        return [
+            (r, use)
+            for r, uses in _real_uses(found.gauge, list(mended)).items()
+            for use in uses[1:]
+            if _is_near_overuse(r, use) and is_at_a_tapered_end(self._problem, r, use)
+        ]
 
     def _underused(self, found: Solved) -> dict[Requirement, Peak]:
         """The null's limit, where the grid's error keeps it from being used in full."""
@@ -238,6 +248,15 @@ class _Level:
             limit=requirement.name,
             use=use.value,
         )
+
+
+def _real_uses(gauge: RuleGauge, requirements: Sequence[Requirement]) -> dict[Requirement, list[Peak]]:
+    found = zip(requirements, gauge.real(requirements), strict=True)
+    return {r: [peak._replace(value=peak.value / r.bound) for peak in peaks] for r, peaks in found}
+
+
+def _is_near_overuse(requirement: Requirement, use: Peak) -> bool:
+    return use.value > 1 + _NEARLY * _most_overuse(requirement)
 
 
 def _most_overuse(requirement: Requirement) -> float:
