@@ -35,10 +35,13 @@ class Kernel(Protocol):
 
 class SparseKernel:
     def __init__(self, matrix: Any) -> None:
-        self._matrix, self._transposed = matrix, matrix.T
-        self.nonzeros = int(matrix.nnz)
+        self._matrix, self.nonzeros = matrix, int(matrix.nnz)
         self.forwards = *matrix.shape[::-1], matrix.indptr, matrix.indices, matrix.data
         self.backwards = *matrix.shape, *self.forwards[2:]
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self._matrix.T
 
     def apply(self, values: Array) -> Array:
         return self._matrix @ values

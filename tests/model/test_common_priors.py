@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from jde_lp import InputError, Prior
-from jde_lp.model.distributions.common import COMMON, Common, is_common
+from jde_lp.model.distributions.common import COMMON, Common
 
 LEVELS = np.array([0, 1e-12, 1e-6, 0.01, 0.3, 0.5, 0.9, 1])
 
@@ -17,7 +17,7 @@ def test_every_function_agrees_with_scipy(name):
     assert ", ".join(COMMON[name].shapes) == (family.shapes or "")
     while compared < 12:
         shapes, loc, scale = np.exp(rng.uniform(-1.5, 5, family.numargs)), rng.normal(), rng.lognormal()
-        if not is_common(name, shapes, loc, scale):
+        if not Common.of(name, shapes, loc, scale):
             continue
         ours, theirs, compared = Common(name, shapes, loc, scale), family(*shapes, loc, scale), compared + 1
         x = np.r_[-np.inf, loc - 1, theirs.ppf(LEVELS[2:-1]), theirs.isf(1e-9), loc + 200 * scale, np.inf]

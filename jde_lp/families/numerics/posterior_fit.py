@@ -39,6 +39,14 @@ class TabulatedDeviance(Deviance, Protocol):
     def from_coordinate(self, u: Array) -> Array: ...
 
 
+class CountNodes(NamedTuple):
+    """Those through which a series in log n passes. If they `are_all` that it serves, it cannot err between them."""
+
+    counts: Array
+    to_series: Array
+    are_all: bool
+
+
 class Fit(NamedTuple):
     """One entry per interval."""
 
@@ -48,12 +56,9 @@ class Fit(NamedTuple):
     leaps: Array  # the posterior changes modes too suddenly for a polynomial, so only the evidence is fitted
 
 
-def fit(
-    law: TabulatedDeviance, panels: PriorPanels, level: int, left: Array, right: Array, terms: int, is_whole: bool
-) -> Fit:
-    """For counts from 4 ** level to four times that, with this many terms in log n. If `is_whole`, each is a count."""
-    counts, to_series = _count_nodes(level, terms, is_whole)
-    middle = (left + right) / 2
+def fit(law: TabulatedDeviance, panels: PriorPanels, nodes: CountNodes, left: Array, right: Array) -> Fit:
+    counts, to_series, are_all = nodes
+    terms, middle = len(counts), (left + right) / 2
     t = law.from_coordinate(middle[:, None] + (right - middle)[:, None] * _POINTS)
     evidence, mean, variance = integrate(law, panels, counts, t.ravel()).reshape(3, terms, *t.shape)
     values, units = _stored(law, evidence, mean, variance)
@@ -70,7 +75,7 @@ def fit(
     )
     errors = np.abs(values @ _TO_SERIES[-2:].T) @ _LAST_TERMS / units
     count_errors = (np.abs(in_count[..., -2:]) @ _LAST_TERMS).max(axis=-1).T / units.min(axis=1)
-    count_errors *= not is_whole
+    count_errors *= not are_all
     width = counts[-1] * law.deviance(t[:, 0], law.around_peak(t[:, -1], np.zeros(1)))
     narrow = (width < _NARROW) & (right - left < 0.25)  # next to a count of 0, any interval has a small deviance
     noise = np.where(narrow & (errors.max(axis=(0, 1)) < _NOISE), 2 * errors.max(axis=(0, 1)), 0)
@@ -111,6 +116,7 @@ def _stored(law: TabulatedDeviance, evidence: Array, mean: Array, variance: Arra
 
 
 @cache
-def _count_nodes(level: int, terms: int, is_whole: bool) -> tuple[Array, Array]:
+def count_nodes(level: int, terms: int, is_whole: bool) -> CountNodes:
+    """From 4 ** level to four times that: whole numbers, or Chebyshev's points."""
     counts = 4.0**level + np.arange(terms) if is_whole else 4.0 ** (level + (1 + chebyshev.chebpts2(terms)) / 2)
-    return counts, np.linalg.inv(chebyshev.chebvander(np.log2(counts) - 2 * level - 1, terms - 1))
+    return CountNodes(counts, np.linalg.inv(chebyshev.chebvander(np.log2(counts) - 2 * level - 1, terms - 1)), is_whole)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from jde_lp.families.numerics.integrals import integrate
-from jde_lp.families.numerics.posterior_fit import NATS, TERMS, TabulatedDeviance, fit
+from jde_lp.families.numerics.posterior_fit import NATS, TERMS, TabulatedDeviance, count_nodes, fit
 from jde_lp.families.numerics.prior_panels import PriorPanels
 from jde_lp.support.arrays import Array, run_starts
 
@@ -148,7 +148,8 @@ class PosteriorTable:
         halved = np.zeros(len(terms), dtype=bool)
         for size in np.unique(terms[wanted]).tolist():
             group = wanted[intervals.terms[wanted] == size]
-            found = fit(self._law, self._panels, self._level, edges[group], edges[group + 1], size, self._is_whole)
+            nodes = count_nodes(self._level, size, self._is_whole)
+            found = fit(self._law, self._panels, nodes, edges[group], edges[group + 1])
             series[group, ..., :size], leaps[group] = found.series, found.leaps
             built[group] = final | ~(found.too_wide | found.too_short)
             halved[group] = found.too_wide & ~built[group]

@@ -123,20 +123,20 @@ COMMON = {
 }
 
 
-def is_common(name: str, shapes: Sequence[float], loc: float, scale: float) -> bool:
-    """SciPy judges any other parameters."""
-    if name not in COMMON or not math.isfinite(loc) or not all(0 < value < math.inf for value in (*shapes, scale)):
-        return False
-    start, stop = COMMON[name].support(*shapes)
-    return start < stop
-
-
 class Common:
     """Stands in for SciPy's frozen distribution."""
 
     def __init__(self, name: str, shapes: Sequence[float], loc: float, scale: float) -> None:
         self._name, self._shapes, self._loc, self._scale = name, shapes, loc, scale
         self._ends = COMMON[name].support(*shapes)
+
+    @classmethod
+    def of(cls, name: str, shapes: Sequence[float], loc: float, scale: float) -> "Common | None":
+        """None for another family, and for doubtful parameters, which SciPy judges."""
+        if name not in COMMON or not math.isfinite(loc) or not all(0 < value < math.inf for value in (*shapes, scale)):
+            return None
+        start, stop = COMMON[name].support(*shapes)
+        return cls(name, [float(shape) for shape in shapes], float(loc), float(scale)) if start < stop else None
 
     def support(self) -> tuple[float, float]:
         return self._ends[0] * self._scale + self._loc, self._ends[1] * self._scale + self._loc

@@ -11,7 +11,7 @@ import scipy
 
 from jde_lp.errors import InputError
 from jde_lp.model.distributions.base import Distribution, quiet
-from jde_lp.model.distributions.common import COMMON, Common, is_common
+from jde_lp.model.distributions.common import COMMON, Common
 from jde_lp.model.distributions.variance import known_heavy_tails, measured_heavy_tails
 from jde_lp.support.arrays import Array
 
@@ -26,35 +26,32 @@ def shape_names(family: Any) -> list[str]:
 
 
 class Frozen(Distribution):
-    """Such as `stats.gamma(2, scale=3)`. `family` is that of SciPy, or its name."""
+    """Such as `stats.gamma(2, scale=3)`. It has a `name` unless its family is the user's own."""
 
-    def __init__(self, family: Any, keywords: dict[str, Any], frozen: Any = None) -> None:
-        """`frozen` is the user's own object, which stands for a family that has no name."""
-        self.name: str | None = family if isinstance(family, str) else None
-        self._keywords = {name: float(value) for name, value in sorted(keywords.items())}
-        self.shapes = {name: self._keywords[name] for name in shape_names(family)}
+    def __init__(self, frozen: Any, keywords: dict[str, Any], name: str | None = None) -> None:
+        self._frozen, self.name, self.support = frozen, name, _checked_support(frozen, keywords)
+        self._keywords = {key: float(value) for key, value in sorted(keywords.items())}
+        self.shapes = {key: self._keywords[key] for key in shape_names(name or frozen.dist)}
         self.loc, self.scale = self._keywords.get("loc", 0.0), self._keywords.get("scale", 1.0)
-        self._family, self._standard_support = family, None
-        if self.name and is_common(self.name, shapes := tuple(self.shapes.values()), self.loc, self.scale):
-            self._frozen: Any = Common(self.name, shapes, self.loc, self.scale)
-        elif self.name:
-            self._frozen = getattr(scipy.stats, self.name)(**keywords)
-            with quiet():
-                self._standard_support = self._frozen.dist.support(*self.shapes.values())
-        else:
-            self._frozen = frozen or family(**keywords)
-        self.support = _checked_support(self._frozen, keywords)
-        if self.name == "uniform":
+        if name == "uniform":
             self._keywords = {"loc": 0.0} | self._keywords
-        self._identity = None if self.name else _identity(self._frozen)
+        self._identity, self._standard_support = None if name else _identity(frozen), None
+        if name and not isinstance(frozen, Common):
+            with quiet():
+                self._standard_support = frozen.dist.support(*self.shapes.values())
+
+    @classmethod
+    def named(cls, name: str, keywords: dict[str, float]) -> "Frozen":
+        shapes = [keywords[key] for key in shape_names(name)]
+        common = Common.of(name, shapes, keywords.get("loc", 0.0), keywords.get("scale", 1.0))
+        return cls(common or getattr(scipy.stats, name)(**keywords), keywords, name)
 
     @classmethod
     def of(cls, frozen: Any) -> "Frozen":
         family = frozen.dist
-        _checked_support(frozen, frozen.kwds or frozen.args)
-        given = dict(zip((*shape_names(family), "loc", "scale"), frozen.args, strict=False)) | frozen.kwds
+        own = cls(frozen, dict(zip((*shape_names(family), "loc", "scale"), frozen.args, strict=False)) | frozen.kwds)
         is_named = type(family) is type(getattr(scipy.stats, family.name, None))
-        return cls(family.name if is_named else family, given, frozen)
+        return cls.named(family.name, own._keywords) if is_named else own
 
     def logpdf(self, x: Array) -> Array:
         if self._standard_support is None:
@@ -85,7 +82,8 @@ class Frozen(Distribution):
     def moved(self, shift: float, scale: float) -> "Frozen":
         place = {"loc": shift + scale * self.loc, "scale": scale * self.scale}
         stated = {name: value for name, value in place.items() if value != {"loc": 0, "scale": 1}[name]}
-        return Frozen(self._family, self.shapes | stated)
+        keywords = self.shapes | stated
+        return Frozen.named(self.name, keywords) if self.name else Frozen(self._frozen.dist(**keywords), keywords)
 
     def heavy_tails(self) -> tuple[bool, bool]:
         return known_heavy_tails(self.name or "", self.shapes) or measured_heavy_tails(self)

@@ -101,7 +101,7 @@ def _named(entries: dict[str, Any], own: dict[str, Any]) -> Frozen:
         if low >= high:
             raise InputError(f"low ({low:g}) must be less than high ({high:g}).", code="bad_prior", field="prior")
         keywords = {"loc": low, "scale": high - low}
-    return Frozen(name, keywords)
+    return Frozen.named(name, keywords)
 
 
 def _histogram(entries: dict[str, Any]) -> Distribution:

@@ -76,7 +76,7 @@ def _from_variable(variable: Any) -> Restricted:
 
 
 def _named(family: Any, low: float | None = None, high: float | None = None, **keywords: Any) -> Restricted:
-    return Restricted(Frozen(family.name, keywords), low, high)
+    return Restricted(Frozen.named(family.name, keywords), low, high)
 
 
 def _made(variable: Any) -> Restricted | None:
