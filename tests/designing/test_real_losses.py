@@ -113,7 +113,7 @@ def test_a_margin_that_proves_far_too_wide_gives_way_to_a_finer_grid(monkeypatch
     def leaping(*arguments):
         """Only the first solution seems to exceed its limits."""
         factor = 1 if next(calls) else 1.009
-        return {figure: peak._replace(value=factor * peak.value) for figure, peak in real(*arguments).items()}
+        return {own: [peak._replace(value=factor * peak.value)] for own, (peak, *_) in real(*arguments).items()}
 
     monkeypatch.setattr(gauges, "real_losses", leaping)
     design = jde_lp.design(problem)

@@ -30,6 +30,7 @@ _STEERINGS, _LEAST_GAIN = 8, 2e-4  # of E[τ]; a fifth of the grid's own toleran
 _PIN_REACH = 2  # states beside those that reversed, to which the reversal would otherwise move
 _NARROW = 4  # states: the width of every look's mask once a second solution has reversed, and 1 after that
 _HOPELESS = 20
+_EASINGS = 4  # on one mesh, or the same reversal could come and go for ever
 _RADIUS = 0.1  # how far a mask may move the prices
 _HARMLESS, _HARMLESS_ON_A_GRID = 1e-8, 1e-4  # of a limit, and of E[τ]: rounding, and a tenth of a grid's error
 
@@ -43,7 +44,7 @@ class Masks:
     def __init__(self, problem: Problem, grid: Discretisation, tracker: Tracker) -> None:
         self._problem, self._tracker = problem, tracker
         self.free, self.order = grid.mesh, order_of(problem, grid)
-        self._narrowings, self._may_ease = 0, bool(self.order and not self.order.sheet)
+        self._narrowings, self._easings_left = 0, _EASINGS if self.order and not self.order.sheet else 0
 
     def steered(self, first: Priced) -> Priced:
         """With a mask around the thresholds of every look, which is moved with them for as long as that gains."""
@@ -75,13 +76,15 @@ class Masks:
 
     def _eased(self, pinned: Priced, before: Priced) -> Priced:
         """Where actions tie, pins can cost far more than monotonicity does. Steps of one state then undo that."""
-        if not self._may_ease:
+        if not self._easings_left:
             return pinned
         pinned, bounded = settled(self._problem, pinned, LEVEL_GAP, LEVEL_EXCESS, self._tracker)
         if not bounded or relative_gap(pinned.search.lower, before.search.lower) <= GRID_TOLERANCE:
             return pinned
-        self._may_ease = False  # or the same reversal could come and go for ever
-        return self._moved(pinned, pinned, before.search.lower, 0) or pinned
+        self._easings_left -= 1
+        moved = self._moved(pinned, pinned, before.search.lower, 0) or pinned
+        gained = relative_gap(pinned.search.lower, moved.search.lower) > _LEAST_GAIN
+        return self._eased(moved, before) if gained else moved
 
     def narrower(self, attempt: Attempt) -> Repair[Priced] | None:
         """The check that the rule is monotone. Each repair pins the states that reversed; three or four do."""
