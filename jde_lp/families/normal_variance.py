@@ -252,7 +252,10 @@ class OwnMeansDynamics(_AboutOwnMeans):
         return next_moves(n, statistic, posterior.probability, predictive, fineness, self._rough_log_mixture)
 
     def _rough_log_mixture(self, n: int, statistic: Array) -> Array:
-        """For a quadrature's weights, to about n·10⁻⁶: linear in the log of the mean square, between even knots."""
+        """For a quadrature's weights, up to a constant and to about 10⁻⁴, in single precision.
+
+        It is linear in the log of the mean square, between even knots.
+        """
         if statistic.shape[1] < _KNOTS:
             return self.log_mixture(n, statistic)
         place, unit = np.empty((len(self._means), statistic.shape[1]), dtype=np.float32), math.sqrt(self._floor)

@@ -168,7 +168,8 @@ def _blocks(
 
 
 def _posterior(dynamics: Dynamics, n: Array, statistic: Array, tracker: Tracker) -> Posterior:
-    whole = Posterior(*(np.empty((len(dynamics.priors), len(n))) for _ in range(3)), np.empty(len(n)))
+    shape = len(dynamics.priors), len(n)
+    whole = Posterior(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(len(n)))
     for start in range(0, len(n), _STATES_AT_ONCE):
         tracker.tick(f"Posteriors after {n[start]} observations")
         block = slice(start, start + _STATES_AT_ONCE)

@@ -9,8 +9,10 @@ from scipy import sparse
 from jde_lp.lp import packed_loops
 from jde_lp.lp.kernels import StoredTransitions
 from jde_lp.support.arrays import Array, ragged_range
+from jde_lp.support.capacity import memory_limit
 
-_SPARE_ROOM, _MOST_GROWTH = 2.0, 500.0  # times what all rows seem to need, and what those so far do
+_SPARE_ROOM = 2.0  # times what all rows seem to need
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 500.0  # times what those so far do
 
 
 class Rows(NamedTuple):
@@ -72,16 +74,16 @@ class PackedTransitions(StoredTransitions):
         """From CSR matrices that hold all rows in order. Only one is held at a time."""
         first_entry, first_column = np.zeros((2, offsets[-2] + 1), dtype=np.int64)
         scale, index = np.empty(offsets[-2]), np.uint16 if np.diff(offsets).max() <= 1 << 16 else np.uint32
-        entries, columns, stop = np.empty(0, dtype=precision), np.empty(0, dtype=index), 0
+        entries: Array = np.empty(0, dtype=precision)
+        columns, stop = np.empty(0, dtype=index), 0
         for matrix in blocks:
             start, stop = stop, stop + matrix.shape[0]
             entries = _with_room(entries, first_entry[start], 2 * matrix.nnz, stop / len(scale))
             columns = _with_room(columns, first_column[start], matrix.nnz, stop / len(scale))
             ends = first_entry[start : stop + 1], first_column[start : stop + 1]
             packed_loops.pack(matrix.indptr, matrix.indices, matrix.data, *ends, scale[start:stop], entries, columns)
-        return cls(
-            Rows(first_entry, first_column, scale, entries[: first_entry[-1]], columns[: first_column[-1]]), offsets
-        )
+        rows = Rows(first_entry, first_column, scale, entries[: first_entry[-1]], columns[: first_column[-1]])
+        return cls(rows, offsets)
 
     def truncated(self, stages: int) -> "PackedTransitions":
         return PackedTransitions(self._rows, self.offsets[: stages + 1])
@@ -97,6 +99,7 @@ def _with_room(array: Array, used: int, more: int, done: float) -> Array:
     """`done` is the share of all rows that will then be in it. Room that is never written takes no memory."""
     if used + more <= len(array):
         return array
-    larger = np.empty(int((used + more) * min(_SPARE_ROOM / done, _MOST_GROWTH)), dtype=array.dtype)
+    growth = min(_SPARE_ROOM / done, _MOST_GROWTH, memory_limit() / array.itemsize / (used + more))
+    larger = np.empty(int((used + more) * max(growth, _LEAST_GROWTH)), dtype=array.dtype)
     larger[:used] = array[:used]
     return larger

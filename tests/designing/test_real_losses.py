@@ -11,7 +11,9 @@ from scipy import stats
 import jde_lp
 from jde_lp import Grid, Hypothesis, NormalMean, Problem
 from jde_lp.designing.figures import gauges
+from jde_lp.designing.solving import pipeline
 from jde_lp.grid import ladder
+from jde_lp.model.figure import Peak
 
 FIRST_LOOK = 4
 
@@ -119,3 +121,19 @@ def test_a_margin_that_proves_far_too_wide_gives_way_to_a_finer_grid(monkeypatch
     design = jde_lp.design(problem)
     assert design.grid_points > plain.grid_points
     assert design.expected_samples == pytest.approx(plain.expected_samples, rel=1e-3)
+
+
+def test_an_overuse_at_the_facing_end_is_mended_with_a_greater_one_deep_in_the_region(monkeypatch):
+    real, mend, calls, mended = gauges.real_losses, pipeline.mending, count(), []
+
+    def with_two_peaks(*arguments):
+        found = real(*arguments)
+        low = [] if next(calls) else [figure for figure in found if figure.hypothesis == 0 and figure.pieces]
+        return found | {figure: [Peak(0.05 * 1.005, -2.0), Peak(0.05 * 1.002, 0.0)] for figure in low}
+
+    monkeypatch.setattr(gauges, "real_losses", with_two_peaks)
+    monkeypatch.setattr(pipeline, "mending", lambda *arguments: mended.append(mend(*arguments)) or mended[-1])
+    jde_lp.design(dodging(0.2))
+    ((identity, taper),) = mended[-1].tapers.items()
+    assert taper.at(-2.0) >= 0.005
+    assert mended[-1].margins[identity] == pytest.approx(0.002, rel=0.01)

@@ -1,13 +1,14 @@
 """The recursions through stored kernels, against dense matrices."""
 
 import pickle
+import weakref
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy import sparse
 
-from jde_lp.lp.kernels import SparseTransitions
+from jde_lp.lp.kernels import RebuiltTransitions, SparseTransitions
 from jde_lp.lp.packed import PackedTransitions
 
 STORES = {
@@ -51,6 +52,24 @@ def test_both_recursions_are_those_of_the_dense_matrices(store):
     assert_recursions(transitions, dense)
     assert_recursions(transitions.truncated(3), dense[:2])
     assert_recursions(pickle.loads(pickle.dumps(transitions)), dense)
+
+
+def test_packed_rows_survive_every_move_to_a_larger_array(monkeypatch):
+    monkeypatch.setattr("jde_lp.lp.packed._MOST_GROWTH", 1.0)
+    dense, transitions = stored("packed", [1, 40, 50, 60])
+    assert_recursions(transitions, dense)
+
+
+def test_released_kernels_are_freed_and_built_again_only_when_they_are_used():
+    (dense, first), builds = stored("packed", [1, 40, 50]), []
+    transitions = RebuiltTransitions(first, lambda: builds.append(1) or stored("packed", [1, 40, 50])[1])
+    first = weakref.ref(first)
+    assert_recursions(transitions, dense)
+    transitions.release()
+    assert (first(), builds, len(transitions.stages)) == (None, [], 3)
+    assert_recursions(transitions, dense)
+    assert_recursions(transitions.truncated(2), dense[:1])
+    assert builds == [1]
 
 
 def test_the_recursions_need_none_of_scipys_private_functions(monkeypatch):

@@ -133,7 +133,7 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         total = statistic[0].take(source) + added
         log_ways = _by_value(lambda value: self.log_ways(count, value), added)
         least, most = int((statistic[0] + low).min()), int((statistic[0] + high).max())
-        if most - least < min(_POINTS_PER_TOTAL * len(total), _MOST_KEPT_TOTALS):
+        if math.isfinite(fineness) and most - least < min(_POINTS_PER_TOTAL * len(total), _MOST_KEPT_TOTALS):
             log_marginal = _log_marginals(self, n + count, least, most).take((total - least).astype(np.intp))
         else:
             log_marginal = _by_value(partial(self._log_marginal, n + count), total)
