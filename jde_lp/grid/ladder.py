@@ -26,6 +26,7 @@ DRIFT_TOLERANCE = 0.02  # for a level with half the last one's nodes; the last i
 _FIRST_FINAL_LEVEL = 2  # the first two only find where the nodes belong
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the next, once the drift is known
 _AIM = 0.5  # of the tolerance, so that the next level is seldom just short of it
+_USUAL_SHARE = 0.45  # of a level's nominal states, once its late stages are thinned out
 _STAGE_SECONDS = {1: 0.012, 2: 0.06}  # by dimension, at the usual number of nodes
 
 
@@ -118,7 +119,9 @@ class AdaptiveGrids(Ladder):
             place_nodes(spread, points if self.fixed else node_counts(points, factor, spread), dynamics, self._mirror)
             for spread, factor in zip(self._spreads, self._factors, strict=True)
         ]
-        build = partial(node_mesh, problem, layout, self._mirror, fineness(points))
+        final = estimated_size(problem, self._points[self.first_final])[0] / (2 if self._mirror else 1)
+        later = _USUAL_SHARE * final * (level < self.first_final)
+        build = partial(node_mesh, problem, layout, self._mirror, fineness(points), later_states=later)
         mesh = build(tracker)
         if len(points) == 1:  # small, and often solved again after a finer one was tried
             return mesh

@@ -65,7 +65,7 @@ class NodeMesh(Mesh):
         """A fine cell that straddles coarse cells takes their actions in proportion."""
         actions = chances.shape[1]
         mirrored = chances[:, np.r_[self.partner, actions - 1]] if self.mirror else None
-        carried = np.empty((finer.states, actions))
+        carried = np.empty((finer.states, actions), dtype=np.float32)
         for stage, states in enumerate(finer.transitions.stages):
             shares = self.on_grid(stage, chances, mirrored)
             for axis, (old, new) in enumerate(zip(self.axes(stage), finer.axes(stage), strict=True)):
@@ -75,9 +75,17 @@ class NodeMesh(Mesh):
 
 
 def node_mesh(
-    problem: Problem, layout: Sequence[Axes], mirror: Mirror | None, fineness: float, tracker: Tracker
+    problem: Problem,
+    layout: Sequence[Axes],
+    mirror: Mirror | None,
+    fineness: float,
+    tracker: Tracker,
+    later_states: float = 0,
 ) -> NodeMesh:
-    """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice."""
+    """`layout` has the nodes of every stage after the root. A `fineness` of inf means the exact lattice.
+
+    `later_states` are those of a finer mesh that will follow. If that repays loading Numba, this one uses it too.
+    """
     dynamics, counts = dynamics_of(problem), stage_counts(problem).tolist()
     layout = [tuple(dynamics.start(1)), *layout]
     layout = [
@@ -92,7 +100,7 @@ def node_mesh(
         for n, axes, part, (start, stop) in zip(counts, layout, parts, pairwise(offsets.tolist()), strict=True)
     ]
     is_exact = math.isinf(fineness)
-    compiled = _repays_numba(problem, int(offsets[-1]))
+    compiled = _repays_numba(problem, max(int(offsets[-1]), later_states))
     with closing(_blocks(problem, stages, fineness, bool(mirror), compiled, tracker)) as blocks:
         if compiled:
             from jde_lp.lp.packed import PackedTransitions
@@ -120,7 +128,7 @@ def node_mesh(
     )
 
 
-def _repays_numba(problem: Problem, states: int) -> bool:
+def _repays_numba(problem: Problem, states: float) -> bool:
     has_many_thetas = objective_of(problem).pieces or _may_err_on_purpose(problem)
     return states * (_MANY_THETAS_WORK if has_many_thetas else 1) > _COMPILED_STATES
 
