@@ -294,6 +294,11 @@ def overlapping_rivals(problem: Problem, hypothesis: Hypothesis) -> list[Hypothe
     return [rival for rival in rivals if hypothesis.probability_of(rival.prior) > _LEAST_OVERLAP]
 
 
+def first_stop(problem: Problem) -> int:
+    """The fewest observations, but none, after which it may stop."""
+    return max(int(problem.looks[1]) if problem.horizon else 1, problem.min_samples)
+
+
 def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, float] | None:
     """Where its errors, or E[τ], may be pushed up to their bound at any θ.
 
@@ -309,7 +314,7 @@ def covered_range(problem: Problem, hypothesis: Hypothesis) -> tuple[float, floa
         priors.append(hypothesis.prior)
     if not priors:
         return None
-    likelihood, first = problem.likelihood, max(int(problem.looks[1]) if problem.horizon else 1, problem.min_samples)
+    likelihood, first = problem.likelihood, first_stop(problem)
     ends = np.array([prior.quantile_ladder[1][[1, -2]] for prior in priors])
     low, high = float(ends.min()), float(ends.max())
     pieces = hypothesis.pieces or (likelihood.parameter_range,)

@@ -11,11 +11,11 @@ from jde_lp.model.likelihood import space_of
 from jde_lp.model.limits import Identity, Label, Requirement, requirements_of, safeguard_requirements
 from jde_lp.model.measures import Blend, Measure, facing_ends, objective_blends
 from jde_lp.model.objective import is_worst
-from jde_lp.model.problem import Problem, baselines_of, covered_range
+from jde_lp.model.problem import Problem, baselines_of, covered_range, first_stop
 from jde_lp.support.arrays import Array
 from jde_lp.support.caching import cached_property
 
-_COVER_POINTS = 8
+_COVER_POINTS, _COVER_SPACING = (8, 16), 1.7  # least and most; in deviations at the first look
 _FIRST_SPACING = 2.0  # of baselines, in deviations at the horizon: errors hardly rise between them
 
 
@@ -89,9 +89,16 @@ def first_terms(problem: Problem) -> Terms:
         if r.hypothesis is None or not r.pieces or r.baselines or r.rival is not None or r.look:
             continue
         if span := covered_range(problem, problem.hypotheses[r.hypothesis]):
-            ladder = space_of(problem.likelihood).spaced(*span, _COVER_POINTS)
-            limits += [Term.at(r, theta, None) for theta in ladder.tolist() if r.has(theta)]
+            limits += [Term.at(r, theta, None) for theta in _across(problem, *span) if r.has(theta)]
     return facing_terms(problem).extended([*limits, *safeguard_limits(problem)])
+
+
+def _across(problem: Problem, low: float, high: float) -> list[float]:
+    """Errors would hide in wider gaps, and show only once the search has all but converged."""
+    space = space_of(problem.likelihood)
+    deviation = space.deviation((low + high) / 2) / first_stop(problem) ** 0.5
+    count = 1 + (space.link(high) - space.link(low)) / (_COVER_SPACING * deviation)
+    return space.spaced(low, high, round(np.clip(count, *_COVER_POINTS))).tolist()
 
 
 def safeguard_limits(problem: Problem) -> list[Term]:

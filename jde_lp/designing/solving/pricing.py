@@ -32,6 +32,7 @@ FINAL_EXCESS = TOLERANCE / 3  # leaves the solver room within the certificate's 
 _PRICINGS = 30  # where more would be needed, a margin is quicker
 _LEAN_SIZE = 20  # beyond this many terms, those that have stopped mattering are dropped
 _SLACK = 0.02  # a term without a price is kept while its use is this near its bound
+_DEEP_MARGIN = 0.1  # of a bound; only a taper holds back so much
 RECENT_POLICIES = 40  # whose cuts a search with further limits inherits
 _POLICIES_PER_PRICE = 4  # likewise where only margins change, since all cuts then stay as good as they were
 _NEXT_RADIUS = 0.3  # how far a further limit may move the prices
@@ -189,6 +190,8 @@ def _lean(problem: Problem, priced: Priced, terms: Terms, gap: float) -> Terms:
     bounds = allowances(grid.terms) * (1 - grid.held_back)
     slack = 1 - outcome.losses / np.r_[bounds, np.full(len(grid.terms.objectives), max(outcome.objective, 1e-300))]
     is_free = grid.budget.members @ search.prices <= gap * abs(search.lower) / grid.budget.size
+    # Deep in a region it is the search's own least price that makes the room, and the errors would come back.
+    is_free[: len(bounds)] &= grid.held_back < _DEEP_MARGIN
     idle = {key for key, is_idle in zip(grid.terms.keys, is_free & (slack > _SLACK), strict=True) if is_idle}
     idle -= set(first_terms(problem).keys)
     limits = tuple(limit for limit, key in zip(terms.limits, terms.keys, strict=False) if key not in idle)
