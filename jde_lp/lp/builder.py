@@ -87,7 +87,7 @@ def reduced_program(
 
 def _step_terms(chain: Chain, budget: Budget, unit: Array, states: Array) -> Array:
     """The cost of one step from these states: a constant, then a factor on each coefficient's column."""
-    return (chain.efforts_at(states) * chain.steps[states]).T @ _objective_map(chain, budget, unit)
+    return (chain.efforts_at(states) * chain.unmasked_steps[states]).T @ _objective_map(chain, budget, unit)
 
 
 def _stake_terms(chain: Chain, budget: Budget, unit: Array, decision: Any, states: Array) -> Array:

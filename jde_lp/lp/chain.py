@@ -77,14 +77,15 @@ class Chain:
     @cached_property
     def steps(self) -> Array:
         """The samples that continuing takes from each state; inf where it is not allowed."""
-        steps = np.repeat(np.r_[np.diff(self.counts), np.inf], np.diff(self.offsets))
-        steps[~self.allowed[-1]] = np.inf
-        return steps
+        return np.where(self.allowed[-1], self._step_sizes(), np.inf)
 
     @cached_property
-    def finite_steps(self) -> Array:
-        """With 0 for inf."""
-        return np.nan_to_num(self.steps, posinf=0)
+    def unmasked_steps(self) -> Array:
+        """For following a policy, which may have been tidied beyond the mask where the test hardly gets."""
+        return self._step_sizes()
+
+    def _step_sizes(self) -> Array:
+        return np.repeat(np.r_[np.diff(self.counts), 0.0], np.diff(self.offsets))
 
     @cached_property
     def forbidden(self) -> list[tuple[int, slice | Array]]:

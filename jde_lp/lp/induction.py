@@ -76,7 +76,7 @@ def tally(chain: Chain, losses: Array, staked: Array | float, continued: Array, 
     if chain.efforts is None:
         samples = np.add.reduceat(continued, chain.offsets[:-1])[None, :-1] @ np.diff(chain.counts)
     else:
-        samples = chain.efforts @ (continued * chain.finite_steps)
+        samples = chain.efforts @ (continued * chain.unmasked_steps)
     return Evaluation(float((samples + staked).max()), np.r_[losses, samples + staked], visits)
 
 

@@ -14,11 +14,11 @@ from jde_lp.lp.induction import stopping
 from jde_lp.model.figure import Figure, Peak
 from jde_lp.model.limits import Requirement
 from jde_lp.model.measures import Measure, stand_in
-from jde_lp.model.problem import Problem
+from jde_lp.model.problem import Problem, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.caching import cached_property
 
-_PRECISION = 1e-7
+_PRECISION, _TIE = 1e-7, 1e-5
 CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior
 _CENTRAL_PRECISION = 0.01
 _CREDIBLE = 1.02  # times the mean n of the stops; where a grid resolves θ, the steps add up to less
@@ -29,8 +29,12 @@ class ChainGauge:
     states: where the test can end, and `decided` the chance (decisions × those states) of each decision there.
     """
 
-    def __init__(self, problem: Problem, grid: Discretisation, policy: Policy, visits: Array) -> None:
+    def __init__(
+        self, problem: Problem, grid: Discretisation, policy: Policy, visits: Array, coefficients: Array | None = None
+    ) -> None:
+        """`coefficients` are those at which the policy is optimal."""
         self.problem, self.grid, self._policy, self._visits = problem, grid, policy, visits
+        self._coefficients = coefficients
         self.states, self.decided = stopping(grid.chain, policy, visits)
         self.view = grid.mesh.view(self.states)
 
@@ -93,12 +97,21 @@ class ChainGauge:
 
     def _peak(self, figure: Figure) -> Peak:
         if figure.pieces or figure.baselines:
-            peak = self.all_peaks(figure, _PRECISION)[0]
+            peak = self._highest(figure, self.all_peaks(figure, _PRECISION))
         else:
             peak = Peak(float(np.mean([self._mean(side) for side in self._sides(figure)])))
         # The grid's error can take a sure wrong decision beyond 1, or a test that never stops early beyond its horizon.
         most = 1.0 if figure.loss.is_probability else self.grid.mesh.counts[-1] if figure.loss.accrues else np.inf
         return peak._replace(value=min(peak.value, float(most)))
+
+    def _highest(self, figure: Figure, peaks: list[Peak]) -> Peak:
+        """Of an objective's peaks that tie, the one with the most weight. The grid may misjudge those with little."""
+        if self._coefficients is None or figure != objective_of(self.problem) or not figure.pieces:
+            return peaks[0]
+        heaviest = next(iter(self.grid.terms.objectives[self._coefficients[self.grid.chain.limits :].argmax()]))
+        tied = [peak for peak in peaks if peak.value >= (1 - _TIE) * peaks[0].value]
+        nearest = min(tied, key=lambda peak: abs((peak.theta or 0) - (heaviest.theta or 0)))
+        return nearest._replace(value=peaks[0].value)
 
     def _mean(self, figure: Figure) -> float:
         if self._is_charged_by_steps(figure):
@@ -124,7 +137,7 @@ class ChainGauge:
         """The states from which the test goes on, and the chance of that times the samples it takes."""
         continued = self._policy.continuing(self.grid.chain.decisions) * self._visits
         going = np.flatnonzero(continued)
-        return going, continued[going] * self.grid.chain.steps[going]
+        return going, continued[going] * self.grid.chain.unmasked_steps[going]
 
     @cached_property
     def _going_view(self) -> States:

@@ -130,7 +130,8 @@ class _Level:
         if self._centre is not None:
             rule = with_symmetric_edges(problem, grid.mesh, rule, self._centre)
         tracker.tick("Checking the errors on the continuous model")
-        chain, requirements = ChainGauge(problem, grid, found.policy, found.outcome.visits), requirements_of(problem)
+        chain = ChainGauge(problem, grid, found.policy, found.outcome.visits, found.coefficients)
+        requirements = requirements_of(problem)
         gauge, uses = RuleGauge(chain, rule), self._uses_on_the_chain(chain, found)
         uses |= {r: own[0] for r, own in _real_uses(gauge, requirements).items() if own}
         refined = replace(self._refined, priced=final.priced)
