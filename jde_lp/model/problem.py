@@ -295,7 +295,7 @@ def overlapping_rivals(problem: Problem, hypothesis: Hypothesis) -> list[Hypothe
 
 
 def first_stop(problem: Problem) -> int:
-    """The fewest observations, but none, after which it may stop."""
+    """The least n above 0 at which it may stop, or less where `min_samples` lies between looks."""
     return max(int(problem.looks[1]) if problem.horizon else 1, problem.min_samples)
 
 
