@@ -1,7 +1,6 @@
 """One arm's count of successes: its law, its cells on a grid, and an earlier count's law given a later one."""
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ _ROUNDING = 1e-12  # 0.7 + 0.3 is a rate
 _LEAST_RATE = 1e-300  # stands in for 0, so that logarithms stay finite
 _LEAST_LOG = -300.0  # products of two smaller numbers could be denormal, which is very slow
 _STEP_CELL = 0.9  # in deviations of one step; with wider cells the sum over a step's outcomes would be off
-_MOST_TABULATED_STEP = 200_000  # its table takes as long as a few hundred cells each way
 _SKEW_ROOM = 2  # counts beyond a range found on the arcsine scale, for the skew of small counts
 
 
@@ -132,20 +130,15 @@ def earlier_given_later(n: int, earlier: Cells, later_n: int, later: Array, leas
     step = later_n - n
     if n == 0:
         return np.ones((1, len(later)))
-    if step <= _MOST_TABULATED_STEP:
-        places = (2 * later + 2).astype(np.intp) - (2 * earlier.nodes).astype(np.intp)[:, None]
-        ways = _log_ways_by_halves(step).take(places, mode="clip")
+    least, most = later[0] - earlier.nodes[-1], later[-1] - earlier.nodes[0]
+    if 2 * (most - least) < len(later) * len(earlier.nodes):  # nodes are multiples of ½, so a table is quicker
+        places = (2 * later - 2 * least).astype(np.intp) - (2 * earlier.nodes).astype(np.intp)[:, None]
+        ways = _log_ways_or_none(step, np.arange(2 * least, 2 * most + 1) / 2)[places]
     else:
         ways = _log_ways_or_none(step, later - earlier.nodes[:, None])
     ways += (log_ways(n, earlier.nodes) + np.log(earlier.weights))[:, None]
     ways -= log_ways(later_n, later)
     return flushed_exp(ways, least_log)
-
-
-@lru_cache(4)
-def _log_ways_by_halves(n: int) -> Array:
-    """From the count −1 to n + 1. Nodes are multiples of ½."""
-    return _log_ways_or_none(n, np.arange(-2, 2 * n + 3) / 2)
 
 
 def _log_ways_or_none(n: int, count: Array) -> Array:
