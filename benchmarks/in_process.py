@@ -6,8 +6,6 @@ import sys
 import time
 from dataclasses import replace
 
-import numpy as np
-
 import jde_lp
 import jde_lp.solvers.solving
 from jde_lp.designing.solving.refinement import refine
@@ -42,7 +40,7 @@ def growth(problem: jde_lp.Problem, solver: str) -> dict[str, float]:
     search = refine(problem, None, Tracker()).priced.search
     solve_reduced(search, Solver(solver), Tracker())
     seconds, used = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    sizes = {"nonzeros": search.chain.transitions.nonzeros, "states": int(np.isfinite(search.chain.steps).sum())}
+    sizes = {"nonzeros": search.chain.transitions.nonzeros, "states": int(search.chain.allowed[-1].sum())}
     return {"seconds": seconds, "megabytes": used / 1e3} | sizes
 
 

@@ -51,10 +51,6 @@ def steeper_tapers(problem: Problem, requirement: Requirement, taper: Taper | No
     return [taper.raised(end, use.theta, max(_ROOM * overuse, least)) for least in (_NOISE, 0.0)]
 
 
-def is_at_a_tapered_end(problem: Problem, requirement: Requirement, use: Peak) -> bool:
-    return use.theta is not None and any(math.isclose(end, use.theta) for end in _tapered_ends(problem, requirement))
-
-
 def _tapered_ends(problem: Problem, requirement: Requirement) -> list[float]:
     """The facing ends, if it is a limit over a region in which errors may be made on purpose."""
     if (m := requirement.hypothesis) is None or requirement.baselines or not requirement.pieces:

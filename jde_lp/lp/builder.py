@@ -53,7 +53,7 @@ def whole_program(chain: Chain, budget: Budget, unit: Array, bytes_per_entry: fl
         data = kept.data / np.repeat(kept.sum(axis=1), np.diff(kept.indptr))  # rows must still sum to 1
         shape = (kept.shape[0], budget.size + chain.states)
         blocks.append(sparse.csr_array((data, kept.indices + (budget.size + following.start), kept.indptr), shape))
-    going = np.flatnonzero(np.isfinite(chain.steps))
+    going = np.flatnonzero(chain.allowed[-1])
     ahead = sparse.vstack(blocks, format="csr")
     costs = _step_terms(chain, budget, unit, going)
     ahead = ahead if len(going) == ahead.shape[0] else ahead[going]
@@ -72,7 +72,7 @@ def reduced_program(
     With `reach`, about how likely each open state is, its ρ and its rows are scaled by that. Solvers drop entries below
     10⁻⁹, and an unscaled one of that size can lead to a state that holds thousands of times a limit.
     """
-    going = states[np.isfinite(chain.steps[states])]
+    going = states[chain.allowed[-1, states]]
     substitute = _substituted_forwards if chain.transitions.compiled else _substituted_backwards
     terms = substitute(chain, _own_terms(chain, budget, unit, policy), states, going, policy)
     terms[:, : 1 + budget.size] += _step_terms(chain, budget, unit, going)
@@ -87,7 +87,7 @@ def reduced_program(
 
 def _step_terms(chain: Chain, budget: Budget, unit: Array, states: Array) -> Array:
     """The cost of one step from these states: a constant, then a factor on each coefficient's column."""
-    return (chain.efforts_at(states) * chain.unmasked_steps[states]).T @ _objective_map(chain, budget, unit)
+    return (chain.efforts_at(states) * chain.steps[states]).T @ _objective_map(chain, budget, unit)
 
 
 def _stake_terms(chain: Chain, budget: Budget, unit: Array, decision: Any, states: Array) -> Array:

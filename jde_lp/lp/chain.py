@@ -14,15 +14,14 @@ sequence, the root first.
 """
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
 from jde_lp.lp.kernels import Transitions
-from jde_lp.support.arrays import Array
+from jde_lp.support.arrays import Array, runs_of
 from jde_lp.support.caching import cached_property
 
-_LARGE_PRODUCT = 1_000_000  # entries; smaller ones stay in the cache
+_LARGE_PRODUCT, _LIMITS_PER_KIND = 100_000, 3  # with fewer entries, or fewer limits alike, one product is quicker
 _LIMITS_PER_NEST = 12  # a nest takes as long as so many rows of a product
 _STATES_PER_RUN = 200  # writing to a run takes as long as writing to this many listed states
 
@@ -76,22 +75,14 @@ class Chain:
 
     @cached_property
     def steps(self) -> Array:
-        """The samples that continuing takes from each state; inf where it is not allowed."""
-        return np.where(self.allowed[-1], self._step_sizes(), np.inf)
-
-    @cached_property
-    def unmasked_steps(self) -> Array:
-        """For following a policy, which may have been tidied beyond the mask where the test hardly gets."""
-        return self._step_sizes()
-
-    def _step_sizes(self) -> Array:
+        """The samples that continuing takes from each state, whether or not it is allowed."""
         return np.repeat(np.r_[np.diff(self.counts), 0.0], np.diff(self.offsets))
 
     @cached_property
     def forbidden(self) -> list[tuple[int, slice | Array]]:
-        """Each decision with the states at which it is not allowed: as runs, which are quicker, if those are few."""
+        """Each action with the states at which it is not allowed: as runs, which are quicker, if those are few."""
         found: list[tuple[int, slice | Array]] = []
-        for m, allowed in enumerate(self.allowed[:-1]):
+        for m, allowed in enumerate(self.allowed):
             runs = np.flatnonzero(np.diff(allowed, prepend=True, append=True)).reshape(-1, 2)
             few = len(runs) * _STATES_PER_RUN < self.states
             found += [(m, slice(*run)) for run in runs.tolist()] if few else [(m, np.flatnonzero(~allowed))]
@@ -115,19 +106,50 @@ class Chain:
                 nests.append([limit])
         return [(np.array(nest), ends[nest]) for nest in nests] if len(nests) * _LIMITS_PER_NEST <= len(ends) else None
 
-    def stop_costs(self, loss: Array) -> Array:
-        """Decisions × states, from the losses times their coefficients."""
-        if self.nests is None:
-            return _stop_costs(loss, self.features)
+    @cached_property
+    def _kinds(self) -> tuple[Array, list[tuple[int, slice]]] | None:
+        """The distinct columns of `loss`, and each run of limits that share one, as the θ of a region do.
+
+        A vector times the features of a run takes half as long as a matrix would. None where that does not pay.
+        """
+        if self.features.size < _LARGE_PRODUCT:
+            return None
+        columns, kind = np.unique(self.loss, axis=1, return_inverse=True)
+        return (columns, runs_of(kind.ravel())) if self.limits > _LIMITS_PER_KIND * columns.shape[1] else None
+
+    def stop_costs(self, coefficients: Array) -> Array:
+        """Decisions × states, for these coefficients of the limits."""
+        if self.nests:
+            return self._nested_costs(self.loss * coefficients)
+        if not self._kinds:
+            return (self.loss * coefficients) @ self.features
+        columns, runs = self._kinds
+        sums = np.zeros((columns.shape[1], self.states))
+        for kind, limits in runs:
+            sums[kind] += coefficients[limits].dot(self.features[limits])  # @ is slow with a single row
+        return columns @ sums
+
+    def losses(self, decided: Array, states: Array) -> Array:
+        """As `losses_of`, from the probabilities at these rising states."""
+        if self.nests:
+            return self._nested_losses(decided, states)
+        if not self._kinds:
+            return losses_of(decided, self.features.take(states, axis=1), self.loss)
+        columns, runs = self._kinds
+        everywhere = np.zeros((columns.shape[1], self.states))  # quicker than gathering so many features
+        for row, masses in zip(everywhere, columns.T @ decided, strict=True):
+            row[states] = masses
+        return np.concatenate([self.features[limits].dot(everywhere[kind]) for kind, limits in runs])
+
+    def _nested_costs(self, loss: Array) -> Array:
         costs = np.zeros((len(loss), self.states))
-        for limits, ends in self.nests:
+        for limits, ends in self.nests or ():
             for m in np.flatnonzero(loss[:, limits].any(axis=1)):
                 still_counting = np.repeat(loss[m, limits[::-1]].cumsum()[::-1], np.diff(ends, prepend=0))
                 costs[m, : ends[-1]] += still_counting * self.features[limits[-1], : ends[-1]]
         return costs
 
-    def nested_losses(self, decided: Array, states: Array) -> Array:
-        """As `losses_of`, from the probabilities at these rising states."""
+    def _nested_losses(self, decided: Array, states: Array) -> Array:
         losses = np.zeros(self.limits)
         for limits, ends in self.nests or ():
             running = np.pad((decided * self.features[limits[-1]].take(states)).cumsum(axis=1), ((0, 0), (1, 0)))
@@ -160,36 +182,9 @@ class Chain:
         return self.steps * (coefficients[self.limits :] @ self.efforts + self.least_effort)
 
 
-def _runs(loss: Array, features: Array) -> list[tuple[int, slice]] | None:
-    """Each decision with each run of limits that count it, where reading only those halves a large product's time."""
-    if len(features) <= 2 * len(loss) or features.size < _LARGE_PRODUCT or np.count_nonzero(loss) > 1.5 * len(features):
-        return None
-    return _runs_of_marks((loss != 0).tobytes(), len(loss))
-
-
-@lru_cache(16)  # every step of a search asks for the same
-def _runs_of_marks(marks: bytes, decisions: int) -> list[tuple[int, slice]]:
-    changes = np.diff(np.frombuffer(marks, dtype=np.int8).reshape(decisions, -1), prepend=0, append=0)
-    return [(m, slice(a, b)) for (m, a), (_, b) in zip(np.argwhere(changes > 0), np.argwhere(changes < 0), strict=True)]
-
-
-def _stop_costs(loss: Array, features: Array) -> Array:
-    if (runs := _runs(loss, features)) is None:
-        return loss @ features
-    costs = np.zeros((len(loss), features.shape[1]))
-    for m, limits in runs:
-        costs[m] += loss[m, limits] @ features[limits]
-    return costs
-
-
 def losses_of(decided: Array, features: Array, loss: Array) -> Array:
     """Each limit's expected loss, from the probability (decisions × states) of each decision."""
-    if (runs := _runs(loss, features)) is None:
-        return ((decided @ features.T) * loss).sum(axis=0)
-    losses = np.zeros(len(features))
-    for m, limits in runs:
-        losses[limits] += loss[m, limits] * (features[limits] @ decided[m])
-    return losses
+    return ((decided @ features.T) * loss).sum(axis=0)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jde_lp.lp.chain import Chain, Policy, losses_of
+from jde_lp.lp.chain import Chain, Policy
 from jde_lp.support.arrays import Array
 
 _HESITATION = 0.8  # a state counts as near the boundary while continuing loses less than this share of a step's cost
@@ -40,12 +40,13 @@ class Evaluation:
 
 
 def induct(chain: Chain, coefficients: Array) -> Values:
-    stop_cost = chain.stop_costs(chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients))
+    stop_cost = chain.stop_costs(np.maximum(coefficients[: chain.limits], chain.least_coefficients))
     if chain.stakes is not None:
         stop_cost += np.tensordot(coefficients[chain.limits :], chain.stakes, 1)
-    for decision, states in chain.forbidden:
-        stop_cost[decision, states] = np.inf
-    value, continue_cost = stop_cost.min(axis=0), chain.step_costs(coefficients)
+    costs = [*stop_cost, continue_cost := chain.step_costs(coefficients)]
+    for action, states in chain.forbidden:
+        costs[action][states] = np.inf
+    value = stop_cost.min(axis=0)
     chain.transitions.pull(value, continue_cost)
     return Values(coefficients, stop_cost, continue_cost, value)
 
@@ -59,16 +60,7 @@ def evaluate(chain: Chain, policy: Policy, entering: Array | None = None) -> Eva
 def outcome_of(chain: Chain, policy: Policy, visits: Array, going_on: Array | None = None) -> Evaluation:
     states, decided = stopping(chain, policy, visits)
     continued = (policy.continuing(chain.decisions) if going_on is None else going_on) * visits
-    if chain.nests:
-        losses = chain.nested_losses(decided, states)
-    elif chain.limits > 2 * chain.decisions and 8 * len(states) > chain.states:  # cheaper than gathering the features
-        everywhere = np.zeros((chain.decisions, chain.states))
-        for row, values in zip(everywhere, decided, strict=True):
-            row[states] = values
-        losses = losses_of(everywhere, chain.features, chain.loss)
-    else:
-        losses = losses_of(decided, chain.features.take(states, axis=1), chain.loss)
-    return tally(chain, losses, chain.staked(decided, states), continued, visits)
+    return tally(chain, chain.losses(decided, states), chain.staked(decided, states), continued, visits)
 
 
 def tally(chain: Chain, losses: Array, staked: Array | float, continued: Array, visits: Array) -> Evaluation:
@@ -76,7 +68,7 @@ def tally(chain: Chain, losses: Array, staked: Array | float, continued: Array, 
     if chain.efforts is None:
         samples = np.add.reduceat(continued, chain.offsets[:-1])[None, :-1] @ np.diff(chain.counts)
     else:
-        samples = chain.efforts @ (continued * chain.unmasked_steps)
+        samples = chain.efforts @ (continued * chain.steps)
     return Evaluation(float((samples + staked).max()), np.r_[losses, samples + staked], visits)
 
 

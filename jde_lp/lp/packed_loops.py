@@ -1,6 +1,7 @@
 """The loops over `Rows`, compiled by Numba and cached on disk. Only large chains import this.
 
-Views that start at 0, and unsigned columns, let them vectorise.
+Views that start at 0, or unsigned indices, let them vectorise. The recursions use the latter, since counting the
+references to each row's views would take a quarter of their time.
 """
 
 import numpy as np
@@ -9,6 +10,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.numba_cache import Compiled
 
 _WIDEST_RUN = 2  # times the non-zeros that it holds
+_ONE = np.uintp(1)  # a signed 1 would make an unsigned index signed again
 
 
 @Compiled
@@ -49,17 +51,17 @@ def pull(
     value: Array, continue_cost: Array,
 ) -> None:  # fmt: skip
     for stage in range(len(offsets) - 3, -1, -1):
-        following = value[offsets[stage + 1] :]
-        for state in range(offsets[stage], offsets[stage + 1]):
-            own, total = entries[first_entry[state] : first_entry[state + 1]], 0.0
-            targets = columns[first_column[state] : first_column[state + 1]]
-            if len(targets) == 1:
-                run = following[targets[0] :]
-                for k in range(len(own)):
-                    total += own[k] * run[k]
+        ahead = np.uintp(offsets[stage + 1])
+        for state in range(np.uintp(offsets[stage]), ahead):
+            entry, count = np.uintp(first_entry[state]), np.uintp(first_entry[state + _ONE] - first_entry[state])
+            column, total = np.uintp(first_column[state]), 0.0
+            if first_column[state + _ONE] == first_column[state] + 1:
+                run = ahead + columns[column]
+                for k in range(count):
+                    total += entries[entry + k] * value[run + k]
             else:
-                for k in range(len(own)):
-                    total += own[k] * following[targets[k]]
+                for k in range(count):
+                    total += entries[entry + k] * value[ahead + columns[column + k]]
             continue_cost[state] += scale[state] * total
             value[state] = min(value[state], continue_cost[state])
 
@@ -70,20 +72,20 @@ def push(
     visits: Array, going_on: Array,
 ) -> None:  # fmt: skip
     for stage in range(len(offsets) - 2):
-        following = visits[offsets[stage + 1] :]
-        for state in range(offsets[stage], offsets[stage + 1]):
+        ahead = np.uintp(offsets[stage + 1])
+        for state in range(np.uintp(offsets[stage]), ahead):
             mass = going_on[state] * visits[state] * scale[state]
             if mass == 0:
                 continue
-            own = entries[first_entry[state] : first_entry[state + 1]]
-            targets = columns[first_column[state] : first_column[state + 1]]
-            if len(targets) == 1:
-                run = following[targets[0] :]
-                for k in range(len(own)):
-                    run[k] += mass * own[k]
+            entry, count = np.uintp(first_entry[state]), np.uintp(first_entry[state + _ONE] - first_entry[state])
+            column = np.uintp(first_column[state])
+            if first_column[state + _ONE] == first_column[state] + 1:
+                run = ahead + columns[column]
+                for k in range(count):
+                    visits[run + k] += mass * entries[entry + k]
             else:
-                for k in range(len(own)):
-                    following[targets[k]] += mass * own[k]
+                for k in range(count):
+                    visits[ahead + columns[column + k]] += mass * entries[entry + k]
 
 
 @Compiled

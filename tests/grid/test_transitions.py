@@ -28,7 +28,7 @@ def test_a_step_whose_rows_are_alike_leaves_no_gaps(seed):
         source, dynamics.coordinates.to_grid(n, statistic), weight, axes, folded=False, match_variance=False
     )
     exact = direct.toarray()[0]
-    stepped = propagate(grid.chain, np.isfinite(grid.chain.steps).astype(float))[grid.chain.stages[2]]
+    stepped = propagate(grid.chain, grid.chain.allowed[-1].astype(float))[grid.chain.stages[2]]
     likely = exact > 1e-5
     assert np.quantile(stepped[likely] / exact[likely], [0.05, 0.95]) == pytest.approx([1, 1], abs=0.1)
 

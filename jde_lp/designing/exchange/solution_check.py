@@ -193,6 +193,7 @@ def _costs_of(chain: Chain, policy: Policy, coefficients: Array) -> Array:
     """What the policy pays from each state on."""
     chances = policy.all_chances(chain.decisions).T
     prices = np.r_[induct(chain, coefficients).stop_cost, chain.step_costs(coefficients)[None]]
+    prices[~chain.allowed] = np.inf
     costs = (chances * np.where(chances > 0, prices, 0)).sum(axis=0)
     for stage, kernel in reversed(list(enumerate(chain.transitions.kernels))):
         here, following = chain.stages[stage : stage + 2]

@@ -137,7 +137,7 @@ class ChainGauge:
         """The states from which the test goes on, and the chance of that times the samples it takes."""
         continued = self._policy.continuing(self.grid.chain.decisions) * self._visits
         going = np.flatnonzero(continued)
-        return going, continued[going] * self.grid.chain.unmasked_steps[going]
+        return going, continued[going] * self.grid.chain.steps[going]
 
     @cached_property
     def _going_view(self) -> States:

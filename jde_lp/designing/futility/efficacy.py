@@ -107,9 +107,9 @@ class NonBindingChain:
     def _costs(self, coefficients: Array) -> Array:
         """Of each action at each state, without what follows it: the null's, and the others."""
         chain = self.chain
-        loss = chain.loss * np.maximum(coefficients[: chain.limits], chain.least_coefficients)
-        firm = np.vstack([chain.stop_costs(loss * self.is_firm), np.zeros(chain.states)])
-        other = np.vstack([chain.stop_costs(loss * ~self.is_firm), chain.step_costs(coefficients)])
+        of_limits = np.maximum(coefficients[: chain.limits], chain.least_coefficients)
+        firm = np.vstack([chain.stop_costs(of_limits * self.is_firm), np.zeros(chain.states)])
+        other = np.vstack([chain.stop_costs(of_limits * ~self.is_firm), chain.step_costs(coefficients)])
         if chain.stakes is not None:
             other[:-1] += np.tensordot(coefficients[chain.limits :], chain.stakes, 1)
         other[~chain.allowed] = np.inf

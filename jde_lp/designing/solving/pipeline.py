@@ -4,7 +4,7 @@ The LP is solved, its ties are broken, and its rule is made monotone and, if ask
 losses are then computed. While one exceeds its limit, the grid is refined, or that limit is given a margin.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -29,7 +29,6 @@ from jde_lp.designing.solving.route import Route
 from jde_lp.designing.solving.ties import data_is_spare, with_ties_broken
 from jde_lp.errors import SolverError
 from jde_lp.grid.discretise import discretise
-from jde_lp.grid.taper import is_at_a_tapered_end
 from jde_lp.lp.certificate import TOLERANCE, Solution, relative_gap
 from jde_lp.lp.search import UnboundedError
 from jde_lp.model.figure import Peak
@@ -208,7 +207,11 @@ class _Level:
         elif self._tightenings or not (uses := self._underused(found)):
             return None
         grid = self._priced.grid
-        mended = mending(self._problem, self._priced, [*uses.items(), *self._hidden(found, uses)], self._tightenings)
+        peaks = _real_uses(
+            found.gauge, list(uses)
+        )  # a taper for a limit's highest peak may leave a lesser one too high
+        lesser = [(r, use) for r, own in peaks.items() for use in own[1:] if _is_near_overuse(r, use)]
+        mended = mending(self._problem, self._priced, [*uses.items(), *lesser], self._tightenings)
         tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=mended.margins, tapers=mended.tapers)
         self._tightenings += 1
         unmasked = [self._masks.free] if fault and grid.mesh is not self._masks.free else []
@@ -222,15 +225,6 @@ class _Level:
             return self._masks.steered(priced) if bounded else under_new_masks()
 
         return Repair(searching(self._priced, tighter, self._tracker), fault, under_new_masks if unmasked else None)
-
-    def _hidden(self, found: Solved, mended: Iterable[Requirement]) -> list[tuple[Requirement, Peak]]:
-        """Lesser overuses at a facing end, which a taper for the greatest would leave to the next solution."""
-        return [
-            (r, use)
-            for r, uses in _real_uses(found.gauge, list(mended)).items()
-            for use in uses[1:]
-            if _is_near_overuse(r, use) and is_at_a_tapered_end(self._problem, r, use)
-        ]
 
     def _underused(self, found: Solved) -> dict[Requirement, Peak]:
         """The null's limit, where the grid's error keeps it from being used in full."""

@@ -245,7 +245,7 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
     promised = outcome_of(grid.chain, mixture.policy, mixture.visits)
     shares = grid.mesh.carried_to(mixture.policy.all_chances(chain.decisions), finer.mesh)
     visits = propagate(chain, shares[:, -1].astype(float))
-    continued = np.where(np.isfinite(chain.steps), shares[:, -1] * visits, 0)
+    continued = shares[:, -1] * visits * chain.allowed[-1]
     decided = shares[:, :-1].T * visits
     found = tally(chain, losses_of(decided, chain.features, chain.loss), chain.staked(decided), continued, visits)
     usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, ~grid.budget.is_weight]
