@@ -35,7 +35,7 @@ _ROOM = 1.06  # above the misses of a fixed test; without any, every rung there 
 _NO_LIMIT = 0.9
 _LOOSER = (2.0, 1000.0)  # factors to try in turn; the last leaves no rung
 _FAR_Z = 10.0
-_TOLD = special.roots_legendre(3)
+_NARROW = 0.2  # of angle; over such a range of baselines E[τ] is so near a cubic that two nodes give its mean
 
 
 class PairSafeguards:
@@ -102,7 +102,7 @@ class PairSafeguards:
 
     def told_the_baseline(self) -> list[tuple[float, Problem]]:
         low, high = self._likelihood.baseline
-        nodes, weights = _TOLD if low < high else (np.zeros(1), np.full(1, 2.0))
+        nodes, weights = special.roots_legendre(1 if low == high else 2 if angle(high) - angle(low) < _NARROW else 3)
         return [(w / 2, self._at(low + (high - low) * (1 + x) / 2)) for x, w in np.c_[nodes, weights].tolist()]
 
     def hardest(self) -> Problem:
