@@ -28,7 +28,7 @@ from jde_lp.support.progress import Tracker
 
 _ROUNDING = 1e-9  # a limit that a pure policy meets exactly must not be lost to rounding
 _SOLVER_MARGIN = 3e-6  # of a limit: beyond HiGHS's tolerance
-_NODE_LIMIT = 300  # about a second
+_NODE_LIMIT = 300  # mostly a few seconds
 _ATTEMPTS = ((30, 0.0), (80, 0.0), (80, 0.01), (80, 0.03), (80, 0.1), (80, 0.3))  # open states, and room to spare
 _GOOD_GAP = 2e-3  # so near the randomised optimum, more open states could gain nothing that shows
 _REACH = 3  # states on either side of a threshold
@@ -84,7 +84,7 @@ def without_coins(
         if not (found and best_of(found).gap <= TOLERANCE):
             tracker.tick(f"Choosing pure actions at {count} states")
             states = _open_states(chain, budget, shape, coefficients, base, policy.mixed, count)
-            found += feasible(_best_pure(chain, budget, shape, states, base))
+            found += feasible(_best_pure(chain, budget, shape, states, base, tracker))
         if found and (count > _ATTEMPTS[0][0] or best_of(found).gap < _GOOD_GAP):
             break
     if not found:
@@ -92,7 +92,7 @@ def without_coins(
     best = best_of(found)
     if for_power is not None:
         states = _open_states(chain, budget, shape, coefficients, best.policy, optimum.policy.mixed, _ATTEMPTS[0][0])
-        for other in feasible(_best_pure(chain, budget, shape, states, best.policy, for_power)):
+        for other in feasible(_best_pure(chain, budget, shape, states, best.policy, tracker, for_power)):
             gains = budget.usage(best.outcome.losses - other.outcome.losses) @ for_power > 0
             best = other if gains and other.outcome.objective <= best.outcome.objective * (1 + _ROUNDING) else best
     return best
@@ -149,7 +149,13 @@ def _ordered_choices(chain: Chain, order: Order, states: Array, base: Policy) ->
 
 
 def _best_pure(
-    chain: Chain, budget: Budget, shape: Shape, states: Array, base: Policy, for_power: Array | None = None
+    chain: Chain,
+    budget: Budget,
+    shape: Shape,
+    states: Array,
+    base: Policy,
+    tracker: Tracker,
+    for_power: Array | None = None,
 ) -> Policy | None:
     """With `for_power`, the least use of those limits at no more samples than `base` takes."""
     choices = _ordered_choices(chain, shape.order, states, base) if shape.order else _free_choices(chain, states)
@@ -187,6 +193,7 @@ def _best_pure(
         sparse.block_array([block for block, _, _ in blocks], format="csr"),
         np.concatenate([low for _, low, _ in blocks]),
         np.concatenate([np.broadcast_to(high, len(low)) for _, low, high in blocks]),
+        tracker,
     )
     if found is None:
         return None
@@ -196,16 +203,19 @@ def _best_pure(
 
 
 def _least_in_whole_numbers(
-    costs: Array, most: Array, whole: int, matrix: Any, low: Array, high: Array
+    costs: Array, most: Array, whole: int, matrix: Any, low: Array, high: Array, tracker: Tracker
 ) -> Array | None:
     """Over 0 ≤ x ≤ most, of which the last few are whole. SciPy's own copy of HiGHS would print while it searches."""
     highs, columns = highspy.Highs(), np.arange(len(costs), dtype=np.int32)
     highs.silent()
     highs.setOptionValue("mip_max_nodes", _NODE_LIMIT)
+    highs.setOptionValue("time_limit", max(tracker.remaining, 0.0))
     highs.addVars(len(costs), np.zeros(len(costs)), most)
     highs.changeColsCost(len(costs), columns, costs)
     highs.changeColsIntegrality(whole, columns[-whole:], np.ones(whole, dtype=np.uint8))
     highs.addRows(len(low), low, high, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:  # its best so far would depend on the clock
+        raise tracker.timed_out()
     solution = highs.getSolution()
     return np.array(solution.col_value) if solution.value_valid else None
