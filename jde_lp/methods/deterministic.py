@@ -19,6 +19,7 @@ from jde_lp.lp.certificate import TOLERANCE, Solution
 from jde_lp.lp.chain import Chain, Policy
 from jde_lp.lp.induction import evaluate, hesitant_visits, induct, propagate
 from jde_lp.lp.search import Search, UnboundedError
+from jde_lp.methods.diffusion import diffused
 from jde_lp.methods.monotone import straightened
 from jde_lp.methods.ordering import Order
 from jde_lp.methods.reduced import nearest_ties
@@ -31,6 +32,7 @@ _SOLVER_MARGIN = 3e-6  # of a limit: beyond HiGHS's tolerance
 _NODE_LIMIT = 300  # mostly a few seconds
 _ATTEMPTS = ((30, 0.0), (80, 0.0), (80, 0.01), (80, 0.03), (80, 0.1), (80, 0.3))  # open states, and room to spare
 _GOOD_GAP = 2e-3  # so near the randomised optimum, more open states could gain nothing that shows
+_MANY_COINS = 80  # more than are ever opened
 _REACH = 3  # states on either side of a threshold
 
 
@@ -100,7 +102,8 @@ def without_coins(
 
 def _rounded(chain: Chain, budget: Budget, shape: Shape, coefficients: Array, policy: Policy) -> Policy:
     order, images = shape
-    pure = policy.pure() if images is None else Policy(policy.action[np.minimum(images, np.arange(chain.states))])
+    pure = diffused(chain, budget, policy) if len(policy.mixed) > _MANY_COINS else policy.pure()
+    pure = pure if images is None else Policy(pure.action[np.minimum(images, np.arange(chain.states))])
     if order and (reversals := order.reversals(pure)):
         return straightened(chain, budget, order, coefficients, pure, reversals).pure()
     return pure
@@ -115,7 +118,8 @@ def _open_states(
         begins = np.r_[True, base.action[1:] != base.action[:-1], True]
         begins[chain.offsets] = True
         visits *= np.convolve(begins, np.ones(2 * _REACH, dtype=bool))[_REACH : _REACH + chain.states]
-    states = np.unique(np.r_[0, nearest_ties(values, visits, 1e-3 * budget.least_error, count), mixed[:count]])
+    heaviest = mixed[np.argsort(-visits[mixed], kind="stable")[:count]]
+    states = np.unique(np.r_[0, nearest_ties(values, visits, 1e-3 * budget.least_error, count), heaviest])
     return states if shape.images is None else np.union1d(states, shape.images[states])
 
 
