@@ -35,12 +35,12 @@ class Tab:
     def __init__(self, session: Session, pool: Pool, folder: Folder, limits: Limits) -> None:
         self.session, self.folder, self.limits = session, folder, limits
         self._pool = pool
-        self.draft: reactive.Value[Draft | None] = reactive.value(None)
-        self.request: reactive.Value[DesignRequest | None] = reactive.value(None)
+        self.draft: reactive.Value[Draft | None] = reactive.value(None, name="draft")
+        self.request: reactive.Value[DesignRequest | None] = reactive.value(None, name="request")
         self._saved: Draft | None = None
-        self.pins: reactive.Value[list[Draft]] = reactive.value([])
-        self.test = reactive.value("")
-        self.followed: reactive.Value[Path | None] = reactive.value(None)
+        self.pins: reactive.Value[list[Draft]] = reactive.value([], name="pins")
+        self.test = reactive.value("", name="test")
+        self.followed: reactive.Value[Path | None] = reactive.value(None, name="followed")
         self.design = self.task("design")
 
     def task(self, name: str) -> PageTask:

@@ -39,7 +39,7 @@ def file_layout() -> Tag:
 
 
 def connect(tab: Tab) -> None:
-    outline: reactive.Value[object] = reactive.value(None)
+    outline: reactive.Value[object] = reactive.value(None, name="outline")
 
     @tab.on("edit")
     def _edit(name: str, typed: str) -> None:

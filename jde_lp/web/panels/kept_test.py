@@ -35,10 +35,10 @@ class RunningTest:
     """
 
     def __init__(self, tab: Tab) -> None:
-        self.kept: reactive.Value[KeptTest | None] = reactive.value(None)
+        self.kept: reactive.Value[KeptTest | None] = reactive.value(None, name="kept")
         self.standing, self._loading = tab.task("standing"), tab.task("loading")
-        self._tab, self._trouble = tab, reactive.value("")
-        self.design_file: reactive.Value[Path | None] = reactive.value(None)
+        self._tab, self._trouble = tab, reactive.value("", name="trouble")
+        self.design_file: reactive.Value[Path | None] = reactive.value(None, name="design_file")
         self.source = DataInput(tab, self.design_file)
         self._connect_events()
         self._connect_views()
@@ -60,7 +60,7 @@ class RunningTest:
                 await self._show(kept.with_step(step, saved))
 
     def _connect_events(self) -> None:
-        tab, loaded = self._tab, reactive.value("")
+        tab, loaded = self._tab, reactive.value("", name="loaded")
 
         @tab.on("link")
         async def _follow(*_: str) -> None:

@@ -69,10 +69,10 @@ class DataInput:
     """The data in hand, which no test has kept yet."""
 
     def __init__(self, tab: Tab, design_file: reactive.Value[Path | None]) -> None:
-        self.data: reactive.Value[Upload | None] = reactive.value(None)
+        self.data: reactive.Value[Upload | None] = reactive.value(None, name="data")
         self.texts = {name: reactive.value("", name=name) for name in NAMES}
         self._tab, self._task = tab, tab.task("reading")
-        self._chosen: reactive.Value[dict[str, str]] = reactive.value({})
+        self._chosen: reactive.Value[dict[str, str]] = reactive.value({}, name="chosen")
         self._kept_unit = ""
         widgets.connect_activity(tab, "reading", self._task)
         tab.on_upload("data", tab.limits.data_bytes, self._take)

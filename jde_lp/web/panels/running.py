@@ -33,8 +33,8 @@ def layout() -> TagList:
 
 def connect(tab: Tab) -> None:
     test, running, reporting = kept_test.RunningTest(tab), tab.task("running"), tab.task("reporting")
-    source, hindrance = test.source, reactive.value("")
-    taken: reactive.Value[Taking | None] = reactive.value(None)
+    source, hindrance = test.source, reactive.value("", name="hindrance")
+    taken: reactive.Value[Taking | None] = reactive.value(None, name="taken")
     widgets.connect_activity(tab, "running", running)
     widgets.connect_activity(tab, "reporting", reporting)
 

@@ -49,7 +49,8 @@ def layout() -> Tag:
 
 
 def connect(tab: Tab) -> None:
-    opening, has_link, rule_is_new = tab.task("opening"), reactive.value(False), reactive.value(False)
+    opening = tab.task("opening")
+    has_link, rule_is_new = reactive.value(False, name="has_link"), reactive.value(False, name="rule_is_new")
     widgets.connect_activity(tab, "opening", opening)
     tab.on_upload(
         "design",

@@ -47,7 +47,7 @@ def layout() -> TagList:
 
 def connect(tab: Tab) -> None:
     writing = {name: _writer(tab, name) for name in _WRITTEN}  # one each, so that no download ends another
-    refusal = reactive.value("")
+    refusal = reactive.value("", name="refusal")
 
     @tab.on("download")
     async def _prepare(name: str, _: str) -> None:
