@@ -1,6 +1,7 @@
 """Published and reference values, and limits that hold in simulation from the continuous model."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -113,13 +114,15 @@ def test_hard_cases_meet_their_limits(name):
     assert_meets_limits(design, 10**6)
 
 
+@cache
+def in_unit(unit, offset):
+    rows = [(stats.uniform(offset + low * unit, unit), 0.05, 0.05 * unit**2) for low in (-1, 0.8)]
+    return jde_lp.design(problem_of(NormalMean(unit**2), 30, *rows))
+
+
 @pytest.mark.parametrize(("unit", "offset"), [(0.01, 74.001), (1e-6, 0), (1e6, 0), (1, 1e6)])
 def test_unit_and_offset_do_not_matter(unit, offset):
-    def designed(unit, offset):
-        rows = [(stats.uniform(offset + low * unit, unit), 0.05, 0.05 * unit**2) for low in (-1, 0.8)]
-        return jde_lp.design(problem_of(NormalMean(unit**2), 30, *rows))
-
-    plain, moved = designed(1, 0), designed(unit, offset)
+    plain, moved = in_unit(1, 0), in_unit(unit, offset)
     assert moved.expected_samples == pytest.approx(plain.expected_samples, rel=1e-4)
     assert moved.mu * unit**2 == pytest.approx(plain.mu, rel=0.01)
     x = draws(plain, 2000)

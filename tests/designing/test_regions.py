@@ -1,6 +1,9 @@
 """Limits at every θ, schedules and objectives, against reference values and independent calculations."""
 
 from dataclasses import replace
+from functools import cache
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -158,15 +161,20 @@ def by_the_table(design, theta):
     totals = np.arange(design.problem.horizon + 1 if likelihood.name == "bernoulli" else 150)
     alive, accepted = np.outer(np.ones(len(theta)), totals == 0), np.zeros((len(design.problem.names), len(theta)))
     before, samples = 0, np.zeros(len(theta))
-    for n, rows in table.groupby("n"):
+
+    @cache
+    def step(count):
         if likelihood.name == "bernoulli":
-            steps = stats.binom.pmf(np.arange(n - before + 1), n - before, theta[:, None])
-        else:
-            steps = stats.poisson.pmf(np.arange(14), (n - before) * likelihood.exposure * theta[:, None])
+            return stats.binom.pmf(np.arange(count + 1)[:, None], count, theta)
+        return stats.poisson.pmf(np.arange(14)[:, None], count * likelihood.exposure * theta)
+
+    for n, rows in groupby(table.itertuples(), attrgetter("n")):
         samples += (n - before) * alive.sum(axis=1)
-        alive = sum(steps[:, [k]] * np.pad(alive, ((0, 0), (k, 0)))[:, : len(totals)] for k in range(steps.shape[1]))
-        going_on = np.zeros(len(totals))
-        for row in rows.itertuples():
+        earlier = alive[:, : np.flatnonzero(alive.any(axis=0)).max(initial=0) + 1]
+        alive, going_on = np.zeros_like(alive), np.zeros(len(totals))
+        for k, chances in enumerate(step(n - before)):
+            alive[:, k : k + earlier.shape[1]] += chances[:, None] * earlier[:, : len(totals) - k]
+        for row in rows:
             share = row.probability * ((totals >= row.low) & (totals < row.high))
             if row.action == "stop":
                 accepted[row.decision] += alive @ share
