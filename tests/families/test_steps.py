@@ -6,6 +6,7 @@ from scipy import stats
 
 from jde_lp import Hypothesis, NormalVariance, Problem
 from jde_lp.dynamics import dynamics_of
+from jde_lp.dynamics.arrays import exponential_totals
 from jde_lp.families.numerics.steps import interpolated
 
 
@@ -41,3 +42,14 @@ def test_the_weights_of_a_step_about_own_means_are_right_in_any_unit(offset, uni
     dynamics, rng = dynamics_of(Problem(NormalVariance(), hypotheses, horizon=100)), np.random.default_rng(n)
     statistic = np.array([offset + unit * rng.uniform(-1, 3, 5000), unit**2 * rng.uniform(0.1, 3, 5000)])
     assert np.ptp(dynamics._rough_log_mixture(n, statistic) - dynamics.log_mixture(n, statistic)) < 3e-4
+
+
+@pytest.mark.parametrize("is_normal", [False, True])
+def test_a_large_survey_has_the_totals_of_a_small_one(is_normal):
+    rng = np.random.default_rng(0)
+    factors, terms = rng.normal(0, 3, (200, 2)), rng.normal(0, 3, (2, 30_001))
+    base = np.r_[rng.uniform(-100, 400, 30_000), -np.inf]
+    z, mass = factors @ terms, rng.random(30_001) * np.exp(-base.clip(0))
+    expected = np.exp(base - z**2 if is_normal else base + z) @ mass
+    assert exponential_totals(factors, terms, base, mass, is_normal) == pytest.approx(expected, rel=1e-10)
+    assert exponential_totals(factors[:9], terms, base, mass, is_normal) == pytest.approx(expected[:9], rel=1e-10)

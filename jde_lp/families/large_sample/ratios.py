@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jde_lp.dynamics import Dynamics, Moments, Moves, Posterior
+from jde_lp.dynamics import Dynamics, Masses, Moments, Moves, Posterior
 from jde_lp.dynamics.parts import Coordinates, Display, StabilisedScale, Support, ThetaLaw
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
@@ -127,10 +127,15 @@ class RatioDynamics(Dynamics, RunningSum):
         super().__init__(components)
         self._normal = NormalMeanDynamics([part._replace(prior=_log_of(part.prior)) for part in components], deviation)
         self._deviation = deviation
-        self.at_theta = ThetaLaw(self._log_likelihood, self._normal.statistic_of_estimate, self._scale)
+        self.at_theta = ThetaLaw(
+            self._log_likelihood, self._normal.statistic_of_estimate, self._scale, quick_totals=self._totals
+        )
 
     def _log_likelihood(self, n: Any, statistic: Array, theta: Any, baseline: Any = None, m: Any = None) -> Array:
         return self._normal.log_likelihood(n, _log(statistic), _log(theta))
+
+    def _totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
+        return self._normal.at_theta.totals(masses._replace(statistic=_log(masses.statistic)), _log(theta), baseline)
 
     def _scale(self, horizon: int) -> StabilisedScale:
         place, theta, *_ = self._normal.scale(horizon)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from jde_lp.dynamics import Moves, Posterior
+from jde_lp.dynamics import Masses, Moves, Posterior
+from jde_lp.dynamics.arrays import exponential_totals
 from jde_lp.dynamics.parts import Coordinates, Meshes, StabilisedScale
 from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.dynamics.running_sum import RunningSum
@@ -37,6 +39,7 @@ class NormalMeanDynamics(ContinuousDynamics, RunningSum):
         self._deviation = deviation
         self._centre = float(np.mean([prior.quantile_ladder[1][14] for prior in self.priors]))
         require_precision(self.priors, deviation**2, f"{deviation**2:g}")
+        self.at_theta = replace(self.at_theta, quick_totals=self._totals)
 
     def recursion(self) -> Recursion:
         mean = Argument.of_location("mean", self._centre, self._deviation)
@@ -44,6 +47,12 @@ class NormalMeanDynamics(ContinuousDynamics, RunningSum):
 
     def deviance(self, t: Array, theta: Array) -> Array:
         return 0.5 * ((t - theta) / self._deviation) ** 2
+
+    def _totals(self, masses: Masses, theta: Array, baseline: Array | None) -> Array:
+        n, (t,), log_reference, mass = masses
+        unit = np.sqrt(n / 2) / self._deviation
+        factors, terms = np.c_[theta - self._centre, np.ones(len(theta))], np.array([unit, unit * (self._centre - t)])
+        return exponential_totals(factors, terms, -log_reference, mass, is_normal=True)[:, None]
 
     def around_peak(self, t: Array, distance: Array) -> Array:
         return t + self._deviation * distance

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jde_lp.dynamics import Masses, Moves, Posterior, dynamics_of
-from jde_lp.dynamics.arrays import weighed_totals
+from jde_lp.dynamics.arrays import exponential_totals
 from jde_lp.dynamics.parts import MOST_EXACT_TOTALS, Lattice, Meshes, Pace, Sums
 from jde_lp.dynamics.recursion import Argument, Recursion
 from jde_lp.dynamics.running_sum import RunningSum
@@ -98,9 +98,8 @@ class CountDynamics(OneParameterDynamics, RunningSum):
         # The slope is taken up to a usual count. Over a single one it would be lost in the rounding of a large size.
         ends = np.array([0.0, np.ceil(np.max(total / np.maximum(n, 1), initial=1))])
         none, many = (self.log_likelihood(1, ends[None], theta[:, None]) + self.log_peak(1, ends)).T
-        factors = np.c_[none, (many - none) / ends[1], np.ones(len(theta))]
-        terms = np.array([n, total, -self.log_peak(np.maximum(n, 1), total) * (n > 0) - log_reference])
-        return weighed_totals(lambda block: block @ terms, factors, mass)[:, None]
+        base = -self.log_peak(np.maximum(n, 1), total) * (n > 0) - log_reference
+        return exponential_totals(np.c_[none, (many - none) / ends[1]], np.array([n, total]), base, mass)[:, None]
 
     def update(self, n: int, statistic: Array, x: Array) -> Array:
         return statistic + x

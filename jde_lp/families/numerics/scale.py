@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from jde_lp.dynamics import Masses, Moves, Posterior
-from jde_lp.dynamics.arrays import weighed_totals
+from jde_lp.dynamics.arrays import exponential_totals
 from jde_lp.dynamics.parts import Coordinates, Display, Meshes, StabilisedScale
 from jde_lp.dynamics.running_sum import RunningSum
 from jde_lp.errors import InputError
@@ -176,9 +176,8 @@ class ScaleDynamics(ContinuousDynamics, RunningSum):
         """The log likelihood is linear in n and the sum, so a matrix product gives it at every θ."""
         n, (t,), log_reference, mass = masses
         known, t, means = self.shape * n, np.maximum(t, _TINY), self.expected(theta)
-        factors = np.c_[-1 / means, -np.log(means), np.ones(len(theta))]
-        terms = np.array([known * t, known, known * (1 + np.log(t)) - log_reference])
-        return weighed_totals(lambda block: block @ terms, factors, mass)[:, None]
+        factors, terms = np.c_[-1 / means, -np.log(means)], np.array([known * t, known])
+        return exponential_totals(factors, terms, known * (1 + np.log(t)) - log_reference, mass)[:, None]
 
     def around_peak(self, t: Array, distance: Array) -> Array:
         with np.errstate(divide="ignore"):  # an infinite distance leads to an end of θ's range
