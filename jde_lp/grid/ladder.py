@@ -28,6 +28,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the nex
 _AIM = 0.5  # of the tolerance, so that the next level is seldom just short of it
 _USUAL_SHARE = 0.45  # of a level's nominal states, once its late stages are thinned out
 _STAGE_SECONDS = {1: 0.012, 2: 0.06}  # by dimension, at the usual number of nodes
+_PRICE_SECONDS = 6e-6  # for each state and price of a 1-D grid, over a whole design
 
 
 class Ladder(ABC):
@@ -75,7 +76,7 @@ class AdaptiveGrids(Ladder):
         self.levels, self.first_final = len(points), len(points) - 1 if fixed else _FIRST_FINAL_LEVEL
         self._mirror = usable_mirror(problem) if use_mirror else None
         self._priors: list[list[Spread]] = []
-        self._spreads = self._priors
+        self._spreads, self._prices = self._priors, 0
         self._factors = np.ones((len(stage_counts(problem)) - 1, len(points[0])))
         finer = (points[self.first_final] / LEVELS[len(points[0])][_FIRST_FINAL_LEVEL]).prod()
         self.seconds = len(self._factors) * _STAGE_SECONDS[len(points[0])] * float(finer) / (1 + 2 * fixed)
@@ -119,6 +120,9 @@ class AdaptiveGrids(Ladder):
             place_nodes(spread, points if self.fixed else node_counts(points, factor, spread), dynamics, self._mirror)
             for spread, factor in zip(self._spreads, self._factors, strict=True)
         ]
+        if len(points) == 1 and not self.fixed:  # only the level before shows how many nodes and priced θ it takes
+            seconds = _PRICE_SECONDS * self._prices * sum(len(nodes) for (nodes,) in layout)
+            tracker.foresee(seconds, f"With points = {LEVELS[1][_FIRST_FINAL_LEVEL]} in [grid] it is quicker", "grid")
         final = estimated_size(problem, self._points[self.first_final])[0] / (2 if self._mirror else 1)
         later = _USUAL_SHARE * final * (level < self.first_final)
         build = partial(node_mesh, problem, layout, self._mirror, fineness(points), later_states=later)
@@ -134,6 +138,7 @@ class AdaptiveGrids(Ladder):
 
     def learn(self, level: int, mesh: Mesh, search: Search, drift: float | None) -> None:
         """What matters is where the test may go, and there ρ and the use of each limit that binds."""
+        self._prices = len(search.chain.nests or search.prices)
         if level >= self.first_final and not self.fixed and len(self._points[0]) == 1:
             growth = 2.0 if drift is None or drift <= DRIFT_TOLERANCE else (drift / DRIFT_TOLERANCE / _AIM) ** 0.5
             wanted = self._points[level] * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH)

@@ -17,6 +17,7 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.sizing import require_room
 from jde_lp.grid.transitions import Stage, blocks_of, refinements, transitions
 from jde_lp.lp.kernels import SparseTransitions, StoredTransitions
+from jde_lp.model.measures import Measure
 from jde_lp.model.problem import Problem, covered_range, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.overlaps import overlaps
@@ -108,8 +109,6 @@ def node_mesh(
             stored: StoredTransitions = PackedTransitions.of(blocks, offsets, np.float64 if is_exact else np.float32)
         else:
             stored = SparseTransitions.of(blocks, offsets)
-    only_priors = all(part.measure and part.measure.theta is None for part in dynamics.components)
-    ratios = np.divide(posterior.probability, dynamics.probability[:, None], out=posterior.probability)
     return NodeMesh(
         dynamics=dynamics,
         counts=np.array(counts),
@@ -117,15 +116,19 @@ def node_mesh(
         log_reference=posterior.log_mixture,
         exact=is_exact,
         mirror=mirror,
-        # Beside other components, the posteriors of all hypotheses may underflow together.
-        known={
-            part.measure: (ratios[c], posterior.variance[c])
-            for c, part in enumerate(dynamics.components)
-            if only_priors and part.measure
-        },
+        known=_known_measures(dynamics, posterior),
         layout=layout,
         statistic=statistic,
     )
+
+
+def _known_measures(dynamics: Dynamics, posterior: Posterior) -> dict[Measure, tuple[Array, Array]]:
+    """Each prior's likelihood ratio, in the posterior's own memory, and its squared error."""
+    priors = [part.measure for part in dynamics.components if part.measure and part.measure.theta is None]
+    if len(priors) < len(dynamics.components):  # beside others, the posteriors of all hypotheses may underflow together
+        return {}
+    ratios = np.divide(posterior.probability, dynamics.probability[:, None], out=posterior.probability)
+    return dict(zip(priors, zip(ratios, posterior.variance, strict=True), strict=True))
 
 
 def _repays_numba(problem: Problem, states: float) -> bool:

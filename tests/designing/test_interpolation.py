@@ -8,8 +8,10 @@ import jde_lp
 from jde_lp import Grid, Hypothesis, NormalMean, Problem
 from jde_lp.api.result import record_of
 from jde_lp.designing.replanning.nudge import nudged
+from jde_lp.grid.ladder import AdaptiveGrids
 from jde_lp.running.inference import convolution
 from jde_lp.running.rule import Regions, Rule
+from jde_lp.support.progress import Tracker
 
 NULL = Hypothesis("none", region=[-math.inf, 0], max_error=0.025)
 EFFECT = Hypothesis("effect", region=[0.04, math.inf], max_error=0.2)
@@ -85,3 +87,12 @@ def test_looks_a_little_off_a_long_plan_keep_the_limits_without_another_lp(monke
     assert moved.expected_samples == pytest.approx(record.expected_samples, rel=1e-3)
     assert nudged(record, [*looks[:10], *range(looks[10], 6001, 15)], 10) is None  # so many more looks would err more
     assert nudged(record, [*looks[:-1], 5990], 20) is None
+
+
+def test_a_grid_that_grows_large_beside_many_priced_thetas_is_announced_before_it_is_built():
+    problem = jde_lp.load_problem("shift_in_mean")
+    ladder, said = AdaptiveGrids.of(problem, has_start=False, use_mirror=True), []
+    ladder._prices = 10**4
+    ladder.mesh(0, Tracker(said.append))
+    assert said[0].code == "takes_long"
+    assert "points = 320" in said[0]
