@@ -102,7 +102,7 @@ def test_the_shipped_tests_keep_their_limits_on_raw_data_of_any_scale(shipped, n
 def test_a_monitor_uses_the_reference_and_gives_the_likeliest_effect():
     design = jde_lp.design(one_sided(1.5, (0.05, 0.1), arms=2, reference=-40, looks=[9]))
     x = readings(np.random.default_rng(2), np.array([2.0]), 9, 2)[0]
-    monitor = design.monitor()
+    monitor = design.monitor(seed=0)
     state = [monitor.update(tuple(pair)) for pair in 7 * x + [100, 60]][-1]
     assert state.estimate == pytest.approx(np.diff(x.mean(axis=0))[0] / math.sqrt(x.var(axis=0).mean()))
 

@@ -111,10 +111,10 @@ def test_a_monitor_takes_subjects(shipped):
     assert [state.samples, state.decision] == design.apply(rows).iloc[0, :2].tolist()
     for bad in (3.0, (2, 1.0), (1, math.nan), ("a", 1)):
         with pytest.raises(InputError, match="arm"):
-            design.monitor().update(bad)
+            design.monitor(seed=0).update(bad)
     with pytest.raises(InputError, match=r"x\[0, 0, 0\] is 5\d"):
         design.apply(rows[:, ::-1] * [0, 1] + [50, 0])
-    for use in (lambda test: test.apply(rows), lambda test: test.monitor().update((1, 2.0))):
+    for use in (lambda test: test.apply(rows), lambda test: test.monitor(seed=0).update((1, 2.0))):
         with pytest.raises(InputError, match=r"Design\.run"):
             use(shipped("survival"))
 

@@ -78,7 +78,7 @@ def test_ties_are_not_taken_for_a_tiny_variance():
     problem = problem_of(
         NormalMean(stats.uniform(0, 1)), 6, (0, 0.1), (1, 0.1), min_samples=2, grid=Grid(points=[20, 8])
     )
-    monitor = jde_lp.design(problem).monitor()
+    monitor = jde_lp.design(problem).monitor(seed=0)
     states = [monitor.update(x) for x in (1.5, 1.5, 1.5, 1.6)]
     assert [state.stopped for state in states] == [False, False, False, True]
     assert "The first 3 observations are tied" in states[-1].warnings[-1]

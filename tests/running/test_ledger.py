@@ -194,7 +194,7 @@ def test_complex_rows_are_run_saved_and_fed_as_apply_takes_them(saved):
 
 def test_a_real_design_refuses_an_imaginary_part(staged):
     with pytest.raises(InputError, match="imaginary part"):
-        staged("mean").monitor().update(np.complex128(2j))
+        staged("mean").monitor(seed=0).update(np.complex128(2j))
 
 
 def test_rows_of_start_and_stop_are_not_taken_for_lifetimes(staged):

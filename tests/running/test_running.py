@@ -68,13 +68,13 @@ def test_a_resumed_monitor_matches_apply_coins_included(small_design, tmp_path, 
 
 
 def test_a_monitor_belongs_to_its_design(tmp_path, shipped):
-    shipped("defects").monitor().save(tmp_path / "m.json")
+    shipped("defects").monitor(seed=0).save(tmp_path / "m.json")
     with pytest.raises(jde_lp.InputError, match="another design"):
         shipped("clicks").resume(tmp_path / "m.json")
 
 
 def test_a_bad_observation_changes_nothing(shipped):
-    monitor = shipped("defects").monitor()
+    monitor = shipped("defects").monitor(seed=0)
     for bad in (np.nan, 2, 0.5, "1", None):
         with pytest.raises(jde_lp.InputError, match="expected 0 or 1"):
             monitor.update(bad)

@@ -78,7 +78,7 @@ def test_every_way_to_give_two_arms_is_the_same_test(designs, tmp_path, name):
 
 
 def test_a_monitor_with_two_arms_refuses_all_but_a_pair(designs):
-    monitor = designs["two shares"].monitor()
+    monitor = designs["two shares"].monitor(seed=0)
     for bad in (1, (1, 0, 1), (1, 2), "10", (None, 1)):
         with pytest.raises(jde_lp.InputError, match=r"a pair|expected 0 or 1"):
             monitor.feed(bad)
@@ -272,7 +272,7 @@ def test_a_table_of_pairs_is_taken_in_a_random_order(designs, tmp_path):
 @pytest.mark.parametrize(("share", "size", "warns"), [(0.2, 1, True), (0.5, 1, False), (0.2, 50, True)])
 def test_arms_out_of_step_get_a_warning(designs, share, size, warns):
     frame = pd.DataFrame({"arm": np.random.default_rng(0).random(300) < share, "k": 0, "n": size})
-    outcome = designs["two shares"].run(frame, "k", arm="arm", control=False, trials="n" if size > 1 else None)
+    outcome = designs["two shares"].run(frame, "k", arm="arm", control=False, trials="n" if size > 1 else None, seed=0)
     assert any("out of step" in warning for warning in outcome.warnings) == warns
 
 

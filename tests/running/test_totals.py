@@ -72,7 +72,7 @@ def test_the_share_of_orders_is_that_of_all_orders():
     frame = pd.DataFrame({"k": [2, 1], "n": [5, 4]})
     decisions = []
     for first, second in itertools.product(itertools.combinations(range(5), 2), range(5, 9)):
-        monitor = design.monitor()
+        monitor = design.monitor(seed=0)
         for trial in range(9):
             monitor.feed(trial in (*first, second))
         decisions.append(trial_of(monitor).decision)
