@@ -32,7 +32,7 @@ _SOLVER_MARGIN = 3e-6  # of a limit: beyond HiGHS's tolerance
 _NODE_LIMIT = 300  # mostly a few seconds
 _ATTEMPTS = ((30, 0.0), (80, 0.0), (80, 0.01), (80, 0.03), (80, 0.1), (80, 0.3))  # open states, and room to spare
 _GOOD_GAP = 2e-3  # so near the randomised optimum, more open states could gain nothing that shows
-_MANY_COINS = 80  # more than are ever opened
+_MANY_COINS = _ATTEMPTS[-1][0]  # no more are ever opened
 _REACH = 3  # states on either side of a threshold
 
 

@@ -207,9 +207,8 @@ class _Level:
         elif self._tightenings or not (uses := self._underused(found)):
             return None
         grid = self._priced.grid
-        peaks = _real_uses(
-            found.gauge, list(uses)
-        )  # a taper for a limit's highest peak may leave a lesser one too high
+        # A taper for a limit's highest peak may leave a lesser one too high.
+        peaks = _real_uses(found.gauge, list(uses))
         lesser = [(r, use) for r, own in peaks.items() for use in own[1:] if _is_near_overuse(r, use)]
         mended = mending(self._problem, self._priced, [*uses.items(), *lesser], self._tightenings)
         tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=mended.margins, tapers=mended.tapers)
