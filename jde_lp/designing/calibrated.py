@@ -74,6 +74,6 @@ def _lower_bound(safeguards: Safeguards, longest: float | None, tracker: Tracker
         easier = told if longest is None else varied(told, objective=replace(told.objective, at=[longest]))
         with suppress(InfeasibleError, SolverError, InputError):  # on the edge of its limits, or of memory
             grid, search = refine_coarsely(easier, None, tracker).priced
-            ties = 0.0 if grid.chain.stakes is None else grid.adjustments.tie_weight * grid.chain.scale
+            ties = grid.adjustments.tie_weight * grid.chain.scale * grid.chain.breaks_ties
             bound += weight * (search.lower - ties)
     return float(bound)

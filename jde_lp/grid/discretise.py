@@ -10,6 +10,7 @@ from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.taper import Taper
 from jde_lp.lp.budget import LEAST_PRICE, Budget
 from jde_lp.lp.chain import Chain
+from jde_lp.model.hypothesis import limits_estimate
 from jde_lp.model.limits import Identity, Requirement
 from jde_lp.model.losses import Loss
 from jde_lp.model.measures import Blend, Measure
@@ -22,6 +23,7 @@ from jde_lp.support.arrays import Array
 _REMOTE = 3e-7
 WEIGHT_ELSEWHERE = 0.003  # beside the objective's 1; the gap of a design may be about this much too high
 _FIRST_TIE_WEIGHT = 1e-3  # for a whole horizon of samples, beside an objective of ordinary size
+_TIES_BESIDE_WORST = 0.04  # of that; much more would mostly cost too much, and much less is lost in the search's gap
 _GRAINS = 1000  # in the scale of such an objective, which is often a small part of it
 _LEAST_ERROR = 0.01  # stands in where no probability is limited
 
@@ -34,7 +36,7 @@ class Adjustments:
         margins: by a requirement's identity, the share of its bound that is held back for the mesh's own error.
         tapers: likewise, a further share that depends on θ.
         reserve: the share of each limit over a range that is held back for the θ between those that are priced.
-        tie_weight: of E[τ] in an objective that counts something else, so that ties go to the shorter test.
+        tie_weight: of the mean E[τ] in an objective that leaves many ties, so that they go to the shorter test.
     """
 
     margins: dict[Identity, float] = field(default_factory=dict)
@@ -73,8 +75,9 @@ def discretise(
     problem: Problem, mesh: Mesh, terms: Terms, earlier: Discretisation | None = None, **changes: Any
 ) -> Discretisation:
     """`earlier` is on the same states. Its rows serve again, and so do its `Adjustments`, but for these `changes`."""
-    known, states = _rows_of(earlier) if earlier else {}, mesh.view()
     adjustments = replace(earlier.adjustments if earlier else Adjustments(), **changes)
+    tie_effort = _TIES_BESIDE_WORST * adjustments.tie_weight * _leaves_samples_free(problem)
+    known, states = _rows_of(earlier, tie_effort) if earlier else {}, mesh.view()
     if earlier and earlier.terms.limits == terms.limits:
         features = earlier.chain.features
     else:
@@ -82,13 +85,13 @@ def discretise(
         for row, term, key in zip(features, terms.limits, _row_keys(terms), strict=False):
             row[:] = known[key] if key in known else feature_of(problem, term, states)
     loss, efforts, stakes, scale = objective_of(problem).loss, None, None, float(mesh.counts[-1])
-    if not (loss.accrues and _is_reference(mesh, terms)):
-        efforts = np.empty((len(terms.objectives), mesh.states))
+    if tie_effort or not (loss.accrues and _is_reference(mesh, terms)):
+        efforts, elsewhere = np.empty((len(terms.objectives), mesh.states)), _elsewhere(problem)
         for row, blend in zip(efforts, terms.objectives, strict=True):
             key = tuple(blend)
-            row[:] = known[key] if key in known else states.ratio(blend) + effort_elsewhere(problem, states)
+            row[:] = known[key] if key in known else states.ratio(blend) + states.ratio(elsewhere) + tie_effort
         if not loss.accrues:
-            elsewhere = _elsewhere(problem) if loss.is_length else {}
+            elsewhere = elsewhere if loss.is_length else {}
             stakes = np.array([_stakes(loss, blend | elsewhere, states) for blend in terms.objectives])
             scale = 1.0 if loss.is_probability else _typical(stakes[0], efforts[0])
             efforts *= adjustments.tie_weight * scale / mesh.counts[-1]
@@ -104,6 +107,7 @@ def discretise(
         scale=scale,
         efforts=efforts,
         stakes=stakes,
+        tie_effort=tie_effort,
         least_coefficients=least,
         least_effort=grain * LEAST_PRICE / float(mesh.counts[-1]),
     )
@@ -111,13 +115,19 @@ def discretise(
     return Discretisation(mesh, terms, chain, replace(budget, grain=grain), adjustments)
 
 
+def _leaves_samples_free(problem: Problem) -> bool:
+    """An MSE limit needs samples far from the worst θ. Those cost nothing, until E[τ] is as bad there."""
+    objective = objective_of(problem)
+    return objective.loss.accrues and bool(objective.pieces) and any(map(limits_estimate, problem.hypotheses))
+
+
 def _row_keys(terms: Terms) -> list[tuple]:
     return [(r.identity, r.loss, measure) for r, measure in terms.limits]
 
 
-def _rows_of(grid: Discretisation) -> dict[tuple, Array]:
+def _rows_of(grid: Discretisation, tie_effort: float) -> dict[tuple, Array]:
     rows = dict(zip(_row_keys(grid.terms), grid.chain.features, strict=True))
-    if grid.chain.efforts is None or grid.chain.stakes is not None:
+    if grid.chain.efforts is None or grid.chain.stakes is not None or grid.chain.tie_effort != tie_effort:
         return rows
     return rows | dict(zip(map(tuple, grid.terms.objectives), grid.chain.efforts, strict=True))
 
@@ -150,10 +160,6 @@ def feature_of(problem: Problem, term: Term, states: States) -> Array:
         if overlaps or (requirement.loss.judges_estimate and covered_range(problem, own)):
             loss = loss * (loss > _REMOTE * requirement.bound)
     return requirement.weight * loss
-
-
-def effort_elsewhere(problem: Problem, states: States) -> Array:
-    return states.ratio(_elsewhere(problem))
 
 
 def _elsewhere(problem: Problem) -> Blend:

@@ -39,6 +39,12 @@ class Taper(NamedTuple):
         rises = np.interp((thetas - end) / (theta - end), _RAMP, (0, rise))
         return Taper(thetas, np.minimum(self.at(thetas) + rises, _MOST_MENDED_SHARE))
 
+    def at_least(self, other: "Taper | None") -> "Taper":
+        if other is None:
+            return self
+        thetas = np.union1d(self.thetas, other.thetas)
+        return Taper(thetas, np.maximum(self.at(thetas), other.at(thetas)))
+
 
 def steeper_tapers(problem: Problem, requirement: Requirement, taper: Taper | None, use: Peak) -> list[Taper]:
     """Those that make room for this real use of the bound, the roomiest first. None do at a facing end."""

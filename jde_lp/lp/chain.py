@@ -37,6 +37,7 @@ class Chain:
     scale: about the most that the objective can be: for E[τ], the horizon.
     efforts: objectives × states, or None for a single objective whose measure is the chain's own.
     stakes: objectives × decisions × states, or None if the objective is E[τ].
+    tie_effort: the part of each effort that only breaks ties, if the objective is E[τ].
     least_coefficients: of the limits, and `least_effort`. Both are far too small to move a bound, but where nothing
         else is at stake they make the policy decide as the data says, and stop when it is sure.
     """
@@ -49,6 +50,7 @@ class Chain:
     scale: float
     efforts: Array | None = None
     stakes: Array | None = None
+    tie_effort: float = 0.0
     least_coefficients: Array | float = 0.0
     least_effort: float = 1e-300
 
@@ -59,6 +61,11 @@ class Chain:
     @property
     def limits(self) -> int:
         return len(self.features)
+
+    @property
+    def breaks_ties(self) -> bool:
+        """Whether its efforts count samples that the objective does not."""
+        return self.stakes is not None or self.tie_effort > 0
 
     @property
     def offsets(self) -> Array:

@@ -12,8 +12,12 @@ import jde_lp
 from jde_lp import Grid, Hypothesis, NormalMean, Problem
 from jde_lp.designing.figures import gauges
 from jde_lp.designing.solving import pipeline
+from jde_lp.designing.solving.margins import mending
+from jde_lp.designing.solving.refinement import refine
 from jde_lp.grid import ladder
 from jde_lp.model.figure import Peak
+from jde_lp.model.limits import requirements_of
+from jde_lp.support.progress import Tracker
 
 FIRST_LOOK = 4
 
@@ -121,6 +125,17 @@ def test_a_margin_that_proves_far_too_wide_gives_way_to_a_finer_grid(monkeypatch
     design = jde_lp.design(problem)
     assert design.grid_points > plain.grid_points
     assert design.expected_samples == pytest.approx(plain.expected_samples, rel=1e-3)
+
+
+def test_the_taper_for_the_highest_peak_keeps_that_for_a_lesser_one():
+    problem = dodging(0.2)
+    priced = refine(problem, None, Tracker()).priced
+    requirement = next(r for r in requirements_of(problem) if r.hypothesis == 0 and r.pieces)
+    uses = [(requirement, Peak(1.005, -3.5)), (requirement, Peak(1.002, -1.5))]
+    before, mended = priced.grid.adjustments, mending(problem, priced, uses, 0)
+    for _, use in uses:
+        earlier, now = (own.tapers[requirement.identity].at(use.theta) for own in (before, mended))
+        assert now - earlier >= use.value - 1
 
 
 def test_an_overuse_at_the_facing_end_is_mended_with_a_greater_one_deep_in_the_region(monkeypatch):

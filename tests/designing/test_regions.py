@@ -121,6 +121,7 @@ SMALL = {
     "three": (THREE, {}, [[(0.08, 1 / 3), (0.42, 1 / 6), (0.55, 1 / 6), (0.9, 1 / 3)]]),
     "three, worst": (THREE, {"objective": "worst"}, EVERYWHERE),
     "an MSE always": (ESTIMATING, {"mse_counts": "always", "horizon": 22, "objective": [0.7]}, [[(0.7, 1)]]),
+    "an MSE, worst": (ESTIMATING, {"mse_counts": "always", "horizon": 22, "objective": "worst"}, EVERYWHERE),
     "an MSE to dodge": (ESTIMATING, {"horizon": 18, "objective": [0.7]}, [[(0.7, 1)]]),
 }
 
@@ -139,7 +140,7 @@ def test_brute_force_at_every_theta(name):
     assert design.expected_samples == pytest.approx(expected, rel=5e-6)
 
 
-@pytest.mark.parametrize("name", ["three, worst", "futility only", "an MSE to dodge"])
+@pytest.mark.parametrize("name", ["three, worst", "futility only", "an MSE to dodge", "an MSE, worst"])
 def test_every_route_gives_the_same_optimum(name):
     problem = small_problem(name)
     optimum = jde_lp.design(problem)

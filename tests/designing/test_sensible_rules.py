@@ -221,3 +221,12 @@ def test_no_random_rule_reverses(seed):
         ends = [end for piece in hypothesis.pieces for end in piece if np.isfinite(end)]
         errors = 1 - design.operating_characteristics(ends)[f"accept {hypothesis.name}"]
         assert errors.max() <= 1.001 * hypothesis.max_error
+
+
+def test_far_from_the_worst_theta_a_test_takes_only_the_samples_that_its_mse_needs():
+    far = Hypothesis("far", stats.uniform(0.85, 0.15), region=(0.85, 1), max_error=0.05, max_mse=0.001)
+    near = [Hypothesis("low", region=(0, 0.1), max_error=0.05), Hypothesis("mid", region=(0.2, 0.3), max_error=0.05)]
+    problem = Problem(Bernoulli(), [*near, far], horizon=200, batch=4, min_samples=4, mse_counts="always")
+    worst, mean = (jde_lp.design(own) for own in (replace(problem, objective="worst"), problem))
+    assert worst.certified
+    assert worst.expected_samples_by_hypothesis[2] < 1.5 * mean.expected_samples_by_hypothesis[2]

@@ -48,6 +48,7 @@ PROBLEMS = {
         Bernoulli(), [_APART[0], region(0.5, 1, 0.1, prior=stats.uniform(0.5, 0.5), max_mse=0.008)], horizon=20
     ),
 }
+PROBLEMS["worst beside an MSE"] = replace(PROBLEMS["region and MSE"], objective=Objective("worst"), mse_counts="always")
 
 
 @cache

@@ -46,7 +46,7 @@ def changed(path, column, change):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("name", ["regions on a grid", "worst", "region and MSE"])
+@pytest.mark.parametrize("name", ["regions on a grid", "worst", "region and MSE", "worst beside an MSE"])
 def test_regions_come_back_in_each_form(tmp_path, name, form):
     assert "x.sol" in assert_comes_back(name, solved(tmp_path, name, form)).warnings[-1]
 

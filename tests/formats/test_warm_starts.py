@@ -80,7 +80,7 @@ def start_of(name):
 
 
 @pytest.mark.parametrize("suffix", [".json", ".npz", ".mat"])
-@pytest.mark.parametrize("name", ["worst", "three regions"])
+@pytest.mark.parametrize("name", ["worst", "worst beside an MSE", "three regions"])
 def test_multipliers_survive_each_format(tmp_path, name, suffix):
     problem, start, path = PROBLEMS[name], start_of(name), tmp_path / f"s{suffix}"
     start.save(path)

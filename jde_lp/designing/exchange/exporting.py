@@ -165,7 +165,7 @@ def _whole_grid(problem: Problem, tracker: Tracker) -> tuple[Discretisation, Opt
     ladder.require_room()
     is_plain = ladder.levels == 1 and is_classical(problem) and first_terms_suffice(problem) and _needs_no_mask(problem)
     if is_plain and (mesh := ladder.mesh(0, tracker)):
-        return discretise(problem, mesh, first_terms(problem)), None, None
+        return discretise(problem, mesh, first_terms(problem), tie_weight=0.0), None, None
     try:
         solved = optimum_of(problem, design_behind(problem, tracker, whole=True).refined.priced, Form.WHOLE, tracker)
     except InfeasibleError:

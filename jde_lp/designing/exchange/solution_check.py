@@ -235,7 +235,7 @@ def _with_coefficients(
 ) -> Solved:
     """The design's rule, on its own terms and those further ones to which the file gives a price."""
     wide, priced, used = solved.grid.terms, design.refined.priced, (coefficients > 0).tolist()
-    if priced.grid.chain.stakes is not None:
+    if priced.grid.chain.breaks_ties:
         proof = assess(solved.grid.chain, solved.grid.budget, coefficients, solved.optimum.policy)
         proved = Bound(proof.lower_bound, priced.grid.terms.carried(coefficients, wide))
         return replace(design, bound=design.bound if solved.grid.mesh.barred is not None else proved)

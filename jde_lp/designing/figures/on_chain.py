@@ -57,6 +57,14 @@ class ChainGauge:
         )
         return worst_losses(self.problem, figure, self.ends, precision, taper, thetas)
 
+    def counted(self) -> float:
+        """The chain's objective, without the samples that only break its ties."""
+        chain = self.grid.chain
+        if chain.stakes is not None:
+            return float(np.max(chain.staked(self.decided, self.states)))
+        going, samples = self._steps
+        return float((chain.efforts_at(going) @ samples).max() - chain.tie_effort * samples.sum())
+
     def run_length(self) -> Array:
         mesh, hypotheses = self.grid.mesh, self.problem.hypotheses
         stage, mass = mesh.stage_of(self.states), self.decided.sum(axis=0)

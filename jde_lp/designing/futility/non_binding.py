@@ -106,18 +106,18 @@ def with_futility(
     found = binding(lenient, replace(refined, priced=priced, finer=iter(())))
     proof = replace(
         found.certificate,
-        lower_bound=_binding_optimum(problem, refined.priced, efficacy.grid, tracker),
+        lower_bound=binding_optimum(problem, refined.priced, efficacy.grid, tracker),
         prices=efficacy.grid.terms.prices(efficacy.coefficients),
         multipliers=multipliers_of(efficacy.grid.terms, efficacy.coefficients),
     )
     return replace(found, problem=problem, gauge=NonBindingGauge(found.gauge, efficacy.gauge, null), certificate=proof)
 
 
-def _binding_optimum(problem: Problem, binding: Priced, adjusted: Discretisation, tracker: Tracker) -> float:
+def binding_optimum(problem: Problem, binding: Priced, adjusted: Discretisation, tracker: Tracker) -> float:
     """A lower bound. Where the grid's error let a limit be loosened, it is loosened here too."""
     grid, search = binding
     margins = {identity: margin for identity, margin in adjusted.adjustments.margins.items() if margin < 0}
-    if not margins and grid.chain.stakes is None:
+    if not margins and not grid.chain.breaks_ties:
         return search.lower
     changes = {"margins": margins, "tie_weight": 0.0}
     reached = search.lower * (1 + _LEAST_COST * (grid.budget.size > FEW_PRICES))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from jde_lp.designing.designs import by_one_lp
 from jde_lp.designing.figures.gauges import gauge_of
 from jde_lp.designing.found import Certificate, Found
-from jde_lp.designing.futility.non_binding import best_efficacy
+from jde_lp.designing.futility.non_binding import best_efficacy, binding_optimum
 from jde_lp.designing.rules.frozen import Frozen
 from jde_lp.designing.solving.refinement import Refined, refine_on
 from jde_lp.designing.solving.route import Route
@@ -41,5 +41,6 @@ def with_other_side(problem: Problem, given: Rule, free: int, done: int, route: 
     grid, search = binding.priced
     search.converge(TOLERANCE)
     efficacy = best_efficacy(problem, binding.priced, route.deterministic, tracker)
-    proof = Certificate(method="lp", lower_bound=search.lower, grid_points=grid.mesh.points, grid_error=binding.error)
+    bound = binding_optimum(problem, binding.priced, efficacy.grid, tracker)
+    proof = Certificate(method="lp", lower_bound=bound, grid_points=grid.mesh.points, grid_error=binding.error)
     return Found(problem, efficacy.rule, gauge_of(problem, efficacy.rule), proof)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from jde_lp.designing.solving.bounds import Bound
 from jde_lp.designing.solving.loop import Repair
 from jde_lp.designing.solving.pricing import FINAL_EXCESS, Priced, repriced, searching, settled, surveyed, widened
 from jde_lp.grid.discretise import Discretisation, discretise
@@ -24,11 +25,13 @@ class Attempt:
 
     Attributes:
         policy: the one that is to run. It has the solution's figures, to rounding or within the grid's error.
+        untied: the bound without the samples that only break ties, if any do.
     """
 
     priced: Priced
     solution: Solution
     policy: Policy
+    untied: Bound | None = None
 
 
 class Conclusion:

@@ -19,7 +19,8 @@ def mending(problem: Problem, priced: Priced, uses: list[tuple[Requirement, Peak
     earlier = mended = priced.grid.adjustments
     for requirement, use in sorted(uses, key=lambda pair: pair[1].value):  # safeguards share a margin
         key, least = requirement.identity, cost_of(priced, mended) + _NOTHING
-        tapers = steeper_tapers(problem, requirement, earlier.tapers.get(key), use)
+        steeper = steeper_tapers(problem, requirement, earlier.tapers.get(key), use)
+        tapers = [taper.at_least(mended.tapers.get(key)) for taper in steeper]  # a lesser peak may have one
         margin = widened_margin(earlier.margins.get(key, 0.0), use.value, attempt)
         remedies = [replace(mended, tapers=mended.tapers | {key: taper}) for taper in tapers]
         remedies.append(replace(mended, margins=mended.margins | {key: margin}))

@@ -17,7 +17,7 @@ from jde_lp.designing.figures.gauges import RuleGauge
 from jde_lp.designing.figures.on_chain import ChainGauge
 from jde_lp.designing.rules.policy_to_rule import rule_of
 from jde_lp.designing.rules.symmetry import averaged_with_its_image, centre_of, mirror_images, with_symmetric_edges
-from jde_lp.designing.solving.bounds import Bound, bound_on
+from jde_lp.designing.solving.bounds import NO_GAP, Bound, bound_on
 from jde_lp.designing.solving.coins import without_any_coin
 from jde_lp.designing.solving.conclusion import Attempt, Conclusion
 from jde_lp.designing.solving.loop import Repair, repaired
@@ -46,9 +46,9 @@ _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before
 _SLIGHT_COST = 7e-4  # unless the margin costs less than this share of E[τ]
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
-_TIE_COST, _LEAST_TIE_WEIGHT = TOLERANCE / 2, 1e-8  # of the objective; at the latter, ties cannot cost that much
+_LEAST_TIE_WEIGHT = 1e-8  # at which ties cannot open a gap
 _RADIUS = 0.1  # how far masks may have moved the prices
-_TIE_FALLS = 1e-3, 0.1
+_TIE_FALLS = 1e-3, 0.3
 
 
 @dataclass(frozen=True)
@@ -111,10 +111,11 @@ class _Level:
         found = repaired(self._priced, self._solve, [self._real_limits], self._tracker, self._first)
         grid, solution = found.refined.priced.grid, found.solution
         plain: dict[str, Any] = {"margins": {} if grid.mesh.exact else grid.adjustments.margins, "reserve": 0.0}
-        plain |= {} if grid.chain.stakes is None else {"tie_weight": 0.0}
-        if grid.mesh is self._masks.free and replace(grid.adjustments, **plain) == grid.adjustments:
+        is_plain = grid.mesh is self._masks.free and replace(grid.adjustments, **plain) == grid.adjustments
+        if is_plain and (found.bound or not grid.chain.breaks_ties):
             return found
-        start, reached = solution.coefficients, _counted(found.chain, solution)
+        plain["tie_weight"] = 0.0
+        start, reached = solution.coefficients, found.chain.counted()
         bound = bound_on(self._problem, self._masks.free, found.refined.priced, start, reached, self._tracker, **plain)
         return replace(found, bound=bound)
 
@@ -134,7 +135,7 @@ class _Level:
         gauge, uses = RuleGauge(chain, rule), self._uses_on_the_chain(chain, found)
         uses |= {r: own[0] for r, own in _real_uses(gauge, requirements).items() if own}
         refined = replace(self._refined, priced=final.priced)
-        return Solved(refined, found, chain, rule, gauge, uses, notes, route.inductions)
+        return Solved(refined, found, chain, rule, gauge, uses, notes, route.inductions, final.untied)
 
     def _monotone(self, priced: Priced) -> Attempt:
         if not (self._masks.order and self._route.slack(self._problem)):
@@ -164,13 +165,14 @@ class _Level:
         """Beside another objective, samples keep the greatest weight at which it is still optimal."""
         problem, priced, solution = self._problem, attempt.priced, attempt.solution
         grid, weight = priced.grid, priced.grid.adjustments.tie_weight
-        if grid.chain.stakes is None or weight <= _LEAST_TIE_WEIGHT:
+        if not grid.chain.breaks_ties or weight <= _LEAST_TIE_WEIGHT:
             return None
-        reached = _counted(ChainGauge(problem, grid, solution.policy, solution.outcome.visits), solution)
+        reached = ChainGauge(problem, grid, solution.policy, solution.outcome.visits).counted()
         bound = bound_on(problem, grid.mesh, priced, solution.coefficients, reached, self._tracker, tie_weight=0.0)
-        if (cost := relative_gap(reached, bound.value)) <= max(_TIE_COST, route.slack(problem)):
+        if (cost := relative_gap(reached, bound.value)) <= max(NO_GAP, route.slack(problem)):
+            attempt.untied = bound
             return None
-        lighter = weight * float(np.clip(_TIE_COST / 2 / cost, *_TIE_FALLS))
+        lighter = weight * float(np.clip(NO_GAP / 2 / cost, *_TIE_FALLS))
         return Repair(
             searching(priced, discretise(problem, grid.mesh, grid.terms, grid, tie_weight=lighter), self._tracker),
             UnboundedError(),
@@ -183,6 +185,7 @@ class _Level:
         if (images := self._images(priced)) is not None:
             even = averaged_with_its_image(priced.grid, found, images)
             found = even if even.fault <= max(found.fault, TOLERANCE) else found
+        attempt.untied = attempt.untied if priced is attempt.priced else None  # its coefficients are of those terms
         attempt.priced, attempt.solution = priced, self._masks.with_ties_in_order(priced.grid, found)
 
     def _images(self, priced: Priced) -> Array | None:
@@ -255,10 +258,3 @@ def _is_near_overuse(requirement: Requirement, use: Peak) -> bool:
 
 def _most_overuse(requirement: Requirement) -> float:
     return _SHARP_OVERUSE if requirement.pieces or requirement.is_own else _PRIOR_OVERUSE
-
-
-def _counted(chain: ChainGauge, solution: Solution) -> float:
-    """The objective without the samples that only break its ties."""
-    if chain.grid.chain.stakes is None:
-        return solution.outcome.objective
-    return float(np.max(chain.grid.chain.staked(chain.decided, chain.states)))

@@ -144,9 +144,7 @@ def surveyed(problem: Problem, grid: Discretisation, policy: Policy, visits: Arr
         limits += [Term.at(requirement, *peak[1:]) for peak in peaks if peak.value > bound * (1 + excess)]
     overrun = 0.0
     if (objective := objective_of(problem)).pieces:
-        most = outcome_of(grid.chain, policy, visits).objective * (1 + min(excess, LEVEL_GAP))
-        if grid.chain.stakes is not None:
-            most = float(np.max(grid.chain.staked(gauge.decided, gauge.states))) * (1 + min(excess, LEVEL_GAP)) + 1e-12
+        most = gauge.counted() * (1 + min(excess, LEVEL_GAP)) + 1e-12
         peaks = gauge.all_peaks(objective, min(excess, LEVEL_GAP) / 4)
         objectives = [{Measure(theta=peak.theta): 1.0} for peak in peaks if peak.value > most]
         overrun = relative_gap(peaks[0].value, most)
@@ -162,21 +160,26 @@ def searching(earlier: Priced, grid: Discretisation, tracker: Tracker) -> Priced
     """A search with other terms or margins on the same mesh, from the earlier one's prices and policies."""
     start = grid.terms.carried(earlier.search.coefficients, earlier.grid.terms)
     count = max(RECENT_POLICIES, _POLICIES_PER_PRICE * grid.budget.size * (grid.terms == earlier.grid.terms))
-    known, place_of = earlier.search.useful_policies(count), {t: j for j, t in enumerate(_each(earlier.grid.terms))}
-    places = np.array([place_of.get(term, -1) for term in _each(grid.terms)], dtype=np.intp)
+    known, places = earlier.search.useful_policies(count), places_in(earlier.grid, grid)
     search = Search(grid.chain, grid.budget, start, _NEXT_RADIUS, tracker, known, places)
     search.inductions += earlier.search.inductions
     return Priced(grid, search)
 
 
-def _each(terms: Terms) -> list[Hashable]:
-    return [*terms.limits, *(tuple(blend.items()) for blend in terms.objectives)]
+def places_in(earlier: Discretisation, grid: Discretisation) -> Array:
+    """For each of the grid's terms, its index among the earlier ones, or −1."""
+    place_of = {term: j for j, term in enumerate(_each(earlier))}
+    return np.array([place_of.get(term, -1) for term in _each(grid)], dtype=np.intp)
+
+
+def _each(grid: Discretisation) -> list[Hashable]:
+    return [*grid.terms.limits, *((grid.chain.tie_effort, *blend.items()) for blend in grid.terms.objectives)]
 
 
 def untied(problem: Problem, priced: Priced, tracker: Tracker) -> Priced:
     """Without the samples that only break an objective's ties, so that the LP's optimum is the objective's own."""
     grid = priced.grid
-    if grid.chain.stakes is None:
+    if not grid.chain.breaks_ties:
         return priced
     return searching(priced, discretise(problem, grid.mesh, grid.terms, grid, tie_weight=0.0), tracker)
 
