@@ -10,6 +10,7 @@ import jde_lp
 from jde_lp.cli import deploying, designing, exchanging, replanning, running, serving, showing
 from jde_lp.cli.repeats import CommandWithoutRepeats
 from jde_lp.cli.streams import take_standard_streams
+from jde_lp.support.second_core import own_the_process
 
 _BLAS_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "OMP_NUM_THREADS")
 # The imports make objects that all stay alive, and with Python's default of 700 they are searched again and again.
@@ -60,6 +61,7 @@ def main() -> None:
     take_standard_streams()
     if not any(name in os.environ for name in _BLAS_THREAD_SETTINGS):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # on arrays as small as ours its threads only spin
+    own_the_process()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="jde-lp")

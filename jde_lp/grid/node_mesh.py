@@ -22,6 +22,7 @@ from jde_lp.model.problem import Problem, covered_range, objective_of
 from jde_lp.support.arrays import Array
 from jde_lp.support.overlaps import overlaps
 from jde_lp.support.progress import Tracker
+from jde_lp.support.second_core import helped, may_fork
 
 # Numba takes 0.3 s and 100 MB to load. So many states repay that, or fewer where many θ must be priced.
 _COMPILED_STATES, _MANY_THETAS_WORK = 30_000, 3
@@ -32,6 +33,7 @@ _ISLAND_STAGES, _LEAST_SLICED_REFINEMENT, _POINTS_PER_SLICE = 26, 2.0, 4
 _SCRATCH_BYTES = 30 << 20
 _STATES_AT_ONCE = 1 << 14  # bounds the scratch memory
 _THREADED_STATES = 300  # per stage; below this, threads only contend for the interpreter
+_FORKED_STATES = 1200  # up to this a fork is quicker; beyond, its results would take much memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -166,15 +168,16 @@ def _blocks(
         )
 
     tasks = [(stage, block) for stage, scale in enumerate(scales) for block in blocks_of(stages[stage], scale)]
-    nonzeros, pool = 0, ThreadPoolExecutor(2)
+    is_threaded = states > (_FORKED_STATES if may_fork() else _THREADED_STATES) * len(stages)
+    nonzeros, pool, in_turn = 0, ThreadPoolExecutor(2), helped(rows, tasks)
     try:
-        apply: Any = pool.map if states > _THREADED_STATES * len(stages) else map
-        for stage, matrix in apply(rows, *zip(*tasks, strict=True)):
+        for stage, matrix in pool.map(rows, *zip(*tasks, strict=True)) if is_threaded else in_turn:
             tracker.tick(f"Transitions, stage {stage + 1} of {len(scales)}")
             nonzeros += matrix.nnz
             require_room(problem, states, nonzeros)  # in case the first estimate was low
             yield matrix
     finally:
+        in_turn.close()
         pool.shutdown(cancel_futures=True)
 
 

@@ -9,7 +9,7 @@ from designing.normal_errors import accepted
 from scipy import stats
 
 import jde_lp
-from jde_lp import Grid, Hypothesis, NormalMean, Problem
+from jde_lp import Exponential, Grid, Hypothesis, NormalMean, Problem
 from jde_lp.designing.figures import gauges
 from jde_lp.designing.solving import pipeline
 from jde_lp.designing.solving.margins import mending
@@ -152,3 +152,30 @@ def test_an_overuse_at_the_facing_end_is_mended_with_a_greater_one_deep_in_the_r
     ((identity, taper),) = mended[-1].tapers.items()
     assert taper.at(-2.0) >= 0.005
     assert mended[-1].margins[identity] == pytest.approx(0.002, rel=0.01)
+
+
+def three_rates(**keywords):
+    regions = {(0, 1): 0.02, (2, 4): 0.005, (9, np.inf): 0.1}
+    hypotheses = [Hypothesis(f"from {ends[0]}", region=ends, max_error=limit) for ends, limit in regions.items()]
+    return Problem(Exponential(), hypotheses, **keywords)
+
+
+def test_a_long_test_foresees_its_margins_at_a_small_cost(monkeypatch):
+    real, checks = gauges.real_losses, []
+    monkeypatch.setattr(gauges, "real_losses", lambda *arguments: checks.append(len(arguments[2])) or real(*arguments))
+    foreseen, solutions = jde_lp.design(three_rates(horizon=60)), np.count_nonzero(checks)
+    monkeypatch.setattr(pipeline, "with_foreseen_margins", lambda _, refined, __: refined.priced)
+    mended = jde_lp.design(three_rates(horizon=60))
+    assert (solutions, np.count_nonzero(checks)) == (1, 3)
+    assert foreseen.certified
+    assert foreseen.worst_error == pytest.approx([0.02, 0.005, 0.1], rel=3e-3)
+    assert foreseen.expected_samples == pytest.approx(mended.expected_samples, rel=5e-4)
+
+
+def test_the_time_limit_reaches_into_the_stopped_law(monkeypatch):
+    def progress(message):
+        if message.endswith("continuous model, after 5 observations"):
+            monkeypatch.setattr(Tracker, "remaining", 0)
+
+    with pytest.raises(jde_lp.SolverError, match="time limit"):
+        jde_lp.design(three_rates(looks=[5, 20, 60]), progress=progress)

@@ -22,6 +22,7 @@ from jde_lp.running.rule import Rule
 from jde_lp.running.rule.overruling import ignoring_futility
 from jde_lp.support.arrays import Array
 from jde_lp.support.caching import cached_property
+from jde_lp.support.progress import Tracker
 
 _PRECISION = 1e-5
 _SCORES = np.linspace(-5, 5, 201)
@@ -71,4 +72,4 @@ class _LawGauge:
             actions = self._rule.regions[look].choose(law.at_theta.statistic_of(problem.looks[look], thetas))
             n[actions < law.decisions] = min(4 * problem.looks[look], problem.looks[-1])  # few runs take longer
         rising, centre = np.argsort(n, kind="stable"), [float(law.scale.theta(law.places.mean()))]
-        return ends_under(problem, law, np.array(covering(law, thetas[rising], n[rising], centre, math.inf)))
+        return ends_under(problem, law, np.array(covering(law, thetas[rising], n[rising], centre, math.inf)), Tracker())

@@ -31,11 +31,11 @@ class RuleGauge:
         self._chain, self._rule, self._is_own_mesh = chain, rule, is_own_mesh
         self._real: dict[tuple, list[Peak]] = {}
 
-    def real(self, figures: Sequence[Figure]) -> list[list[Peak]]:
+    def real(self, figures: Sequence[Figure], tracker: Tracker | None = None) -> list[list[Peak]]:
         """The peaks of each, highest first. Those that the law does not judge have none."""
         due = [figure for figure in figures if isinstance(figure, Requirement) or not self._is_own_mesh]
         due = [figure for figure in due if figure.content not in self._real]
-        found = real_losses(self._chain, self._rule, due)
+        found = real_losses(self._chain, self._rule, due, tracker or Tracker())
         self._real |= {figure.content: found.get(figure, []) for figure in due}
         return [self._real.get(figure.content, []) for figure in figures]
 

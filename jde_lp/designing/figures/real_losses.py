@@ -16,6 +16,7 @@ from jde_lp.running.inference.choice import law_of
 from jde_lp.running.inference.law import StoppedLaw
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array
+from jde_lp.support.progress import Tracker
 
 _PRECISION = 1e-5  # of a peak; a tenth of the law's own error
 _COVERED = 4.0  # standard errors on either side of a θ, within which its law serves others too
@@ -30,7 +31,7 @@ def is_always_judged(figure: Figure) -> bool:
     return figure.loss.is_probability and figure.loss.is_timeless and not figure.baselines
 
 
-def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dict[Figure, list[Peak]]:
+def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure], tracker: Tracker) -> dict[Figure, list[Peak]]:
     """The peaks, highest first, of each figure that the law judges better than the chain. On an exact one, none."""
     problem, figures = chain.problem, [figure for figure in figures if not figure.baselines]
     if chain.grid.mesh.exact or not figures or (law := law_of(problem, rule)) is None:
@@ -44,7 +45,7 @@ def real_losses(chain: ChainGauge, rule: Rule, figures: Sequence[Figure]) -> dic
             further = covering(law, *sources, further)
         if len(further) <= _MOST_THETAS:
             thetas, judged = further, [*judged, figure]
-    ends = ends_under(problem, law, np.array(thetas))
+    ends = ends_under(problem, law, np.array(thetas), tracker)
     return {figure: worst_losses(problem, figure, ends, _PRECISION) for figure in judged}
 
 
@@ -79,9 +80,9 @@ def covering(law: StoppedLaw, sources: Array, n: Array, thetas: list[float], mos
     return thetas
 
 
-def ends_under(problem: Problem, law: AtomLaw, thetas: Array) -> Ends:
+def ends_under(problem: Problem, law: AtomLaw, thetas: Array, tracker: Tracker) -> Ends:
     """Good for every θ near one of these."""
-    dynamics, atoms = dynamics_of(problem), law.stops_around(thetas)
+    dynamics, atoms = dynamics_of(problem), law.stops_around(thetas, tracker)
     at_start = law.chances[law.rule.regions[0].choose(dynamics.start(1))[0]]
     guesses, rising = np.flatnonzero(at_start[:-1]), np.argsort(atoms.n, kind="stable")
     n = np.r_[np.zeros(len(guesses), dtype=int), atoms.n[rising]]

@@ -1,17 +1,55 @@
 """Making room for a real loss that the grid has misjudged, where that costs least."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from jde_lp.designing.solving.pricing import Priced
-from jde_lp.grid.discretise import Adjustments
+from jde_lp.designing.figures.real_losses import is_always_judged
+from jde_lp.designing.solving.pricing import LEVEL_GAP, Priced, searching
+from jde_lp.designing.solving.refinement import Refined
+from jde_lp.grid.discretise import Adjustments, discretise
+from jde_lp.grid.node_mesh import NodeMesh
 from jde_lp.grid.taper import steeper_tapers
+from jde_lp.lp.search import UnboundedError
 from jde_lp.model.figure import Peak
 from jde_lp.model.limits import Requirement, widened_margin
 from jde_lp.model.problem import Problem
+from jde_lp.support.progress import Tracker
 
 _NOTHING = 5e-5  # of the objective: a remedy that costs less is taken for its room
+# 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
+_SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
+_MANY_STAGES = 40  # with fewer, a second solution and its stopped law are quick
+# A level's real overuse is about this share of what the level before overlooked, give or take the next two.
+_BIAS, _SCATTER, _LEAST_SCATTER = 0.13, 0.2, 1e-3
+_TELLING = 4e-3  # where it overlooked less of every limit, the first solution mostly holds
+_ROOM_COST = 1e-4  # of the objective, for each limit: what room for that scatter may cost
+
+
+def most_overuse(requirement: Requirement) -> float:
+    return _SHARP_OVERUSE if requirement.pieces or requirement.is_own else _PRIOR_OVERUSE
+
+
+def with_foreseen_margins(problem: Problem, refined: Refined, tracker: Tracker) -> Priced:
+    """In a long test, with the margins that its real errors are likely to ask for."""
+    (grid, search), margins = refined.priced, {}
+    mesh, prices = grid.mesh, grid.terms.prices(search.coefficients)
+    is_long = isinstance(mesh, NodeMesh) and len(mesh.counts) > _MANY_STAGES
+    if problem.grid.points or not (is_long and mesh.dynamics.stopped_law and len(mesh.dynamics.labels) == 1):
+        return refined.priced
+    judged = {r: share for r, share in refined.understated.items() if is_always_judged(r)}
+    for requirement, understated in judged.items() if max(judged.values(), default=0) > _TELLING else ():
+        if price := prices.get(requirement.identity):
+            room = min(_SCATTER * abs(understated) + _LEAST_SCATTER, _ROOM_COST * search.lower / price)
+            if (margin := _BIAS * understated + room) > most_overuse(requirement):
+                margins[requirement.identity] = margin
+    if margins:
+        priced = searching(refined.priced, discretise(problem, mesh, grid.terms, grid, margins=margins), tracker)
+        with suppress(UnboundedError):  # the limits may leave no room
+            priced.search.converge(LEVEL_GAP)
+            return priced
+    return refined.priced
 
 
 def mending(problem: Problem, priced: Priced, uses: list[tuple[Requirement, Peak]], attempt: int) -> Adjustments:

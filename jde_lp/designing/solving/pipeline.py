@@ -21,7 +21,7 @@ from jde_lp.designing.solving.bounds import NO_GAP, Bound, bound_on
 from jde_lp.designing.solving.coins import without_any_coin
 from jde_lp.designing.solving.conclusion import Attempt, Conclusion
 from jde_lp.designing.solving.loop import Repair, repaired
-from jde_lp.designing.solving.margins import cost_of, mending, waste_of
+from jde_lp.designing.solving.margins import cost_of, mending, most_overuse, waste_of, with_foreseen_margins
 from jde_lp.designing.solving.monotonicity import Masks
 from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searched, searching
 from jde_lp.designing.solving.refinement import Refined
@@ -39,9 +39,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Tracker
 
-# 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
-_SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
-_NEARLY = 0.2  # of those
+_NEARLY = 0.2  # of the most overuse
 _GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
 _SLIGHT_COST = 7e-4  # unless the margin costs less than this share of E[τ]
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
@@ -95,7 +93,7 @@ class _Level:
         self._problem, self._refined, self._route, self._tracker = problem, refined, route, tracker
         self._masks = Masks(problem, refined.priced.grid, tracker)
         self._centre, self._tightenings = centre_of(problem, refined.priced.grid), 0
-        self._first = self._solve(self._masks.steered(refined.priced))
+        self._first = self._solve(self._masks.steered(with_foreseen_margins(problem, refined, tracker)))
 
     @property
     def overuse(self) -> float:
@@ -133,7 +131,7 @@ class _Level:
         chain = ChainGauge(problem, grid, found.policy, found.outcome.visits, found.coefficients)
         requirements = requirements_of(problem)
         gauge, uses = RuleGauge(chain, rule), self._uses_on_the_chain(chain, found)
-        uses |= {r: own[0] for r, own in _real_uses(gauge, requirements).items() if own}
+        uses |= {r: own[0] for r, own in _real_uses(gauge, requirements, tracker).items() if own}
         refined = replace(self._refined, priced=final.priced)
         return Solved(refined, found, chain, rule, gauge, uses, notes, route.inductions, final.untied)
 
@@ -205,13 +203,13 @@ class _Level:
     def _real_limits(self, found: Solved) -> Repair[Priced] | None:
         """Once any limit must be mended, so are those that the next solution could push too far."""
         uses, fault = {r: use for r, use in found.uses.items() if _is_near_overuse(r, use)}, None
-        if any(use.value > 1 + _most_overuse(r) for r, use in uses.items()):
+        if any(use.value > 1 + most_overuse(r) for r, use in uses.items()):
             fault = self._overuse_error(*max(uses.items(), key=lambda pair: pair[1].value))
         elif self._tightenings or not (uses := self._underused(found)):
             return None
         grid = self._priced.grid
         # A taper for a limit's highest peak may leave a lesser one too high.
-        peaks = _real_uses(found.gauge, list(uses))
+        peaks = _real_uses(found.gauge, list(uses), self._tracker)
         lesser = [(r, use) for r, own in peaks.items() for use in own[1:] if _is_near_overuse(r, use)]
         mended = mending(self._problem, self._priced, [*uses.items(), *lesser], self._tightenings)
         tighter = discretise(self._problem, grid.mesh, grid.terms, grid, margins=mended.margins, tapers=mended.tapers)
@@ -247,14 +245,12 @@ class _Level:
         )
 
 
-def _real_uses(gauge: RuleGauge, requirements: Sequence[Requirement]) -> dict[Requirement, list[Peak]]:
-    found = zip(requirements, gauge.real(requirements), strict=True)
+def _real_uses(
+    gauge: RuleGauge, requirements: Sequence[Requirement], tracker: Tracker
+) -> dict[Requirement, list[Peak]]:
+    found = zip(requirements, gauge.real(requirements, tracker), strict=True)
     return {r: [peak._replace(value=peak.value / r.bound) for peak in peaks] for r, peaks in found}
 
 
 def _is_near_overuse(requirement: Requirement, use: Peak) -> bool:
-    return use.value > 1 + _NEARLY * _most_overuse(requirement)
-
-
-def _most_overuse(requirement: Requirement) -> float:
-    return _SHARP_OVERUSE if requirement.pieces or requirement.is_own else _PRIOR_OVERUSE
+    return use.value > 1 + _NEARLY * most_overuse(requirement)

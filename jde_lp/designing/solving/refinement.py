@@ -22,9 +22,10 @@ from jde_lp.lp.certificate import relative_gap
 from jde_lp.lp.chain import losses_of
 from jde_lp.lp.induction import outcome_of, propagate, tally
 from jde_lp.lp.search import UnboundedError
-from jde_lp.model.limits import requirements_of
+from jde_lp.model.limits import Requirement, requirements_of
 from jde_lp.model.problem import Problem, may_ignore_futility
 from jde_lp.model.terms import Terms, first_terms
+from jde_lp.support.arrays import Array
 from jde_lp.support.progress import Tracker
 
 _COARSER_ERROR = 4  # with half the nodes
@@ -54,6 +55,7 @@ class Refined:
         drift: how far that level misjudged its own rule's errors and E[τ], as a share of a limit, times `drift_scale`.
         first: the given start, or else the solution on the first level.
         earlier_inductions: spent on the levels before.
+        understated: by requirement, the share of its bound that `coarser` overlooked at its dearest θ, on that scale.
         finer: the levels that would follow, each solved when it is asked for.
     """
 
@@ -64,6 +66,7 @@ class Refined:
     first: Start
     earlier_inductions: int
     drift_scale: float = 1.0
+    understated: dict[Requirement, float] = field(default_factory=dict)
     finer: Iterator["Refined"] = field(default_factory=lambda: iter(()))
 
     @property
@@ -233,13 +236,14 @@ def _compared(
     finer = priced.grid
     if finer.terms != coarser.grid.terms:
         finer = discretise(problem, finer.mesh, coarser.grid.terms, finer)
-    return Refined(
-        priced, coarser.grid.mesh, error, drift_scale * _drift(coarser, finer), first, inductions, drift_scale
-    )
+    drift, changes = _drift(coarser, finer)
+    own, by_price = finer.terms.requirements, np.argsort(coarser.limit_prices).tolist()
+    understated = {own[j]: drift_scale * float(changes[j]) for j in by_price if changes[j]}
+    return Refined(priced, coarser.grid.mesh, error, drift_scale * drift, first, inductions, drift_scale, understated)
 
 
-def _drift(coarser: Priced, finer: Discretisation) -> float:
-    """Follow the coarse rule on the finer chain."""
+def _drift(coarser: Priced, finer: Discretisation) -> tuple[float, Array]:
+    """Follow the coarse rule on the finer chain. Also gives the rise in each limit's use, or 0 where that is low."""
     (grid, search), chain = coarser, finer.chain
     mixture = search.mixture()
     promised = outcome_of(grid.chain, mixture.policy, mixture.visits)
@@ -256,6 +260,7 @@ def _drift(coarser: Priced, finer: Discretisation) -> float:
         costs = np.ptp(usage, axis=0) * search.prices[~grid.budget.is_weight]
         weights = np.where(costs < _FREE_MARGIN * search.lower, 0, _CHECKED_WEIGHT)
         drifts *= np.where([is_always_judged(requirement) for requirement in own], weights, 1)
-    of_limits = float(drifts[usage.max(axis=0) > 0.95].max(initial=0))
+    is_tight = usage.max(axis=0) > 0.95
+    changes = grid.budget.members[: chain.limits, ~grid.budget.is_weight] @ ((usage[1] - usage[0]) * is_tight)
     weight = _SAMPLES_WEIGHT if chain.stakes is None else 1
-    return max(of_limits, weight * abs(relative_gap(promised.objective, found.objective)))
+    return float(drifts[is_tight].max(initial=weight * abs(relative_gap(promised.objective, found.objective)))), changes

@@ -26,7 +26,8 @@ from jde_lp.families.numerics.steps import interpolated, midpoints, normalised_m
 from jde_lp.families.numerics.surprise import describe_distance, is_between_regions, nearest_thetas
 from jde_lp.model.reference import Component
 from jde_lp.running.inference.points import PointLaw
-from jde_lp.support.arrays import Array, run_starts
+from jde_lp.support.arrays import Array, run_starts, runs_of
+from jde_lp.support.second_core import helped
 
 _SIGNS = np.array([-1.0, 1.0])
 _LEAST_NOISE = 1e-12  # as a share of Q; it keeps t finite
@@ -87,7 +88,7 @@ class EffectSizeDynamics(Dynamics):
         self.arms, self.tally, self.coordinates = arms, Readings(reference, arms), _Straightened(arms)
         self.at_theta = ThetaLaw(self.log_likelihood, self.statistic_of_estimate, self.scale, self.heavy_tails)
         self._panels = {m: PriorPanels(prior, False) for m, prior in enumerate(self.priors) if prior.value is None}
-        self._posteriors: dict[tuple[int, int], EffectPosterior] = {}
+        self._splines: dict[int, dict[int, Any]] = {}  # by n and prior
 
     def recursion(self) -> Recursion | None:
         def t_at(n: int, effect: Array, m: int) -> Array:
@@ -128,15 +129,22 @@ class EffectSizeDynamics(Dynamics):
             return self._point_moments(n, statistic, m)
         if n == 0:
             return Moments(*np.outer([0, *self._panels[m].mean_and_variance], np.ones(statistic.shape[1])))
-        if (n, m) not in self._posteriors:
-            marks = np.concatenate([self.landmarks(n, c)[0] for c in range(len(self.priors))])
-            span = np.array([marks.min(), marks.max()])
-            span += _SIGNS * _TABLE_MARGIN * np.sqrt(1 + span**2 / (2 * self.arms * n))
-            self._posteriors[n, m] = EffectPosterior(self._likelihood(n), self._panels[m], span)
-        return Moments(*self._posteriors[n, m](statistic[0]))
+        if n not in self._splines:
+            self._splines[n] = self._splines_at(n)
+        return Moments(*EffectPosterior(self._likelihood(n), self._panels[m], self._splines[n][m])(statistic[0]))
 
     def moments_along(self, n: Array, statistic: Array, m: int) -> Moments:
-        return super().moments_along(n, statistic, m) if m in self._panels else self._point_moments(n, statistic, m)
+        if m not in self._panels:
+            return self._point_moments(n, statistic, m)
+        missing = [count for count, _ in runs_of(n) if count and count not in self._splines]
+        self._splines |= dict(zip(missing, helped(self._splines_at, [(count,) for count in missing]), strict=True))
+        return super().moments_along(n, statistic, m)
+
+    def _splines_at(self, n: int) -> dict[int, Any]:
+        marks = np.concatenate([self.landmarks(n, c)[0] for c in range(len(self.priors))])
+        span = np.array([marks.min(), marks.max()])
+        span += _SIGNS * _TABLE_MARGIN * np.sqrt(1 + span**2 / (2 * self.arms * n))
+        return {m: EffectPosterior(self._likelihood(n), own).spline_over(span) for m, own in self._panels.items()}
 
     def _point_moments(self, n: Any, statistic: Array, m: int) -> Moments:
         evidence = self.log_likelihood(n, statistic, value := self.priors[m].value)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy
@@ -36,19 +37,20 @@ class EffectLikelihood:
 
 
 class EffectPosterior:
-    """Log evidence, mean and variance: splines over the values of t in `span`, and integrals one by one beyond."""
+    """Log evidence, mean and variance: from a spline over likely values of t, and by integrals one by one beyond."""
 
-    def __init__(self, likelihood: EffectLikelihood, panels: PriorPanels, span: Array) -> None:
-        self._likelihood, self._panels, n = likelihood, panels, likelihood.n
-        self._unit = math.sqrt(likelihood.arms * max(n - 1, 1))
+    def __init__(self, likelihood: EffectLikelihood, panels: PriorPanels, spline: Any = None) -> None:
+        self._likelihood, self._panels, self._spline = likelihood, panels, spline
+        self._unit = math.sqrt(likelihood.arms * max(likelihood.n - 1, 1))
+
+    def spline_over(self, span: Array) -> Any:
         low, high = np.arcsinh(span / self._unit)
         count = 4 + math.ceil((high - low) / min(_SPACING / self._unit, _WIDEST_SPACING))
-        self._spline = None
-        if n > 1 and count <= _MOST_KNOTS:
-            knots = np.linspace(low, high, count)
-            self._spline = scipy.interpolate.CubicSpline(
-                knots, self._integrals(self._unit * np.sinh(knots)), axis=1, extrapolate=False
-            )
+        if self._likelihood.n < 2 or count > _MOST_KNOTS:
+            return None
+        knots = np.linspace(low, high, count)
+        values = self._integrals(self._unit * np.sinh(knots))
+        return scipy.interpolate.CubicSpline(knots, values, axis=1, extrapolate=False)
 
     def __call__(self, t: Array) -> Array:
         values = self._spline(np.arcsinh(t / self._unit)) if self._spline else np.full((3, len(t)), np.nan)

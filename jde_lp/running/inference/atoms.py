@@ -19,6 +19,7 @@ from jde_lp.running.inference.edges import Edge
 from jde_lp.running.inference.law import Characteristics, StoppedLaw, Tail, normal_score
 from jde_lp.running.rule import Rule
 from jde_lp.support.arrays import Array, log_sum_exp, runs_of
+from jde_lp.support.progress import Tracker
 
 NEGLIGIBLE = 1e-17  # the mass of a point that is dropped
 _REMEMBERED_TILES, _REMEMBERED_NODES = 64, 256  # some tens of megabytes at most
@@ -145,10 +146,12 @@ class AtomLaw(StoppedLaw):
         stops[0] = self.at_start[:-1]
         return stops
 
-    def stops_under(self, thetas: Array, weights: Array) -> Atoms:
+    def stops_under(self, thetas: Array, weights: Array, tracker: Tracker | None = None) -> Atoms:
         """With the masses that this mixture of single θs gives them, given that the test takes data. `n` may fall."""
         tiles: dict[int, Atoms] = {}
         for theta, weight in zip(thetas.tolist(), weights.tolist(), strict=True):
+            if tracker:
+                tracker.tick(f"Checking the errors on the continuous model, at θ = {theta:.3g}")
             near = self.within_reach(theta)
             atoms = self._atoms(tile := self._tile_of(near)[0])
             earlier = tiles[tile].mass if tile in tiles else 0.0
@@ -156,9 +159,9 @@ class AtomLaw(StoppedLaw):
         atoms = Atoms(*(np.concatenate(parts, axis=-1) for parts in zip(*tiles.values(), strict=True)))
         return atoms.where(np.abs(atoms.mass) > NEGLIGIBLE)
 
-    def stops_around(self, thetas: Array) -> Atoms:
+    def stops_around(self, thetas: Array, tracker: Tracker) -> Atoms:
         """Good for every θ near one of these, with the masses that `log_reference` gives them. `n` may fall."""
-        atoms = self.stops_under(thetas, np.full(len(thetas), 1 / len(thetas)))
+        atoms = self.stops_under(thetas, np.full(len(thetas), 1 / len(thetas)), tracker)
         each = np.array([self.log_likelihood(atoms.n, atoms.statistic, theta) for theta in thetas.tolist()])
         return atoms._replace(log_reference=log_sum_exp(each) - math.log(len(thetas)))
 

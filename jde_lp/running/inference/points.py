@@ -16,6 +16,7 @@ from jde_lp.running.inference.atoms import AtomLaw, Atoms
 from jde_lp.running.inference.law import Characteristics, ranked_estimate
 from jde_lp.support.arrays import Array, ragged_range, run_starts
 from jde_lp.support.caching import cached_property
+from jde_lp.support.progress import Tracker
 
 _COMPONENTS = 3  # a tile's ends and its middle: no θ in it is then far from where the points go
 _LEAST_MASS = 1e-15  # of a point: all that are dropped stay below the least p-value
@@ -90,30 +91,31 @@ class PointLaw(AtomLaw):
         return any(self.chances[choice][:, plain].any() for choice in choices)
 
     def atoms_between(self, low: float, high: float) -> Atoms:
-        return self._atoms_under(np.linspace(low, high, _COMPONENTS))
+        return self._atoms_under(np.linspace(low, high, _COMPONENTS), Tracker())
 
-    def stops_around(self, thetas: Array) -> Atoms:
+    def stops_around(self, thetas: Array, tracker: Tracker) -> Atoms:
         """The test goes on at the same points whatever θ is, so one pass serves all of their tiles."""
         tiles = [self._tile_of(self.within_reach(theta))[0] for theta in thetas.tolist()]
         positions = np.unique(np.add.outer(tiles, np.linspace(0, 1, _COMPONENTS)))
-        return self._atoms_under(self._origin + positions * self._width)
+        return self._atoms_under(self._origin + positions * self._width, tracker)
 
-    def _atoms_under(self, places: Array) -> Atoms:
+    def _atoms_under(self, places: Array, tracker: Tracker) -> Atoms:
         dynamics = self.under(self.scale.theta(places).tolist())
-        counts, statistics, *columns = zip(*self._stops_after(dynamics, 0, dynamics.start(1)), strict=True)
+        counts, statistics, *columns = zip(*self._stops_after(dynamics, 0, dynamics.start(1), tracker), strict=True)
         n, statistic = np.repeat(counts, [part.shape[1] for part in statistics]), np.concatenate(statistics, axis=1)
         decision, mass, least, most = map(np.concatenate, columns)
         return Atoms(n, statistic, decision, mass, dynamics.log_mixture_along(n, statistic), least, most)
 
     def chances_after(self, n: int, statistic: Array, theta: float) -> Array:
-        stops = self._stops_after(self.under([theta]), n, statistic)
+        stops = self._stops_after(self.under([theta]), n, statistic, Tracker())
         return np.sum([np.bincount(decision, mass, self.decisions) for _, _, decision, mass, *_ in stops], axis=0)
 
-    def _stops_after(self, dynamics: Dynamics, before: int, statistic: Array) -> list[tuple]:
+    def _stops_after(self, dynamics: Dynamics, before: int, statistic: Array, tracker: Tracker) -> list[tuple]:
         """From one statistic of `before` observations: for each look n, and statistics, decisions, masses and ends."""
         stages, mass = [stage for stage in self._stages() if stage[0] > before], np.ones(1)
         stops: list[tuple] = []
         for k, (n, edges, choice) in enumerate(stages):
+            tracker.tick(f"Checking the errors on the continuous model, after {n} observations")
             if (values := dynamics.support.atoms(n)) is not None:
                 weight = dynamics.opening(n, values).weight
                 chances = self.chances[choice[np.searchsorted(edges, values, side="right")]] * weight[:, None]

@@ -25,6 +25,7 @@ from jde_lp.running.inference.points import PointLaw
 from jde_lp.running.monitor import Monitor
 from jde_lp.running.rule import Regions, Rule
 from jde_lp.running.rule.runs import simulated_runs
+from jde_lp.support.progress import Tracker
 
 VARIANCE_PRIOR = {"dist": "invgamma", "a": 3, "scale": 2}
 
@@ -191,7 +192,7 @@ def test_a_long_test_of_lifetimes_has_the_errors_of_a_poisson_process(horizon, h
     lows[-1] = horizon
     cuts = [np.unique(pair) / count for count, *pair in zip(n, lows, highs, strict=True)]
     law, rates = law_of(problem, rule_with(problem, *cuts)), np.array([0.6, 0.8, 1.0, 1.3, 1.6])
-    together = law.stops_around(rates)
+    together = law.stops_around(rates, Tracker())
     for rate in rates:
         high = chance_that_the_sum_ends_high(lows, highs, rate)
         expected = pytest.approx([1 - high, high], rel=4e-4, abs=2e-7)
