@@ -24,6 +24,7 @@ _MANY_STAGES = 40  # with fewer, a second solution and its stopped law are quick
 # A level's real overuse is about this share of what the level before overlooked, give or take the next two.
 _BIAS, _SCATTER, _LEAST_SCATTER = 0.13, 0.2, 1e-3
 _TELLING = 4e-3  # where it overlooked less of every limit, the first solution mostly holds
+_SLOW_FEATURES = 2e6  # with more, a second solution takes seconds, and is not risked
 _ROOM_COST = 1e-4  # of the objective, for each limit: what room for that scatter may cost
 
 
@@ -39,10 +40,12 @@ def with_foreseen_margins(problem: Problem, refined: Refined, tracker: Tracker) 
     if problem.grid.points or not (is_long and mesh.dynamics.stopped_law and len(mesh.dynamics.labels) == 1):
         return refined.priced
     judged = {r: share for r, share in refined.understated.items() if is_always_judged(r)}
-    for requirement, understated in judged.items() if max(judged.values(), default=0) > _TELLING else ():
+    if max(judged.values(), default=0) < _TELLING and grid.chain.features.size < _SLOW_FEATURES:
+        return refined.priced
+    for requirement, understated in judged.items():
         if price := prices.get(requirement.identity):
             room = min(_SCATTER * abs(understated) + _LEAST_SCATTER, _ROOM_COST * search.lower / price)
-            if (margin := _BIAS * understated + room) > most_overuse(requirement):
+            if (margin := _BIAS * understated + room) > most_overuse(requirement) / 2:
                 margins[requirement.identity] = margin
     if margins:
         priced = searching(refined.priced, discretise(problem, mesh, grid.terms, grid, margins=margins), tracker)
