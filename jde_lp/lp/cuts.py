@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-from scipy import optimize
 
 from jde_lp.errors import SolverError
 from jde_lp.support.arrays import Array
+from jde_lp.support.least_squares import non_negative_fit
 
 _MANY_AXES = 7  # with fewer, a plain metric does as well
 _MOST_IDLE = 25  # projections; a row that has held none of them back is left out until one breaks it
@@ -116,9 +116,7 @@ def _shortest(normals: Array, needed: Array) -> tuple[Array, Array] | None:
         return None
     system = np.vstack([normals.T / lengths, np.maximum(needed / lengths, -1e6 * unit) / unit])
     target = np.r_[np.zeros(normals.shape[1]), 1.0]
-    try:
-        weights = optimize.nnls(system, target)[0]
-    except (RuntimeError, ValueError):
+    if (weights := non_negative_fit(system, target)) is None:
         return None
     residual = system @ weights - target
     return (-unit * residual[:-1] / residual[-1], weights > 0) if residual[-1] < -1e-9 else None

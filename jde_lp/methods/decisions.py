@@ -6,8 +6,8 @@ decisions are chosen again by a small LP, which minimises the sum of the shares 
 """
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.certificate import TOLERANCE, Solution, assess
@@ -60,5 +60,6 @@ def _cheapest(costs: Array, uses: Array, room: Array, state: Array) -> Array | N
     one_each = sparse.csr_array(
         (np.ones(len(state)), (np.unique(state, return_inverse=True)[1], np.arange(len(state))))
     )
-    found = linprog(_UNIT * costs, _UNIT * uses, _UNIT * room, one_each, np.ones(one_each.shape[0]), method="highs-ds")
+    ones = np.ones(one_each.shape[0])
+    found = scipy.optimize.linprog(_UNIT * costs, _UNIT * uses, _UNIT * room, one_each, ones, method="highs-ds")
     return np.maximum(found.x, 0) if found.success else None

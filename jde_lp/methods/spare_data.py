@@ -5,8 +5,8 @@ decisions are chosen again as Neyman and Pearson would.
 """
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 from jde_lp.lp.budget import Budget
 from jde_lp.lp.certificate import Solution
@@ -50,7 +50,8 @@ def with_most_power(
     room, gains = 1 - to_shares @ losses, (mass * under_null * odds)[is_open]
     if not is_open.any():
         return None
-    found = linprog(-_UNIT * gains, sparse.csr_array(_UNIT * uses), _UNIT * room, bounds=(0, 1), method="highs-ds")
+    rows = sparse.csr_array(_UNIT * uses)
+    found = scipy.optimize.linprog(-_UNIT * gains, rows, _UNIT * room, bounds=(0, 1), method="highs-ds")
     if not found.success:
         return None
     rejects[is_open] = np.clip(found.x, 0, 1)

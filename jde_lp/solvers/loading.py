@@ -5,7 +5,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-_NOT_NEEDED = ("scipy.stats", "scipy.integrate")  # SciPy loads them by itself on first use, also for Pyomo's users
+# SciPy loads them by itself on first use, also for Pyomo's users.
+_NOT_NEEDED = ("scipy.stats", "scipy.integrate", "scipy.spatial")
 
 
 class _StandIn(ModuleType):

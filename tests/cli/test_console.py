@@ -37,4 +37,4 @@ def test_a_design_loads_only_what_it_needs_and_prints_only_its_result(model):
     assert done.stderr == b""
     assert "pyomo.core" in modules.split()
     needless = {"pandas", "matplotlib", "pyomo.environ", "distributed", "gurobipy", "rich.console", "numba", "shiny"}
-    assert not (needless | {"scipy.stats", "scipy.integrate"}) & set(modules.split())
+    assert not (needless | {"scipy.stats", "scipy.integrate", "scipy.optimize", "scipy.spatial"}) & set(modules.split())

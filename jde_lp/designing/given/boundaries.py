@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from jde_lp.dynamics import dynamics_of
 from jde_lp.model.given_rule import unfit
@@ -129,7 +129,7 @@ class Boundaries:
             return counts[0] + bisect_left(counts, 0.0, key=excess) - 0.5
         if excess(statistic(low)) > 0 or excess(statistic(high)) < 0:
             return math.inf * law.direction * (1 if excess(statistic(high)) < 0 else -1)
-        return statistic(optimize.brentq(lambda errors: excess(statistic(errors)), low, high, xtol=_TIE))
+        return statistic(scipy.optimize.brentq(lambda errors: excess(statistic(errors)), low, high, xtol=_TIE))
 
     def _snapped(self, statistic: float) -> float:
         return round(statistic) if self._is_count else statistic

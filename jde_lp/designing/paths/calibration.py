@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import count
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from jde_lp.designing.paths.gauge import FreshPaths
 from jde_lp.designing.paths.induction import Paths
@@ -59,7 +59,7 @@ class _Prices:
         for _ in range(3):
             root, before = np.linalg.cholesky(self._curvature), self._use
             box = -np.minimum(self.values, self._typical / 2), self._typical
-            step = optimize.lsq_linear(root.T, np.linalg.solve(root, before - aim), box, "bvls").x
+            step = scipy.optimize.lsq_linear(root.T, np.linalg.solve(root, before - aim), box, "bvls").x
             self.move_to(np.maximum(self.values + step, 0))
             seen, expected = before - self._use, self._curvature @ step
             if (bend := step @ expected) > 1e-12:

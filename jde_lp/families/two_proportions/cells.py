@@ -4,7 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from jde_lp.support.arrays import Array
 
@@ -93,7 +94,7 @@ def likely_rates(n: int, count: float, miss: float) -> tuple[float, float]:
     def end(bound: float) -> float:
         if log_kernel(n, np.array(count), bound) >= least:
             return bound
-        return optimize.brentq(lambda rate: log_kernel(n, np.array(count), rate) - least, bound, count / n)
+        return scipy.optimize.brentq(lambda rate: log_kernel(n, np.array(count), rate) - least, bound, count / n)
 
     return end(0.0), end(1.0)
 

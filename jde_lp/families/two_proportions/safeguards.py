@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from jde_lp.families.two_proportions.arcsine import QUARTER, Line
 from jde_lp.families.two_proportions.averages import Span
@@ -175,5 +176,5 @@ def _missed_by_fixed_test(n: int, gap: Gap, level: float, theta: Array, baseline
     under_null = law(*rates)
     if under_null(_FAR_Z).max() > level:
         return np.ones(len(theta))
-    z = optimize.brentq(lambda z: under_null(z).max() - level, -_FAR_Z, _FAR_Z, xtol=1e-4)
+    z = scipy.optimize.brentq(lambda z: under_null(z).max() - level, -_FAR_Z, _FAR_Z, xtol=1e-4)
     return 1 - law(baselines, baselines + theta)(z)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from jde_lp.errors import InputError
 from jde_lp.model.distributions.base import Distribution, Restricted
@@ -80,6 +79,8 @@ class Mixture(Distribution):
         """A quantile of the mixture lies between those of its components."""
         quantiles = [component.at_score(score) for component in self._components]
         low, high = np.fmin.reduce(quantiles), np.fmax.reduce(quantiles)
+        from scipy.optimize import elementwise  # slow to load
+
         found = elementwise.find_root(lambda x, p: tail(x) - p, (low, high), args=(p,))
         nearer_end = np.where(np.abs(tail(low) - p) <= np.abs(tail(high) - p), low, high)
         return np.where(found.success, found.x, nearer_end)  # rounding can put the root just outside
