@@ -18,6 +18,7 @@ from jde_lp.model.problem import Problem, objective_of, safeguards_of, varied
 from jde_lp.model.safeguards import Safeguards
 from jde_lp.running.rule import Rule
 from jde_lp.support.progress import Tracker
+from jde_lp.support.second_core import helped_at_once
 
 Refine = Callable[[Problem], Refined]
 Solve = Callable[[Problem, Refine], Found]
@@ -69,11 +70,13 @@ def _require_plain(problem: Problem) -> None:
 
 def _lower_bound(safeguards: Safeguards, longest: float | None, tracker: Tracker) -> float:
     """No test does better than one that is told the baseline. The greatest figure is at least that at any one θ."""
-    bound = 0.0
-    for weight, told in safeguards.told_the_baseline():
+
+    def part(weight: float, told: Problem) -> float:
         easier = told if longest is None else varied(told, objective=replace(told.objective, at=[longest]))
         with suppress(InfeasibleError, SolverError, InputError):  # on the edge of its limits, or of memory
             grid, search = refine_coarsely(easier, None, tracker).priced
             ties = grid.adjustments.tie_weight * grid.chain.scale * grid.chain.breaks_ties
-            bound += weight * (search.lower - ties)
-    return float(bound)
+            return float(weight * (search.lower - ties))
+        return 0.0
+
+    return sum(helped_at_once(part, safeguards.told_the_baseline()))

@@ -1,4 +1,4 @@
-"""A fork that helps with a list of short tasks, where threads would mostly wait for the interpreter."""
+"""A fork that helps with a list of tasks, where threads would mostly wait for the interpreter."""
 
 import mmap
 import os
@@ -8,8 +8,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from itertools import starmap, takewhile
 from typing import IO, Any, NoReturn, TypeVar
 
 from jde_lp.support.threads import ignoring_warnings
@@ -17,6 +18,8 @@ from jde_lp.support.threads import ignoring_warnings
 Result = TypeVar("Result")
 
 _LEAST_SECONDS = 0.06  # of the work that is left; less would not repay a fork
+_POLL_SECONDS = 1e-3
+_BEGUN = -1  # in place of a result's size
 _owner: int | None = None
 
 
@@ -43,8 +46,13 @@ def helped(function: Callable[..., Result], tasks: Sequence[tuple]) -> Generator
             return
 
 
+def helped_at_once(function: Callable[..., Result], tasks: Sequence[tuple]) -> Iterator[Result]:
+    """The same for tasks that are known to be long."""
+    return _from_both_ends(function, tasks) if len(tasks) > 1 and may_fork() else starmap(function, tasks)
+
+
 def _from_both_ends(function: Callable[..., Result], tasks: Sequence[tuple]) -> Generator[Result, None, None]:
-    """The fork works backwards until it is met. Nothing waits for it, so it may be slow, fail or be killed."""
+    """The fork works backwards until it is met. It is awaited no longer than a task takes, so it may hang or fail."""
     starts, sizes = (memoryview(mmap.mmap(-1, 8 * len(tasks))).cast("q") for _ in range(2))
     with ExitStack() as files, ExitStack() as helper:
         with suppress(OSError), ignoring_warnings(".*fork"):
@@ -52,20 +60,28 @@ def _from_both_ends(function: Callable[..., Result], tasks: Sequence[tuple]) -> 
             if not (child := os.fork()):
                 _work_backwards(function, tasks, results, starts, sizes)
             helper.callback(_end, child)
+        seconds = 0.0
         for k, task in enumerate(tasks):
-            if sizes[k]:
+            deadline = time.perf_counter() + seconds
+            while sizes[k] == _BEGUN and time.perf_counter() < deadline:
+                time.sleep(_POLL_SECONDS)
+            if sizes[k] > 0:
                 helper.close()
                 yield pickle.loads(os.pread(results.fileno(), sizes[k], starts[k]))
             else:
-                yield function(*task)
+                sizes[k] = _BEGUN
+                started, result = time.perf_counter(), function(*task)
+                seconds = time.perf_counter() - started
+                yield result
 
 
 def _work_backwards(
     function: Callable[..., Any], tasks: Sequence[tuple], results: IO[bytes], starts: memoryview, sizes: memoryview
 ) -> NoReturn:
     try:
-        for k in reversed(range(len(tasks))):
-            starts[k] = results.tell()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # only the parent reports progress
+        for k in takewhile(lambda k: not sizes[k], reversed(range(1, len(tasks)))):
+            starts[k], sizes[k] = results.tell(), _BEGUN
             pickle.dump(function(*tasks[k]), results, pickle.HIGHEST_PROTOCOL)
             results.flush()
             sizes[k] = results.tell() - starts[k]

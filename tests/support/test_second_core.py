@@ -8,7 +8,7 @@ from scipy import stats
 import jde_lp
 from jde_lp import EffectSize, Hypothesis, Problem
 from jde_lp.support import second_core
-from jde_lp.support.second_core import helped
+from jde_lp.support.second_core import helped, helped_at_once
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 TASKS = [(k,) for k in range(12)]
@@ -48,6 +48,19 @@ def test_a_fork_that_fails_or_hangs_changes_nothing(owned, mishap):
     assert owned
 
 
+def test_no_long_task_is_done_twice_and_only_the_parent_reports(owned, capfd):
+    begun, has_begun = os.pipe()
+
+    def task(k):
+        os.write(2, b"%d" % k)
+        os.write(has_begun, b".") if k else os.read(begun, 1)
+        time.sleep(0.5 + 0.05 * k)
+        return os.getpid()
+
+    assert list(helped_at_once(task, TASKS[:2])) == [os.getpid(), owned[0]]
+    assert capfd.readouterr().err == "0"
+
+
 def test_work_goes_on_where_no_fork_can_be_had(owned, monkeypatch):
     monkeypatch.setattr(os, "fork", lambda: os.kill(-(2**30), 0))
     assert list(helped(lambda k: k, TASKS)) == list(range(12))
@@ -70,3 +83,12 @@ def test_a_design_is_the_same_with_help(owned, monkeypatch):
     alone = designed()
     assert len(owned) > 3
     assert (with_help.expected_samples, *with_help.error) == (alone.expected_samples, *alone.error)
+
+
+def test_a_calibration_is_the_same_with_help(owned, monkeypatch):
+    hypotheses = [Hypothesis("no", region=(-1, 0), max_error=0.05), Hypothesis("yes", region=(0.05, 1), max_error=0.2)]
+    problem = Problem(jde_lp.TwoProportions(baseline=(0.2, 0.22)), hypotheses, horizon=1200, batch=400)
+    with_help = jde_lp.design(problem)
+    monkeypatch.setattr(second_core, "_owner", None)
+    assert with_help.method == "calibration"
+    assert with_help.to_dict() == jde_lp.design(problem).to_dict()

@@ -33,6 +33,7 @@ from jde_lp.support.arrays import Array
 from jde_lp.support.messages import Message
 from jde_lp.support.parallel import in_order
 from jde_lp.support.progress import Tracker
+from jde_lp.support.second_core import helped_at_once, may_fork
 
 # Lengths are in deviations of one arm's angle at the horizon.
 _NEAR = 6.0  # beyond the planned rates, as far as the shares of a test that stops halfway stray
@@ -112,8 +113,9 @@ class Calibration:
             is_free, rule = attempt < _FREE_ROUNDS, self._rule()
             due = [s for s in self._strips if self._is_planned(s) or (s.is_typical if is_free else not is_checked[s])]
             due.sort(key=lambda strip: strip.is_coarse)  # the longest work first
-            tasks = ((rule, strip, found.get(strip)) for strip in due)
-            for strip, checked in zip(due, in_order(None, self._checked, tasks), strict=True):
+            tasks = [(rule, strip, found.get(strip)) for strip in due]
+            results = helped_at_once(self._checked, tasks) if may_fork() else in_order(None, self._checked, tasks)
+            for strip, checked in zip(due, results, strict=True):
                 tracker.tick(f"Calibrating the thresholds, round {attempt + 1}")
                 found[strip] = checked
                 is_checked[strip] = not is_free and not _any([c.broken() for c in checked[1] if c.is_binding])

@@ -19,6 +19,7 @@ from jde_lp.model.problem import Problem
 from jde_lp.model.timeline import rates_of
 from jde_lp.running.rule import Regions
 from jde_lp.support.arrays import Array
+from jde_lp.support.second_core import helped_at_once
 
 # Of those that are designed: log(horizon / fixed size). Thresholds change fastest where there is little room.
 _ROOMS = np.r_[0.003, 0.02, 0.06, 0.12, 0.2, 0.32, np.arange(0.5, 20, 0.25)]
@@ -55,22 +56,19 @@ class Prototypes:
     def cuts(self, log_deviations: Array) -> Array:
         """Looks × cuts × these, as `Staircases.rule` takes them."""
         place = self._places(log_deviations)
-        shares = {
-            k: np.maximum(1 - np.abs(place - k), 0) for k in np.unique([np.floor(place), np.ceil(place)]).tolist()
-        }
-        return np.sum([self._at(int(k))[..., None] * share for k, share in shares.items()], axis=0)
+        needed = np.unique([np.floor(place), np.ceil(place)]).astype(int).tolist()
+        missing = [k for k in needed if k not in self._designed]
+        self._designed |= dict(zip(missing, helped_at_once(self._at, [(k,) for k in missing]), strict=True))
+        return np.sum([self._designed[k][..., None] * np.maximum(1 - np.abs(place - k), 0) for k in needed], axis=0)
 
     def _places(self, log_deviations: Array) -> Array:
         return np.interp(2 * (self._fixed - log_deviations), _ROOMS, np.arange(len(_ROOMS))).round(6)
 
     def _at(self, place: int) -> Array:
-        if place not in self._designed:
-            deviation = math.exp(self._fixed - _ROOMS[place] / 2)
-            rule = self._design(replace(self._problem, likelihood=NormalMean(variance=deviation**2)))
-            looks = zip(self._problem.looks[1:].tolist(), rule.regions[1:], strict=True)
-            cuts = [self._cuts_of(regions, deviation / math.sqrt(n)) for n, regions in looks]
-            self._designed[place] = np.array(cuts)
-        return self._designed[place]
+        deviation = math.exp(self._fixed - _ROOMS[place] / 2)
+        rule = self._design(replace(self._problem, likelihood=NormalMean(variance=deviation**2)))
+        looks = zip(self._problem.looks[1:].tolist(), rule.regions[1:], strict=True)
+        return np.array([self._cuts_of(regions, deviation / math.sqrt(n)) for n, regions in looks])
 
     def _cuts_of(self, regions: Regions, error: float) -> Array:
         """The ends of each verdict's interval. Those of a verdict that is never given cross."""
