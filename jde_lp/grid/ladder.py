@@ -28,7 +28,8 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0  # of the nodes from one level to the nex
 _AIM = 0.5  # of the tolerance, so that the next level is seldom just short of it
 _USUAL_SHARE = 0.45  # of a level's nominal states, once its late stages are thinned out
 _STAGE_SECONDS = {1: 0.012, 2: 0.06}  # by dimension, at the usual number of nodes
-_PRICE_SECONDS = 6e-6  # for each state and price of a 1-D grid, over a whole design
+_PRICE_SECONDS = 6e-6  # for each state and price, over a whole design
+_QUICK_POINTS = {1: 320, 2: [80, 25]}  # by dimension
 
 
 class Ladder(ABC):
@@ -120,9 +121,9 @@ class AdaptiveGrids(Ladder):
             place_nodes(spread, points if self.fixed else node_counts(points, factor, spread), dynamics, self._mirror)
             for spread, factor in zip(self._spreads, self._factors, strict=True)
         ]
-        if len(points) == 1 and not self.fixed:  # only the level before shows how many nodes and priced θ it takes
-            seconds = _PRICE_SECONDS * self._prices * sum(len(nodes) for (nodes,) in layout)
-            tracker.foresee(seconds, f"With points = {LEVELS[1][_FIRST_FINAL_LEVEL]} in [grid] it is quicker", "grid")
+        if not self.fixed:  # only the level before shows how many nodes and priced θ it takes
+            seconds = _PRICE_SECONDS * self._prices * sum(math.prod(map(len, axes)) for axes in layout)
+            tracker.foresee(seconds, f"With points = {_QUICK_POINTS[len(points)]} in [grid] it is quicker", "grid")
         final = estimated_size(problem, self._points[self.first_final])[0] / (2 if self._mirror else 1)
         later = _USUAL_SHARE * final * (level < self.first_final)
         build = partial(node_mesh, problem, layout, self._mirror, fineness(points), later_states=later)

@@ -26,6 +26,7 @@ from jde_lp.support.capacity import require_memory
 # HiGHS drops entries this small, and other solvers have called a wrong answer optimal because of them.
 SMALLEST_ENTRY = 1.001e-9
 _LEAST_REACH = 1e-2  # of the least error: the scale of states that a policy hardly visits
+_WALKS_AT_ONCE = 16  # share one pass over the terms of all states
 
 
 def readable_units(budget: Budget) -> Array:
@@ -147,13 +148,15 @@ def _substituted_forwards(chain: Chain, own: Array, states: Array, going: Array,
     """The same, by following the policy from each open state until it stops or meets another."""
     going_on, terms = policy.continuing(chain.decisions), []
     going_on[states] = own[states] = 0
-    for state in going.tolist():
-        visits = np.zeros(chain.states)
-        visits[state] = going_on[state] = 1
-        chain.transitions.push(visits, going_on)
-        visits[state] = going_on[state] = 0
-        terms.append(np.r_[visits[state:] @ own[state:], visits[states]])
-    return np.array(terms)
+    for start in range(0, len(going), _WALKS_AT_ONCE):
+        sources = going[start : start + _WALKS_AT_ONCE].tolist()
+        walks = np.zeros((len(sources), chain.states))
+        for state, visits in zip(sources, walks, strict=True):
+            visits[state] = going_on[state] = 1
+            chain.transitions.push(visits, going_on)
+            visits[state] = going_on[state] = 0
+        terms.append(np.c_[walks[:, sources[0] :] @ own[sources[0] :], walks[:, states]])
+    return np.vstack(terms)
 
 
 def pruned(program: LinearProgram, budget: Budget, coefficients: Array, value: Array) -> LinearProgram:

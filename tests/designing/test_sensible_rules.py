@@ -230,3 +230,17 @@ def test_far_from_the_worst_theta_a_test_takes_only_the_samples_that_its_mse_nee
     worst, mean = (jde_lp.design(own) for own in (replace(problem, objective="worst"), problem))
     assert worst.certified
     assert worst.expected_samples_by_hypothesis[2] < 1.5 * mean.expected_samples_by_hypothesis[2]
+
+
+def test_a_theta_that_no_node_resolves_is_not_taken_for_the_worst():
+    """Under a heavy-tailed variance, wide cells far out give such a θ chances that add up to 10¹⁴."""
+    hypotheses = [
+        Hypothesis("low", stats.uniform(29.0, 0.08), max_error=0.03, probability=3),
+        Hypothesis("high", stats.uniform(29.32, 0.05), max_error=0.022, probability=1),
+    ]
+    noise, grid = jde_lp.NormalMean(variance=stats.invgamma(4.1, scale=0.345)), jde_lp.Grid(points=[48, 24])
+    problem = Problem(noise, hypotheses, horizon=32, batch=4, min_samples=3, objective="worst", grid=grid)
+    design = jde_lp.design(problem)
+    seen = design.simulate(20_000, theta=[23, 28, 29.15, 29.2, 29.25, 30, 36]).theta
+    assert design.expected_samples == pytest.approx(max(row["expected_samples"] for row in seen), rel=0.03)
+    assert design.expected_samples < design.fixed_samples

@@ -22,6 +22,7 @@ _PRECISION, _TIE = 1e-7, 1e-5
 CENTRAL_SCORES = np.linspace(-1.959964, 1.959964, 11)  # the central 95 % of a prior
 _CENTRAL_PRECISION = 0.01
 _CREDIBLE = 1.02  # times the mean n of the stops; where a grid resolves θ, the steps add up to less
+_RESOLVED_CHANCE = 2.0  # beyond this sum, a few cells outweigh all others, and even their mean n says nothing
 
 
 class ChainGauge:
@@ -98,10 +99,11 @@ class ChainGauge:
         return worst_totals(self.problem, figure, steps, precision, marks=marks, ceiling=ceiling)
 
     def _credible_length(self, theta: Array, baseline: Array | None) -> Array:
-        """A little above the mean n of the stops, which is right even where their chances do not add up to 1."""
+        """A little above the mean n of the stops. It fades where their chances add up to far more than 1."""
         law, stops = theta_law_of(self.problem), Masses(*self.ends[:3], self.decided.sum(axis=0))
         samples = law.totals(stops._replace(mass=stops.n * stops.mass), theta, baseline)
-        return _CREDIBLE * samples / (law.totals(stops, theta, baseline) + 1e-300)
+        chance = law.totals(stops, theta, baseline) + 1e-300
+        return _CREDIBLE * samples / chance / np.maximum(chance / _RESOLVED_CHANCE, 1)
 
     def _peak(self, figure: Figure) -> Peak:
         if figure.pieces or figure.baselines:

@@ -9,6 +9,7 @@ from jde_lp.designing.figures.real_losses import is_always_judged
 from jde_lp.designing.solving.pricing import LEVEL_GAP, Priced, searching
 from jde_lp.designing.solving.refinement import Refined
 from jde_lp.grid.discretise import Adjustments, discretise
+from jde_lp.grid.mesh import Mesh
 from jde_lp.grid.node_mesh import NodeMesh
 from jde_lp.grid.taper import steeper_tapers
 from jde_lp.lp.search import UnboundedError
@@ -34,25 +35,34 @@ def most_overuse(requirement: Requirement) -> float:
 
 def with_foreseen_margins(problem: Problem, refined: Refined, tracker: Tracker) -> Priced:
     """In a long test, with the margins that its real errors are likely to ask for."""
-    (grid, search), margins = refined.priced, {}
-    mesh, prices = grid.mesh, grid.terms.prices(search.coefficients)
-    is_long = isinstance(mesh, NodeMesh) and len(mesh.counts) > _MANY_STAGES
-    if problem.grid.points or not (is_long and mesh.dynamics.stopped_law and len(mesh.dynamics.labels) == 1):
+    grid, margins = refined.priced.grid, {}
+    mesh = grid.mesh
+    if problem.grid.points or not (_is_long(mesh) and mesh.dynamics.stopped_law and len(mesh.dynamics.labels) == 1):
         return refined.priced
     judged = {r: share for r, share in refined.understated.items() if is_always_judged(r)}
     if max(judged.values(), default=0) < _TELLING and grid.chain.features.size < _SLOW_FEATURES:
         return refined.priced
     for requirement, understated in judged.items():
-        if price := prices.get(requirement.identity):
-            room = min(_SCATTER * abs(understated) + _LEAST_SCATTER, _ROOM_COST * search.lower / price)
-            if (margin := _BIAS * understated + room) > most_overuse(requirement) / 2:
-                margins[requirement.identity] = margin
+        room = _room(refined.priced, requirement, understated)
+        if room and (margin := _BIAS * understated + room) > most_overuse(requirement) / 2:
+            margins[requirement.identity] = margin
     if margins:
         priced = searching(refined.priced, discretise(problem, mesh, grid.terms, grid, margins=margins), tracker)
         with suppress(UnboundedError):  # the limits may leave no room
             priced.search.converge(LEVEL_GAP)
             return priced
     return refined.priced
+
+
+def _is_long(mesh: Mesh) -> bool:
+    return isinstance(mesh, NodeMesh) and len(mesh.counts) > _MANY_STAGES
+
+
+def _room(priced: Priced, requirement: Requirement, misjudged: float) -> float:
+    """For the scatter of a real loss from one solution to the next, if its limit has a price."""
+    grid, search = priced
+    price = grid.terms.prices(search.coefficients).get(requirement.identity)
+    return min(_SCATTER * abs(misjudged) + _LEAST_SCATTER, _ROOM_COST * search.lower / price) if price else 0.0
 
 
 def mending(problem: Problem, priced: Priced, uses: list[tuple[Requirement, Peak]], attempt: int) -> Adjustments:
@@ -62,7 +72,8 @@ def mending(problem: Problem, priced: Priced, uses: list[tuple[Requirement, Peak
         key, least = requirement.identity, cost_of(priced, mended) + _NOTHING
         steeper = steeper_tapers(problem, requirement, earlier.tapers.get(key), use)
         tapers = [taper.at_least(mended.tapers.get(key)) for taper in steeper]  # a lesser peak may have one
-        margin = widened_margin(earlier.margins.get(key, 0.0), use.value, attempt)
+        room = _room(priced, requirement, use.value - 1) if use.value > 1 and _is_long(priced.grid.mesh) else 0.0
+        margin = widened_margin(earlier.margins.get(key, 0.0), use.value + room, attempt)
         remedies = [replace(mended, tapers=mended.tapers | {key: taper}) for taper in tapers]
         remedies.append(replace(mended, margins=mended.margins | {key: margin}))
         mended = remedies[np.maximum([cost_of(priced, remedy) for remedy in remedies], least).argmin()]
