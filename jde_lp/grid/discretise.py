@@ -116,9 +116,10 @@ def discretise(
 
 
 def _leaves_samples_free(problem: Problem) -> bool:
-    """An MSE limit needs samples far from the worst θ. Those cost nothing, until E[τ] is as bad there."""
-    objective = objective_of(problem)
-    return objective.loss.accrues and bool(objective.pieces) and any(map(limits_estimate, problem.hypotheses))
+    """A third hypothesis or an MSE limit needs samples far from the worst θ. Those are free, up to the worst E[τ]."""
+    objective, hypotheses = objective_of(problem), problem.hypotheses
+    is_needed_elsewhere = len(hypotheses) > 2 or any(map(limits_estimate, hypotheses))
+    return objective.loss.accrues and bool(objective.pieces) and is_needed_elsewhere
 
 
 def _row_keys(terms: Terms) -> list[tuple]:

@@ -11,7 +11,7 @@ from scipy import stats
 import jde_lp
 from jde_lp import Exponential, Grid, Hypothesis, NormalMean, Problem
 from jde_lp.designing.figures import gauges
-from jde_lp.designing.solving import pipeline
+from jde_lp.designing.solving import pipeline, refinement
 from jde_lp.designing.solving.margins import mending
 from jde_lp.designing.solving.refinement import refine
 from jde_lp.grid import ladder
@@ -170,6 +170,23 @@ def test_a_long_test_foresees_its_margins_at_a_small_cost(monkeypatch):
     assert foreseen.certified
     assert foreseen.worst_error == pytest.approx([0.02, 0.005, 0.1], rel=3e-3)
     assert foreseen.expected_samples == pytest.approx(mended.expected_samples, rel=5e-4)
+
+
+@pytest.mark.parametrize(("max_mse", "is_held"), [(0.5, True), (0.04, False)])
+def test_the_drift_of_an_mse_limit_is_held_back_only_where_that_proves_free(monkeypatch, max_mse, is_held):
+    drift, calls = refinement._drift, count()
+
+    def misjudging_once(coarser, finer):
+        is_mse = np.array([r.loss.judges_estimate for r in finer.terms.requirements])
+        return *drift(coarser, finer)[:2], 0.1 * is_mse * (next(calls) == 0)
+
+    some = Hypothesis("some", stats.uniform(1, 1), max_error=0.1, max_mse=max_mse)
+    problem = Problem(jde_lp.NormalMean(variance=1), [Hypothesis("none", 0, max_error=0.1), some], horizon=30, batch=5)
+    plain = refinement.refine(problem, None, Tracker()).priced.grid
+    monkeypatch.setattr(refinement, "_drift", misjudging_once)
+    grid = refinement.refine(problem, None, Tracker()).priced.grid
+    assert list(grid.adjustments.margins.values()) == [0.1] * is_held
+    assert (grid.mesh.states == plain.mesh.states) == is_held
 
 
 def test_the_time_limit_reaches_into_the_stopped_law(monkeypatch):

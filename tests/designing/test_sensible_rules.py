@@ -232,15 +232,24 @@ def test_far_from_the_worst_theta_a_test_takes_only_the_samples_that_its_mse_nee
     assert worst.expected_samples_by_hypothesis[2] < 1.5 * mean.expected_samples_by_hypothesis[2]
 
 
+def test_in_a_gap_that_is_not_the_worst_a_test_takes_only_the_samples_that_it_needs():
+    regions = {(0, 0.032): 0.06, (0.042, 0.07): 0.013, (0.12, 1): 0.008}
+    hypotheses = [Hypothesis(f"from {ends[0]}", region=ends, max_error=limit) for ends, limit in regions.items()]
+    problem = Problem(Bernoulli(trials=40), hypotheses, horizon=200, batch=2, min_samples=1)
+    worst, mean = (jde_lp.design(own) for own in (replace(problem, objective="worst"), problem))
+    assert worst.certified
+    assert worst.expected_samples_by_hypothesis[2] < 1.5 * mean.expected_samples_by_hypothesis[2]
+
+
 def test_a_theta_that_no_node_resolves_is_not_taken_for_the_worst():
     """Under a heavy-tailed variance, wide cells far out give such a θ chances that add up to 10¹⁴."""
     hypotheses = [
         Hypothesis("low", stats.uniform(29.0, 0.08), max_error=0.03, probability=3),
-        Hypothesis("high", stats.uniform(29.32, 0.05), max_error=0.022, probability=1),
+        Hypothesis("high", stats.uniform(29.32, 0.0535), max_error=0.022, max_mse=2.33e-4, probability=1),
     ]
-    noise, grid = jde_lp.NormalMean(variance=stats.invgamma(4.1, scale=0.345)), jde_lp.Grid(points=[48, 24])
+    noise, grid = jde_lp.NormalMean(variance=stats.invgamma(4.1, scale=0.345)), jde_lp.Grid(points=[36, 24])
     problem = Problem(noise, hypotheses, horizon=32, batch=4, min_samples=3, objective="worst", grid=grid)
-    design = jde_lp.design(problem)
+    design = jde_lp.design(replace(problem, mse_counts="always"))
     seen = design.simulate(20_000, theta=[23, 28, 29.15, 29.2, 29.25, 30, 36]).theta
     assert design.expected_samples == pytest.approx(max(row["expected_samples"] for row in seen), rel=0.03)
     assert design.expected_samples < design.fixed_samples

@@ -18,6 +18,7 @@ from jde_lp.model.limits import Requirement, widened_margin
 from jde_lp.model.problem import Problem
 from jde_lp.support.progress import Tracker
 
+GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
 _NOTHING = 5e-5  # of the objective: a remedy that costs less is taken for its room
 # 1.001 and 1.01 times the bound are promised. These leave room for the error of the stopped law.
 _SHARP_OVERUSE, _PRIOR_OVERUSE = 3e-4, 7e-3
@@ -43,10 +44,11 @@ def with_foreseen_margins(problem: Problem, refined: Refined, tracker: Tracker) 
     if max(judged.values(), default=0) < _TELLING and grid.chain.features.size < _SLOW_FEATURES:
         return refined.priced
     for requirement, understated in judged.items():
-        room = _room(refined.priced, requirement, understated)
+        room = _room(refined.priced, requirement, _SCATTER * abs(understated))
         if room and (margin := _BIAS * understated + room) > most_overuse(requirement) / 2:
             margins[requirement.identity] = margin
     if margins:
+        margins |= grid.adjustments.margins
         priced = searching(refined.priced, discretise(problem, mesh, grid.terms, grid, margins=margins), tracker)
         with suppress(UnboundedError):  # the limits may leave no room
             priced.search.converge(LEVEL_GAP)
@@ -58,11 +60,11 @@ def _is_long(mesh: Mesh) -> bool:
     return isinstance(mesh, NodeMesh) and len(mesh.counts) > _MANY_STAGES
 
 
-def _room(priced: Priced, requirement: Requirement, misjudged: float) -> float:
-    """For the scatter of a real loss from one solution to the next, if its limit has a price."""
+def _room(priced: Priced, requirement: Requirement, scatter: float) -> float:
+    """For this scatter of a real loss from one solution to the next, if its limit has a price."""
     grid, search = priced
     price = grid.terms.prices(search.coefficients).get(requirement.identity)
-    return min(_SCATTER * abs(misjudged) + _LEAST_SCATTER, _ROOM_COST * search.lower / price) if price else 0.0
+    return min(scatter + _LEAST_SCATTER, _ROOM_COST * search.lower / price) if price else 0.0
 
 
 def mending(problem: Problem, priced: Priced, uses: list[tuple[Requirement, Peak]], attempt: int) -> Adjustments:
@@ -88,9 +90,9 @@ def cost_of(priced: Priced, adjustments: Adjustments) -> float:
 
 
 def waste_of(priced: Priced, uses: dict[Requirement, Peak]) -> float:
-    """The cost of those parts of the margins that the real losses leave unused, on the same terms."""
+    """On the same terms, the cost of those parts of the margins that go unused, or that a finer grid would spare."""
     margins = dict(priced.grid.adjustments.margins)
     for requirement, use in uses.items():
         if (margin := margins.get(requirement.identity, 0.0)) > 0:
-            margins[requirement.identity] = float(np.clip(margin - (1 - use.value), 0, margin))
+            margins[requirement.identity] = float(np.clip(margin - (1 - use.value), 0, min(margin, GRID_ERROR)))
     return -cost_of(priced, replace(priced.grid.adjustments, margins=margins))

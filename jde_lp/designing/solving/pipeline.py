@@ -21,7 +21,7 @@ from jde_lp.designing.solving.bounds import NO_GAP, Bound, bound_on
 from jde_lp.designing.solving.coins import without_any_coin
 from jde_lp.designing.solving.conclusion import Attempt, Conclusion
 from jde_lp.designing.solving.loop import Repair, repaired
-from jde_lp.designing.solving.margins import cost_of, mending, most_overuse, waste_of, with_foreseen_margins
+from jde_lp.designing.solving.margins import GRID_ERROR, cost_of, mending, most_overuse, waste_of, with_foreseen_margins
 from jde_lp.designing.solving.monotonicity import Masks
 from jde_lp.designing.solving.pricing import Priced, peaks_of_limits, searched, searching
 from jde_lp.designing.solving.refinement import Refined
@@ -40,8 +40,7 @@ from jde_lp.support.messages import Message, option
 from jde_lp.support.progress import Tracker
 
 _NEARLY = 0.2  # of the most overuse
-_GRID_ERROR = 0.01  # of a limit; a greater overuse asks for a finer grid before a margin
-_SLIGHT_COST = 7e-4  # unless the margin costs less than this share of E[τ]
+_SLIGHT_COST = 7e-4  # of E[τ]; a margin that costs less is taken in place of a finer grid
 _SPARE_UNDERUSE = 1e-3  # of the null's limit, where it is to be used in full
 _FURTHER_LEVELS = 2  # each takes about four times as long as the one before
 _LEAST_TIE_WEIGHT = 1e-8  # at which ties cannot open a gap
@@ -77,7 +76,7 @@ def solved(problem: Problem, refined: Refined, route: Route, tracker: Tracker) -
     best, slack = _Level(problem, refined, route, tracker), route.slack(problem)
     finer = (_Level(problem, level, route, tracker) for level in islice(refined.finer, _FURTHER_LEVELS))
     with suppress(SolverError):  # a margin will do instead
-        while best.overuse > _GRID_ERROR + slack and (level := next(finer, None)):
+        while best.overuse > GRID_ERROR + slack and (level := next(finer, None)):
             best = min(best, level, key=lambda level: level.overuse)
     found = best.within_limits()
     with suppress(SolverError):  # the grid's error can leap between solutions, and leave a margin far too wide
@@ -232,7 +231,7 @@ class _Level:
         if grid.mesh.exact or not data_is_spare(self._problem, grid, found.solution):
             return {}
         own = {r: use for r, use in found.uses.items() if r.guards_null and r.look is None and use.theta is not None}
-        return {r: use for r, use in own.items() if 1 - 10 * _GRID_ERROR < use.value < 1 - _SPARE_UNDERUSE}
+        return {r: use for r, use in own.items() if 1 - 10 * GRID_ERROR < use.value < 1 - _SPARE_UNDERUSE}
 
     def _overuse_error(self, requirement: Requirement, use: Peak) -> SolverError:
         remedy = f"use {option('method', 'lp')}" if self._route.slack(self._problem) else "leave out [grid]"

@@ -8,7 +8,15 @@ import numpy as np
 from jde_lp.designing.feasibility.conflicts import is_clearly_infeasible, limits_waiting
 from jde_lp.designing.feasibility.limits_met import infeasibility, is_borderline, require_feasible
 from jde_lp.designing.figures.real_losses import is_always_judged
-from jde_lp.designing.solving.pricing import BandTooWideError, Priced, searched
+from jde_lp.designing.solving.pricing import (
+    LEVEL_EXCESS,
+    LEVEL_GAP,
+    BandTooWideError,
+    Priced,
+    searched,
+    searching,
+    settled,
+)
 from jde_lp.designing.start import Start
 from jde_lp.dynamics import dynamics_of
 from jde_lp.errors import InputError, SolverError
@@ -32,6 +40,8 @@ _COARSER_ERROR = 4  # with half the nodes
 _SAMPLES_WEIGHT = 4  # in the drift, of E[τ] against a limit
 _CHECKED_WEIGHT = 0.7  # likewise, of a limit whose real loss is computed later and can then ask for a finer mesh
 _FREE_MARGIN = 1e-5  # of the objective; if a margin for all of such a limit's drift costs less, the drift is ignored
+_MOST_MSE_MARGIN = 0.25  # an MSE may go unchecked, so its free drift is held back instead
+_MSE_MARGIN_COST = 2e-4  # of the objective; a limit that is free at its bound can be dear a little below it
 _FAR_START, _NEAR_START = 0.1, 0.03  # the expected error of coefficients from elsewhere, and from a fine level
 _FEW_LIMITS, _NON_BINDING_WORK, _QUICK_LOOKS = 4, 4, 100  # for an estimate of the time, and advice on it
 _MOST_FAILURES = 4  # levels that cannot meet the limits; a finer one would take minutes to say the same
@@ -110,7 +120,7 @@ def reuse(problem: Problem, earlier: Refined, tracker: Tracker) -> Refined | Non
             return None
         start = start_of(priced)
         solved.append(priced)
-    refined = _compared(problem, priced, solved[0] if earlier.coarser else None, start, 0, earlier.drift_scale)
+    refined = _compared(problem, priced, solved[0] if earlier.coarser else None, start, 0, earlier.drift_scale, tracker)
     if grid_of(problem).points:
         return refined
     return replace(refined, finer=_afresh(problem, start, tracker)) if refined.settled else None
@@ -183,9 +193,10 @@ def _levels(problem: Problem, ladder: Ladder, start: Start | None, tracker: Trac
             start = start_of(priced)
             first = first or start
             if refined and level >= ladder.first_final:
-                refined = _compared(problem, priced, refined.priced, first, inductions, ladder.drift_scale(level))
+                scale = ladder.drift_scale(level)
+                refined = _compared(problem, priced, refined.priced, first, inductions, scale, tracker)
             else:
-                refined = _compared(problem, priced, None, first, inductions, 1.0)
+                refined = _compared(problem, priced, None, first, inductions, 1.0, tracker)
             if refined.settled:
                 yield refined
         else:  # a coarse grid blurs the data, so only a fine one is believed
@@ -226,7 +237,13 @@ def _solved(
 
 
 def _compared(
-    problem: Problem, priced: Priced, coarser: Priced | None, first: Start, inductions: int, drift_scale: float
+    problem: Problem,
+    priced: Priced,
+    coarser: Priced | None,
+    first: Start,
+    inductions: int,
+    drift_scale: float,
+    tracker: Tracker,
 ) -> Refined:
     if priced.grid.mesh.exact:
         return Refined(priced, None, 0.0, 0.0, first, inductions)
@@ -236,14 +253,25 @@ def _compared(
     finer = priced.grid
     if finer.terms != coarser.grid.terms:
         finer = discretise(problem, finer.mesh, coarser.grid.terms, finer)
-    drift, changes = _drift(coarser, finer)
+    drift, changes, free_mse = _drift(coarser, finer)
     own, by_price = finer.terms.requirements, np.argsort(coarser.limit_prices).tolist()
     understated = {own[j]: drift_scale * float(changes[j]) for j in by_price if changes[j]}
-    return Refined(priced, coarser.grid.mesh, error, drift_scale * drift, first, inductions, drift_scale, understated)
+    whole = drift_scale * max(drift, float(free_mse.max()))
+    refined = Refined(priced, coarser.grid.mesh, error, whole, first, inductions, drift_scale, understated)
+    if not refined.settled and (excused := replace(refined, drift=drift_scale * drift)).settled:
+        margins = {r.identity: share for r, share in zip(own, free_mse.tolist(), strict=True) if share}
+        grid = discretise(problem, priced.grid.mesh, priced.grid.terms, priced.grid, margins=margins)
+        tighter, bounded = settled(problem, searching(priced, grid, tracker), LEVEL_GAP, LEVEL_EXCESS, tracker)
+        if bounded and relative_gap(tighter.search.lower, priced.search.lower) <= _MSE_MARGIN_COST:
+            return replace(excused, priced=tighter)
+    return refined
 
 
-def _drift(coarser: Priced, finer: Discretisation) -> tuple[float, Array]:
-    """Follow the coarse rule on the finer chain. Also gives the rise in each limit's use, or 0 where that is low."""
+def _drift(coarser: Priced, finer: Discretisation) -> tuple[float, Array, Array]:
+    """Follow the coarse rule on the finer chain.
+
+    Also gives, for each term, the rise in a tight limit's use, and the drift of a free MSE limit, which is left out.
+    """
     (grid, search), chain = coarser, finer.chain
     mixture = search.mixture()
     promised = outcome_of(grid.chain, mixture.policy, mixture.visits)
@@ -252,15 +280,17 @@ def _drift(coarser: Priced, finer: Discretisation) -> tuple[float, Array]:
     continued = shares[:, -1] * visits * chain.allowed[-1]
     decided = shares[:, :-1].T * visits
     found = tally(chain, losses_of(decided, chain.features, chain.loss), chain.staked(decided), continued, visits)
-    usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, ~grid.budget.is_weight]
+    is_limit = ~grid.budget.is_weight
+    usage = np.array([grid.budget.usage(outcome.losses) for outcome in (promised, found)])[:, is_limit]
+    leaders, is_tight = grid.budget.leaders[is_limit], usage.max(axis=0) > 0.95
+    own = [finer.terms.requirements[j] for j in leaders]
+    is_free = np.ptp(usage, axis=0) * search.prices[is_limit] < _FREE_MARGIN * search.lower
     # What a taper holds back may be misjudged, and a coarser level's error is several times the finer one's.
-    drifts = np.ptp(usage, axis=0) - _COARSER_ERROR * finer.held_back[grid.budget.leaders[~grid.budget.is_weight]]
+    drifts = np.ptp(usage, axis=0) - _COARSER_ERROR * finer.held_back[leaders]
     if finer.mesh.dynamics.stopped_law:
-        own = [finer.terms.requirements[j] for j in grid.budget.leaders[~grid.budget.is_weight]]
-        costs = np.ptp(usage, axis=0) * search.prices[~grid.budget.is_weight]
-        weights = np.where(costs < _FREE_MARGIN * search.lower, 0, _CHECKED_WEIGHT)
-        drifts *= np.where([is_always_judged(requirement) for requirement in own], weights, 1)
-    is_tight = usage.max(axis=0) > 0.95
-    changes = grid.budget.members[: chain.limits, ~grid.budget.is_weight] @ ((usage[1] - usage[0]) * is_tight)
-    weight = _SAMPLES_WEIGHT if chain.stakes is None else 1
-    return float(drifts[is_tight].max(initial=weight * abs(relative_gap(promised.objective, found.objective)))), changes
+        drifts *= np.where([is_always_judged(r) for r in own], _CHECKED_WEIGHT * ~is_free, 1)
+    is_held = is_free & [r.loss.judges_estimate for r in own] & (drifts < _MOST_MSE_MARGIN)
+    to_terms = grid.budget.members[: chain.limits, is_limit] * is_tight
+    of_objective = abs(relative_gap(promised.objective, found.objective))
+    drift = drifts[is_tight & ~is_held].max(initial=of_objective * (_SAMPLES_WEIGHT if chain.stakes is None else 1))
+    return float(drift), to_terms @ (usage[1] - usage[0]), to_terms @ (drifts * is_held)
