@@ -26,7 +26,6 @@ from jde_lp.support.capacity import require_memory
 # HiGHS drops entries this small, and other solvers have called a wrong answer optimal because of them.
 SMALLEST_ENTRY = 1.001e-9
 _LEAST_REACH = 1e-2  # of the least error: the scale of states that a policy hardly visits
-_WALKS_AT_ONCE = 16  # share one pass over the terms of all states
 
 
 def readable_units(budget: Budget) -> Array:
@@ -148,8 +147,9 @@ def _substituted_forwards(chain: Chain, own: Array, states: Array, going: Array,
     """The same, by following the policy from each open state until it stops or meets another."""
     going_on, terms = policy.continuing(chain.decisions), []
     going_on[states] = own[states] = 0
-    for start in range(0, len(going), _WALKS_AT_ONCE):
-        sources = going[start : start + _WALKS_AT_ONCE].tolist()
+    at_once = max(own.shape[1] // 4, 1)  # walks that share a pass over `own`, and take a quarter of its memory
+    for start in range(0, len(going), at_once):
+        sources = going[start : start + at_once].tolist()
         walks = np.zeros((len(sources), chain.states))
         for state, visits in zip(sources, walks, strict=True):
             visits[state] = going_on[state] = 1

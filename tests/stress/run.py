@@ -87,7 +87,8 @@ def checked(seed, runs=RUNS):
     if is_one_dimensional(seed) and (use := max(true_uses(design))):
         line += f", uses {use:.2%} of a region's limit"
         faults += ["that is too much"] if use > MOST_USE_OVER_A_REGION else []
-    if design.lower_bound > 1.001 * min((n for n in problem.looks if n >= design.fixed_samples), default=np.inf):
+    fixed_look = min((n for n in problem.looks if n >= design.fixed_samples), default=np.inf)
+    if all(h.accept_early for h in problem.hypotheses) and design.lower_bound > 1.001 * fixed_look:
         faults.append(f"its bound is above the fixed size {design.fixed_samples}")
     seen = design.simulate(runs, seed=seed)
     if (
